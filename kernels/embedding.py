@@ -1,0 +1,34 @@
+"""Points carried by four weighted nodes each."""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.lanes import fetch, xyz
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.func
+def blend(nodes: wp.vec4i, weights: wp.vec4, values: wp.array[wp.vec4]) -> wp.vec3:
+    total = wp.vec4()
+    for corner in range(4):
+        total += weights[corner] * fetch(values, nodes[corner])
+    return xyz(total)
+
+
+@wp.kernel
+def interpolate(
+    nodes: wp.array[wp.vec4i], weights: wp.array[wp.vec4d], values: wp.array[wp.vec3d], points: wp.array[wp.vec3d]
+) -> None:
+    point = wp.tid()
+    total = wp.vec3d()
+    for corner in range(4):
+        total += weights[point][corner] * values[nodes[point][corner]]
+    points[point] = total
+
+
+@wp.kernel
+def find_non_finite(points: wp.array[wp.vec3d], first: wp.array[int]) -> None:
+    """Lower `first` to the first point that float32 cannot hold."""
+    if not wp.isfinite(wp.vec3(points[wp.tid()])):
+        wp.atomic_min(first, 0, wp.tid())

@@ -1,0 +1,46 @@
+"""Small NumPy idioms used throughout the host code."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+
+def offsets(counts: Any) -> Ints:
+    """0, then the running sums: item i spans offsets[i] to offsets[i + 1]."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def ranks(counts: Ints) -> Ints:
+    """0 .. counts[0] - 1, 0 .. counts[1] - 1, and so on."""
+    return np.arange(counts.sum()) - np.repeat(offsets(counts)[:-1], counts)
+
+
+def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
+    """The first occurrence of each distinct row, in sorted order, and each row's index among them."""
+    order = np.lexsort(rows.T[::-1])
+    fresh = np.ones(len(rows), bool)
+    fresh[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
+    index = np.empty(len(rows), np.int64)
+    index[order] = np.cumsum(fresh) - 1
+    return order[fresh], index
+
+
+def sum_by(group: Ints, values: Floats, count: int) -> Floats:
+    """Row sums of the (n, d) `values` within each of `count` groups."""
+    return np.stack([np.bincount(group, column, count) for column in values.T], axis=1)
+
+
+def best_by(group: Ints, score: Floats) -> Ints:
+    """The index of the highest score in each group that occurs, by ascending group."""
+    order = np.lexsort((-score, group))
+    return order[np.diff(group[order], prepend=-1) != 0]
+
+
+def unit(vectors: Floats) -> Floats:
+    """Normalised along the last axis; zero stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)

@@ -1,0 +1,48 @@
+"""Files to assets. Units, axes and dialects end here."""
+
+import importlib
+import struct
+from dataclasses import replace
+from pathlib import Path
+
+from warpsim.assets.files import truncated
+from warpsim.assets.model import Asset
+from warpsim.errors import InputError, about
+
+# The module and function for each extension; a module is imported when first needed, since some are slow to load.
+READERS = {
+    ".obj": ("obj", "read_obj"),
+    ".ply": ("ply", "read_ply"),
+    ".stl": ("stl", "read_stl"),
+    ".off": ("off", "read_off"),
+    ".veg": ("vega", "read_vega"),
+    **dict.fromkeys((".gltf", ".glb"), ("gltf", "read_gltf")),
+    **dict.fromkeys((".usd", ".usda", ".usdc", ".usdz"), ("usd", "read_usd")),
+    **dict.fromkeys((".ele", ".node"), ("tetgen", "read_tetgen")),
+    **dict.fromkeys((".msh", ".mesh", ".meshb", ".vtk", ".vtu"), ("cell_meshes", "read_cells")),
+}
+
+
+def check_file(path: Path) -> None:
+    if not path.is_file():
+        raise InputError("is a folder; name a file in it" if path.is_dir() else "no such file; check the path")
+    if path.stat().st_size == 0:
+        raise InputError("is empty; export or copy it again")
+
+
+def load_asset(path: str | Path) -> Asset:
+    """Read a surface or a tetrahedral mesh, in metres with Y up."""
+    path = Path(path)
+    with about(path):
+        check_file(path)
+        if path.suffix.lower() not in READERS:
+            raise InputError(f"'{path.suffix}' is not a mesh format that is read; convert it to {', '.join(READERS)}")
+        module, function = READERS[path.suffix.lower()]
+        read = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+        try:
+            return replace(read(path), source=path)
+        except InputError:
+            raise
+        except (LookupError, ValueError, TypeError, AttributeError, OverflowError, MemoryError, struct.error) as error:
+            # A file that breaks its format's rules in a way that no reader checks for by name.
+            raise truncated(f"{type(error).__name__}: {error}") from None

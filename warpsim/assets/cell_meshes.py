@@ -1,0 +1,70 @@
+"""Gmsh, MEDIT and VTK files, through meshio."""
+
+import contextlib
+import io
+import re
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from warpsim.arrays import Ints
+from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
+from warpsim.assets.model import Asset, Mesh, surface_asset
+from warpsim.errors import InputError
+
+# `meshio.read` exits the process on a bad file, so call the format's own reader.
+_FORMATS = {".msh": "gmsh", ".mesh": "medit", ".meshb": "medit", ".vtk": "vtk", ".vtu": "vtu"}
+_REGION_KEYS = ("gmsh:physical", "gmsh:geometrical", "medit:ref")
+_REGION_PATTERN = re.compile(r"region|material|label|domain|entity|attribute|tag|ref|part", re.IGNORECASE)
+
+
+def read_cells(path: Path) -> Asset:
+    mesh = _parse(path)
+    others = {block.type for block in mesh.cells if block.dim == 3 and not block.type.startswith("tetra")}
+    if others:
+        raise InputError(f"has {', '.join(sorted(others))} cells; mesh it with tetrahedra only")
+    blocks = [index for index, block in enumerate(mesh.cells) if block.type.startswith("tetra") and len(block)]
+    if not blocks:
+        faces = [block.data for block in mesh.cells if block.type in ("triangle", "quad", "polygon")]
+        counts = np.array([len(face) for block in faces for face in block], np.int64)
+        corners = np.array([index for block in faces for index in block.ravel()], np.int64)
+        return surface_asset([Mesh(path.stem, mesh.points.astype(float), counts, corners)])
+    tets = np.concatenate([mesh.cells[index].data[:, :4] for index in blocks])
+    names = {name: int(tag[0]) for name, tag in mesh.field_data.items() if np.shape(tag) == (2,) and tag[1] == 3}
+    return replace(Asset.from_tets(mesh.points, tets, _regions(mesh, blocks), path.stem), region_names=names)
+
+
+def _parse(path: Path) -> Any:
+    data, suffix = read_bytes(path), path.suffix.lower()
+    is_text = suffix != ".meshb" and not re.search(rb'(?i)\nbinary|MeshFormat\s+\S+\s+1|encoding="raw"', data[:1 << 20])
+    if stated_encoding(data) or is_text:
+        data = re.sub(r"^(<\?xml[^>]*?) encoding=\S+?(?=[ ?])", r"\1", decode(data).lstrip()).encode()
+    if suffix == ".msh" and b"$EndElements" not in data:
+        raise truncated("it has no $EndElements")
+    quiet = io.StringIO()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.redirect_stdout(quiet),
+        contextlib.redirect_stderr(quiet),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        clean = Path(folder) / f"mesh{suffix}"
+        clean.write_bytes(data)
+        try:
+            return getattr(meshio, _FORMATS[suffix]).read(str(clean))
+        except Exception as error:  # meshio raises anything, down to bare assertions
+            raise truncated(" ".join(str(error).split())[:120] or "it does not parse") from None
+
+
+def _regions(mesh: Any, blocks: list[int]) -> Ints | None:
+    keys = [key for key in _REGION_KEYS if key in mesh.cell_data] + list(filter(_REGION_PATTERN.search, mesh.cell_data))
+    for key in keys:
+        values = np.concatenate([mesh.cell_data[key][index] for index in blocks]).squeeze()
+        if values.ndim == 1 and values.any() and (values == np.rint(values)).all():
+            return values.astype(np.int64)
+    return None

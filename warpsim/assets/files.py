@@ -1,0 +1,97 @@
+"""Reading text and companion files as people save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+import numpy as np
+
+from warpsim.arrays import Floats
+from warpsim.assets.model import Texture
+from warpsim.errors import InputError, notice
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def truncated(detail: str) -> InputError:
+    return InputError(f"is truncated or damaged ({detail}); export or copy it again")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions") from None
+
+
+def stated_encoding(data: bytes) -> str | None:
+    """From a byte-order mark, or from the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if re.match(rb"(?:[\t-~]\x00){8}", data):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(?:\x00[\t-~]){8}", data) else None
+
+
+def decode(data: bytes) -> str:
+    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
+    try:
+        text = data.decode(stated_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(stated_encoding(data) or "cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def data_lines(text: str) -> list[str]:
+    """The lines that hold something, without `#` comments."""
+    return [line for raw in text.split("\n") if (line := raw.partition("#")[0].strip())]
+
+
+def numbers(words: list[str]) -> Floats:
+    try:
+        return np.array(words, dtype=float)
+    except ValueError as error:
+        raise truncated(str(error)) from None
+
+
+def table(lines: list[str], rows: int, columns: int, what: str) -> Floats:
+    """The first `columns` numbers of the first `rows` lines."""
+    words = [word for line in lines[:rows] for word in line.replace(",", " ").split()[:columns]]
+    if rows < 0 or len(words) != rows * columns:
+        raise truncated(f"it announces {rows} {what} but holds {len(words) // columns}")
+    return numbers(words).reshape(rows, columns)
+
+
+def locate(folder: Path, name: str) -> Path:
+    """The file that `name` means, allowing for backslashes and letter case; else the literal path."""
+    literal = folder / Path(name).expanduser() if name.startswith("~/") else folder / name
+    if literal.exists():
+        return literal
+    relative = Path(name.replace("\\", "/"))
+    found = Path(relative.anchor) if relative.is_absolute() else folder
+    for part in relative.parts[relative.is_absolute() :]:
+        if not (found / part).exists() and found.is_dir():
+            part = next((entry.name for entry in sorted(found.iterdir()) if entry.name.lower() == part.lower()), part)
+        found /= part
+    return found if found.exists() else literal
+
+
+def read_texture(owner: Path, name: str) -> Texture | None:
+    """An image that `owner` names. Exporters often leave another machine's folders in the name, so look beside it."""
+    for candidate in (name, re.split(r"[\\/]", name)[-1]):
+        path = locate(owner.parent, candidate)
+        if path.is_file():
+            return Texture(path.name, read_bytes(path))
+    notice(f"{owner}: texture '{name}' was not found and is left out")
+    return None

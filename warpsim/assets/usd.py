@@ -1,0 +1,160 @@
+"""USD meshes and tetrahedral meshes, as they stand at the stage's start time."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pxr import Sdf, Tf, Usd, UsdGeom
+
+from warpsim.arrays import Floats, Ints, offsets
+from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
+from warpsim.assets.model import Z_UP_TO_Y_UP, Asset, CornerValues, Mesh, surface_asset
+from warpsim.assets.usd_looks import LookReader
+from warpsim.device import native_errors_captured
+from warpsim.errors import about, notice
+
+_UV_NAMES = ("st", "st0", "uv", "UVMap", "map1")
+
+
+def open_stage(path: Path) -> Usd.Stage:
+    data = read_bytes(path) if path.suffix.lower() == ".usda" else b""
+    try:
+        with native_errors_captured() as warnings:
+            if stated_encoding(data):  # USD itself reads only UTF-8 without a mark
+                layer = Sdf.Layer.CreateAnonymous(".usda")
+                layer.ImportFromString(decode(data))
+            else:
+                layer = Sdf.Layer.FindOrOpen(str(path))
+                layer.Reload()
+            stage = Usd.Stage.Open(layer)
+    except (Tf.ErrorException, AttributeError):
+        raise truncated("USD cannot open it") from None
+    for warning in filter(None, warnings):
+        notice(f"{path}: {warning.rpartition(' -- ')[2]}")
+    return stage
+
+
+def shown_prims(stage: Usd.Stage, time: Usd.TimeCode, schema: Any) -> list[Any]:
+    """The prims of a schema that a final render shows."""
+    found = [schema(prim) for prim in stage.Traverse(Usd.TraverseInstanceProxies()) if prim.IsA(schema)]
+    return [
+        prim
+        for prim in found
+        if prim.ComputeVisibility(time) != "invisible" and prim.ComputePurpose() in ("default", "render")
+    ]
+
+
+def world_matrix(prim: UsdGeom.Xformable, time: Usd.TimeCode) -> Floats:
+    """(3, 4): from the prim's space to metres with Y up."""
+    stage = prim.GetPrim().GetStage()
+    axes = Z_UP_TO_Y_UP if UsdGeom.GetStageUpAxis(stage) == "Z" else np.eye(3)
+    return UsdGeom.GetStageMetersPerUnit(stage) * axes @ np.array(prim.ComputeLocalToWorldTransform(time)).T[:3]
+
+
+def read_usd(path: Path) -> Asset:
+    stage = open_stage(path)
+    time = Usd.TimeCode(stage.GetStartTimeCode()) if stage.HasAuthoredTimeCodeRange() else Usd.TimeCode.EarliestTime()
+    meshes = shown_prims(stage, time, UsdGeom.Mesh)
+    if volumes := shown_prims(stage, time, UsdGeom.TetMesh):
+        if meshes:
+            notice(f"{path}: its TetMesh prims are simulated, and its {len(meshes)} Mesh prims are left out")
+        return _join([_tet_mesh(volume, time) for volume in volumes])
+    if shown_prims(stage, time, UsdGeom.PointInstancer):
+        notice(f"{path}: a PointInstancer is read as its prototypes alone; make its instances real to simulate them")
+    looks = LookReader(path)
+    return surface_asset([read_mesh(mesh, time, looks) for mesh in meshes])
+
+
+def _values(attribute: Usd.Attribute, time: Usd.TimeCode, dtype: type) -> np.ndarray:
+    value = attribute.Get(time)
+    return np.array([] if value is None else value, dtype)
+
+
+def _name(prim: Any) -> str:
+    return str(prim.GetPrim().GetDisplayName() or prim.GetPrim().GetName())
+
+
+def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh:
+    counts = _values(mesh.GetFaceVertexCountsAttr(), time, np.int64)
+    corners = _values(mesh.GetFaceVertexIndicesAttr(), time, np.int64)
+    points = _values(mesh.GetPointsAttr(), time, float).reshape(-1, 3)
+    bare = Mesh(_name(mesh), points, counts, corners)
+    if not len(counts):
+        return bare
+    with about(mesh.GetPath()):
+        surface_asset([bare])
+
+    def spread(name: str, values: np.ndarray, interpolation: str, index: Ints | None = None) -> CornerValues | None:
+        if not len(values):
+            return None
+        element = {
+            "constant": np.zeros_like(corners),
+            "uniform": np.repeat(np.arange(len(counts)), counts),
+            "faceVarying": np.arange(len(corners)),
+        }.get(interpolation, corners)
+        index = np.arange(len(values)) if index is None or not len(index) else index
+        if element.max() >= len(index) or index.max() >= len(values) or index.min() < 0:
+            notice(f"{looks.path}: {mesh.GetPath()}: '{name}' does not match its interpolation and is left out")
+            return None
+        return CornerValues(values.reshape(len(values), -1), index[element])
+
+    def primvar(source: UsdGeom.Primvar) -> CornerValues | None:
+        if not source:
+            return None
+        index = np.array(source.GetIndices(time), np.int64)
+        return spread(source.GetName(), _values(source.GetAttr(), time, float), source.GetInterpolation(), index)
+
+    primvars = UsdGeom.PrimvarsAPI(mesh)
+    uv_sets = {
+        source.GetPrimvarName(): uvs
+        for source in primvars.GetPrimvarsWithValues()
+        if source.GetTypeName() == Sdf.ValueTypeNames.TexCoord2fArray
+        or (source.GetTypeName() == Sdf.ValueTypeNames.Float2Array and source.GetPrimvarName() in _UV_NAMES)
+        if (uvs := primvar(source))
+    }
+    normals = primvar(primvars.GetPrimvar("normals")) or spread(
+        "normals", _values(mesh.GetNormalsAttr(), time, float), mesh.GetNormalsInterpolation()
+    )
+    bound, face_looks = looks.of_mesh(mesh, len(counts))
+    read = replace(
+        bare,
+        uv_sets=uv_sets,
+        normals=normals,
+        colors=primvar(primvars.FindPrimvarWithInheritance("displayColor")),
+        looks=bound,
+        face_looks=face_looks,
+        double_sided=bool(mesh.GetDoubleSidedAttr().Get()),
+    )
+    if mesh.GetOrientationAttr().Get() == "leftHanded":
+        read = read.reversed()
+    matrix = world_matrix(mesh, time)
+    return read.transformed(matrix[:, :3], matrix[:, 3])
+
+
+def _tet_mesh(volume: UsdGeom.TetMesh, time: Usd.TimeCode) -> Asset:
+    matrix = world_matrix(volume, time)
+    points = _values(volume.GetPointsAttr(), time, float).reshape(-1, 3) @ matrix[:, :3].T + matrix[:, 3]
+    tets = _values(volume.GetTetVertexIndicesAttr(), time, np.int64)
+    regions = np.zeros(len(tets), np.int64)
+    names = {_name(volume): 0}
+    for subset in UsdGeom.Subset.GetGeomSubsets(volume, "tetrahedron"):
+        names[_name(subset)] = max(names.values()) + 1
+        regions[_values(subset.GetIndicesAttr(), time, np.int64)] = names[_name(subset)]
+    with about(volume.GetPath()):
+        return replace(Asset.from_tets(points, tets, regions, _name(volume)), region_names=names)
+
+
+def _join(parts: list[Asset]) -> Asset:
+    """One asset in which every TetMesh, and every subset of one, is a named region."""
+    first_points = offsets([len(part.points) for part in parts])
+    ids: dict[str, int] = {}
+    tets, regions = [], []
+    for part, first in zip(parts, first_points, strict=False):
+        assert part.tets is not None and part.regions is not None
+        renumbered = np.zeros(max(part.region_names.values()) + 1, np.int64)
+        for name, region in part.region_names.items():
+            renumbered[region] = ids.setdefault(name, len(ids))
+        tets.append(part.tets + first)
+        regions.append(renumbered[part.regions])
+    return Asset(tuple(part.meshes[0] for part in parts), np.concatenate(tets), np.concatenate(regions), ids)

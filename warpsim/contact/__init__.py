@@ -1,0 +1,1 @@
+"""Colliders and contact detection, shared by every method."""

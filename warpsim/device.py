@@ -1,0 +1,74 @@
+"""Starting Warp, choosing a device, and moving host arrays to it."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import warp as wp
+from numpy.typing import ArrayLike
+
+from warpsim.errors import InputError
+
+
+@contextmanager
+def native_errors_captured() -> Iterator[list[str]]:
+    """Collect what native code writes to standard error; the list is filled on leaving."""
+    lines: list[str] = []
+    sys.stderr.flush()
+    original = os.dup(2)
+    with tempfile.TemporaryFile() as sink:
+        os.dup2(sink.fileno(), 2)
+        try:
+            yield lines
+        finally:
+            os.dup2(original, 2)
+            os.close(original)
+            sink.seek(0)
+            lines += sink.read().decode(errors="replace").splitlines()
+
+
+def find_device(name: str | None = None) -> wp.Device:
+    """The named device, or the first GPU if there is one, or the CPU. Warp starts without its banner."""
+    if wp.config.log_level == wp.LOG_INFO:
+        wp.config.log_level = wp.LOG_WARNING
+    with native_errors_captured() as lines:
+        wp.init()
+    for line in lines:
+        if "CUDA driver" not in line:  # having no GPU is no fault
+            print(line, file=sys.stderr)
+
+    if name is None:
+        return wp.get_preferred_device()
+    present = [str(device) for device in wp.get_devices()] + ["cuda"] * wp.is_cuda_available()
+    if name.lower() in present:
+        return wp.get_device(name.lower())
+    if name.lower().startswith("cuda") and not wp.is_cuda_available():
+        raise InputError(f"device '{name}': no NVIDIA GPU with a CUDA driver was found; use --device cpu")
+    raise InputError(f"device '{name}' does not exist; use one of: {', '.join(present)}")
+
+
+def upload(values: ArrayLike, dtype: Any) -> wp.array:
+    """A new array on the current device. Values beyond float32 become infinite, which the step then reports."""
+    with np.errstate(over="ignore"):
+        return wp.array(np.ascontiguousarray(values), dtype=dtype)
+
+
+def upload_records(struct: Any, **columns: ArrayLike) -> wp.array:
+    """An array of a Warp struct from one host array per field."""
+    records = np.zeros(len(np.asarray(next(iter(columns.values())))), struct.numpy_dtype())
+    for field, column in columns.items():
+        records[field] = column
+    return wp.array(records, dtype=struct)
+
+
+def assemble(struct: Any, **fields: Any) -> Any:
+    """An instance of a Warp struct with every field given."""
+    instance = struct()
+    for field in struct.vars:
+        setattr(instance, field, fields.pop(field))
+    assert not fields, f"unknown fields {list(fields)}"
+    return instance

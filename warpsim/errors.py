@@ -1,0 +1,42 @@
+"""What can go wrong, and the channel for what the user should know but need not fix."""
+
+import difflib
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+notice = logging.getLogger("warpsim").warning
+
+
+class InputError(ValueError):
+    """A file, a scene or an option is wrong. The message names it and the cure."""
+
+
+class SimulationError(RuntimeError):
+    """A body's state stopped being finite."""
+
+    def __init__(self, body: str, frame: int) -> None:
+        super().__init__(
+            f"body '{body}' stopped being finite at frame {frame}; "
+            "check its scale, speed and material, or raise solver.substeps"
+        )
+        self.body = body
+        self.frame = frame
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put `subject` (a file or a key) in front of any InputError raised within."""
+    try:
+        yield
+    except InputError as error:
+        if not subject:
+            raise
+        raise InputError(f"{subject}: {error}") from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The nearest choice to a misspelt word, or else all of them."""
+    known = list(choices)
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(known)}"

@@ -1,0 +1,1 @@
+"""Linear tetrahedra on the host: materials, mass and stiffness, and vibration modes."""

@@ -1,0 +1,72 @@
+"""A material for every tetrahedron, and the coefficients of its energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from warpsim.arrays import Floats
+from warpsim.errors import InputError, suggestion
+from warpsim.geometry.volume import Volume
+from warpsim.scene.placement import PlacedBody
+
+
+@dataclass(frozen=True)
+class Materials:
+    """Per tetrahedron."""
+
+    model: np.ndarray
+    young: Floats
+    poisson: Floats
+    density: Floats
+    damping: Floats
+
+    def lame(self) -> tuple[Floats, Floats]:
+        """mu and lambda."""
+        mu = self.young / (2.0 * (1.0 + self.poisson))
+        return mu, 2.0 * mu * self.poisson / (1.0 - 2.0 * self.poisson)
+
+    def energy_coefficients(self) -> Floats:
+        """(t, 4): a, b, c, d of psi = a |F - R|^2 + b/2 t^2 + c/2 j^2 + d (t - j), t = tr(R^T F) - 3, j = det F - 1.
+
+        corotated      mu |F - R|^2 + lambda/2 t^2
+        arap           mu |F - R|^2 + lambda/2 j^2, the second term giving it a Poisson ratio
+        neo-hookean    mu/2 (|F|^2 - 3) - mu j + (lambda + mu)/2 j^2, where |F|^2 - 3 = |F - R|^2 + 2 t
+
+        All three are linear elasticity with the same mu and lambda at small strain.
+        """
+        mu, lam = self.lame()
+        zero = np.zeros_like(mu)
+        table = {
+            "corotated": (mu, lam, zero, zero),
+            "arap": (mu, zero, lam, zero),
+            "neo-hookean": (mu / 2.0, zero, lam + mu, mu),
+        }
+        return np.select([self.model == name for name in table], [np.array(row) for row in table.values()]).T
+
+
+def assign_materials(body: PlacedBody, volume: Volume) -> Materials:
+    """Without a `young` the modulus is relative, 1 outside the regions, and is yet to be scaled to a frequency."""
+    base = body.settings.material
+    count = len(volume.tets)
+    values = {
+        "model": np.full(count, base.model, dtype="U16"),
+        "young": np.full(count, base.young or 1.0),
+        "poisson": np.full(count, base.poisson),
+        "density": np.full(count, base.density),
+        "damping": np.full(count, base.damping),
+    }
+    for index, region in enumerate(body.settings.region):
+        chosen = region.contains(body.to_world(volume.nodes)[volume.tets].mean(axis=1))
+        if region.id is not None:
+            chosen |= volume.regions == body.asset.region_names.get(str(region.id), region.id)
+        if not chosen.any():
+            known = [*body.asset.region_names, *map(str, np.unique(volume.regions))]
+            cure = "move it onto the body" if region.id is None else suggestion(str(region.id), known)
+            raise InputError(f"region[{index}] selects no tetrahedron; {cure}")
+        for key, column in values.items():
+            given = getattr(region.material, key)
+            if given is not None:
+                column[chosen] = given
+        if region.material.stiffness:
+            values["young"][chosen] = (region.material.young or base.young or 1.0) * region.material.stiffness
+    return Materials(**values)

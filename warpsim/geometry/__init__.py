@@ -1,0 +1,1 @@
+"""Meshing, embedding and sampling, on the host in float64."""

@@ -1,0 +1,42 @@
+"""Conforming tetrahedra by fTetWild. It runs in a child process, where its output and any crash are contained."""
+
+import importlib.util
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from warpsim.arrays import Floats, Ints
+from warpsim.assets.model import Asset
+from warpsim.errors import InputError
+from warpsim.geometry.grid import default_resolution, fit_grid
+from warpsim.geometry.soup import clean_soup
+from warpsim.geometry.tet_mesh import tet_mesh_volume
+from warpsim.geometry.volume import Volume
+
+_CHILD = """
+import sys, numpy, pytetwild
+given = numpy.load("surface.npz")
+points, tets = pytetwild.tetrahedralize(given["points"], given["triangles"], edge_length_fac=float(sys.argv[1]))
+numpy.savez("tets.npz", points=points, tets=tets)
+"""
+
+
+def conforming_volume(points: Floats, triangles: Ints, resolution: int | None) -> Volume:
+    if importlib.util.find_spec("pytetwild") is None:
+        raise InputError("meshing 'conforming' needs fTetWild; install warpsim with its [conforming] extra")
+    soup = clean_soup(points, triangles)
+    edge = fit_grid(soup, resolution or default_resolution(soup)).spacing.max()
+    share_of_diagonal = edge / np.linalg.norm(np.ptp(soup.points, axis=0))
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(Path(folder, "surface.npz"), points=soup.points, triangles=soup.triangles.astype(np.int32))
+        command = [sys.executable, "-c", _CHILD, str(share_of_diagonal)]
+        child = subprocess.run(command, cwd=folder, capture_output=True, check=False)
+        made = dict(np.load(Path(folder, "tets.npz"))) if child.returncode == 0 else {"tets": []}
+    if not len(made["tets"]):
+        raise InputError(f"fTetWild made no tetrahedra of it (exit status {child.returncode}); use meshing = 'lattice'")
+    mesh = Asset.from_tets(made["points"], made["tets"])
+    assert mesh.tets is not None and mesh.regions is not None
+    return tet_mesh_volume(mesh.points, mesh.tets, mesh.regions, visible=points)

@@ -1,0 +1,26 @@
+"""Graphs given as (m, 2) arrays of node pairs."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from warpsim.arrays import Ints
+
+
+def adjacency(count: int, links: Ints) -> sparse.csr_array:
+    """Symmetric, with ones."""
+    both = np.concatenate([links, links[:, ::-1]])
+    matrix = sparse.csr_array((np.ones(len(both), np.float32), (both[:, 0], both[:, 1])), shape=(count, count))
+    matrix.data[:] = 1.0
+    return matrix
+
+
+def components(count: int, links: Ints) -> Ints:
+    """The connected component of each node, numbered from 0."""
+    matrix = sparse.csr_array((np.ones(len(links), bool), (links[:, 0], links[:, 1])), shape=(count, count))
+    return csgraph.connected_components(matrix, directed=False)[1].astype(np.int64)
+
+
+def ring_links(cells: Ints) -> Ints:
+    """Each corner of a cell with the next: the three edges of a triangle, or a cycle through a tetrahedron."""
+    return np.stack([cells, np.roll(cells, -1, axis=1)], axis=2).reshape(-1, 2)

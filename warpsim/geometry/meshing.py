@@ -1,0 +1,62 @@
+"""Choosing the tetrahedra for a body."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from warpsim.assets.model import Asset
+from warpsim.errors import InputError
+from warpsim.geometry.conforming import conforming_volume
+from warpsim.geometry.graphs import adjacency, components, ring_links
+from warpsim.geometry.lattice import lattice_volume
+from warpsim.geometry.tet_mesh import tet_mesh_volume
+from warpsim.geometry.volume import Embedding, Volume
+from warpsim.scene.body import Body
+from warpsim.scene.placement import PlacedBody
+
+_volumes: WeakKeyDictionary[Asset, dict[tuple[object, ...], Volume]] = WeakKeyDictionary()
+
+
+def body_volume(body: PlacedBody) -> Volume:
+    """In the asset's own scaled frame, so that placing a body never changes its mesh. Kept while the asset lives."""
+    settings = body.settings
+    made = _volumes.setdefault(body.asset, {})
+    key = (settings.scale, settings.meshing, settings.resolution, settings.glue)
+    if key not in made:
+        made[key] = _in_memory_order(_mesh(body.asset, settings))
+    return made[key]
+
+
+def _mesh(asset: Asset, settings: Body) -> Volume:
+    points = asset.points * settings.scale
+    if asset.tets is not None and asset.regions is not None:
+        for key in ("meshing", "resolution", "glue"):
+            if getattr(settings, key) is not None:
+                raise InputError(f"'{key}' is for surfaces, and this mesh has its own tetrahedra; remove the key")
+        return tet_mesh_volume(points, asset.tets, asset.regions)
+    if settings.meshing == "conforming":
+        if settings.glue is not None:
+            raise InputError("'glue' is for meshing = 'lattice'; remove one of the two keys")
+        return conforming_volume(points, asset.triangles, settings.resolution)
+    return lattice_volume(points, asset.triangles, settings.resolution, settings.glue)
+
+
+def _in_memory_order(volume: Volume) -> Volume:
+    """Renumber so that each island's nodes are consecutive, and neighbours in space are neighbours in memory."""
+    count, links = len(volume.nodes), ring_links(volume.tets)
+    order = reverse_cuthill_mckee(adjacency(count, links), symmetric_mode=True)
+    order = order[np.argsort(components(count, links)[order], kind="stable")]
+    new = np.argsort(order)
+    tet_order = np.argsort(new[volume.tets].min(axis=1), kind="stable")
+    return replace(
+        volume,
+        nodes=volume.nodes[order],
+        tets=new[volume.tets[tet_order]],
+        fill=volume.fill[tet_order],
+        corner_volume=volume.corner_volume[tet_order],
+        regions=volume.regions[tet_order],
+        visible=Embedding(new[volume.visible.nodes], volume.visible.weights),
+        touching=Embedding(new[volume.touching.nodes], volume.touching.weights),
+    )

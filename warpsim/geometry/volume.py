@@ -1,0 +1,64 @@
+"""The tetrahedra that stand for an object, and the points that they carry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """Points as weighted sums of four nodes."""
+
+    nodes: Ints
+    weights: Floats
+
+    def of(self, values: Floats) -> Floats:
+        return np.einsum("pk,pkd->pd", self.weights, values[self.nodes])
+
+    def __getitem__(self, which: np.ndarray) -> "Embedding":
+        return Embedding(self.nodes[which], self.weights[which])
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+
+@dataclass(frozen=True)
+class Volume:
+    nodes: Floats
+    tets: Ints
+    fill: Floats  # the share of each tetrahedron that is material, for its stiffness
+    corner_volume: Floats  # (t, 4): the material lumped at each corner, for its mass
+    regions: Ints
+    visible: Embedding  # the asset's own vertices
+    touching: Embedding  # the points of the visible surface that collide
+    spacing: float  # a typical edge length
+
+
+def tet_volumes(nodes: Floats, tets: Ints) -> Floats:
+    edges = nodes[tets[:, 1:]] - nodes[tets[:, :1]]
+    return np.einsum("ij,ij->i", edges[:, 0], np.cross(edges[:, 1], edges[:, 2])) / 6.0
+
+
+def barycentric(points: Floats, corners: Floats) -> Floats:
+    """Weights of (..., 3) points in (..., 4, 3) tetrahedra; outside, some are negative."""
+    edges = (corners[..., 1:, :] - corners[..., :1, :]).mT
+    rest = np.linalg.solve(edges, (points - corners[..., 0, :])[..., None])[..., 0]
+    return np.concatenate([1.0 - rest.sum(axis=-1, keepdims=True), rest], axis=-1)
+
+
+def embed_nearest(points: Floats, nodes: Floats, tets: Ints) -> Embedding:
+    """Each point in the nearby tetrahedron that it is least outside of."""
+    if not len(points):
+        return Embedding(np.zeros((0, 4), np.int64), np.zeros((0, 4)))
+    near = KDTree(nodes[tets].mean(axis=1)).query(points, k=min(16, len(tets)))[1]
+    candidates = tets[np.reshape(near, (len(points), -1))]
+    weights = barycentric(points[:, None], nodes[candidates])
+    best = np.arange(len(points)), weights.min(axis=2).argmax(axis=1)
+    return Embedding(candidates[best], weights[best])
+
+
+def embed_at_nodes(nodes: Ints) -> Embedding:
+    return Embedding(np.repeat(nodes[:, None], 4, axis=1), np.tile([1.0, 0.0, 0.0, 0.0], (len(nodes), 1)))

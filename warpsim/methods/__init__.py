@@ -1,0 +1,12 @@
+"""The ways a body can deform. Each packs all its bodies into one set of arrays; none imports another."""
+
+import importlib
+
+from warpsim.methods.protocol import Method, Stepping
+from warpsim.scene.placement import PlacedBody
+
+
+def prepare_method(name: str, bodies: list[PlacedBody], stepping: Stepping) -> Method:
+    """A method is the package of its name, with a `prepare` function. It is imported only if a scene uses it."""
+    method: Method = importlib.import_module(f"{__name__}.{name}").prepare(bodies, stepping)
+    return method

@@ -1,0 +1,90 @@
+"""One body prepared on the host: its tetrahedra in world space, materials, masses, pins and start state."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from warpsim.arrays import Floats, Ints
+from warpsim.errors import InputError, about
+from warpsim.fem.materials import Materials, assign_materials
+from warpsim.fem.modes import lowest_frequency
+from warpsim.fem.operators import lumped
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.meshing import body_volume
+from warpsim.geometry.volume import Volume, tet_volumes
+from warpsim.methods.protocol import BodyInfo
+from warpsim.scene.implied import shape_keeping_frequency
+from warpsim.scene.placement import PlacedBody
+
+
+@dataclass(frozen=True)
+class Flesh:
+    body: PlacedBody
+    volume: Volume  # in world space
+    materials: Materials
+    weight: Floats  # each tetrahedron's volume of material
+    relaxation: Floats  # each tetrahedron's viscosity over its stiffness, s
+    mass: Floats
+    island: Ints
+    pin: Ints  # the pin that holds each node, or -1
+    pin_middles: list[Floats]
+    info: BodyInfo
+
+    def motion(self, time: float, gravity: Floats) -> tuple[Floats, Floats]:
+        """Node positions and velocities if the start state flew rigidly for `time`, which may be negative."""
+        settings, rest = self.body.settings, self.volume.nodes
+        centre = np.average(rest, axis=0, weights=self.mass)
+        spin = np.array(settings.angular_velocity)
+        arms = Rotation.from_rotvec(time * spin).apply((rest - centre) * settings.squash)
+        positions = centre + time * (settings.velocity + 0.5 * time * gravity) + arms
+        velocities = settings.velocity + time * gravity + np.cross(spin, arms)
+        held = self.pin[:, None] >= 0
+        return np.where(held, rest, positions), np.where(held, 0.0, velocities)
+
+
+def prepare_flesh(body: PlacedBody, gravity: Floats) -> Flesh:
+    with about(body.key):
+        local = body_volume(body)
+        materials = assign_materials(body, local)
+        volume = replace(local, nodes=body.to_world(local.nodes))
+        pin, pin_middles = _pinned_nodes(body, volume)
+    count = len(volume.nodes)
+    weight = tet_volumes(local.nodes, local.tets) * local.fill
+    mass = lumped(count, volume.tets, volume.corner_volume * materials.density[:, None])
+    island = components(count, ring_links(volume.tets))
+
+    given = body.settings.material
+    young, frequency = given.young or 1.0, None
+    if given.young is None or materials.damping.any():
+        mu, lam = materials.lame()
+        frequency = lowest_frequency(local.nodes, local.tets, mu * weight, lam * weight, mass, pin < 0, island)
+    if given.young is None and frequency:
+        wanted = given.frequency or shape_keeping_frequency(body.size, float(np.linalg.norm(gravity)))
+        young, frequency = (wanted / frequency) ** 2, wanted
+        materials = replace(materials, young=materials.young * young)
+    # Stiffness-proportional damping beta K gives a mode the ratio beta omega / 2.
+    relaxation = materials.damping / (np.pi * frequency) if frequency else np.zeros(len(weight))
+    info = BodyInfo("projective", float(mass.sum()), len(weight), young, (frequency,) if frequency else ())
+    return Flesh(body, volume, materials, weight, relaxation, mass, island, pin, pin_middles, info)
+
+
+def _pinned_nodes(body: PlacedBody, volume: Volume) -> tuple[Ints, list[Floats]]:
+    """A pin holds the nodes that it contains, and those that carry a visible vertex that it contains."""
+    holder = np.full(len(volume.nodes), -1)
+    middles = []
+    for index, pin in enumerate(body.settings.pin):
+        chosen = pin.contains(body.points)
+        if max(pin.vertices, default=0) >= len(chosen):
+            raise InputError(f"pin[{index}].vertices: {max(pin.vertices)} is past the last vertex, {len(chosen) - 1}")
+        chosen[list(pin.vertices)] = True
+        held = pin.contains(volume.nodes)
+        anchors = body.points[chosen] if chosen.any() else volume.nodes[held]
+        if not len(anchors):
+            low, high = (", ".join(f"{x:.4g}" for x in corner) for corner in (body.points.min(0), body.points.max(0)))
+            raise InputError(f"pin[{index}] selects nothing; move it onto the body, which spans [{low}] to [{high}]")
+        carried = volume.visible[chosen]
+        held[carried.nodes[np.abs(carried.weights) > 1e-6]] = True
+        holder[held] = index
+        middles.append(0.5 * (anchors.min(axis=0) + anchors.max(axis=0)))
+    return holder, middles

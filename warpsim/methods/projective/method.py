@@ -1,0 +1,172 @@
+"""The projective method's step, and its side of the method protocol."""
+
+from typing import Any
+
+import numpy as np
+import warp as wp
+from scipy.sparse.csgraph import dijkstra
+
+from warpsim.arrays import Floats, sum_by
+from warpsim.device import assemble, upload
+from warpsim.kernels import embedding, integration
+from warpsim.linalg import LinearSolver
+from warpsim.linalg.cholesky import Cholesky
+from warpsim.linalg.conjugate_gradient import ConjugateGradient
+from warpsim.linalg.islands import Islands
+from warpsim.methods.projective.elements import Elements
+from warpsim.methods.projective.flesh import prepare_flesh
+from warpsim.methods.projective.minimiser import Minimiser
+from warpsim.methods.projective.packing import Packed
+from warpsim.methods.projective.touch import Touch
+from warpsim.methods.protocol import Measures, Stepping, Structure
+from warpsim.methods.tracks import upload_tracks
+from warpsim.scene.placement import PlacedBody
+
+BLENDS = {"euler": 0.0, "bdf2": 1.0 / 3.0}
+GRAB_REACH = 2.5  # edges from the grabbed vertex
+GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
+
+
+class Projective:
+    def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
+        self._stepping = stepping
+        self._blend = BLENDS[stepping.solver.integrator]
+        h = (1.0 - self._blend) * stepping.dt
+        self._scheme = assemble(integration.Scheme, blend=self._blend, h=h, gravity=wp.vec3d(*stepping.gravity))
+        fleshes = [prepare_flesh(body, stepping.gravity) for body in bodies]
+        packed = self._packed = Packed(fleshes, h)
+        self._islands = Islands(packed.island)
+        linear = self._linear_solver()
+        self._minimiser = Minimiser(packed, self._islands, linear)
+        self._elements = Elements(packed)
+        self._touch = Touch(packed)
+        self._tracks = upload_tracks(
+            [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pin_middles, strict=True)]
+        )
+        self._twist = wp.zeros(self._islands.count, wp.spatial_vector)
+        self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
+        self._nodes = self._start_state()
+
+        self.capturable = linear.capturable
+        self.info = [flesh.info for flesh in fleshes]
+        self.points = wp.zeros(len(packed.visible), wp.vec3d)
+        self.proxy = self._touch.proxy
+
+    def _linear_solver(self) -> LinearSolver:
+        matrix = self._packed.global_matrix()
+        choice = self._stepping.solver.linear or ("cholesky" if wp.get_device().is_cpu else "cg")
+        return Cholesky(matrix) if choice == "cholesky" else ConjugateGradient(matrix, self._islands)
+
+    def _start_state(self) -> Any:
+        """BDF2 needs a step before the first; with the true one it is exact in free fall."""
+        packed, count = self._packed, len(self._packed.nodes)
+        dt, gravity = self._stepping.dt, self._stepping.gravity
+        now, before = (np.hstack([f.motion(time, gravity) for f in packed.fleshes]) for time in (0.0, -dt))
+        centres = sum_by(packed.island, now[0], self._islands.count) / np.bincount(packed.island)[:, None]
+        local = self._minimiser.iterate.position
+        local.assign(np.c_[now[0] - centres[packed.island], np.zeros(count)].astype(np.float32))
+        self._elements.remember_strain(local, 0.0)
+        return assemble(
+            integration.Nodes,
+            rest=upload(packed.nodes, wp.vec3d),
+            track=upload(packed.pin, int),
+            pin_stiffness=upload(packed.pin_stiffness(), float),
+            position=upload(now[0], wp.vec3d),
+            velocity=upload(now[1], wp.vec3d),
+            last_position=upload(before[0], wp.vec3d),
+            last_velocity=upload(before[1], wp.vec3d),
+            grab_stiffness=wp.zeros(count, float),
+            grab_offset=wp.zeros(count, wp.vec3d),
+            grab_point=wp.zeros(1, wp.vec3d),
+            centre=wp.zeros(self._islands.count, wp.vec4d),
+            falling=upload(np.bincount(packed.island, ~packed.free) == 0, int),
+        )
+
+    def predict(self) -> None:
+        islands, nodes, iterate, search = self._islands, self._nodes, self._minimiser.iterate, self._minimiser.search
+        islands.per_island(integration.clear_islands, nodes, search)
+        islands.per_chunk(integration.find_centres, self._scheme, iterate, nodes)
+        islands.per_chunk(integration.predict, self._scheme, self._tracks, self._stepping.time, nodes, iterate, search)
+
+    def expose(self) -> None:
+        self._touch.expose(self._nodes.position, self._minimiser.iterate.delta)
+
+    def solve(self, contacts: Any | None) -> None:
+        islands, nodes, iterate, search = self._islands, self._nodes, self._minimiser.iterate, self._minimiser.search
+
+        def add_gradient() -> None:
+            self._elements.add_gradient(iterate.position, iterate.gradient)
+            if contacts:
+                self._touch.add_gradient(contacts, iterate, search)
+
+        iterations = self._stepping.solver.iterations
+        if contacts and iterations > 1:  # the first half finds the normal forces that limit friction in the second
+            self._minimiser.minimise(add_gradient, iterations // 2)
+            self._touch.update(contacts, iterate, last=False)
+            iterations -= iterations // 2
+        self._minimiser.minimise(add_gradient, iterations)
+        if contacts:
+            self._touch.update(contacts, iterate, last=True)
+
+        islands.per_island(integration.balance_momentum, search, nodes, self._twist)
+        islands.per_chunk(
+            integration.finish, self._scheme, self._tracks, self._stepping.time, self._twist, iterate, nodes
+        )
+        self._elements.remember_strain(iterate.position, self._blend)
+
+    def skin(self) -> None:
+        wp.launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])
+
+    def velocities(self) -> wp.array:
+        velocities = wp.zeros_like(self.points)
+        wp.launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.velocity, velocities])
+        return velocities
+
+    def measure(self) -> Measures:
+        x, v, mass = self._nodes.position.numpy(), self._nodes.velocity.numpy(), self._packed.mass
+        local = self._minimiser.iterate.position
+        return Measures(
+            kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
+            elastic=self._elements.energy(local),
+            gravitational=-float(mass @ x @ self._stepping.gravity),
+            momentum=mass @ v,
+            angular_momentum=mass @ np.cross(x, v),
+            volume=self._elements.volume(local),
+        )
+
+    def structure(self, body: int) -> Structure:
+        packed, flesh = self._packed, self._packed.fleshes[body]
+        tets = flesh.volume.tets
+        strain = self._elements.strain_norms()[packed.first_tet[body] : packed.first_tet[body + 1]]
+        weight = np.repeat(flesh.weight, 4)
+        at_nodes = np.bincount(tets.ravel(), weight * np.repeat(strain, 4)) / np.bincount(tets.ravel(), weight)
+        nodes = np.array(self._nodes.position.numpy()[packed.first_node[body] : packed.first_node[body + 1]])
+        return Structure(nodes, tets, np.flatnonzero(flesh.pin >= 0), flesh.volume.visible.of(at_nodes[:, None])[:, 0])
+
+    def grab(self, body: int, vertex: int) -> None:
+        """Springs on the nodes within a few edges share the load, so that no single element is torn out."""
+        packed, carried = self._packed, self._packed.fleshes[body].volume.visible[np.array([vertex])]
+        corners = carried.nodes[0] + packed.first_node[body]
+        edges = dijkstra(packed.laplacian != 0, indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
+        share = packed.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
+        mass = packed.mass[packed.island == packed.island[corners[0]]].sum()
+        x = self._nodes.position.numpy()
+        point = carried.weights[0] @ x[corners]
+        stiffness = mass * (2.0 * np.pi * GRAB_FREQUENCY) ** 2 * share / share.sum()
+        self._nodes.grab_stiffness.assign(stiffness.astype(np.float32))
+        self._nodes.grab_offset.assign(x - point)
+        self.drag(point)
+
+    def drag(self, target: Floats) -> None:
+        self._nodes.grab_point.assign(np.array([target], float))
+
+    def release(self) -> None:
+        self._nodes.grab_stiffness.zero_()
+
+    def state(self) -> dict[str, wp.array]:
+        kept = ("position", "velocity", "last_position", "last_velocity", "falling")
+        local = {"strain": self._elements.strain, "local_position": self._minimiser.iterate.position}
+        return {name: getattr(self._nodes, name) for name in kept} | local
+
+    def solver_state(self) -> dict[str, wp.array]:
+        return self._minimiser.state()

@@ -1,0 +1,60 @@
+"""All bodies as one mesh, and the constant matrix of its global step."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from warpsim.arrays import Floats, offsets
+from warpsim.fem.operators import laplacian
+from warpsim.geometry.volume import Embedding
+from warpsim.methods.projective.flesh import Flesh
+
+
+class Packed:
+    def __init__(self, fleshes: list[Flesh], h: float) -> None:
+        """`h` is the integrator's effective step."""
+        self.fleshes = fleshes
+        self.first_node = offsets([len(flesh.mass) for flesh in fleshes])
+        self.first_tet = offsets([len(flesh.weight) for flesh in fleshes])
+        first_island = offsets([flesh.island.max() + 1 for flesh in fleshes])
+        first_pin = offsets([len(flesh.pin_middles) for flesh in fleshes])
+
+        self.nodes = self.join(lambda flesh: flesh.volume.nodes)
+        self.tets = np.concatenate([f.volume.tets + self.first_node[i] for i, f in enumerate(fleshes)])
+        self.island = np.concatenate([f.island + first_island[i] for i, f in enumerate(fleshes)])
+        self.pin = np.concatenate([np.where(f.pin < 0, -1, f.pin + first_pin[i]) for i, f in enumerate(fleshes)])
+        self.free = self.pin < 0
+        self.mass = self.join(lambda flesh: flesh.mass)
+        self.inertia = self.mass / h**2
+        self.visible = self._embedding(lambda flesh: flesh.volume.visible)
+        self.touching = self._embedding(lambda flesh: flesh.volume.touching)
+
+        # Viscosity beta/h (mu |dE|^2 + lambda/2 tr(dE)^2), written for dC = 2 dE.
+        weight = self.join(lambda flesh: flesh.weight)
+        mu, lam = weight * self.join(lambda flesh: np.transpose(flesh.materials.lame())).T
+        rate = self.join(lambda flesh: flesh.relaxation) / h
+        elastic = weight[:, None] * self.join(lambda flesh: flesh.materials.energy_coefficients())
+        self.coefficients = np.column_stack([elastic, rate * mu / 4.0, rate * lam / 4.0])
+        # One scalar stands for the whole elasticity tensor: between shear (mu) and compression (2 mu + lambda).
+        self.laplacian = laplacian(self.nodes, self.tets, (2.0 * mu + lam / 3.0) * (1.0 + rate))
+
+    def join(self, of_flesh: Callable[[Flesh], Floats]) -> Floats:
+        return np.concatenate([of_flesh(flesh) for flesh in self.fleshes])
+
+    def _embedding(self, of_flesh: Callable[[Flesh], Embedding]) -> Embedding:
+        nodes = [of_flesh(flesh).nodes + self.first_node[index] for index, flesh in enumerate(self.fleshes)]
+        return Embedding(np.concatenate(nodes), self.join(lambda flesh: of_flesh(flesh).weights))
+
+    def global_matrix(self) -> sparse.csr_array:
+        """A = M / h^2 + L, with each pinned node cut loose from its neighbours."""
+        keep = sparse.diags_array(self.free.astype(float))
+        matrix = sparse.coo_array(keep @ self.laplacian @ keep + sparse.diags_array(self.inertia))
+        # Right angles in a lattice leave entries that are zero but for rounding; they would only fill the factor.
+        diagonal = matrix.diagonal()
+        kept = np.abs(matrix.data) > 1e-9 * np.minimum(diagonal[matrix.row], diagonal[matrix.col])
+        return sparse.csr_array((matrix.data[kept], (matrix.row[kept], matrix.col[kept])), shape=matrix.shape)
+
+    def pin_stiffness(self) -> Floats:
+        """How hard each pinned node resists a move of its free neighbours."""
+        return np.where(self.free, 0.0, np.abs(self.laplacian @ self.free.astype(float)))

@@ -1,0 +1,105 @@
+"""What the world asks of a method."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats, Ints
+from warpsim.scene.model import Solver
+
+
+@dataclass(frozen=True)
+class Stepping:
+    dt: float  # of one substep, s
+    gravity: Floats
+    solver: Solver
+    time: wp.array  # one float64 on the device: when the current substep ends
+
+
+@dataclass(frozen=True)
+class BodyInfo:
+    """What preparation made of a body."""
+
+    method: str
+    mass: float  # kg
+    elements: int
+    young: float  # Pa, outside any region
+    frequencies_hz: tuple[float, ...] = ()  # the lowest, where they were needed
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Totals over bodies, in SI units. Gravity's potential and the angular momentum are about the world's origin."""
+
+    kinetic: float = 0.0
+    elastic: float = 0.0
+    gravitational: float = 0.0
+    momentum: Floats = field(default_factory=lambda: np.zeros(3))
+    angular_momentum: Floats = field(default_factory=lambda: np.zeros(3))
+    volume: float = 0.0
+    penetration: float = 0.0  # the deepest
+
+    @property
+    def energy(self) -> float:
+        return self.kinetic + self.elastic + self.gravitational
+
+    def __add__(self, other: "Measures") -> "Measures":
+        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        return Measures(**sums | {"penetration": max(self.penetration, other.penetration)})
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What is simulated in place of a body's visible mesh, as it stands now."""
+
+    nodes: Floats
+    tets: Ints
+    pinned: Ints  # nodes
+    strain: Floats  # the norm of Green's strain at each visible vertex
+
+
+class Method(Protocol):
+    """`body` is an index into the bodies that the method was prepared with.
+
+    `predict`, `solve` and `skin` are recorded in the frame's graph: they only launch kernels.
+    """
+
+    capturable: bool
+    info: list[BodyInfo]
+    points: wp.array  # vec3d: the visible vertices of all its bodies, end to end
+    proxy: Any  # kernels.colliders.Proxy
+
+    def predict(self) -> None:
+        """Begin a substep."""
+
+    def expose(self) -> None:
+        """Bring `proxy` up to date."""
+
+    def solve(self, contacts: Any | None) -> None:
+        """Finish the substep, given the kernels.colliders.Contacts of its proxy."""
+
+    def skin(self) -> None:
+        """Bring `points` up to date."""
+
+    def velocities(self) -> wp.array:
+        """Of `points`."""
+
+    def measure(self) -> Measures: ...
+
+    def structure(self, body: int) -> Structure: ...
+
+    def grab(self, body: int, vertex: int) -> None:
+        """Take hold of the surface around a visible vertex."""
+
+    def drag(self, target: Floats) -> None:
+        """Draw the held vertex toward a point."""
+
+    def release(self) -> None: ...
+
+    def state(self) -> dict[str, wp.array]:
+        """The motion: all that another preparation of the same bodies, with other materials, needs to go on."""
+
+    def solver_state(self) -> dict[str, wp.array]:
+        """What this preparation needs beside `state` to repeat a run bit for bit."""

@@ -1,0 +1,64 @@
+"""The shapes that bodies collide with."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from warpsim.scene.values import ZERO, Color, Direction, NonNegative, Positive, Size, Table, Vector
+
+
+class _Collider(Table):
+    name: str = ""
+    """By default the shape's name."""
+    friction: NonNegative | None = None
+    """As for a body."""
+    color: Color | None = None
+    """sRGB from 0 to 1."""
+
+
+class Plane(_Collider):
+    """Solid behind its normal."""
+
+    shape: Literal["plane"] = "plane"
+    point: Vector = ZERO
+    """Any point on it, m."""
+    normal: Direction = (0.0, 1.0, 0.0)
+    """Of any length."""
+
+
+class Sphere(_Collider):
+    shape: Literal["sphere"] = "sphere"
+    center: Vector = ZERO
+    """m."""
+    radius: Positive
+    """m."""
+
+
+class Box(_Collider):
+    shape: Literal["box"] = "box"
+    center: Vector = ZERO
+    """m."""
+    size: Size
+    """The full length of each side, m."""
+    rotation: Vector = ZERO
+    """XYZ Euler degrees about the centre."""
+
+
+class Capsule(_Collider):
+    shape: Literal["capsule"] = "capsule"
+    start: Vector
+    """The centre of one cap, m."""
+    end: Vector
+    """The centre of the other, m."""
+    radius: Positive
+    """m."""
+
+
+def _shape_in_any_case(keys: Any) -> Any:
+    if isinstance(keys, dict) and isinstance(keys.get("shape"), str):
+        return {**keys, "shape": keys["shape"].strip().lower()}
+    return keys
+
+
+AnyCollider = Plane | Sphere | Box | Capsule
+Collider = Annotated[AnyCollider, Field(discriminator="shape"), BeforeValidator(_shape_in_any_case)]

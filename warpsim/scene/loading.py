@@ -1,0 +1,73 @@
+"""From a scene file, a bundled scene's name or a bare asset to a Scene."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from warpsim.assets import READERS, check_file, load_asset
+from warpsim.assets.files import locate, read_text
+from warpsim.errors import InputError, about, suggestion
+from warpsim.scene.body import BUILTIN, default_name
+from warpsim.scene.implied import surroundings
+from warpsim.scene.model import Scene
+from warpsim.scene.overrides import override
+from warpsim.scene.placement import place_bodies
+from warpsim.scene.validation import validate
+from warpsim.scenes import bundled_scenes
+
+
+def load_scene(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scene:
+    """Load a scene file, a bundled scene by name, or the scene that a bare mesh implies.
+
+    `overrides` maps dotted keys to values, as `--set` does: `{"body.beam.material.young": 1e6}`.
+    """
+    path, changes = Path(source), copy.deepcopy(dict(overrides or {}))
+    bundled = bundled_scenes()
+    if not path.is_file() and not path.suffix and len(path.parts) == 1:
+        if path.name.lower() in bundled:
+            return _read(bundled[path.name.lower()], changes, path.name.lower())
+        if not path.exists():
+            raise InputError(f"{path}: no such file or bundled scene; {suggestion(path.name, bundled)}")
+    if path.suffix.lower() in READERS:
+        return _imply(path, changes)
+    with about(path):
+        check_file(path)
+        if path.suffix.lower() != ".toml":
+            raise InputError(f"is neither a .toml scene nor a mesh that is read; convert it to {', '.join(READERS)}")
+    return _read(path, changes, path)
+
+
+def _bodies(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    """The body tables that name a mesh; validation reports any others."""
+    bodies = keys["body"] if isinstance(keys.get("body"), list) else []
+    return [body for body in bodies if isinstance(body, dict) and isinstance(body.get("mesh"), str)]
+
+
+def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
+    with about(source):
+        try:
+            keys = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            hint = "; write paths with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
+            raise InputError(f"is not valid TOML: {error}{hint or '; correct that line'}") from None
+        for body in _bodies(keys):
+            body.setdefault("name", default_name(body["mesh"]))
+        for key, value in changes.items():
+            override(keys, key, value)
+        for body in _bodies(keys):
+            if body["mesh"] and not body["mesh"].startswith(BUILTIN):
+                body["mesh"] = locate(path.parent, body["mesh"])
+        return validate(keys).loaded_from(source)
+
+
+def _imply(path: Path, changes: dict[str, Any]) -> Scene:
+    keys: dict[str, Any] = {"body": [{"name": default_name(path), "mesh": load_asset(path)}]}
+    with about(path):
+        for key in [key for key in changes if key.startswith("body")]:  # these decide where the floor goes
+            override(keys, key, changes.pop(key))
+        keys |= surroundings(place_bodies(validate(keys))[0], keep_gravity="gravity" in changes)
+        for key, value in changes.items():
+            override(keys, key, value)
+        return validate(keys).loaded_from(path)

@@ -1,0 +1,91 @@
+"""The scene file as validated values. The same values are the Python API."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PrivateAttr, field_validator
+
+from warpsim.scene.body import Body
+from warpsim.scene.colliders import Collider
+from warpsim.scene.values import AnyCase, Count, Positive, Table, Vector, Whole
+
+FORMAT_VERSION = 1
+STEPS_PER_SECOND = 120
+
+
+class Solver(Table):
+    integrator: Annotated[Literal["bdf2", "euler"], AnyCase] = "bdf2"
+    """`euler` is backward Euler, which damps motion strongly."""
+    substeps: Annotated[Count, Field(le=100_000)] | None = None
+    """Steps per frame. By default the fewest that make 120 steps a second."""
+    iterations: Annotated[Count, Field(le=1_000_000)] = 10
+    """The most L-BFGS iterations in a step."""
+    linear: Annotated[Literal["cholesky", "cg"], AnyCase] | None = None
+    """The global solve. By default `cholesky` on the CPU and `cg` on a GPU."""
+
+
+class Export(Table):
+    start_frame: Whole = 0
+    """The time code of the start state."""
+    up_axis: Annotated[Literal["y", "z"], AnyCase] = "y"
+    """Of the exported stage; the scene itself is always Y up."""
+    units: Annotated[Literal["m", "cm", "mm"], AnyCase] = "m"
+    """Of the exported stage."""
+    velocities: bool = False
+    """Write point velocities, for motion blur."""
+    tets: bool = False
+    """Write each body's simulation mesh as a TetMesh."""
+
+
+class Scene(Table):
+    version: Whole = FORMAT_VERSION
+    """Of the scene format."""
+    fps: Positive = 60.0
+    """Frames per second."""
+    frames: Annotated[Whole, Field(ge=0)] = 120
+    """Frames after the start state."""
+    gravity: Vector = (0.0, -9.81, 0.0)
+    """m/s^2."""
+    solver: Solver = Solver()
+    """Accuracy against speed."""
+    export: Export = Export()
+    """What the USD file holds."""
+    body: tuple[Body, ...]
+    """At least one."""
+    collider: tuple[Collider, ...] = ()
+    """A scene has no floor unless it lists one."""
+
+    _source: Path | str | None = PrivateAttr(None)
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"{version} is not known; this warpsim reads version {FORMAT_VERSION}, so upgrade it")
+        return version
+
+    @field_validator("body")
+    @classmethod
+    def _distinct_bodies(cls, bodies: tuple[Body, ...]) -> tuple[Body, ...]:
+        if not bodies:
+            raise ValueError("is empty; add a [[body]]")
+        names = [body.name for body in bodies]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise ValueError(f"two bodies are called '{twice}'; give each its own 'name'")
+        return bodies
+
+    @property
+    def substeps(self) -> int:
+        return self.solver.substeps or max(math.ceil(STEPS_PER_SECOND / self.fps - 0.01), 1)
+
+    @property
+    def source(self) -> Path | str | None:
+        """The file or bundled scene that this was loaded from, for messages."""
+        return self._source
+
+    def loaded_from(self, source: Path | str | None) -> Self:
+        copy = self.model_copy()
+        copy._source = source
+        return copy

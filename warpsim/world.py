@@ -1,0 +1,226 @@
+"""The world owns time: it steps every method and the contact between them and the colliders."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import warp as wp
+from numpy.typing import ArrayLike
+
+from warpsim.arrays import Floats, offsets
+from warpsim.contact.detection import Detector
+from warpsim.contact.shapes import upload_shapes
+from warpsim.device import find_device
+from warpsim.errors import InputError, SimulationError, about, suggestion
+from warpsim.kernels import embedding, integration
+from warpsim.methods import prepare_method
+from warpsim.methods.protocol import BodyInfo, Measures, Method, Stepping, Structure
+from warpsim.scene.model import Scene
+from warpsim.scene.placement import PlacedBody, place_bodies
+
+_ALL_FINITE = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A moment of a world, on the host."""
+
+    frame: int
+    _scene: Scene
+    _arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Member:
+    """A body's place in its method."""
+
+    body: PlacedBody
+    method: Method
+    index: int
+    points: slice
+
+
+class World:
+    """A scene, prepared and ready to step.
+
+    `device` is "cpu", "cuda" or "cuda:N"; by default a GPU if there is one. With `graph` a frame is recorded once
+    and replayed; without, every kernel is launched from Python, which gives the same result and suits debugging.
+    """
+
+    def __init__(self, scene: Scene, *, device: str | None = None, graph: bool = True) -> None:
+        self.scene = scene
+        self.device = find_device(device)
+        self._frame = 0
+        self._members: dict[str, _Member] = {}
+        self._methods: list[Method] = []
+        self._held: Method | None = None
+        with about(scene.source), wp.ScopedDevice(self.device):
+            dt = 1.0 / (scene.fps * scene.substeps)
+            self._stepping = Stepping(dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
+            self._prepare(place_bodies(scene))
+            shapes = upload_shapes(scene.collider) if scene.collider else None
+            self._detectors = [None if shapes is None else Detector(shapes, m.proxy, dt) for m in self._methods]
+            self._first_non_finite = [wp.zeros(1, int) for _ in self._methods]
+            self._skin()
+            self._graph = None
+            if graph and all(method.capturable for method in self._methods):
+                with wp.ScopedCapture(force_module_load=False) as capture:
+                    self._substep()
+                self._graph = capture.graph
+
+    def _prepare(self, bodies: list[PlacedBody]) -> None:
+        for name in dict.fromkeys(body.settings.method for body in bodies):
+            own = [body for body in bodies if body.settings.method == name]
+            method = prepare_method(name, own, self._stepping)
+            self._methods.append(method)
+            first = offsets([len(body.points) for body in own]).tolist()
+            for index, body in enumerate(own):
+                self._members[body.name] = _Member(body, method, index, slice(first[index], first[index + 1]))
+        self._members = {body.name: self._members[body.name] for body in bodies}
+
+    def _substep(self) -> None:
+        wp.launch(integration.tick, 1, [self._stepping.dt, self._stepping.time])
+        for method, detector in zip(self._methods, self._detectors, strict=True):
+            method.predict()
+            if detector:
+                method.expose()
+                detector.detect()
+            method.solve(detector and detector.contacts)
+
+    def _skin(self) -> None:
+        for method, first in zip(self._methods, self._first_non_finite, strict=True):
+            method.skin()
+            first.fill_(_ALL_FINITE)
+            wp.launch(embedding.find_non_finite, len(method.points), [method.points, first])
+
+    def step(self, frames: int = 1) -> None:
+        """Advance by whole frames. Raises SimulationError if a body stops being finite."""
+        with wp.ScopedDevice(self.device):
+            for _ in range(frames):
+                for _ in range(self.scene.substeps):
+                    if self._graph:
+                        wp.capture_launch(self._graph)
+                    else:
+                        self._substep()
+                self._skin()
+                self._frame += 1
+                self._check_finite()
+
+    def _check_finite(self) -> None:
+        for method, first in zip(self._methods, self._first_non_finite, strict=True):
+            point = first.numpy()[0]
+            if point != _ALL_FINITE:
+                name = next(n for n, m in self._members.items() if m.method is method and point < m.points.stop)
+                raise SimulationError(name, self._frame)
+
+    @property
+    def frame(self) -> int:
+        """0 is the start state."""
+        return self._frame
+
+    @property
+    def time(self) -> float:
+        """s."""
+        return self._frame / self.scene.fps
+
+    @property
+    def bodies(self) -> dict[str, BodyInfo]:
+        """By name, in the scene's order."""
+        return {name: member.method.info[member.index] for name, member in self._members.items()}
+
+    def _member(self, body: str) -> _Member:
+        if body not in self._members:
+            raise InputError(f"there is no body '{body}'; {suggestion(body, self._members)}")
+        return self._members[body]
+
+    def device_positions(self, body: str) -> wp.array:
+        """The body's own vertices in their own order, m: a `wp.vec3d` view that every step overwrites."""
+        member = self._member(body)
+        return member.method.points[member.points]
+
+    def positions(self, body: str) -> Floats:
+        """The same as an (n, 3) float64 copy."""
+        return np.array(self.device_positions(body).numpy())
+
+    def velocities(self, body: str) -> Floats:
+        """Of the same vertices, m/s."""
+        member = self._member(body)
+        with wp.ScopedDevice(self.device):
+            return np.array(member.method.velocities().numpy()[member.points])
+
+    def measure(self) -> Measures:
+        """Energy, momenta, volume and penetration, over all bodies."""
+        total = Measures()
+        with wp.ScopedDevice(self.device):
+            for method, detector in zip(self._methods, self._detectors, strict=True):
+                total += method.measure()
+                if detector:
+                    method.expose()
+                    total += Measures(penetration=detector.penetration())
+        return total
+
+    def grab(self, body: str, vertex: int) -> None:
+        """Take hold of a body's surface around one of its vertices, with a spring."""
+        member = self._member(body)
+        if not 0 <= vertex < len(member.body.points):
+            raise InputError(f"body '{body}' has no vertex {vertex}; its last is {len(member.body.points) - 1}")
+        self.release()
+        member.method.grab(member.index, vertex)
+        self._held = member.method
+
+    def drag(self, target: ArrayLike) -> None:
+        """Draw the held vertex toward a point in world space."""
+        if self._held is None:
+            raise InputError("nothing is held; call grab first")
+        self._held.drag(np.asarray(target, float))
+
+    def release(self) -> None:
+        if self._held:
+            self._held.release()
+        self._held = None
+
+    def snapshot(self) -> Snapshot:
+        arrays = self._state() | self._solver_state()
+        return Snapshot(self._frame, self.scene, {key: np.array(array.numpy()) for key, array in arrays.items()})
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a snapshot. It may come from a world that differs from this one in materials or gravity."""
+        state = self._state()
+        saved = snapshot._arrays
+        if any(key not in saved or len(saved[key]) != len(array) for key, array in state.items()):
+            raise InputError("the snapshot is of other bodies or colliders; restore it into a world of its own scene")
+        for key, array in state.items():
+            array.assign(saved[key])
+        for key, array in self._solver_state().items():
+            if snapshot._scene == self.scene:
+                array.assign(saved[key])
+            else:
+                array.zero_()
+        self._frame = snapshot.frame
+        with wp.ScopedDevice(self.device):
+            self._skin()
+
+    def _state(self) -> dict[str, wp.array]:
+        holders: list[Any] = [*self._methods, *filter(None, self._detectors)]
+        arrays = {f"{i}.{key}": array for i, holder in enumerate(holders) for key, array in holder.state().items()}
+        return arrays | {"time": self._stepping.time}
+
+    def _solver_state(self) -> dict[str, wp.array]:
+        states = [method.solver_state() for method in self._methods]
+        return {f"{i}.solver.{key}": array for i, state in enumerate(states) for key, array in state.items()}
+
+
+class Inspector:
+    """What the exporter and the viewer see of a world beyond its public interface."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.bodies = [member.body for member in world._members.values()]
+
+    def structure(self, body: str) -> Structure:
+        member = self._world._member(body)
+        return member.method.structure(member.index)
+
+    def contact_points(self) -> Floats:
+        found = [detector.pressing_points() for detector in self._world._detectors if detector]
+        return np.concatenate([np.zeros((0, 3)), *found])
