@@ -11,6 +11,11 @@ def bundled_scenes() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 
 
+def summary(scene: Path) -> str:
+    """The comment on a bundled scene's first line."""
+    return scene.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
 @cache
 def builtin_asset(name: str) -> Asset:
     from warpsim.scenes.catalogue import GENERATORS

@@ -1,10 +1,41 @@
-"""Soft bodies from real assets, simulated on NVIDIA Warp."""
+"""Soft bodies from real assets, simulated on NVIDIA Warp. The names listed here are the whole public interface."""
 
 from warpsim.assets import load_asset
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError, SimulationError
-from warpsim.scene.body import Body, Material
-from warpsim.scene.colliders import Plane
+from warpsim.methods.protocol import BodyInfo, Measures
+from warpsim.output.usd import UsdWriter
+from warpsim.running import run
+from warpsim.scene.body import Ball, Body, Keyframe, Material, Pin, Region, RegionMaterial
+from warpsim.scene.colliders import Box, Capsule, Plane, Sphere
 from warpsim.scene.loading import load_scene
-from warpsim.scene.model import Scene
-from warpsim.world import World
+from warpsim.scene.model import Export, Scene, Solver
+from warpsim.world import Snapshot, World
+
+__all__ = [
+    "Asset",
+    "Ball",
+    "Body",
+    "BodyInfo",
+    "Box",
+    "Capsule",
+    "Export",
+    "InputError",
+    "Keyframe",
+    "Material",
+    "Measures",
+    "Pin",
+    "Plane",
+    "Region",
+    "RegionMaterial",
+    "Scene",
+    "SimulationError",
+    "Snapshot",
+    "Solver",
+    "Sphere",
+    "UsdWriter",
+    "World",
+    "load_asset",
+    "load_scene",
+    "run",
+]

@@ -43,4 +43,4 @@ def best_by(group: Ints, score: Floats) -> Ints:
 
 def unit(vectors: Floats) -> Floats:
     """Normalised along the last axis; zero stays zero."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+    return vectors / np.maximum(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)), 1e-300)[..., None]

@@ -4,6 +4,7 @@ import difflib
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 notice = logging.getLogger("warpsim").warning
 
@@ -22,6 +23,7 @@ class SimulationError(RuntimeError):
         )
         self.body = body
         self.frame = frame
+        self.kept: Path | None = None  # where `run` saved the frames before it
 
 
 @contextmanager

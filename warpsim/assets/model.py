@@ -73,6 +73,11 @@ class Mesh:
         moved = replace(self, points=self.points @ linear.T + np.asarray(shift), normals=normals)
         return moved.reversed() if np.linalg.det(linear) < 0 else moved
 
+    def painted(self, srgb: tuple[float, float, float]) -> "Mesh":
+        """In one colour, in place of its own colours and looks."""
+        colors = CornerValues(linear_color(np.array([srgb])), np.zeros_like(self.corners))
+        return replace(self, colors=colors, looks=(), face_looks=None)
+
     def reversed(self) -> "Mesh":
         order = np.repeat(offsets(self.counts)[1:] - 1, self.counts) - ranks(self.counts)
 

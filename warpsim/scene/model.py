@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator
 
+from warpsim.assets.model import Asset
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import Collider
 from warpsim.scene.values import AnyCase, Count, Positive, Table, Vector, Whole
@@ -84,6 +85,12 @@ class Scene(Table):
     def source(self) -> Path | str | None:
         """The file or bundled scene that this was loaded from, for messages."""
         return self._source
+
+    @property
+    def files(self) -> list[Path]:
+        """The scene file and the mesh files."""
+        meshes = [body.mesh.source if isinstance(body.mesh, Asset) else body.mesh for body in self.body]
+        return [Path(source) for source in (self._source, *meshes) if source and Path(source).is_file()]
 
     def loaded_from(self, source: Path | str | None) -> Self:
         copy = self.model_copy()

@@ -8,7 +8,7 @@ import numpy as np
 
 from warpsim.arrays import Floats
 from warpsim.assets import load_asset
-from warpsim.assets.model import Asset, CornerValues, Mesh, linear_color
+from warpsim.assets.model import Asset, Mesh
 from warpsim.errors import InputError, about
 from warpsim.scene.body import BUILTIN, Body
 from warpsim.scene.model import Scene
@@ -49,13 +49,7 @@ class PlacedBody:
         """At rest, in world space."""
         linear = self.settings.turn * self.settings.scale
         meshes = [mesh.transformed(linear, self.settings.position) for mesh in self.asset.meshes]
-        if self.settings.color is None:
-            return tuple(meshes)
-        color = linear_color(np.array([self.settings.color]))
-        return tuple(
-            replace(mesh, colors=CornerValues(color, np.zeros_like(mesh.corners)), looks=(), face_looks=None)
-            for mesh in meshes
-        )
+        return tuple(mesh.painted(self.settings.color) if self.settings.color else mesh for mesh in meshes)
 
 
 def place_bodies(scene: Scene) -> list[PlacedBody]:

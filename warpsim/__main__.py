@@ -1,0 +1,5 @@
+"""`python -m warpsim`."""
+
+from warpsim.cli import main
+
+main()

@@ -1,0 +1,40 @@
+"""The arguments that several commands share, and the scene that they describe."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from warpsim.errors import InputError
+from warpsim.scene.loading import load_scene
+from warpsim.scene.model import Scene
+from warpsim.scene.overrides import parse_assignment
+
+Input = Annotated[str, typer.Argument(metavar="INPUT", help="A scene file, a bundled scene's name, or a bare mesh.")]
+Frames = Annotated[int | None, typer.Option(help="Frames after the start state.")]
+Fps = Annotated[float | None, typer.Option(help="Frames per second.")]
+Method = Annotated[str | None, typer.Option(help="The method of every body.")]
+Clip = Annotated[str | None, typer.Option(help="The animation clip of a rig.")]
+Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU if there is one.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scene key, such as body.beam.material.young=1e6."),
+]
+
+
+def scene_from(
+    source: str, frames: int | None, fps: float | None, method: str | None, clip: str | None, assignments: list[str] | None
+) -> Scene:
+    if clip is not None:
+        raise InputError(f"{source}: --clip {clip}: no method plays clips, so a rig is a plain mesh; leave the option out")
+    overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
+    for flag, key, value in (("frames", "frames", frames), ("fps", "fps", fps), ("method", "body.*.method", method)):
+        if value is not None and overrides.setdefault(key, value) != value:
+            raise InputError(f"--{flag} {value} and --set {key}={overrides[key]} disagree; keep one")
+    return load_scene(source, overrides)
+
+
+def default_output(source: str, suffix: str) -> Path:
+    """In the current folder, under the input's name unless that is the input itself."""
+    path = Path(Path(source).stem + suffix)
+    return path.with_stem(f"{path.stem}_sim") if path.exists() and Path(source).exists() and path.samefile(source) else path

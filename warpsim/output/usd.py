@@ -1,0 +1,143 @@
+"""A world's frames as a USD file."""
+
+import errno
+from pathlib import Path
+
+import numpy as np
+from pxr import Kind, Sdf, Tf, Usd, UsdGeom
+
+from warpsim.arrays import Floats, offsets
+from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
+from warpsim.errors import InputError
+from warpsim.output.collider_meshes import collider_mesh
+from warpsim.output.files import check_destination, replacing, write_file
+from warpsim.output.usd_materials import MaterialWriter
+from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
+from warpsim.output.usd_names import Names, identifier, keep_display_name
+from warpsim.scene.placement import PlacedBody
+from warpsim.world import Inspector, World
+
+SUFFIXES = (".usdc", ".usda", ".usd", ".usdz")
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+ROOT = Sdf.Path("/World")
+COLLIDERS = ROOT.AppendChild("Colliders")
+
+
+class UsdWriter:
+    """Gathers frames of a world in memory, as its scene's `export` table asks, and saves them."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._inspector, self._options = world, Inspector(world), world.scene.export
+        turn = Z_UP_TO_Y_UP.T if self._options.up_axis == "z" else np.eye(3)
+        self._to_stage = turn / METRES_PER_UNIT[self._options.units]
+        self._bounds = np.array([[np.inf] * 3, [-np.inf] * 3])
+        self._frames: list[int] = []
+        self._stage = self._new_stage()
+
+        bodies = self._inspector.bodies
+        names = Names(reserved=[COLLIDERS.name], expected=[body.name for body in bodies])
+        paths = {body.name: ROOT.AppendChild(names.claim(body.name)) for body in bodies}
+        self._materials = MaterialWriter(self._stage, ROOT.AppendChild(names.claim("Looks")))
+        self._meshes = {body.name: self._define_body(paths[body.name], body) for body in bodies}
+        self._tet_meshes: dict[str, TetMeshPrim] = {}
+        if self._options.tets:
+            scope = UsdGeom.Scope.Define(self._stage, ROOT.AppendChild(names.claim("Simulation"))).GetPath()
+            for name, path in paths.items():
+                tets = self._inspector.structure(name).tets
+                self._tet_meshes[name] = TetMeshPrim(self._stage, scope.AppendChild(path.name), tets)
+
+    def _new_stage(self) -> Usd.Stage:
+        stage = Usd.Stage.CreateInMemory()
+        UsdGeom.SetStageUpAxis(stage, self._options.up_axis.upper())
+        UsdGeom.SetStageMetersPerUnit(stage, METRES_PER_UNIT[self._options.units])
+        stage.SetTimeCodesPerSecond(self._world.scene.fps)
+        stage.SetFramesPerSecond(self._world.scene.fps)
+        root = UsdGeom.Xform.Define(stage, ROOT).GetPrim()
+        Usd.ModelAPI(root).SetKind(Kind.Tokens.component)
+        stage.SetDefaultPrim(root)
+        return stage
+
+    def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
+        if len(body.meshes) == 1:
+            prims = [self._define_mesh(path, body.meshes[0], body.name)]
+        else:
+            keep_display_name(UsdGeom.Xform.Define(self._stage, path).GetPrim(), body.name)
+            prims = self._define_meshes(path, list(body.meshes))
+        first = offsets([len(mesh.points) for mesh in body.meshes])
+        return [(prim, slice(first[index], first[index + 1])) for index, prim in enumerate(prims)]
+
+    def _define_meshes(self, parent: Sdf.Path, meshes: list[Mesh]) -> list[MeshPrim]:
+        names = Names(expected=[mesh.name for mesh in meshes])
+        return [self._define_mesh(parent.AppendChild(names.claim(mesh.name)), mesh, mesh.name) for mesh in meshes]
+
+    def _define_mesh(self, path: Sdf.Path, mesh: Mesh, name: str) -> MeshPrim:
+        prim = MeshPrim(self._stage, path, mesh.transformed(self._to_stage))
+        keep_display_name(prim.schema.GetPrim(), name)
+        self._materials.bind(prim.schema.GetPrim(), mesh)
+        return prim
+
+    def add_frame(self) -> None:
+        """Record the world as it is now, at the time code of its frame."""
+        time = Usd.TimeCode(self._options.start_frame + self._world.frame)
+        for when in (time,) if self._frames else (time, DEFAULT):
+            self._add_sample(when)
+        self._frames.append(self._options.start_frame + self._world.frame)
+
+    def _add_sample(self, time: Usd.TimeCode) -> None:
+        for name, prims in self._meshes.items():
+            points = self._world.positions(name)
+            self._bounds = np.array([np.minimum(self._bounds[0], points.min(0)), np.maximum(self._bounds[1], points.max(0))])
+            points = self._converted(points)
+            velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
+            for prim, own in prims:
+                prim.set_points(points[own], None if velocities is None else velocities[own], time)
+        for name, tet_mesh in self._tet_meshes.items():
+            tet_mesh.set_points(self._converted(self._inspector.structure(name).nodes), time)
+
+    def _converted(self, vectors: Floats) -> Floats:
+        return vectors @ self._to_stage.T
+
+    def _write_colliders(self) -> None:
+        """Last, since a plane is drawn as large as the motion."""
+        self._stage.RemovePrim(COLLIDERS)
+        meshes = [collider_mesh(collider, self._bounds) for collider in self._world.scene.collider]
+        if meshes:
+            UsdGeom.Xform.Define(self._stage, COLLIDERS)
+        for prim, mesh in zip(self._define_meshes(COLLIDERS, meshes), meshes, strict=True):
+            prim.set_points(self._converted(mesh.points))
+
+    def save(self, path: str | Path) -> None:
+        """As .usdc, .usda, .usd or .usdz. Outside a .usdz, textures go to the folder NAME_textures beside it."""
+        path = Path(path)
+        check_destination(path, SUFFIXES, self._world.scene.files)
+        if not self._frames:
+            raise InputError(f"{path}: there is nothing to save; call add_frame first")
+        self._stage.SetStartTimeCode(min(self._frames))
+        self._stage.SetEndTimeCode(max(self._frames))
+        self._write_colliders()
+        with replacing(path) as scratch:
+            try:
+                if scratch.suffix == ".usdz":
+                    self._package(scratch)
+                else:
+                    images = self._materials.images_in(f"{identifier(path.stem)}_textures")
+                    self._export(scratch)
+                    for name, data in images.items():
+                        write_file(path.parent / name, data)
+            except Tf.ErrorException as error:
+                raise OSError(errno.EIO, " ".join(error.args[0].commentary.split())) from None
+
+    def _export(self, path: Path) -> None:
+        if not self._stage.GetRootLayer().Export(str(path)):
+            raise OSError(errno.EIO, "USD could not finish it")
+
+    def _package(self, path: Path) -> None:
+        images = self._materials.images_in("textures")
+        layer = path.with_name("scene.usdc")
+        self._export(layer)
+        zip_writer = getattr(Sdf, "ZipFileWriter", None) or Usd.ZipFileWriter  # it moved in USD 25.08
+        with zip_writer.CreateNew(str(path)) as package:
+            package.AddFile(str(layer), layer.name)
+            for name, data in images.items():
+                write_file(path.parent / name, data)
+                package.AddFile(str(path.parent / name), name)
