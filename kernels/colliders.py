@@ -86,12 +86,12 @@ def pair_friction(a: float, b: float) -> float:
 
 
 @wp.kernel
-def detect(shapes: wp.array[Shape], dt: float, proxy: Proxy, contacts: Contacts) -> None:
+def detect(shapes: wp.array[Shape], dt: float, closing: float, proxy: Proxy, contacts: Contacts) -> None:
     """List the colliders that each point could reach during this step, so that no speed tunnels through one."""
     point = wp.tid()
     slots = wp.min(shapes.shape[0], SLOTS)
     first = point * slots
-    reach = 1.5 * wp.length(proxy.move[point]) + proxy.margin[point]
+    reach = 1.25 / closing * wp.length(proxy.move[point]) + proxy.margin[point]
     nearest = wp.vec4i(-1)
     distances = wp.vec4(reach)
     for candidate in range(shapes.shape[0]):
@@ -123,7 +123,7 @@ def detect(shapes: wp.array[Shape], dt: float, proxy: Proxy, contacts: Contacts)
             contact.point = point
             contact.slot = first + k
             contact.normal = normal
-            contact.gap = wp.max(distance, -depths[k] - RECOVERY_RATE * dt * proxy.margin[point])
+            contact.gap = wp.max(wp.min(distance, closing * distance), -depths[k] - RECOVERY_RATE * dt * proxy.margin[point])
             contact.friction = pair_friction(proxy.friction[point], shape.friction)
             contacts.found[wp.atomic_add(contacts.count, 0, 1)] = contact
 

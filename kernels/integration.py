@@ -9,7 +9,7 @@ from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
 from warpsim.kernels.keyframes import Tracks, carry
 from warpsim.kernels.lanes import padded, xyz
-from warpsim.kernels.objective import STARTING, Iterate, Search, rigid_compliance, rigid_stiffness
+from warpsim.kernels.objective import Iterate, Search, rigid_compliance, rigid_stiffness
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -25,7 +25,6 @@ class Scheme:
 class Nodes:
     rest: wp.array[wp.vec3d]
     track: wp.array[int]  # the pin that holds the node, or -1
-    pin_stiffness: wp.array[float]  # the elastic stiffness between a pinned node and the free ones
     position: wp.array[wp.vec3d]
     velocity: wp.array[wp.vec3d]
     last_position: wp.array[wp.vec3d]
@@ -99,11 +98,12 @@ def predict(
         start = wp.vec3(x - centre)
         iterate.weight[i] = weight
         iterate.start[i] = padded(start, 0.0)
+        iterate.drift[i] = padded(wp.vec3(scheme.blend * (x - nodes.last_position[i])), 0.0)
         iterate.target[i] = padded(target, 0.0)
         iterate.delta[i] = padded(delta, 0.0)
 
         arm = start + delta
-        weight += nodes.pin_stiffness[i]
+        weight += iterate.pin_stiffness[i]
         weights += weight
         first_moment += weight * arm
         second_moment += weight * wp.outer(arm, arm)
@@ -117,12 +117,6 @@ def predict(
         for b in range(3):
             rigid[3 + a, 3 + b] += turning[a, b]
     wp.atomic_add(search.rigid_inertia, chunk.island, rigid)
-
-
-@wp.kernel
-def restart(search: Search) -> None:
-    search.stage[wp.tid()] = STARTING
-    search.move[wp.tid()] = 0.0
 
 
 @wp.kernel

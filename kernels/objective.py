@@ -10,7 +10,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
-from warpsim.kernels.lanes import fetch, put, xyz
+from warpsim.kernels.lanes import fetch, padded, put, xyz
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -19,8 +19,9 @@ STARTING = 0
 SEARCHING = 1
 MOVED = 2  # it has just accepted a step
 READY = 3  # it has a gradient and no step to learn from
-RETREATING = 4
-DONE = 5
+PROBING = 4  # it tries a step only to learn the curvature
+RETREATING = 5
+DONE = 6
 
 SUFFICIENT_DECREASE = 1.0e-4
 SHORTEST_STEP = 1.0e-6
@@ -33,7 +34,9 @@ class Iterate:
     inertia: wp.array[float]  # m / h^2
     free: wp.array[float]  # 0 where pinned, else 1
     weight: wp.array[float]  # inertia, plus the stiffness of a grab
+    pin_stiffness: wp.array[float]  # the elastic stiffness between a pinned node and the free ones
     start: wp.array[wp.vec4]
+    drift: wp.array[wp.vec4]  # the move that would leave the node at rest
     target: wp.array[wp.vec4]
     delta: wp.array[wp.vec4]
     position: wp.array[wp.vec4]  # start + delta
@@ -43,7 +46,7 @@ class Iterate:
 
 @wp.struct
 class Search:
-    """Per island, but for `searching`."""
+    """Per island, but for the last four."""
 
     compliance: wp.array[float]  # h^2 / mass for a free island, 0 for a pinned one
     rounding: wp.array[float]  # the elastic energy of float32 rounding errors in the positions
@@ -57,7 +60,26 @@ class Search:
     wrench: wp.array[wp.spatial_vector]  # Z^T gradient, Z being the six rigid motions: force, then torque
     rigid_inertia: wp.array[wp.spatial_matrix]  # Z^T (weight + pin stiffness) Z
     rigid_contact: wp.array[wp.spatial_matrix]  # Z^T (contact stiffness) Z
+    twist: wp.array[wp.spatial_vector]  # the rigid part of the direction
     searching: wp.array[int]  # whether any island wants another evaluation
+    unconverged: wp.array[int]  # whether any island found a direction in this iteration
+    remaining: wp.array[int]  # iterations
+    iterating: wp.array[int]
+
+
+@wp.func
+def begin_search(search: Search, island: int, stage: int, slope: float, step: float) -> None:
+    search.stage[island] = stage
+    search.slope[island] = slope
+    search.step[island] = step
+    search.move[island] = step
+    wp.atomic_max(search.searching, 0, 1)
+    wp.atomic_max(search.unconverged, 0, 1)
+
+
+@wp.func
+def rigid_move(twist: wp.spatial_vector, arm: wp.vec4) -> wp.vec4:
+    return padded(wp.spatial_top(twist) + wp.cross(wp.spatial_bottom(twist), xyz(arm)), 0.0)
 
 
 @wp.func
@@ -97,6 +119,24 @@ def rigid_compliance(search: Search, island: int) -> wp.spatial_matrix:
         m[k] = row
         k += 1
     return wp.spatial_matrix(m)
+
+
+@wp.kernel
+def restart(iterations: int, search: Search) -> None:
+    island = wp.tid()
+    search.stage[island] = STARTING
+    search.move[island] = 0.0
+    if island == 0:
+        search.remaining[0] = iterations
+        search.iterating[0] = 1
+        search.unconverged[0] = 0
+
+
+@wp.kernel
+def count_iteration(search: Search) -> None:
+    search.remaining[0] -= 1
+    search.iterating[0] = wp.where(search.remaining[0] > 0, search.unconverged[0], 0)
+    search.unconverged[0] = 0
 
 
 @wp.kernel
@@ -149,7 +189,7 @@ def total(chunks: wp.array[Chunk], iterate: Iterate, search: Search) -> None:
 
 @wp.kernel
 def judge(search: Search) -> None:
-    """Accept the step by Armijo's rule, allowing for rounding, or shorten it to the minimum of a parabola."""
+    """Accept the step by Armijo's rule, allowing for rounding, or go to the minimum of a parabola."""
     island = wp.tid()
     stage = search.stage[island]
     energy = search.energy[island]
@@ -159,22 +199,26 @@ def judge(search: Search) -> None:
         search.stage[island] = wp.where(wp.isfinite(energy), READY, DONE)
     elif stage == RETREATING:
         search.stage[island] = DONE
-    elif stage == SEARCHING:
+    elif stage == SEARCHING or stage == PROBING:
         before = wp.abs(float(search.accepted_energy[island]))
         noise = 1.0e-6 * before + search.rounding[island] + 0.1 * wp.sqrt(before * search.rounding[island])
         rise = float(energy - search.accepted_energy[island])
         step = search.step[island]
         promised = step * search.slope[island]
-        if rise <= SUFFICIENT_DECREASE * promised + noise:
+        if stage == SEARCHING and rise <= SUFFICIENT_DECREASE * promised + noise:
             search.accepted_energy[island] = energy
             search.stage[island] = MOVED
             return
-        shorter = 0.1 * step
+        share = 0.1
         if wp.isfinite(rise):
-            shorter = step * wp.clamp(0.5 * promised / (promised - rise), 0.1, 0.5)
-        if shorter < SHORTEST_STEP:
-            shorter = 0.0
+            share = -0.5 * promised / wp.max(rise - promised, 1.0e-30)
+        if stage == SEARCHING:
+            share = wp.clamp(share, 0.1, 0.5)
+        better = wp.clamp(share * step, -1.0, 1.0)
+        search.stage[island] = SEARCHING
+        if wp.abs(better) < SHORTEST_STEP:
+            better = 0.0
             search.stage[island] = RETREATING
-        search.move[island] = shorter - step
-        search.step[island] = shorter
+        search.move[island] = better - step
+        search.step[island] = better
         wp.atomic_max(search.searching, 0, 1)

@@ -11,8 +11,8 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
-from warpsim.kernels.lanes import fetch, padded, put, xyz
-from warpsim.kernels.objective import DONE, MOVED, READY, SEARCHING, Iterate, Search, rigid_compliance
+from warpsim.kernels.lanes import fetch, padded, put
+from warpsim.kernels.objective import DONE, MOVED, READY, SEARCHING, Iterate, Search, begin_search, rigid_compliance, rigid_move
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -42,26 +42,8 @@ class Memory:
     response_change: wp.array3d[float]  # w_i . y_j
     # per island
     last_wrench: wp.array[wp.spatial_vector]
-    twist: wp.array[wp.spatial_vector]  # the rigid part of the direction
     first_slope: wp.array[float]
     newest: wp.array[int]
-    # one value each
-    remaining: wp.array[int]
-    unconverged: wp.array[int]
-    iterating: wp.array[int]
-
-
-@wp.kernel
-def allow(iterations: int, memory: Memory) -> None:
-    memory.remaining[0] = iterations
-    memory.iterating[0] = 1
-
-
-@wp.kernel
-def count_iteration(memory: Memory) -> None:
-    memory.remaining[0] -= 1
-    memory.iterating[0] = wp.where(memory.remaining[0] > 0, memory.unconverged[0], 0)
-    memory.unconverged[0] = 0
 
 
 @wp.kernel
@@ -177,9 +159,10 @@ def learn(island: int, wrench: wp.spatial_vector, memory: Memory) -> None:
 
 
 @wp.func
-def two_loops(island: int, wrench: wp.spatial_vector, compliance: wp.spatial_matrix, memory: Memory) -> float:
+def two_loops(island: int, compliance: wp.spatial_matrix, search: Search, memory: Memory) -> float:
     """Write the shares and the twist of the direction -H g, and return its slope."""
     newest = memory.newest[island]
+    wrench = search.wrench[island]
     alpha = PerPair()
     remainder = wrench
     age = int(0)
@@ -194,7 +177,7 @@ def two_loops(island: int, wrench: wp.spatial_vector, compliance: wp.spatial_mat
         age += 1
 
     twist = compliance * remainder
-    memory.twist[island] = -twist
+    search.twist[island] = -twist
     plain = memory.dots[island, PAIRS]
     slope = -(plain[0] + plain[1] + plain[2]) - wp.dot(twist, wrench)
     gamma = PerPair()
@@ -229,7 +212,7 @@ def choose_direction(search: Search, memory: Memory) -> None:
         if attempts == 1:  # rounding, or an inexact solve, has spoilt the memory
             for pair in range(PAIRS):
                 memory.inverse_curvature[island, pair] = 0.0
-        slope = two_loops(island, wrench, compliance, memory)
+        slope = two_loops(island, compliance, search, memory)
         attempts += 1
     for pair in range(PAIRS + 1):
         memory.dots[island, pair] = wp.vec4()
@@ -237,12 +220,7 @@ def choose_direction(search: Search, memory: Memory) -> None:
     if stage == READY:
         memory.first_slope[island] = slope
     if -slope > wp.max(-CONVERGED * memory.first_slope[island], search.negligible[island]):
-        search.stage[island] = SEARCHING
-        search.slope[island] = slope
-        search.step[island] = 1.0
-        search.move[island] = 1.0
-        wp.atomic_max(search.searching, 0, 1)
-        wp.atomic_max(memory.unconverged, 0, 1)
+        begin_search(search, island, SEARCHING, slope, 1.0)
     else:
         search.stage[island] = DONE
 
@@ -252,11 +230,11 @@ def combine(chunks: wp.array[Chunk], search: Search, memory: Memory, iterate: It
     chunk = chunks[wp.tid()]
     if search.stage[chunk.island] == DONE:
         return
-    twist = memory.twist[chunk.island]
+    twist = search.twist[chunk.island]
     i = chunk.start
     while i < chunk.stop:
-        rigid = wp.spatial_top(twist) + wp.cross(wp.spatial_bottom(twist), xyz(fetch(iterate.position, i)))
-        put(iterate.direction, i, padded(rigid * iterate.free[i], 0.0) - fetch(memory.solved, i))
+        rigid = iterate.free[i] * rigid_move(twist, fetch(iterate.position, i))
+        put(iterate.direction, i, rigid - fetch(memory.solved, i))
         i += 1
     pair = int(0)
     while pair < PAIRS:

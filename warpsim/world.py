@@ -26,8 +26,11 @@ class Snapshot:
     """A moment of a world, on the host."""
 
     frame: int
-    _scene: Scene
     _arrays: dict[str, np.ndarray]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self._arrays.values())
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class World:
             self._stepping = Stepping(dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
             self._prepare(place_bodies(scene))
             shapes = upload_shapes(scene.collider) if scene.collider else None
-            self._detectors = [None if shapes is None else Detector(shapes, m.proxy, dt) for m in self._methods]
+            self._detectors = [None if shapes is None else Detector(shapes, m.proxy, dt, scene.solver.integrator) for m in self._methods]
             self._first_non_finite = [wp.zeros(1, int) for _ in self._methods]
             self._skin()
             self._graph = None
@@ -180,8 +183,7 @@ class World:
         self._held = None
 
     def snapshot(self) -> Snapshot:
-        arrays = self._state() | self._solver_state()
-        return Snapshot(self._frame, self.scene, {key: np.array(array.numpy()) for key, array in arrays.items()})
+        return Snapshot(self._frame, {key: np.array(array.numpy()) for key, array in self._state().items()})
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go back to a snapshot. It may come from a world that differs from this one in materials or gravity."""
@@ -191,11 +193,6 @@ class World:
             raise InputError("the snapshot is of other bodies or colliders; restore it into a world of its own scene")
         for key, array in state.items():
             array.assign(saved[key])
-        for key, array in self._solver_state().items():
-            if snapshot._scene == self.scene:
-                array.assign(saved[key])
-            else:
-                array.zero_()
         self._frame = snapshot.frame
         with wp.ScopedDevice(self.device):
             self._skin()
@@ -204,10 +201,6 @@ class World:
         holders: list[Any] = [*self._methods, *filter(None, self._detectors)]
         arrays = {f"{i}.{key}": array for i, holder in enumerate(holders) for key, array in holder.state().items()}
         return arrays | {"time": self._stepping.time}
-
-    def _solver_state(self) -> dict[str, wp.array]:
-        states = [method.solver_state() for method in self._methods]
-        return {f"{i}.solver.{key}": array for i, state in enumerate(states) for key, array in state.items()}
 
 
 class Inspector:

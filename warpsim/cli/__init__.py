@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from warpsim.cli import describe, simulate
+from warpsim.cli import describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
 from warpsim.errors import InputError, SimulationError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (simulate.run, describe.inspect, describe.init, describe.scenes):
+for command in (simulate.run, look.view, look.render, describe.inspect, describe.init, describe.scenes):
     app.command()(command)
 
 

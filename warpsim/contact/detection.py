@@ -9,12 +9,16 @@ from warpsim.arrays import Floats
 from warpsim.device import assemble
 from warpsim.kernels import colliders as kernels
 
+# The share of a gap that one step may close. BDF2 feels an impulse a step late: stopped dead, a stiff body would
+# leave at 1.25 times the speed it came with.
+CLOSING = {"euler": 1.0, "bdf2": 0.45}
+
 
 class Detector:
     """The list has room for every point to touch all that it can at once, so it never overflows."""
 
-    def __init__(self, shapes: wp.array, proxy: Any, dt: float) -> None:
-        self._shapes, self._proxy, self._dt = shapes, proxy, dt
+    def __init__(self, shapes: wp.array, proxy: Any, dt: float, integrator: str) -> None:
+        self._shapes, self._proxy, self._dt, self._closing = shapes, proxy, dt, CLOSING[integrator]
         capacity = len(proxy.position) * min(len(shapes), kernels.SLOTS)
         self.contacts = assemble(
             kernels.Contacts,
@@ -27,7 +31,7 @@ class Detector:
 
     def detect(self) -> None:
         self.contacts.count.zero_()
-        wp.launch(kernels.detect, len(self._proxy.position), [self._shapes, self._dt, self._proxy, self.contacts])
+        wp.launch(kernels.detect, len(self._proxy.position), [self._shapes, self._dt, self._closing, self._proxy, self.contacts])
 
     def state(self) -> dict[str, wp.array]:
         return {name: getattr(self.contacts, name) for name in ("collider", "depth", "shear")}

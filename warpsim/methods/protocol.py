@@ -6,7 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Floats, Ints, distinct_rows
+from warpsim.assets.model import boundary_faces
+from warpsim.geometry.graphs import ring_links
 from warpsim.scene.model import Solver
 
 
@@ -59,6 +61,11 @@ class Structure:
     pinned: Ints  # nodes
     strain: Floats  # the norm of Green's strain at each visible vertex
 
+    def edges(self) -> Ints:
+        """Those on the outside."""
+        links = np.sort(ring_links(boundary_faces(self.tets)), axis=1)
+        return links[distinct_rows(links)[0]]
+
 
 class Method(Protocol):
     """`body` is an index into the bodies that the method was prepared with.
@@ -100,6 +107,3 @@ class Method(Protocol):
 
     def state(self) -> dict[str, wp.array]:
         """The motion: all that another preparation of the same bodies, with other materials, needs to go on."""
-
-    def solver_state(self) -> dict[str, wp.array]:
-        """What this preparation needs beside `state` to repeat a run bit for bit."""

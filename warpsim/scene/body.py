@@ -1,5 +1,6 @@
 """A body of the scene: its mesh, placement, material and pins."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -216,6 +217,6 @@ def default_name(mesh: str | Path | Asset) -> str:
     return Path(str(source).removeprefix(BUILTIN).replace("\\", "/")).stem
 
 
-def euler_matrix(degrees: tuple[float, float, float]) -> Floats:
+def euler_matrix(degrees: Sequence[float]) -> Floats:
     """About X, then Y, then Z."""
     return Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()

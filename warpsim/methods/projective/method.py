@@ -23,6 +23,7 @@ from warpsim.methods.tracks import upload_tracks
 from warpsim.scene.placement import PlacedBody
 
 BLENDS = {"euler": 0.0, "bdf2": 1.0 / 3.0}
+LANDING_ITERATIONS, SETTLING_ITERATIONS = 4, 2  # within rigid motions, before and after the main ones
 GRAB_REACH = 2.5  # edges from the grabbed vertex
 GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
 
@@ -70,7 +71,6 @@ class Projective:
             integration.Nodes,
             rest=upload(packed.nodes, wp.vec3d),
             track=upload(packed.pin, int),
-            pin_stiffness=upload(packed.pin_stiffness(), float),
             position=upload(now[0], wp.vec3d),
             velocity=upload(now[1], wp.vec3d),
             last_position=upload(before[0], wp.vec3d),
@@ -94,18 +94,26 @@ class Projective:
     def solve(self, contacts: Any | None) -> None:
         islands, nodes, iterate, search = self._islands, self._nodes, self._minimiser.iterate, self._minimiser.search
 
-        def add_gradient() -> None:
-            self._elements.add_gradient(iterate.position, iterate.gradient)
+        def add_contact() -> None:
             if contacts:
                 self._touch.add_gradient(contacts, iterate, search)
 
+        def add_gradient() -> None:
+            self._elements.add_gradient(iterate.position, iterate.gradient)
+            add_contact()
+
         iterations = self._stepping.solver.iterations
+        self._minimiser.forget()
+        if contacts:  # an unfinished step that starts deep in a collider would leave the flesh crushed, and explode
+            self._minimiser.minimise_rigidly(add_contact, LANDING_ITERATIONS)
         if contacts and iterations > 1:  # the first half finds the normal forces that limit friction in the second
             self._minimiser.minimise(add_gradient, iterations // 2)
             self._touch.update(contacts, iterate, last=False)
             iterations -= iterations // 2
         self._minimiser.minimise(add_gradient, iterations)
+        self._minimiser.cancel_leftover_work(add_gradient)
         if contacts:
+            self._minimiser.minimise_rigidly(add_contact, SETTLING_ITERATIONS)
             self._touch.update(contacts, iterate, last=True)
 
         islands.per_island(integration.balance_momentum, search, nodes, self._twist)
@@ -167,6 +175,3 @@ class Projective:
         kept = ("position", "velocity", "last_position", "last_velocity", "falling")
         local = {"strain": self._elements.strain, "local_position": self._minimiser.iterate.position}
         return {name: getattr(self._nodes, name) for name in kept} | local
-
-    def solver_state(self) -> dict[str, wp.array]:
-        return self._minimiser.state()

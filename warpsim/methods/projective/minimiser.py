@@ -7,13 +7,15 @@ import warp as wp
 
 from warpsim.arrays import sum_by
 from warpsim.device import assemble, upload
-from warpsim.kernels import integration, objective, quasi_newton
+from warpsim.kernels import objective, quasi_newton, subspace
 from warpsim.kernels.quasi_newton import PAIRS
 from warpsim.linalg import LinearSolver
 from warpsim.linalg.islands import Islands
 from warpsim.methods.projective.packing import Packed
 
 FLOAT32_ROUNDING = 6e-8
+
+Terms = Callable[[], None]  # adds every term of the objective but inertia to `iterate.gradient`
 
 
 class Minimiser:
@@ -34,8 +36,9 @@ class Minimiser:
             objective.Iterate,
             inertia=upload(packed.inertia, float),
             free=upload(packed.free, float),
+            pin_stiffness=upload(packed.pin_stiffness(), float),
             weight=wp.zeros(nodes, float),
-            **per_node("start", "target", "delta", "position", "gradient", "direction"),
+            **per_node("start", "drift", "target", "delta", "position", "gradient", "direction"),
         )
         self.search = assemble(
             objective.Search,
@@ -45,9 +48,9 @@ class Minimiser:
             **per_island(int, "stage"),
             **per_island(wp.float64, "energy", "accepted_energy"),
             **per_island(float, "slope", "step", "move"),
-            **per_island(wp.spatial_vector, "wrench"),
+            **per_island(wp.spatial_vector, "wrench", "twist"),
             **per_island(wp.spatial_matrix, "rigid_inertia", "rigid_contact"),
-            searching=wp.zeros(1, int),
+            **{name: wp.zeros(1, int) for name in ("searching", "unconverged", "remaining", "iterating")},
         )
         self._memory = assemble(
             quasi_newton.Memory,
@@ -58,40 +61,64 @@ class Minimiser:
             wrench_change=wp.zeros((count, PAIRS), wp.spatial_vector),
             shares=wp.zeros((count, PAIRS), wp.vec2),
             **{name: wp.zeros((count, PAIRS, PAIRS), float) for name in ("step_change", "response_change")},
-            **per_island(wp.spatial_vector, "last_wrench", "twist"),
+            **per_island(wp.spatial_vector, "last_wrench"),
             **per_island(float, "first_slope"),
             **per_island(int, "newest"),
-            **{name: wp.zeros(1, int) for name in ("remaining", "unconverged", "iterating")},
+        )
+        self._motion = assemble(
+            subspace.Motion, **per_island(wp.spatial_vector, "momentum"), **per_island(wp.vec2, "work")
         )
 
-    def minimise(self, add_gradient: Callable[[], None], iterations: int) -> None:
-        """From `iterate.delta` on. `add_gradient` adds every term but inertia to `iterate.gradient`."""
+    def forget(self) -> None:
+        """Drop the curvature learnt in the last step."""
+        self._memory.inverse_curvature.zero_()
+        self._memory.newest.zero_()
+
+    def minimise(self, add_gradient: Terms, iterations: int) -> None:
+        """L-BFGS, from `iterate.delta` on."""
         islands, iterate, search, memory = self._islands, self.iterate, self.search, self._memory
 
-        def evaluate() -> None:
-            islands.per_chunk(objective.advance, search, iterate)
-            islands.per_island(objective.clear_sums, search)
-            add_gradient()
-            islands.per_chunk(objective.total, iterate, search)
-            islands.per_island(objective.judge, search)
-
-        def improve() -> None:
+        def choose_direction() -> None:
             islands.per_chunk(quasi_newton.balance, iterate, search, memory)
             self._linear.solve(memory.balanced, memory.solved)
             islands.per_chunk(quasi_newton.record, iterate, search, memory)
             islands.per_island(quasi_newton.choose_direction, search, memory)
             islands.per_chunk(quasi_newton.combine, search, memory, iterate)
-            wp.capture_while(search.searching, evaluate)
-            wp.launch(quasi_newton.count_iteration, 1, [memory])
 
-        islands.per_island(integration.restart, search)
-        evaluate()
-        wp.launch(quasi_newton.allow, 1, [iterations, memory])
-        wp.capture_while(memory.iterating, improve)
+        self._descend(choose_direction, add_gradient, iterations)
 
-    def forget(self) -> None:
-        self._memory.inverse_curvature.zero_()
+    def minimise_rigidly(self, add_gradient: Terms, iterations: int) -> None:
+        """Newton's method within rigid motions, for which `add_gradient` can leave elasticity out."""
 
-    def state(self) -> dict[str, wp.array]:
-        kept = ("steps", "responses", "inverse_curvature", "wrench_change", "step_change", "response_change", "newest")
-        return {name: getattr(self._memory, name) for name in kept}
+        def choose_direction() -> None:
+            self._islands.per_island(subspace.choose_rigid_move, self.search)
+            self._islands.per_chunk(subspace.follow_rigid_move, self.search, self.iterate)
+
+        self._descend(choose_direction, add_gradient, iterations)
+
+    def cancel_leftover_work(self, add_gradient: Terms) -> None:
+        """Straight after `minimise`, whose last gradient it uses."""
+        islands, iterate, search, motion = self._islands, self.iterate, self.search, self._motion
+        islands.per_chunk(subspace.sum_momentum, iterate, motion)
+        islands.per_island(subspace.fit_rigid_motion, search, motion)
+        islands.per_chunk(subspace.follow_deformation, search, iterate, motion)
+        islands.per_island(subspace.probe_deformation, motion, search)
+        wp.capture_while(search.searching, lambda: self._evaluate(add_gradient))
+
+    def _descend(self, choose_direction: Callable[[], None], add_gradient: Terms, iterations: int) -> None:
+        def improve() -> None:
+            choose_direction()
+            wp.capture_while(self.search.searching, lambda: self._evaluate(add_gradient))
+            wp.launch(objective.count_iteration, 1, [self.search])
+
+        wp.launch(objective.restart, self._islands.count, [iterations, self.search])
+        self._evaluate(add_gradient)
+        wp.capture_while(self.search.iterating, improve)
+
+    def _evaluate(self, add_gradient: Terms) -> None:
+        self._islands.per_chunk(objective.advance, self.search, self.iterate)
+        self._islands.per_island(objective.clear_sums, self.search)
+        add_gradient()
+        self._islands.per_chunk(objective.total, self.iterate, self.search)
+        self._islands.per_island(objective.judge, self.search)
+

@@ -1,0 +1,73 @@
+"""Run every mesh in some folders bare, and say how each fared: python tools/run_assets.py FOLDER... [-o OUT]
+
+`gap` is the lowest vertex's last height over the floor and `shape` the last RMS distance from the rest shape after
+the best rigid fit, both as shares of the body's size. `energy` is the greatest total over the first, from the floor.
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+import warpsim
+from warpsim.assets import READERS
+from warpsim.scene.overrides import parse_assignment
+
+GAP, SHAPE = 0.01, 0.05
+
+
+def shape_error(rest: np.ndarray, points: np.ndarray) -> float:
+    distance = Rotation.align_vectors(rest - rest.mean(axis=0), points - points.mean(axis=0))[1]
+    return distance / np.sqrt(len(rest))
+
+
+def try_asset(path: Path, folder: Path, overrides: dict) -> bool:
+    scene = warpsim.load_scene(path, overrides)
+    name, floor = scene.body[0].name, scene.collider[0].point[1]
+    shown = np.unique(scene.body[0].mesh.triangles)
+    frames, energies = [], []
+
+    def watch(world: warpsim.World) -> None:
+        frames.append(world.positions(name)[shown])
+        energies.append(world.measure().energy + world.bodies[name].mass * scene.gravity[1] * floor)
+
+    report = warpsim.run(scene, folder / f"{path.name}.usdc", on_frame=watch)
+    size = np.ptp(frames[0], axis=0).max()
+    gap, deepest = (frames[-1][:, 1].min() - floor) / size, (floor - np.min(frames, axis=(0, 1))[1]) / size
+    shape = shape_error(frames[0], frames[-1]) / size
+    passed = deepest > -GAP and gap > -GAP and shape < SHAPE
+    seconds = report["seconds"]
+    print(
+        f"{path.name:30} {report['bodies'][name]['elements']:7} tets  setup {seconds['setup']:4.1f} s  "
+        f"{1e3 * seconds['simulate'] / scene.frames:5.0f} ms/frame  gap {gap:6.2%}  deepest {deepest:5.2%}  "
+        f"shape {shape:5.2%}  energy {max(energies) / energies[0]:.3f}  {'ok' if passed else 'FAILED'}",
+        flush=True,
+    )
+    return passed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", type=Path, nargs="+", help="folders, or single files")
+    parser.add_argument("-o", "--output", type=Path, help="a folder in which to keep the exports")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    arguments = parser.parse_args()
+    paths = [path for given in arguments.folders for path in (sorted(given.iterdir()) if given.is_dir() else [given])]
+    failures = 0
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in paths:
+            if path.suffix.lower() in READERS and path.suffix.lower() != ".node":
+                try:
+                    overrides = dict(map(parse_assignment, arguments.set))
+                    failures += not try_asset(path, arguments.output or Path(scratch), overrides)
+                except (warpsim.InputError, warpsim.SimulationError) as error:
+                    print(f"{path.name:30} FAILED: {error}")
+                    failures += 1
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

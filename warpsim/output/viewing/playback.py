@@ -1,0 +1,67 @@
+"""Footage from the point samples of a USD file."""
+
+from pathlib import Path
+
+import numpy as np
+from pxr import Usd, UsdGeom
+
+from warpsim.arrays import Floats
+from warpsim.assets import READERS, check_file
+from warpsim.assets.model import Mesh
+from warpsim.assets.usd import open_stage, read_mesh, shown_prims, world_matrix
+from warpsim.assets.usd_looks import LookReader
+from warpsim.errors import InputError, about
+from warpsim.output.usd import COLLIDERS
+from warpsim.output.viewing.footage import Actor, Still
+
+
+def holds_frames(path: Path) -> bool:
+    """Whether it is a USD file with baked points, which is played back and not simulated."""
+    if READERS.get(path.suffix.lower(), ("",))[0] != "usd":
+        return False
+    with about(path):
+        check_file(path)
+        stage = open_stage(path)
+        meshes = shown_prims(stage, Usd.TimeCode.EarliestTime(), UsdGeom.Mesh)
+        return any(mesh.GetPointsAttr().GetNumTimeSamples() > 1 for mesh in meshes)
+
+
+class Playback:
+    def __init__(self, path: Path) -> None:
+        self._path, self._stage = path, open_stage(path)
+        prims = shown_prims(self._stage, Usd.TimeCode.EarliestTime(), UsdGeom.Mesh)
+        times = [time for prim in prims for time in prim.GetPointsAttr().GetTimeSamples()]
+        self.fps = float(self._stage.GetTimeCodesPerSecond())
+        self.planned = self.kept = range(round(min(times)), round(max(times)) + 1)
+        self.frame = self.planned.start
+        self.floor: float | None = None
+        self.actors: list[Actor] = []
+        self._prims, self._scenery, looks = [], [], LookReader(path)
+        for prim in prims:
+            with about(path):
+                mesh = read_mesh(prim, Usd.TimeCode(self.frame), looks)
+            is_collider = prim.GetPath().HasPrefix(COLLIDERS)
+            if not len(mesh.counts):
+                continue
+            if not is_collider or prim.GetPointsAttr().ValueMightBeTimeVarying() or prim.TransformMightBeTimeVarying():
+                self._prims.append(prim)
+                self.actors.append(Actor(mesh, None if is_collider else mesh.name))
+            elif self.floor is None and len(mesh.counts) == 1 and np.ptp(mesh.points[:, 1]) < 1e-6 * np.ptp(mesh.points):
+                self.floor = float(mesh.points[0, 1])
+            else:
+                self._scenery.append(mesh)
+
+    def go_to(self, frame: int) -> None:
+        self.frame = min(max(frame, self.kept[0]), self.kept[-1])
+
+    def still(self, details: bool = False) -> Still:
+        time, posed = Usd.TimeCode(self.frame), []
+        for prim, actor in zip(self._prims, self.actors, strict=True):
+            points, matrix = np.array(prim.GetPointsAttr().Get(time), float), world_matrix(prim, time)
+            if len(points) != len(actor.mesh.points):
+                raise InputError(f"{self._path}: {prim.GetPath()} changes its point count; export a mesh that keeps it")
+            posed.append(points @ matrix[:, :3].T + matrix[:, 3])
+        return Still(self.frame, posed)
+
+    def scenery(self, bounds: Floats) -> list[Mesh]:
+        return self._scenery

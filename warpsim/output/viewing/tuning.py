@@ -1,0 +1,34 @@
+"""The changes that the window's sliders make to a scene."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from warpsim.scene.body import Body
+from warpsim.scene.model import Scene
+
+
+@dataclass(frozen=True)
+class Tuning:
+    stiffness: float = 1.0  # a factor on every Young's modulus
+    damping: float | None = None  # every body's damping ratio, or None for its own
+    gravity: float | None = None  # m/s^2, along the scene's own direction
+
+    def applied(self, scene: Scene, young: dict[str, float]) -> Scene:
+        """`young` is each body's modulus as prepared, so that a body without one does not follow gravity."""
+        gravity = np.array(scene.gravity)
+        if self.gravity is not None:
+            gravity = self.gravity * (gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, -1.0, 0.0]))
+        bodies = tuple(self._body(body, young[body.name]) for body in scene.body)
+        return scene.model_copy(update={"gravity": tuple(gravity.tolist()), "body": bodies})
+
+    def _body(self, body: Body, young: float) -> Body:
+        frequency = body.material.frequency
+        changes = {"frequency": frequency * self.stiffness**0.5} if frequency else {"young": young * self.stiffness}
+        if self.damping is not None:
+            changes["damping"] = self.damping
+        regions = []
+        for region in body.region:
+            scaled = {"young": region.material.young and region.material.young * self.stiffness}
+            regions.append(region.model_copy(update={"material": region.material.model_copy(update=scaled)}))
+        return body.model_copy(update={"material": body.material.model_copy(update=changes), "region": tuple(regions)})
