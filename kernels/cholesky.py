@@ -76,9 +76,7 @@ def sweep(
 
 
 @wp.kernel
-def substitute(
-    factor: Factor, right: wp.array[wp.vec4], work: wp.array[wp.vec4], solution: wp.array[wp.vec4]
-) -> None:
+def substitute(factor: Factor, right: wp.array[wp.vec4], work: wp.array[wp.vec4], solution: wp.array[wp.vec4]) -> None:
     size = factor.order.shape[0]
     for place in range(size):
         work[place] = right[factor.order[place]]

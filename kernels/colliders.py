@@ -123,7 +123,9 @@ def detect(shapes: wp.array[Shape], dt: float, closing: float, proxy: Proxy, con
             contact.point = point
             contact.slot = first + k
             contact.normal = normal
-            contact.gap = wp.max(wp.min(distance, closing * distance), -depths[k] - RECOVERY_RATE * dt * proxy.margin[point])
+            contact.gap = wp.max(
+                wp.min(distance, closing * distance), -depths[k] - RECOVERY_RATE * dt * proxy.margin[point]
+            )
             contact.friction = pair_friction(proxy.friction[point], shape.friction)
             contacts.found[wp.atomic_add(contacts.count, 0, 1)] = contact
 

@@ -51,6 +51,7 @@ class Search:
     compliance: wp.array[float]  # h^2 / mass for a free island, 0 for a pinned one
     rounding: wp.array[float]  # the elastic energy of float32 rounding errors in the positions
     negligible: wp.array[float]  # a decrease not worth another iteration
+    least_turning: wp.array[float]  # the rotational inertia that is left to an island collapsed to a line or a point
     stage: wp.array[int]
     energy: wp.array[wp.float64]
     accepted_energy: wp.array[wp.float64]
@@ -104,6 +105,8 @@ def rigid_compliance(search: Search, island: int) -> wp.spatial_matrix:
     m = wp.spatial_matrixd(search.rigid_inertia[island] + search.rigid_contact[island])
     for k in range(6):
         m[k, k] *= wp.float64(1.000001)  # keeps it definite despite float32 sums
+    for k in range(3, 6):
+        m[k, k] += wp.float64(search.least_turning[island])
     k = int(0)
     while k < 6:
         pivot = wp.float64(1.0) / m[k, k]

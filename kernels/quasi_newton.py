@@ -12,7 +12,17 @@ import warp as wp
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
 from warpsim.kernels.lanes import fetch, padded, put
-from warpsim.kernels.objective import DONE, MOVED, READY, SEARCHING, Iterate, Search, begin_search, rigid_compliance, rigid_move
+from warpsim.kernels.objective import (
+    DONE,
+    MOVED,
+    READY,
+    SEARCHING,
+    Iterate,
+    Search,
+    begin_search,
+    rigid_compliance,
+    rigid_move,
+)
 
 wp.set_module_options(MODULE_OPTIONS)
 

@@ -39,9 +39,9 @@ def octopus() -> Asset:
         height, radius = [0.07, 0.042, 0.032, 0.028, 0.045], [0.042, 0.036, 0.029, 0.022, 0.014]
         clay.limb(np.c_[reach * np.sin(angle), height, reach * np.cos(angle), radius], skin, blend=0.02)
     clay.paint((0, -0.1, 0), (2.0, 0.122, 2.0), under)
-    for x, y, z, radius in ((0.06, 0.33, 0.06, 0.025), (-0.04, 0.35, 0.03, 0.018), (-0.1, 0.3, -0.04, 0.028)):
-        clay.paint((x, y, z), radius, spot, blend=0.006)
-        clay.paint((-x, y, -z - 0.05), radius, spot, blend=0.006)
+    for x, y, z, size in ((0.06, 0.33, 0.06, 0.025), (-0.04, 0.35, 0.03, 0.018), (-0.1, 0.3, -0.04, 0.028)):
+        clay.paint((x, y, z), size, spot, blend=0.006)
+        clay.paint((-x, y, -z - 0.05), size, spot, blend=0.006)
     for side in SIDES:
         clay.eye((0.056 * side, 0.185, 0.098), 0.036, (0.2 * side, 0.05, 1))
     clay.bead((0, 0.125, 0.107), (0.016, 0.013, 0.01), "#7a2420")

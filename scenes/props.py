@@ -13,7 +13,11 @@ from warpsim.scenes.sculpting import Sculpture, rgb
 def jelly() -> Asset:
     """A fluted mould in three tiers, standing on y = 0."""
     clay = Sculpture(0.008)
-    for bottom, top, radius, color in ((0, 0.11, 0.17, "#e5304f"), (0.08, 0.2, 0.13, "#ff8c42"), (0.17, 0.28, 0.09, "#ffd24d")):
+    for bottom, top, radius, color in (
+        (0, 0.11, 0.17, "#e5304f"),
+        (0.08, 0.2, 0.13, "#ff8c42"),
+        (0.17, 0.28, 0.09, "#ffd24d"),
+    ):
 
         def tier(points: Floats, bottom: float = bottom, top: float = top, radius: float = radius) -> Floats:
             x, y, z = points.T

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from warpsim.arrays import Floats, Ints, sum_by
+from warpsim.arrays import Floats, Ints, euler_matrix, sum_by
 from warpsim.assets.model import Asset, Mesh, linear_color
 from warpsim.assets.primitives import capsule_mesh, joined_meshes
-from warpsim.scene.body import euler_matrix
 
 Field = Callable[[Floats], Floats]
 Point = Sequence[float]
@@ -73,7 +72,9 @@ class Sculpture:
     def bead(self, centre: ArrayLike, radii: ArrayLike, color: str, turn: Point = (0, 0, 0)) -> None:
         """A crisp ellipsoid that does not melt."""
         linear = euler_matrix(turn) * np.asarray(radii)
-        self._beads.append((capsule_mesh(1.0, around=12 if np.min(radii) > 0.006 else 8).transformed(linear, centre), color))
+        self._beads.append(
+            (capsule_mesh(1.0, around=12 if np.min(radii) > 0.006 else 8).transformed(linear, centre), color)
+        )
 
     def eye(self, centre: Point, radius: float, gaze: Point) -> None:
         forward = np.array(gaze) / np.linalg.norm(gaze)
@@ -101,7 +102,9 @@ class Sculpture:
             if not (stroke.sign or colored):
                 continue
             low, high = stroke.low - stroke.blend - 2.0 * self._step, stroke.high + stroke.blend + 2.0 * self._step
-            near = np.flatnonzero((x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1]) & (z > low[2]) & (z < high[2]))
+            near = np.flatnonzero(
+                (x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1]) & (z > low[2]) & (z < high[2])
+            )
             own, old = stroke.distance(points[near]), stroke.sign * distance[near]
             share = (0.5 + 0.5 * (old - own) / stroke.blend).clip(0.0, 1.0)
             if stroke.sign:  # the polynomial smooth minimum

@@ -14,14 +14,19 @@ from scipy.spatial.transform import Rotation
 
 import warpsim
 from warpsim.assets import READERS
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.meshing import body_volume
 from warpsim.scene.overrides import parse_assignment
+from warpsim.scene.placement import place_bodies
 
-GAP, SHAPE = 0.01, 0.05
+GAP, DEEPEST, SHAPE, ENERGY = 0.01, 0.02, 0.05, 1.01
 
 
-def shape_error(rest: np.ndarray, points: np.ndarray) -> float:
-    distance = Rotation.align_vectors(rest - rest.mean(axis=0), points - points.mean(axis=0))[1]
-    return distance / np.sqrt(len(rest))
+def shape_error(rest: np.ndarray, points: np.ndarray, part: np.ndarray) -> float:
+    """Each loose part has a rigid fit of its own."""
+    pairs = [(rest[part == index], points[part == index]) for index in np.unique(part)]
+    distances = [Rotation.align_vectors(a - a.mean(axis=0), b - b.mean(axis=0))[1] for a, b in pairs]
+    return np.linalg.norm(distances) / np.sqrt(len(rest))
 
 
 def try_asset(path: Path, folder: Path, overrides: dict) -> bool:
@@ -37,8 +42,10 @@ def try_asset(path: Path, folder: Path, overrides: dict) -> bool:
     report = warpsim.run(scene, folder / f"{path.name}.usdc", on_frame=watch)
     size = np.ptp(frames[0], axis=0).max()
     gap, deepest = (frames[-1][:, 1].min() - floor) / size, (floor - np.min(frames, axis=(0, 1))[1]) / size
-    shape = shape_error(frames[0], frames[-1]) / size
-    passed = deepest > -GAP and gap > -GAP and shape < SHAPE
+    volume = body_volume(place_bodies(scene)[0])
+    part = components(len(volume.nodes), ring_links(volume.tets))[volume.visible.nodes[shown, 0]]
+    shape = shape_error(frames[0], frames[-1], part) / size
+    passed = -GAP < deepest < DEEPEST and gap > -GAP and shape < SHAPE and max(energies) < ENERGY * energies[0]
     seconds = report["seconds"]
     print(
         f"{path.name:30} {report['bodies'][name]['elements']:7} tets  setup {seconds['setup']:4.1f} s  "

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -30,6 +31,11 @@ def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
     return order[fresh], index
 
 
+def totals(group: Ints, values: ArrayLike, count: int = 0) -> Floats:
+    """Sums of `values` within each group."""
+    return np.bincount(group, np.asarray(values, float), count).astype(float)
+
+
 def sum_by(group: Ints, values: Floats, count: int) -> Floats:
     """Row sums of the (n, d) `values` within each of `count` groups."""
     return np.stack([np.bincount(group, column, count) for column in values.T], axis=1)
@@ -44,3 +50,8 @@ def best_by(group: Ints, score: Floats) -> Ints:
 def unit(vectors: Floats) -> Floats:
     """Normalised along the last axis; zero stays zero."""
     return vectors / np.maximum(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)), 1e-300)[..., None]
+
+
+def euler_matrix(degrees: ArrayLike) -> Floats:
+    """About X, then Y, then Z."""
+    return Rotation.from_euler("xyz", np.asarray(degrees, float), degrees=True).as_matrix()

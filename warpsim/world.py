@@ -62,7 +62,10 @@ class World:
             self._stepping = Stepping(dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
             self._prepare(place_bodies(scene))
             shapes = upload_shapes(scene.collider) if scene.collider else None
-            self._detectors = [None if shapes is None else Detector(shapes, m.proxy, dt, scene.solver.integrator) for m in self._methods]
+            self._detectors = [
+                None if shapes is None else Detector(shapes, m.proxy, dt, scene.solver.integrator)
+                for m in self._methods
+            ]
             self._first_non_finite = [wp.zeros(1, int) for _ in self._methods]
             self._skin()
             self._graph = None

@@ -41,7 +41,9 @@ def read_cells(path: Path) -> Asset:
 
 def _parse(path: Path) -> Any:
     data, suffix = read_bytes(path), path.suffix.lower()
-    is_text = suffix != ".meshb" and not re.search(rb'(?i)\nbinary|MeshFormat\s+\S+\s+1|encoding="raw"', data[:1 << 20])
+    is_text = suffix != ".meshb" and not re.search(
+        rb'(?i)\nbinary|MeshFormat\s+\S+\s+1|encoding="raw"', data[: 1 << 20]
+    )
     if stated_encoding(data) or is_text:
         data = re.sub(r"^(<\?xml[^>]*?) encoding=\S+?(?=[ ?])", r"\1", decode(data).lstrip()).encode()
     if suffix == ".msh" and b"$EndElements" not in data:

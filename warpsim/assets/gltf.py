@@ -49,6 +49,7 @@ def _triangles(document: Document, primitive: dict[str, Any], point_count: int) 
 
 def _mesh(document: Document, node: dict[str, Any], primitives: list[dict[str, Any]], looks: tuple[Look, ...]) -> Mesh:
     source = document.json["meshes"][node["mesh"]]
+    materials: list[dict[str, Any]]
     materials = [document.json["materials"][p["material"]] if "material" in p else {} for p in primitives]
     sizes = [document.json["accessors"][p["attributes"]["POSITION"]]["count"] for p in primitives]
     faces = [_triangles(document, p, size) for p, size in zip(primitives, sizes, strict=True)]

@@ -105,7 +105,7 @@ def _read_element(
         raise truncated("it ends within its last item")
 
     raw = np.frombuffer(body, np.uint8)
-    columns = {}
+    columns: dict[str, tuple[np.ndarray, Ints]] = {}
     for column, p in enumerate(properties):
         sizes = lengths[:, column] * p.dtype.itemsize
         columns[p.name] = raw[np.repeat(starts[:, column], sizes) + ranks(sizes)].view(p.dtype), lengths[:, column]

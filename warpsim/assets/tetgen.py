@@ -31,7 +31,9 @@ def read_tables(node_lines: list[str], element_lines: list[str]) -> tuple[Floats
     ids, named = nodes[:, 0].astype(np.int64), rows[:, 1:5].astype(np.int64)
     unknown = named[~np.isin(named, ids)]
     if len(unknown):
-        raise InputError(f"index out of range: a tetrahedron names node {unknown[0]}, which is not listed; mesh it again")
+        raise InputError(
+            f"index out of range: a tetrahedron names node {unknown[0]}, which is not listed; mesh it again"
+        )
     order = np.argsort(ids, kind="stable")
     tets = order[np.searchsorted(ids, named, sorter=order)]
     return nodes[:, 1:], tets, np.rint(rows[:, -1]).astype(np.int64) if has_attribute else None

@@ -23,10 +23,17 @@ Assignments = Annotated[
 
 
 def scene_from(
-    source: str, frames: int | None, fps: float | None, method: str | None, clip: str | None, assignments: list[str] | None
+    source: str,
+    frames: int | None,
+    fps: float | None,
+    method: str | None,
+    clip: str | None,
+    assignments: list[str] | None,
 ) -> Scene:
     if clip is not None:
-        raise InputError(f"{source}: --clip {clip}: no method plays clips, so a rig is a plain mesh; leave the option out")
+        raise InputError(
+            f"{source}: --clip {clip}: no method plays clips, so a rig is a plain mesh; leave the option out"
+        )
     overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
     for flag, key, value in (("frames", "frames", frames), ("fps", "fps", fps), ("method", "body.*.method", method)):
         if value is not None and overrides.setdefault(key, value) != value:
@@ -37,4 +44,8 @@ def scene_from(
 def default_output(source: str, suffix: str) -> Path:
     """In the current folder, under the input's name unless that is the input itself."""
     path = Path(Path(source).stem + suffix)
-    return path.with_stem(f"{path.stem}_sim") if path.exists() and Path(source).exists() and path.samefile(source) else path
+    return (
+        path.with_stem(f"{path.stem}_sim")
+        if path.exists() and Path(source).exists() and path.samefile(source)
+        else path
+    )

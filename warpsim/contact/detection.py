@@ -31,7 +31,11 @@ class Detector:
 
     def detect(self) -> None:
         self.contacts.count.zero_()
-        wp.launch(kernels.detect, len(self._proxy.position), [self._shapes, self._dt, self._closing, self._proxy, self.contacts])
+        wp.launch(
+            kernels.detect,
+            len(self._proxy.position),
+            [self._shapes, self._dt, self._closing, self._proxy, self.contacts],
+        )
 
     def state(self) -> dict[str, wp.array]:
         return {name: getattr(self.contacts, name) for name in ("collider", "depth", "shear")}

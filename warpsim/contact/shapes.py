@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, unit
+from warpsim.arrays import Floats, euler_matrix, unit
 from warpsim.device import upload_records
 from warpsim.kernels import colliders as kernels
-from warpsim.scene.body import euler_matrix
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
 
 

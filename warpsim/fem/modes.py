@@ -53,7 +53,7 @@ def _lowest_eigenvalue(nodes: Floats, tets: Ints, mu: Floats, lam: Floats, mass:
     allowed = np.linalg.qr(root[:, None] * allowed)[0]
 
     if free.sum() <= DENSE_NODES:
-        values = np.linalg.eigvalsh(stiffness.toarray())[allowed.shape[1] :]
+        values: Floats = np.linalg.eigvalsh(stiffness.toarray())[allowed.shape[1] :]
     else:
         scalar = laplacian(nodes, tets, (2.0 * mu + lam / 3.0) / typical)
         coarse = sparse.diags_array(root) @ _patch_motions(scalar, arms)[unknowns]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Floats, Ints, totals
 
 
 def inverse_rest_edges(nodes: Floats, tets: Ints) -> Floats:
@@ -48,7 +48,7 @@ def stiffness_matrix(nodes: Floats, tets: Ints, mu: Floats, lam: Floats) -> spar
 
 
 def lumped(count: int, tets: Ints, per_corner: Floats) -> Floats:
-    return np.bincount(tets.ravel(), per_corner.ravel(), count)
+    return totals(tets.ravel(), per_corner.ravel(), count)
 
 
 def rigid_motions(arms: Floats) -> Floats:

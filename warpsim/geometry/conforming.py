@@ -29,7 +29,7 @@ def conforming_volume(points: Floats, triangles: Ints, resolution: int | None) -
         raise InputError("meshing 'conforming' needs fTetWild; install warpsim with its [conforming] extra")
     soup = clean_soup(points, triangles)
     edge = fit_grid(soup, resolution or default_resolution(soup)).spacing.max()
-    share_of_diagonal = edge / np.linalg.norm(np.ptp(soup.points, axis=0))
+    share_of_diagonal = edge / np.linalg.norm(soup.extent)
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "surface.npz"), points=soup.points, triangles=soup.triangles.astype(np.int32))
         command = [sys.executable, "-c", _CHILD, str(share_of_diagonal)]

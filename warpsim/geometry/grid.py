@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from warpsim.arrays import Floats, Ints
 from warpsim.errors import InputError
@@ -35,7 +34,7 @@ class Grid:
 
 def expected_cells(soup: Soup, resolution: float) -> float:
     """Those inside, and half of those that the surface cuts (all of them, for a sheet)."""
-    extent = np.ptp(soup.points, axis=0)
+    extent = soup.extent
     side = extent.max() / resolution
     volume = min(soup.patch_volume.sum(), extent.prod())
     area = (soup.patch_area * np.where(soup.patch_is_open, 1.0, 0.7)).sum()
@@ -43,9 +42,7 @@ def expected_cells(soup: Soup, resolution: float) -> float:
 
 
 def default_resolution(soup: Soup, cells: int = DEFAULT_CELLS) -> int:
-    if expected_cells(soup, FINEST_DEFAULT) <= cells:
-        return FINEST_DEFAULT
-    return round(brentq(lambda resolution: expected_cells(soup, resolution) - cells, 1, FINEST_DEFAULT))
+    return min(range(1, FINEST_DEFAULT + 1), key=lambda resolution: abs(expected_cells(soup, resolution) - cells))
 
 
 def fit_grid(soup: Soup, resolution: int) -> Grid:

@@ -44,7 +44,7 @@ def _creased_normals(mesh: Mesh, place: Ints) -> CornerValues:
     """For a mesh without normals: smooth, except across edges sharper than CREASE_DEGREES."""
     polygon = np.repeat(np.arange(len(mesh.counts)), mesh.counts)
     start = offsets(mesh.counts)[polygon]
-    following = start + (np.arange(len(polygon)) - start + 1) % mesh.counts[polygon]
+    following = (start + (np.arange(len(polygon)) - start + 1) % mesh.counts[polygon]).astype(np.int64)
     arms = mesh.points[mesh.corners] - mesh.points[mesh.corners[start]]
     facing = sum_by(polygon, np.cross(arms, arms[following]), len(mesh.counts))[polygon]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Flags, Floats, Ints, distinct_rows, sum_by
+from warpsim.arrays import Flags, Floats, Ints, distinct_rows, sum_by, totals
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.grid import Grid
 from warpsim.geometry.solid import Solid
@@ -33,7 +33,7 @@ def sample_object(soup: Soup, grid: Grid, parts: int, glue: float | None) -> Sam
     step = fine.spacing.max()
     surface, triangles, parent = refine(soup.points, soup.triangles, 1.5 * step)
     facets = np.repeat(area_vectors(surface, triangles) / 3.0, 3, axis=0)
-    area = np.bincount(triangles.ravel(), np.linalg.norm(facets, axis=1), len(surface))
+    area = totals(triangles.ravel(), np.linalg.norm(facets, axis=1), len(surface))
     patch = np.zeros(len(surface), np.int64)
     patch[triangles] = soup.patch[parent, None]
     surface_links = np.sort(ring_links(triangles), axis=1)
@@ -47,7 +47,7 @@ def sample_object(soup: Soup, grid: Grid, parts: int, glue: float | None) -> Sam
     # A patch with little interior behind it is a sheet, or a solid too thin to sample: weigh it by its area instead.
     backed = np.bincount(backing[:, 0], minlength=len(surface)) > 0
     is_thin = np.bincount(patch, area * backed) < 0.5 * soup.patch_area
-    size = np.ptp(soup.points, axis=0).max()
+    size = soup.extent.max()
     closed_thickness = np.maximum(soup.patch_volume / np.maximum(soup.patch_area, 1e-300), 1e-5 * size)
     thickness = is_thin * np.where(soup.patch_is_open, SHEET_THICKNESS * size, closed_thickness)
     interior_volume = np.full(len(interior), fine.spacing.prod())
@@ -83,7 +83,9 @@ def _interior(solid: Solid, grid: Grid, parts: int, surface: Floats) -> tuple[Fl
     cells = np.concatenate([np.argwhere(cut), whole])
 
     voxels = (parts * cells[:, None] + np.argwhere(np.ones((parts,) * 3))).reshape(-1, 3)
-    jitter = np.random.default_rng(0).uniform(0.02, 0.98, voxels.shape)  # so that thin parts are not missed or doubled
+    jitter = np.random.default_rng(0).uniform(
+        1e-4, 0.9999, voxels.shape
+    )  # so that thin parts are not missed or doubled
     points = grid.origin + (voxels + jitter) * grid.spacing / parts
     in_cut_cell = np.arange(len(points)) < cut.sum() * parts**3
     inside = ~in_cut_cell
@@ -121,7 +123,7 @@ def _glue(
     surface: Floats, area: Floats, part: Ints, is_sheet: Flags, grid: Grid, step: float, glue: float | None
 ) -> Ints:
     """Links that attach loose parts: eyes, teeth and leaves to what is near, and sheets to what they touch."""
-    links = [np.zeros((0, 2), np.int64)]
+    links: list[Ints] = [np.zeros((0, 2), np.int64)]
     while glue != 0.0 and len(np.unique(part)) > 1:
         part_area = np.bincount(part, area)
         is_small = part_area < SMALL_PART * part_area.max()
@@ -150,9 +152,9 @@ def _nearest_foreign(points: Floats, part: Ints, reach: Floats, slack: float) ->
             others = np.flatnonzero((label >> bit) & 1 != side)
             if len(askers):
                 tree = KDTree(points[others], balanced_tree=False)
-                found, index = tree.query(points[askers], distance_upper_bound=reach.max())
+                found, index = map(np.asarray, tree.query(points[askers], distance_upper_bound=reach.max()))
                 closer = found < np.minimum(distance[askers], reach[askers])
-                distance[askers[closer]], nearest[askers[closer]] = found[closer], others[np.asarray(index)[closer]]
+                distance[askers[closer]], nearest[askers[closer]] = found[closer], others[index[closer]]
     least = np.full(label.max() + 1, np.inf)
     np.minimum.at(least, label, distance)
     chosen = np.flatnonzero(np.isfinite(distance) & (distance <= least[label] + 0.5 * slack))

@@ -14,7 +14,7 @@ class Solid:
 
     def __init__(self, soup: Soup) -> None:
         self._origin = soup.points.min(axis=0)
-        self._size = np.ptp(soup.points, axis=0).max()
+        self._size = soup.extent.max()
         with wp.ScopedDevice("cpu"):
             indices = upload(soup.triangles.ravel(), int)
             self._mesh = wp.Mesh(self._unit(soup.points), indices, support_winding_number=True)

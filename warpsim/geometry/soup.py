@@ -1,10 +1,11 @@
 """Making an arbitrary heap of triangles fit to ask questions of."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from warpsim.arrays import Flags, Floats, Ints, distinct_rows
+from warpsim.arrays import Flags, Floats, Ints, distinct_rows, totals
 from warpsim.errors import InputError
 from warpsim.geometry.graphs import components, ring_links
 
@@ -20,6 +21,10 @@ class Soup:
     patch_area: Floats
     patch_volume: Floats  # enclosed; meaningful for a closed patch
     patch_is_open: Flags
+
+    @cached_property
+    def extent(self) -> Floats:
+        return np.ptp(self.points, axis=0)
 
 
 def area_vectors(points: Floats, triangles: Ints) -> Floats:
@@ -53,7 +58,7 @@ def clean_soup(points: Floats, triangles: Ints) -> Soup:
     faces = _orient(faces, links, edge, uses, area)
 
     patch = components(len(welded), links)[faces[:, 0]]
-    patch_area = np.bincount(patch, area)
+    patch_area = totals(patch, area)
     middles = welded[faces].mean(axis=1)
     centres = np.stack([np.bincount(patch, x) for x in middles.T], axis=1) / np.bincount(patch)[:, None]
     cones = np.einsum("ij,ij->i", middles - centres[patch], area_vectors(welded, faces)) / 3.0

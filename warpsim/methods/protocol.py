@@ -48,8 +48,9 @@ class Measures:
         return self.kinetic + self.elastic + self.gravitational
 
     def __add__(self, other: "Measures") -> "Measures":
-        sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
-        return Measures(**sums | {"penetration": max(self.penetration, other.penetration)})
+        sums: dict[str, Any] = {name: value + getattr(other, name) for name, value in vars(self).items()}
+        sums["penetration"] = max(self.penetration, other.penetration)
+        return Measures(**sums)
 
 
 @dataclass(frozen=True)

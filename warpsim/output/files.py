@@ -39,7 +39,9 @@ def replacing(path: Path) -> Iterator[Path]:
                 shutil.copymode(target, scratch)
             scratch.replace(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror or error}); free space or choose another place") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}); free space or choose another place"
+        ) from None
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -86,7 +86,9 @@ class UsdWriter:
     def _add_sample(self, time: Usd.TimeCode) -> None:
         for name, prims in self._meshes.items():
             points = self._world.positions(name)
-            self._bounds = np.array([np.minimum(self._bounds[0], points.min(0)), np.maximum(self._bounds[1], points.max(0))])
+            self._bounds = np.array(
+                [np.minimum(self._bounds[0], points.min(0)), np.maximum(self._bounds[1], points.max(0))]
+            )
             points = self._converted(points)
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
             for prim, own in prims:

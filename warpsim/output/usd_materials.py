@@ -22,7 +22,7 @@ class MaterialWriter:
         self._file_inputs: list[tuple[UsdShade.Input, str]] = []
 
     def bind(self, prim: Usd.Prim, mesh: Mesh) -> None:
-        """A mesh with colours and no look gets a plain material that shows them, since renderers ignore displayColor."""
+        """A mesh with colours and no look gets a material that shows them, since renderers ignore displayColor."""
         if mesh.face_looks is None or not mesh.looks:
             if mesh.colors is not None:
                 _bind(prim, self._paint(mesh.colors.values))

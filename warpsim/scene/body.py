@@ -1,15 +1,13 @@
 """A body of the scene: its mesh, placement, material and pins."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, InstanceOf, PlainValidator, model_validator
-from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Flags, Floats
+from warpsim.arrays import Flags, Floats, euler_matrix
 from warpsim.assets.model import Asset
 from warpsim.scene.values import (
     ZERO,
@@ -204,7 +202,9 @@ class Body(Table):
     @model_validator(mode="after")
     def _absolute_regions_need_young(self) -> Self:
         if self.material.young is None and any(region.material.young for region in self.region):
-            raise ValueError("a region gives 'young' but the body does not; give both, or use 'stiffness' in the region")
+            raise ValueError(
+                "a region gives 'young' but the body does not; give both, or use 'stiffness' in the region"
+            )
         return self
 
     @property
@@ -215,8 +215,3 @@ class Body(Table):
 def default_name(mesh: str | Path | Asset) -> str:
     source = (mesh.source or "body") if isinstance(mesh, Asset) else mesh
     return Path(str(source).removeprefix(BUILTIN).replace("\\", "/")).stem
-
-
-def euler_matrix(degrees: Sequence[float]) -> Floats:
-    """About X, then Y, then Z."""
-    return Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()

@@ -28,7 +28,10 @@ def surroundings(body: PlacedBody, keep_gravity: bool) -> dict[str, Any]:
             "set the body's scale, or gravity, for real motion"
         )
     floor = round(float(lowest - DROP * body.size), 2 - math.floor(math.log10(body.size)))
-    return {"gravity": [0.0, -gravity, 0.0], "collider": [{"shape": "plane", "name": "floor", "point": [0.0, floor, 0.0]}]}
+    return {
+        "gravity": [0.0, -gravity, 0.0],
+        "collider": [{"shape": "plane", "name": "floor", "point": [0.0, floor, 0.0]}],
+    }
 
 
 def _rounded(value: float) -> float:

@@ -155,7 +155,7 @@ class Projective:
         """Springs on the nodes within a few edges share the load, so that no single element is torn out."""
         packed, carried = self._packed, self._packed.fleshes[body].volume.visible[np.array([vertex])]
         corners = carried.nodes[0] + packed.first_node[body]
-        edges = dijkstra(packed.laplacian != 0, indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
+        edges = dijkstra(abs(packed.laplacian), indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
         share = packed.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
         mass = packed.mass[packed.island == packed.island[corners[0]]].sum()
         x = self._nodes.position.numpy()

@@ -1,6 +1,7 @@
 """L-BFGS with a line search, as device loops."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import warp as wp
@@ -26,12 +27,13 @@ class Minimiser:
         def per_node(*names: str) -> dict[str, wp.array]:
             return {name: wp.zeros(nodes, wp.vec4) for name in names}
 
-        def per_island(dtype: object, *names: str) -> dict[str, wp.array]:
+        def per_island(dtype: Any, *names: str) -> dict[str, wp.array]:
             return {name: wp.zeros(count, dtype) for name in names}
 
         inertia = np.bincount(packed.island, packed.inertia)
         centres = sum_by(packed.island, packed.inertia[:, None] * packed.nodes, count) / inertia[:, None]
-        noise = FLOAT32_ROUNDING**2 * np.square(packed.nodes - centres[packed.island]).sum(axis=1)
+        reach = np.square(packed.nodes - centres[packed.island]).sum(axis=1)
+        noise = FLOAT32_ROUNDING**2 * reach
         self.iterate = assemble(
             objective.Iterate,
             inertia=upload(packed.inertia, float),
@@ -45,6 +47,7 @@ class Minimiser:
             compliance=upload((np.bincount(packed.island, ~packed.free) == 0) / inertia, float),
             rounding=upload(4.0 * np.bincount(packed.island, noise * packed.laplacian.diagonal()), float),
             negligible=upload(np.bincount(packed.island, noise * packed.inertia), float),
+            least_turning=upload(1e-6 * np.bincount(packed.island, reach * packed.inertia), float),
             **per_island(int, "stage"),
             **per_island(wp.float64, "energy", "accepted_energy"),
             **per_island(float, "slope", "step", "move"),
@@ -121,4 +124,3 @@ class Minimiser:
         add_gradient()
         self._islands.per_chunk(objective.total, self.iterate, self.search)
         self._islands.per_island(objective.judge, self.search)
-

@@ -53,7 +53,10 @@ class Drawing:
         local = self._framed @ axes.T
         # Each side of the view's pyramid touches the points; its apex is behind both pairs' meeting lines.
         slopes = np.tan(np.radians(FIELD_OF_VIEW / 2.0)) / BORDER * np.array([aspect, 1.0])
-        high, low = (local[:, :2] + slopes * local[:, 2:]).max(axis=0), (local[:, :2] - slopes * local[:, 2:]).min(axis=0)
+        high, low = (
+            (local[:, :2] + slopes * local[:, 2:]).max(axis=0),
+            (local[:, :2] - slopes * local[:, 2:]).min(axis=0),
+        )
         eye = np.append(0.5 * (high + low), ((high - low) / (2.0 * slopes)).max())
         target = np.append(eye[:2], local[:, 2].mean())
         ps.set_vertical_fov_degrees(FIELD_OF_VIEW)

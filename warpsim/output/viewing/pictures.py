@@ -79,7 +79,7 @@ def save_images(images: Iterable[Image.Image], frames: Sequence[int], fps: float
 
 
 def save_gif(images: list[Image.Image], fps: float, path: Path, colors: int = 255) -> None:
-    """One palette for all frames keeps still parts still. Delays are whole hundredths of a second, so they alternate."""
+    """One palette for all frames keeps still parts still. Delays are whole hundredths of a second, and so vary."""
     samples = images[:: max(len(images) // 6, 1)]
     palette = contact_sheet(samples, [""] * len(samples)).quantize(colors, Image.Quantize.MAXCOVERAGE, kmeans=2)
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
@@ -94,7 +94,9 @@ def _save_video(images: Iterator[Image.Image], fps: float, path: Path) -> None:
         raise InputError("an .mp4 needs imageio-ffmpeg; install warpsim with its [view] extra") from None
     image: Image.Image | None = next(images)
     assert image is not None
-    encoder = imageio_ffmpeg.write_frames(str(path), image.size, fps=fps, quality=7, macro_block_size=2, ffmpeg_log_level="error")
+    encoder = imageio_ffmpeg.write_frames(
+        str(path), image.size, fps=fps, quality=7, macro_block_size=2, ffmpeg_log_level="error"
+    )
     encoder.send(None)
     while image is not None:
         encoder.send(image.tobytes())

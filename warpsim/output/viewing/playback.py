@@ -46,7 +46,9 @@ class Playback:
             if not is_collider or prim.GetPointsAttr().ValueMightBeTimeVarying() or prim.TransformMightBeTimeVarying():
                 self._prims.append(prim)
                 self.actors.append(Actor(mesh, None if is_collider else mesh.name))
-            elif self.floor is None and len(mesh.counts) == 1 and np.ptp(mesh.points[:, 1]) < 1e-6 * np.ptp(mesh.points):
+            elif (
+                self.floor is None and len(mesh.counts) == 1 and np.ptp(mesh.points[:, 1]) < 1e-6 * np.ptp(mesh.points)
+            ):
                 self.floor = float(mesh.points[0, 1])
             else:
                 self._scenery.append(mesh)

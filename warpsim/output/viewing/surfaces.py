@@ -64,7 +64,9 @@ def draw_mesh(name: str, mesh: Mesh, color: Floats) -> list[Surface]:
     face_looks = np.full(len(mesh.counts), -1) if mesh.face_looks is None or not mesh.looks else mesh.face_looks
     looks = np.repeat(face_looks, np.maximum(mesh.counts - 2, 0))
     return [
-        Surface(f"{name} {index}", mesh, corners[looks == index], side, mesh.looks[index] if index >= 0 else None, color)
+        Surface(
+            f"{name} {index}", mesh, corners[looks == index], side, mesh.looks[index] if index >= 0 else None, color
+        )
         for index in np.unique(looks)
     ]
 

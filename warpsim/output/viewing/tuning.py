@@ -18,7 +18,9 @@ class Tuning:
         """`young` is each body's modulus as prepared, so that a body without one does not follow gravity."""
         gravity = np.array(scene.gravity)
         if self.gravity is not None:
-            gravity = self.gravity * (gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, -1.0, 0.0]))
+            gravity = self.gravity * (
+                gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, -1.0, 0.0])
+            )
         bodies = tuple(self._body(body, young[body.name]) for body in scene.body)
         return scene.model_copy(update={"gravity": tuple(gravity.tolist()), "body": bodies})
 

@@ -1,0 +1,65 @@
+"""Small bodies and scenes for the tests."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from warpsim import Asset, Body, Material, Pin, Scene, World
+from warpsim.assets.primitives import box_mesh, capsule_mesh, tet_block
+
+WEIGHTLESS = (0.0, 0.0, 0.0)
+CLAMP = Pin(box=[[-1, -1, -1], [1e-6, 1, 1]])
+CUBE_POINTS, CUBE_QUADS = box_mesh([0.5] * 3).points, box_mesh([0.5] * 3).corners.reshape(-1, 4)
+
+
+def block(size=(0.2, 0.2, 0.2), cells=(3, 3, 3), name="block", **keys):
+    """A tetrahedral block round its own origin. Keys of the material are given beside the body's."""
+    material = {key: keys.pop(key) for key in Material.model_fields if key in keys}
+    made = tet_block(size, cells)
+    mesh = Asset.from_tets(made.points - np.array(size) / 2, made.tets)
+    return Body(name=name, mesh=mesh, material=Material(**({"young": 1e6} | material)), **keys)
+
+
+def beam(cells=(10, 2, 2), **keys):
+    """1 x 0.2 x 0.2 m along +X, clamped at x = 0."""
+    return block(
+        (1.0, 0.2, 0.2), cells, **({"name": "beam", "position": (0.5, 0, 0), "pin": [CLAMP], "young": 5e6} | keys)
+    )
+
+
+def world_of(*bodies, graph=True, **keys):
+    return World(Scene(body=bodies, **keys), graph=graph)
+
+
+def trajectory(world, frames, body=None):
+    """(frames + 1, n, 3)."""
+    body = body or next(iter(world.bodies))
+    found = [world.positions(body)]
+    for _ in range(frames):
+        world.step()
+        found.append(world.positions(body))
+    return np.array(found)
+
+
+def tip_drop(points):
+    """Of a beam's trajectory."""
+    return (points - points[0])[:, points[0, :, 0] > 1 - 1e-6, 1].mean(axis=1)
+
+
+def shape_error(rest, points):
+    """The RMS distance left after the best rigid fit."""
+    return Rotation.align_vectors(rest - rest.mean(0), points - points.mean(0))[1] / np.sqrt(len(rest))
+
+
+def ball(radius=0.5, around=24):
+    return Asset((capsule_mesh(radius, around=around),))
+
+
+def boxes(*corner_pairs):
+    """One surface of several boxes."""
+    points = [(CUBE_POINTS + 0.5) * np.subtract(high, low) + low for low, high in corner_pairs]
+    return Asset.from_surface(np.concatenate(points), np.concatenate([CUBE_QUADS + 8 * i for i in range(len(points))]))
+
+
+def obj_text(points=CUBE_POINTS, faces=CUBE_QUADS):
+    lines = [f"v {x} {y} {z}" for x, y, z in points] + ["f " + " ".join(str(i + 1) for i in face) for face in faces]
+    return "\n".join(lines) + "\n"

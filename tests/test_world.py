@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+import warp as wp
+
+import warpsim
+from helpers import WEIGHTLESS, beam, block, trajectory, world_of
+from warpsim import InputError, Plane, Solver
+from warpsim.scenes import bundled_scenes
+
+
+def same(a, b, device):
+    """A GPU sums in any order."""
+    return np.array_equal(a, b) if device == "cpu" else np.allclose(a, b, atol=1e-4)
+
+
+def busy_world(**keys):
+    return world_of(
+        block(position=(2, -0.35, 0), rotation=(5, 0, 20)), beam(), collider=[Plane(point=(0, -0.5, 0))], **keys
+    )
+
+
+@pytest.mark.parametrize("linear", ["cholesky", "cg"])
+def test_graph_replay_equals_eager_stepping(device, linear):
+    replayed, eager = (trajectory(busy_world(graph=graph, solver=Solver(linear=linear)), 10) for graph in (True, False))
+    assert same(replayed, eager, device)
+
+
+def test_a_restored_world_steps_in_lockstep(device):
+    world, other = busy_world(), busy_world()
+    world.step(12)
+    other.step(3)
+    other.restore(world.snapshot())
+    assert other.frame == 12
+    assert same(trajectory(world, 10), trajectory(other, 10), device)
+
+
+def test_a_snapshot_of_other_bodies_is_refused():
+    with pytest.raises(InputError, match="other bodies"):
+        world_of(beam()).restore(world_of(block()).snapshot())
+
+
+def test_positions_come_as_numpy_and_warp_arrays(device):
+    world = world_of(block(velocity=(1, 2, 3)), gravity=WEIGHTLESS)
+    on_device, before = world.device_positions("block"), world.positions("block")
+    world.step(30)
+    assert isinstance(on_device, wp.array) and str(on_device.device) == device
+    assert on_device.numpy() == pytest.approx(before + np.array([0.5, 1.0, 1.5]), abs=1e-5)
+    assert world.velocities("block") == pytest.approx(np.tile([1, 2, 3], (64, 1)), abs=1e-4)
+    with pytest.raises(InputError, match="did you mean 'block'"):
+        world.positions("blok")
+
+
+def test_a_grabbed_vertex_follows_and_falls_when_released(device):
+    world = world_of(block(young=1e5, damping=0.5))
+    world.grab("block", 0)
+    world.drag([0.5, 0.5, 0.0])
+    world.step(120)
+    assert world.positions("block")[0] == pytest.approx([0.5, 0.5, 0.0], abs=0.03)
+    world.release()
+    world.step(30)
+    assert world.positions("block")[0, 1] < 0.0
+
+
+@pytest.mark.parametrize("name", bundled_scenes())
+def test_a_bundled_scene_starts_and_moves(name):
+    world = warpsim.World(warpsim.load_scene(name))
+    before = {body: world.positions(body) for body in world.bodies}
+    assert world.measure().penetration < 0.02
+    world.step(5)
+    assert 1e-4 < max(np.abs(world.positions(body) - points).max() for body, points in before.items()) < 0.5
