@@ -16,7 +16,7 @@ with tempfile.TemporaryDirectory() as folder:
     program = f"""
 import sys, warpsim.cli
 warpsim.run(warpsim.load_scene("piglet", {{"frames": 2}}), "piglet.usdc")
-strays = [name for name, module in sys.modules.items() if name.startswith("warpsim") and {str(site)!r} not in module.__file__]
+strays = [n for n, module in sys.modules.items() if n.startswith("warpsim") and {str(site)!r} not in module.__file__]
 sys.exit(f"not from the wheel: {{strays}}" if strays else 0)"""
     subprocess.run([sys.executable, "-c", program], cwd=folder, env=os.environ | {"PYTHONPATH": str(site)}, check=True)
     print(f"the wheel ran outside the checkout and wrote {Path(folder, 'piglet.usdc').stat().st_size} bytes")

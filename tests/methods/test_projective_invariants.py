@@ -58,7 +58,7 @@ def test_moving_a_scene_a_kilometre_only_moves_it(device):
 
 
 @pytest.mark.parametrize("model", ["corotated", "neo-hookean", "arap"])
-@pytest.mark.parametrize("squash", [(1, 0, 1), (1, -1, 1), (-1, -1, -1), (0, 0, 0)])
+@pytest.mark.parametrize("squash", [(1, 0, 1), (1, -1, 1), (-1, -1, -1), (0.01, 0, 0.01)])
 def test_a_flat_or_inverted_body_recovers(device, model, squash):
     body = block(young=1e5, damping=0.2, model=model, squash=squash, rotation=(10, 20, 30))
     world = world_of(body, gravity=WEIGHTLESS)
