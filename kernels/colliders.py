@@ -1,17 +1,22 @@
-"""Contact detection between a method's proxy points and static shapes."""
+"""Contacts between proxies and the collider shapes, which are convex and may be keyframed."""
 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.broad_phase import Boxes, look_ahead
+from warpsim.kernels.contacts import Contact, Contacts, blend, collide, enter, margin_for
+from warpsim.kernels.keyframes import Tracks, carry, pose
+from warpsim.kernels.parts import Pairs
+from warpsim.kernels.proxies import Proxies, Traits
+from warpsim.kernels.rotation import rotate_xyz
+from warpsim.kernels.triangles import at_corners, nearest_weights
 
 wp.set_module_options(MODULE_OPTIONS)
 
 PLANE = 0
 ROUNDED_BOX = 1  # a sphere and a capsule are boxes of no size, or no width, with a radius
 
-SLOTS = 4  # a point touches at most this many colliders at once: the nearest ones
-DEFAULT_FRICTION = 0.5
-RECOVERY_RATE = 40.0  # margins per second at which a point that is inside a collider is let out
+POKE = 0.03  # cells by which a triangle must be nearer than its corners to have a contact of its own
 
 
 @wp.struct
@@ -21,38 +26,17 @@ class Shape:
     axes: wp.mat33  # rows; a plane's normal is the second
     half_size: wp.vec3
     radius: float
-    friction: float  # negative if not given
 
 
 @wp.struct
-class Proxy:
-    """The points by which a method's bodies touch the world."""
-
-    position: wp.array[wp.vec3d]
-    move: wp.array[wp.vec3]  # expected during this step
-    margin: wp.array[float]  # how much further than expected it might go
-    friction: wp.array[float]  # negative if not given
-
-
-@wp.struct
-class Contact:
-    """A half-space for one point during one step: gap + normal . move >= 0."""
-
-    point: int
-    slot: int  # its place in the lasting arrays of `Contacts`
-    normal: wp.vec3
-    gap: float
-    friction: float
-
-
-@wp.struct
-class Contacts:
-    count: wp.array[int]
-    found: wp.array[Contact]
-    # These last from step to step, at [point * slots + k]. The method updates the last two.
-    collider: wp.array[int]
-    depth: wp.array[float]  # how far the point pressed into the half-space
-    shear: wp.array[wp.vec3]  # how far it is from where it stuck
+class Shapes:
+    rest: wp.array[Shape]
+    traits: wp.array[Traits]
+    now: wp.array[Shape]  # at the start of the step
+    # During the step, the surface at x moves by shift + turn (x - centre).
+    shift: wp.array[wp.vec3]
+    turn: wp.array[wp.mat33]
+    near: wp.array2d[int]  # [part, shape]
 
 
 @wp.func
@@ -78,61 +62,140 @@ def signed_distance(shape: Shape, point: wp.vec3d) -> tuple[float, wp.vec3]:
 
 
 @wp.func
-def pair_friction(a: float, b: float) -> float:
-    """The geometric mean, or the one that was given."""
-    if a >= 0.0 and b >= 0.0:
-        return wp.sqrt(a * b)
-    return wp.where(a < 0.0 and b < 0.0, DEFAULT_FRICTION, wp.max(a, b))
+def surface_move(shapes: Shapes, index: int, point: wp.vec3d) -> wp.vec3:
+    return shapes.shift[index] + shapes.turn[index] * wp.vec3(point - shapes.now[index].centre)
+
+
+@wp.func(inline=False)
+def posed(shape: Shape, tracks: Tracks, track: int, time: wp.float64) -> Shape:
+    angles, _ = pose(tracks, track, time)
+    axes = shape.axes
+    for row in range(3):
+        axes[row] = wp.vec3(rotate_xyz(angles, wp.vec3d(axes[row])))
+    shape.axes = axes
+    shape.centre = carry(tracks, track, time, shape.centre)
+    return shape
 
 
 @wp.kernel
-def detect(shapes: wp.array[Shape], dt: float, closing: float, proxy: Proxy, contacts: Contacts) -> None:
-    """List the colliders that each point could reach during this step, so that no speed tunnels through one."""
+def pose_shapes(tracks: Tracks, time: wp.array[wp.float64], dt: wp.float64, shapes: Shapes) -> None:
+    index = wp.tid()
+    now = posed(shapes.rest[index], tracks, index, time[0] - dt)
+    end = posed(shapes.rest[index], tracks, index, time[0])
+    shapes.now[index] = now
+    shapes.shift[index] = wp.vec3(end.centre - now.centre)
+    shapes.turn[index] = wp.transpose(end.axes - now.axes) * now.axes
+
+
+@wp.kernel
+def find_near(proxies: Proxies, boxes: Boxes, contacts: Contacts, shapes: Shapes) -> None:
+    part, index = wp.tid()
+    middle = proxies.centre[part] + wp.vec3d(0.5 * (boxes.low[part] + boxes.high[part]))
+    radius = 0.5 * wp.length(boxes.high[part] - boxes.low[part])
+    speed = wp.length(boxes.move[part])
+    relative = (
+        speed
+        + wp.length(surface_move(shapes, index, middle))
+        + radius * wp.sqrt(wp.ddot(shapes.turn[index], shapes.turn[index]))
+    )
+    distance, _ = signed_distance(shapes.now[index], middle)
+    reach = (
+        radius
+        + margin_for(proxies.traits[part].spacing, speed)
+        + wp.length(look_ahead(wp.vec3(relative, 0.0, 0.0), contacts))
+    )
+    shapes.near[part, index] = int(distance < reach and collide(proxies.traits[part], shapes.traits[index]))
+
+
+@wp.func(inline=False)
+def try_contact(
+    contact: Contact, owner: int, index: int, shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contacts
+) -> None:
+    """Follow a point's path until it meets or passes the shape; the tangent plane there is its half-space.
+
+    So no speed tunnels through a shape, and a point that only flies past one is not turned by it.
+    """
+    start = proxies.centre[contact.pair] + wp.vec3d(blend(contact, proxies.position))
+    move = blend(contact, proxies.move)
+    carried = surface_move(shapes, index, start)
+    path = look_ahead(move - carried, contacts)
+    margin = margin_for(proxies.traits[contact.pair].spacing, wp.length(move))
+    along = float(0.0)
+    nearest = float(1.0e30)
+    steps = int(0)
+    while steps < 8:
+        distance, normal = signed_distance(shapes.now[index], start + wp.vec3d(along * path))
+        approach = -wp.dot(normal, path)
+        nearest = wp.min(nearest, distance)
+        contact.normal = normal
+        contact.distance = wp.max(distance + along * approach, wp.min(distance, 0.0))
+        if distance < 0.05 * margin or approach <= 0.0 or along == 1.0:
+            break
+        along = wp.min(along + distance / approach, 1.0)
+        steps += 1
+    if nearest < margin:
+        contact.friction = 1.0
+        enter(contact, owner, -1 - index, shapes.traits[index], carried, proxies, pairs, contacts)
+
+
+@wp.kernel
+def test_points(shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
     point = wp.tid()
-    slots = wp.min(shapes.shape[0], SLOTS)
-    first = point * slots
-    reach = 1.25 / closing * wp.length(proxy.move[point]) + proxy.margin[point]
-    nearest = wp.vec4i(-1)
-    distances = wp.vec4(reach)
-    for candidate in range(shapes.shape[0]):
-        distance, _ = signed_distance(shapes[candidate], proxy.position[point])
-        if distance < reach:
-            k = int(wp.argmax(distances))  # ties go to the lowest slot, so slots fill in order
-            if distance < distances[k]:
-                distances[k] = distance
-                nearest[k] = candidate
-    if nearest[0] < 0 and contacts.collider[first] < 0:
-        return
+    contact = Contact()
+    contact.points = wp.vec4i(point)
+    contact.weights = wp.vec4(1.0, 0.0, 0.0, 0.0)
+    contact.pair = proxies.part[point]
+    for index in range(shapes.now.shape[0]):
+        if shapes.near[contact.pair, index] != 0:
+            try_contact(contact, point, index, shapes, proxies, pairs, contacts)
 
-    depths = wp.vec4()
-    shears = wp.mat44()
-    for k in range(slots):
-        for old in range(first, first + slots):
-            if nearest[k] >= 0 and contacts.collider[old] == nearest[k]:
-                depths[k] = contacts.depth[old]
-                for axis in range(3):
-                    shears[k, axis] = contacts.shear[old][axis]
-    for k in range(slots):
-        contacts.collider[first + k] = nearest[k]
-        contacts.depth[first + k] = depths[k]
-        contacts.shear[first + k] = wp.vec3(shears[k, 0], shears[k, 1], shears[k, 2])
-        if nearest[k] >= 0:
-            shape = shapes[nearest[k]]
-            distance, normal = signed_distance(shape, proxy.position[point])
-            contact = Contact()
-            contact.point = point
-            contact.slot = first + k
-            contact.normal = normal
-            contact.gap = wp.max(
-                wp.min(distance, closing * distance), -depths[k] - RECOVERY_RATE * dt * proxy.margin[point]
-            )
-            contact.friction = pair_friction(proxy.friction[point], shape.friction)
-            contacts.found[wp.atomic_add(contacts.count, 0, 1)] = contact
+
+@wp.func
+def nearest_within(corners: wp.mat33, centre: wp.vec3d, shape: Shape, spacing: float) -> tuple[wp.vec3, float]:
+    """Weights of a triangle's point nearest to a shape, by alternating projections, and its lead over the corners."""
+    weights = wp.vec3(1.0 / 3.0)
+    best = weights
+    least = float(1.0e30)
+    for _step in range(6):
+        point = weights * corners
+        distance, normal = signed_distance(shape, centre + wp.vec3d(point))
+        if distance < least:
+            least = distance
+            best = weights
+        weights = nearest_weights(
+            corners, point - (wp.max(distance, 0.0) + wp.max(shape.radius, 0.1 * spacing)) * normal
+        )
+    lead = float(1.0e30)
+    for corner in range(3):
+        distance, normal = signed_distance(shape, centre + wp.vec3d(corners[corner]))
+        lead = wp.min(lead, distance - least)
+    return best, lead
 
 
 @wp.kernel
-def deepest(shapes: wp.array[Shape], points: wp.array[wp.vec3d], depth: wp.array[float]) -> None:
-    for candidate in range(shapes.shape[0]):
-        distance, _ = signed_distance(shapes[candidate], points[wp.tid()])
-        if distance < 0.0:
-            wp.atomic_max(depth, 0, -distance)
+def test_triangles(
+    triangles: wp.array[wp.vec3i], first_owner: int, shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contacts
+) -> None:
+    """An edge or a corner of a shape, or a small one, can come between a triangle's corners."""
+    triangle = triangles[wp.tid()]
+    part = proxies.part[triangle[0]]
+    spacing = proxies.traits[part].spacing
+    for index in range(shapes.now.shape[0]):
+        if shapes.near[part, index] != 0 and shapes.now[index].kind != PLANE:
+            corners = at_corners(triangle, proxies.position)
+            first = proxies.centre[part] + wp.vec3d(corners[0])
+            distance, _ = signed_distance(shapes.now[index], first)
+            path = look_ahead(proxies.move[triangle[0]] - surface_move(shapes, index, first), contacts)
+            size = wp.max(wp.length(corners[1] - corners[0]), wp.length(corners[2] - corners[0]))
+            if distance < size + wp.length(path) + margin_for(spacing, 0.0):
+                # From a distance, aim at where the two will meet.
+                ahead = wp.normalize(path) * wp.clamp(distance - size, 0.0, wp.length(path))
+                weights, lead = nearest_within(
+                    corners, proxies.centre[part] + wp.vec3d(ahead), shapes.now[index], spacing
+                )
+                if lead > POKE * spacing:
+                    contact = Contact()
+                    contact.points = wp.vec4i(triangle[0], triangle[1], triangle[2], triangle[2])
+                    contact.weights = wp.vec4(weights[0], weights[1], weights[2], 0.0)
+                    contact.pair = part
+                    try_contact(contact, first_owner + wp.tid(), index, shapes, proxies, pairs, contacts)

@@ -4,6 +4,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
+from warpsim.kernels.krylov import Progress
 from warpsim.kernels.lanes import fetch
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -25,15 +26,7 @@ class Krylov:
     residual: wp.array[wp.vec4]
     direction: wp.array[wp.vec4]
     product: wp.array[wp.vec4]
-    # per island
-    curvature: wp.array[wp.float64]  # p . A p
-    size: wp.array[wp.float64]  # r . D^-1 r
-    next_size: wp.array[wp.float64]
-    goal: wp.array[wp.float64]
-    carry: wp.array[float]  # beta
-    # one value each
-    steps: wp.array[int]
-    unfinished: wp.array[int]
+    progress: Progress
 
 
 @wp.kernel
@@ -47,34 +40,16 @@ def begin(
         krylov.direction[i] = wp.vec4()
         krylov.residual[i] = right[i]
         size += wp.float64(wp.length_sq(right[i]) * matrix.inverse_diagonal[i])
-    wp.atomic_add(krylov.next_size, chunk.island, size)
-
-
-@wp.kernel
-def judge(tolerance: float, limit: int, krylov: Krylov) -> None:
-    island = wp.tid()
-    size = krylov.next_size[island]
-    if krylov.steps[0] == 0:
-        krylov.goal[island] = size * wp.float64(tolerance * tolerance)
-        krylov.carry[island] = 0.0
-    elif krylov.size[island] > wp.float64(0.0):
-        krylov.carry[island] = float(size / krylov.size[island])
-    if size > krylov.goal[island] and krylov.steps[0] < limit:
-        wp.atomic_max(krylov.unfinished, 0, 1)
-    else:
-        size = wp.float64(0.0)  # marks the island as solved
-    krylov.size[island] = size
-    krylov.next_size[island] = wp.float64(0.0)
-    krylov.curvature[island] = wp.float64(0.0)
+    wp.atomic_add(krylov.progress.next_size, chunk.island, size)
 
 
 @wp.kernel
 def turn(chunks: wp.array[Chunk], matrix: Matrix, krylov: Krylov) -> None:
     chunk = chunks[wp.tid()]
     if wp.tid() == 0:
-        krylov.steps[0] += 1
-        krylov.unfinished[0] = 0
-    carry = krylov.carry[chunk.island]
+        krylov.progress.steps[0] += 1
+        krylov.progress.unfinished[0] = 0
+    carry = krylov.progress.carry[chunk.island]
     for i in range(chunk.start, chunk.stop):
         krylov.direction[i] = krylov.residual[i] * matrix.inverse_diagonal[i] + carry * krylov.direction[i]
 
@@ -82,7 +57,7 @@ def turn(chunks: wp.array[Chunk], matrix: Matrix, krylov: Krylov) -> None:
 @wp.kernel
 def multiply(chunks: wp.array[Chunk], matrix: Matrix, krylov: Krylov) -> None:
     chunk = chunks[wp.tid()]
-    if krylov.size[chunk.island] == wp.float64(0.0):
+    if krylov.progress.size[chunk.island] == wp.float64(0.0):
         return
     curvature = wp.float64(0.0)
     for i in range(chunk.start, chunk.stop):
@@ -95,19 +70,19 @@ def multiply(chunks: wp.array[Chunk], matrix: Matrix, krylov: Krylov) -> None:
             k += 1
         krylov.product[i] = total
         curvature += wp.float64(wp.dot(own, total))
-    wp.atomic_add(krylov.curvature, chunk.island, curvature)
+    wp.atomic_add(krylov.progress.curvature, chunk.island, curvature)
 
 
 @wp.kernel
 def descend(chunks: wp.array[Chunk], matrix: Matrix, krylov: Krylov, solution: wp.array[wp.vec4]) -> None:
     chunk = chunks[wp.tid()]
-    if not krylov.curvature[chunk.island] > wp.float64(0.0):
+    if not krylov.progress.curvature[chunk.island] > wp.float64(0.0):
         return
-    step = float(krylov.size[chunk.island] / krylov.curvature[chunk.island])
+    step = float(krylov.progress.size[chunk.island] / krylov.progress.curvature[chunk.island])
     size = wp.float64(0.0)
     for i in range(chunk.start, chunk.stop):
         solution[i] += step * krylov.direction[i]
         residual = krylov.residual[i] - step * krylov.product[i]
         krylov.residual[i] = residual
         size += wp.float64(wp.length_sq(residual) * matrix.inverse_diagonal[i])
-    wp.atomic_add(krylov.next_size, chunk.island, size)
+    wp.atomic_add(krylov.progress.next_size, chunk.island, size)

@@ -1,6 +1,6 @@
-"""Contact as part of the implicit objective, for points carried by four nodes each.
+"""Contact as part of the implicit objective.
 
-A spring k pushes a point out of its half-space. The same spring holds it where it stuck, until the pull reaches
+A spring k pushes a contact out of its half-space. The same spring holds it where it stuck, until the pull reaches
 friction * normal force; past that the energy is linear (Huber's function) and the sticking place slides along.
 The normal force in that limit is held fixed during a minimisation, which keeps the objective an energy.
 """
@@ -8,74 +8,117 @@ The normal force in that limit is held fixed during a minimisation, which keeps 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.colliders import Contact, Contacts, Proxy
-from warpsim.kernels.embedding import blend
-from warpsim.kernels.lanes import padded
-from warpsim.kernels.objective import Iterate, Search, rigid_stiffness
+from warpsim.kernels.contacts import Contact, Contacts, blend
+from warpsim.kernels.objective import Search
+from warpsim.kernels.parts import Pairs, Parts, rigid_stiffness, wrench_at
+from warpsim.kernels.proxies import Proxies
 
 wp.set_module_options(MODULE_OPTIONS)
 
 
-@wp.struct
-class Skin:
-    """Per proxy point."""
-
-    nodes: wp.array[wp.vec4i]
-    weights: wp.array[wp.vec4]
-    island: wp.array[int]
-    stiffness: wp.array[float]
+@wp.func
+def listed(contacts: Contacts) -> int:
+    return wp.min(contacts.count[0], contacts.contact.shape[0])
 
 
 @wp.func
-def depth_and_shear(contact: Contact, contacts: Contacts, skin: Skin, iterate: Iterate) -> tuple[float, wp.vec3]:
-    move = blend(skin.nodes[contact.point], skin.weights[contact.point], iterate.delta)
-    offset = contacts.shear[contact.slot] + move
+def depth_and_shear(contact: Contact, stuck: wp.vec3, proxies: Proxies) -> tuple[float, wp.vec3]:
+    move = blend(contact, proxies.move)
+    offset = stuck + move
     depth = wp.max(-contact.gap - wp.dot(contact.normal, move), 0.0)
     return depth, offset - wp.dot(contact.normal, offset) * contact.normal
 
 
-@wp.kernel
-def expect_moves(skin: Skin, delta: wp.array[wp.vec4], proxy: Proxy) -> None:
-    point = wp.tid()
-    proxy.move[point] = blend(skin.nodes[point], skin.weights[point], delta)
+@wp.func
+def held_share(shear: wp.vec3, limit: float) -> float:
+    """Of the tangential spring: 1 while it sticks."""
+    slip = wp.length(shear)
+    return wp.where(slip < limit, 1.0, limit / wp.max(slip, 1.0e-30))
 
 
 @wp.func
-def add_contact(contact: Contact, contacts: Contacts, skin: Skin, iterate: Iterate, search: Search) -> None:
-    depth, shear = depth_and_shear(contact, contacts, skin, iterate)
-    limit = contact.friction * contacts.depth[contact.slot]
-    if depth == 0.0 and limit == 0.0:
-        return
-    k = skin.stiffness[contact.point]
-    slip = wp.length(shear)
-    held = wp.min(slip, limit)
-    grip = wp.where(slip < limit, 1.0, limit / wp.max(slip, 1.0e-30))
-    gradient = k * (grip * shear - depth * contact.normal)
-    energy = k * (0.5 * depth * depth + held * (slip - 0.5 * held))
-
-    nodes = skin.nodes[contact.point]
-    weights = skin.weights[contact.point]
-    for corner in range(4):
-        wp.atomic_add(iterate.gradient, nodes[corner], weights[corner] * padded(gradient, energy))
-    pressing = wp.where(depth > 0.0, 1.0, 0.0)
-    spring = k * (wp.diag(wp.vec3(grip)) + (pressing - grip) * wp.outer(contact.normal, contact.normal))
-    arm = blend(nodes, weights, iterate.position)
-    wp.atomic_add(search.rigid_contact, skin.island[contact.point], rigid_stiffness(arm, spring))
+def arm_of(contact: Contact, side: float, proxies: Proxies) -> wp.vec3:
+    """Where the side with weights of that sign is now, from its part's centre."""
+    arm = wp.vec3()
+    for k in range(4):
+        point = contact.points[k]
+        arm += wp.max(side * contact.weights[k], 0.0) * (proxies.position[point] + proxies.move[point])
+    return arm
 
 
 @wp.kernel
-def add_gradient(threads: int, contacts: Contacts, skin: Skin, iterate: Iterate, search: Search) -> None:
-    for index in range(wp.tid(), contacts.count[0], threads):
-        add_contact(contacts.found[index], contacts, skin, iterate, search)
+def add_forces(threads: int, contacts: Contacts, pairs: Pairs, parts: Parts, proxies: Proxies, search: Search) -> None:
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        depth, shear = depth_and_shear(contact, contacts.grip[index].shear, proxies)
+        limit = contact.friction * contacts.grip[index].depth
+        if depth > 0.0 or limit > 0.0:
+            slip = wp.length(shear)
+            held = wp.min(slip, limit)
+            force = contact.stiffness * (held_share(shear, limit) * shear - depth * contact.normal)
+            for k in range(4):
+                wp.atomic_add(proxies.force, contact.points[k], contact.weights[k] * force)
+            pair = pairs.pair[contact.pair]
+            group = parts.group[wp.where(pair.a < parts.group.shape[0], pair.a, pair.b)]
+            energy = contact.stiffness * (0.5 * depth * depth + held * (slip - 0.5 * held))
+            wp.atomic_add(search.energy, group, wp.float64(energy))
 
 
 @wp.kernel
-def update(threads: int, skin: Skin, iterate: Iterate, last: bool, contacts: Contacts) -> None:
-    """Renew the normal force that limits friction; after the `last` minimisation also move the sticking place."""
-    for index in range(wp.tid(), contacts.count[0], threads):
-        contact = contacts.found[index]
-        depth, shear = depth_and_shear(contact, contacts, skin, iterate)
-        if last:
-            limit = contact.friction * wp.min(depth, contacts.depth[contact.slot])
-            contacts.shear[contact.slot] = shear * wp.min(1.0, limit / wp.max(wp.length(shear), 1.0e-30))
-        contacts.depth[contact.slot] = depth
+def clear_stiffness(threads: int, pairs: Pairs) -> None:
+    for index in range(wp.tid(), pairs.count[0], threads):
+        pairs.stiffness[index] = wp.spatial_matrix()
+
+
+@wp.kernel
+def add_stiffness(threads: int, contacts: Contacts, proxies: Proxies, loaded: bool, pairs: Pairs, parts: Parts) -> None:
+    """Each pair's stiffness against rigid moves; if `loaded`, also the wrenches that the direction would bring."""
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        pair = pairs.pair[contact.pair]
+        depth, shear = depth_and_shear(contact, contacts.grip[index].shear, proxies)
+        limit = contact.friction * contacts.grip[index].depth
+        if pair.near >= 0 and (depth > 0.0 or limit > 0.0):
+            grip = held_share(shear, limit)
+            along = (wp.where(depth > 0.0, 1.0, 0.0) - grip) * wp.outer(contact.normal, contact.normal)
+            spring = contact.stiffness * (wp.diag(wp.vec3(grip)) + along)
+            side = wp.where(pair.near == pair.a, 1.0, -1.0)
+            arm = arm_of(contact, side, proxies)
+            wp.atomic_add(pairs.stiffness, contact.pair, rigid_stiffness(arm, spring))
+            if loaded:
+                force = side * (spring * blend(contact, proxies.direction))
+                wp.atomic_add(parts.load, pair.near, wrench_at(arm, force))
+                if pair.far >= 0:
+                    wp.atomic_sub(parts.load, pair.far, wrench_at(arm + side * pair.offset, force))
+
+
+@wp.kernel
+def renew_limits(threads: int, proxies: Proxies, contacts: Contacts) -> None:
+    """Take the present normal force as the one that limits friction."""
+    for index in range(wp.tid(), listed(contacts), threads):
+        depth, _ = depth_and_shear(contacts.contact[index], wp.vec3(), proxies)
+        contacts.grip[index].depth = depth
+
+
+@wp.kernel
+def measure_overlaps(threads: int, pairs: Pairs, proxies: Proxies, moved: float, contacts: Contacts) -> None:
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        overlap = -contact.distance - moved * wp.dot(contact.normal, blend(contact, proxies.move))
+        if overlap > 0.0:
+            pair = pairs.pair[contact.pair]
+            wp.atomic_max(contacts.overlap, pair.a, overlap)
+            wp.atomic_max(contacts.overlap, wp.where(pair.b < 0, pair.a, pair.b), overlap)
+
+
+@wp.kernel
+def remember(threads: int, pairs: Pairs, proxies: Proxies, contacts: Contacts) -> None:
+    """End the step: slide each sticking place, and keep the grips for the next one."""
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        grip = contacts.grip[index]
+        depth, shear = depth_and_shear(contact, grip.shear, proxies)
+        grip.shear = shear * held_share(shear, contact.friction * wp.min(depth, grip.depth))
+        grip.depth = depth
+        grip.place = wp.vec3(proxies.centre[pairs.pair[contact.pair].a]) + arm_of(contact, 1.0, proxies)
+        contacts.last_grip[index] = grip

@@ -3,17 +3,8 @@
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import fetch, xyz
 
 wp.set_module_options(MODULE_OPTIONS)
-
-
-@wp.func
-def blend(nodes: wp.vec4i, weights: wp.vec4, values: wp.array[wp.vec4]) -> wp.vec3:
-    total = wp.vec4()
-    for corner in range(4):
-        total += weights[corner] * fetch(values, nodes[corner])
-    return xyz(total)
 
 
 @wp.kernel

@@ -9,7 +9,7 @@ from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
 from warpsim.kernels.keyframes import Tracks, carry
 from warpsim.kernels.lanes import padded, xyz
-from warpsim.kernels.objective import Iterate, Search, rigid_compliance, rigid_stiffness
+from warpsim.kernels.objective import Iterate
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -35,7 +35,6 @@ class Nodes:
     grab_point: wp.array[wp.vec3d]
     # per island
     centre: wp.array[wp.vec4d]  # sums of weight * position, and of weight
-    falling: wp.array[int]  # whether it ended the last step with no pin and no contact
 
 
 @wp.func
@@ -45,11 +44,15 @@ def coasting_move(scheme: Scheme, nodes: Nodes, i: int) -> wp.vec3d:
     return scheme.blend * (nodes.position[i] - nodes.last_position[i]) + scheme.h * velocity
 
 
+@wp.func
+def centre_of(nodes: Nodes, island: int) -> wp.vec3d:
+    sums = nodes.centre[island]
+    return wp.vec3d(sums[0], sums[1], sums[2]) / sums[3]
+
+
 @wp.kernel
-def clear_islands(nodes: Nodes, search: Search) -> None:
-    island = wp.tid()
-    nodes.centre[island] = wp.vec4d()
-    search.rigid_inertia[island] = wp.spatial_matrix()
+def copy_centres(nodes: Nodes, centres: wp.array[wp.vec3d]) -> None:
+    centres[wp.tid()] = centre_of(nodes, wp.tid())
 
 
 @wp.kernel
@@ -70,22 +73,15 @@ def predict(
     time: wp.array[wp.float64],
     nodes: Nodes,
     iterate: Iterate,
-    search: Search,
 ) -> None:
     """Set up the objective and its first guess, for a step that ends at `time`."""
     chunk = chunks[wp.tid()]
-    sums = nodes.centre[chunk.island]
-    centre = wp.vec3d(sums[0], sums[1], sums[2]) / sums[3]
+    centre = centre_of(nodes, chunk.island)
     drop = scheme.h * scheme.h * scheme.gravity
-    # A guess without acceleration is exact for a body at rest, so few iterations never change a static answer.
-    guessed_drop = wp.float64(nodes.falling[chunk.island]) * drop
-    weights = float(0.0)
-    first_moment = wp.vec3()
-    second_moment = wp.mat33()
     for i in range(chunk.start, chunk.stop):
         x = nodes.position[i]
         coast = coasting_move(scheme, nodes, i)
-        delta = wp.vec3(coast + guessed_drop)
+        delta = wp.vec3(coast)  # exact for a body at rest, so few iterations never change a static answer
         target = wp.vec3(coast + drop)
         weight = iterate.inertia[i]
         if nodes.track[i] >= 0:
@@ -102,35 +98,6 @@ def predict(
         iterate.target[i] = padded(target, 0.0)
         iterate.delta[i] = padded(delta, 0.0)
 
-        arm = start + delta
-        weight += iterate.pin_stiffness[i]
-        weights += weight
-        first_moment += weight * arm
-        second_moment += weight * wp.outer(arm, arm)
-
-    # The chunk as a point mass at its own centre, plus its inertia about that centre.
-    arm = first_moment / weights
-    rigid = rigid_stiffness(arm, wp.diag(wp.vec3(weights)))
-    spread = second_moment - weights * wp.outer(arm, arm)
-    turning = wp.diag(wp.vec3(wp.trace(spread))) - spread
-    for a in range(3):
-        for b in range(3):
-            rigid[3 + a, 3 + b] += turning[a, b]
-    wp.atomic_add(search.rigid_inertia, chunk.island, rigid)
-
-
-@wp.kernel
-def balance_momentum(search: Search, nodes: Nodes, twist: wp.array[wp.spatial_vector]) -> None:
-    """The rigid move that cancels an untouched island's residual wrench: its momenta are then right at any accuracy."""
-    island = wp.tid()
-    falling = search.compliance[island] > 0.0 and wp.trace(search.rigid_contact[island]) == 0.0
-    nodes.falling[island] = wp.where(falling, 1, 0)
-    twist[island] = wp.spatial_vector()
-    if falling:
-        twist[island] = -(rigid_compliance(search, island) * search.wrench[island])
-    if not wp.isfinite(search.energy[island]):
-        twist[island] = wp.spatial_vector() * wp.nan  # the step had no answer; the guess must not pass for one
-
 
 @wp.kernel
 def finish(
@@ -138,16 +105,13 @@ def finish(
     scheme: Scheme,
     tracks: Tracks,
     time: wp.array[wp.float64],
-    twist: wp.array[wp.spatial_vector],
     iterate: Iterate,
     nodes: Nodes,
 ) -> None:
     chunk = chunks[wp.tid()]
-    move = wp.spatial_top(twist[chunk.island])
-    turn = wp.spatial_bottom(twist[chunk.island])
     for i in range(chunk.start, chunk.stop):
         x = nodes.position[i]
-        delta = wp.vec3d(xyz(iterate.delta[i]) + move + wp.cross(turn, xyz(iterate.position[i])))
+        delta = wp.vec3d(xyz(iterate.delta[i]))
         if nodes.track[i] >= 0:
             delta = carry(tracks, nodes.track[i], time[0], nodes.rest[i]) - x
         nodes.last_velocity[i] = nodes.velocity[i]

@@ -1,8 +1,8 @@
-"""What one implicit step minimises, and the line search over it. Every island searches on its own.
+"""What one implicit step minimises, and the line search over it. Every group of touching parts searches on its own.
 
-    objective(delta) = sum weight/2 |delta - target|^2 + elastic, viscous and contact energy
+    objective(delta) = sum weight/2 |delta - target|^2 + each method's inner energy + contact energy
 
-`delta` is a node's move during the step, and positions are relative to their island's centre, so float32 suffices
+`delta` is a node's move during the step, and positions are relative to their part's centre, so float32 suffices
 however far from the origin the body is. While it is being summed, a gradient's fourth component carries energy.
 """
 
@@ -10,11 +10,12 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
-from warpsim.kernels.lanes import fetch, padded, put, xyz
+from warpsim.kernels.lanes import fetch, put, xyz
+from warpsim.kernels.parts import Parts, rigid_stiffness
 
 wp.set_module_options(MODULE_OPTIONS)
 
-# What an island is doing
+# What a group is doing
 STARTING = 0
 SEARCHING = 1
 MOVED = 2  # it has just accepted a step
@@ -29,12 +30,11 @@ SHORTEST_STEP = 1.0e-6
 
 @wp.struct
 class Iterate:
-    """Per node."""
+    """Per node of one method."""
 
     inertia: wp.array[float]  # m / h^2
-    free: wp.array[float]  # 0 where pinned, else 1
+    free: wp.array[float]  # 0 where held, else 1
     weight: wp.array[float]  # inertia, plus the stiffness of a grab
-    pin_stiffness: wp.array[float]  # the elastic stiffness between a pinned node and the free ones
     start: wp.array[wp.vec4]
     drift: wp.array[wp.vec4]  # the move that would leave the node at rest
     target: wp.array[wp.vec4]
@@ -46,90 +46,71 @@ class Iterate:
 
 @wp.struct
 class Search:
-    """Per island, but for the last four."""
+    """Per group, but for the last four."""
 
-    compliance: wp.array[float]  # h^2 / mass for a free island, 0 for a pinned one
-    rounding: wp.array[float]  # the elastic energy of float32 rounding errors in the positions
-    negligible: wp.array[float]  # a decrease not worth another iteration
-    least_turning: wp.array[float]  # the rotational inertia that is left to an island collapsed to a line or a point
+    rounding: wp.array[float]  # the sums over its parts
+    negligible: wp.array[float]
+    held: wp.array[int]  # whether one of its parts is held, or touches something that is
     stage: wp.array[int]
     energy: wp.array[wp.float64]
     accepted_energy: wp.array[wp.float64]
     slope: wp.array[float]  # gradient . direction
+    first_slope: wp.array[float]
+    rigid_slope: wp.array[float]  # wrench . twist
+    rigid_share: wp.array[float]  # of the twists, in the direction
     step: wp.array[float]  # the share of the direction now in `delta`
     move: wp.array[float]  # the share to add to it before the next evaluation
-    wrench: wp.array[wp.spatial_vector]  # Z^T gradient, Z being the six rigid motions: force, then torque
-    rigid_inertia: wp.array[wp.spatial_matrix]  # Z^T (weight + pin stiffness) Z
-    rigid_contact: wp.array[wp.spatial_matrix]  # Z^T (contact stiffness) Z
-    twist: wp.array[wp.spatial_vector]  # the rigid part of the direction
-    searching: wp.array[int]  # whether any island wants another evaluation
-    unconverged: wp.array[int]  # whether any island found a direction in this iteration
+    searching: wp.array[int]  # whether any group wants another evaluation
+    unconverged: wp.array[int]  # whether any group found a direction in this iteration
     remaining: wp.array[int]  # iterations
     iterating: wp.array[int]
 
 
-@wp.func
-def begin_search(search: Search, island: int, stage: int, slope: float, step: float) -> None:
-    search.stage[island] = stage
-    search.slope[island] = slope
-    search.step[island] = step
-    search.move[island] = step
-    wp.atomic_max(search.searching, 0, 1)
-    wp.atomic_max(search.unconverged, 0, 1)
+@wp.kernel
+def clear_step(parts: Parts, search: Search) -> None:
+    part = wp.tid()
+    parts.inertia[part] = wp.spatial_matrix()
+    search.rounding[part] = 0.0
+    search.negligible[part] = 0.0
 
 
-@wp.func
-def rigid_move(twist: wp.spatial_vector, arm: wp.vec4) -> wp.vec4:
-    return padded(wp.spatial_top(twist) + wp.cross(wp.spatial_bottom(twist), xyz(arm)), 0.0)
+@wp.kernel
+def sum_tolerances(parts: Parts, search: Search) -> None:
+    part = wp.tid()
+    wp.atomic_add(search.rounding, parts.group[part], parts.rounding[part])
+    wp.atomic_add(search.negligible, parts.group[part], parts.negligible[part])
 
 
-@wp.func
-def rigid_stiffness(arm: wp.vec3, stiffness: wp.mat33) -> wp.spatial_matrix:
-    """Z^T K Z for a spring K at `arm`, where Z (move, turn) = move + turn x arm."""
-    skew = wp.skew(arm)
-    coupling = skew * stiffness
-    turning = -coupling * skew
-    result = wp.spatial_matrix()
-    for i in range(3):
-        for j in range(3):
-            result[i, j] = stiffness[i, j]
-            result[3 + i, j] = coupling[i, j]
-            result[j, 3 + i] = coupling[i, j]
-            result[3 + i, 3 + j] = turning[i, j]
-    return result
-
-
-@wp.func
-def rigid_compliance(search: Search, island: int) -> wp.spatial_matrix:
-    """The inverse of the objective's Hessian within rigid motions, by Gauss-Jordan elimination in place."""
-    m = wp.spatial_matrixd(search.rigid_inertia[island] + search.rigid_contact[island])
-    for k in range(6):
-        m[k, k] *= wp.float64(1.000001)  # keeps it definite despite float32 sums
-    for k in range(3, 6):
-        m[k, k] += wp.float64(search.least_turning[island])
-    k = int(0)
-    while k < 6:
-        pivot = wp.float64(1.0) / m[k, k]
-        m[k, k] = wp.float64(1.0)
-        row = m[k] * pivot
-        i = int(0)
-        while i < 6:
-            if i != k:
-                factor = m[i, k]
-                m[i, k] = wp.float64(0.0)
-                m[i] = m[i] - row * factor
-            i += 1
-        m[k] = row
-        k += 1
-    return wp.spatial_matrix(m)
+@wp.kernel
+def weigh(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
+    """A chunk is a point mass at its own centre, plus its inertia about that centre."""
+    chunk = chunks[wp.tid()]
+    if parts.compliance[chunk.island] == 0.0:
+        return
+    weights = float(0.0)
+    first_moment = wp.vec3()
+    second_moment = wp.mat33()
+    for i in range(chunk.start, chunk.stop):
+        arm = xyz(fetch(iterate.start, i) + fetch(iterate.delta, i))
+        weights += iterate.weight[i]
+        first_moment += iterate.weight[i] * arm
+        second_moment += iterate.weight[i] * wp.outer(arm, arm)
+    arm = first_moment / weights
+    rigid = rigid_stiffness(arm, wp.diag(wp.vec3(weights)))
+    spread = second_moment - weights * wp.outer(arm, arm)
+    turning = wp.diag(wp.vec3(wp.trace(spread))) - spread
+    for a in range(3):
+        for b in range(3):
+            rigid[3 + a, 3 + b] += turning[a, b]
+    wp.atomic_add(parts.inertia, chunk.island, rigid)
 
 
 @wp.kernel
 def restart(iterations: int, search: Search) -> None:
-    island = wp.tid()
-    search.stage[island] = STARTING
-    search.move[island] = 0.0
-    if island == 0:
+    group = wp.tid()
+    search.stage[group] = STARTING
+    search.move[group] = 0.0
+    if group == 0:
         search.remaining[0] = iterations
         search.iterating[0] = 1
         search.unconverged[0] = 0
@@ -143,10 +124,10 @@ def count_iteration(search: Search) -> None:
 
 
 @wp.kernel
-def advance(chunks: wp.array[Chunk], search: Search, iterate: Iterate) -> None:
+def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iterate) -> None:
     """Move along the direction, and start the gradient with its inertial term."""
     chunk = chunks[wp.tid()]
-    move = search.move[chunk.island]
+    move = search.move[parts.group[chunk.island]]
     i = chunk.start
     while i < chunk.stop:
         delta = fetch(iterate.delta, i) + move * fetch(iterate.direction, i)
@@ -160,18 +141,17 @@ def advance(chunks: wp.array[Chunk], search: Search, iterate: Iterate) -> None:
 
 
 @wp.kernel
-def clear_sums(search: Search) -> None:
-    island = wp.tid()
-    search.energy[island] = wp.float64(0.0)
-    search.wrench[island] = wp.spatial_vector()
-    search.rigid_contact[island] = wp.spatial_matrix()
-    if island == 0:
+def clear_sums(parts: Parts, search: Search) -> None:
+    part = wp.tid()
+    search.energy[part] = wp.float64(0.0)
+    parts.wrench[part] = wp.spatial_vector()
+    if part == 0:
         search.searching[0] = 0
 
 
 @wp.kernel
-def total(chunks: wp.array[Chunk], iterate: Iterate, search: Search) -> None:
-    """Take the energy out of the gradient, drop the gradient at pins, and sum energy and wrench."""
+def total(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Search) -> None:
+    """Take the energy out of the gradient, drop the gradient at held nodes, and sum energy and wrench."""
     chunk = chunks[wp.tid()]
     energy = wp.float64(0.0)
     force = wp.vec3()
@@ -186,31 +166,31 @@ def total(chunks: wp.array[Chunk], iterate: Iterate, search: Search) -> None:
         force += xyz(gradient)
         torque += wp.cross(xyz(fetch(iterate.position, i)), xyz(gradient))
         i += 1
-    wp.atomic_add(search.energy, chunk.island, energy)
-    wp.atomic_add(search.wrench, chunk.island, wp.spatial_vector(force, torque))
+    wp.atomic_add(search.energy, parts.group[chunk.island], energy)
+    wp.atomic_add(parts.wrench, chunk.island, wp.spatial_vector(force, torque))
 
 
 @wp.kernel
 def judge(search: Search) -> None:
     """Accept the step by Armijo's rule, allowing for rounding, or go to the minimum of a parabola."""
-    island = wp.tid()
-    stage = search.stage[island]
-    energy = search.energy[island]
-    search.move[island] = 0.0
+    group = wp.tid()
+    stage = search.stage[group]
+    energy = search.energy[group]
+    search.move[group] = 0.0
     if stage == STARTING:
-        search.accepted_energy[island] = energy
-        search.stage[island] = wp.where(wp.isfinite(energy), READY, DONE)
+        search.accepted_energy[group] = energy
+        search.stage[group] = wp.where(wp.isfinite(energy), READY, DONE)
     elif stage == RETREATING:
-        search.stage[island] = DONE
+        search.stage[group] = DONE
     elif stage == SEARCHING or stage == PROBING:
-        before = wp.abs(float(search.accepted_energy[island]))
-        noise = 1.0e-6 * before + search.rounding[island] + 0.1 * wp.sqrt(before * search.rounding[island])
-        rise = float(energy - search.accepted_energy[island])
-        step = search.step[island]
-        promised = step * search.slope[island]
+        before = wp.abs(float(search.accepted_energy[group]))
+        noise = 1.0e-6 * before + search.rounding[group] + 0.1 * wp.sqrt(before * search.rounding[group])
+        rise = float(energy - search.accepted_energy[group])
+        step = search.step[group]
+        promised = step * search.slope[group]
         if stage == SEARCHING and rise <= SUFFICIENT_DECREASE * promised + noise:
-            search.accepted_energy[island] = energy
-            search.stage[island] = MOVED
+            search.accepted_energy[group] = energy
+            search.stage[group] = MOVED
             return
         share = 0.1
         if wp.isfinite(rise):
@@ -218,10 +198,10 @@ def judge(search: Search) -> None:
         if stage == SEARCHING:
             share = wp.clamp(share, 0.1, 0.5)
         better = wp.clamp(share * step, -1.0, 1.0)
-        search.stage[island] = SEARCHING
+        search.stage[group] = SEARCHING
         if wp.abs(better) < SHORTEST_STEP:
             better = 0.0
-            search.stage[island] = RETREATING
-        search.move[island] = better - step
-        search.step[island] = better
+            search.stage[group] = RETREATING
+        search.move[group] = better - step
+        search.step[group] = better
         wp.atomic_max(search.searching, 0, 1)

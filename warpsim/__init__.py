@@ -6,10 +6,13 @@ from warpsim.errors import InputError, SimulationError
 from warpsim.methods.protocol import BodyInfo, Measures
 from warpsim.output.usd import UsdWriter
 from warpsim.running import run
-from warpsim.scene.body import Ball, Body, Keyframe, Material, Pin, Region, RegionMaterial
-from warpsim.scene.colliders import Box, Capsule, Plane, Sphere
+from warpsim.scene.body import Body
+from warpsim.scene.colliders import Box, Capsule, MeshCollider, Plane, Sphere
+from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.loading import load_scene
+from warpsim.scene.material import Material, Region, RegionMaterial
 from warpsim.scene.model import Export, Scene, Solver
+from warpsim.scene.selections import Ball, Keyframe, Pin
 from warpsim.world import Snapshot, World
 
 __all__ = [
@@ -20,14 +23,17 @@ __all__ = [
     "Box",
     "Capsule",
     "Export",
+    "Grid",
     "InputError",
     "Keyframe",
     "Material",
     "Measures",
+    "MeshCollider",
     "Pin",
     "Plane",
     "Region",
     "RegionMaterial",
+    "Scatter",
     "Scene",
     "SimulationError",
     "Snapshot",

@@ -72,3 +72,13 @@ def assemble(struct: Any, **fields: Any) -> Any:
         setattr(instance, field, fields.pop(field))
     assert not fields, f"unknown fields {list(fields)}"
     return instance
+
+
+def zeros(shape: int | tuple[int, ...], dtype: Any, *names: str) -> dict[str, wp.array]:
+    """A zeroed array for each name, to hand to `assemble`."""
+    return {name: wp.zeros(shape, dtype) for name in names}
+
+
+def strided_threads(items: int) -> int:
+    """For a kernel that loops over a list whose length only the device knows."""
+    return 1 if wp.get_device().is_cpu else max(min(items, 2**16), 1)

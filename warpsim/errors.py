@@ -14,13 +14,10 @@ class InputError(ValueError):
 
 
 class SimulationError(RuntimeError):
-    """A body's state stopped being finite."""
+    """A body's state stopped being finite, or contacts found no room."""
 
-    def __init__(self, body: str, frame: int) -> None:
-        super().__init__(
-            f"body '{body}' stopped being finite at frame {frame}; "
-            "check its scale, speed and material, or raise solver.substeps"
-        )
+    def __init__(self, fault: str, frame: int, cure: str, body: str | None = None) -> None:
+        super().__init__(f"{fault} at frame {frame}; {cure}")
         self.body = body
         self.frame = frame
         self.kept: Path | None = None  # where `run` saved the frames before it

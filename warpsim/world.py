@@ -1,4 +1,4 @@
-"""The world owns time: it steps every method and the contact between them and the colliders."""
+"""The world owns time: it steps every method and the contact between them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +8,15 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, offsets
-from warpsim.contact.detection import Detector
-from warpsim.contact.shapes import upload_shapes
+from warpsim.contact.system import ContactSystem
 from warpsim.device import find_device
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
 from warpsim.methods.protocol import BodyInfo, Measures, Method, Stepping, Structure
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import PlacedBody, place_bodies
+from warpsim.scene.placement import PlacedBody, place_bodies, place_colliders
+from warpsim.solver.minimiser import Minimiser
 
 _ALL_FINITE = np.iinfo(np.int32).max
 
@@ -61,11 +61,8 @@ class World:
             dt = 1.0 / (scene.fps * scene.substeps)
             self._stepping = Stepping(dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
             self._prepare(place_bodies(scene))
-            shapes = upload_shapes(scene.collider) if scene.collider else None
-            self._detectors = [
-                None if shapes is None else Detector(shapes, m.proxy, dt, scene.solver.integrator)
-                for m in self._methods
-            ]
+            self._colliders = place_colliders(scene)
+            self._couple()
             self._first_non_finite = [wp.zeros(1, int) for _ in self._methods]
             self._skin()
             self._graph = None
@@ -84,14 +81,33 @@ class World:
                 self._members[body.name] = _Member(body, method, index, slice(first[index], first[index + 1]))
         self._members = {body.name: self._members[body.name] for body in bodies}
 
+    def _couple(self) -> None:
+        self._methods.sort(key=lambda method: method.unknowns is None)
+        unknowns = [method.unknowns for method in self._methods if method.unknowns]
+        pieces = [piece for method in self._methods for piece in method.surface.pieces]
+        self._contact = None
+        if unknowns and (self._colliders or len(pieces) > 1 or pieces[0].touches_itself):
+            self._contact = ContactSystem(list(self._methods), self._colliders, self.scene, self._stepping.time)
+        self._minimiser = Minimiser(unknowns, self._contact, self.scene.solver.iterations) if unknowns else None
+        if self._contact:
+            self._predict()
+            self._contact.measure_overlaps(moved=0.0)
+
+    def _predict(self) -> None:
+        for method in self._methods:
+            method.predict()
+        if self._contact and self._minimiser:
+            self._contact.detect(self._minimiser.parts)
+
     def _substep(self) -> None:
         wp.launch(integration.tick, 1, [self._stepping.dt, self._stepping.time])
-        for method, detector in zip(self._methods, self._detectors, strict=True):
-            method.predict()
-            if detector:
-                method.expose()
-                detector.detect()
-            method.solve(detector and detector.contacts)
+        self._predict()
+        if self._minimiser:
+            self._minimiser.solve()
+        if self._contact:
+            self._contact.finish()
+        for method in self._methods:
+            method.finish()
 
     def _skin(self) -> None:
         for method, first in zip(self._methods, self._first_non_finite, strict=True):
@@ -100,7 +116,7 @@ class World:
             wp.launch(embedding.find_non_finite, len(method.points), [method.points, first])
 
     def step(self, frames: int = 1) -> None:
-        """Advance by whole frames. Raises SimulationError if a body stops being finite."""
+        """Advance by whole frames. Raises SimulationError if a body stops being finite, or contacts find no room."""
         with wp.ScopedDevice(self.device):
             for _ in range(frames):
                 for _ in range(self.scene.substeps):
@@ -110,14 +126,18 @@ class World:
                         self._substep()
                 self._skin()
                 self._frame += 1
-                self._check_finite()
+                self._check()
 
-    def _check_finite(self) -> None:
+    def _check(self) -> None:
         for method, first in zip(self._methods, self._first_non_finite, strict=True):
             point = first.numpy()[0]
             if point != _ALL_FINITE:
                 name = next(n for n, m in self._members.items() if m.method is method and point < m.points.stop)
-                raise SimulationError(name, self._frame)
+                cure = "check its scale, speed and material, or raise solver.substeps"
+                raise SimulationError(f"body '{name}' stopped being finite", self._frame, cure, name)
+        if self._contact and self._contact.overflowed():
+            cure = f"raise solver.contacts, say to {3 * self.scene.solver.contacts:g}"
+            raise SimulationError("there was no room for all contacts", self._frame, cure)
 
     @property
     def frame(self) -> int:
@@ -156,14 +176,9 @@ class World:
 
     def measure(self) -> Measures:
         """Energy, momenta, volume and penetration, over all bodies."""
-        total = Measures()
+        touching = Measures(penetration=self._contact.penetration() if self._contact else 0.0)
         with wp.ScopedDevice(self.device):
-            for method, detector in zip(self._methods, self._detectors, strict=True):
-                total += method.measure()
-                if detector:
-                    method.expose()
-                    total += Measures(penetration=detector.penetration())
-        return total
+            return sum((method.measure() for method in self._methods), touching)
 
     def grab(self, body: str, vertex: int) -> None:
         """Take hold of a body's surface around one of its vertices, with a spring."""
@@ -201,7 +216,7 @@ class World:
             self._skin()
 
     def _state(self) -> dict[str, wp.array]:
-        holders: list[Any] = [*self._methods, *filter(None, self._detectors)]
+        holders: list[Any] = [*self._methods, *filter(None, [self._contact])]
         arrays = {f"{i}.{key}": array for i, holder in enumerate(holders) for key, array in holder.state().items()}
         return arrays | {"time": self._stepping.time}
 
@@ -212,11 +227,11 @@ class Inspector:
     def __init__(self, world: World) -> None:
         self._world = world
         self.bodies = [member.body for member in world._members.values()]
+        self.colliders = [collider for collider in world._colliders if collider.settings.visible]
 
     def structure(self, body: str) -> Structure:
         member = self._world._member(body)
         return member.method.structure(member.index)
 
     def contact_points(self) -> Floats:
-        found = [detector.pressing_points() for detector in self._world._detectors if detector]
-        return np.concatenate([np.zeros((0, 3)), *found])
+        return self._world._contact.pressing_points() if self._world._contact else np.zeros((0, 3))

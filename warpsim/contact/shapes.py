@@ -1,14 +1,18 @@
 """A scene's colliders in the one form that the kernels know: a plane, or a box with rounded edges."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, euler_matrix, unit
-from warpsim.device import upload_records
+from warpsim.contact.surface import Surface
+from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels import colliders as kernels
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
+from warpsim.scene.placement import PlacedCollider
+from warpsim.scene.tracks import upload_tracks
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ def shape_of(collider: AnyCollider) -> Shape:
             half = (np.array(collider.end) - collider.start) / 2.0
             half_size = np.array([0.0, np.linalg.norm(half), 0.0])
             return Shape(kernels.ROUNDED_BOX, collider.start + half, _axes_around(half), half_size, collider.radius)
+    raise TypeError(collider)
 
 
 def _axes_around(direction: Floats) -> Floats:
@@ -44,11 +49,29 @@ def _axes_around(direction: Floats) -> Floats:
     return np.array([np.cross(y, z), y, z])
 
 
-def given_or_negative(friction: float | None) -> float:
-    return -1.0 if friction is None else friction
+class ShapeDetector:
+    def __init__(self, colliders: list[PlacedCollider], traits: wp.array, surface: Surface, time: wp.array) -> None:
+        """`surface` is that of the parts that can give way."""
+        shapes = [shape_of(collider.settings) for collider in colliders]
+        columns = {name: [getattr(shape, name) for shape in shapes] for name in Shape.__annotations__}
+        self._shapes = assemble(
+            kernels.Shapes,
+            rest=upload_records(kernels.Shape, **columns),
+            traits=traits,
+            now=wp.zeros(len(shapes), kernels.Shape),
+            shift=wp.zeros(len(shapes), wp.vec3),
+            turn=wp.zeros(len(shapes), wp.mat33),
+            near=wp.zeros((len(surface.pieces), len(shapes)), int),
+        )
+        self._clock = upload_tracks([(collider.settings, collider.pivot) for collider in colliders]), time
+        self._points = len(surface.points)
+        only_planes = all(shape.kind == kernels.PLANE for shape in shapes)
+        self._triangles = upload(surface.triangles[: 0 if only_planes else None], wp.vec3i)
 
-
-def upload_shapes(colliders: tuple[AnyCollider, ...]) -> wp.array:
-    shapes = [shape_of(collider) for collider in colliders]
-    columns = {name: [getattr(shape, name) for shape in shapes] for name in Shape.__annotations__}
-    return upload_records(kernels.Shape, friction=[given_or_negative(c.friction) for c in colliders], **columns)
+    def detect(self, proxies: Any, boxes: Any, pairs: Any, contacts: Any) -> None:
+        shapes, triangles = self._shapes, self._triangles
+        wp.launch(kernels.pose_shapes, len(shapes.rest), [*self._clock, contacts.dt, shapes])
+        wp.launch(kernels.find_near, shapes.near.shape, [proxies, boxes, contacts, shapes])
+        wp.launch(kernels.test_points, self._points, [shapes, proxies, pairs, contacts])
+        first_owner = len(contacts.first) - len(triangles)
+        wp.launch(kernels.test_triangles, len(triangles), [triangles, first_owner, shapes, proxies, pairs, contacts])

@@ -3,11 +3,14 @@
 from itertools import permutations
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from warpsim.arrays import Floats, Ints, best_by, sum_by, unit
-from warpsim.geometry.cells import CORNERS, Cells, occupied_cells, trilinear
+from warpsim.arrays import Floats, Ints, sum_by
+from warpsim.geometry.cells import Cells, occupied_cells, trilinear
 from warpsim.geometry.grid import default_resolution, expected_cells, fit_grid
-from warpsim.geometry.samples import Samples, sample_object
+from warpsim.geometry.proxy import soup_proxy
+from warpsim.geometry.samples import sample_object
+from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
 from warpsim.geometry.volume import Embedding, Volume, embed_nearest, tet_volumes
 
@@ -24,7 +27,8 @@ def lattice_volume(points: Floats, triangles: Ints, resolution: int | None = Non
     resolution = resolution or default_resolution(soup)
     grid = fit_grid(soup, resolution)
     parts = int(np.clip(np.cbrt(150_000 / expected_cells(soup, resolution)), 2, 12))
-    samples = sample_object(soup, grid, parts, glue)
+    solid = Solid(soup)
+    samples = sample_object(soup, solid, grid, parts, glue)
     cells = occupied_cells(grid, samples.points, samples.links)
 
     # Every other cell is mirrored, so that neighbours' faces match and no diagonal direction is preferred.
@@ -45,7 +49,8 @@ def lattice_volume(points: Floats, triangles: Ints, resolution: int | None = Non
     visible = _embed(cells, points, cells.cell_of[soup.point_of])
     strays = embed_nearest(points[~on_surface], cells.nodes, tets)
     visible.nodes[~on_surface], visible.weights[~on_surface] = strays.nodes, strays.weights
-    outermost = outermost_samples(samples, cells)
+    proxy = soup_proxy(soup, solid, float(grid.spacing.mean()))
+    sample = KDTree(samples.points[: samples.on_surface], balanced_tree=False).query(proxy.points)[1]
     return Volume(
         nodes=cells.nodes,
         tets=tets,
@@ -53,7 +58,8 @@ def lattice_volume(points: Floats, triangles: Ints, resolution: int | None = Non
         corner_volume=lumped[cell[:, None], paths] / tets_at_corner,
         regions=np.zeros(len(tets), np.int64),
         visible=visible,
-        touching=_embed(cells, samples.points[outermost], cells.cell_of[outermost]),
+        proxy=proxy,
+        touching=_embed(cells, proxy.points, cells.cell_of[sample]),
         spacing=float(grid.spacing.mean()),
     )
 
@@ -66,16 +72,3 @@ def _embed(cells: Cells, points: Floats, cell: Ints) -> Embedding:
     path = np.c_[np.zeros(len(cell), np.int64), np.cumsum(_BITS[order], axis=1)] ^ (mirrored @ _BITS)[:, None]
     weights = -np.diff(np.take_along_axis(local, order, axis=1), axis=1, prepend=1.0, append=0.0)
     return Embedding(cells.corners[cell[:, None], path], weights)
-
-
-def outermost_samples(samples: Samples, cells: Cells) -> Ints:
-    """In each cell, the surface samples furthest along the diagonals and along the surface's mean normal."""
-    count = len(samples.normals)
-    cell = cells.cell_of[:count]
-    local = cells.local(samples.points[:count], cell)
-    normal = unit(sum_by(cell, samples.normals, len(cells.place)))[cell]
-    height = np.einsum("ij,ij->i", samples.points[:count], normal) / cells.grid.spacing.mean()
-    # A slight pull to the middle keeps a flat piece of surface from choosing by rounding.
-    centred = -1e-3 * np.square(local - 0.5).sum(axis=1)
-    scores = [local @ (2.0 * corner - 1.0) for corner in CORNERS] + [height, -height]
-    return np.unique(np.concatenate([best_by(cell, score + centred) for score in scores]))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Flags, Floats, Ints, distinct_rows, sum_by, totals
+from warpsim.arrays import Flags, Floats, Ints, distinct_rows, totals
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.grid import Grid
 from warpsim.geometry.solid import Solid
@@ -24,10 +24,10 @@ class Samples:
     points: Floats
     volume: Floats
     links: Ints
-    normals: Floats  # area-weighted, of the surface's samples only
+    on_surface: int  # how many
 
 
-def sample_object(soup: Soup, grid: Grid, parts: int, glue: float | None) -> Samples:
+def sample_object(soup: Soup, solid: Solid, grid: Grid, parts: int, glue: float | None) -> Samples:
     """About `parts` samples along a cell's side."""
     fine = grid.divided(parts)
     step = fine.spacing.max()
@@ -39,7 +39,6 @@ def sample_object(soup: Soup, grid: Grid, parts: int, glue: float | None) -> Sam
     surface_links = np.sort(ring_links(triangles), axis=1)
     surface_links = surface_links[distinct_rows(surface_links)[0]]
 
-    solid = Solid(soup)
     interior, voxels, near_surface = _interior(solid, grid, parts, surface)
     interior_links = _neighbour_links(solid, fine, interior, voxels, near_surface)
     backing = _backing_links(solid, surface, interior, np.flatnonzero(near_surface), 2.0 * step)
@@ -67,7 +66,7 @@ def sample_object(soup: Soup, grid: Grid, parts: int, glue: float | None) -> Sam
         points[kept],
         np.concatenate([area * thickness[patch], interior_volume])[kept],
         (np.cumsum(kept) - 1)[links[kept[links[:, 0]]]],
-        sum_by(triangles.ravel(), facets, len(surface)),
+        len(surface),
     )
 
 

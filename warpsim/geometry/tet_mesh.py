@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from warpsim.arrays import Floats, Ints, distinct_rows
+from warpsim.arrays import Flags, Floats, Ints, distinct_rows
 from warpsim.assets.model import boundary_faces
 from warpsim.errors import InputError, notice
+from warpsim.geometry.proxy import coarse_surface
 from warpsim.geometry.volume import Embedding, Volume, embed_at_nodes, embed_nearest, tet_volumes
 
 FLATTEST = 1e-7  # volume over longest edge cubed; a regular tetrahedron has 0.118
-CONTACT_SPACING = 1 / 16  # of the object's size, so that a small collider cannot slip between a large face's corners
 
 
 def tet_mesh_volume(points: Floats, tets: Ints, regions: Ints, visible: Floats | None = None) -> Volume:
@@ -26,13 +26,13 @@ def tet_mesh_volume(points: Floats, tets: Ints, regions: Ints, visible: Floats |
     nodes, tets = points[used], compact.reshape(-1, 4)
 
     if visible is None:
-        shown = embed_at_nodes(np.searchsorted(used, np.arange(len(points))))
-        unused = ~np.isin(np.arange(len(points)), used)
-        strays = embed_nearest(points[unused], nodes, tets)
-        shown.nodes[unused], shown.weights[unused] = strays.nodes, strays.weights
+        index = np.arange(len(points))
+        shown = _embed_known(points, nodes, tets, np.searchsorted(used, index), np.isin(index, used))
     else:
         shown = embed_nearest(visible, nodes, tets)
     volume = tet_volumes(nodes, tets)
+    spacing = float(np.cbrt(6.0 * volume.mean()))
+    proxy = coarse_surface(nodes, boundary_faces(tets), spacing)[0]
     return Volume(
         nodes=nodes,
         tets=tets,
@@ -40,18 +40,14 @@ def tet_mesh_volume(points: Floats, tets: Ints, regions: Ints, visible: Floats |
         corner_volume=np.repeat(volume[:, None] / 4.0, 4, axis=1),
         regions=regions[sound],
         visible=shown,
-        touching=_surface_points(nodes, boundary_faces(tets)),
-        spacing=float(np.cbrt(6.0 * volume.mean())),
+        proxy=proxy,
+        touching=_embed_known(proxy.points, nodes, tets, proxy.vertex, proxy.vertex < len(nodes)),
+        spacing=spacing,
     )
 
 
-def _surface_points(nodes: Floats, faces: Ints) -> Embedding:
-    """The boundary's nodes, and a grid of points on each of its large faces."""
-    found = [embed_at_nodes(np.unique(faces))]
-    longest = np.linalg.norm(nodes[faces] - nodes[np.roll(faces, 1, axis=1)], axis=2).max(axis=1)
-    divisions = np.rint(longest / (CONTACT_SPACING * np.ptp(nodes, axis=0).max()) / 1.5).astype(int)
-    for n in np.unique(divisions[divisions > 1]):
-        grid = np.array([(i, j, n - i - j, 0) for i in range(n) for j in range(min(n + 1 - i, n)) if i + j]) / n
-        large = faces[divisions == n][:, [0, 1, 2, 0]]
-        found.append(Embedding(np.repeat(large, len(grid), axis=0), np.tile(grid, (len(large), 1))))
-    return Embedding(np.concatenate([e.nodes for e in found]), np.concatenate([e.weights for e in found]))
+def _embed_known(points: Floats, nodes: Floats, tets: Ints, node: Ints, known: Flags) -> Embedding:
+    """The `known` points are at their `node`; the others are looked for."""
+    embedding, others = embed_at_nodes(node), embed_nearest(points[~known], nodes, tets)
+    embedding.nodes[~known], embedding.weights[~known] = others.nodes, others.weights
+    return embedding

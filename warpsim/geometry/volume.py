@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints
+from warpsim.geometry.proxy import Proxy
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,12 @@ class Embedding:
 
     def of(self, values: Floats) -> Floats:
         return np.einsum("pk,pkd->pd", self.weights, values[self.nodes])
+
+    def matrix(self, node_count: int) -> sparse.csr_array:
+        rows = np.repeat(np.arange(len(self)), 4)
+        matrix = sparse.csr_array((self.weights.ravel(), (rows, self.nodes.ravel())), shape=(len(self), node_count))
+        matrix.eliminate_zeros()
+        return matrix
 
     def __getitem__(self, which: np.ndarray) -> "Embedding":
         return Embedding(self.nodes[which], self.weights[which])
@@ -33,7 +41,8 @@ class Volume:
     corner_volume: Floats  # (t, 4): the material lumped at each corner, for its mass
     regions: Ints
     visible: Embedding  # the asset's own vertices
-    touching: Embedding  # the points of the visible surface that collide
+    proxy: Proxy
+    touching: Embedding  # the proxy's points
     spacing: float  # a typical edge length
 
 

@@ -7,6 +7,7 @@ from scipy import sparse
 from warpsim.device import assemble, upload
 from warpsim.kernels import conjugate_gradient as kernels
 from warpsim.linalg.islands import Islands
+from warpsim.linalg.krylov import KrylovLoop
 
 TOLERANCE = 1e-3  # of the preconditioned residual
 MOST_STEPS = 1000
@@ -16,7 +17,7 @@ class ConjugateGradient:
     capturable = True
 
     def __init__(self, matrix: sparse.csr_array, islands: Islands, tolerance: float = TOLERANCE) -> None:
-        self._islands, self._tolerance = islands, tolerance
+        self._islands, self._loop = islands, KrylovLoop(islands.count, tolerance, MOST_STEPS)
         between = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
         between.eliminate_zeros()
         self._matrix = assemble(
@@ -30,10 +31,7 @@ class ConjugateGradient:
         self._krylov = assemble(
             kernels.Krylov,
             **{name: wp.zeros(islands.node_count, wp.vec4) for name in ("residual", "direction", "product")},
-            **{name: wp.zeros(islands.count, wp.float64) for name in ("curvature", "size", "next_size", "goal")},
-            carry=wp.zeros(islands.count, float),
-            steps=wp.zeros(1, int),
-            unfinished=wp.zeros(1, int),
+            progress=self._loop.progress,
         )
 
     def solve(self, right: wp.array, solution: wp.array) -> None:
@@ -43,9 +41,6 @@ class ConjugateGradient:
             islands.per_chunk(kernels.turn, matrix, krylov)
             islands.per_chunk(kernels.multiply, matrix, krylov)
             islands.per_chunk(kernels.descend, matrix, krylov, solution)
-            islands.per_island(kernels.judge, self._tolerance, MOST_STEPS, krylov)
 
-        krylov.steps.zero_()
         islands.per_chunk(kernels.begin, matrix, right, krylov, solution)
-        islands.per_island(kernels.judge, self._tolerance, MOST_STEPS, krylov)
-        wp.capture_while(krylov.unfinished, step)
+        self._loop.run(step)

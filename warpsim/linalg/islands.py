@@ -12,8 +12,8 @@ CPU_CHUNK, CUDA_CHUNK = 256, 8
 
 
 class Islands:
-    def __init__(self, island: Ints) -> None:
-        """`island` is each node's, in rising order."""
+    def __init__(self, island: Ints, first: int = 0) -> None:
+        """`island` is each node's, rising from 0. The chunks number the islands from `first`."""
         sizes = np.bincount(island)
         length = CPU_CHUNK if wp.get_device().is_cpu else CUDA_CHUNK
         pieces = -(-sizes // length)
@@ -22,7 +22,7 @@ class Islands:
         self.count = len(sizes)
         self.node_count = len(island)
         self.chunks = upload_records(
-            Chunk, island=owner, start=start, stop=np.minimum(start + length, offsets(sizes)[owner + 1])
+            Chunk, island=first + owner, start=start, stop=np.minimum(start + length, offsets(sizes)[owner + 1])
         )
 
     def per_chunk(self, kernel: wp.Kernel, *arguments: object) -> None:

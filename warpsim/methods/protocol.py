@@ -8,8 +8,10 @@ import warp as wp
 
 from warpsim.arrays import Floats, Ints, distinct_rows
 from warpsim.assets.model import boundary_faces
+from warpsim.contact.surface import Exposed, Surface
 from warpsim.geometry.graphs import ring_links
 from warpsim.scene.model import Solver
+from warpsim.solver.unknowns import Unknowns
 
 
 @dataclass(frozen=True)
@@ -71,22 +73,23 @@ class Structure:
 class Method(Protocol):
     """`body` is an index into the bodies that the method was prepared with.
 
-    `predict`, `solve` and `skin` are recorded in the frame's graph: they only launch kernels.
+    A substep is `predict`, `expose`, the shared minimisation over `unknowns`, and `finish`. These are recorded in a
+    graph, so they only launch kernels; and only `finish` changes what `state` holds.
     """
 
     capturable: bool
     info: list[BodyInfo]
     points: wp.array  # vec3d: the visible vertices of all its bodies, end to end
-    proxy: Any  # kernels.colliders.Proxy
+    surface: Surface  # by which they collide
+    unknowns: Unknowns | None  # by which contact moves them; None if it cannot
 
     def predict(self) -> None:
-        """Begin a substep."""
+        """Set up the substep, and guess the unknowns."""
 
-    def expose(self) -> None:
-        """Bring `proxy` up to date."""
+    def expose(self, exposed: Exposed) -> None:
+        """Say where the surface is, and how it would move if the unknowns were zero."""
 
-    def solve(self, contacts: Any | None) -> None:
-        """Finish the substep, given the kernels.colliders.Contacts of its proxy."""
+    def finish(self) -> None: ...
 
     def skin(self) -> None:
         """Bring `points` up to date."""

@@ -8,13 +8,17 @@ from warpsim.arrays import Floats
 from warpsim.assets.model import Mesh
 from warpsim.assets.primitives import box_mesh, capsule_mesh
 from warpsim.contact.shapes import shape_of
-from warpsim.scene.colliders import AnyCollider, Plane
+from warpsim.scene.colliders import Plane
+from warpsim.scene.placement import PlacedCollider
 
 DEFAULT_COLOR = (0.78, 0.77, 0.75)
 
 
-def collider_mesh(collider: AnyCollider, bounds: Floats) -> Mesh:
+def collider_meshes(placed: PlacedCollider, bounds: Floats) -> tuple[Mesh, ...]:
     """A plane becomes a square that reaches well past `bounds`, the two corners of the box round the action."""
+    if placed.asset:
+        return tuple(m if m.colors or m.looks else m.painted(DEFAULT_COLOR) for m in placed.asset.meshes)
+    collider = placed.settings
     shape = shape_of(collider)
     if isinstance(collider, Plane):
         middle = shape.axes @ (bounds.mean(axis=0) - shape.centre) * [1.0, 0.0, 1.0]
@@ -24,5 +28,8 @@ def collider_mesh(collider: AnyCollider, bounds: Floats) -> Mesh:
         local = capsule_mesh(shape.radius, shape.half_size[1])
     else:
         local = box_mesh(shape.half_size)
-    placed = local.transformed(shape.axes.T, shape.centre)
-    return replace(placed, name=collider.name or collider.shape).painted(collider.color or DEFAULT_COLOR)
+    return (
+        replace(local.transformed(shape.axes.T, shape.centre), name=placed.name).painted(
+            collider.color or DEFAULT_COLOR
+        ),
+    )

@@ -4,17 +4,17 @@ import errno
 from pathlib import Path
 
 import numpy as np
-from pxr import Kind, Sdf, Tf, Usd, UsdGeom
+from pxr import Gf, Kind, Sdf, Tf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
 from warpsim.errors import InputError
-from warpsim.output.collider_meshes import collider_mesh
+from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, replacing, write_file
 from warpsim.output.usd_materials import MaterialWriter
 from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
 from warpsim.output.usd_names import Names, identifier, keep_display_name
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.world import Inspector, World
 
 SUFFIXES = (".usdc", ".usda", ".usd", ".usdz")
@@ -58,17 +58,16 @@ class UsdWriter:
         return stage
 
     def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
-        if len(body.meshes) == 1:
-            prims = [self._define_mesh(path, body.meshes[0], body.name)]
-        else:
-            keep_display_name(UsdGeom.Xform.Define(self._stage, path).GetPrim(), body.name)
-            prims = self._define_meshes(path, list(body.meshes))
+        prims = self._define_object(path, body.meshes, body.name)
         first = offsets([len(mesh.points) for mesh in body.meshes])
         return [(prim, slice(first[index], first[index + 1])) for index, prim in enumerate(prims)]
 
-    def _define_meshes(self, parent: Sdf.Path, meshes: list[Mesh]) -> list[MeshPrim]:
+    def _define_object(self, path: Sdf.Path, meshes: tuple[Mesh, ...], name: str) -> list[MeshPrim]:
+        if len(meshes) == 1:
+            return [self._define_mesh(path, meshes[0], name)]
+        keep_display_name(UsdGeom.Xform.Define(self._stage, path).GetPrim(), name)
         names = Names(expected=[mesh.name for mesh in meshes])
-        return [self._define_mesh(parent.AppendChild(names.claim(mesh.name)), mesh, mesh.name) for mesh in meshes]
+        return [self._define_mesh(path.AppendChild(names.claim(mesh.name)), mesh, mesh.name) for mesh in meshes]
 
     def _define_mesh(self, path: Sdf.Path, mesh: Mesh, name: str) -> MeshPrim:
         prim = MeshPrim(self._stage, path, mesh.transformed(self._to_stage))
@@ -102,11 +101,25 @@ class UsdWriter:
     def _write_colliders(self) -> None:
         """Last, since a plane is drawn as large as the motion."""
         self._stage.RemovePrim(COLLIDERS)
-        meshes = [collider_mesh(collider, self._bounds) for collider in self._world.scene.collider]
-        if meshes:
+        names = Names(expected=[collider.name for collider in self._inspector.colliders])
+        for collider in self._inspector.colliders:
             UsdGeom.Xform.Define(self._stage, COLLIDERS)
-        for prim, mesh in zip(self._define_meshes(COLLIDERS, meshes), meshes, strict=True):
-            prim.set_points(self._converted(mesh.points))
+            path, meshes = COLLIDERS.AppendChild(names.claim(collider.name)), collider_meshes(collider, self._bounds)
+            for prim, mesh in zip(self._define_object(path, meshes, collider.name), meshes, strict=True):
+                prim.set_points(self._converted(mesh.points))
+            if collider.settings.keyframes:
+                self._animate(UsdGeom.Xformable.Get(self._stage, path).AddTransformOp(), collider)
+
+    def _animate(self, transform: UsdGeom.XformOp, collider: PlacedCollider) -> None:
+        for frame in self._frames:
+            time = (frame - self._options.start_frame) / self._world.scene.fps
+            turn, shift = collider.settings.transform(time, collider.pivot)
+            rows = np.eye(4)
+            rows[:3, :3], rows[3, :3] = (
+                (self._to_stage @ turn @ np.linalg.inv(self._to_stage)).T,
+                self._converted(shift),
+            )
+            transform.Set(Gf.Matrix4d(rows.tolist()), frame)
 
     def save(self, path: str | Path) -> None:
         """As .usdc, .usda, .usd or .usdz. Outside a .usdz, textures go to the folder NAME_textures beside it."""

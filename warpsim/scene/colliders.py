@@ -4,16 +4,19 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from warpsim.scene.values import ZERO, Color, Direction, NonNegative, Positive, Size, Table, Vector
+from warpsim.scene.placed import Placed
+from warpsim.scene.selections import Keyframed
+from warpsim.scene.touch import Touching
+from warpsim.scene.values import ZERO, Color, Direction, Positive, Size, Vector
 
 
-class _Collider(Table):
+class _Collider(Keyframed, Touching):
     name: str = ""
-    """By default the shape's name."""
-    friction: NonNegative | None = None
-    """As for a body."""
+    """By default the name of its shape or mesh."""
     color: Color | None = None
     """sRGB from 0 to 1."""
+    visible: bool = True
+    """Whether it is exported and drawn."""
 
 
 class Plane(_Collider):
@@ -54,11 +57,19 @@ class Capsule(_Collider):
     """m."""
 
 
+class MeshCollider(_Collider, Placed):
+    """Any triangles. What they enclose is solid, and an open surface collides on both sides."""
+
+    shape: Literal["mesh"] = "mesh"
+    hollow: bool = False
+    """Treat a closed mesh as a shell, to hold bodies inside it."""
+
+
 def _shape_in_any_case(keys: Any) -> Any:
     if isinstance(keys, dict) and isinstance(keys.get("shape"), str):
         return {**keys, "shape": keys["shape"].strip().lower()}
     return keys
 
 
-AnyCollider = Plane | Sphere | Box | Capsule
+AnyCollider = Plane | Sphere | Box | Capsule | MeshCollider
 Collider = Annotated[AnyCollider, Field(discriminator="shape"), BeforeValidator(_shape_in_any_case)]

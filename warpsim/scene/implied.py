@@ -18,9 +18,9 @@ def shape_keeping_frequency(size: float, gravity: float) -> float:
     return math.sqrt((gravity or 9.81) / (SAG * size)) / (2.0 * math.pi)
 
 
-def surroundings(body: PlacedBody, keep_gravity: bool) -> dict[str, Any]:
+def surroundings(copies: list[PlacedBody], keep_gravity: bool) -> dict[str, Any]:
     """The scene's keys other than its body."""
-    lowest = body.points[:, 1].min()
+    body, lowest = copies[0].original, min(copy.points[:, 1].min() for copy in copies)
     gravity = _rounded(9.81 * body.size / np.clip(body.size, *EARTHLY_SIZES))
     if gravity != 9.81 and not keep_gravity:
         notice(

@@ -9,10 +9,10 @@ from typing import Any
 from warpsim.assets import READERS, check_file, load_asset
 from warpsim.assets.files import locate, read_text
 from warpsim.errors import InputError, about, suggestion
-from warpsim.scene.body import BUILTIN, default_name
 from warpsim.scene.implied import surroundings
 from warpsim.scene.model import Scene
 from warpsim.scene.overrides import override
+from warpsim.scene.placed import BUILTIN, default_name
 from warpsim.scene.placement import place_bodies
 from warpsim.scene.validation import validate
 from warpsim.scenes import bundled_scenes
@@ -39,10 +39,10 @@ def load_scene(source: str | Path, overrides: Mapping[str, Any] | None = None) -
     return _read(path, changes, path)
 
 
-def _bodies(keys: dict[str, Any]) -> list[dict[str, Any]]:
-    """The body tables that name a mesh; validation reports any others."""
-    bodies = keys["body"] if isinstance(keys.get("body"), list) else []
-    return [body for body in bodies if isinstance(body, dict) and isinstance(body.get("mesh"), str)]
+def _with_meshes(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables that name a mesh; validation reports any others that should."""
+    tables = [table for key in ("body", "collider") if isinstance(keys.get(key), list) for table in keys[key]]
+    return [table for table in tables if isinstance(table, dict) and isinstance(table.get("mesh"), str)]
 
 
 def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
@@ -52,13 +52,13 @@ def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
         except tomllib.TOMLDecodeError as error:
             hint = "; write paths with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
             raise InputError(f"is not valid TOML: {error}{hint or '; correct that line'}") from None
-        for body in _bodies(keys):
-            body.setdefault("name", default_name(body["mesh"]))
+        for table in _with_meshes(keys):
+            table.setdefault("name", default_name(table["mesh"]))
         for key, value in changes.items():
             override(keys, key, value)
-        for body in _bodies(keys):
-            if body["mesh"] and not body["mesh"].startswith(BUILTIN):
-                body["mesh"] = locate(path.parent, body["mesh"])
+        for table in _with_meshes(keys):
+            if table["mesh"] and not table["mesh"].startswith(BUILTIN):
+                table["mesh"] = locate(path.parent, table["mesh"])
         return validate(keys).loaded_from(source)
 
 
@@ -67,7 +67,7 @@ def _imply(path: Path, changes: dict[str, Any]) -> Scene:
     with about(path):
         for key in [key for key in changes if key.startswith("body")]:  # these decide where the floor goes
             override(keys, key, changes.pop(key))
-        keys |= surroundings(place_bodies(validate(keys))[0], keep_gravity="gravity" in changes)
+        keys |= surroundings(place_bodies(validate(keys)), keep_gravity="gravity" in changes)
         for key, value in changes.items():
             override(keys, key, value)
         return validate(keys).loaded_from(path)

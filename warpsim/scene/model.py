@@ -4,11 +4,13 @@ import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from warpsim.assets.model import Asset
+from warpsim.errors import suggestion
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import Collider
+from warpsim.scene.placed import Placed
 from warpsim.scene.values import AnyCase, Count, Positive, Table, Vector, Whole
 
 FORMAT_VERSION = 1
@@ -24,6 +26,8 @@ class Solver(Table):
     """The most L-BFGS iterations in a step."""
     linear: Annotated[Literal["cholesky", "cg"], AnyCase] | None = None
     """The global solve. By default `cholesky` on the CPU and `cg` on a GPU."""
+    contacts: Annotated[Positive, Field(le=1000)] = 4.0
+    """Room for this many contacts per proxy point. A run that needs more stops and says so."""
 
 
 class Export(Table):
@@ -71,11 +75,23 @@ class Scene(Table):
     def _distinct_bodies(cls, bodies: tuple[Body, ...]) -> tuple[Body, ...]:
         if not bodies:
             raise ValueError("is empty; add a [[body]]")
-        names = [body.name for body in bodies]
+        names = [name for body in bodies for name in body.names]
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise ValueError(f"two bodies are called '{twice}'; give each its own 'name'")
         return bodies
+
+    @model_validator(mode="after")
+    def _ignored_exist(self) -> Self:
+        colliders = {collider.name or collider.shape: collider for collider in self.collider}
+        things = [*self.body, *self.collider]
+        known = [*(body.name for body in self.body), *colliders, *(thing.group for thing in things if thing.group)]
+        known += [name for body in self.body for name in body.names]
+        for thing in things:
+            for name in set(thing.ignore) - set(known):
+                key = f"body.{thing.name}" if isinstance(thing, Body) else f"collider.{thing.name or thing.shape}"
+                raise ValueError(f"{key}.ignore: nothing is called '{name}'; {suggestion(name, dict.fromkeys(known))}")
+        return self
 
     @property
     def substeps(self) -> int:
@@ -89,7 +105,8 @@ class Scene(Table):
     @property
     def files(self) -> list[Path]:
         """The scene file and the mesh files."""
-        meshes = [body.mesh.source if isinstance(body.mesh, Asset) else body.mesh for body in self.body]
+        named = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
+        meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in named]
         return [Path(source) for source in (self._source, *meshes) if source and Path(source).is_file()]
 
     def loaded_from(self, source: Path | str | None) -> Self:

@@ -1,17 +1,22 @@
-"""A body's settings joined with its loaded asset."""
+"""The settings of bodies and colliders joined with their loaded assets."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats
 from warpsim.assets import load_asset
 from warpsim.assets.model import Asset, Mesh
 from warpsim.errors import InputError, about
-from warpsim.scene.body import BUILTIN, Body
+from warpsim.scene.body import Body
+from warpsim.scene.colliders import AnyCollider, Box, Capsule, MeshCollider, Plane, Sphere
+from warpsim.scene.copies import Grid
 from warpsim.scene.model import Scene
+from warpsim.scene.placed import BUILTIN, Placed
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
@@ -21,6 +26,12 @@ SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
 class PlacedBody:
     settings: Body
     asset: Asset  # as the file has it
+    template: "PlacedBody | None" = None  # of a copy
+
+    @property
+    def original(self) -> "PlacedBody":
+        """The body as the scene states it, in whose place the selections are made."""
+        return self.template or self
 
     @property
     def name(self) -> str:
@@ -33,6 +44,9 @@ class PlacedBody:
     def to_world(self, scaled: Floats) -> Floats:
         """Rotate and move points that are already scaled."""
         return scaled @ self.settings.turn.T + self.settings.position
+
+    def from_original(self, points: Floats) -> Floats:
+        return self.to_world((points - self.original.settings.position) @ self.original.settings.turn)
 
     @cached_property
     def points(self) -> Floats:
@@ -47,22 +61,81 @@ class PlacedBody:
     @cached_property
     def meshes(self) -> tuple[Mesh, ...]:
         """At rest, in world space."""
-        linear = self.settings.turn * self.settings.scale
-        meshes = [mesh.transformed(linear, self.settings.position) for mesh in self.asset.meshes]
-        return tuple(mesh.painted(self.settings.color) if self.settings.color else mesh for mesh in meshes)
+        return _placed_meshes(self.settings, self.asset)
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedCollider:
+    settings: AnyCollider
+    asset: Asset | None  # of a mesh collider, in world space at frame 0
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or self.settings.shape
+
+    @property
+    def pivot(self) -> Floats:
+        return np.array(self.settings.pivot or self.middle)
+
+    @cached_property
+    def middle(self) -> Floats:
+        match self.settings:
+            case Plane():
+                return np.array(self.settings.point)
+            case Sphere() | Box():
+                return np.array(self.settings.center)
+            case Capsule():
+                return np.mean([self.settings.start, self.settings.end], axis=0)
+        assert self.asset
+        return _middle(self.asset.points)
+
+
+def _middle(points: Floats) -> Floats:
+    return 0.5 * (points.min(axis=0) + points.max(axis=0))
+
+
+def _placed_meshes(settings: Placed, asset: Asset) -> tuple[Mesh, ...]:
+    meshes = [mesh.transformed(settings.turn * settings.scale, settings.position) for mesh in asset.meshes]
+    return tuple(mesh.painted(settings.color) if settings.color else mesh for mesh in meshes)
 
 
 def place_bodies(scene: Scene) -> list[PlacedBody]:
     """Bodies that name the same file share one asset."""
     loaded: dict[str | Path | Asset, Asset] = {}
     placed = []
-    for body in scene.body:
-        with about(f"body.{body.name}.mesh"):
-            if body.mesh not in loaded:
-                loaded[body.mesh] = _load(body.mesh)
-            placed.append(PlacedBody(body, loaded[body.mesh]))
-            if not SIZES[0] <= placed[-1].size <= SIZES[1]:
-                raise InputError(f"is {placed[-1].size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
+    for settings in scene.body:
+        with about(f"body.{settings.name}.mesh"):
+            if settings.mesh not in loaded:
+                loaded[settings.mesh] = _load(settings.mesh)
+            body = PlacedBody(settings, loaded[settings.mesh])
+            if not SIZES[0] <= body.size <= SIZES[1]:
+                raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
+        with about(body.key):
+            placed += _copies(body) if settings.count else [body]
+    return placed
+
+
+def _copies(body: PlacedBody) -> list[PlacedBody]:
+    settings, middle = body.settings, _middle(body.points)
+    turns, shifts = (settings.scatter or settings.grid or Grid()).motions(len(settings.names), body.points - middle)
+    with warnings.catch_warnings(action="ignore"):  # of gimbal lock, where any of the equal answers will do
+        rotations = Rotation.from_matrix(turns @ settings.turn).as_euler("xyz", degrees=True)
+    positions = middle + shifts + turns @ (settings.position - middle)
+    changes = (
+        {"name": name, "rotation": tuple(rotation), "position": tuple(position)}
+        for name, rotation, position in zip(settings.names, rotations, positions, strict=True)
+    )
+    return [PlacedBody(settings.model_copy(update=change), body.asset, body) for change in changes]
+
+
+def place_colliders(scene: Scene) -> list[PlacedCollider]:
+    placed = []
+    for settings in scene.collider:
+        asset = None
+        if isinstance(settings, MeshCollider):
+            with about(f"collider.{settings.name}.mesh"):
+                asset = Asset(_placed_meshes(settings, _load(settings.mesh)))
+        placed.append(PlacedCollider(settings, asset))
     return placed
 
 

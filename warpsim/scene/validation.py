@@ -65,4 +65,4 @@ def _explain(error: ErrorDetails, keys: Any) -> str:
         message = f"is {given!r} but {message[0].lower()}{message[1:]}"
     if path.endswith(".poisson") and kind == "less_than":
         message += "; 0.49 is as good as incompressible"
-    return f"{path}: {message}"
+    return f"{path}: {message}" if path else message

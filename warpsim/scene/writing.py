@@ -6,11 +6,14 @@ from typing import Any
 
 import tomli_w
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError
-from warpsim.scene.body import BUILTIN
 from warpsim.scene.model import Scene
+from warpsim.scene.placed import BUILTIN
+from warpsim.scene.selections import Keyframed
+from warpsim.scene.touch import Touching
 
 
 def scene_text(scene: Scene, folder: Path) -> str:
@@ -18,9 +21,16 @@ def scene_text(scene: Scene, folder: Path) -> str:
     return "\n".join(_table_lines(scene, "", folder)).strip() + "\n"
 
 
+def fields_in_order(table: type[BaseModel]) -> list[tuple[str, FieldInfo]]:
+    """What a table is comes first, and how it moves by keyframes last."""
+    rank = {"shape": -2, "mesh": -1, "name": -1} | dict.fromkeys(Touching.model_fields, 1)
+    rank |= dict.fromkeys(Keyframed.model_fields, 2)
+    return sorted(table.model_fields.items(), key=lambda item: rank.get(item[0], 0))
+
+
 def _table_lines(table: BaseModel, prefix: str, folder: Path) -> list[str]:
     plain, nested = [], []
-    for key, field in type(table).model_fields.items():
+    for key, field in fields_in_order(type(table)):
         value = getattr(table, key)
         if isinstance(value, BaseModel):
             nested += ["", f"[{prefix}{key}]", *_table_lines(value, f"{prefix}{key}.", folder)]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints
+from warpsim.contact.surface import Piece, Surface
 from warpsim.errors import InputError, about
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.fem.modes import lowest_frequency
@@ -28,8 +29,16 @@ class Flesh:
     mass: Floats
     island: Ints
     pin: Ints  # the pin that holds each node, or -1
-    pin_middles: list[Floats]
+    pivots: list[Floats]
     info: BodyInfo
+
+    def surface(self) -> Surface:
+        volume = self.volume
+        proxy, piece = (
+            replace(volume.proxy, points=volume.touching.of(volume.nodes)),
+            Piece.of_body(self.body, volume.spacing),
+        )
+        return Surface.of(proxy, piece, self.island[volume.touching.nodes[:, 0]], self.island[-1] + 1)
 
     def motion(self, time: float, gravity: Floats) -> tuple[Floats, Floats]:
         """Node positions and velocities if the start state flew rigidly for `time`, which may be negative."""
@@ -43,12 +52,23 @@ class Flesh:
         return np.where(held, rest, positions), np.where(held, 0.0, velocities)
 
 
-def prepare_flesh(body: PlacedBody, gravity: Floats) -> Flesh:
+def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[Flesh]:
+    """Copies share all that their original was given, but its place."""
+    made = {body: _prepare(body, gravity) for body in dict.fromkeys(body.original for body in bodies)}
+
+    def moved(flesh: Flesh, copy: PlacedBody) -> Flesh:
+        volume = replace(flesh.volume, nodes=copy.from_original(flesh.volume.nodes))
+        return replace(flesh, body=copy, volume=volume, pivots=[copy.from_original(pivot) for pivot in flesh.pivots])
+
+    return [moved(made[body.template], body) if body.template else made[body] for body in bodies]
+
+
+def _prepare(body: PlacedBody, gravity: Floats) -> Flesh:
     with about(body.key):
         local = body_volume(body)
         materials = assign_materials(body, local)
         volume = replace(local, nodes=body.to_world(local.nodes))
-        pin, pin_middles = _pinned_nodes(body, volume)
+        pin, pivots = _pinned_nodes(body, volume)
     count = len(volume.nodes)
     weight = tet_volumes(local.nodes, local.tets) * local.fill
     mass = lumped(count, volume.tets, volume.corner_volume * materials.density[:, None])
@@ -66,13 +86,13 @@ def prepare_flesh(body: PlacedBody, gravity: Floats) -> Flesh:
     # Stiffness-proportional damping beta K gives a mode the ratio beta omega / 2.
     relaxation = materials.damping / (np.pi * frequency) if frequency else np.zeros(len(weight))
     info = BodyInfo("projective", float(mass.sum()), len(weight), young, (frequency,) if frequency else ())
-    return Flesh(body, volume, materials, weight, relaxation, mass, island, pin, pin_middles, info)
+    return Flesh(body, volume, materials, weight, relaxation, mass, island, pin, pivots, info)
 
 
 def _pinned_nodes(body: PlacedBody, volume: Volume) -> tuple[Ints, list[Floats]]:
     """A pin holds the nodes that it contains, and those that carry a visible vertex that it contains."""
     holder = np.full(len(volume.nodes), -1)
-    middles = []
+    pivots = []
     for index, pin in enumerate(body.settings.pin):
         chosen = pin.contains(body.points)
         if max(pin.vertices, default=0) >= len(chosen):
@@ -86,5 +106,5 @@ def _pinned_nodes(body: PlacedBody, volume: Volume) -> tuple[Ints, list[Floats]]
         carried = volume.visible[chosen]
         held[carried.nodes[np.abs(carried.weights) > 1e-6]] = True
         holder[held] = index
-        middles.append(0.5 * (anchors.min(axis=0) + anchors.max(axis=0)))
-    return holder, middles
+        pivots.append(np.array(pin.pivot or 0.5 * (anchors.min(axis=0) + anchors.max(axis=0))))
+    return holder, pivots

@@ -1,5 +1,6 @@
 """The projective method's step, and its side of the method protocol."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,22 @@ import warp as wp
 from scipy.sparse.csgraph import dijkstra
 
 from warpsim.arrays import Floats, sum_by
+from warpsim.contact.surface import Exposed, Surface, upload_carriers
 from warpsim.device import assemble, upload
-from warpsim.kernels import embedding, integration
+from warpsim.kernels import embedding, integration, proxies
 from warpsim.linalg import LinearSolver
 from warpsim.linalg.cholesky import Cholesky
 from warpsim.linalg.conjugate_gradient import ConjugateGradient
 from warpsim.linalg.islands import Islands
 from warpsim.methods.projective.elements import Elements
-from warpsim.methods.projective.flesh import prepare_flesh
-from warpsim.methods.projective.minimiser import Minimiser
+from warpsim.methods.projective.flesh import prepare_fleshes
 from warpsim.methods.projective.packing import Packed
-from warpsim.methods.projective.touch import Touch
 from warpsim.methods.protocol import Measures, Stepping, Structure
-from warpsim.methods.tracks import upload_tracks
 from warpsim.scene.placement import PlacedBody
+from warpsim.scene.tracks import upload_tracks
+from warpsim.solver.unknowns import Unknowns, new_iterate
 
 BLENDS = {"euler": 0.0, "bdf2": 1.0 / 3.0}
-LANDING_ITERATIONS, SETTLING_ITERATIONS = 4, 2  # within rigid motions, before and after the main ones
 GRAB_REACH = 2.5  # edges from the grabbed vertex
 GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
 
@@ -34,24 +34,34 @@ class Projective:
         self._blend = BLENDS[stepping.solver.integrator]
         h = (1.0 - self._blend) * stepping.dt
         self._scheme = assemble(integration.Scheme, blend=self._blend, h=h, gravity=wp.vec3d(*stepping.gravity))
-        fleshes = [prepare_flesh(body, stepping.gravity) for body in bodies]
+        fleshes = prepare_fleshes(bodies, stepping.gravity)
         packed = self._packed = Packed(fleshes, h)
         self._islands = Islands(packed.island)
-        linear = self._linear_solver()
-        self._minimiser = Minimiser(packed, self._islands, linear)
         self._elements = Elements(packed)
-        self._touch = Touch(packed)
+        self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._tracks = upload_tracks(
-            [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pin_middles, strict=True)]
+            [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pivots, strict=True)]
         )
-        self._twist = wp.zeros(self._islands.count, wp.spatial_vector)
         self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
         self._nodes = self._start_state()
+        linear, carriers = self._linear_solver(), packed.touching.matrix(len(packed.nodes))
+        self._carriers = upload_carriers(carriers)
 
         self.capturable = linear.capturable
         self.info = [flesh.info for flesh in fleshes]
         self.points = wp.zeros(len(packed.visible), wp.vec3d)
-        self.proxy = self._touch.proxy
+        self.surface = Surface.join([flesh.surface() for flesh in fleshes])
+        self.unknowns: Unknowns | None = Unknowns(
+            part=packed.island,
+            nodes=packed.nodes,
+            free=packed.free,
+            inertia=packed.inertia,
+            stiffness=packed.laplacian.diagonal(),
+            carriers=carriers,
+            iterate=iterate,
+            add_gradient=partial(self._elements.add_gradient, iterate.position, iterate.gradient),
+            respond=linear.solve,
+        )
 
     def _linear_solver(self) -> LinearSolver:
         matrix = self._packed.global_matrix()
@@ -64,7 +74,7 @@ class Projective:
         dt, gravity = self._stepping.dt, self._stepping.gravity
         now, before = (np.hstack([f.motion(time, gravity) for f in packed.fleshes]) for time in (0.0, -dt))
         centres = sum_by(packed.island, now[0], self._islands.count) / np.bincount(packed.island)[:, None]
-        local = self._minimiser.iterate.position
+        local = self._iterate.position
         local.assign(np.c_[now[0] - centres[packed.island], np.zeros(count)].astype(np.float32))
         self._elements.remember_strain(local, 0.0)
         return assemble(
@@ -79,48 +89,22 @@ class Projective:
             grab_offset=wp.zeros(count, wp.vec3d),
             grab_point=wp.zeros(1, wp.vec3d),
             centre=wp.zeros(self._islands.count, wp.vec4d),
-            falling=upload(np.bincount(packed.island, ~packed.free) == 0, int),
         )
 
     def predict(self) -> None:
-        islands, nodes, iterate, search = self._islands, self._nodes, self._minimiser.iterate, self._minimiser.search
-        islands.per_island(integration.clear_islands, nodes, search)
+        islands, nodes, iterate = self._islands, self._nodes, self._iterate
+        nodes.centre.zero_()
         islands.per_chunk(integration.find_centres, self._scheme, iterate, nodes)
-        islands.per_chunk(integration.predict, self._scheme, self._tracks, self._stepping.time, nodes, iterate, search)
+        islands.per_chunk(integration.predict, self._scheme, self._tracks, self._stepping.time, nodes, iterate)
 
-    def expose(self) -> None:
-        self._touch.expose(self._nodes.position, self._minimiser.iterate.delta)
+    def expose(self, exposed: Exposed) -> None:
+        self._islands.per_island(integration.copy_centres, self._nodes, exposed.centre)
+        wp.launch(proxies.interpolate, len(exposed.position), [self._carriers, self._iterate.start, exposed.position])
 
-    def solve(self, contacts: Any | None) -> None:
-        islands, nodes, iterate, search = self._islands, self._nodes, self._minimiser.iterate, self._minimiser.search
-
-        def add_contact() -> None:
-            if contacts:
-                self._touch.add_gradient(contacts, iterate, search)
-
-        def add_gradient() -> None:
-            self._elements.add_gradient(iterate.position, iterate.gradient)
-            add_contact()
-
-        iterations = self._stepping.solver.iterations
-        self._minimiser.forget()
-        if contacts:  # an unfinished step that starts deep in a collider would leave the flesh crushed, and explode
-            self._minimiser.minimise_rigidly(add_contact, LANDING_ITERATIONS)
-        if contacts and iterations > 1:  # the first half finds the normal forces that limit friction in the second
-            self._minimiser.minimise(add_gradient, iterations // 2)
-            self._touch.update(contacts, iterate, last=False)
-            iterations -= iterations // 2
-        self._minimiser.minimise(add_gradient, iterations)
-        self._minimiser.cancel_leftover_work(add_gradient)
-        if contacts:
-            self._minimiser.minimise_rigidly(add_contact, SETTLING_ITERATIONS)
-            self._touch.update(contacts, iterate, last=True)
-
-        islands.per_island(integration.balance_momentum, search, nodes, self._twist)
-        islands.per_chunk(
-            integration.finish, self._scheme, self._tracks, self._stepping.time, self._twist, iterate, nodes
-        )
-        self._elements.remember_strain(iterate.position, self._blend)
+    def finish(self) -> None:
+        arguments = self._scheme, self._tracks, self._stepping.time, self._iterate, self._nodes
+        self._islands.per_chunk(integration.finish, *arguments)
+        self._elements.remember_strain(self._iterate.position, self._blend)
 
     def skin(self) -> None:
         wp.launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])
@@ -132,7 +116,7 @@ class Projective:
 
     def measure(self) -> Measures:
         x, v, mass = self._nodes.position.numpy(), self._nodes.velocity.numpy(), self._packed.mass
-        local = self._minimiser.iterate.position
+        local = self._iterate.position
         return Measures(
             kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
             elastic=self._elements.energy(local),
@@ -172,6 +156,6 @@ class Projective:
         self._nodes.grab_stiffness.zero_()
 
     def state(self) -> dict[str, wp.array]:
-        kept = ("position", "velocity", "last_position", "last_velocity", "falling")
-        local = {"strain": self._elements.strain, "local_position": self._minimiser.iterate.position}
+        kept = ("position", "velocity", "last_position", "last_velocity")
+        local = {"strain": self._elements.strain, "local_position": self._iterate.position}
         return {name: getattr(self._nodes, name) for name in kept} | local

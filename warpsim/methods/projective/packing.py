@@ -18,7 +18,7 @@ class Packed:
         self.first_node = offsets([len(flesh.mass) for flesh in fleshes])
         self.first_tet = offsets([len(flesh.weight) for flesh in fleshes])
         first_island = offsets([flesh.island.max() + 1 for flesh in fleshes])
-        first_pin = offsets([len(flesh.pin_middles) for flesh in fleshes])
+        first_pin = offsets([len(flesh.pivots) for flesh in fleshes])
 
         self.nodes = self.join(lambda flesh: flesh.volume.nodes)
         self.tets = np.concatenate([f.volume.tets + self.first_node[i] for i, f in enumerate(fleshes)])
@@ -54,7 +54,3 @@ class Packed:
         diagonal = matrix.diagonal()
         kept = np.abs(matrix.data) > 1e-9 * np.minimum(diagonal[matrix.row], diagonal[matrix.col])
         return sparse.csr_array((matrix.data[kept], (matrix.row[kept], matrix.col[kept])), shape=matrix.shape)
-
-    def pin_stiffness(self) -> Floats:
-        """How hard each pinned node resists a move of its free neighbours."""
-        return np.where(self.free, 0.0, np.abs(self.laplacian @ self.free.astype(float)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Mesh
-from warpsim.output.collider_meshes import collider_mesh
+from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, write_file
 from warpsim.output.usd import UsdWriter
 from warpsim.output.viewing.footage import Actor, Still
@@ -38,20 +38,33 @@ class Live:
         self.fps, self.planned = scene.fps, range(scene.frames + 1)
         placed = Inspector(self.world).bodies
         # With the assets in place of their paths, retuning neither reads nor meshes them again.
-        loaded = tuple(body.settings.model_copy(update={"mesh": body.asset}) for body in placed)
+        originals = dict.fromkeys(body.original for body in placed)
+        loaded = tuple(body.settings.model_copy(update={"mesh": body.asset}) for body in originals)
         self._untuned = scene.model_copy(update={"body": loaded})
-        self._young = {name: info.young for name, info in self.world.bodies.items()}
+        prepared = self.world.bodies
+        self._young = {body.original.name: prepared[body.name].young for body in placed}
         self.actors = [
             Actor(mesh, body.name, int(first))
             for body in placed
             for mesh, first in zip(body.meshes, offsets([len(mesh.points) for mesh in body.meshes]), strict=False)
         ]
-        level = [c for c in scene.collider if isinstance(c, Plane) and c.normal[1] > 0 == c.normal[0] == c.normal[2]]
-        self._ground = max(level, key=lambda plane: plane.point[1], default=None)
-        self.floor = self._ground.point[1] if self._ground else None
+        self._sort_colliders(np.concatenate([body.points for body in placed]))
         self._start = self.world.snapshot()
         self.history: deque[Record] = deque(maxlen=max(history_bytes // self._start.nbytes, 1))
         self._record(0.0)
+
+    def _sort_colliders(self, points: Floats) -> None:
+        """Into actors, the floor and scenery."""
+        colliders, bounds = Inspector(self.world).colliders, np.array([points.min(axis=0), points.max(axis=0)])
+        self._moving = [(c, mesh) for c in colliders if c.settings.keyframes for mesh in collider_meshes(c, bounds)]
+        self.actors += [Actor(mesh) for _, mesh in self._moving]
+        still = [collider for collider in colliders if not collider.settings.keyframes]
+        level = [
+            c for c in still if isinstance(p := c.settings, Plane) and p.normal[1] > 0 == p.normal[0] == p.normal[2]
+        ]
+        ground = max(level, key=lambda plane: plane.middle[1], default=None)
+        self.floor = float(ground.middle[1]) if ground else None
+        self._scenery = [collider for collider in still if collider is not ground]
 
     @property
     def frame(self) -> int:
@@ -103,13 +116,16 @@ class Live:
         inspector = Inspector(self.world)
         positions = {name: self.world.positions(name) for name in self.world.bodies}
         points = [positions[a.body][a.first_vertex :][: len(a.mesh.points)] for a in self.actors if a.body]
+        for collider, mesh in self._moving:
+            turn, shift = collider.settings.transform(self.world.time, collider.pivot)
+            points.append(mesh.points @ turn.T + shift)
         if not details:
             return Still(self.frame, points)
         structures = {name: inspector.structure(name) for name in positions}
         return Still(self.frame, points, structures, inspector.contact_points())
 
     def scenery(self, bounds: Floats) -> list[Mesh]:
-        return [collider_mesh(c, bounds) for c in self._untuned.collider if c is not self._ground]
+        return [mesh for collider in self._scenery for mesh in collider_meshes(collider, bounds)]
 
     def export(self, path: Path) -> None:
         """The kept frames, as USD."""

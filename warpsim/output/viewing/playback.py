@@ -43,7 +43,7 @@ class Playback:
             is_collider = prim.GetPath().HasPrefix(COLLIDERS)
             if not len(mesh.counts):
                 continue
-            if not is_collider or prim.GetPointsAttr().ValueMightBeTimeVarying() or prim.TransformMightBeTimeVarying():
+            if not is_collider or prim.GetPointsAttr().ValueMightBeTimeVarying() or _is_carried(prim.GetPrim()):
                 self._prims.append(prim)
                 self.actors.append(Actor(mesh, None if is_collider else mesh.name))
             elif (
@@ -67,3 +67,7 @@ class Playback:
 
     def scenery(self, bounds: Floats) -> list[Mesh]:
         return self._scenery
+
+
+def _is_carried(prim: Usd.Prim) -> bool:
+    return any(UsdGeom.Xformable(own).TransformMightBeTimeVarying() for own in (prim, prim.GetParent()))

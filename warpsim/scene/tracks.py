@@ -8,17 +8,17 @@ import warp as wp
 from warpsim.arrays import Floats, offsets
 from warpsim.device import assemble, upload
 from warpsim.kernels.keyframes import Tracks
-from warpsim.scene.body import Keyframe, Keyframed
+from warpsim.scene.selections import Keyframe, Keyframed
 
 
 def upload_tracks(motions: list[tuple[Keyframed, Floats]]) -> Any:
-    """Each motion comes with its default pivot."""
+    """Each motion comes with its pivot."""
     tracks = [[Keyframe(time=0.0), *(key for key in motion.keyframes if key.time > 0)] for motion, _ in motions]
     keys = [key for track in tracks for key in track]
     return assemble(
         Tracks,
         start=upload(offsets([len(track) for track in tracks]), int),
-        pivot=upload(np.reshape([motion.pivot or middle for motion, middle in motions], (-1, 3)), wp.vec3d),
+        pivot=upload(np.reshape([pivot for _, pivot in motions], (-1, 3)), wp.vec3d),
         smooth=upload([motion.easing == "smooth" for motion, _ in motions], int),
         time=upload([key.time for key in keys], wp.float64),
         translation=upload(np.reshape([key.translation for key in keys], (-1, 3)), wp.vec3d),

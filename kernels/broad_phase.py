@@ -1,0 +1,123 @@
+"""Boxes round parts, and the pairs of parts that could touch during a step.
+
+Boxes are in each part's own frame, and swept by its points' moves less their mean, so that falling together is cheap.
+"""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.contacts import Contacts, collide, margin_for
+from warpsim.kernels.parts import Pair, Pairs, Parts
+from warpsim.kernels.proxies import Proxies
+
+wp.set_module_options(MODULE_OPTIONS)
+
+SEARCH_DEPTH = 1.5  # times the last overlap: how far from a surface a point inside is still found
+
+
+@wp.struct
+class Boxes:
+    """Per part."""
+
+    point_share: wp.array[float]  # 1 / its points
+    move: wp.array[wp.vec3]  # the mean
+    low: wp.array[wp.vec3]
+    high: wp.array[wp.vec3]
+    neighbours: wp.array[wp.vec2i]  # its range of pairs
+
+
+@wp.func
+def look_ahead(move: wp.vec3, contacts: Contacts) -> wp.vec3:
+    return move * (1.1 / contacts.closing)
+
+
+@wp.func
+def overlapping(low: wp.vec3, high: wp.vec3, other_low: wp.vec3, other_high: wp.vec3) -> bool:
+    return wp.max(wp.max(low - other_high, other_low - high)) <= 0.0
+
+
+@wp.func
+def make_pair(a: int, b: int, parts: Parts, proxies: Proxies) -> Pair:
+    compliance = wp.vec2()
+    if a != b and a < parts.compliance.shape[0]:
+        compliance[0] = parts.compliance[a]
+    if a != b and b >= 0 and b < parts.compliance.shape[0]:
+        compliance[1] = parts.compliance[b]
+    pair = Pair()
+    pair.a = a
+    pair.b = b
+    pair.near = wp.where(wp.max(compliance) > 0.0, wp.where(compliance[0] >= compliance[1], a, b), -1)
+    pair.far = wp.where(wp.min(compliance) > 0.0, a + b - pair.near, -1)
+    pair.offset = wp.vec3(proxies.centre[a] - proxies.centre[wp.max(b, 0)])
+    return pair
+
+
+@wp.kernel
+def begin(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
+    """The pair with a part's own number is its pair with the collider shapes."""
+    part = wp.tid()
+    boxes.move[part] = wp.vec3()
+    boxes.low[part] = wp.vec3(1.0e30)
+    boxes.high[part] = wp.vec3(-1.0e30)
+    pairs.pair[part] = make_pair(part, -1, parts, proxies)
+    pairs.touching[part] = 0
+    if part == 0:
+        pairs.count[0] = boxes.move.shape[0]
+        contacts.count[0] = 0
+
+
+@wp.kernel
+def average_moves(proxies: Proxies, boxes: Boxes) -> None:
+    point = wp.tid()
+    proxies.touched[point] = 0
+    wp.atomic_add(boxes.move, proxies.part[point], proxies.move[point] * boxes.point_share[proxies.part[point]])
+
+
+@wp.kernel
+def bound_parts(proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
+    point = wp.tid()
+    part = proxies.part[point]
+    start = proxies.position[point]
+    end = start + look_ahead(proxies.move[point] - boxes.move[part], contacts)
+    wp.atomic_min(boxes.low, part, wp.min(start, end))
+    wp.atomic_max(boxes.high, part, wp.max(start, end))
+
+
+@wp.func
+def could_touch(a: int, b: int, parts: Parts, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> bool:
+    if wp.min(a, b) >= parts.compliance.shape[0]:
+        return False
+    if a == b:
+        return proxies.traits[a].touches_itself != 0
+    offset = wp.vec3(proxies.centre[a] - proxies.centre[b])
+    sweep = look_ahead(boxes.move[a] - boxes.move[b], contacts)
+    speed = wp.max(wp.length(boxes.move[a]), wp.length(boxes.move[b]))
+    margin = wp.vec3(margin_for(wp.min(proxies.traits[a].spacing, proxies.traits[b].spacing), speed))
+    low = boxes.low[a] + offset + wp.min(sweep, wp.vec3()) - margin
+    high = boxes.high[a] + offset + wp.max(sweep, wp.vec3()) + margin
+    return overlapping(low, high, boxes.low[b], boxes.high[b]) and collide(proxies.traits[a], proxies.traits[b])
+
+
+@wp.kernel
+def find_pairs(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
+    """Every part against every other: for thousands of them it still costs less than one iteration."""
+    a = wp.tid()
+    count = int(0)
+    for b in range(boxes.move.shape[0]):
+        count += int(could_touch(a, b, parts, proxies, boxes, contacts))
+    first = wp.atomic_add(pairs.count, 0, count)
+    index = first
+    for b in range(boxes.move.shape[0]):
+        if could_touch(a, b, parts, proxies, boxes, contacts):
+            if index < pairs.pair.shape[0]:
+                pairs.pair[index] = make_pair(a, b, parts, proxies)
+                pairs.touching[index] = 0
+                index += 1
+            else:
+                wp.atomic_add(contacts.refused, 0, 1)
+    boxes.neighbours[a] = wp.vec2i(first, index)
+
+
+@wp.kernel
+def cap_pairs(pairs: Pairs) -> None:
+    pairs.count[0] = wp.min(pairs.count[0], pairs.pair.shape[0])

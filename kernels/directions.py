@@ -1,0 +1,119 @@
+"""Completing a direction with the rigid moves that best go with it, and starting the line search along it.
+
+Rigid moves change no inner energy, so Newton's method within them is cheap and exact. A direction has one of four aims.
+"""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.chunks import Chunk
+from warpsim.kernels.lanes import fetch, put, xyz
+from warpsim.kernels.objective import DONE, PROBING, READY, SEARCHING, Iterate, Search
+from warpsim.kernels.parts import Pairs, Parts, rigid_move, wrench_at
+
+wp.set_module_options(MODULE_OPTIONS)
+
+DEFORM = 0  # the L-BFGS direction
+SETTLE = 1  # rigid moves alone
+# The force left over by an unfinished step does the work gradient . u, with u = h * new velocity. If that work is
+# positive, step after step, a body shakes itself apart. A line search along the deforming part of u makes it zero.
+CALM = 2
+# The last rigid move of a group that nothing holds needs no search, and makes its momenta right at any accuracy.
+BALANCE = 3
+
+CONVERGED = 1.0e-8  # the promised decrease, as a share of the first one, that ends the iteration
+SETTLED = 1.0e-4  # a rigid move's promised decrease, as a share of the objective, that is not worth making
+PROBE = 0.1
+
+
+@wp.kernel
+def clear(aim: int, parts: Parts, search: Search) -> None:
+    part = wp.tid()
+    parts.load[part] = wp.spatial_vector()
+    if aim != CALM and (aim == BALANCE or search.stage[parts.group[part]] != DONE):
+        parts.load[part] = parts.wrench[part]
+    search.rigid_slope[part] = 0.0
+    search.held[part] = 0
+    if aim != DEFORM:
+        search.slope[part] = 0.0
+
+
+@wp.kernel
+def follow_velocity(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate, search: Search) -> None:
+    chunk = chunks[wp.tid()]
+    slope = float(0.0)
+    for i in range(chunk.start, chunk.stop):
+        direction = iterate.free[i] * (fetch(iterate.delta, i) - fetch(iterate.drift, i))
+        put(iterate.direction, i, direction)
+        slope += wp.dot(direction, fetch(iterate.gradient, i))
+    wp.atomic_add(search.slope, parts.group[chunk.island], slope)
+
+
+@wp.kernel
+def add_inertial_load(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
+    chunk = chunks[wp.tid()]
+    if parts.compliance[chunk.island] > 0.0:
+        load = wp.spatial_vector()
+        for i in range(chunk.start, chunk.stop):
+            load += wrench_at(xyz(fetch(iterate.position, i)), iterate.weight[i] * xyz(fetch(iterate.direction, i)))
+        wp.atomic_add(parts.load, chunk.island, load)
+
+
+@wp.kernel
+def sum_rigid_slopes(parts: Parts, search: Search) -> None:
+    part = wp.tid()
+    wp.atomic_add(search.rigid_slope, parts.group[part], wp.dot(parts.wrench[part], parts.twist[part]))
+    if parts.compliance[part] == 0.0:
+        wp.atomic_max(search.held, parts.group[part], 1)
+
+
+@wp.kernel
+def find_held(threads: int, pairs: Pairs, parts: Parts, search: Search) -> None:
+    for index in range(wp.tid(), pairs.count[0], threads):
+        pair = pairs.pair[index]
+        if pairs.touching[index] != 0 and pair.near >= 0 and pair.far < 0 and wp.trace(pairs.stiffness[index]) > 0.0:
+            wp.atomic_max(search.held, parts.group[pair.near], 1)
+
+
+@wp.kernel
+def begin_search(aim: int, search: Search) -> None:
+    group = wp.tid()
+    stage = search.stage[group]
+    search.stage[group] = DONE
+    search.rigid_share[group] = 0.0
+    if aim == BALANCE:
+        search.move[group] = 1.0
+        search.rigid_share[group] = float(1 - search.held[group])
+        if not wp.isfinite(search.energy[group]):
+            search.move[group] = wp.nan  # the step had no answer; the guess must not pass for one
+        return
+    if stage == DONE and aim != CALM:
+        return
+
+    share = 1.0
+    if aim == DEFORM and not search.slope[group] + search.rigid_slope[group] < 0.0:
+        share = 0.0
+    slope = search.slope[group] + share * search.rigid_slope[group]
+    if stage == READY:
+        search.first_slope[group] = slope
+    step = wp.where(aim == CALM, -PROBE * wp.sign(slope), 1.0)
+    least = wp.where(aim == DEFORM, -CONVERGED * search.first_slope[group], 0.0)
+    if aim == SETTLE:
+        least = SETTLED * float(search.energy[group])
+    if -slope * wp.sign(step) > wp.max(least, search.negligible[group]):
+        search.stage[group] = wp.where(aim == CALM, PROBING, SEARCHING)
+        search.rigid_share[group] = share
+        search.slope[group] = slope
+        search.step[group] = step
+        search.move[group] = step
+        wp.atomic_max(search.searching, 0, 1)
+        wp.atomic_max(search.unconverged, 0, 1)
+
+
+@wp.kernel
+def add_twists(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iterate) -> None:
+    chunk = chunks[wp.tid()]
+    if search.rigid_share[parts.group[chunk.island]] > 0.0 and parts.compliance[chunk.island] > 0.0:
+        twist = parts.twist[chunk.island]
+        for i in range(chunk.start, chunk.stop):
+            put(iterate.direction, i, fetch(iterate.direction, i) + rigid_move(twist, fetch(iterate.position, i)))

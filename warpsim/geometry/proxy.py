@@ -1,0 +1,69 @@
+"""The triangles by which an object collides: its own surface, coarser, facing out, without what is buried."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from warpsim.arrays import Flags, Floats, Ints, totals, unit
+from warpsim.geometry.decimation import decimate
+from warpsim.geometry.solid import Solid
+from warpsim.geometry.soup import Soup, area_vectors, refine
+
+LONGEST_EDGE = 1.6  # cells, so that the proxy bends as the cells do
+LONGEST_SHARE = 0.4  # of the object's size, so that even a cube has vertices within its faces
+TOLERANCE, TOLERANCE_SHARE = 0.12, 0.008  # of a cell, and of the size
+
+
+@dataclass(frozen=True)
+class Proxy:
+    points: Floats
+    triangles: Ints
+    two_sided: Flags  # a sheet has no inside
+    vertex: Ints  # each point's index in the surface that this was made from; past its end for a new one
+
+    @staticmethod
+    def of(points: Floats, triangles: Ints) -> "Proxy":
+        return Proxy(points, triangles, np.zeros(len(triangles), bool), np.arange(len(points)))
+
+    def only(self, kept: Flags) -> "Proxy":
+        used, triangles = np.unique(self.triangles[kept], return_inverse=True)
+        return Proxy(self.points[used], triangles.reshape(-1, 3), self.two_sided[kept], self.vertex[used])
+
+
+def coarse_surface(points: Floats, triangles: Ints, spacing: float) -> tuple[Proxy, Ints]:
+    """For cells of side `spacing`, with the triangle that each of its own came from. Only large faces gain vertices."""
+    size = np.ptp(points, axis=0).max()
+    longest = min(LONGEST_EDGE * spacing, LONGEST_SHARE * size)
+    points, triangles, parent = refine(points, triangles, longest)
+    triangles, origin = decimate(points, triangles, min(TOLERANCE * spacing, TOLERANCE_SHARE * size), longest)
+    return Proxy.of(points, triangles).only(np.ones(len(triangles), bool)), parent[origin]
+
+
+def soup_proxy(soup: Soup, solid: Solid, spacing: float | None) -> Proxy:
+    """Without a `spacing` the triangles stay as they are."""
+    size = soup.extent.max()
+    # Among many open sheets, such as leaves, winding numbers add up to insides where there are none.
+    can_bury = soup.patch_area[soup.patch_is_open].sum() < 0.3 * soup.patch_area.sum()
+    if spacing is None:
+        return _facing_out(Proxy.of(soup.points, soup.triangles), soup.patch, solid, 1e-4 * size, can_bury)
+    proxy, parent = coarse_surface(soup.points, soup.triangles, spacing)
+    depth = min(TOLERANCE * spacing, TOLERANCE_SHARE * size)
+    return _facing_out(proxy, soup.patch[parent], solid, depth, can_bury)
+
+
+def _facing_out(proxy: Proxy, patch: Ints, solid: Solid, depth: float, can_bury: bool) -> Proxy:
+    """Each patch faces away from the side that is solid at `depth`; if neither is, it is a sheet."""
+    vectors = area_vectors(proxy.points, proxy.triangles)
+    area, corners, step = np.linalg.norm(vectors, axis=1), proxy.points[proxy.triangles], depth * unit(vectors)
+    ahead, behind = solid.contains(corners.mean(axis=1) + step), solid.contains(corners.mean(axis=1) - step)
+    lean = totals(patch, area * behind - area * ahead)
+    flipped, two_sided = (lean < 0)[patch], (np.abs(lean) <= 0.5 * totals(patch, area * ~(ahead & behind)))[patch]
+    buried = ahead & behind & can_bury
+    for side in (step, -step):
+        buried[buried] = (
+            solid.contains((corners[buried] + side[buried, None]).reshape(-1, 3)).reshape(-1, 3).all(axis=1)
+        )
+    turned = replace(
+        proxy, triangles=np.where(flipped[:, None], proxy.triangles[:, ::-1], proxy.triangles), two_sided=two_sided
+    )
+    return turned.only((area > 0) & (~buried | buried.all()))

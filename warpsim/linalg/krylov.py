@@ -1,0 +1,33 @@
+"""The loop of conjugate gradients over many independent systems at once."""
+
+from collections.abc import Callable
+
+import warp as wp
+
+from warpsim.device import assemble, zeros
+from warpsim.kernels import krylov
+
+
+class KrylovLoop:
+    def __init__(self, systems: int, tolerance: float, most_steps: int) -> None:
+        self._systems, self._tolerance, self._most_steps = systems, tolerance, most_steps
+        self.progress = assemble(
+            krylov.Progress,
+            **zeros(systems, wp.float64, "curvature", "size", "next_size", "goal"),
+            **zeros(systems, float, "carry"),
+            **zeros(1, int, "steps", "unfinished"),
+        )
+
+    def run(self, step: Callable[[], None]) -> None:
+        """Once `next_size` holds the first residuals. `step` counts itself, and clears `unfinished`."""
+
+        def judge() -> None:
+            wp.launch(krylov.judge, self._systems, [self._tolerance, self._most_steps, self.progress])
+
+        def judged_step() -> None:
+            step()
+            judge()
+
+        self.progress.steps.zero_()
+        judge()
+        wp.capture_while(self.progress.unfinished, judged_step)

@@ -1,0 +1,1 @@
+"""The implicit step that all methods share: one objective over their unknowns and the contacts between them."""

@@ -1,0 +1,144 @@
+"""L-BFGS with a line search over all methods' unknowns, as device loops."""
+
+import warp as wp
+
+from warpsim.arrays import offsets
+from warpsim.contact.system import ContactSystem
+from warpsim.device import assemble, zeros
+from warpsim.kernels import directions, objective, quasi_newton
+from warpsim.kernels.directions import BALANCE, CALM, DEFORM, SETTLE
+from warpsim.kernels.quasi_newton import PAIRS
+from warpsim.linalg.islands import Islands
+from warpsim.solver.rigid import RigidSolver, per_pair
+from warpsim.solver.unknowns import Unknowns
+
+LANDING_ITERATIONS, SETTLING_ITERATIONS = 4, 2  # within rigid moves, before and after the main ones
+
+
+class _Block:
+    def __init__(self, unknowns: Unknowns, first_part: int) -> None:
+        self.unknowns, self.iterate = unknowns, unknowns.iterate
+        self.per_chunk = Islands(unknowns.part, first_part).per_chunk
+        nodes = len(unknowns.part)
+        self.memory = assemble(
+            quasi_newton.Memory,
+            **zeros(nodes, wp.vec4, "balanced", "solved", "last_solved", "last_gradient", "change"),
+            **zeros(PAIRS * nodes, wp.vec4, "steps", "responses"),
+        )
+
+
+class Minimiser:
+    def __init__(self, unknowns: list[Unknowns], contact: ContactSystem | None, iterations: int) -> None:
+        self._contact, self._pairs, self._iterations = contact, contact and contact.pairs, iterations
+        first_parts = offsets([block.part[-1] + 1 for block in unknowns]).tolist()
+        self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
+        self._rigid = RigidSolver(unknowns)
+        self.parts, count = self._rigid.parts, self._rigid.count
+        self._search = assemble(
+            objective.Search,
+            **zeros(count, int, "held", "stage"),
+            **zeros(count, wp.float64, "energy", "accepted_energy"),
+            **zeros(count, float, "rounding", "negligible", "step", "move"),
+            **zeros(count, float, "slope", "first_slope", "rigid_slope", "rigid_share"),
+            **zeros(1, int, "searching", "unconverged", "remaining", "iterating"),
+        )
+        self._tables = assemble(
+            quasi_newton.Tables,
+            newest=wp.zeros(count, int),
+            dots=wp.zeros((count, PAIRS + 1), wp.vec4),
+            inverse_curvature=wp.zeros((count, PAIRS), float),
+            shares=wp.zeros((count, PAIRS), wp.vec2),
+            **zeros((count, PAIRS, PAIRS), float, "step_change", "response_change"),
+        )
+
+    def solve(self) -> None:
+        """Take every `iterate.delta` from its first guess toward the minimum."""
+        self._begin()
+        # An unfinished step that starts deep in a collider would leave the flesh crushed, and explode.
+        self._descend(SETTLE, LANDING_ITERATIONS)
+        first_half = self._iterations // 2 if self._contact else 0
+        if self._contact and first_half:  # it finds the normal forces that limit friction in the second
+            self._descend(DEFORM, first_half)
+            self._contact.renew_friction()
+        self._descend(DEFORM, self._iterations - first_half)
+        self._improve(CALM)
+        if self._contact:
+            self._contact.renew_friction()
+            self._descend(SETTLE, SETTLING_ITERATIONS)
+        self._choose_direction(BALANCE)
+        self._advance()
+
+    def _per_part(self, kernel: wp.Kernel, *arguments: object) -> None:
+        wp.launch(kernel, self._rigid.count, list(arguments))
+
+    def _begin(self) -> None:
+        if self._pairs:
+            self._rigid.regroup(self._pairs)
+        self._per_part(objective.clear_step, self.parts, self._search)
+        self._per_part(objective.sum_tolerances, self.parts, self._search)
+        for block in self._blocks:
+            block.per_chunk(objective.weigh, block.iterate, self.parts)
+        self._tables.inverse_curvature.zero_()
+        self._tables.newest.zero_()
+
+    def _descend(self, aim: int, iterations: int) -> None:
+        def iterate() -> None:
+            self._improve(aim)
+            wp.launch(objective.count_iteration, 1, [self._search])
+
+        if aim == DEFORM or self._rigid.any_free:
+            self._per_part(objective.restart, iterations, self._search)
+            self._evaluate(aim)
+            wp.capture_while(self._search.iterating, iterate)
+
+    def _improve(self, aim: int) -> None:
+        self._choose_direction(aim)
+        wp.capture_while(self._search.searching, lambda: self._evaluate(aim))
+
+    def _choose_direction(self, aim: int) -> None:
+        parts, search, deforming = self.parts, self._search, aim in (DEFORM, CALM)
+        self._per_part(directions.clear, aim, parts, search)
+        if aim == DEFORM:
+            self._quasi_newton_direction()
+        for block in self._blocks:
+            if aim == CALM:
+                block.per_chunk(directions.follow_velocity, parts, block.iterate, search)
+            if not deforming:
+                block.iterate.direction.zero_()
+            elif self._rigid.any_free:
+                block.per_chunk(directions.add_inertial_load, block.iterate, parts)
+        if self._rigid.any_free:
+            if self._contact:
+                self._contact.add_stiffness(parts, loaded=deforming)
+            self._rigid.solve(self._pairs)
+            self._per_part(directions.sum_rigid_slopes, parts, search)
+        if aim == BALANCE and self._pairs:
+            per_pair(directions.find_held, self._pairs, parts, search)
+        self._per_part(directions.begin_search, aim, search)
+        for block in self._blocks:
+            block.per_chunk(directions.add_twists, parts, search, block.iterate)
+
+    def _quasi_newton_direction(self) -> None:
+        parts, search, tables = self.parts, self._search, self._tables
+        for block in self._blocks:
+            block.per_chunk(quasi_newton.balance, block.iterate, parts, search, block.memory)
+            block.unknowns.respond(block.memory.balanced, block.memory.solved)
+            block.per_chunk(quasi_newton.record, block.iterate, parts, search, block.memory, tables)
+        self._per_part(quasi_newton.choose_shares, search, tables)
+        for block in self._blocks:
+            block.per_chunk(quasi_newton.combine, parts, search, block.memory, tables, block.iterate)
+
+    def _advance(self) -> None:
+        for block in self._blocks:
+            block.per_chunk(objective.advance, self.parts, self._search, block.iterate)
+
+    def _evaluate(self, aim: int) -> None:
+        self._advance()
+        self._per_part(objective.clear_sums, self.parts, self._search)
+        if self._contact:
+            self._contact.add_gradient(self.parts, self._search)
+        for block in self._blocks:
+            if aim != SETTLE:
+                block.unknowns.add_gradient()
+            block.per_chunk(objective.total, block.iterate, self.parts, self._search)
+        self._per_part(objective.judge, self._search)

@@ -1,0 +1,67 @@
+"""The rigid moves of all parts, solved together, and the groups in which they are coupled."""
+
+from typing import Any
+
+import numpy as np
+import warp as wp
+
+from warpsim.device import assemble, strided_threads, upload, zeros
+from warpsim.kernels import grouping, rigid
+from warpsim.kernels.parts import Parts
+from warpsim.linalg.krylov import KrylovLoop
+from warpsim.solver.unknowns import Unknowns
+
+TOLERANCE, MOST_STEPS = 1e-3, 200
+
+
+class RigidSolver:
+    def __init__(self, unknowns: list[Unknowns]) -> None:
+        columns = [block.part_columns() for block in unknowns]
+        joined = {name: np.concatenate([own[name] for own in columns]) for name in columns[0]}
+        count = self.count = len(joined["compliance"])
+        self.any_free = bool(joined["compliance"].any())
+        self.parts = assemble(
+            Parts,
+            **{name: upload(column, float) for name, column in joined.items()},
+            group=upload(np.arange(count), int),
+            **zeros(count, wp.spatial_matrix, "inertia"),
+            **zeros(count, wp.spatial_vector, "wrench", "load", "twist"),
+        )
+        self._loop = KrylovLoop(count, TOLERANCE, MOST_STEPS)
+        self._twists = assemble(
+            rigid.Twists,
+            **zeros(count, wp.spatial_matrixd, "block", "own"),
+            **zeros(count, wp.spatial_vectord, "residual", "solved", "direction", "product"),
+            progress=self._loop.progress,
+        )
+        self._offered, self._changed = wp.zeros(count, int), wp.zeros(1, int)
+
+    def regroup(self, pairs: Any) -> None:
+        def spread() -> None:
+            per_pair(grouping.offer_labels, pairs, self.parts, self._offered, self._changed)
+            wp.launch(grouping.take_labels, self.count, [self._offered, self.parts, self._changed])
+
+        if self.count > 1:
+            wp.launch(grouping.separate, self.count, [self.parts, self._offered, self._changed])
+            wp.capture_while(self._changed, spread)
+
+    def solve(self, pairs: Any | None) -> None:
+        """From `parts.load` to `parts.twist`."""
+        arguments = [self.parts, self._twists]
+
+        def step() -> None:
+            wp.launch(rigid.turn, self.count, arguments)
+            if pairs:
+                per_pair(rigid.couple, pairs, *arguments)
+            wp.launch(rigid.descend, self.count, arguments)
+
+        wp.launch(rigid.start_blocks, self.count, arguments)
+        if pairs:
+            per_pair(rigid.add_pair_blocks, pairs, self._twists)
+        wp.launch(rigid.begin, self.count, arguments)
+        self._loop.run(step)
+
+
+def per_pair(kernel: wp.Kernel, pairs: Any, *arguments: object) -> None:
+    threads = strided_threads(len(pairs.pair))
+    wp.launch(kernel, threads, [threads, pairs, *arguments])
