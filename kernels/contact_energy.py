@@ -15,6 +15,8 @@ from warpsim.kernels.proxies import Proxies
 
 wp.set_module_options(MODULE_OPTIONS)
 
+TANGLED, UNTANGLED = 1.5, 0.15  # cells of overlap at which a tangle begins and ends
+
 
 @wp.func
 def listed(contacts: Contacts) -> int:
@@ -109,6 +111,13 @@ def measure_overlaps(threads: int, pairs: Pairs, proxies: Proxies, moved: float,
             pair = pairs.pair[contact.pair]
             wp.atomic_max(contacts.overlap, pair.a, overlap)
             wp.atomic_max(contacts.overlap, wp.where(pair.b < 0, pair.a, pair.b), overlap)
+
+
+@wp.kernel
+def judge_tangles(proxies: Proxies, contacts: Contacts) -> None:
+    part = wp.tid()
+    cells = wp.where(contacts.tangled[part] > 0, UNTANGLED, TANGLED)
+    contacts.tangled[part] = int(contacts.overlap[part] > cells * proxies.traits[part].spacing)
 
 
 @wp.kernel

@@ -14,7 +14,8 @@ from warpsim.kernels.proxies import Proxies, Traits
 
 DEFAULT_FRICTION = 0.5
 MARGIN = 0.2  # cells by which a point may go further than expected
-RECOVERY_RATE = 10.0  # cells per second at which an overlap is let out
+RECOVERY_RATE = 5.0  # cells per second at which an overlap is let out
+KEPT_PRESSURE = 0.6  # the share of a penetration that still presses in the next step; the rest makes a dashpot
 SAME_SIDE = 0.7  # the cosine between normals that count as one
 
 
@@ -57,6 +58,7 @@ class Contacts:
     last_first: wp.array[int]
     # per part
     overlap: wp.array[float]  # its deepest penetration when the last step ended
+    tangled: wp.array[int]  # 1 if that is so deep that the nearest face is no guide; -1 until it is measured
 
 
 @wp.func
@@ -124,7 +126,7 @@ def enter(
         grip = contacts.last_grip[remembered]
     own = proxies.traits[proxies.part[contact.points[0]]]
     recovery = RECOVERY_RATE * contacts.dt * wp.min(own.spacing, other.spacing)
-    gap = wp.max(wp.min(contact.distance, contacts.closing * contact.distance), -grip.depth - recovery)
+    gap = wp.max(contact.distance * wp.where(contact.distance > 0.0, contacts.closing, KEPT_PRESSURE), -grip.depth - recovery)
 
     # A bounce is one impulse of (1 + restitution) times the approach, given in the last step before it is too late.
     restitution = wp.max(own.restitution, other.restitution)

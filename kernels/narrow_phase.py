@@ -17,7 +17,9 @@ wp.set_module_options(MODULE_OPTIONS)
 FACES = 3  # that a point can touch on one part, as in a corner
 FACING = 0.3  # a point meets only faces whose normal has a smaller cosine with its own
 SLACK = 0.04  # cells by which a face reaches past its edges, and by which a new contact may be behind it
-DEEP = 1.5  # cells; any deeper, the nearest face says nothing about the way out
+POINT_SLACK = 0.6  # the sine by which an edge at a point may lean toward the face that the point meets
+COINCIDENT = 0.95  # the cosine between normals of surfaces that lie in one another
+LONGEST_WAY = 2.0
 RIDGE_SLACK = 0.15  # the sine by which a normal may lean past the faces beside a ridge
 BACK_TO_BACK = 0.2
 
@@ -35,6 +37,8 @@ class Surfaces:
     triangles: wp.array[wp.vec3i]
     two_sided: wp.array[int]
     ridges: wp.array[wp.vec4i]  # a convex edge's two ends, then the far corners of the faces beside it
+    ring_start: wp.array[int]  # each point's range in `ring`, which lists its neighbours
+    ring: wp.array[int]
     face_normal: wp.array[wp.vec3]
     normal: wp.array[wp.vec3]  # per point, of any length; zero on a sheet
     rest: wp.array[wp.vec3]
@@ -50,6 +54,7 @@ class Sweep:
     pair: Pair
     spacing: float
     margin: float
+    tangled: bool
 
 
 @wp.kernel
@@ -98,12 +103,13 @@ def bound_ridges(proxies: Proxies, boxes: Boxes, contacts: Contacts, surfaces: S
 
 
 @wp.func
-def sweep_of(pair: Pair, point: int, proxies: Proxies, boxes: Boxes) -> Sweep:
+def sweep_of(pair: Pair, point: int, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> Sweep:
     sweep = Sweep()
     sweep.pair = pair
     sweep.spacing = wp.min(proxies.traits[pair.a].spacing, proxies.traits[pair.b].spacing)
     speed = wp.max(wp.length(proxies.move[point]), wp.length(boxes.move[pair.b]))
     sweep.margin = wp.where(pair.a == pair.b, MARGIN * sweep.spacing, margin_for(sweep.spacing, speed))
+    sweep.tangled = pair.far >= 0 and contacts.tangled[pair.a] > 0 and contacts.tangled[pair.b] > 0
     return sweep
 
 
@@ -116,11 +122,68 @@ def apart_at_rest(a: int, b: int, surfaces: Surfaces) -> bool:
 
 
 @wp.func
+def sticks_out(point: int, direction: wp.vec3, surfaces: Surfaces, proxies: Proxies) -> bool:
+    """Otherwise a point of a floor would catch the front of whatever slides over it, however little that sinks in."""
+    most = float(-1.0)
+    for k in range(surfaces.ring_start[point], surfaces.ring_start[point + 1]):
+        edge = wp.normalize(proxies.position[surfaces.ring[k]] - proxies.position[point])
+        most = wp.max(most, wp.dot(edge, direction))
+    return most < POINT_SLACK
+
+
+@wp.func
 def share_of_path(distance: float, approach: float, margin: float) -> float:
     """When to test for a hit: on crossing the plane, or now if it is near already; negative for never."""
     if distance > 0.0 and approach > distance:
         return distance / approach
     return wp.where(distance < margin, 0.0, -1.0)
+
+
+@wp.func
+def on_face(point: int, triangle: wp.vec3i, weights: wp.vec3, pair: int) -> Contact:
+    contact = Contact()
+    contact.points = wp.vec4i(point, triangle[0], triangle[1], triangle[2])
+    contact.weights = wp.vec4(1.0, -weights[0], -weights[1], -weights[2])
+    contact.friction = 1.0
+    contact.pair = pair
+    return contact
+
+
+@wp.func
+def untangle(
+    point: int, index: int, surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts
+) -> None:
+    """All points inside push the same way, without friction: along the axis on which the boxes overlap least."""
+    pair = pairs.pair[index]
+    forward = boxes.high[pair.b] - boxes.low[pair.a] - pair.offset
+    backward = boxes.high[pair.a] - boxes.low[pair.b] + pair.offset
+    axis = int(wp.argmin(wp.cw_mul(wp.min(forward, backward), wp.vec3(1.01, 1.0, 1.02))))
+    tie = 0.01 * proxies.traits[wp.min(pair.a, pair.b)].spacing * wp.sign(float(pair.a - pair.b))
+    direction = wp.vec3()
+    direction[axis] = wp.sign(backward[axis] - forward[axis] + tie)
+    here = proxies.position[point] + pair.offset
+    contact = Contact()
+    nearest = float(1.0e30)
+    inside = bool(False)
+    low = wp.min(here, here + 1.0e20 * direction) - wp.vec3(wp.abs(tie))
+    high = wp.max(here, here + 1.0e20 * direction) + wp.vec3(wp.abs(tie))
+    query = wp.bvh_query_aabb(surfaces.triangle_tree.bvh, low, high, surfaces.triangle_tree.root[pair.b])
+    face = int(0)
+    while wp.bvh_query_next(query, face):
+        corners = at_corners(surfaces.triangles[face], proxies.position)
+        cosine = wp.dot(surfaces.face_normal[face], direction)
+        length = wp.dot(surfaces.face_normal[face], corners[0] - here) / cosine
+        if wp.abs(cosine) > 0.01 and length > wp.abs(tie) and length < nearest:
+            weights = nearest_weights(corners, here + length * direction)
+            if wp.length(weights * corners - here - length * direction) < wp.abs(tie):
+                contact = on_face(point, surfaces.triangles[face], weights, index)
+                nearest = length
+                inside = cosine > 0.0 and surfaces.two_sided[face] == 0
+    if inside:
+        contact.normal = direction
+        contact.distance = -nearest
+        contact.friction = 0.0
+        enter(contact, point, pair.b, proxies.traits[pair.b], wp.vec3(), proxies, pairs, contacts)
 
 
 @wp.func
@@ -131,6 +194,7 @@ def faces_of_part(
     """The nearest face of each direction that the point is over. The nearest of all says whether it is inside."""
     part = sweep.pair.b
     alone = sweep.pair.a == part
+    starting = sweep.pair.far >= 0 and contacts.tangled[part] < 0
     here = proxies.position[point] + sweep.pair.offset
     own_normal = wp.normalize(surfaces.normal[point])
     slack = SLACK * sweep.spacing
@@ -140,8 +204,8 @@ def faces_of_part(
     distances = wp.vec3(1.0e30)
     ranks = wp.vec3(1.0e30)
     known = wp.vec3i()
-    nearest = float(1.0e30)
-    inside = bool(False)
+    nearest = 0.5 * wp.min(high - low)  # of a face further than was searched, nothing can be said
+    longest_way = float(0.0)
 
     query = wp.bvh_query_aabb(surfaces.triangle_tree.bvh, low, high, surfaces.triangle_tree.root[part])
     face = int(0)
@@ -153,8 +217,13 @@ def faces_of_part(
             continue
         if alone and not sheet and wp.dot(normal, own_normal) > -FACING:
             continue
+        distance = wp.dot(normal, here - proxies.position[triangle[0]])
+        if wp.abs(distance) > nearest:
+            # It is not the nearest; nor, most often, one that the point faces and could reach.
+            approach = wp.dot(normal, look_ahead(proxies.move[triangle[0]] - proxies.move[point], contacts))
+            if not sheet and (wp.dot(normal, own_normal) > FACING or distance > sweep.margin + wp.max(approach, 0.0)):
+                continue
         corners = at_corners(triangle, proxies.position)
-        distance = wp.dot(normal, here - corners[0])
         if sheet:
             remembered = recall(contacts, point, part, -wp.sign(distance) * normal) >= 0
             normal *= wp.where(remembered, -1.0, 1.0) * wp.sign(distance)
@@ -164,7 +233,10 @@ def faces_of_part(
         rank = wp.length(away) - 1.0e-3 * wp.abs(distance)  # of faces that share the nearest edge, the squarest
         if rank < nearest and not (sheet or alone):
             nearest = rank
-            inside = distance < 0.0
+            # A way out much longer than the nearest is real only where two bodies start in one another.
+            longest_way = wp.where(distance < 0.0, LONGEST_WAY * wp.length(away) + slack, 0.0)
+            if starting and wp.dot(normal, own_normal) > COINCIDENT and distance < slack:
+                longest_way = 1.0e30
         if wp.dot(normal, own_normal) > FACING:
             continue
 
@@ -177,6 +249,8 @@ def faces_of_part(
             if wp.length(here + share * path - weights * corners) > slack:
                 continue
         if alone and not apart_at_rest(point, triangle[int(wp.argmax(weights))], surfaces):
+            continue
+        if not sticks_out(point, -normal, surfaces, proxies):
             continue
         slot = int(wp.argmax(ranks))
         for k in range(FACES):
@@ -196,23 +270,15 @@ def faces_of_part(
         if found[k] >= 0 and distances[k] < 0.0:
             known[k] = int(distances[k] > -slack or recall(contacts, point, part, normals[k]) >= 0)
             held = held or known[k] != 0
-            if inside and (way_out < 0 or distances[k] > distances[wp.max(way_out, 0)]):
+            if -distances[k] < longest_way and (way_out < 0 or distances[k] > distances[wp.max(way_out, 0)]):
                 way_out = k
     slot = int(0)
     while slot < FACES:
-        if found[slot] >= 0 and (distances[slot] >= 0.0 or known[slot] != 0 or (slot == way_out and not held)):
-            triangle = surfaces.triangles[found[slot]]
-            contact = Contact()
-            contact.points = wp.vec4i(point, triangle[0], triangle[1], triangle[2])
-            contact.weights = wp.vec4(1.0, -all_weights[slot, 0], -all_weights[slot, 1], -all_weights[slot, 2])
+        counts = distances[slot] >= 0.0 or known[slot] != 0 or (slot == way_out and not held)
+        if found[slot] >= 0 and counts:
+            contact = on_face(point, surfaces.triangles[found[slot]], all_weights[slot], index)
             contact.normal = normals[slot]
             contact.distance = distances[slot]
-            contact.friction = 1.0
-            contact.pair = index
-            if distances[slot] < -DEEP * sweep.spacing and sweep.pair.far >= 0:
-                tie = wp.vec3(0.0, 1.0e-3 * sweep.spacing * wp.sign(float(sweep.pair.a - part)), 0.0)
-                contact.normal = wp.normalize(sweep.pair.offset + tie)
-                contact.friction = 0.0
             enter(contact, point, part, proxies.traits[part], wp.vec3(), proxies, pairs, contacts)
         slot += 1
 
@@ -223,13 +289,15 @@ def test_points(surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs
     neighbours = boxes.neighbours[proxies.part[point]]
     for index in range(neighbours[0], neighbours[1]):
         pair = pairs.pair[index]
-        sweep = sweep_of(pair, point, proxies, boxes)
+        sweep = sweep_of(pair, point, proxies, boxes, contacts)
         low, high = swept_box(point, pair.offset, boxes.move[pair.b], proxies, contacts)
         margin = wp.vec3(sweep.margin)
         if overlapping(low - margin, high + margin, boxes.low[pair.b], boxes.high[pair.b]):
             depth = SEARCH_DEPTH * wp.min(contacts.overlap[pair.a], contacts.overlap[pair.b])
             margin += wp.vec3(wp.where(pair.a == pair.b, wp.min(depth, sweep.margin), depth))
-            if surfaces.triangle_tree.root[pair.b] >= 0:
+            if sweep.tangled:
+                untangle(point, index, surfaces, proxies, boxes, pairs, contacts)
+            elif surfaces.triangle_tree.root[pair.b] >= 0:
                 faces_of_part(point, index, sweep, low - margin, high + margin, surfaces, proxies, pairs, contacts)
 
 
@@ -304,11 +372,11 @@ def test_ridges(surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs
     for index in range(neighbours[0], neighbours[1]):
         pair = pairs.pair[index]
         if pair.b >= pair.a and surfaces.ridge_tree.root[pair.b] >= 0:
-            sweep = sweep_of(pair, ridge[0], proxies, boxes)
+            sweep = sweep_of(pair, ridge[0], proxies, boxes, contacts)
             shift = look_ahead(boxes.move[pair.a] - boxes.move[pair.b], contacts)
             low = surfaces.ridge_tree.low[own] + pair.offset + wp.min(shift, wp.vec3()) - wp.vec3(sweep.margin)
             high = surfaces.ridge_tree.high[own] + pair.offset + wp.max(shift, wp.vec3()) + wp.vec3(sweep.margin)
-            if overlapping(low, high, boxes.low[pair.b], boxes.high[pair.b]):
+            if not sweep.tangled and overlapping(low, high, boxes.low[pair.b], boxes.high[pair.b]):
                 query = wp.bvh_query_aabb(surfaces.ridge_tree.bvh, low, high, surfaces.ridge_tree.root[pair.b])
                 other = int(0)
                 while wp.bvh_query_next(query, other):

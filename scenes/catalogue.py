@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from warpsim.assets.model import Asset
-from warpsim.scenes import creatures, props
+from warpsim.scenes import creatures, props, sets
 
 GENERATORS: dict[str, Callable[[], Asset]] = {
     "beam": props.beam,
+    "bowl": sets.bowl,
+    "crate": sets.crate,
     "cube": props.cube,
     "doughnut": props.doughnut,
     "duck": creatures.duck,
@@ -14,4 +16,5 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "jelly": props.jelly,
     "octopus": creatures.octopus,
     "piglet": creatures.piglet,
+    "stairs": sets.stairs,
 }

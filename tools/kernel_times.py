@@ -3,37 +3,57 @@
 import sys
 import time
 from collections import Counter
+from collections.abc import Callable
 from unittest import mock
 
 import warp as wp
 
 import warpsim
+from warpsim.kernels import integration
 from warpsim.scene.overrides import parse_assignment
 
 STAGES = {"elasticity": "local step", "cholesky": "solve", "conjugate_gradient": "solve"}
+STAGES |= dict.fromkeys(("proxies", "broad_phase", "narrow_phase", "colliders", "rigid_meshes", "bvh"), "contact")
+STAGES |= dict.fromkeys(("contact_energy", "grouping", "rigid", "krylov"), "contact")
 
 
 def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[tuple[str, str]]:
-    """Seconds in each (module, kernel) over the scene's frames. Each launch is prepared first and timed alone."""
+    """Seconds in each (module, kernel) over the scene's frames. 
+
+    Each launch is prepared first and timed alone, less the cost of launching from Python, which a graph does not have.
+    """
     world = warpsim.World(scene, device=device, graph=False)
     seconds: Counter[tuple[str, str]] = Counter()
     launch = wp.launch
 
-    def timed(kernel, *arguments, **options):
-        command = launch(kernel, *arguments, **options, record_cmd=True)
+    refit = wp.Bvh.refit
+
+    def add(key: tuple[str, str], action: Callable[[], object]) -> None:
         start = time.perf_counter()
-        command.launch()
+        action()
         if world.device.is_cuda:
             wp.synchronize()
-        seconds[kernel.module.name.rpartition(".")[2], kernel.key] += time.perf_counter() - start
+        seconds[key] += time.perf_counter() - start - overhead
 
-    with mock.patch.object(wp, "launch", timed):
+    overhead = 0.0
+    for _ in range(1000):
+        add(("", ""), launch(integration.tick, 1, [0.0, wp.zeros(1, wp.float64, world.device)], device=world.device, record_cmd=True).launch)
+    overhead = seconds.pop(("", "")) / 1000
+
+    def timed_launch(kernel, *arguments, **options):
+        if command := launch(kernel, *arguments, **options, record_cmd=True):
+            add((kernel.module.name.rpartition(".")[2], kernel.key), command.launch)
+
+    def timed_refit(tree):
+        add(("bvh", "refit"), lambda: refit(tree))
+
+    with mock.patch.object(wp, "launch", timed_launch), mock.patch.object(wp.Bvh, "refit", timed_refit):
         world.step(scene.frames)
     return seconds
 
 
 def stage_shares(seconds: Counter[tuple[str, str]]) -> dict[str, float]:
-    shares = dict.fromkeys(("local step", "solve", "rest"), 0.0)
+    shares = dict.fromkeys(("local step", "solve", "contact", "rest"), 0.0)
     for (module, _), spent in seconds.items():
         shares[STAGES.get(module, "rest")] += spent / seconds.total()
     return shares

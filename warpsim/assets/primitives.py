@@ -17,10 +17,14 @@ def box_mesh(half_size: ArrayLike) -> Mesh:
 
 
 def capsule_mesh(radius: float, half_length: float = 0.0, around: int = 48) -> Mesh:
-    """Along Y: rings of quads between two poles."""
+    """Along Y."""
     polar = np.linspace(0.0, np.pi / 2, around // 4 + 1)
     upper = np.c_[radius * np.sin(polar), radius * np.cos(polar) + half_length]
-    profile = np.concatenate([upper, upper[::-1][int(half_length == 0) :] * [1.0, -1.0]])
+    return revolved(np.concatenate([upper, upper[::-1][int(half_length == 0) :] * [1.0, -1.0]]), around)
+
+
+def revolved(profile: Floats, around: int = 48) -> Mesh:
+    """Rings of quads round Y. `profile` is rows of radius and height, from the top's pole to the bottom's."""
     width, height = profile[1:-1].T[:, :, None]
     angle = np.linspace(0.0, 2.0 * np.pi, around, endpoint=False)
     rings = np.stack(np.broadcast_arrays(width * np.sin(angle), height, width * np.cos(angle)), axis=2)
@@ -30,7 +34,7 @@ def capsule_mesh(radius: float, half_length: float = 0.0, around: int = 48) -> M
     quads = np.stack([this[:-1], this[1:], after[1:], after[:-1]], axis=2).reshape(-1, 4)
     top, bottom = np.full(around, len(points) - 2), np.full(around, len(points) - 1)
     caps = np.concatenate([np.c_[top, this[0], after[0]], np.c_[bottom, after[-1], this[-1]]])
-    return Mesh("capsule", points, np.repeat([4, 3], [len(quads), len(caps)]), np.r_[quads.ravel(), caps.ravel()])
+    return Mesh("revolved", points, np.repeat([4, 3], [len(quads), len(caps)]), np.r_[quads.ravel(), caps.ravel()])
 
 
 def joined_meshes(name: str, parts: list[Mesh], colors: list[Floats]) -> Mesh:

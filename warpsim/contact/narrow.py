@@ -8,7 +8,7 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, distinct_rows, sum_by, unit
 from warpsim.contact.surface import Surface
 from warpsim.device import assemble, upload, zeros
-from warpsim.geometry.graphs import ring_links
+from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.geometry.soup import area_vectors
 from warpsim.kernels import broad_phase, narrow_phase
 
@@ -22,12 +22,15 @@ class ProxyDetector:
         ridges = find_ridges(surface, facing)
         self.ridge_count = len(ridges)
         local = surface.local_points()
+        rings = adjacency(len(points), ring_links(triangles))
         self._trees: list[wp.Bvh] = []
         at_points = sum_by(triangles.ravel(), np.repeat(facing * ~surface.two_sided[:, None], 3, axis=0), len(points))
         self._surfaces = assemble(
             narrow_phase.Surfaces,
             triangles=upload(triangles, wp.vec3i),
             two_sided=upload(surface.two_sided, int),
+            ring_start=upload(rings.indptr, int),
+            ring=upload(rings.indices, int),
             ridges=upload(ridges, wp.vec4i),
             **zeros(len(triangles), wp.vec3, "face_normal"),
             **zeros(len(points), wp.vec3, "normal"),

@@ -17,7 +17,7 @@ from warpsim.scene.touch import Touching
 # A spring is this many times stiffer than the flesh under it, unless that would make it this many times stiffer than
 # its part's whole inertia. Stiffer springs let a body sink in less, but they are not in any prefactored matrix, so
 # they cost iterations.
-OVER_FLESH = 2.0
+OVER_FLESH = 5.0
 OVER_INERTIA = 10.0
 
 

@@ -102,6 +102,7 @@ class ContactSystem:
             **zeros(room, Grip, "grip", "last_grip"),
             **{name: wp.full(owners, -1, int) for name in ("first", "last_first")},
             overlap=upload(sizes, float),  # until it is measured, look for overlaps of any depth
+            tangled=wp.full(parts, -1, int),
         )
 
     def _per_contact(self, kernel: wp.Kernel, *arguments: object) -> None:
@@ -153,6 +154,7 @@ class ContactSystem:
         """At the start of the step, with `moved` 0, or at its end, with 1."""
         self._contacts.overlap.zero_()
         self._per_contact(contact_energy.measure_overlaps, self.pairs, self._proxies, moved, self._contacts)
+        wp.launch(contact_energy.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
 
     def overflowed(self) -> bool:
         return bool(self._contacts.refused.numpy()[0])
@@ -167,5 +169,5 @@ class ContactSystem:
 
     def state(self) -> dict[str, wp.array]:
         return {
-            name: getattr(self._contacts, name) for name in ("count", "refused", "last_grip", "last_first", "overlap")
+            name: getattr(self._contacts, name) for name in ("count", "refused", "last_grip", "last_first", "overlap", "tangled")
         }

@@ -10,7 +10,7 @@ from warpsim.errors import InputError
 from warpsim.scene.values import Corners, Count, NonNegativeWhole, Size, Table
 
 GAP = 1.1  # the default spacing, in sizes
-TRIES = 2000
+TRIES, RESTARTS = 300, 20
 
 
 class Grid(Table):
@@ -30,7 +30,7 @@ class Grid(Table):
 
 
 class Scatter(Table):
-    """At random, with no two overlapping."""
+    """At random, clear of each other and of the copies of earlier bodies."""
 
     box: Corners
     """Two opposite corners of the range of shifts from where the body is, m."""
@@ -39,16 +39,23 @@ class Scatter(Table):
     turn: bool = True
     """Turn each copy at random too."""
 
-    def motions(self, count: int, arms: Floats) -> tuple[Floats, Floats]:
-        random, apart = np.random.default_rng(self.seed), 2.0 * np.linalg.norm(arms, axis=1).max()
-        shifts = np.zeros((0, 3))
-        while len(shifts) < count:
-            tries = (random.uniform(*self.box) for _ in range(TRIES))
-            shift = next((s for s in tries if (np.linalg.norm(shifts - s, axis=1) >= apart).all()), None)
-            if shift is None:
-                raise InputError(
-                    f"scatter.box has room for {len(shifts)} of {count} copies {apart:.3g} m apart; enlarge it"
-                )
-            shifts = np.vstack([shifts, shift])
+    def motions(self, count: int, arms: Floats, taken: Floats) -> tuple[Floats, Floats]:
+        """As for a grid. `taken` is the shift and the radius of each sphere that other bodies' copies fill."""
+        random, radius = np.random.default_rng(self.seed), np.linalg.norm(arms, axis=1).max()
+        attempts = (self._throw(count, radius, taken, random) for _ in range(RESTARTS))
+        shifts = next((shifts for shifts in attempts if len(shifts) == count), None)
+        if shifts is None:
+            raise InputError(f"scatter.box has no room for {count} copies {2 * radius:.3g} m apart; enlarge it")
         turns = Rotation.from_quat(random.normal(size=(count, 4))).as_matrix()
         return turns if self.turn else np.tile(np.eye(3), (count, 1, 1)), shifts
+
+    def _throw(self, count: int, radius: float, taken: Floats, random: np.random.Generator) -> Floats:
+        """Up to `count` shifts, each the first random one that is clear of all before."""
+        spheres = taken
+        for _ in range(count):
+            tries = (random.uniform(*self.box) for _ in range(TRIES))
+            clear = (s for s in tries if (np.linalg.norm(spheres[:, :3] - s, axis=1) >= spheres[:, 3] + radius).all())
+            if (shift := next(clear, None)) is None:
+                break
+            spheres = np.vstack([spheres, [*shift, radius]])
+        return spheres[len(taken) :, :3]

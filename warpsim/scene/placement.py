@@ -102,7 +102,7 @@ def _placed_meshes(settings: Placed, asset: Asset) -> tuple[Mesh, ...]:
 def place_bodies(scene: Scene) -> list[PlacedBody]:
     """Bodies that name the same file share one asset."""
     loaded: dict[str | Path | Asset, Asset] = {}
-    placed = []
+    placed: list[PlacedBody] = []
     for settings in scene.body:
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
@@ -111,13 +111,19 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
         with about(body.key):
-            placed += _copies(body) if settings.count else [body]
+            placed += _copies(body, [other for other in placed if other.template]) if settings.count else [body]
     return placed
 
 
-def _copies(body: PlacedBody) -> list[PlacedBody]:
+def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
     settings, middle = body.settings, _middle(body.points)
-    turns, shifts = (settings.scatter or settings.grid or Grid()).motions(len(settings.names), body.points - middle)
+    if settings.scatter:
+        middles = [other.from_original(_middle(other.original.points)) for other in earlier]
+        radii = [np.linalg.norm(other.points - own, axis=1).max() for other, own in zip(earlier, middles, strict=True)]
+        taken = np.c_[np.reshape(middles, (-1, 3)) - middle, radii]
+        turns, shifts = settings.scatter.motions(len(settings.names), body.points - middle, taken)
+    else:
+        turns, shifts = (settings.grid or Grid()).motions(len(settings.names), body.points - middle)
     with warnings.catch_warnings(action="ignore"):  # of gimbal lock, where any of the equal answers will do
         rotations = Rotation.from_matrix(turns @ settings.turn).as_euler("xyz", degrees=True)
     positions = middle + shifts + turns @ (settings.position - middle)

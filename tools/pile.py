@@ -1,0 +1,140 @@
+"""A pile of soft blocks in a pit: how its cost grows, the share of contact in it, and the same pile in MuJoCo."""
+
+import importlib.util
+import json
+import sys
+import time
+
+import numpy as np
+from kernel_times import kernel_seconds, stage_shares
+from measuring import in_fresh_process, machine, peak_megabytes, verdict
+from scipy.spatial import ConvexHull
+
+import warpsim
+from warpsim.scene.placement import place_bodies
+
+FRAMES, SIDE = 90, 0.15
+YOUNG, POISSON, DENSITY = 2e5, 0.3, 1000.0
+CUBE = warpsim.scenes.builtin_asset("cube")
+# From the cheapest on. `discrete` is MuJoCo's integrator with implicit elasticity.
+MUJOCO_SETTINGS = [("discrete", 2), ("discrete", 4), ("discrete", 8), ("Euler", 16), ("Euler", 24), ("Euler", 40)]
+
+
+def pit_half_width(count: int) -> float:
+    return 0.2 * np.sqrt(count / 20)
+
+
+def pile(count: int) -> warpsim.Scene:
+    """As deep for any count."""
+    half = pit_half_width(count) + 0.1
+    reach = half - 0.87 * SIDE
+    body = warpsim.Body(
+        mesh="builtin:cube",
+        scale=SIDE,
+        count=count,
+        scatter=warpsim.Scatter(box=[[-reach, 0.15, -reach], [reach, 0.15 + 2.0, reach]]),
+        material=warpsim.Material(young=YOUNG, poisson=POISSON, density=DENSITY),
+    )
+    walls = [warpsim.Plane(point=-half * normal, normal=normal) for normal in np.array([[1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])]
+    return warpsim.Scene(body=[body], collider=[warpsim.Plane(), *walls], frames=FRAMES)
+
+
+def penetration(scene: warpsim.Scene, bodies: list[np.ndarray]) -> float:
+    """The deepest vertex in a wall or in another block's surface, as a share of a side: one ruler for both solvers."""
+    points, owner = np.concatenate(bodies), np.repeat(np.arange(len(bodies)), len(bodies[0]))
+    deepest = max(((np.array(plane.point) - points) @ plane.normal).max() for plane in scene.collider)
+    for index, body in enumerate(bodies):
+        hull = ConvexHull(body).equations
+        for point in points[(owner != index) & ((points @ hull[:, :3].T + hull[:, 3]).max(axis=1) < 0)]:
+            a, b, c = (body[CUBE.triangles] - point).transpose(1, 0, 2)
+            la, lb, lc = (np.linalg.norm(v, axis=1) for v in (a, b, c))
+            below = la * lb * lc + (a * b).sum(1) * lc + (b * c).sum(1) * la + (c * a).sum(1) * lb
+            if abs(np.arctan2((a * np.cross(b, c)).sum(1), below).sum()) > np.pi:  # the winding number
+                deepest = max(deepest, distance_to_triangles(a, b, c))
+    return max(float(deepest), 0.0) / SIDE
+
+
+def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
+    """From the origin."""
+    normal = np.cross(b - a, c - a)
+    over = np.all([(np.cross(u, v) * normal).sum(1) >= 0 for u, v in ((a, b), (b, c), (c, a))], axis=0)
+    found = [(np.abs((a * normal).sum(1)) / np.linalg.norm(normal, axis=1))[over]]
+    for u, v in ((a, b), (b, c), (c, a)):
+        along = (-(u * (v - u)).sum(1) / np.square(v - u).sum(1)).clip(0, 1)
+        found.append(np.linalg.norm(u + along[:, None] * (v - u), axis=1))
+    return np.concatenate(found).min()
+
+
+def warpsim_pile(count: int) -> dict:
+    warpsim.World(pile(2), device="cpu").step()
+    baseline, scene = peak_megabytes(), pile(count)
+    world = warpsim.World(scene, device="cpu")
+    start = time.perf_counter()
+    world.step(FRAMES)
+    seconds, memory = time.perf_counter() - start, peak_megabytes() - baseline
+    return {"seconds": seconds, "memory": memory, "depth": penetration(scene, [world.positions(n) for n in world.bodies])}
+
+
+def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int, patience: float) -> tuple[float, str, float]:
+    """Seconds, what became of it, and the last penetration."""
+    import mujoco
+
+    def words(values) -> str:
+        return " ".join(map(str, np.ravel(values)))
+
+    bodies = place_bodies(scene)
+    planes = (f'<geom type="plane" size="9 9 1" pos="{words(p.point)}" zaxis="{words(p.normal)}"/>' for p in scene.collider)
+    blocks = (
+        f"""<flexcomp name="{body.name}" type="direct" dim="3" radius="0.001" mass="{DENSITY * SIDE**3}"
+                      point="{words(body.points)}" element="{words(CUBE.tets)}">
+              <elasticity young="{YOUNG}" poisson="{POISSON}" damping="{4e-4 if integrator == "discrete" else 5e-5}"/>
+              <contact selfcollide="none" internal="false" friction="0.5" solref="0.01 1"/></flexcomp>"""
+        for body in bodies
+    )
+    mujoco.set_mju_user_warning(lambda message: None)
+    model = mujoco.MjModel.from_xml_string(f"""
+        <mujoco>
+          <option timestep="{1 / (scene.fps * substeps)}" gravity="{words(scene.gravity)}" integrator="{integrator}"
+                  solver="CG" tolerance="1e-6"/>
+          <size memory="2G"/><default><geom friction="0.5"/></default>
+          <worldbody>{"".join(planes)}{"".join(blocks)}</worldbody>
+        </mujoco>""")
+    data, start = mujoco.MjData(model), time.perf_counter()
+    for frame in range(FRAMES):
+        mujoco.mj_step(model, data, substeps)
+        if data.warning.number.any() or np.abs(data.qvel).max() > 50:
+            return time.perf_counter() - start, f"unstable at frame {frame}", np.nan
+        if time.perf_counter() - start > patience:
+            return time.perf_counter() - start, f"stopped at frame {frame}, slower than the best", np.nan
+    seconds = time.perf_counter() - start
+    return seconds, "stable", penetration(scene, list(data.flexvert_xpos.reshape(len(bodies), -1, 3)))
+
+
+def main() -> int:
+    print(machine())
+    small, large = in_fresh_process(__file__, 20), in_fresh_process(__file__, 200)
+    for count, run in ((20, small), (200, large)):
+        print(f"warpsim, {count} bodies: {run['seconds']:.1f} s, {run['memory']:.0f} MB, penetration {run['depth']:.2%}")
+    met = [
+        verdict("time of 200 over 20", large["seconds"] / small["seconds"], 12, False),
+        verdict("memory of 200 over 20", large["memory"] / small["memory"], 12, False),
+    ]
+    for name, scene in (("blocks", pile(20)), ("toys", warpsim.load_scene("pile"))):
+        met.append(verdict(f"contact's share of the {name}' step", 100 * stage_shares(kernel_seconds(scene, "cpu"))["contact"], 50, False, "%"))
+    if not importlib.util.find_spec("mujoco"):
+        print("mujoco is not installed; the [peers] extra has it")
+        return int(not all(met))
+    best = np.inf
+    for setting in MUJOCO_SETTINGS:
+        seconds, outcome, depth = mujoco_pile(pile(20), *setting, patience=best)
+        print(f"mujoco {setting}: {seconds:.1f} s, {outcome}, penetration {depth:.2%}", flush=True)
+        best = min(best, seconds) if outcome == "stable" else best
+    met.append(verdict("mujoco's time over warpsim's", best / small["seconds"], 5, True))
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--child"]:
+        print(json.dumps(warpsim_pile(int(sys.argv[2]))))
+    else:
+        sys.exit(main())
