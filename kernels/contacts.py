@@ -13,7 +13,7 @@ from warpsim.kernels.parts import Pairs
 from warpsim.kernels.proxies import Proxies, Traits
 
 DEFAULT_FRICTION = 0.5
-MARGIN = 0.2  # cells by which a point may go further than expected
+MARGIN = 0.25  # cells by which a point may go further than expected
 RECOVERY_RATE = 5.0  # cells per second at which an overlap is let out
 KEPT_PRESSURE = 0.6  # the share of a penetration that still presses in the next step; the rest makes a dashpot
 SAME_SIDE = 0.7  # the cosine between normals that count as one
@@ -112,7 +112,9 @@ def enter(
 ) -> None:
     """List a contact whose points, weights, normal, distance and pair are set; `friction` is a factor so far."""
     compliance = float(0.0)
+    thickness = float(0.0)
     for k in range(4):
+        thickness += wp.abs(contact.weights[k]) * proxies.thickness[contact.points[k]]
         compliance += wp.abs(contact.weights[k]) * proxies.compliance[contact.points[k]]
     if compliance == 0.0:
         return
@@ -120,13 +122,18 @@ def enter(
     if index >= contacts.contact.shape[0]:
         wp.atomic_add(contacts.refused, 0, 1)
         return
+    if pairs.pair[contact.pair].a == pairs.pair[contact.pair].b:  # a crease must not push itself open
+        thickness = wp.min(thickness, 0.3 * wp.length(blend(contact, proxies.rest)))
+    contact.distance -= thickness
     grip = Grip()
     remembered = recall(contacts, owner, key, contact.normal)
     if remembered >= 0:
         grip = contacts.last_grip[remembered]
     own = proxies.traits[proxies.part[contact.points[0]]]
     recovery = RECOVERY_RATE * contacts.dt * wp.min(own.spacing, other.spacing)
-    gap = wp.max(contact.distance * wp.where(contact.distance > 0.0, contacts.closing, KEPT_PRESSURE), -grip.depth - recovery)
+    gap = wp.max(
+        contact.distance * wp.where(contact.distance > 0.0, contacts.closing, KEPT_PRESSURE), -grip.depth - recovery
+    )
 
     # A bounce is one impulse of (1 + restitution) times the approach, given in the last step before it is too late.
     restitution = wp.max(own.restitution, other.restitution)

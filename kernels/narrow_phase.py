@@ -41,7 +41,6 @@ class Surfaces:
     ring: wp.array[int]
     face_normal: wp.array[wp.vec3]
     normal: wp.array[wp.vec3]  # per point, of any length; zero on a sheet
-    rest: wp.array[wp.vec3]
     rest_normal: wp.array[wp.vec3]
     triangle_tree: Tree
     ridge_tree: Tree
@@ -114,9 +113,9 @@ def sweep_of(pair: Pair, point: int, proxies: Proxies, boxes: Boxes, contacts: C
 
 
 @wp.func
-def apart_at_rest(a: int, b: int, surfaces: Surfaces) -> bool:
+def apart_at_rest(a: int, b: int, surfaces: Surfaces, proxies: Proxies) -> bool:
     """Whether two points of one part may collide. The two sides of a limb may not, or it could never turn back out."""
-    across = wp.normalize(surfaces.rest[b] - surfaces.rest[a])
+    across = wp.normalize(proxies.rest[b] - proxies.rest[a])
     facing = wp.max(wp.dot(surfaces.rest_normal[a], across), -wp.dot(surfaces.rest_normal[b], across))
     return a != b and facing > -BACK_TO_BACK
 
@@ -248,7 +247,7 @@ def faces_of_part(
             weights = nearest_weights(corners, here + share * path)
             if wp.length(here + share * path - weights * corners) > slack:
                 continue
-        if alone and not apart_at_rest(point, triangle[int(wp.argmax(weights))], surfaces):
+        if alone and not apart_at_rest(point, triangle[int(wp.argmax(weights))], surfaces, proxies):
             continue
         if not sticks_out(point, -normal, surfaces, proxies):
             continue
@@ -352,7 +351,7 @@ def try_ridges(
     owner = proxies.part.shape[0] + own
     if distance < -SLACK * sweep.spacing and recall(contacts, owner, other, normal) < 0:
         return
-    if sweep.pair.a == sweep.pair.b and not apart_at_rest(a[0], b[0], surfaces):
+    if sweep.pair.a == sweep.pair.b and not apart_at_rest(a[0], b[0], surfaces, proxies):
         return
     contact = Contact()
     contact.points = wp.vec4i(a[0], a[1], b[0], b[1])

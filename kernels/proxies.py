@@ -27,6 +27,8 @@ class Proxies:
     centre: wp.array[wp.vec3d]
     # per point
     part: wp.array[int]
+    thickness: wp.array[float]
+    rest: wp.array[wp.vec3]
     compliance: wp.array[float]  # of its side of a contact's spring; 0 if nothing can push it
     position: wp.array[wp.vec3]  # at the start of the step, from the part's centre
     carried: wp.array[wp.vec3]  # its move during the step if the unknowns are zero

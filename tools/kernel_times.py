@@ -18,7 +18,7 @@ STAGES |= dict.fromkeys(("contact_energy", "grouping", "rigid", "krylov"), "cont
 
 
 def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[tuple[str, str]]:
-    """Seconds in each (module, kernel) over the scene's frames. 
+    """Seconds in each (module, kernel) over the scene's frames.
 
     Each launch is prepared first and timed alone, less the cost of launching from Python, which a graph does not have.
     """
@@ -37,7 +37,12 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
 
     overhead = 0.0
     for _ in range(1000):
-        add(("", ""), launch(integration.tick, 1, [0.0, wp.zeros(1, wp.float64, world.device)], device=world.device, record_cmd=True).launch)
+        add(
+            ("", ""),
+            launch(
+                integration.tick, 1, [0.0, wp.zeros(1, wp.float64, world.device)], device=world.device, record_cmd=True
+            ).launch,
+        )
     overhead = seconds.pop(("", "")) / 1000
 
     def timed_launch(kernel, *arguments, **options):

@@ -21,6 +21,12 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def resident_megabytes() -> float:
+    """Now; where the system does not say, the peak so far."""
+    pages = Path("/proc/self/statm")
+    return int(pages.read_text().split()[1]) * resource.getpagesize() / 2**20 if pages.exists() else peak_megabytes()
+
+
 def in_fresh_process(script: str, *arguments: object, environment: dict[str, str] | None = None) -> dict:
     """Run `script --child ARGUMENTS` and return the JSON on its last line."""
     command = [sys.executable, script, "--child", *map(str, arguments)]

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 from kernel_times import kernel_seconds, stage_shares
-from measuring import in_fresh_process, machine, peak_megabytes, verdict
+from measuring import in_fresh_process, machine, peak_megabytes, resident_megabytes, verdict
 from scipy.spatial import ConvexHull
 
 import warpsim
@@ -20,13 +20,9 @@ CUBE = warpsim.scenes.builtin_asset("cube")
 MUJOCO_SETTINGS = [("discrete", 2), ("discrete", 4), ("discrete", 8), ("Euler", 16), ("Euler", 24), ("Euler", 40)]
 
 
-def pit_half_width(count: int) -> float:
-    return 0.2 * np.sqrt(count / 20)
-
-
 def pile(count: int) -> warpsim.Scene:
     """As deep for any count."""
-    half = pit_half_width(count) + 0.1
+    half = 0.3 * np.sqrt(max(count / 20, 1))
     reach = half - 0.87 * SIDE
     body = warpsim.Body(
         mesh="builtin:cube",
@@ -35,7 +31,10 @@ def pile(count: int) -> warpsim.Scene:
         scatter=warpsim.Scatter(box=[[-reach, 0.15, -reach], [reach, 0.15 + 2.0, reach]]),
         material=warpsim.Material(young=YOUNG, poisson=POISSON, density=DENSITY),
     )
-    walls = [warpsim.Plane(point=-half * normal, normal=normal) for normal in np.array([[1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])]
+    walls = [
+        warpsim.Plane(point=-half * normal, normal=normal)
+        for normal in np.array([[1, 0, 0], [-1, 0, 0], [0, 0, 1], [0, 0, -1]])
+    ]
     return warpsim.Scene(body=[body], collider=[warpsim.Plane(), *walls], frames=FRAMES)
 
 
@@ -67,12 +66,16 @@ def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
 
 def warpsim_pile(count: int) -> dict:
     warpsim.World(pile(2), device="cpu").step()
-    baseline, scene = peak_megabytes(), pile(count)
+    baseline, scene = resident_megabytes(), pile(count)
     world = warpsim.World(scene, device="cpu")
     start = time.perf_counter()
     world.step(FRAMES)
     seconds, memory = time.perf_counter() - start, peak_megabytes() - baseline
-    return {"seconds": seconds, "memory": memory, "depth": penetration(scene, [world.positions(n) for n in world.bodies])}
+    return {
+        "seconds": seconds,
+        "memory": memory,
+        "depth": penetration(scene, [world.positions(n) for n in world.bodies]),
+    }
 
 
 def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int, patience: float) -> tuple[float, str, float]:
@@ -83,7 +86,9 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int, patience: 
         return " ".join(map(str, np.ravel(values)))
 
     bodies = place_bodies(scene)
-    planes = (f'<geom type="plane" size="9 9 1" pos="{words(p.point)}" zaxis="{words(p.normal)}"/>' for p in scene.collider)
+    planes = (
+        f'<geom type="plane" size="9 9 1" pos="{words(p.point)}" zaxis="{words(p.normal)}"/>' for p in scene.collider
+    )
     blocks = (
         f"""<flexcomp name="{body.name}" type="direct" dim="3" radius="0.001" mass="{DENSITY * SIDE**3}"
                       point="{words(body.points)}" element="{words(CUBE.tets)}">
@@ -114,13 +119,23 @@ def main() -> int:
     print(machine())
     small, large = in_fresh_process(__file__, 20), in_fresh_process(__file__, 200)
     for count, run in ((20, small), (200, large)):
-        print(f"warpsim, {count} bodies: {run['seconds']:.1f} s, {run['memory']:.0f} MB, penetration {run['depth']:.2%}")
+        print(
+            f"warpsim, {count} bodies: {run['seconds']:.1f} s, {run['memory']:.0f} MB, penetration {run['depth']:.2%}"
+        )
     met = [
         verdict("time of 200 over 20", large["seconds"] / small["seconds"], 12, False),
         verdict("memory of 200 over 20", large["memory"] / small["memory"], 12, False),
     ]
     for name, scene in (("blocks", pile(20)), ("toys", warpsim.load_scene("pile"))):
-        met.append(verdict(f"contact's share of the {name}' step", 100 * stage_shares(kernel_seconds(scene, "cpu"))["contact"], 50, False, "%"))
+        met.append(
+            verdict(
+                f"contact's share of the {name}' step",
+                100 * stage_shares(kernel_seconds(scene, "cpu"))["contact"],
+                50,
+                False,
+                "%",
+            )
+        )
     if not importlib.util.find_spec("mujoco"):
         print("mujoco is not installed; the [peers] extra has it")
         return int(not all(met))

@@ -5,7 +5,7 @@ import sys
 import tempfile
 import time
 
-from measuring import in_fresh_process, machine, peak_megabytes, verdict
+from measuring import in_fresh_process, machine, peak_megabytes, resident_megabytes, verdict
 
 SMALL, LARGE = (38, 7, 6), (80, 14, 15)  # cells of six tetrahedra: 9,576 and 100,800
 FRAMES = 20
@@ -21,7 +21,7 @@ def beam_cost(cells: tuple[int, ...]) -> dict:
         return warpsim.World(warpsim.Scene(body=[body]), device="cpu")
 
     beam((1, 1, 1)).step()
-    baseline = peak_megabytes()
+    baseline = resident_megabytes()
     world = beam(cells)
     start = time.perf_counter()
     world.step(FRAMES)

@@ -25,7 +25,9 @@ def test_an_off_centre_collision_keeps_momentum_and_gains_no_energy(device, youn
         assert now.momentum == pytest.approx(before.momentum, abs=1e-4 * before.momentum[0])
         assert now.energy < 1.0001 * before.energy
     assert speed(world, "b")[0] > 0.7
-    assert now.angular_momentum == pytest.approx(before.angular_momentum, abs=0.03 * np.linalg.norm(before.angular_momentum))
+    assert now.angular_momentum == pytest.approx(
+        before.angular_momentum, abs=0.03 * np.linalg.norm(before.angular_momentum)
+    )
 
 
 def assert_at_rest(world, heights, sway=1e-3):
@@ -44,7 +46,10 @@ def assert_at_rest(world, heights, sway=1e-3):
 @pytest.mark.parametrize("askew", [0.0, 1.0])
 @pytest.mark.parametrize("young", [1e6, 1e8])
 def test_five_stacked_blocks_come_to_rest(device, young, askew):
-    keys = ({"position": (0.01 * askew * (-1) ** i, 0.1 + 0.205 * i, 0), "rotation": (0, 17 * i * askew, 0)} for i in range(5))
+    keys = (
+        {"position": (0.01 * askew * (-1) ** i, 0.1 + 0.205 * i, 0), "rotation": (0, 17 * i * askew, 0)}
+        for i in range(5)
+    )
     stack = [block(name=f"b{i}", young=young, damping=0.3, **own) for i, own in enumerate(keys)]
     assert_at_rest(world_of(*stack, collider=[Plane()]), 0.1 + 0.2 * np.arange(5), 1e-3 if young > 1e6 else 0.03)
 
@@ -57,7 +62,9 @@ def test_a_block_rests_on_one_a_hundred_times_lighter(device):
 def test_a_beam_bends_under_a_block_as_under_its_weight(device):
     """Beam theory: a load P at a adds P a^2 (3 L - a) / (6 E I) to the beam's own w L^4 / (8 E I)."""
     load = block((0.1, 0.1, 0.1), density=5000, damping=0.5, position=(0.8, 0.151, 0), friction=1.0)
-    alone, loaded = (tip_drop(trajectory(world_of(beam(young=2e7, damping=0.5), *more), 90))[-1] for more in ([], [load]))
+    alone, loaded = (
+        tip_drop(trajectory(world_of(beam(young=2e7, damping=0.5), *more), 90))[-1] for more in ([], [load])
+    )
     assert loaded / alone - 1 == pytest.approx((5 * 0.8**2 * 2.2 / 6) / (40 / 8), rel=0.1)
 
 
@@ -106,7 +113,9 @@ def test_crossed_edges_hold_where_no_point_meets_a_face(device):
 @pytest.mark.parametrize("start", [0.5, 0.512])
 def test_restitution_is_the_share_of_speed_with_which_stiff_bodies_part(device, restitution, integrator, start):
     a = block(name="a", young=1e9, position=(-start, 0, 0), velocity=(3, 0, 0), restitution=restitution)
-    world = world_of(a, block((0.2, 0.3, 0.3), name="b", young=1e9), gravity=WEIGHTLESS, solver=Solver(integrator=integrator))
+    world = world_of(
+        a, block((0.2, 0.3, 0.3), name="b", young=1e9), gravity=WEIGHTLESS, solver=Solver(integrator=integrator)
+    )
     world.step(20)
     assert (speed(world, "b") - speed(world, "a"))[0] / 3 == pytest.approx(restitution, abs=0.06)
 
@@ -135,9 +144,13 @@ def test_loose_parts_of_one_body_collide(device):
 
 
 def test_ignored_names_and_groups_pass_through(device):
-    shelf = block((1, 0.1, 1), name="shelf", position=(0, 0.5, 0), group="furniture", pin=[Pin(box=[[-1, 0, -1], [1, 0.46, 1]])])
+    shelf = block(
+        (1, 0.1, 1), name="shelf", position=(0, 0.5, 0), group="furniture", pin=[Pin(box=[[-1, 0, -1], [1, 0.46, 1]])]
+    )
     ignores = {"solid": [], "ghost": ["furniture"], "named": ["shelf"], "lost": ["shelf", "floor"]}
-    falling = [block((0.1,) * 3, name=n, position=(0.2 * i - 0.3, 0.7, 0), ignore=ignores[n]) for i, n in enumerate(ignores)]
+    falling = [
+        block((0.1,) * 3, name=n, position=(0.2 * i - 0.3, 0.7, 0), ignore=ignores[n]) for i, n in enumerate(ignores)
+    ]
     world = world_of(shelf, *falling, collider=[Plane(name="floor")])
     world.step(60)
     assert [middle(world, name)[1] for name in ignores] == pytest.approx([0.6, 0.05, 0.05, 0.7 - 9.81 / 2], abs=0.01)

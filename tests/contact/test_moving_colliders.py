@@ -86,9 +86,13 @@ def test_a_fast_floor_drags_at_the_coulomb_rate(device, floor):
 
 @pytest.mark.parametrize("floor", TURNTABLES[1:], ids=lambda collider: collider.shape)
 def test_a_moving_collider_is_exported_and_drawn_where_it_is(folder, floor):
-    moved = floor.model_copy(update={"keyframes": (Keyframe(time=0.1, translation=(0, 1, 0), rotation=(0, 0, 90)),), "pivot": (0, 0, 0)})
+    moved = floor.model_copy(
+        update={"keyframes": (Keyframe(time=0.1, translation=(0, 1, 0), rotation=(0, 0, 90)),), "pivot": (0, 0, 0)}
+    )
     hidden = Plane(point=(0, -9, 0), visible=False)
-    scene = Scene(body=[block(position=(9, 0, 0))], collider=[moved, hidden], frames=6, export=Export(up_axis="z", units="cm"))
+    scene = Scene(
+        body=[block(position=(9, 0, 0))], collider=[moved, hidden], frames=6, export=Export(up_axis="z", units="cm")
+    )
     warpsim.run(scene, "a.usdc")
     stage = Usd.Stage.Open("a.usdc")
     assert len(stage.GetPrimAtPath("/World/Colliders").GetChildren()) == 1

@@ -18,7 +18,9 @@ def test_a_grid_fills_layers_from_where_the_body_is():
 
 def test_a_scatter_is_seeded_and_keeps_all_copies_apart():
     def scattered(seed):
-        return middles(*(block(name=name, count=8, scatter=Scatter(box=[[0, 0, 0], [1, 1, 1]], seed=seed)) for name in "ab"))
+        return middles(
+            *(block(name=name, count=8, scatter=Scatter(box=[[0, 0, 0], [1, 1, 1]], seed=seed)) for name in "ab")
+        )
 
     assert np.array_equal(scattered(1), scattered(1)) and not np.allclose(scattered(1), scattered(2))
     assert pdist(scattered(1)).min() >= 0.2 * np.sqrt(3)

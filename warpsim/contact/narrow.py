@@ -34,7 +34,6 @@ class ProxyDetector:
             ridges=upload(ridges, wp.vec4i),
             **zeros(len(triangles), wp.vec3, "face_normal"),
             **zeros(len(points), wp.vec3, "normal"),
-            rest=upload(local, wp.vec3),
             rest_normal=upload(unit(at_points), wp.vec3),
             triangle_tree=self._tree(surface, local, triangles),
             ridge_tree=self._tree(surface, local, ridges[:, :2]),

@@ -48,6 +48,7 @@ class Surface:
     points: Floats  # at rest
     triangles: Ints
     two_sided: Flags
+    thickness: Floats
 
     def local_points(self) -> Floats:
         """From the middle of each one's part."""
@@ -58,7 +59,7 @@ class Surface:
     def of(proxy: Proxy, piece: Piece, part: Ints | None = None, parts: int = 1) -> "Surface":
         """Of one object, whose parts are all alike."""
         part = np.zeros(len(proxy.points), np.int64) if part is None else part
-        return Surface([piece] * parts, part, proxy.points, proxy.triangles, proxy.two_sided)
+        return Surface([piece] * parts, part, proxy.points, proxy.triangles, proxy.two_sided, proxy.thickness)
 
     @staticmethod
     def join(surfaces: list["Surface"]) -> "Surface":
@@ -69,6 +70,7 @@ class Surface:
             np.concatenate([surface.points for surface in surfaces]),
             np.concatenate([surface.triangles + first_point[index] for index, surface in enumerate(surfaces)]),
             np.concatenate([surface.two_sided for surface in surfaces]),
+            np.concatenate([surface.thickness for surface in surfaces]),
         )
 
 

@@ -66,6 +66,8 @@ class ContactSystem:
             traits=upload_traits(surface.pieces, ignored),
             centre=wp.zeros(len(surface.pieces), wp.vec3d),
             part=upload(surface.part, int),
+            thickness=upload(surface.thickness, float),
+            rest=upload(surface.local_points(), wp.vec3),
             compliance=upload(np.concatenate(compliance), float),
             **zeros(len(surface.points), wp.vec3, "position", "carried", "move", "direction", "force"),
             **zeros(len(surface.points), int, "touched"),
@@ -169,5 +171,6 @@ class ContactSystem:
 
     def state(self) -> dict[str, wp.array]:
         return {
-            name: getattr(self._contacts, name) for name in ("count", "refused", "last_grip", "last_first", "overlap", "tangled")
+            name: getattr(self._contacts, name)
+            for name in ("count", "refused", "last_grip", "last_first", "overlap", "tangled")
         }

@@ -10,8 +10,8 @@ MOST_ROUNDS = 120
 LEAST_AGREEMENT = 0.3  # the cosine between a triangle's normals before and after
 
 
-def decimate(points: Floats, triangles: Ints, tolerance: float, longest: float) -> tuple[Ints, Ints]:
-    """The new triangles, and the old one that each was. The surface moves by about `tolerance` at most."""
+def decimate(points: Floats, triangles: Ints, tolerance: float, longest: float) -> tuple[Ints, Ints, Floats]:
+    """The new triangles, the old one that each was, and about how far the surface moved round each vertex."""
     count, random = len(points), np.random.default_rng(0)
     error, untried, origin = np.zeros(count), np.ones(count, bool), np.arange(len(triangles))
     for _ in range(MOST_ROUNDS):
@@ -30,7 +30,7 @@ def decimate(points: Floats, triangles: Ints, tolerance: float, longest: float) 
         kept = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
         triangles, origin = triangles[kept], origin[kept]
     once = np.sort(distinct_rows(np.sort(triangles, axis=1))[0])
-    return triangles[once], origin[once]
+    return triangles[once], origin[once], error
 
 
 def _independent(links: Ints, eligible: Flags, random: np.random.Generator) -> Flags:

@@ -11,6 +11,7 @@ from warpsim.geometry.soup import Soup, area_vectors, refine
 
 LONGEST_EDGE = 1.6  # cells, so that the proxy bends as the cells do
 LONGEST_SHARE = 0.4  # of the object's size, so that even a cube has vertices within its faces
+BULGE = 0.6  # of the most that decimation moved the surface
 TOLERANCE, TOLERANCE_SHARE = 0.12, 0.008  # of a cell, and of the size
 
 
@@ -19,15 +20,18 @@ class Proxy:
     points: Floats
     triangles: Ints
     two_sided: Flags  # a sheet has no inside
+    thickness: Floats  # at each point, by which the true surface bulges past the triangles
     vertex: Ints  # each point's index in the surface that this was made from; past its end for a new one
 
     @staticmethod
     def of(points: Floats, triangles: Ints) -> "Proxy":
-        return Proxy(points, triangles, np.zeros(len(triangles), bool), np.arange(len(points)))
+        return Proxy(points, triangles, np.zeros(len(triangles), bool), np.zeros(len(points)), np.arange(len(points)))
 
     def only(self, kept: Flags) -> "Proxy":
         used, triangles = np.unique(self.triangles[kept], return_inverse=True)
-        return Proxy(self.points[used], triangles.reshape(-1, 3), self.two_sided[kept], self.vertex[used])
+        return Proxy(
+            self.points[used], triangles.reshape(-1, 3), self.two_sided[kept], self.thickness[used], self.vertex[used]
+        )
 
 
 def coarse_surface(points: Floats, triangles: Ints, spacing: float) -> tuple[Proxy, Ints]:
@@ -35,8 +39,10 @@ def coarse_surface(points: Floats, triangles: Ints, spacing: float) -> tuple[Pro
     size = np.ptp(points, axis=0).max()
     longest = min(LONGEST_EDGE * spacing, LONGEST_SHARE * size)
     points, triangles, parent = refine(points, triangles, longest)
-    triangles, origin = decimate(points, triangles, min(TOLERANCE * spacing, TOLERANCE_SHARE * size), longest)
-    return Proxy.of(points, triangles).only(np.ones(len(triangles), bool)), parent[origin]
+    triangles, origin, error = decimate(points, triangles, min(TOLERANCE * spacing, TOLERANCE_SHARE * size), longest)
+    return replace(Proxy.of(points, triangles), thickness=BULGE * error).only(np.ones(len(triangles), bool)), parent[
+        origin
+    ]
 
 
 def soup_proxy(soup: Soup, solid: Solid, spacing: float | None) -> Proxy:
