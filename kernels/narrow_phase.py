@@ -349,7 +349,10 @@ def try_ridges(
     if wp.max(leads(b, normal, proxies), leads(a, -normal, proxies)) > RIDGE_SLACK:
         return
     owner = proxies.part.shape[0] + own
-    if distance < -SLACK * sweep.spacing and recall(contacts, owner, other, normal) < 0:
+    # A crossing that slides on to the next ridge is new there, and as deep as it was.
+    sunk = SEARCH_DEPTH * wp.min(contacts.overlap[sweep.pair.a], contacts.overlap[sweep.pair.b])
+    sunk = wp.where(contacts.tangled[sweep.pair.a] < 0, 0.0, wp.min(sunk, 0.5 * sweep.spacing))
+    if distance < -SLACK * sweep.spacing - sunk and recall(contacts, owner, other, normal) < 0:
         return
     if sweep.pair.a == sweep.pair.b and not apart_at_rest(a[0], b[0], surfaces, proxies):
         return

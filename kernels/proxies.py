@@ -3,7 +3,8 @@
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import fetch, padded, xyz
+from warpsim.kernels.lanes import padded, xyz
+from warpsim.kernels.sparse import Rows, row_times
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -38,49 +39,29 @@ class Proxies:
     touched: wp.array[int]  # whether a contact uses it in this step
 
 
-@wp.struct
-class Carriers:
-    """A sparse matrix from one method's nodes to its proxy points, which start at `first`."""
-
-    first: int
-    start: wp.array[int]
-    node: wp.array[int]
-    weight: wp.array[float]
-
-
-@wp.func
-def carried_value(carriers: Carriers, row: int, values: wp.array[wp.vec4]) -> wp.vec3:
-    total = wp.vec4()
-    for k in range(carriers.start[row], carriers.start[row + 1]):
-        total += carriers.weight[k] * fetch(values, carriers.node[k])
-    return xyz(total)
+# `carriers` is the matrix from one method's nodes to its proxy points, which start at `first`.
 
 
 @wp.kernel
-def interpolate(carriers: Carriers, values: wp.array[wp.vec4], points: wp.array[wp.vec3]) -> None:
-    points[wp.tid()] = carried_value(carriers, wp.tid(), values)
-
-
-@wp.kernel
-def follow_moves(carriers: Carriers, delta: wp.array[wp.vec4], everywhere: bool, proxies: Proxies) -> None:
-    point = carriers.first + wp.tid()
+def follow_moves(carriers: Rows, first: int, delta: wp.array[wp.vec4], everywhere: bool, proxies: Proxies) -> None:
+    point = first + wp.tid()
     if everywhere or proxies.touched[point] != 0:
-        proxies.move[point] = proxies.carried[point] + carried_value(carriers, wp.tid(), delta)
+        proxies.move[point] = proxies.carried[point] + xyz(row_times(carriers, wp.tid(), delta))
         proxies.force[point] = wp.vec3()
 
 
 @wp.kernel
-def follow_direction(carriers: Carriers, direction: wp.array[wp.vec4], proxies: Proxies) -> None:
-    point = carriers.first + wp.tid()
+def follow_direction(carriers: Rows, first: int, direction: wp.array[wp.vec4], proxies: Proxies) -> None:
+    point = first + wp.tid()
     if proxies.touched[point] != 0:
-        proxies.direction[point] = carried_value(carriers, wp.tid(), direction)
+        proxies.direction[point] = xyz(row_times(carriers, wp.tid(), direction))
 
 
 @wp.kernel
-def spread_forces(carriers: Carriers, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
+def spread_forces(carriers: Rows, first: int, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
     row = wp.tid()
-    if proxies.touched[carriers.first + row] != 0:
-        force = padded(proxies.force[carriers.first + row], 0.0)
+    if proxies.touched[first + row] != 0:
+        force = padded(proxies.force[first + row], 0.0)
         if wp.length_sq(force) != 0.0:
             for k in range(carriers.start[row], carriers.start[row + 1]):
-                wp.atomic_add(gradient, carriers.node[k], carriers.weight[k] * force)
+                wp.atomic_add(gradient, carriers.column[k], carriers.value[k] * force)

@@ -1,13 +1,16 @@
 """A pile of soft blocks in a pit: how its cost grows, the share of contact in it, and the same pile in MuJoCo."""
 
+import gc
 import importlib.util
 import json
 import sys
 import time
+import tracemalloc
 
 import numpy as np
+import warp as wp
 from kernel_times import kernel_seconds, stage_shares
-from measuring import in_fresh_process, machine, peak_megabytes, resident_megabytes, verdict
+from measuring import in_fresh_process, machine, verdict
 from scipy.spatial import ConvexHull
 
 import warpsim
@@ -66,11 +69,15 @@ def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
 
 def warpsim_pile(count: int) -> dict:
     warpsim.World(pile(2), device="cpu").step()
-    baseline, scene = resident_megabytes(), pile(count)
+    scene = pile(count)
+    tracemalloc.start()
     world = warpsim.World(scene, device="cpu")
+    arrays = {own.ptr: own.capacity for own in gc.get_objects() if isinstance(own, wp.array) and own.deleter}
+    memory = (tracemalloc.get_traced_memory()[1] + sum(arrays.values())) / 2**20  # the host's peak, and Warp's arrays
+    tracemalloc.stop()
     start = time.perf_counter()
     world.step(FRAMES)
-    seconds, memory = time.perf_counter() - start, peak_megabytes() - baseline
+    seconds = time.perf_counter() - start
     return {
         "seconds": seconds,
         "memory": memory,
@@ -93,7 +100,7 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int, patience: 
         f"""<flexcomp name="{body.name}" type="direct" dim="3" radius="0.001" mass="{DENSITY * SIDE**3}"
                       point="{words(body.points)}" element="{words(CUBE.tets)}">
               <elasticity young="{YOUNG}" poisson="{POISSON}" damping="{4e-4 if integrator == "discrete" else 5e-5}"/>
-              <contact selfcollide="none" internal="false" friction="0.5" solref="0.01 1"/></flexcomp>"""
+              <contact selfcollide="none" friction="0.5" solref="0.01 1"/></flexcomp>"""
         for body in bodies
     )
     mujoco.set_mju_user_warning(lambda message: None)

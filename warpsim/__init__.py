@@ -12,6 +12,7 @@ from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.loading import load_scene
 from warpsim.scene.material import Material, Region, RegionMaterial
 from warpsim.scene.model import Export, Scene, Solver
+from warpsim.scene.rigging import Flesh, Lattice, SkeletonJoint
 from warpsim.scene.selections import Ball, Keyframe, Pin
 from warpsim.world import Snapshot, World
 
@@ -23,9 +24,11 @@ __all__ = [
     "Box",
     "Capsule",
     "Export",
+    "Flesh",
     "Grid",
     "InputError",
     "Keyframe",
+    "Lattice",
     "Material",
     "Measures",
     "MeshCollider",
@@ -36,6 +39,7 @@ __all__ = [
     "Scatter",
     "Scene",
     "SimulationError",
+    "SkeletonJoint",
     "Snapshot",
     "Solver",
     "Sphere",

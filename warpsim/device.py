@@ -3,8 +3,9 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,13 @@ def find_device(name: str | None = None) -> wp.Device:
     if name.lower().startswith("cuda") and not wp.is_cuda_available():
         raise InputError(f"device '{name}': no NVIDIA GPU with a CUDA driver was found; use --device cpu")
     raise InputError(f"device '{name}' does not exist; use one of: {', '.join(present)}")
+
+
+def recorded(launches: Callable[[], None]) -> Callable[[], None]:
+    """The same launches as a graph."""
+    with wp.ScopedCapture(force_module_load=False) as capture:
+        launches()
+    return partial(wp.capture_launch, capture.graph)
 
 
 def upload(values: ArrayLike, dtype: Any) -> wp.array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, offsets
 from warpsim.contact.system import ContactSystem
-from warpsim.device import find_device
+from warpsim.device import find_device, recorded
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
@@ -59,21 +59,19 @@ class World:
         self._held: Method | None = None
         with about(scene.source), wp.ScopedDevice(self.device):
             dt = 1.0 / (scene.fps * scene.substeps)
-            self._stepping = Stepping(dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
+            self._stepping = Stepping(scene.fps, dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
             self._prepare(place_bodies(scene))
             self._colliders = place_colliders(scene)
             self._couple()
             self._first_non_finite = [wp.zeros(1, int) for _ in self._methods]
             self._skin()
-            self._graph = None
-            if graph and all(method.capturable for method in self._methods):
-                with wp.ScopedCapture(force_module_load=False) as capture:
-                    self._substep()
-                self._graph = capture.graph
+            recording = graph and all(method.capturable for method in self._methods)
+            self._replay_substep = recorded(self._substep) if recording else None
+            self._replay_skin = recorded(self._skin) if recording else None
 
     def _prepare(self, bodies: list[PlacedBody]) -> None:
-        for name in dict.fromkeys(body.settings.method for body in bodies):
-            own = [body for body in bodies if body.settings.method == name]
+        for name in dict.fromkeys(body.method for body in bodies):
+            own = [body for body in bodies if body.method == name]
             method = prepare_method(name, own, self._stepping)
             self._methods.append(method)
             first = offsets([len(body.points) for body in own]).tolist()
@@ -120,11 +118,8 @@ class World:
         with wp.ScopedDevice(self.device):
             for _ in range(frames):
                 for _ in range(self.scene.substeps):
-                    if self._graph:
-                        wp.capture_launch(self._graph)
-                    else:
-                        self._substep()
-                self._skin()
+                    (self._replay_substep or self._substep)()
+                (self._replay_skin or self._skin)()
                 self._frame += 1
                 self._check()
 
@@ -231,7 +226,8 @@ class Inspector:
 
     def structure(self, body: str) -> Structure:
         member = self._world._member(body)
-        return member.method.structure(member.index)
+        with wp.ScopedDevice(self._world.device):
+            return member.method.structure(member.index)
 
     def contact_points(self) -> Floats:
         return self._world._contact.pressing_points() if self._world._contact else np.zeros((0, 3))

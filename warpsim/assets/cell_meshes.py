@@ -12,9 +12,10 @@ from typing import Any
 import meshio
 import numpy as np
 
-from warpsim.arrays import Ints
+from warpsim.arrays import Floats, Ints
+from warpsim.assets import check_file
 from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
-from warpsim.assets.model import Asset, Mesh, surface_asset
+from warpsim.assets.model import Asset, Mesh, check_indices, check_points, surface_asset
 from warpsim.errors import InputError
 
 # `meshio.read` exits the process on a bad file, so call the format's own reader.
@@ -37,6 +38,22 @@ def read_cells(path: Path) -> Asset:
     tets = np.concatenate([mesh.cells[index].data[:, :4] for index in blocks])
     names = {name: int(tag[0]) for name, tag in mesh.field_data.items() if np.shape(tag) == (2,) and tag[1] == 3}
     return replace(Asset.from_tets(mesh.points, tets, _regions(mesh, blocks), path.stem), region_names=names)
+
+
+def read_control_cells(path: Path) -> tuple[Floats, Ints]:
+    """Points, and the corners of tetrahedra, prisms and hexahedra in rows of eight, filled up with -1."""
+    check_file(path)
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"is no format of cells that is read; convert it to {', '.join(_FORMATS)}")
+    mesh = _parse(path)
+    blocks = [block for block in mesh.cells if block.dim == 3]
+    if not blocks or any(block.type not in ("tetra", "wedge", "hexahedron") for block in blocks):
+        raise InputError("should hold linear tetrahedra, prisms and hexahedra, and no other solids; mesh it again")
+    check_points(mesh.points)
+    for block in blocks:
+        check_indices(block.data, len(mesh.points), "a cell", "point")
+    rows = [np.c_[block.data.astype(np.int64), np.full((len(block), 8 - block.data.shape[1]), -1)] for block in blocks]
+    return mesh.points.astype(float), np.concatenate(rows)
 
 
 def _parse(path: Path) -> Any:

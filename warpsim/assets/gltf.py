@@ -1,6 +1,6 @@
 """glTF and GLB meshes, posed as the file's nodes place them. A node's primitives become one mesh."""
 
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 from warpsim.arrays import Floats, Ints, offsets
 from warpsim.assets.gltf_document import Document
 from warpsim.assets.gltf_looks import read_looks, uv_set_name, uv_transform
-from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, surface_asset
+from warpsim.assets.gltf_rig import GltfRig
+from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, posed_asset, surface_asset
 from warpsim.errors import notice
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
@@ -18,14 +19,15 @@ _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 def read_gltf(path: Path) -> Asset:
     document = Document(path)
     looks = read_looks(document)
-    meshes = []
+    rig, meshes = GltfRig(document), []
     for index in document.shown_nodes():
         node = document.json["nodes"][index]
         if "mesh" in node and (primitives := _surface_primitives(document, node)):
             mesh = _mesh(document, node, primitives, looks)
-            matrix = document.world_matrices[index]
-            meshes.append(mesh if "skin" in node else mesh.transformed(matrix[:3, :3], matrix[:3, 3]))
-    return surface_asset(meshes)
+            if len(mesh.counts):
+                meshes.append(mesh)
+                rig.add_mesh(index, mesh.points, *_binding(document, primitives))
+    return posed_asset(surface_asset(meshes), rig.build())
 
 
 def _surface_primitives(document: Document, node: dict[str, Any]) -> list[dict[str, Any]]:
@@ -51,31 +53,19 @@ def _mesh(document: Document, node: dict[str, Any], primitives: list[dict[str, A
     source = document.json["meshes"][node["mesh"]]
     materials: list[dict[str, Any]]
     materials = [document.json["materials"][p["material"]] if "material" in p else {} for p in primitives]
-    sizes = [document.json["accessors"][p["attributes"]["POSITION"]]["count"] for p in primitives]
+    sizes = [_point_count(document, primitive) for primitive in primitives]
     faces = [_triangles(document, p, size) for p, size in zip(primitives, sizes, strict=True)]
     corners = np.concatenate([part + start for part, start in zip(faces, offsets(sizes), strict=False)]).ravel()
     names = {name for p in primitives for name in p["attributes"]}
 
-    def attribute(name: str, width: int, fallback: float = 0.0) -> Floats:
-        parts = []
-        for primitive, size in zip(primitives, sizes, strict=True):
-            values = np.full((size, width), fallback)
-            if name in primitive["attributes"]:
-                values[:] = document.accessor(primitive["attributes"][name])[:, :width]
-            weights = node.get("weights", source.get("weights", []))
-            for weight, target in zip(weights, primitive.get("targets", []), strict=False):
-                if weight and name in target:
-                    values += weight * document.accessor(target[name])[:, :width]
-            parts.append(values)
-        return np.concatenate(parts)
-
+    attribute = partial(_attribute, document, primitives)
     uv_sets = {}
     transforms = np.repeat([uv_transform(material) for material in materials], sizes, axis=0)
     for name in sorted(name for name in names if name.startswith("TEXCOORD_")):
         uvs = np.einsum("nij,nj->ni", transforms[:, :, :2], attribute(name, 2)) + transforms[:, :, 2]
         uv_sets[uv_set_name(int(name[9:]))] = CornerValues(uvs * [1, -1] + [0, 1], corners)  # glTF's v points down
     has_normals = all("NORMAL" in p["attributes"] for p in primitives)
-    mesh = Mesh(
+    return Mesh(
         name=node.get("name") or source.get("name") or f"mesh{node['mesh']}",
         points=attribute("POSITION", 3),
         counts=np.full(len(corners) // 3, 3),
@@ -87,18 +77,33 @@ def _mesh(document: Document, node: dict[str, Any], primitives: list[dict[str, A
         face_looks=np.repeat([p.get("material", -1) for p in primitives], [len(part) for part in faces]),
         double_sided=any(material.get("doubleSided") for material in materials),
     )
-    if "skin" not in node:
-        return mesh
 
-    skin = document.json["skins"][node["skin"]]
-    joints = np.array([document.world_matrices[joint] for joint in skin["joints"]])
-    if "inverseBindMatrices" in skin:
-        joints = joints @ document.accessor(skin["inverseBindMatrices"]).reshape(-1, 4, 4).mT[: len(joints)]
-    sets = [name[7:] for name in sorted(names) if name.startswith("JOINTS_")]
-    index = np.hstack([attribute(f"JOINTS_{n}", 4) for n in sets]).astype(np.int64)
-    weights = np.hstack([attribute(f"WEIGHTS_{n}", 4) for n in sets])
-    weights[weights.sum(axis=1) == 0, 0] = 1.0
-    blend = np.einsum("nk,nkij->nij", weights / weights.sum(axis=1, keepdims=True), joints[index])
-    normals = mesh.normals and CornerValues(np.einsum("nij,nj->ni", blend[:, :3, :3], mesh.normals.values), corners)
-    points = np.einsum("nij,nj->ni", blend[:, :3, :3], mesh.points) + blend[:, :3, 3]
-    return replace(mesh, points=points, normals=normals)
+
+def _point_count(document: Document, primitive: dict[str, Any]) -> int:
+    return document.json["accessors"][primitive["attributes"]["POSITION"]]["count"]
+
+
+def _attribute(
+    document: Document, primitives: list[dict[str, Any]], name: str, width: int, fallback: float = 0.0, target: int = -1
+) -> Floats:
+    """Over all primitives, of the mesh itself or of one of its morph targets."""
+    parts = []
+    for primitive in primitives:
+        accessors = (
+            dict(enumerate(primitive.get("targets", []))).get(target, {}) if target >= 0 else primitive["attributes"]
+        )
+        parts.append(np.full((_point_count(document, primitive), width), fallback))
+        if name in accessors:
+            parts[-1][:] = document.accessor(accessors[name])[:, :width]
+    return np.concatenate(parts)
+
+
+def _binding(document: Document, primitives: list[dict[str, Any]]) -> tuple[Ints, Floats, list[Floats]]:
+    """Joints, weights and morph offsets."""
+    attribute = partial(_attribute, document, primitives)
+    sets = sorted({name[7:] for p in primitives for name in p["attributes"] if name.startswith("JOINTS_")})
+    joints, weights = (
+        np.hstack([attribute("", 0), *(attribute(f"{k}_{n}", 4) for n in sets)]) for k in ("JOINTS", "WEIGHTS")
+    )
+    targets = max(len(primitive.get("targets", [])) for primitive in primitives)
+    return joints.astype(np.int64), weights, [attribute("POSITION", 3, target=target) for target in range(targets)]

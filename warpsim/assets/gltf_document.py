@@ -9,9 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats
 from warpsim.assets.files import decode, locate, read_bytes, truncated
 from warpsim.errors import InputError, about
 
@@ -102,22 +100,6 @@ class Document:
             if parent in shown:
                 shown.add(index)
         return [index for index in self.parents if index in shown]
-
-    @cached_property
-    def world_matrices(self) -> dict[int, Floats]:
-        matrices: dict[int, Floats] = {-1: np.eye(4)}
-        for index, parent in self.parents.items():
-            matrices[index] = matrices[parent] @ local_matrix(self.json["nodes"][index])
-        return matrices
-
-
-def local_matrix(node: dict[str, Any]) -> Floats:
-    if "matrix" in node:
-        return np.array(node["matrix"], float).reshape(4, 4).T
-    matrix = np.eye(4)
-    matrix[:3, :3] = Rotation.from_quat(node.get("rotation", [0, 0, 0, 1])).as_matrix() * node.get("scale", 1.0)
-    matrix[:3, 3] = node.get("translation", 0.0)
-    return matrix
 
 
 def _chunks(data: bytes) -> tuple[bytes, bytes]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, Ints, distinct_rows, offsets, ranks, unit
+from warpsim.assets.rig import Rig
 from warpsim.errors import InputError
 
 Z_UP_TO_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])
@@ -102,6 +103,7 @@ class Asset:
     regions: Ints | None = None  # an id for each tetrahedron
     region_names: dict[str, int] = field(default_factory=dict)
     source: Path | str | None = None
+    rig: Rig | None = None  # the meshes stand in its default pose
 
     @property
     def points(self) -> Floats:
@@ -177,6 +179,23 @@ def surface_asset(meshes: list[Mesh]) -> Asset:
             if data is not None:
                 check_indices(data.index, len(data.values), "a face", "UV, normal or colour")
     return Asset(tuple(meshes))
+
+
+def posed_asset(bound: Asset, rig: Rig) -> Asset:
+    """From meshes as they were bound. A rig with neither a skin nor a clip only places them, and is not kept."""
+    points, linear = rig.default_blends()
+    check_points(points)
+    meshes, first = [], offsets([len(mesh.points) for mesh in bound.meshes])
+    for mesh, own in zip(bound.meshes, map(slice, first, first[1:]), strict=True):
+        volume, normals = np.linalg.det(linear[own]), mesh.normals
+        if normals is not None:
+            first_use, index = distinct_rows(np.c_[mesh.corners, normals.index])
+            maps, values = linear[own][mesh.corners[first_use]], normals.values[normals.index[first_use]]
+            cofactors = np.cross(np.roll(maps, -1, axis=1), np.roll(maps, -2, axis=1))
+            normals = CornerValues(unit(np.einsum("nij,nj->ni", cofactors, values) * np.sign(volume.sum())), index)
+        posed = replace(mesh, points=points[own], normals=normals)
+        meshes.append(posed.reversed() if volume.sum() < 0 else posed)
+    return Asset(tuple(meshes), rig=rig if rig.clips or rig.is_joint.any() else None)
 
 
 def linear_color(srgb: Floats) -> Floats:

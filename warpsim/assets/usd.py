@@ -1,60 +1,25 @@
-"""USD meshes and tetrahedral meshes, as they stand at the stage's start time."""
+"""USD meshes and tetrahedral meshes, as they stand at the stage's start time or in their bind pose."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pxr import Sdf, Tf, Usd, UsdGeom
+from pxr import Sdf, Usd, UsdGeom
 
-from warpsim.arrays import Floats, Ints, offsets
-from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
-from warpsim.assets.model import Z_UP_TO_Y_UP, Asset, CornerValues, Mesh, surface_asset
+from warpsim.arrays import Ints, offsets
+from warpsim.assets.model import Asset, CornerValues, Mesh, posed_asset, surface_asset
 from warpsim.assets.usd_looks import LookReader
-from warpsim.device import native_errors_captured
+from warpsim.assets.usd_rig import UsdRig
+from warpsim.assets.usd_stage import open_stage, shown_prims, start_time, world_matrix
 from warpsim.errors import about, notice
 
 _UV_NAMES = ("st", "st0", "uv", "UVMap", "map1")
 
 
-def open_stage(path: Path) -> Usd.Stage:
-    data = read_bytes(path) if path.suffix.lower() == ".usda" else b""
-    try:
-        with native_errors_captured() as warnings:
-            if stated_encoding(data):  # USD itself reads only UTF-8 without a mark
-                layer = Sdf.Layer.CreateAnonymous(".usda")
-                layer.ImportFromString(decode(data))
-            else:
-                layer = Sdf.Layer.FindOrOpen(str(path))
-                layer.Reload()
-            stage = Usd.Stage.Open(layer)
-    except (Tf.ErrorException, AttributeError):
-        raise truncated("USD cannot open it") from None
-    for warning in filter(None, warnings):
-        notice(f"{path}: {warning.rpartition(' -- ')[2]}")
-    return stage
-
-
-def shown_prims(stage: Usd.Stage, time: Usd.TimeCode, schema: Any) -> list[Any]:
-    """The prims of a schema that a final render shows."""
-    found = [schema(prim) for prim in stage.Traverse(Usd.TraverseInstanceProxies()) if prim.IsA(schema)]
-    return [
-        prim
-        for prim in found
-        if prim.ComputeVisibility(time) != "invisible" and prim.ComputePurpose() in ("default", "render")
-    ]
-
-
-def world_matrix(prim: UsdGeom.Xformable, time: Usd.TimeCode) -> Floats:
-    """(3, 4): from the prim's space to metres with Y up."""
-    stage = prim.GetPrim().GetStage()
-    axes = Z_UP_TO_Y_UP if UsdGeom.GetStageUpAxis(stage) == "Z" else np.eye(3)
-    return UsdGeom.GetStageMetersPerUnit(stage) * axes @ np.array(prim.ComputeLocalToWorldTransform(time)).T[:3]
-
-
 def read_usd(path: Path) -> Asset:
     stage = open_stage(path)
-    time = Usd.TimeCode(stage.GetStartTimeCode()) if stage.HasAuthoredTimeCodeRange() else Usd.TimeCode.EarliestTime()
+    time = start_time(stage)
     meshes = shown_prims(stage, time, UsdGeom.Mesh)
     if volumes := shown_prims(stage, time, UsdGeom.TetMesh):
         if meshes:
@@ -62,8 +27,12 @@ def read_usd(path: Path) -> Asset:
         return _join([_tet_mesh(volume, time) for volume in volumes])
     if shown_prims(stage, time, UsdGeom.PointInstancer):
         notice(f"{path}: a PointInstancer is read as its prototypes alone; make its instances real to simulate them")
-    looks = LookReader(path)
-    return surface_asset([read_mesh(mesh, time, looks) for mesh in meshes])
+    looks, rig, read = LookReader(path), UsdRig(stage, path), []
+    for prim in meshes:
+        if len((mesh := read_mesh(prim, time, looks)).counts):
+            read.append(mesh)
+            rig.add_mesh(prim, mesh.points)
+    return posed_asset(surface_asset(read), rig.build())
 
 
 def _values(attribute: Usd.Attribute, time: Usd.TimeCode, dtype: type) -> np.ndarray:
@@ -76,6 +45,7 @@ def _name(prim: Any) -> str:
 
 
 def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh:
+    """In its own space."""
     counts = _values(mesh.GetFaceVertexCountsAttr(), time, np.int64)
     corners = _values(mesh.GetFaceVertexIndicesAttr(), time, np.int64)
     points = _values(mesh.GetPointsAttr(), time, float).reshape(-1, 3)
@@ -126,10 +96,7 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
         face_looks=face_looks,
         double_sided=bool(mesh.GetDoubleSidedAttr().Get()),
     )
-    if mesh.GetOrientationAttr().Get() == "leftHanded":
-        read = read.reversed()
-    matrix = world_matrix(mesh, time)
-    return read.transformed(matrix[:, :3], matrix[:, 3])
+    return read.reversed() if mesh.GetOrientationAttr().Get() == "leftHanded" else read
 
 
 def _tet_mesh(volume: UsdGeom.TetMesh, time: Usd.TimeCode) -> Asset:

@@ -26,7 +26,7 @@ Rows = Iterator[tuple[str, str]]
 
 
 def inspect(source: Input) -> None:
-    """Describe a mesh or a scene: sizes, counts, regions, materials and defects."""
+    """Describe a mesh or a scene: sizes, counts, regions, joints, clips, materials and defects."""
     is_mesh = Path(source).suffix.lower() in READERS
     print_table([("file", source), *(_asset_rows(load_asset(source)) if is_mesh else _scene_rows(load_scene(source)))])
 
@@ -80,6 +80,14 @@ def _asset_rows(asset: Asset) -> Rows:
         faces = np.bincount(distinct_rows(edges)[1])
         yield "parts", str(len(np.unique(components(len(points), edges)[edges])))
         yield "edges", f"{np.count_nonzero(faces == 1)} open, {np.count_nonzero(faces > 2)} non-manifold"
+    if rig := asset.rig:
+        depths = {-1: 0}
+        for node, parent in enumerate(rig.parents):
+            depths[node] = depths[parent] + rig.is_joint[node]
+            if rig.is_joint[node]:
+                yield "joint", "  " * depths[parent] + rig.names[node]
+        for index, clip in enumerate(rig.clips):
+            yield "clip", f"{index}: {clip.name}, {clip.duration:.2f} s"
     for mesh in asset.meshes:
         extras = [f"UV set {name}" for name in mesh.uv_sets] + [f"material {look.name}" for look in mesh.looks]
         extras += ["normals"] * bool(mesh.normals) + ["colours"] * bool(mesh.colors)
@@ -91,7 +99,7 @@ def _scene_rows(scene: Scene) -> Rows:
         bodies = place_bodies(scene)
     yield "time", f"{scene.frames} frames at {scene.fps:g} fps, {scene.substeps} substeps"
     for body in bodies:
-        yield "body", f"{body.name}: {body.settings.method}, {len(body.points)} vertices, {_bounds(body.points)}"
+        yield "body", f"{body.name}: {body.method}, {len(body.points)} vertices, {_bounds(body.points)}"
     for collider in scene.collider:
         yield "collider", f"{collider.name}: {collider.shape}" if collider.name else collider.shape
 

@@ -14,7 +14,7 @@ Input = Annotated[str, typer.Argument(metavar="INPUT", help="A scene file, a bun
 Frames = Annotated[int | None, typer.Option(help="Frames after the start state.")]
 Fps = Annotated[float | None, typer.Option(help="Frames per second.")]
 Method = Annotated[str | None, typer.Option(help="The method of every body.")]
-Clip = Annotated[str | None, typer.Option(help="The animation clip of a rig.")]
+Clip = Annotated[str | None, typer.Option(help="The animation clip of a rig, by name or by number from 0.")]
 Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU if there is one.")]
 Assignments = Annotated[
     list[str] | None,
@@ -30,12 +30,10 @@ def scene_from(
     clip: str | None,
     assignments: list[str] | None,
 ) -> Scene:
-    if clip is not None:
-        raise InputError(
-            f"{source}: --clip {clip}: no method plays clips, so a rig is a plain mesh; leave the option out"
-        )
     overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
-    for flag, key, value in (("frames", "frames", frames), ("fps", "fps", fps), ("method", "body.*.method", method)):
+    flags = {"frames": frames, "fps": fps, "body.*.method": method, "body.*.clip": clip}
+    for key, value in flags.items():
+        flag = key.rpartition(".")[2]
         if value is not None and overrides.setdefault(key, value) != value:
             raise InputError(f"--{flag} {value} and --set {key}={overrides[key]} disagree; keep one")
     return load_scene(source, overrides)

@@ -35,7 +35,7 @@ def run(
     for name, body in bodies[:LISTED_BODIES]:
         lowest = "".join(f", lowest mode {hertz:.3g} Hz" for hertz in body.get("frequencies_hz", [])[:1])
         material = f"{body['mass']:.4g} kg, E = {body['young']:.3g} Pa{lowest}"
-        say(f"{name}: {body['method']}, {body['elements']:,} elements, {material}")
+        say(f"{name}: {body['method']}" + f", {body['elements']:,} elements, {material}" * (body["mass"] > 0))
     if len(bodies) > LISTED_BODIES:
         say(f"and {len(bodies) - LISTED_BODIES} more bodies")
     spent = ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in result["seconds"].items())

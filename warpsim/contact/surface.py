@@ -8,9 +8,7 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, sum_by
-from warpsim.device import assemble, upload
 from warpsim.geometry.proxy import Proxy
-from warpsim.kernels.proxies import Carriers
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.scene.touch import Touching
 
@@ -118,8 +116,3 @@ def spring_compliance(response: Response, part: Ints) -> Floats:
     flesh = (response.inertia + response.stiffness) / np.sqrt(np.maximum(crowd, 1.0))
     whole = np.bincount(response.part, response.inertia)[part]
     return (weights @ response.free > 0) * (weights @ (1.0 / flesh) / OVER_FLESH + 1.0 / (OVER_INERTIA * whole))
-
-
-def upload_carriers(matrix: sparse.csr_array, first: int = 0) -> Any:
-    start, node, weight = upload(matrix.indptr, int), upload(matrix.indices, int), upload(matrix.data, float)
-    return assemble(Carriers, first=first, start=start, node=node, weight=weight)

@@ -9,12 +9,13 @@ from warpsim.arrays import Floats, offsets
 from warpsim.contact.meshes import MeshColliders
 from warpsim.contact.narrow import ProxyDetector
 from warpsim.contact.shapes import ShapeDetector
-from warpsim.contact.surface import Exposed, Piece, Surface, Toucher, spring_compliance, upload_carriers
+from warpsim.contact.surface import Exposed, Piece, Surface, Toucher, spring_compliance
 from warpsim.contact.traits import ignored_names, upload_traits
 from warpsim.device import assemble, strided_threads, upload, zeros
 from warpsim.kernels import broad_phase, contact_energy, proxies
 from warpsim.kernels.contacts import Contact, Contacts, Grip
 from warpsim.kernels.parts import Pair, Pairs
+from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedCollider
 
@@ -41,7 +42,11 @@ class ContactSystem:
         ignored = ignored_names(surface.pieces + shape_pieces)
 
         self._carried = [
-            (upload_carriers(toucher.unknowns.carriers, first), len(toucher.surface.points), toucher.unknowns.iterate)
+            (
+                (DeviceMatrix(toucher.unknowns.carriers).rows, first),
+                len(toucher.surface.points),
+                toucher.unknowns.iterate,
+            )
             for toucher, first in zip(self._touchers, self._first_point, strict=False)
             if toucher.unknowns
         ]
@@ -129,17 +134,17 @@ class ContactSystem:
 
     def _follow_moves(self, everywhere: bool = False) -> None:
         for carriers, points, iterate in self._carried:
-            wp.launch(proxies.follow_moves, points, [carriers, iterate.delta, everywhere, self._proxies])
+            wp.launch(proxies.follow_moves, points, [*carriers, iterate.delta, everywhere, self._proxies])
 
     def add_gradient(self, parts: Any, search: Any) -> None:
         self._follow_moves()
         self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, parts, self._proxies, search)
         for carriers, points, iterate in self._carried:
-            wp.launch(proxies.spread_forces, points, [carriers, self._proxies, iterate.gradient])
+            wp.launch(proxies.spread_forces, points, [*carriers, self._proxies, iterate.gradient])
 
     def add_stiffness(self, parts: Any, loaded: bool) -> None:
         for carriers, points, iterate in self._carried if loaded else ():
-            wp.launch(proxies.follow_direction, points, [carriers, iterate.direction, self._proxies])
+            wp.launch(proxies.follow_direction, points, [*carriers, iterate.direction, self._proxies])
         self._per_contact(contact_energy.clear_stiffness, self.pairs)
         self._per_contact(contact_energy.add_stiffness, self._contacts, self._proxies, loaded, self.pairs, parts)
 

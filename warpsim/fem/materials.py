@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Flags, Floats, Ints
 from warpsim.errors import InputError, suggestion
-from warpsim.geometry.volume import Volume
+from warpsim.scene.material import RegionMaterial
 from warpsim.scene.placement import PlacedBody
 
 
@@ -19,6 +19,13 @@ class Materials:
     poisson: Floats
     density: Floats
     damping: Floats
+
+    def change(self, chosen: Flags, material: RegionMaterial, base_young: float) -> None:
+        for key, column in vars(self).items():
+            if (given := getattr(material, key)) is not None:
+                column[chosen] = given
+        if material.stiffness:
+            self.young[chosen] = (material.young or base_young) * material.stiffness
 
     def lame(self) -> tuple[Floats, Floats]:
         """mu and lambda."""
@@ -44,29 +51,26 @@ class Materials:
         return np.select([self.model == name for name in table], [np.array(row) for row in table.values()]).T
 
 
-def assign_materials(body: PlacedBody, volume: Volume) -> Materials:
-    """Without a `young` the modulus is relative, 1 outside the regions, and is yet to be scaled to a frequency."""
-    base = body.settings.material
-    count = len(volume.tets)
-    values = {
-        "model": np.full(count, base.model, dtype="U16"),
-        "young": np.full(count, base.young or 1.0),
-        "poisson": np.full(count, base.poisson),
-        "density": np.full(count, base.density),
-        "damping": np.full(count, base.damping),
-    }
+def assign_materials(body: PlacedBody, middles: Floats, regions: Ints) -> Materials:
+    """For tetrahedra with these middles, in world space at frame 0, and these region ids.
+
+    Without a `young` the modulus is relative, 1 outside the regions, and is yet to be scaled to a frequency.
+    """
+    base, count = body.settings.material, len(middles)
+    materials = Materials(
+        model=np.full(count, base.model, dtype="U16"),
+        young=np.full(count, base.young or 1.0),
+        poisson=np.full(count, base.poisson),
+        density=np.full(count, base.density),
+        damping=np.full(count, base.damping_in(body.method)),
+    )
     for index, region in enumerate(body.settings.region):
-        chosen = region.contains(body.to_world(volume.nodes)[volume.tets].mean(axis=1))
+        chosen = region.contains(middles)
         if region.id is not None:
-            chosen |= volume.regions == body.asset.region_names.get(str(region.id), region.id)
+            chosen |= regions == body.asset.region_names.get(str(region.id), region.id)
         if not chosen.any():
-            known = [*body.asset.region_names, *map(str, np.unique(volume.regions))]
+            known = [*body.asset.region_names, *map(str, np.unique(regions))]
             cure = "move it onto the body" if region.id is None else suggestion(str(region.id), known)
             raise InputError(f"region[{index}] selects no tetrahedron; {cure}")
-        for key, column in values.items():
-            given = getattr(region.material, key)
-            if given is not None:
-                column[chosen] = given
-        if region.material.stiffness:
-            values["young"][chosen] = (region.material.young or base.young or 1.0) * region.material.stiffness
-    return Materials(**values)
+        materials.change(chosen, region.material, base.young or 1.0)
+    return materials

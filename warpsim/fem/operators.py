@@ -17,8 +17,9 @@ def shape_gradients(nodes: Floats, tets: Ints) -> Floats:
     return np.concatenate([-inverse.sum(axis=1, keepdims=True), inverse], axis=1)
 
 
-def _gradient_matrices(count: int, tets: Ints, gradients: Floats) -> list[sparse.csr_array]:
+def gradient_matrices(nodes: Floats, tets: Ints) -> list[sparse.csr_array]:
     """For each axis, the matrix from nodal values to their derivative in each tetrahedron."""
+    count, gradients = len(nodes), shape_gradients(nodes, tets)
     starts = np.arange(0, tets.size + 1, 4)
     return [
         sparse.csr_array((gradients[:, :, axis].ravel(), tets.ravel(), starts), shape=(len(tets), count))
@@ -28,21 +29,26 @@ def _gradient_matrices(count: int, tets: Ints, gradients: Floats) -> list[sparse
 
 def laplacian(nodes: Floats, tets: Ints, weight: Floats) -> sparse.csr_array:
     """The Hessian of sum weight/2 |grad u|^2, for a scalar field u."""
-    d = _gradient_matrices(len(nodes), tets, shape_gradients(nodes, tets))
+    d = gradient_matrices(nodes, tets)
     w = sparse.diags_array(weight)
     return sparse.csr_array(d[0].T @ w @ d[0] + d[1].T @ w @ d[1] + d[2].T @ w @ d[2])
 
 
-def stiffness_matrix(nodes: Floats, tets: Ints, mu: Floats, lam: Floats) -> sparse.csr_array:
-    """Of linear elasticity, with unknowns x0, y0, z0, x1, ...; `mu` and `lam` include each element's volume.
+def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[list[sparse.sparray]]:
+    """Of linear elasticity, by pairs of axes; `mu` and `lam` include each element's volume.
 
     K_ij = delta_ij sum_k D_k^T mu D_k + D_j^T mu D_i + D_i^T lambda D_j, with D_k the derivative along axis k.
     """
-    d = _gradient_matrices(len(nodes), tets, shape_gradients(nodes, tets))
     shear = [[(d[i].T * mu) @ d[j] for j in range(3)] for i in range(3)]
     blocks = [[shear[j][i] + (d[i].T * lam) @ d[j] for j in range(3)] for i in range(3)]
     for i in range(3):
         blocks[i][i] += shear[0][0] + shear[1][1] + shear[2][2]
+    return blocks
+
+
+def stiffness_matrix(nodes: Floats, tets: Ints, mu: Floats, lam: Floats) -> sparse.csr_array:
+    """With unknowns x0, y0, z0, x1, ..."""
+    blocks = stiffness_of(gradient_matrices(nodes, tets), mu, lam)
     by_node = np.arange(3 * len(nodes)).reshape(3, -1).T.ravel()
     return sparse.csr_array(sparse.block_array(blocks, format="csr")[by_node][:, by_node])
 

@@ -34,25 +34,25 @@ class Proxy:
         )
 
 
-def coarse_surface(points: Floats, triangles: Ints, spacing: float) -> tuple[Proxy, Ints]:
+def coarse_surface(points: Floats, triangles: Ints, spacing: float, add_points: bool = True) -> tuple[Proxy, Ints]:
     """For cells of side `spacing`, with the triangle that each of its own came from. Only large faces gain vertices."""
     size = np.ptp(points, axis=0).max()
     longest = min(LONGEST_EDGE * spacing, LONGEST_SHARE * size)
-    points, triangles, parent = refine(points, triangles, longest)
+    points, triangles, parent = refine(points, triangles, longest if add_points else np.inf)
     triangles, origin, error = decimate(points, triangles, min(TOLERANCE * spacing, TOLERANCE_SHARE * size), longest)
     return replace(Proxy.of(points, triangles), thickness=BULGE * error).only(np.ones(len(triangles), bool)), parent[
         origin
     ]
 
 
-def soup_proxy(soup: Soup, solid: Solid, spacing: float | None) -> Proxy:
+def soup_proxy(soup: Soup, solid: Solid, spacing: float | None, add_points: bool = True) -> Proxy:
     """Without a `spacing` the triangles stay as they are."""
     size = soup.extent.max()
     # Among many open sheets, such as leaves, winding numbers add up to insides where there are none.
     can_bury = soup.patch_area[soup.patch_is_open].sum() < 0.3 * soup.patch_area.sum()
     if spacing is None:
         return _facing_out(Proxy.of(soup.points, soup.triangles), soup.patch, solid, 1e-4 * size, can_bury)
-    proxy, parent = coarse_surface(soup.points, soup.triangles, spacing)
+    proxy, parent = coarse_surface(soup.points, soup.triangles, spacing, add_points)
     depth = min(TOLERANCE * spacing, TOLERANCE_SHARE * size)
     return _facing_out(proxy, soup.patch[parent], solid, depth, can_bury)
 

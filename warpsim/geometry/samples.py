@@ -24,7 +24,12 @@ class Samples:
     points: Floats
     volume: Floats
     links: Ints
-    on_surface: int  # how many
+    area: Floats  # of the surface's samples
+    triangle: Ints  # of the soup, that each of those is on
+
+    @property
+    def on_surface(self) -> int:
+        return len(self.area)
 
 
 def sample_object(soup: Soup, solid: Solid, grid: Grid, parts: int, glue: float | None) -> Samples:
@@ -34,8 +39,9 @@ def sample_object(soup: Soup, solid: Solid, grid: Grid, parts: int, glue: float 
     surface, triangles, parent = refine(soup.points, soup.triangles, 1.5 * step)
     facets = np.repeat(area_vectors(surface, triangles) / 3.0, 3, axis=0)
     area = totals(triangles.ravel(), np.linalg.norm(facets, axis=1), len(surface))
-    patch = np.zeros(len(surface), np.int64)
-    patch[triangles] = soup.patch[parent, None]
+    triangle = np.zeros(len(surface), np.int64)
+    triangle[triangles] = parent[:, None]
+    patch = soup.patch[triangle]
     surface_links = np.sort(ring_links(triangles), axis=1)
     surface_links = surface_links[distinct_rows(surface_links)[0]]
 
@@ -66,7 +72,8 @@ def sample_object(soup: Soup, solid: Solid, grid: Grid, parts: int, glue: float 
         points[kept],
         np.concatenate([area * thickness[patch], interior_volume])[kept],
         (np.cumsum(kept) - 1)[links[kept[links[:, 0]]]],
-        len(surface),
+        area,
+        triangle,
     )
 
 

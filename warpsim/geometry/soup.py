@@ -22,6 +22,11 @@ class Soup:
     patch_volume: Floats  # enclosed; meaningful for a closed patch
     patch_is_open: Flags
 
+    def originals(self) -> Ints:
+        """The first original point of each welded one."""
+        welded, first = np.unique(self.point_of, return_index=True)
+        return first[welded >= 0]
+
     @cached_property
     def extent(self) -> Floats:
         return np.ptp(self.points, axis=0)
@@ -31,6 +36,13 @@ def area_vectors(points: Floats, triangles: Ints) -> Floats:
     """Normal times area."""
     a, b, c = points[triangles].transpose(1, 0, 2)
     return 0.5 * np.cross(b - a, c - a)
+
+
+def triangle_weights(points: Floats, corners: Floats) -> Floats:
+    """Of (n, 3) points on their (n, 3, 3) triangles: each corner's is the area of the piece opposite it."""
+    arms = corners - points[:, None]
+    areas = np.linalg.norm(np.cross(np.roll(arms, 1, axis=1), np.roll(arms, 2, axis=1)), axis=2) + 1e-300
+    return areas / areas.sum(axis=1, keepdims=True)
 
 
 def weld(points: Floats, tolerance: float) -> tuple[Ints, Ints]:

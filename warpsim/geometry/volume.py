@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 from warpsim.arrays import Floats, Ints
 from warpsim.geometry.proxy import Proxy
 
+OUTSIDE = 0.25  # the negative weight past which a point is not on a tetrahedron
+
 
 @dataclass(frozen=True)
 class Embedding:

@@ -9,17 +9,32 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, distinct_rows
 from warpsim.assets.model import boundary_faces
 from warpsim.contact.surface import Exposed, Surface
+from warpsim.device import assemble
 from warpsim.geometry.graphs import ring_links
+from warpsim.kernels.integration import Scheme
 from warpsim.scene.model import Solver
 from warpsim.solver.unknowns import Unknowns
 
 
 @dataclass(frozen=True)
 class Stepping:
+    fps: float
     dt: float  # of one substep, s
     gravity: Floats
     solver: Solver
     time: wp.array  # one float64 on the device: when the current substep ends
+
+    @property
+    def blend(self) -> float:
+        """See kernels.integration."""
+        return 1.0 / 3.0 if self.solver.integrator == "bdf2" else 0.0
+
+    @property
+    def h(self) -> float:
+        return (1.0 - self.blend) * self.dt
+
+    def scheme(self) -> Any:
+        return assemble(Scheme, blend=self.blend, h=self.h, gravity=wp.vec3d(*self.gravity))
 
 
 @dataclass(frozen=True)
@@ -63,9 +78,12 @@ class Structure:
     tets: Ints
     pinned: Ints  # nodes
     strain: Floats  # the norm of Green's strain at each visible vertex
+    links: Ints | None = None  # the edges to draw, if not those on the outside of `tets`
+    functions: int | None = None  # in use, of a basis that adapts
 
     def edges(self) -> Ints:
-        """Those on the outside."""
+        if self.links is not None:
+            return self.links
         links = np.sort(ring_links(boundary_faces(self.tets)), axis=1)
         return links[distinct_rows(links)[0]]
 

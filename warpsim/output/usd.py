@@ -8,7 +8,7 @@ from pxr import Gf, Kind, Sdf, Tf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
-from warpsim.errors import InputError
+from warpsim.errors import InputError, notice
 from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, replacing, write_file
 from warpsim.output.usd_materials import MaterialWriter
@@ -43,7 +43,9 @@ class UsdWriter:
         if self._options.tets:
             scope = UsdGeom.Scope.Define(self._stage, ROOT.AppendChild(names.claim("Simulation"))).GetPath()
             for name, path in paths.items():
-                tets = self._inspector.structure(name).tets
+                if not len(tets := self._inspector.structure(name).tets):
+                    notice(f"export.tets: body '{name}' has no tetrahedra")
+                    continue
                 self._tet_meshes[name] = TetMeshPrim(self._stage, scope.AppendChild(path.name), tets)
 
     def _new_stage(self) -> Usd.Stage:

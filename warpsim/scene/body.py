@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.material import Material, Region
 from warpsim.scene.placed import Placed
+from warpsim.scene.rigging import Rigged
 from warpsim.scene.selections import Pin
 from warpsim.scene.touch import Touching
 from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vector
@@ -14,9 +15,9 @@ from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vec
 MOST_COPIES = 10_000
 
 
-class Body(Touching, Placed):
-    method: Annotated[Literal["projective"], AnyCase] = "projective"
-    """How it deforms."""
+class Body(Touching, Rigged, Placed):
+    method: Annotated[Literal["projective", "lattice", "skin"], AnyCase] | None = None
+    """How it deforms. By default `lattice` for an animated rig, and `projective` for anything else."""
     velocity: Vector = ZERO
     """m/s."""
     angular_velocity: Vector = ZERO
@@ -34,7 +35,7 @@ class Body(Touching, Placed):
     meshing: Annotated[Literal["lattice", "conforming"], AnyCase] | None = None
     """For a surface: embed it in a lattice (the default), or mesh it with fTetWild."""
     resolution: Count | None = None
-    """For a surface: cells along its longest side. By default, what gives about 1,500 cells."""
+    """For a surface: cells along its longest side. By default, what gives about 1,500 cells, or a coarse lattice for a rig."""
     glue: NonNegative | None = None
     """For a surface: join loose parts nearer than this, m. By default touching parts and small near ones are joined."""
     material: Material = Material()
@@ -54,7 +55,7 @@ class Body(Touching, Placed):
 
     @model_validator(mode="after")
     def _absolute_regions_need_young(self) -> Self:
-        if self.material.young is None and any(region.material.young for region in self.region):
+        if self.material.young is None and any(part.material.young for part in (*self.region, *self.flesh)):
             raise ValueError(
                 "a region gives 'young' but the body does not; give both, or use 'stiffness' in the region"
             )

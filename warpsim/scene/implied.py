@@ -1,4 +1,4 @@
-"""The scene that a bare asset implies: it drops onto a floor, and does so in about the same time whatever its size."""
+"""The scene that a bare asset implies: a rig plays its clip, and a mesh of any size drops briskly onto a floor."""
 
 import math
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from warpsim.errors import notice
+from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedBody
 
 DROP = 0.25  # of the body's size
@@ -18,8 +19,28 @@ def shape_keeping_frequency(size: float, gravity: float) -> float:
     return math.sqrt((gravity or 9.81) / (SAG * size)) / (2.0 * math.pi)
 
 
-def surroundings(copies: list[PlacedBody], keep_gravity: bool) -> dict[str, Any]:
-    """The scene's keys other than its body."""
+def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> dict[str, Any]:
+    """The keys to add to `scene`, which has no more than its body and its frame rate."""
+    body, rig = copies[0].original, copies[0].asset.rig
+    if body.method != "projective":
+        if not rig or body.settings.skeleton:
+            return {}
+        clip = rig.clip(body.settings.clip)
+        if body.settings.clip is None and len(rig.clips) > 1:
+            notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(own.name for own in rig.clips)}")
+        return {"frames": clip_frames(clip.duration, scene.fps, body.settings.loop)} if clip.duration else {}
+    if rig and not body.settings.method:
+        cure = "--method skin plays its clips" if rig.clips else "export it with an animation to see that"
+        notice(f"{body.name} has {'no skin' if rig.clips else 'a skin but no clip'}, so it is dropped; {cure}")
+    return _floor(copies, keep_gravity)
+
+
+def clip_frames(duration: float, fps: float, loop: bool) -> int:
+    """A loop is retimed to whole frames, so that its last is its first."""
+    return max(round(duration * fps) if loop else math.ceil(duration * fps - 1e-3), 1)
+
+
+def _floor(copies: list[PlacedBody], keep_gravity: bool) -> dict[str, Any]:
     body, lowest = copies[0].original, min(copy.points[:, 1].min() for copy in copies)
     gravity = _rounded(9.81 * body.size / np.clip(body.size, *EARTHLY_SIZES))
     if gravity != 9.81 and not keep_gravity:

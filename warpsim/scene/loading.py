@@ -59,15 +59,20 @@ def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
         for table in _with_meshes(keys):
             if table["mesh"] and not table["mesh"].startswith(BUILTIN):
                 table["mesh"] = locate(path.parent, table["mesh"])
+            if isinstance(lattice := table.get("lattice"), dict) and isinstance(lattice.get("file"), str):
+                lattice["file"] = locate(path.parent, lattice["file"])
         return validate(keys).loaded_from(source)
 
 
 def _imply(path: Path, changes: dict[str, Any]) -> Scene:
     keys: dict[str, Any] = {"body": [{"name": default_name(path), "mesh": load_asset(path)}]}
     with about(path):
-        for key in [key for key in changes if key.startswith("body")]:  # these decide where the floor goes
+        for key in [key for key in changes if key.startswith(("body", "fps"))]:  # these decide the rest
             override(keys, key, changes.pop(key))
-        keys |= surroundings(place_bodies(validate(keys)), keep_gravity="gravity" in changes)
+        scene = validate(keys)
+        bodies = place_bodies(scene)
+        keys |= surroundings(bodies, scene, keep_gravity="gravity" in changes)
+        keys["body"][0]["method"] = bodies[0].method
         for key, value in changes.items():
             override(keys, key, value)
         return validate(keys).loaded_from(path)

@@ -19,7 +19,7 @@ Poisson = Annotated[Number, Field(ge=0, lt=0.5)]
 
 
 class Material(Table):
-    """With neither `young` nor `frequency`, a body is made stiff enough to keep its shape under the scene's gravity."""
+    """With neither `young` nor `frequency`, a body is made stiff enough to keep its shape, and soft enough to wobble."""
 
     model: MaterialModel = "corotated"
     """The elastic energy; `neo-hookean` is the stable variant."""
@@ -31,8 +31,11 @@ class Material(Table):
     """Poisson's ratio; 0.49 is as good as incompressible."""
     density: Positive = 1000.0
     """kg/m^3."""
-    damping: NonNegative = 0.05
-    """The ratio to critical damping of the lowest mode. It never slows rigid motion."""
+    damping: NonNegative | None = None
+    """The ratio to critical of the lowest mode; by default 0.05, or 0.25 on a rig. It never slows rigid motion."""
+
+    def damping_in(self, method: str) -> float:
+        return self.damping if self.damping is not None else 0.25 if method == "lattice" else 0.05
 
     @model_validator(mode="after")
     def _one_stiffness(self) -> Self:

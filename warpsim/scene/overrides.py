@@ -7,7 +7,7 @@ from warpsim.errors import InputError, about, suggestion
 
 # Setting one of these replaces the other.
 _RIVALS = {"young": "frequency", "frequency": "young"}
-_LISTS = ("body", "collider", "pin", "region", "keyframes")
+_LISTS = ("body", "collider", "pin", "region", "keyframes", "skeleton", "flesh")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -15,6 +15,7 @@ from warpsim.errors import InputError, about
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid
+from warpsim.scene.method_keys import check_method_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import BUILTIN, Placed
 from warpsim.scenes import builtin_asset
@@ -38,12 +39,24 @@ class PlacedBody:
         return self.settings.name
 
     @property
+    def method(self) -> str:
+        settings, rig = self.settings, self.asset.rig
+        if settings.method:
+            return settings.method
+        if settings.skeleton or (rig and rig.is_joint.any() and rig.clips):
+            return "lattice"
+        return "projective" if settings.clip is None else "skin"
+
+    @property
     def key(self) -> str:
         return f"body.{self.name}"
 
     def to_world(self, scaled: Floats) -> Floats:
         """Rotate and move points that are already scaled."""
         return scaled @ self.settings.turn.T + self.settings.position
+
+    def to_original(self, points: Floats) -> Floats:
+        return self.original.to_world((points - self.settings.position) @ self.settings.turn)
 
     def from_original(self, points: Floats) -> Floats:
         return self.to_world((points - self.original.settings.position) @ self.original.settings.turn)
@@ -111,6 +124,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
         with about(body.key):
+            check_method_keys(settings, body.method, body.asset)
             placed += _copies(body, [other for other in placed if other.template]) if settings.count else [body]
     return placed
 

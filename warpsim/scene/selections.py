@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from warpsim.arrays import Flags, Floats, euler_matrix
+from warpsim.errors import InputError
 from warpsim.scene.values import (
     ZERO,
     AnyCase,
@@ -84,9 +85,25 @@ class Pin(Keyframed, Selection):
 
     vertices: Indices = ()
     """Indices of the mesh's own vertices, from 0."""
+    point: Vector | None = None
+    """One point of the material, on the surface or inside it, in world space at frame 0."""
 
     @model_validator(mode="after")
     def _selects(self) -> Self:
-        if not (self.box or self.sphere or self.vertices):
-            raise ValueError("selects nothing; give it a 'box', a 'sphere' or 'vertices'")
+        if not (self.box or self.sphere or self.vertices or self.point):
+            raise ValueError("selects nothing; give it a 'box', a 'sphere', 'vertices' or a 'point'")
         return self
+
+    def chosen_vertices(self, points: Floats) -> Flags:
+        chosen = self.contains(points)
+        if max(self.vertices, default=0) >= len(chosen):
+            raise InputError(f"vertices: {max(self.vertices)} is past the last vertex, {len(chosen) - 1}")
+        chosen[list(self.vertices)] = True
+        return chosen
+
+    def pivot_among(self, anchors: Floats, points: Floats, index: int) -> Floats:
+        """`anchors` is what the pin selects of a body whose vertices are `points`."""
+        if not len(anchors):
+            low, high = (", ".join(f"{x:.4g}" for x in corner) for corner in (points.min(0), points.max(0)))
+            raise InputError(f"pin[{index}] selects nothing; move it onto the body, which spans [{low}] to [{high}]")
+        return np.array(self.pivot or 0.5 * (anchors.min(axis=0) + anchors.max(axis=0)))

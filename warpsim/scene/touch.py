@@ -1,10 +1,6 @@
 """The keys of anything that collides."""
 
-from typing import Annotated
-
-from pydantic import BeforeValidator
-
-from warpsim.scene.values import NonNegative, Share, Table
+from warpsim.scene.values import Names, NonNegative, Share, Table
 
 
 class Touching(Table):
@@ -14,5 +10,5 @@ class Touching(Table):
     """A bounce beyond the flesh's own, for things too stiff to show it in a step. The greater of two counts."""
     group: str | None = None
     """A name that several bodies and colliders can share."""
-    ignore: Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = ()
+    ignore: Names = ()
     """Bodies, colliders and groups that it passes through."""

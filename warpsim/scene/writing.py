@@ -10,6 +10,8 @@ from pydantic.fields import FieldInfo
 
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError
+from warpsim.scene.body import Body
+from warpsim.scene.method_keys import UNUSED_KEYS
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import BUILTIN
 from warpsim.scene.selections import Keyframed
@@ -30,15 +32,18 @@ def fields_in_order(table: type[BaseModel]) -> list[tuple[str, FieldInfo]]:
 
 def _table_lines(table: BaseModel, prefix: str, folder: Path) -> list[str]:
     plain, nested = [], []
+    unused = UNUSED_KEYS.get(table.method or "", ()) if isinstance(table, Body) else ()
     for key, field in fields_in_order(type(table)):
         value = getattr(table, key)
+        if key in unused and value == field.default:
+            continue
         if isinstance(value, BaseModel):
             nested += ["", f"[{prefix}{key}]", *_table_lines(value, f"{prefix}{key}.", folder)]
         elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
             for item in value:
                 nested += ["", f"[[{prefix}{key}]]", *_table_lines(item, f"{prefix}{key}.", folder)]
         else:
-            if key == "mesh":
+            if key in ("mesh", "file") and value is not None:
                 value = _mesh_path(value, folder)
             assignment = f"# {key} =" if value in (None, (), "") else f"{key} = {_literal(value)}"
             plain.append(f"{assignment:<31} # {field.description}" if field.description else assignment)

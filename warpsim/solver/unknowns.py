@@ -28,6 +28,8 @@ class Unknowns:
     iterate: Any  # kernels.objective.Iterate; the method sets weight, start, drift, target and delta for each step
     add_gradient: Callable[[], None]  # of the inner energy, at `iterate.position`, to `iterate.gradient`
     respond: Callable[[wp.array, wp.array], None]  # from forces on the nodes to about the moves that they cause
+    anchored: bool = False  # whether its inner energy resists rigid moves
+    precision: float = FLOAT32_ROUNDING  # the move that is not worth another iteration, in sizes of its part
 
     def part_columns(self) -> dict[str, Floats]:
         """The constant fields of kernels.parts.Parts. A part without a held node can move rigidly."""
@@ -36,10 +38,10 @@ class Unknowns:
         reach = np.square(self.nodes - centres[self.part]).sum(axis=1)
         turning = totals(self.part, reach * self.inertia)
         return {
-            "compliance": (totals(self.part, ~self.free) == 0) / inertia,
+            "compliance": (totals(self.part, ~self.free) == 0) * (not self.anchored) / inertia,
             "least_turning": 1e-6 * turning,
             "rounding": 4.0 * FLOAT32_ROUNDING**2 * totals(self.part, reach * self.stiffness),
-            "negligible": FLOAT32_ROUNDING**2 * turning,
+            "negligible": self.precision**2 * turning,
         }
 
 

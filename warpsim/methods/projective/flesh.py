@@ -7,13 +7,13 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints
 from warpsim.contact.surface import Piece, Surface
-from warpsim.errors import InputError, about
+from warpsim.errors import about
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.fem.modes import lowest_frequency
 from warpsim.fem.operators import lumped
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.meshing import body_volume
-from warpsim.geometry.volume import Volume, tet_volumes
+from warpsim.geometry.volume import OUTSIDE, Volume, embed_nearest, tet_volumes
 from warpsim.methods.protocol import BodyInfo
 from warpsim.scene.implied import shape_keeping_frequency
 from warpsim.scene.placement import PlacedBody
@@ -66,7 +66,7 @@ def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[Flesh]:
 def _prepare(body: PlacedBody, gravity: Floats) -> Flesh:
     with about(body.key):
         local = body_volume(body)
-        materials = assign_materials(body, local)
+        materials = assign_materials(body, body.to_world(local.nodes)[local.tets].mean(axis=1), local.regions)
         volume = replace(local, nodes=body.to_world(local.nodes))
         pin, pivots = _pinned_nodes(body, volume)
     count = len(volume.nodes)
@@ -94,17 +94,14 @@ def _pinned_nodes(body: PlacedBody, volume: Volume) -> tuple[Ints, list[Floats]]
     holder = np.full(len(volume.nodes), -1)
     pivots = []
     for index, pin in enumerate(body.settings.pin):
-        chosen = pin.contains(body.points)
-        if max(pin.vertices, default=0) >= len(chosen):
-            raise InputError(f"pin[{index}].vertices: {max(pin.vertices)} is past the last vertex, {len(chosen) - 1}")
-        chosen[list(pin.vertices)] = True
+        with about(f"pin[{index}]"):
+            chosen = pin.chosen_vertices(body.points)
         held = pin.contains(volume.nodes)
         anchors = body.points[chosen] if chosen.any() else volume.nodes[held]
-        if not len(anchors):
-            low, high = (", ".join(f"{x:.4g}" for x in corner) for corner in (body.points.min(0), body.points.max(0)))
-            raise InputError(f"pin[{index}] selects nothing; move it onto the body, which spans [{low}] to [{high}]")
-        carried = volume.visible[chosen]
-        held[carried.nodes[np.abs(carried.weights) > 1e-6]] = True
+        at_point = embed_nearest(np.reshape(pin.point or (), (-1, 3)), volume.nodes, volume.tets)
+        at_point = at_point[at_point.weights.min(axis=1) > -OUTSIDE]
+        pivots.append(pin.pivot_among(np.r_[anchors, at_point.of(volume.nodes)], body.points, index))
+        for carried in (volume.visible[chosen], at_point):
+            held[carried.nodes[np.abs(carried.weights) > 1e-6]] = True
         holder[held] = index
-        pivots.append(np.array(pin.pivot or 0.5 * (anchors.min(axis=0) + anchors.max(axis=0))))
     return holder, pivots

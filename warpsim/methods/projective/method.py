@@ -8,14 +8,13 @@ import warp as wp
 from scipy.sparse.csgraph import dijkstra
 
 from warpsim.arrays import Floats, sum_by
-from warpsim.contact.surface import Exposed, Surface, upload_carriers
+from warpsim.contact.surface import Exposed, Surface
 from warpsim.device import assemble, upload
-from warpsim.kernels import embedding, integration, proxies
-from warpsim.linalg import LinearSolver
-from warpsim.linalg.cholesky import Cholesky
-from warpsim.linalg.conjugate_gradient import ConjugateGradient
+from warpsim.fem.elements import Elements
+from warpsim.kernels import embedding, integration
+from warpsim.linalg.choice import linear_solver
 from warpsim.linalg.islands import Islands
-from warpsim.methods.projective.elements import Elements
+from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.projective.flesh import prepare_fleshes
 from warpsim.methods.projective.packing import Packed
 from warpsim.methods.protocol import Measures, Stepping, Structure
@@ -23,7 +22,6 @@ from warpsim.scene.placement import PlacedBody
 from warpsim.scene.tracks import upload_tracks
 from warpsim.solver.unknowns import Unknowns, new_iterate
 
-BLENDS = {"euler": 0.0, "bdf2": 1.0 / 3.0}
 GRAB_REACH = 2.5  # edges from the grabbed vertex
 GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
 
@@ -31,21 +29,21 @@ GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
 class Projective:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping = stepping
-        self._blend = BLENDS[stepping.solver.integrator]
-        h = (1.0 - self._blend) * stepping.dt
-        self._scheme = assemble(integration.Scheme, blend=self._blend, h=h, gravity=wp.vec3d(*stepping.gravity))
+        self._scheme = stepping.scheme()
         fleshes = prepare_fleshes(bodies, stepping.gravity)
-        packed = self._packed = Packed(fleshes, h)
+        packed = self._packed = Packed(fleshes, stepping.h)
         self._islands = Islands(packed.island)
-        self._elements = Elements(packed)
+        rest_volume = packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
+        self._elements = Elements(packed.nodes, packed.tets, packed.coefficients, rest_volume)
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._tracks = upload_tracks(
             [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pivots, strict=True)]
         )
         self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
         self._nodes = self._start_state()
-        linear, carriers = self._linear_solver(), packed.touching.matrix(len(packed.nodes))
-        self._carriers = upload_carriers(carriers)
+        linear = linear_solver(packed.global_matrix(), self._islands, stepping.solver.linear)
+        carriers = packed.touching.matrix(len(packed.nodes))
+        self._carriers = DeviceMatrix(carriers)
 
         self.capturable = linear.capturable
         self.info = [flesh.info for flesh in fleshes]
@@ -62,11 +60,6 @@ class Projective:
             add_gradient=partial(self._elements.add_gradient, iterate.position, iterate.gradient),
             respond=linear.solve,
         )
-
-    def _linear_solver(self) -> LinearSolver:
-        matrix = self._packed.global_matrix()
-        choice = self._stepping.solver.linear or ("cholesky" if wp.get_device().is_cpu else "cg")
-        return Cholesky(matrix) if choice == "cholesky" else ConjugateGradient(matrix, self._islands)
 
     def _start_state(self) -> Any:
         """BDF2 needs a step before the first; with the true one it is exact in free fall."""
@@ -99,12 +92,12 @@ class Projective:
 
     def expose(self, exposed: Exposed) -> None:
         self._islands.per_island(integration.copy_centres, self._nodes, exposed.centre)
-        wp.launch(proxies.interpolate, len(exposed.position), [self._carriers, self._iterate.start, exposed.position])
+        self._carriers.add_to_points(self._iterate.start, exposed.position, keep=0.0)
 
     def finish(self) -> None:
         arguments = self._scheme, self._tracks, self._stepping.time, self._iterate, self._nodes
         self._islands.per_chunk(integration.finish, *arguments)
-        self._elements.remember_strain(self._iterate.position, self._blend)
+        self._elements.remember_strain(self._iterate.position, self._stepping.blend)
 
     def skin(self) -> None:
         wp.launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])

@@ -43,6 +43,7 @@ class Live:
         self._untuned = scene.model_copy(update={"body": loaded})
         prepared = self.world.bodies
         self._young = {body.original.name: prepared[body.name].young for body in placed}
+        self.damping = placed[0].settings.material.damping_in(placed[0].method)
         self.actors = [
             Actor(mesh, body.name, int(first))
             for body in placed

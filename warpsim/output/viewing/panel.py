@@ -25,7 +25,7 @@ class Panel:
         self._tuning = Tuning()
         self._slice: Any = None
         if isinstance(footage, Live):
-            self._damping = footage.world.scene.body[0].material.damping
+            self._damping = footage.damping
             self._gravity = float(np.linalg.norm(footage.world.scene.gravity))
 
     def build(self) -> None:

@@ -8,8 +8,9 @@ from pxr import Usd, UsdGeom
 from warpsim.arrays import Floats
 from warpsim.assets import READERS, check_file
 from warpsim.assets.model import Mesh
-from warpsim.assets.usd import open_stage, read_mesh, shown_prims, world_matrix
+from warpsim.assets.usd import read_mesh
 from warpsim.assets.usd_looks import LookReader
+from warpsim.assets.usd_stage import open_stage, shown_prims, world_matrix
 from warpsim.errors import InputError, about
 from warpsim.output.usd import COLLIDERS
 from warpsim.output.viewing.footage import Actor, Still
@@ -40,6 +41,8 @@ class Playback:
         for prim in prims:
             with about(path):
                 mesh = read_mesh(prim, Usd.TimeCode(self.frame), looks)
+            matrix = world_matrix(prim, Usd.TimeCode(self.frame))
+            mesh = mesh.transformed(matrix[:, :3], matrix[:, 3])
             is_collider = prim.GetPath().HasPrefix(COLLIDERS)
             if not len(mesh.counts):
                 continue

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from warpsim.scene.body import Body
+from warpsim.scene.material import Region
 from warpsim.scene.model import Scene
+from warpsim.scene.rigging import Flesh
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Tuning:
             gravity = self.gravity * (
                 gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, -1.0, 0.0])
             )
-        bodies = tuple(self._body(body, young[body.name]) for body in scene.body)
+        bodies = tuple(self._body(body, young[body.name]) if young[body.name] else body for body in scene.body)
         return scene.model_copy(update={"gravity": tuple(gravity.tolist()), "body": bodies})
 
     def _body(self, body: Body, young: float) -> Body:
@@ -29,8 +31,9 @@ class Tuning:
         changes = {"frequency": frequency * self.stiffness**0.5} if frequency else {"young": young * self.stiffness}
         if self.damping is not None:
             changes["damping"] = self.damping
-        regions = []
-        for region in body.region:
-            scaled = {"young": region.material.young and region.material.young * self.stiffness}
-            regions.append(region.model_copy(update={"material": region.material.model_copy(update=scaled)}))
-        return body.model_copy(update={"material": body.material.model_copy(update=changes), "region": tuple(regions)})
+        parts = {key: tuple(map(self._part, getattr(body, key))) for key in ("region", "flesh")}
+        return body.model_copy(update={"material": body.material.model_copy(update=changes)} | parts)
+
+    def _part(self, part: Region | Flesh) -> Region | Flesh:
+        scaled = {"young": part.material.young and part.material.young * self.stiffness}
+        return part.model_copy(update={"material": part.material.model_copy(update=scaled)})

@@ -3,26 +3,26 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
 from warpsim.device import upload
 from warpsim.fem.operators import inverse_rest_edges
 from warpsim.kernels import elasticity as kernels
 from warpsim.kernels.lanes import LANES
-from warpsim.methods.projective.packing import Packed
 
 
 class Elements:
-    def __init__(self, packed: Packed) -> None:
-        self._count = len(packed.tets)
+    def __init__(self, nodes: Floats, tets: Ints, coefficients: Floats, rest_volume: Floats) -> None:
+        """`coefficients` are a, b, c, d, p and q of kernels.elasticity."""
+        self._count = len(tets)
         blocks = -(-self._count // LANES)
         self._threads = blocks if wp.get_device().is_cpu else blocks * LANES
-        self._tets = upload(packed.tets, wp.vec4i)
+        self._tets = upload(tets, wp.vec4i)
         rows = np.zeros((blocks * LANES, kernels.MODEL_ROWS))
-        rows[: self._count, :9] = inverse_rest_edges(packed.nodes, packed.tets).reshape(-1, 9)
-        rows[: self._count, 9:] = packed.coefficients
+        rows[: self._count, :9] = inverse_rest_edges(nodes, tets).reshape(-1, 9)
+        rows[: self._count, 9:] = coefficients
         self._model = upload(rows.reshape(blocks, LANES, -1).mT.ravel(), float)
         self._work = wp.zeros(blocks * LANES * kernels.WORK_ROWS, float)
-        self._rest_volume = upload(packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1)), float)
+        self._rest_volume = upload(rest_volume, float)
         self.strain = wp.zeros(blocks * LANES * kernels.STRAIN_ROWS, float)
 
     def add_gradient(self, position: wp.array, gradient: wp.array, viscous: bool = True) -> None:

@@ -1,0 +1,229 @@
+"""The step of a control lattice that a skeleton drives.
+
+The material point X is at sum phi(X) (s + u). The coefficients s are the lattice skinned by its joints; u is the state.
+The elastic energy is linearised about each joint's transform T, with rotation R, and blended by the skin weights:
+
+    1/2 sum over regions of d^T (R K R^T + B) d,    d = u if layered, and s + u - T X if raw.
+
+B holds the springs that keep flesh from twisting round a bone, and that hold soft bones. K and B are constant.
+"""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.integration import Scheme
+from warpsim.kernels.lanes import fetch, padded, xyz
+from warpsim.kernels.objective import Iterate
+from warpsim.kernels.posing import Poses
+from warpsim.kernels.rotation import safe_rotation
+from warpsim.kernels.sparse import Rows, row_times
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.struct
+class Character:
+    gravity: wp.vec3  # zero if layered
+    raw: int
+    looping: int
+    sharpest_kick: float  # m/s in one step; more is a cut in the clip, and no motion
+
+
+@wp.struct
+class Functions:
+    """Per basis function, but for the influences."""
+
+    character: wp.array[int]
+    rest: wp.array[wp.vec4d]  # X and 1 at a lattice vertex; zero for a finer function
+    start: wp.array[int]  # its influences
+    node: wp.array[int]
+    arm: wp.array[wp.vec4d]  # a weighted point in the node's space
+    skinned: wp.array2d[wp.vec3d]  # s, at [steps ago, function]
+    # the state
+    offset: wp.array[wp.vec4]
+    last_offset: wp.array[wp.vec4]
+    velocity: wp.array[wp.vec4]
+    last_velocity: wp.array[wp.vec4]
+    # within a step
+    coasting: wp.array[wp.vec4]  # the offset that inertia alone would give
+    residual: wp.array[wp.vec4]  # the gradient at the first guess
+
+
+@wp.struct
+class Regions:
+    node: wp.array[int]  # or -1 for a frame that stands still
+    from_rest: wp.array[wp.mat44d]
+    transform: wp.array[wp.mat44d]
+    rotation: wp.array[wp.mat33]
+
+
+@wp.struct
+class Piece:
+    """One region's share of one block."""
+
+    stiffness: wp.mat33
+    spring: float
+    frame: int  # the region that turns the stiffness
+    region: int
+
+
+@wp.struct
+class Blocks:
+    """The step's matrix, in rows of 3 x 3 blocks."""
+
+    start: wp.array[int]
+    column: wp.array[int]
+    inertia: wp.array[float]  # M / h^2
+    drag: wp.array[float]  # C / h
+    first_piece: wp.array[int]
+    pieces: wp.array[Piece]
+    total: wp.array[wp.mat33]
+
+
+@wp.func
+def head(v: wp.vec4d) -> wp.vec3d:
+    return wp.vec3d(v[0], v[1], v[2])
+
+
+@wp.kernel
+def skin_lattice(poses: Poses, functions: Functions) -> None:
+    ago, a = wp.tid()
+    total = wp.vec4d()
+    for k in range(functions.start[a], functions.start[a + 1]):
+        total += poses.world[ago, functions.node[k]] * functions.arm[k]
+    functions.skinned[ago, a] = head(total)
+
+
+@wp.kernel
+def pose_regions(poses: Poses, regions: Regions) -> None:
+    region = wp.tid()
+    transform = regions.from_rest[region]
+    if regions.node[region] >= 0:
+        transform = poses.world[0, regions.node[region]] * transform
+    linear = wp.mat33()
+    for row in range(3):
+        linear[row] = wp.vec3(head(transform[row]))
+    regions.transform[region] = transform
+    regions.rotation[region] = safe_rotation(linear)
+
+
+@wp.kernel
+def predict(
+    scheme: Scheme, time: wp.array[wp.float64], characters: wp.array[Character], functions: Functions, iterate: Iterate
+) -> None:
+    a = wp.tid()
+    character = characters[functions.character[a]]
+    blend = float(scheme.blend)
+    h = float(scheme.h)
+    dt = h / (1.0 - blend)
+    kick = wp.vec3(functions.skinned[0, a] - wp.float64(2.0) * functions.skinned[1, a] + functions.skinned[2, a]) / dt
+    kick *= wp.min(1.0, character.sharpest_kick / wp.max(wp.length(kick), 1.0e-30))
+    if character.looping == 0 and float(time[0]) < 1.5 * dt:  # a clip starts in motion, and not with a jolt
+        kick = wp.vec3()
+    drift = blend * (functions.offset[a] - functions.last_offset[a])
+    coast = drift + h * (functions.velocity[a] + blend * (functions.velocity[a] - functions.last_velocity[a]))
+    acceleration = float(functions.rest[a][3]) * character.gravity - kick / dt
+    functions.coasting[a] = functions.offset[a] + coast + padded(h * h * acceleration, 0.0)
+    iterate.start[a] = functions.offset[a] + drift
+    iterate.delta[a] = coast
+
+
+@wp.func
+def strayed(functions: Functions, regions: Regions, region: int, b: int) -> wp.vec3:
+    """s - T X."""
+    return wp.vec3(functions.skinned[0, b] - head(regions.transform[region] * functions.rest[b]))
+
+
+@wp.kernel
+def assemble(
+    characters: wp.array[Character], regions: Regions, blocks: Blocks, functions: Functions, iterate: Iterate
+) -> None:
+    """The rows of the functions in use, and the gradient at the first guess."""
+    a = wp.tid()
+    iterate.target[a] = iterate.delta[a]
+    iterate.drift[a] = iterate.delta[a]
+    residual = wp.vec3()
+    if iterate.free[a] > 0.0:
+        raw = characters[functions.character[a]].raw != 0
+        for k in range(blocks.start[a], blocks.start[a + 1]):
+            b = blocks.column[k]
+            if iterate.free[b] > 0.0 or functions.rest[b][3] > wp.float64(0.0):
+                total = wp.diag(wp.vec3(blocks.inertia[k] + blocks.drag[k]))
+                for p in range(blocks.first_piece[k], blocks.first_piece[k + 1]):
+                    piece = blocks.pieces[p]
+                    rotation = regions.rotation[piece.frame]
+                    turned = rotation * piece.stiffness * wp.transpose(rotation)
+                    total += turned + wp.diag(wp.vec3(piece.spring))
+                    if raw:
+                        residual += turned * strayed(functions, regions, piece.frame, b)
+                        residual += piece.spring * strayed(functions, regions, piece.region, b)
+                blocks.total[k] = total
+                residual += total * xyz(fetch(functions.offset, b) + fetch(iterate.delta, b))
+                residual -= xyz(
+                    blocks.inertia[k] * fetch(functions.coasting, b) + blocks.drag[k] * fetch(iterate.start, b)
+                )
+    functions.residual[a] = padded(residual, 0.0)
+
+
+@wp.kernel
+def add_gradient(blocks: Blocks, functions: Functions, iterate: Iterate) -> None:
+    """Of the quadratic round the first guess."""
+    a = wp.tid()
+    if iterate.free[a] > 0.0:
+        change = wp.vec3()
+        for k in range(blocks.start[a], blocks.start[a + 1]):
+            b = blocks.column[k]
+            if iterate.free[b] > 0.0:
+                change += blocks.total[k] * xyz(fetch(iterate.delta, b) - fetch(iterate.target, b))
+        residual = xyz(functions.residual[a])
+        energy = wp.dot(residual + 0.5 * change, xyz(iterate.delta[a] - iterate.target[a]))
+        iterate.gradient[a] = iterate.gradient[a] + padded(residual + change, energy)
+
+
+@wp.kernel
+def mask(free: wp.array[float], values: wp.array[wp.vec4]) -> None:
+    values[wp.tid()] = free[wp.tid()] * values[wp.tid()]
+
+
+@wp.kernel
+def finish(scheme: Scheme, iterate: Iterate, functions: Functions) -> None:
+    a = wp.tid()
+    offset = functions.offset[a] + iterate.delta[a]
+    functions.last_velocity[a] = functions.velocity[a]
+    functions.velocity[a] = (offset - iterate.start[a]) / float(scheme.h)
+    functions.last_offset[a] = functions.offset[a]
+    functions.offset[a] = offset
+
+
+@wp.func
+def lattice_point(rows: Rows, row: int, functions: Functions, ago: int) -> wp.vec3d:
+    """sum phi s, from differences, since the float32 weights do not sum to exactly 1."""
+    origin = functions.skinned[ago, rows.column[rows.start[row]]]
+    total = origin
+    for k in range(rows.start[row], rows.start[row + 1]):
+        b = rows.column[k]
+        total += wp.float64(rows.value[k]) * functions.rest[b][3] * (functions.skinned[ago, b] - origin)
+    return total
+
+
+@wp.kernel
+def carry_raw(rows: Rows, raw: wp.array[int], functions: Functions, ago: int, points: wp.array[wp.vec3d]) -> None:
+    """Put the lattice's own skinning in place of the artist's."""
+    if raw[wp.tid()] != 0:
+        points[wp.tid()] = lattice_point(rows, wp.tid(), functions, ago)
+
+
+@wp.kernel
+def add_offsets(rows: Rows, values: wp.array[wp.vec4], points: wp.array[wp.vec3d]) -> None:
+    points[wp.tid()] = points[wp.tid()] + wp.vec3d(xyz(row_times(rows, wp.tid(), values)))
+
+
+@wp.kernel
+def add_grab(
+    rows: Rows, stiffness: wp.array[float], target: wp.array[wp.vec3d], start: wp.array[wp.vec3d], iterate: Iterate
+) -> None:
+    """One thread. `start` is where the held point is if delta is zero."""
+    lag = wp.vec3(start[0] - target[0]) + xyz(row_times(rows, 0, iterate.delta))
+    for k in range(rows.start[0], rows.start[1]):
+        energy = wp.where(k == 0, 0.5 * wp.length_sq(lag), 0.0)
+        wp.atomic_add(iterate.gradient, rows.column[k], stiffness[0] * padded(rows.value[k] * lag, energy))

@@ -1,0 +1,36 @@
+"""A sparse matrix of scalars, applied to vectors."""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.lanes import fetch, xyz
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.struct
+class Rows:
+    start: wp.array[int]
+    column: wp.array[int]
+    value: wp.array[float]
+
+
+@wp.func
+def row_times(rows: Rows, row: int, values: wp.array[wp.vec4]) -> wp.vec4:
+    total = wp.vec4()
+    for k in range(rows.start[row], rows.start[row + 1]):
+        total += rows.value[k] * fetch(values, rows.column[k])
+    return total
+
+
+@wp.kernel
+def multiply(rows: Rows, values: wp.array[wp.vec4], keep: float, scale: float, result: wp.array[wp.vec4]) -> None:
+    """result <- keep result + scale A values."""
+    row = wp.tid()
+    result[row] = wp.where(keep == 0.0, wp.vec4(), keep * result[row]) + scale * row_times(rows, row, values)
+
+
+@wp.kernel
+def add_to_points(rows: Rows, values: wp.array[wp.vec4], keep: float, points: wp.array[wp.vec3]) -> None:
+    row = wp.tid()
+    points[row] = wp.where(keep == 0.0, wp.vec3(), keep * points[row]) + xyz(row_times(rows, row, values))

@@ -1,0 +1,69 @@
+"""The step's quadratic energy on the device."""
+
+from typing import Any
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.arrays import offsets
+from warpsim.assets.rig import affine
+from warpsim.device import assemble, upload, upload_records, zeros
+from warpsim.kernels import lattice
+from warpsim.methods.lattice.character import Character
+from warpsim.methods.lattice.drive import Drive
+from warpsim.methods.lattice.tissue import Tissue
+from warpsim.scene.placement import PlacedBody
+
+
+class Blended:
+    """Each body has a region for each joint, and one more that stands still, for globally linear elasticity."""
+
+    def __init__(
+        self, bodies: list[PlacedBody], characters: list[Character], tissues: list[Tissue], drive: Drive, h: float
+    ) -> None:
+        self._drive = drive
+        first_region = offsets([len(own.anatomy.nodes) + 1 for own in characters])
+        nodes, from_rest, columns = [], [], []
+        for index, (body, own, tissue) in enumerate(zip(bodies, characters, tissues, strict=True)):
+            nodes += [*own.anatomy.nodes + drive.player.first_node[index], -1]
+            from_rest += [*np.linalg.pinv(own.rig.default_matrices()[own.anatomy.nodes])]
+            from_rest.append(affine(body.settings.turn, np.array(body.settings.position)))
+            pieces, kind = tissue.pieces, body.settings.lattice.elasticity
+            key = (pieces.row + drive.first[index]) * drive.count + pieces.column + drive.first[index]
+            region = pieces.region + first_region[index]
+            frame = np.full_like(region, first_region[index + 1] - 1) if kind == "linear" else region
+            columns.append((key, pieces.stiffness * (kind != "nonlinear"), pieces.spring, frame, region))
+        key, stiffness, spring, frame, region = map(np.concatenate, zip(*columns, strict=True))
+        order = np.argsort(key, kind="stable")
+        blocks, first_piece = np.unique(key[order], return_index=True)
+        row, column = np.divmod(blocks, drive.count)
+        mass, drag = (
+            sparse.csr_array(sparse.block_diag([getattr(t, name) for t in tissues])) for name in ("mass", "drag")
+        )
+        self._regions = assemble(
+            lattice.Regions,
+            node=upload(nodes, int),
+            from_rest=upload(np.array(from_rest), wp.mat44d),
+            **zeros(len(nodes), wp.mat44d, "transform"),
+            **zeros(len(nodes), wp.mat33, "rotation"),
+        )
+        fields = {"stiffness": stiffness, "spring": spring, "frame": frame, "region": region}
+        self._blocks = assemble(
+            lattice.Blocks,
+            start=upload(np.searchsorted(row, np.arange(drive.count + 1)), int),
+            column=upload(column, int),
+            inertia=upload(mass[row, column] / h**2, float),
+            drag=upload(drag[row, column] / h, float),
+            first_piece=upload(np.append(first_piece, len(key)), int),
+            pieces=upload_records(lattice.Piece, **{name: values[order] for name, values in fields.items()}),
+            total=wp.zeros(len(blocks), wp.mat33),
+        )
+
+    def assemble(self, characters: wp.array, iterate: Any) -> None:
+        drive, regions = self._drive, self._regions
+        wp.launch(lattice.pose_regions, len(regions.node), [drive.player.poses, regions])
+        wp.launch(lattice.assemble, drive.count, [characters, regions, self._blocks, drive.functions, iterate])
+
+    def add_gradient(self, iterate: Any) -> None:
+        wp.launch(lattice.add_gradient, self._drive.count, [self._blocks, self._drive.functions, iterate])

@@ -1,0 +1,141 @@
+"""One rigged body prepared on the host, in its own frame and its default pose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.assets.rig import Rig
+from warpsim.geometry.graphs import adjacency
+from warpsim.geometry.grid import default_resolution, expected_cells, fit_grid
+from warpsim.geometry.proxy import Proxy
+from warpsim.geometry.samples import Samples, sample_object
+from warpsim.geometry.solid import Solid
+from warpsim.geometry.soup import Soup, clean_soup, triangle_weights
+from warpsim.geometry.volume import Embedding
+from warpsim.linalg.factor import HostFactor
+from warpsim.methods.lattice.anatomy import Anatomy, study
+from warpsim.methods.lattice.control import automatic_lattice, users_lattice
+from warpsim.methods.lattice.space import Space, build_space
+from warpsim.rigging.rigs import local_rig
+from warpsim.rigging.surface import skinned_proxy
+from warpsim.scene.placement import PlacedBody
+
+DEFAULT_CELLS = 110
+SAMPLES = 25_000
+LEAST_WEIGHT = 0.1  # of a region in a tetrahedron, or of a joint in a vertex
+SPREAD = 0.02  # how freely weights spread from the surface, against how well they fit it
+
+
+@dataclass(frozen=True)
+class Character:
+    body: PlacedBody
+    rig: Rig
+    anatomy: Anatomy
+    space: Space
+    spacing: float
+    weights: Floats  # of each joint at each fine node
+    at_vertices: Embedding  # the asset's, in the fine tetrahedra
+    amount: Floats  # at those
+    area: Floats  # of each surface sample
+    proxy: Proxy
+
+    @property
+    def on_hard_bone(self) -> Flags:
+        """The functions whose coefficients the skeleton gives."""
+        soft = np.array([*(self.anatomy.soft[bone.joint] for bone in self.anatomy.bones), True])
+        return np.r_[~soft[self.space.control.bone], np.zeros(len(self.space.node) - self.space.coarse, bool)]
+
+    def regions(self) -> sparse.csr_array:
+        return _strongest(self.weights[self.space.tets].mean(axis=1))
+
+    def influences(self) -> tuple[Ints, Ints, Floats]:
+        """The lattice vertex, the rig's node and the weighted point in that node's space, of each, by vertex."""
+        control, bones = self.space.control, self.anatomy.bones
+        free = sparse.coo_array(
+            sparse.diags_array(1.0 * (control.bone < 0)) @ _strongest(self.weights[: self.space.coarse])
+        )
+        vertex, node, weight, point = (
+            [free.row],
+            [self.anatomy.nodes[free.col]],
+            [free.data],
+            [control.cells.nodes[free.row]],
+        )
+        for index in np.flatnonzero(control.bone >= 0):
+            bone, along = bones[control.bone[index]], control.along[index]
+            vertex.append(np.array([index, index]))
+            node.append(np.array([self.anatomy.nodes[bone.joint], bone.end_node]))
+            weight.append(np.array([1.0 - along, along]))
+            point.append(
+                np.array([bone.start, bone.end])
+                + control.cells.nodes[index]
+                - bone.start
+                - along * (bone.end - bone.start)
+            )
+        order = np.argsort(np.concatenate(vertex), kind="stable")
+        nodes, weights, points = (np.concatenate(column)[order] for column in (node, weight, point))
+        from_rest = np.linalg.pinv(self.rig.default_matrices())[nodes]
+        arms = np.einsum("nij,nj->ni", from_rest, np.c_[points, np.ones(len(points))]) * weights[:, None]
+        return np.concatenate(vertex)[order], nodes, arms
+
+
+def prepare_character(body: PlacedBody) -> Character:
+    settings, rig = body.settings, local_rig(body)
+    points = body.asset.points * settings.scale
+    soup = clean_soup(points, body.asset.triangles)
+    solid, resolution = Solid(soup), settings.resolution or default_resolution(soup, DEFAULT_CELLS)
+    spacing = float(soup.extent.max() / resolution)
+    sampling = max(2 * resolution, default_resolution(soup, 800))
+    parts = int(np.clip(np.cbrt(SAMPLES / expected_cells(soup, sampling)), 2, 6))
+    samples = sample_object(soup, solid, fit_grid(soup, sampling), parts, settings.glue)
+    surface = samples.points[: samples.on_surface]
+    anatomy = study(
+        rig, rig.clip(settings.clip), settings.flesh, surface, samples.area, _sample_weights(soup, samples, rig)
+    )
+
+    if settings.lattice.file:
+        control = users_lattice(settings.lattice.file, np.array(settings.scale), anatomy.bones, body.size)
+    else:
+        tree = KDTree(samples.points, balanced_tree=False)
+        control = automatic_lattice(anatomy.bones, surface, spacing, lambda at: tree.query(at)[0] < 0.3 * spacing)
+    space = build_space(control, samples, solid, settings.lattice.levels)
+
+    sample_of = soup.point_of.copy()  # a vertex that no face uses goes with the nearest one that does
+    sample_of[sample_of < 0] = KDTree(soup.points).query(points[sample_of < 0])[1]
+    amount = 1.0 + anatomy.weights[sample_of] @ (anatomy.amount - 1.0)
+    weights, visible = _spread(space, anatomy, samples.area), space.samples[sample_of]
+    return Character(
+        body, rig, anatomy, space, spacing, weights, visible, amount, samples.area, skinned_proxy(soup, solid)
+    )
+
+
+def _sample_weights(soup: Soup, samples: Samples, rig: Rig) -> sparse.csr_array:
+    corners = soup.triangles[samples.triangle]
+    shares = triangle_weights(samples.points[: samples.on_surface], soup.points[corners])
+    rows = np.repeat(np.arange(len(corners)), 3)
+    of_vertices = sparse.csr_array(
+        (shares.ravel(), (rows, soup.originals()[corners].ravel())), (len(corners), len(rig.points))
+    )
+    return sparse.csr_array(of_vertices @ rig.node_weights())
+
+
+def _spread(space: Space, anatomy: Anatomy, area: Floats) -> Floats:
+    """The surface's weights, carried smoothly into the volume."""
+    at_samples = abs(space.samples.matrix(len(space.nodes))).T @ sparse.diags_array(area + 1e-6 * area.mean())
+    graph = adjacency(len(space.nodes), space.levels[-1].edges()).astype(float)
+    fit = at_samples.sum(axis=1)
+    smoothing = SPREAD * fit[fit > 0].mean() * (sparse.diags_array(graph.sum(axis=1) + 1e-9) - graph)
+    weights = HostFactor(sparse.csr_array(sparse.diags_array(fit) + smoothing)).solve(
+        (at_samples @ anatomy.weights).toarray()
+    )
+    return (weights + 1e-12) / (weights + 1e-12).sum(axis=1, keepdims=True)
+
+
+def _strongest(weights: Floats) -> sparse.csr_array:
+    """Small weights fade out, so that few are left and none ends in a step."""
+    kept = sparse.coo_array(np.maximum(weights - LEAST_WEIGHT * weights.max(axis=1, keepdims=True), 0.0))
+    return sparse.csr_array(
+        (kept.data / totals(kept.row, kept.data)[kept.row], (kept.row, kept.col)), shape=weights.shape
+    )
