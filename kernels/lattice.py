@@ -147,7 +147,7 @@ def assemble(
         raw = characters[functions.character[a]].raw != 0
         for k in range(blocks.start[a], blocks.start[a + 1]):
             b = blocks.column[k]
-            if iterate.free[b] > 0.0 or functions.rest[b][3] > wp.float64(0.0):
+            if iterate.free[b] > 0.0 or (raw and functions.rest[b][3] > wp.float64(0.0)):
                 total = wp.diag(wp.vec3(blocks.inertia[k] + blocks.drag[k]))
                 for p in range(blocks.first_piece[k], blocks.first_piece[k + 1]):
                     piece = blocks.pieces[p]
@@ -165,16 +165,29 @@ def assemble(
     functions.residual[a] = padded(residual, 0.0)
 
 
+@wp.func_native("""
+    wp::vec3 total;
+    for (int k = blocks.start.data[a], stop = blocks.start.data[a + 1]; k < stop; ++k) {
+        const int b = blocks.column.data[k];
+        if (free.data[b] == 0.0f) continue;
+        const wp::vec4 e = delta.data[b] - target.data[b];
+        const float* m = (const float*)(blocks.total.data + k);
+        for (int i = 0; i < 3; ++i) total[i] += m[3 * i] * e[0] + m[3 * i + 1] * e[1] + m[3 * i + 2] * e[2];
+    }
+    return total;
+""")
+def block_row_times(
+    blocks: Blocks, a: int, free: wp.array[float], delta: wp.array[wp.vec4], target: wp.array[wp.vec4]
+) -> wp.vec3:
+    """Row `a` times delta - target."""
+
+
 @wp.kernel
 def add_gradient(blocks: Blocks, functions: Functions, iterate: Iterate) -> None:
     """Of the quadratic round the first guess."""
     a = wp.tid()
     if iterate.free[a] > 0.0:
-        change = wp.vec3()
-        for k in range(blocks.start[a], blocks.start[a + 1]):
-            b = blocks.column[k]
-            if iterate.free[b] > 0.0:
-                change += blocks.total[k] * xyz(fetch(iterate.delta, b) - fetch(iterate.target, b))
+        change = block_row_times(blocks, a, iterate.free, iterate.delta, iterate.target)
         residual = xyz(functions.residual[a])
         energy = wp.dot(residual + 0.5 * change, xyz(iterate.delta[a] - iterate.target[a]))
         iterate.gradient[a] = iterate.gradient[a] + padded(residual + change, energy)

@@ -21,15 +21,26 @@ class Skin:
     offset: wp.array[wp.vec3]
 
 
+@wp.func_native("""
+    wp::vec3d total;
+    for (int k = skin.start.data[vertex], stop = skin.start.data[vertex + 1]; k < stop; ++k) {
+        const double* m = (const double*)(bindings.data + first + skin.binding.data[k]);
+        for (int i = 0; i < 3; ++i)
+            total[i] += skin.weight.data[k] * (m[4 * i] * p[0] + m[4 * i + 1] * p[1] + m[4 * i + 2] * p[2] + m[4 * i + 3]);
+    }
+    return total;
+""")
+def blend(skin: Skin, bindings: wp.array2d[wp.mat44d], first: int, vertex: int, p: wp.vec3d) -> wp.vec3d:
+    """The weighted sum of `p` under the vertex's bindings, which are counted from `first`."""
+
+
 @wp.func
 def skinned(skin: Skin, poses: Poses, ago: int, vertex: int) -> wp.vec3d:
     point = skin.point[vertex]
-    for k in range(skin.morph_start[vertex], skin.morph_start[vertex + 1]):
-        point += poses.morph[ago, skin.morph[k]] * wp.vec3d(skin.offset[k])
-    total = wp.vec3d()
-    for k in range(skin.start[vertex], skin.start[vertex + 1]):
-        total += skin.weight[k] * wp.transform_point(poses.binding[ago, skin.binding[k]], point)
-    return total
+    if skin.morph.shape[0] > 0:
+        for k in range(skin.morph_start[vertex], skin.morph_start[vertex + 1]):
+            point += poses.morph[ago, skin.morph[k]] * wp.vec3d(skin.offset[k])
+    return blend(skin, poses.binding, ago * poses.binding.shape[1], vertex, point)
 
 
 @wp.kernel

@@ -15,12 +15,14 @@ class Rows:
     value: wp.array[float]
 
 
-@wp.func
+@wp.func_native("""
+    wp::vec4 total;
+    for (int k = rows.start.data[row], stop = rows.start.data[row + 1]; k < stop; ++k)
+        total += rows.value.data[k] * values.data[rows.column.data[k]];
+    return total;
+""")
 def row_times(rows: Rows, row: int, values: wp.array[wp.vec4]) -> wp.vec4:
-    total = wp.vec4()
-    for k in range(rows.start[row], rows.start[row + 1]):
-        total += rows.value[k] * fetch(values, rows.column[k])
-    return total
+    """Native, like the other inner loops over rows: Warp's own indexing would cost more than the arithmetic."""
 
 
 @wp.kernel

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from warpsim.assets.model import Asset
-from warpsim.scenes import creatures, props, sets
+from warpsim.scenes import creatures, props, pup, sets
 
 GENERATORS: dict[str, Callable[[], Asset]] = {
     "beam": props.beam,
@@ -16,5 +16,6 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "jelly": props.jelly,
     "octopus": creatures.octopus,
     "piglet": creatures.piglet,
+    "pup": pup.pup,
     "stairs": sets.stairs,
 }

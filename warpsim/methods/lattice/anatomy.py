@@ -14,6 +14,7 @@ from warpsim.geometry.segments import distance_to_segments
 from warpsim.scene.rigging import Flesh
 
 SOFT_WORDS = {"tail", "ear", "ears", "hair", "ponytail", "braid", "antenna", "whisker", "belly", "cape", "tentacle"}
+SKULL_WORDS = {"head", "skull", "jaw"}
 PAST_CENTROID = 1.5  # how far a last bone runs, in distances from its joint to the middle of its flesh
 
 
@@ -35,6 +36,7 @@ class Anatomy:
     weights: sparse.csr_array  # surface samples by joints
     bones: list[Bone]  # those with the most flesh first
     radius: Floats  # of the flesh round the joint's bones
+    is_skull: Flags
     soft: Flags
     softness: Floats
     amount: Floats
@@ -71,12 +73,12 @@ def study(
         radius[joint] = np.sqrt(np.average(np.square(_distances(own, found)), weights=mass))
 
     names = [rig.names[node] for node in nodes]
-    soft, softness, amount = np.array([_sounds_soft(name) for name in names]), np.ones(len(nodes)), np.ones(len(nodes))
+    soft, softness, amount = _called(names, SOFT_WORDS), np.ones(len(nodes)), np.ones(len(nodes))
     matches = [_matching(rig, table, index)[nodes] for index, table in enumerate(tables)]
     for table, chosen in zip(tables, matches, strict=True):
         for column_of, value in ((soft, table.soft_bone), (softness, table.softness), (amount, table.amount)):
             column_of[chosen] = column_of[chosen] if value is None else value
-    return Anatomy(nodes, weights, bones, radius, soft, softness, amount, matches)
+    return Anatomy(nodes, weights, bones, radius, _called(names, SKULL_WORDS), soft, softness, amount, matches)
 
 
 def _distances(points: Floats, bones: list[Bone]) -> Floats:
@@ -95,8 +97,9 @@ def _merging(rig: Rig, clip: Clip) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(carrier)), (np.arange(len(carrier)), carrier)), shape=(len(carrier),) * 2)
 
 
-def _sounds_soft(name: str) -> bool:
-    return any(word.lower() in SOFT_WORDS for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name))
+def _called(names: list[str], words: set[str]) -> Flags:
+    split = (re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name) for name in names)
+    return np.array([any(word.lower() in words for word in own) for own in split])
 
 
 def _matching(rig: Rig, table: Flesh, index: int) -> Flags:

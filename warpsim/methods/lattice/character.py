@@ -23,9 +23,9 @@ from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import skinned_proxy
 from warpsim.scene.placement import PlacedBody
 
-DEFAULT_CELLS = 110
+DEFAULT_CELLS = 85
 SAMPLES = 25_000
-LEAST_WEIGHT = 0.1  # of a region in a tetrahedron, or of a joint in a vertex
+LEAST_WEIGHT = 0.15  # of a region in a tetrahedron, or of a joint in a vertex
 SPREAD = 0.02  # how freely weights spread from the surface, against how well they fit it
 
 

@@ -15,6 +15,7 @@ from warpsim.linalg.choice import linear_solver
 from warpsim.linalg.islands import Islands
 from warpsim.methods.lattice.adaptation import Adaptation
 from warpsim.methods.lattice.blended import Blended
+from warpsim.methods.lattice.calibration import SHARPEST_KICK, record_shaking
 from warpsim.methods.lattice.character import Character, prepare_character
 from warpsim.methods.lattice.constraints import Constraints
 from warpsim.methods.lattice.drive import Drive
@@ -28,8 +29,7 @@ from warpsim.scene.placement import PlacedBody
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.unknowns import Unknowns, new_iterate
 
-SHARPEST_KICK = 8.0  # sizes per second
-PRECISION = 2e-6  # of a step's move, in sizes
+PRECISION = 1e-5  # of a step's move, in sizes
 SETTLING, LONGEST_PREROLL = 6.0, 20.0  # decay times of the lowest mode, and s
 
 
@@ -87,8 +87,10 @@ class LatticeMethod:
         for index, (body, own) in enumerate(zip(self._bodies, self._characters, strict=True)):
             if body.original not in made:
                 nodes = body.to_original(own.space.basis @ self._drive.coefficients(index))
+                shaking = record_shaking(own, self._drive.player, index, self._stepping.time)
                 with about(body.original.key):
-                    made[body.original] = prepare_tissue(own, nodes[own.space.tets].mean(axis=1))
+                    made[body.original] = prepare_tissue(own, nodes[own.space.tets].mean(axis=1), shaking)
+        self._drive.pose(1, 1)
         return [made[body.original] for body in self._bodies]
 
     def _preconditioner(self, movable: np.ndarray) -> tuple[Floats, sparse.csr_array]:

@@ -6,17 +6,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
+from warpsim.geometry.volume import Embedding
+from warpsim.methods.lattice.calibration import Shaking
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.geometry.graphs import components
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.integrals import Integrals, Pieces
 from warpsim.methods.protocol import BodyInfo
 
-# Without `young` or `frequency`, the loosest flesh gives under acceleration as a mass on a spring of this frequency.
-LOOSEST_HZ, LOOSEST_SHARE = 3.0, 0.01  # of the surface
-SOFT_BONE_HZ = 4.0
-BONE_RADIUS = 0.35  # of the flesh's
+FLESH_LAG, SOFT_BONE_LAG = 0.045, 0.08  # sizes, at the most, for a stiffness that the clip decides
+LOOSEST_SHARE = 0.01  # of the surface
+BONE_RADIUS, SKULL_RADIUS = 0.35, 0.7  # of the flesh's
+TETHER = 0.5  # the springs from layered flesh to the skinned pose, in shear moduli over the flesh's radius squared
 THINNEST_BONE = 0.15  # lattice spacings; the integration sees nothing thinner
 TWIST = 8.0  # the springs within a bone's radius, in shear moduli over that radius squared
 
@@ -31,7 +33,7 @@ class Tissue:
     info: BodyInfo
 
 
-def prepare_tissue(character: Character, middles: Floats) -> Tissue:
+def prepare_tissue(character: Character, middles: Floats, shaking: Shaking) -> Tissue:
     """`middles` are those of the fine tetrahedra at frame 0, in world space."""
     body, space, anatomy = character.body, character.space, character.anatomy
     regions = character.regions()
@@ -41,18 +43,24 @@ def prepare_tissue(character: Character, middles: Floats) -> Tissue:
         materials.change(chosen[joint], table.material, given.young or 1.0)
     integrals, volume = Integrals(space, regions), space.volume
     mass = integrals.products(volume * materials.density)
+    on_soft_bone = character.at_vertices[shaking.vertices].of(character.weights @ anatomy.soft[:, None])[:, 0] > 0.5
+    soft_hertz = shaking.frequency_for(SOFT_BONE_LAG, np.where(on_soft_bone, 1.0, np.inf), given.damping_in("lattice"))
 
     def stiffness(softness: Floats) -> tuple[Pieces, Floats, Floats]:
         mu, lam = (volume * modulus / softness for modulus in materials.lame())
         twist = mu * _twist_springs(character, joint)
-        loose = volume * materials.density * (2.0 * np.pi * SOFT_BONE_HZ) ** 2 * (regions @ anatomy.soft) / softness
+        loose = volume * materials.density * (2.0 * np.pi * soft_hertz) ** 2 * (regions @ anatomy.soft) / softness
         pieces, (twisting, holding) = integrals.pieces(mu, lam, [twist * (1.0 - regions @ anatomy.soft), loose])
         return replace(pieces, spring=twisting), holding, 2.0 * mu + lam / 3.0
 
     # The stiffness is found before `softness` acts, so that softening one joint stiffens no other.
     plain = stiffness(np.ones(len(volume)))
-    lowest, loosest = _frequencies(character, plain[0], mass)
-    scale = 1.0 if given.young else (given.frequency / lowest) ** 2 if given.frequency else (LOOSEST_HZ / loosest) ** 2
+    lowest, loosest, local = _frequencies(character, plain[0], mass, shaking.vertices)
+    if given.young or given.frequency:
+        scale = (given.frequency / lowest) ** 2 if given.frequency else 1.0
+    else:
+        relative = np.where(on_soft_bone, np.inf, local / loosest)
+        scale = (shaking.frequency_for(FLESH_LAG, relative, given.damping_in("lattice")) / loosest) ** 2
     softness = regions @ anatomy.softness
     pieces, holding, scalar = plain if (anatomy.softness == 1).all() else stiffness(softness)
     pieces = replace(pieces, stiffness=scale * pieces.stiffness, spring=scale * pieces.spring + holding)
@@ -76,17 +84,26 @@ def _twist_springs(character: Character, joint: np.ndarray) -> Floats:
     """Per tetrahedron, over its shear modulus. A loose part with no bone in it hangs on such springs all over."""
     space, anatomy = character.space, character.anatomy
     middles, springs = space.nodes[space.tets].mean(axis=1), np.zeros(len(joint))
-    radius = np.maximum(BONE_RADIUS * anatomy.radius, THINNEST_BONE * character.spacing)
+    radius = np.maximum(
+        np.where(anatomy.is_skull, SKULL_RADIUS, BONE_RADIUS) * anatomy.radius, THINNEST_BONE * character.spacing
+    )
     for own in np.unique(joint):
         distance = anatomy.distances(middles[joint == own], own)
         springs[joint == own] = TWIST * np.exp(-np.square(distance / radius[own])) / radius[own] ** 2
     island = components(len(space.nodes), space.levels[-1].edges())
     unheld = ~np.isin(island[space.tets[:, 0]], island[np.flatnonzero(space.control.bone >= 0)])
-    return max(character.body.settings.lattice.twist, 1e-4) * springs + unheld * TWIST / radius[joint] ** 2
+    settings, thickness = character.body.settings.lattice, np.maximum(anatomy.radius, 0.05 * character.spacing)
+    tethers = np.where(unheld, TWIST, TETHER * (not settings.raw)) / thickness[joint] ** 2
+    return max(settings.twist, 1e-4) * springs + tethers
 
 
-def _frequencies(character: Character, pieces: Pieces, mass: sparse.csr_array) -> tuple[float, float]:
-    """Hz, on the coarse lattice with soft bones held: of the lowest mode, and of the loosest flesh."""
+def _frequencies(
+    character: Character, pieces: Pieces, mass: sparse.csr_array, vertices: Ints
+) -> tuple[float, float, Floats]:
+    """Hz, on the coarse lattice with soft bones held: of the lowest mode, of the loosest flesh, and at `vertices`.
+
+    Flesh that sags by d under a unit acceleration counts as a mass on a spring, with omega^2 = 1 / d.
+    """
     space, anatomy = character.space, character.anatomy
     held = (space.control.bone >= 0) | (character.weights[: space.coarse] @ anatomy.soft > 0.5) * ~anatomy.soft.all()
     free = np.flatnonzero(~held) if not held.all() else np.arange(space.coarse)
@@ -99,6 +116,10 @@ def _frequencies(character: Character, pieces: Pieces, mass: sparse.csr_array) -
 
     load = mass[free][:, : space.coarse].sum(axis=1)
     sags = factor.solve(np.kron(load[:, None], np.eye(3))).reshape(len(free), 9)
-    sag = np.linalg.norm(space.values_at(space.samples)[:, free] @ sags, axis=1) / np.sqrt(3.0)
-    loosest = np.quantile(sag, 1.0 - LOOSEST_SHARE, weights=character.area, method="inverted_cdf") or 1.0 / lowest
-    return np.sqrt(lowest) / (2.0 * np.pi), 1.0 / (2.0 * np.pi * np.sqrt(loosest))
+
+    def sag_at(points: Embedding) -> Floats:
+        return np.linalg.norm(space.values_at(points)[:, free] @ sags, axis=1) / np.sqrt(3.0) + 1e-6 / lowest
+
+    loosest = np.quantile(sag_at(space.samples), 1.0 - LOOSEST_SHARE, weights=character.area, method="inverted_cdf")
+    local = sag_at(character.at_vertices[vertices])
+    return np.sqrt(lowest) / (2.0 * np.pi), loosest**-0.5 / (2.0 * np.pi), local**-0.5 / (2.0 * np.pi)

@@ -1,0 +1,112 @@
+"""A plump dog with a rig and a gallop. It stands on y = 0 and faces +Z."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from warpsim.arrays import Floats
+from warpsim.assets.model import Asset
+from warpsim.assets.rig import LINEAR, ROTATION, TRANSLATION, Channel, Clip, RigBuilder, affine
+from warpsim.scenes.sculpting import INK, Sculpture
+
+FUR, DARK, CREAM = "#d99a52", "#7a4526", "#fff1dc"
+STRIDE = 0.5  # s
+
+# name: parent, the joint's point, and the end and the radius of its bone
+_AXIS = {
+    "hips": (None, (0, 0.3, -0.17), (0, 0.3, 0.0), 0.115),
+    "chest": ("hips", (0, 0.3, 0.0), (0, 0.32, 0.16), 0.125),
+    "head": ("chest", (0, 0.37, 0.2), (0, 0.47, 0.3), 0.085),
+    "tail_1": ("hips", (0, 0.35, -0.26), (0, 0.42, -0.35), 0.028),
+    "tail_2": ("tail_1", (0, 0.42, -0.35), (0, 0.54, -0.38), 0.026),
+}
+_SIDE = {
+    "ear": ("head", (0.085, 0.53, 0.26), (0.16, 0.39, 0.235), 0.022),
+    "arm": ("chest", (0.075, 0.24, 0.13), (0.08, 0.13, 0.125), 0.042),
+    "paw": ("arm", (0.08, 0.13, 0.125), (0.08, 0.035, 0.135), 0.033),
+    "thigh": ("hips", (0.075, 0.25, -0.18), (0.082, 0.135, -0.19), 0.05),
+    "foot": ("thigh", (0.082, 0.135, -0.19), (0.082, 0.035, -0.185), 0.033),
+}
+_BONES = _AXIS | {
+    f"{name}_{side}": (
+        parent if parent in _AXIS else f"{parent}_{side}",
+        (x * a[0], *a[1:]),
+        (x * b[0], *b[1:]),
+        radius,
+    )
+    for side, x in (("l", 1), ("r", -1))
+    for name, (parent, a, b, radius) in _SIDE.items()
+}
+# name: degrees about X as mean + swing sin(2 pi (time / STRIDE - lag)); the right side comes a little later
+_GALLOP = {
+    "hips": (0, 9, 0.1),
+    "chest": (0, -8, 0.0),
+    "head": (0, -7, 0.2),
+    "tail_1": (-10, 10, 0.2),
+    "arm": (-8, 42, 0.0),
+    "paw": (25, 28, 0.2),
+    "thigh": (8, 38, 0.42),
+    "foot": (18, 22, 0.62),
+}
+
+
+def _sculpted() -> Asset:
+    clay = Sculpture(0.011)
+    clay.limb([(0, 0.3, -0.16, 0.11), (0, 0.29, -0.01, 0.125), (0, 0.31, 0.11, 0.115)], FUR)
+    clay.blob((0, 0.225, -0.02), (0.105, 0.085, 0.125), CREAM)
+    clay.blob((0, 0.46, 0.27), (0.098, 0.095, 0.1), FUR, blend=0.045)
+    clay.blob((0, 0.43, 0.37), (0.056, 0.046, 0.068), CREAM, blend=0.015)
+    clay.blob((0, 0.385, 0.39), (0.022, 0.03, 0.012), "#ee7b8b", blend=0.005, turn=(-25, 0, 0))
+    clay.bead((0, 0.455, 0.43), (0.023, 0.017, 0.016), INK)
+    clay.paint((0, 0.42, -0.06), (0.11, 0.07, 0.12), DARK, blend=0.012)
+    clay.paint((0, 0.29, 0.23), (0.06, 0.09, 0.06), CREAM, blend=0.015)
+    clay.limb([(0, 0.34, -0.24, 0.03), (0, 0.42, -0.35, 0.028), (0, 0.54, -0.38, 0.018)], FUR, blend=0.02)
+    clay.paint((0, 0.55, -0.38), 0.05, CREAM)
+    for side, x in (("l", 1.0), ("r", -1.0)):
+        for upper, lower in (
+            (_BONES[f"{a}_{side}"], _BONES[f"{b}_{side}"]) for a, b in (("arm", "paw"), ("thigh", "foot"))
+        ):
+            clay.limb(
+                [(*upper[1], upper[3] + 0.008), (*lower[1], lower[3]), (*lower[2], lower[3] - 0.003)], FUR, blend=0.02
+            )
+            clay.blob(np.add(lower[2], (0, -0.005, 0.012)).tolist(), (0.037, 0.03, 0.047), CREAM, blend=0.01)
+        clay.blob((0.138 * x, 0.455, 0.245), (0.017, 0.098, 0.048), DARK, blend=0.008, turn=(8, 0, 30 * x))
+        clay.eye((0.043 * x, 0.495, 0.342), 0.023, (0.25 * x, 0.1, 1))
+    return clay.asset("pup")
+
+
+def _weights(points: Floats) -> Floats:
+    """By how far each point is outside each bone's sausage."""
+    outside = []
+    for _, start, end, radius in _BONES.values():
+        arms, along = points - start, np.subtract(end, start)
+        outside.append(
+            np.linalg.norm(arms - (arms @ along / (along @ along)).clip(0, 1)[:, None] * along, axis=1) - radius
+        )
+    weights = np.exp((np.min(outside, axis=0) - outside).T / 0.012)
+    return weights * (weights > 0.01)
+
+
+def _gallop() -> Clip:
+    times, channels = np.linspace(0.0, STRIDE, 31), []
+    for node, name in enumerate(_BONES):
+        mean, swing, lag = _GALLOP.get(name.removesuffix("_l").removesuffix("_r"), (0, 0, 0))
+        angles = mean + swing * np.sin(2.0 * np.pi * (times / STRIDE - lag - 0.07 * name.endswith("_r")))
+        turns = Rotation.from_rotvec(np.outer(angles, [1, 0, 0]), degrees=True).as_quat()
+        channels.append(Channel(node, ROTATION, LINEAR, times, turns))
+    bounce = 0.035 + 0.035 * np.cos(2.0 * np.pi * (times / STRIDE - 0.72))
+    return Clip("run", (*channels, Channel(0, TRANSLATION, LINEAR, times, np.outer(bounce, [0, 1, 0, 0]))))
+
+
+def pup() -> Asset:
+    asset, builder, names = _sculpted(), RigBuilder(), list(_BONES)
+    for name, (parent, point, _, _) in _BONES.items():
+        offset = np.subtract(point, _BONES[parent][1] if parent else 0.0)
+        builder.add_node(name, names.index(parent) if parent else -1, affine(np.eye(3), offset))
+    builder.add_skin(
+        list(range(len(names))), np.array([affine(np.eye(3), -np.array(bone[1])) for bone in _BONES.values()])
+    )
+    weights = _weights(asset.points)
+    builder.add_mesh(asset.points, np.broadcast_to(np.arange(len(names)), weights.shape), weights, [])
+    return replace(asset, rig=builder.build([_gallop()]))
