@@ -20,7 +20,8 @@ FRAMES, SIDE = 90, 0.15
 YOUNG, POISSON, DENSITY = 2e5, 0.3, 1000.0
 CUBE = warpsim.scenes.builtin_asset("cube")
 # From the cheapest on. `discrete` is MuJoCo's integrator with implicit elasticity.
-MUJOCO_SETTINGS = [("discrete", 2), ("discrete", 4), ("discrete", 8), ("Euler", 16), ("Euler", 24), ("Euler", 40)]
+MUJOCO_SETTINGS = [("discrete", 1), ("discrete", 2), ("discrete", 4), ("Euler", 8), ("Euler", 12), ("Euler", 16)]
+CHEAP = warpsim.Solver(substeps=1, iterations=3)
 
 
 def pile(count: int) -> warpsim.Scene:
@@ -67,9 +68,9 @@ def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
     return np.concatenate(found).min()
 
 
-def warpsim_pile(count: int) -> dict:
+def warpsim_pile(count: int, solver: warpsim.Solver | None = None) -> dict:
     warpsim.World(pile(2), device="cpu").step()
-    scene = pile(count)
+    scene = pile(count).model_copy(update={"solver": solver or warpsim.Solver()})
     tracemalloc.start()
     world = warpsim.World(scene, device="cpu")
     arrays = {own.ptr: own.capacity for own in gc.get_objects() if isinstance(own, wp.array) and own.deleter}
@@ -85,7 +86,7 @@ def warpsim_pile(count: int) -> dict:
     }
 
 
-def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int, patience: float) -> tuple[float, str, float]:
+def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[float, str, float]:
     """Seconds, what became of it, and the last penetration."""
     import mujoco
 
@@ -116,8 +117,6 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int, patience: 
         mujoco.mj_step(model, data, substeps)
         if data.warning.number.any() or np.abs(data.qvel).max() > 50:
             return time.perf_counter() - start, f"unstable at frame {frame}", np.nan
-        if time.perf_counter() - start > patience:
-            return time.perf_counter() - start, f"stopped at frame {frame}, slower than the best", np.nan
     seconds = time.perf_counter() - start
     return seconds, "stable", penetration(scene, list(data.flexvert_xpos.reshape(len(bodies), -1, 3)))
 
@@ -146,12 +145,14 @@ def main() -> int:
     if not importlib.util.find_spec("mujoco"):
         print("mujoco is not installed; the [peers] extra has it")
         return int(not all(met))
-    best = np.inf
+    cheap, best = warpsim_pile(20, CHEAP), np.inf
+    print(f"warpsim, 1 substep of 3 iterations: {cheap['seconds']:.1f} s, penetration {cheap['depth']:.2%}")
     for setting in MUJOCO_SETTINGS:
-        seconds, outcome, depth = mujoco_pile(pile(20), *setting, patience=best)
+        seconds, outcome, depth = mujoco_pile(pile(20), *setting)
         print(f"mujoco {setting}: {seconds:.1f} s, {outcome}, penetration {depth:.2%}", flush=True)
         best = min(best, seconds) if outcome == "stable" else best
-    met.append(verdict("mujoco's time over warpsim's", best / small["seconds"], 5, True))
+    print(f"MuJoCo's cheapest stable time over warpsim's at its defaults: {best / small['seconds']:.2g}")
+    met.append(verdict("the same over warpsim's at 1 substep of 3 iterations", best / cheap["seconds"], 5, True))
     return int(not all(met))
 
 

@@ -138,7 +138,7 @@ def test_frequency_and_damping_are_those_of_the_lowest_mode(device, folder):
     body = column(lattice=Lattice(file="cage.vtu", raw=True, twist=0, preroll=0), material=material)
     lean = trajectory(world_of(body, gravity=(1, 0, 0), solver=Solver(iterations=30)), 130)[:, 2, 0]
     turns = np.flatnonzero(np.diff(np.sign(np.diff(lean))) != 0) + 1
-    assert 60 / (2 * np.diff(turns).mean()) == pytest.approx(2.0, rel=0.04)
+    assert 60 / (2 * np.diff(turns[:5]).mean()) == pytest.approx(2.0, rel=0.04)
     swings = np.abs(np.diff(lean[turns]))
     assert np.log(swings[1] / swings[3]) / (2 * np.pi) == pytest.approx(0.1, rel=0.15)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pxr import UsdGeom, UsdSkel
+from pxr import UsdGeom, UsdSkel, Vt
 
 from helpers import CUBE_POINTS, CUBE_QUADS, block, trajectory, world_of
 from rigs import FOREARM, POINTS, about_z, animate, arm, bent, gltf_arm, shifted, usd_arm
@@ -188,7 +188,9 @@ def test_a_faulty_rig_gets_one_clear_line(cli, folder, file, options, expected):
 
 def test_usd_faults(folder):
     stage = usd_arm(folder / "a.usda")
-    UsdSkel.Skeleton.Get(stage, "/arm/bones").GetBindTransformsAttr().Set([np.zeros((4, 4)).tolist()] * 2)
+    UsdSkel.Skeleton.Get(stage, "/arm/bones").GetBindTransformsAttr().Set(
+        Vt.Matrix4dArray.FromNumpy(np.zeros((2, 4, 4)))
+    )
     stage.Save()
     with pytest.raises(InputError, match="'shoulder' is singular"):
         load_asset("a.usda")

@@ -12,6 +12,7 @@ DEFAULT_CELLS = 1500
 FINEST_DEFAULT = 64
 MOST_CELLS = 500_000
 MOST_BOX_CELLS = 100_000_000
+ON_PLANE = 1e-4  # cells; so that rounding does not choose the side of a point on a plane of the grid
 FLATTEST_CELL = 0.5  # shortest side over longest
 
 
@@ -23,7 +24,9 @@ class Grid:
 
     def cell_of(self, points: Floats) -> Ints:
         """(n, 3) cell coordinates; a point on or past the boundary counts as in the outermost cell."""
-        return np.clip(np.floor((points - self.origin) / self.spacing).astype(np.int64), 0, np.array(self.shape) - 1)
+        return np.clip(
+            np.floor((points - self.origin) / self.spacing + ON_PLANE).astype(np.int64), 0, np.array(self.shape) - 1
+        )
 
     def key(self, cells: Ints) -> Ints:
         return np.ravel_multi_index(tuple(cells.T), self.shape)
@@ -38,7 +41,7 @@ def expected_cells(soup: Soup, resolution: float) -> float:
     side = extent.max() / resolution
     volume = min(soup.patch_volume.sum(), extent.prod())
     area = (soup.patch_area * np.where(soup.patch_is_open, 1.0, 0.7)).sum()
-    return float(min(volume / side**3 + area / side**2, np.ceil(extent / side).clip(1).prod()))
+    return float(min(volume / side**3 + area / side**2, np.ceil(extent / side - ON_PLANE).clip(1).prod()))
 
 
 def default_resolution(soup: Soup, cells: int = DEFAULT_CELLS) -> int:
@@ -49,7 +52,7 @@ def fit_grid(soup: Soup, resolution: int) -> Grid:
     """Cells are stretched a little so that the grid ends at the bounding box, which makes a box mesh exact."""
     low, high = soup.points.min(axis=0), soup.points.max(axis=0)
     side = (high - low).max() / resolution
-    counts = np.maximum(np.rint((high - low) / side), 1)
+    counts = np.maximum(np.rint((high - low) / side + ON_PLANE), 1)
     if expected_cells(soup, resolution) > MOST_CELLS or counts.prod() > MOST_BOX_CELLS:
         raise InputError(
             f"resolution {resolution} gives about {expected_cells(soup, resolution):.2g} cells, "

@@ -13,6 +13,7 @@ from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, refine
 
 SHEET_THICKNESS = 0.01  # of the object's size, for an open surface that encloses nothing
+JITTER_PERIODS = (43, 41, 37)
 SMALL_PART = 0.05  # of the largest part's area
 SMALL_PART_REACH = 1.5  # cells
 
@@ -89,9 +90,9 @@ def _interior(solid: Solid, grid: Grid, parts: int, surface: Floats) -> tuple[Fl
     cells = np.concatenate([np.argwhere(cut), whole])
 
     voxels = (parts * cells[:, None] + np.argwhere(np.ones((parts,) * 3))).reshape(-1, 3)
-    jitter = np.random.default_rng(0).uniform(
-        1e-4, 0.9999, voxels.shape
-    )  # so that thin parts are not missed or doubled
+    # Jitter keeps thin parts from being missed or doubled. It goes by place, so that a change elsewhere leaves it alone.
+    pattern = np.random.default_rng(0).uniform(1e-4, 0.9999, (*JITTER_PERIODS, 3))
+    jitter = pattern[tuple((voxels % JITTER_PERIODS).T)]
     points = grid.origin + (voxels + jitter) * grid.spacing / parts
     in_cut_cell = np.arange(len(points)) < cut.sum() * parts**3
     inside = ~in_cut_cell

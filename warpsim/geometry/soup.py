@@ -101,10 +101,10 @@ def refine(points: Floats, triangles: Ints, longest: float) -> tuple[Floats, Int
     finished = []
     while len(triangles):
         lengths = np.linalg.norm(points[triangles] - points[np.roll(triangles, -1, axis=1)], axis=2)
-        short = lengths.max(axis=1) <= longest
+        short = lengths.max(axis=1) <= 1.0001 * longest
         finished.append((triangles[short], parent[short]))
-        turn = lengths[~short].argmax(axis=1)[:, None]
-        a, b, c = np.take_along_axis(triangles[~short], (turn + np.arange(3)) % 3, axis=1).T
+        turn = (lengths[~short] * [1.0002, 1.0001, 1.0]).argmax(axis=1)  # rounding must not break ties
+        a, b, c = np.take_along_axis(triangles[~short], (turn[:, None] + np.arange(3)) % 3, axis=1).T
         middle = len(points) + np.arange(len(a))
         points = np.concatenate([points, 0.5 * (points[a] + points[b])])
         triangles = np.concatenate([np.c_[a, middle, c], np.c_[middle, b, c]])

@@ -116,7 +116,7 @@ def cut_apart(control: Control, cell: Ints, samples: Floats, links: Ints) -> tup
     piece = components(corners.size, np.c_[width * joints[joint, 0] + a, width * joints[joint, 1] + b]).reshape(
         -1, width
     )
-    piece = _absorb_specks(np.where(corners >= 0, piece, -1), corners, np.bincount(patch))
+    piece = np.where(corners >= 0, piece, -1)
     labels, source, node = np.unique(piece, return_index=True, return_inverse=True)
     node, original = node - (labels[0] < 0), corners.ravel()[source][labels >= 0]
     kept, new_cell = distinct_rows(node)
@@ -131,13 +131,3 @@ def cut_apart(control: Control, cell: Ints, samples: Floats, links: Ints) -> tup
     is_only = np.bincount(original)[original[on_bone]] == 1
     bone[on_bone[~(uses[np.arange(len(uses)), uses_any.argmax(axis=1)] | is_only)]] = -1
     return Control(cells, bone, control.along[original]), cell[first][kept], new_cell
-
-
-def _absorb_specks(piece: Ints, corners: Ints, samples: Ints) -> Ints:
-    """A piece of a few samples is noise of the sampling, and joins its node's largest."""
-    used = piece >= 0
-    size = np.bincount(piece[used], np.broadcast_to(samples[:, None], piece.shape)[used])
-    order = np.argsort(size[piece[used]], kind="stable")
-    largest = np.zeros(corners.max() + 1, np.int64)
-    largest[corners[used][order]] = piece[used][order]
-    return np.where(used & (size[piece] <= 3), largest[corners], piece)
