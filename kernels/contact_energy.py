@@ -15,7 +15,7 @@ from warpsim.kernels.proxies import Proxies
 
 wp.set_module_options(MODULE_OPTIONS)
 
-TANGLED, UNTANGLED = 1.5, 0.15  # cells of overlap at which a tangle begins and ends
+STARTS_TANGLED, TANGLED, UNTANGLED = 0.75, 1.5, 0.15  # cells of overlap at which a tangle begins and ends
 
 
 @wp.func
@@ -116,7 +116,7 @@ def measure_overlaps(threads: int, pairs: Pairs, proxies: Proxies, moved: float,
 @wp.kernel
 def judge_tangles(proxies: Proxies, contacts: Contacts) -> None:
     part = wp.tid()
-    cells = wp.where(contacts.tangled[part] > 0, UNTANGLED, TANGLED)
+    cells = wp.where(contacts.tangled[part] > 0, UNTANGLED, wp.where(contacts.tangled[part] < 0, STARTS_TANGLED, TANGLED))
     contacts.tangled[part] = int(contacts.overlap[part] > cells * proxies.traits[part].spacing)
 
 

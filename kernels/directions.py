@@ -84,7 +84,7 @@ def begin_search(aim: int, search: Search) -> None:
     if aim == BALANCE:
         search.move[group] = 1.0
         search.rigid_share[group] = float(1 - search.held[group])
-        if not wp.isfinite(search.energy[group]):
+        if search.failed[group] != 0:
             search.move[group] = wp.nan  # the step had no answer; the guess must not pass for one
         return
     if stage == DONE and aim != CALM:

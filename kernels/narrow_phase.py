@@ -19,6 +19,7 @@ FACING = 0.3  # a point meets only faces whose normal has a smaller cosine with 
 SLACK = 0.04  # cells by which a face reaches past its edges, and by which a new contact may be behind it
 POINT_SLACK = 0.6  # the sine by which an edge at a point may lean toward the face that the point meets
 COINCIDENT = 0.95  # the cosine between normals of surfaces that lie in one another
+SUNK = 2.0  # slacks; any point so far behind a face may be pushed out, in case the contact of an edge was lost
 LONGEST_WAY = 2.0
 RIDGE_SLACK = 0.15  # the sine by which a normal may lean past the faces beside a ridge
 BACK_TO_BACK = 0.2
@@ -249,7 +250,7 @@ def faces_of_part(
                 continue
         if alone and not apart_at_rest(point, triangle[int(wp.argmax(weights))], surfaces, proxies):
             continue
-        if not sticks_out(point, -normal, surfaces, proxies):
+        if distance > -SUNK * slack and not sticks_out(point, -normal, surfaces, proxies):
             continue
         slot = int(wp.argmax(ranks))
         for k in range(FACES):

@@ -51,6 +51,7 @@ class Search:
     rounding: wp.array[float]  # the sums over its parts
     negligible: wp.array[float]
     held: wp.array[int]  # whether one of its parts is held, or touches something that is
+    failed: wp.array[int]  # whether its objective was not finite at some start in this step
     stage: wp.array[int]
     energy: wp.array[wp.float64]
     accepted_energy: wp.array[wp.float64]
@@ -70,6 +71,7 @@ class Search:
 def clear_step(parts: Parts, search: Search) -> None:
     part = wp.tid()
     parts.inertia[part] = wp.spatial_matrix()
+    search.failed[part] = 0
     search.rounding[part] = 0.0
     search.negligible[part] = 0.0
 
@@ -180,6 +182,7 @@ def judge(search: Search) -> None:
     if stage == STARTING:
         search.accepted_energy[group] = energy
         search.stage[group] = wp.where(wp.isfinite(energy), READY, DONE)
+        search.failed[group] = wp.where(wp.isfinite(energy), search.failed[group], 1)
     elif stage == RETREATING:
         search.stage[group] = DONE
     elif stage == SEARCHING or stage == PROBING:

@@ -25,8 +25,8 @@ class Skin:
     wp::vec3d total;
     for (int k = skin.start.data[vertex], stop = skin.start.data[vertex + 1]; k < stop; ++k) {
         const double* m = (const double*)(bindings.data + first + skin.binding.data[k]);
-        for (int i = 0; i < 3; ++i)
-            total[i] += skin.weight.data[k] * (m[4 * i] * p[0] + m[4 * i + 1] * p[1] + m[4 * i + 2] * p[2] + m[4 * i + 3]);
+        for (int i = 0; i < 3; ++i, m += 4)
+            total[i] += skin.weight.data[k] * (m[0] * p[0] + m[1] * p[1] + m[2] * p[2] + m[3]);
     }
     return total;
 """)

@@ -3,7 +3,7 @@
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import fetch, xyz
+from warpsim.kernels.lanes import xyz
 
 wp.set_module_options(MODULE_OPTIONS)
 

@@ -41,7 +41,7 @@ def about_z(degrees):
 
 def bent(degrees, points=POINTS):
     """Linear blend skinning, by hand."""
-    turned = about_z(degrees).apply(points - [0.5, 0, 0]) + [0.5, 0, 0]
+    turned = about_z(degrees).apply(points - [0.5, 0, 0]) + np.array([0.5, 0, 0])
     return points + FOREARM[:, None] * (turned - points)
 
 
@@ -76,7 +76,7 @@ def animate(file, name, node, path, times, values, interpolation="LINEAR"):
 
 
 def usd_arm(path, unit=1.0, z_up=False, degrees=(0, 90, 0)):
-    """Keys at time codes 10, 16 and 22, at 24 a second. The mesh lists the joints backward, and is bound with an offset."""
+    """Keys at time codes 10, 16 and 22, at 24 a second. The mesh lists its joints backward, and has an offset."""
     axes = (np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]]) if z_up else np.eye(3)) / unit
     stage = Usd.Stage.CreateNew(str(path))
     UsdGeom.SetStageUpAxis(stage, "Z" if z_up else "Y")

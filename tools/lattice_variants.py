@@ -51,7 +51,8 @@ def main() -> int:
     for kind, (_, cost, frames) in runs.items():
         distance = np.linalg.norm(frames - exact, axis=2) / np.ptp(exact[0], axis=0).max()
         print(
-            f"raw, {kind:9}: {cost:5.2f} s a second, from nonlinear by {distance.mean():.2%} of the size, at most {distance.max():.1%}"
+            f"raw, {kind:9}: {cost:5.2f} s a second, "
+            f"from nonlinear by {distance.mean():.2%} of the size, at most {distance.max():.1%}"
         )
     met.append(verdict("nonlinear time over blended", runs["nonlinear"][1] / runs["blended"][1], 10, True))
     return int(not all(met))

@@ -2,7 +2,7 @@
 
 `departure` is the greatest distance from plain skinning, and `held` the same after the last pose has held for two
 seconds, as shares of the character's size. `stretch` is the most that the departures at the two ends of an edge differ,
-over the edge's length plus 2% of the size: a spike shows there. `loop` is the gap between a loop's last frame and its first.
+over the edge's length plus 2% of the size: a spike shows there. `loop` is the gap at a loop's seam.
 """
 
 import argparse
@@ -59,7 +59,8 @@ def try_rig(path: Path, asset: warpsim.Asset, folder: Path) -> bool:
     seconds = report["seconds"]
     print(
         f"{path.name:22} {asset.rig.clips[choice['body.0.clip']].name[:16]:16} setup {seconds['setup']:3.1f} s  "
-        f"{held.frames / held.fps / seconds['simulate']:4.1f} x real time  departure {departure[: played + 1].max():5.1%}  "
+        f"{held.frames / held.fps / seconds['simulate']:4.1f} x real time  "
+        f"departure {departure[: played + 1].max():5.1%}  "
         f"held {departure[-1]:5.2%}  stretch {stretch:4.2f}  loop {gap:5.2%}  {'ok' if passed else 'OUT OF RANGE'}",
         flush=True,
     )

@@ -59,7 +59,8 @@ def main() -> None:
                 len(crossing_pairs(world.positions(body.name)[first], welded[body.asset.triangles]) - at_rest)
             )
         print(
-            f"self_collision = {on!s:5}: new crossing pairs at six times {counts}, {1e3 * seconds / world.frame:.0f} ms a frame"
+            f"self_collision = {on!s:5}: new crossing pairs at six times {counts}, "
+            f"{1e3 * seconds / world.frame:.0f} ms a frame"
         )
 
 

@@ -123,7 +123,7 @@ class RigBuilder:
         return len(self._bindings) - 1
 
     def add_mesh(self, points: Floats, bindings: Ints, weights: Floats, morphs: list[tuple[Floats, float]]) -> int:
-        """`bindings` and `weights` are (points, k); a morph is its offsets and default weight. Returns the first morph."""
+        """`bindings` and `weights` are (points, k); a morph is offsets and a default weight. Returns the first one."""
         if not np.isfinite(weights).all():
             raise InputError("has a skin weight that is NaN or infinite; repair the weights")
         weights = np.maximum(weights, 0.0)

@@ -1,5 +1,7 @@
 """Element operators and the sparse matrices assembled from them."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -34,7 +36,7 @@ def laplacian(nodes: Floats, tets: Ints, weight: Floats) -> sparse.csr_array:
     return sparse.csr_array(d[0].T @ w @ d[0] + d[1].T @ w @ d[1] + d[2].T @ w @ d[2])
 
 
-def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[list[sparse.sparray]]:
+def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[list[Any]]:
     """Of linear elasticity, by pairs of axes; `mu` and `lam` include each element's volume.
 
     K_ij = delta_ij sum_k D_k^T mu D_k + D_j^T mu D_i + D_i^T lambda D_j, with D_k the derivative along axis k.

@@ -13,7 +13,7 @@ from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, refine
 
 SHEET_THICKNESS = 0.01  # of the object's size, for an open surface that encloses nothing
-JITTER_PERIODS = (43, 41, 37)
+JITTER_PERIODS = (89, 61, 83)
 SMALL_PART = 0.05  # of the largest part's area
 SMALL_PART_REACH = 1.5  # cells
 
@@ -90,7 +90,7 @@ def _interior(solid: Solid, grid: Grid, parts: int, surface: Floats) -> tuple[Fl
     cells = np.concatenate([np.argwhere(cut), whole])
 
     voxels = (parts * cells[:, None] + np.argwhere(np.ones((parts,) * 3))).reshape(-1, 3)
-    # Jitter keeps thin parts from being missed or doubled. It goes by place, so that a change elsewhere leaves it alone.
+    # Jitter keeps thin parts from being missed or doubled. It goes by place, so a change elsewhere leaves it alone.
     pattern = np.random.default_rng(0).uniform(1e-4, 0.9999, (*JITTER_PERIODS, 3))
     jitter = pattern[tuple((voxels % JITTER_PERIODS).T)]
     points = grid.origin + (voxels + jitter) * grid.spacing / parts

@@ -1,5 +1,7 @@
 """A SciPy matrix on the device."""
 
+from typing import Any
+
 import warp as wp
 from scipy import sparse
 
@@ -8,7 +10,9 @@ from warpsim.kernels import sparse as kernels
 
 
 class DeviceMatrix:
-    def __init__(self, matrix: sparse.sparray) -> None:
+    """From a sparse array of any format."""
+
+    def __init__(self, matrix: Any) -> None:
         stored = sparse.csr_array(matrix)
         stored.sort_indices()
         self.height = stored.shape[0]

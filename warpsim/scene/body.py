@@ -35,7 +35,7 @@ class Body(Touching, Rigged, Placed):
     meshing: Annotated[Literal["lattice", "conforming"], AnyCase] | None = None
     """For a surface: embed it in a lattice (the default), or mesh it with fTetWild."""
     resolution: Count | None = None
-    """For a surface: cells along its longest side. By default, what gives about 1,500 cells, or a coarse lattice for a rig."""
+    """For a surface: cells along its longest side. By default, what gives about 1,500 cells, or 85 on a rig."""
     glue: NonNegative | None = None
     """For a surface: join loose parts nearer than this, m. By default touching parts and small near ones are joined."""
     material: Material = Material()
@@ -55,7 +55,8 @@ class Body(Touching, Rigged, Placed):
 
     @model_validator(mode="after")
     def _absolute_regions_need_young(self) -> Self:
-        if self.material.young is None and any(part.material.young for part in (*self.region, *self.flesh)):
+        materials = [region.material for region in self.region] + [flesh.material for flesh in self.flesh]
+        if self.material.young is None and any(own.young for own in materials):
             raise ValueError(
                 "a region gives 'young' but the body does not; give both, or use 'stiffness' in the region"
             )

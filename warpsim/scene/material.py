@@ -19,7 +19,7 @@ Poisson = Annotated[Number, Field(ge=0, lt=0.5)]
 
 
 class Material(Table):
-    """With neither `young` nor `frequency`, a body is made stiff enough to keep its shape, and soft enough to wobble."""
+    """With neither `young` nor `frequency`, a body is made stiff enough to keep its shape, yet wobble."""
 
     model: MaterialModel = "corotated"
     """The elastic energy; `neo-hookean` is the stable variant."""

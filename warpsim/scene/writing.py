@@ -45,14 +45,14 @@ def _table_lines(table: BaseModel, prefix: str, folder: Path) -> list[str]:
         else:
             if key in ("mesh", "file") and value is not None:
                 value = _mesh_path(value, folder)
-            assignment = f"# {key} =" if value in (None, (), "") else f"{key} = {_literal(value)}"
+            assignment = f"# {key} =" if value in (None, (), "") else f"{key} = {literal(value)}"
             plain.append(f"{assignment:<31} # {field.description}" if field.description else assignment)
     return plain + nested
 
 
-def _literal(value: Any) -> str:
+def literal(value: Any) -> str:
     if isinstance(value, tuple):
-        return f"[{', '.join(map(_literal, value))}]"
+        return f"[{', '.join(map(literal, value))}]"
     return tomli_w.dumps({"key": value}).partition(" = ")[2].rstrip("\n")
 
 

@@ -36,7 +36,7 @@ class Minimiser:
         self.parts, count = self._rigid.parts, self._rigid.count
         self._search = assemble(
             objective.Search,
-            **zeros(count, int, "held", "stage"),
+            **zeros(count, int, "held", "failed", "stage"),
             **zeros(count, wp.float64, "energy", "accepted_energy"),
             **zeros(count, float, "rounding", "negligible", "step", "move"),
             **zeros(count, float, "slope", "first_slope", "rigid_slope", "rigid_share"),

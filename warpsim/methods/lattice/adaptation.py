@@ -17,7 +17,7 @@ DROPPED = 0.5  # of the coarsening strain times an edge: the largest coefficient
 
 
 class Adaptation:
-    """A vertex's strain is the greatest among its edges. A finer function looks at the vertices that it lies between."""
+    """A vertex's strain is the greatest among its edges. A finer function looks at the vertices it lies between."""
 
     def __init__(self, characters: list[Character], drive: Drive) -> None:
         self._drive = drive

@@ -65,7 +65,7 @@ def study(
         own, mass = points[columns.indices[column]], area[columns.indices[column]] * columns.data[column] ** 2 + 1e-300
         centroid = np.average(own, axis=0, weights=mass)
         children = np.flatnonzero((rig.parents == node) & bears & rig.is_joint)
-        found = [Bone(joint, places[node], places[child], child) for child in children]
+        found = [Bone(joint, places[node], places[child], int(child)) for child in children]
         spread = np.sqrt(np.average(np.square(own - centroid).sum(axis=1), weights=mass))
         if not found or _distances(centroid[None], found)[0] > 0.75 * spread:
             found.append(Bone(joint, places[node], places[node] + PAST_CENTROID * (centroid - places[node]), node))

@@ -25,7 +25,7 @@ class Shaking:
     kicks: Floats  # (samples, vertices, 3): changes of velocity, in sizes per second
 
     def frequency_for(self, lag: float, relative: Floats, damping: float) -> float:
-        """Hz at which the greatest lag is `lag` sizes, if each vertex's spring is `relative` times that; inf holds it."""
+        """Hz at which the greatest lag is `lag` sizes, if each vertex's spring is `relative` times that, or inf."""
         free = np.isfinite(relative)
         omega = 2.0 * np.pi * CANDIDATES[:, None] * relative[free]
         decay = np.minimum(max(damping, 0.1) * 2.0 * np.pi * CANDIDATES[:, None], 0.9 * omega)

@@ -36,7 +36,7 @@ class Cells:
         return edges[distinct_rows(edges)[0]]
 
     def subdivided(self) -> tuple["Cells", sparse.csr_array]:
-        """A hexahedron at each corner of each cell, in order; and the averaging that gives the new nodes, the old first."""
+        """A hexahedron at each corner of each cell, in order; and the averaging that gives the nodes, old first."""
         first, count = np.cumsum(self.sizes) - self.sizes, len(self.nodes)
         averaged = np.full((self.sizes.sum(), 8, 8), -1)
         for size in _FACES:

@@ -75,7 +75,7 @@ class Character:
                 - along * (bone.end - bone.start)
             )
         order = np.argsort(np.concatenate(vertex), kind="stable")
-        nodes, weights, points = (np.concatenate(column)[order] for column in (node, weight, point))
+        nodes, weights, points = np.concatenate(node)[order], np.concatenate(weight)[order], np.vstack(point)[order]
         from_rest = np.linalg.pinv(self.rig.default_matrices())[nodes]
         arms = np.einsum("nij,nj->ni", from_rest, np.c_[points, np.ones(len(points))]) * weights[:, None]
         return np.concatenate(vertex)[order], nodes, arms
@@ -99,7 +99,9 @@ def prepare_character(body: PlacedBody) -> Character:
         control = users_lattice(settings.lattice.file, np.array(settings.scale), anatomy.bones, body.size)
     else:
         tree = KDTree(samples.points, balanced_tree=False)
-        control = automatic_lattice(anatomy.bones, surface, spacing, lambda at: tree.query(at)[0] < 0.3 * spacing)
+        control = automatic_lattice(
+            anatomy.bones, surface, spacing, lambda at: np.array(tree.query(at)[0]) < 0.3 * spacing
+        )
     space = build_space(control, samples, solid, settings.lattice.levels)
 
     sample_of = soup.point_of.copy()  # a vertex that no face uses goes with the nearest one that does

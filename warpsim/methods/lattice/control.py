@@ -31,7 +31,7 @@ class Control:
 
 
 def automatic_lattice(bones: list[Bone], samples: Floats, spacing: float, inside: Callable[[Floats], Flags]) -> Control:
-    """The Delaunay tetrahedra of points on the bones and of a body-centred grid, with bones split until they are edges."""
+    """The Delaunay tetrahedra of points on the bones and of a body-centred grid, with bones split into edges."""
     marks, edges = _bone_points(bones, spacing, inside)
     side, low, high = CUBE * spacing, samples.min(axis=0), samples.max(axis=0)
     counts = np.ceil((high - low) / side + 0.01).astype(int) + 2
@@ -66,7 +66,7 @@ def _place(bones: list[Bone], mark: tuple[int, float]) -> Floats:
 def _bone_points(
     bones: list[Bone], spacing: float, inside: Callable[[Floats], Flags]
 ) -> tuple[list[tuple[int, float]], list[tuple[int, int, int, float, float]]]:
-    """Marks (bone, along) and edges (mark, mark, bone, along, along). Bones that crowd a larger one get fewer or none."""
+    """Marks (bone, along) and edges (mark, mark, bone, along, along). A bone that crowds a larger one gets few."""
     marks: list[tuple[int, float]] = []
     edges, places = [], np.zeros((0, 3))
     for index, bone in enumerate(bones):
@@ -103,7 +103,7 @@ def users_lattice(path: Path, scale: Floats, bones: list[Bone], size: float) -> 
 def cut_apart(control: Control, cell: Ints, samples: Floats, links: Ints) -> tuple[Control, Ints, Ints]:
     """Copy each node once for every separate piece of the object in the cells round it, and drop the empty cells.
 
-    `cell` holds each sample. Returns the new lattice, the old cell that each new one copies, and each sample's new cell.
+    `cell` holds each sample. Returns the new lattice, the old cell of each new one, and each sample's new cell.
     """
     corners = control.cells.corners[cell][:, : control.cells.sizes.max()]
     width = corners.shape[1]

@@ -152,8 +152,10 @@ class LatticeMethod:
         self._grab.begin()
 
     def _add_gradient(self) -> None:
-        for term in filter(None, (self._blended, self._nonlinear, self._grab)):
-            term.add_gradient(self._iterate)
+        self._blended.add_gradient(self._iterate)
+        self._grab.add_gradient(self._iterate)
+        if self._nonlinear:
+            self._nonlinear.add_gradient(self._iterate)
 
     def _respond(self, force: wp.array, move: wp.array) -> None:
         if self._constraints:

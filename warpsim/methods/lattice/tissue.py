@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from warpsim.arrays import Floats, Ints
-from warpsim.geometry.volume import Embedding
-from warpsim.methods.lattice.calibration import Shaking
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.geometry.graphs import components
+from warpsim.geometry.volume import Embedding
+from warpsim.methods.lattice.calibration import Shaking
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.integrals import Integrals, Pieces
 from warpsim.methods.protocol import BodyInfo
@@ -122,4 +122,4 @@ def _frequencies(
 
     loosest = np.quantile(sag_at(space.samples), 1.0 - LOOSEST_SHARE, weights=character.area, method="inverted_cdf")
     local = sag_at(character.at_vertices[vertices])
-    return np.sqrt(lowest) / (2.0 * np.pi), loosest**-0.5 / (2.0 * np.pi), local**-0.5 / (2.0 * np.pi)
+    return np.sqrt(lowest) / (2.0 * np.pi), float(loosest) ** -0.5 / (2.0 * np.pi), local**-0.5 / (2.0 * np.pi)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, offsets
 from warpsim.contact.surface import Exposed
 from warpsim.device import upload
 from warpsim.errors import InputError, about
@@ -16,11 +16,12 @@ from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import SkinnedSurface, skinned_proxy
 from warpsim.scene.placement import PlacedBody
+from warpsim.solver.unknowns import Unknowns
 
 
 class Skin:
     capturable = True
-    unknowns = None
+    unknowns: Unknowns | None = None
 
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         rigs, proxies = {}, {}
@@ -64,7 +65,7 @@ class Skin:
         rig = self._rigs[body]
         shown = rig.is_joint if rig.is_joint.any() else np.ones(len(rig.names), bool)
         children = np.flatnonzero(shown & shown[rig.parents] & (rig.parents >= 0))
-        bones = (np.cumsum(shown) - 1)[np.c_[rig.parents[children], children]]
+        bones = offsets(shown)[np.c_[rig.parents[children], children]]
         joints = self._player.node_matrices(body)[shown, :3, 3]
         return Structure(joints, np.zeros((0, 4), np.int64), np.arange(len(joints)), np.zeros(len(rig.points)), bones)
 

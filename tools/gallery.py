@@ -1,0 +1,48 @@
+"""Draw docs/gallery.md and the README's pictures from the bundled scenes: python tools/gallery.py [SCENE]..."""
+
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+import warpsim
+from warpsim.output.viewing import pictures
+from warpsim.output.viewing.live import Live
+from warpsim.scenes import bundled_scenes, summary
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+SIZE = (270, 230)
+# The frames worth seeing, and the camera, where the defaults miss them
+FRAMES = {"pile": (28, 38, 55, 150), "pup": (0, 8, 15, 23), "stairs": (10, 35, 55, 75), "frog": (0, 8, 22, 60)}
+FRAMES |= {"piglet": (0, 18, 24, 45), "octopus": (0, 18, 26, 120), "doughnuts": (0, 18, 26, 120)}
+FRAMES |= {"cantilever": (0, 6, 13, 26), "jelly": (14, 27, 38, 92)}
+CAMERAS = {"pile": (30.0, 35.0), "tumbler": (15.0, 10.0), "pup": (35.0, 12.0), "stairs": (25.0, 15.0)}
+BANNER = ("pile", "octopus", "jelly", "frog")  # the third frame of each
+
+
+def draw(name: str, frames=None, size=SIZE) -> list[Image.Image]:
+    live = Live(warpsim.load_scene(name), history_bytes=0)
+    frames = frames or FRAMES.get(name) or [round(live.planned[-1] * share) for share in (0, 0.25, 0.5, 1)]
+    shot = pictures.Shot(size, CAMERAS.get(name, pictures.Shot().camera))
+    return list(pictures.draw_stills(live, pictures.take_stills(live, frames, shot), shot))
+
+
+def save_strip(images: list[Image.Image], name: str) -> None:
+    pictures.contact_sheet(images, [""] * len(images), len(images)).save(DOCS / "images" / f"{name}.jpg", quality=82)
+
+
+def main(names: list[str]) -> None:
+    for name in names or bundled_scenes():
+        save_strip(draw(name), name)
+        print(name, flush=True)
+    if not names:
+        save_strip([draw(name, FRAMES[name][2:3])[0] for name in BANNER], "banner")
+        pictures.save_gif(draw("pup", range(0, 30, 2), (320, 240)), 30.0, DOCS / "images" / "pup.gif", colors=96)
+    lines = ["# Gallery", "", "Run one with `warpsim view NAME`. `python tools/gallery.py` draws this page."]
+    for name, path in bundled_scenes().items():
+        lines += ["", f"## {name}", "", summary(path), "", f"![{name}](images/{name}.jpg)"]
+    (DOCS / "gallery.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
