@@ -116,7 +116,9 @@ def measure_overlaps(threads: int, pairs: Pairs, proxies: Proxies, moved: float,
 @wp.kernel
 def judge_tangles(proxies: Proxies, contacts: Contacts) -> None:
     part = wp.tid()
-    cells = wp.where(contacts.tangled[part] > 0, UNTANGLED, wp.where(contacts.tangled[part] < 0, STARTS_TANGLED, TANGLED))
+    cells = wp.where(
+        contacts.tangled[part] > 0, UNTANGLED, wp.where(contacts.tangled[part] < 0, STARTS_TANGLED, TANGLED)
+    )
     contacts.tangled[part] = int(contacts.overlap[part] > cells * proxies.traits[part].spacing)
 
 

@@ -39,13 +39,18 @@ def clear(aim: int, parts: Parts, search: Search) -> None:
 
 
 @wp.kernel
-def follow_velocity(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate, search: Search) -> None:
+def follow_velocity(chunks: wp.array[Chunk], iterate: Iterate) -> None:
+    chunk = chunks[wp.tid()]
+    for i in range(chunk.start, chunk.stop):
+        put(iterate.direction, i, iterate.free[i] * (fetch(iterate.delta, i) - fetch(iterate.drift, i)))
+
+
+@wp.kernel
+def sum_slope(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate, search: Search) -> None:
     chunk = chunks[wp.tid()]
     slope = float(0.0)
     for i in range(chunk.start, chunk.stop):
-        direction = iterate.free[i] * (fetch(iterate.delta, i) - fetch(iterate.drift, i))
-        put(iterate.direction, i, direction)
-        slope += wp.dot(direction, fetch(iterate.gradient, i))
+        slope += wp.dot(fetch(iterate.direction, i), fetch(iterate.gradient, i))
     wp.atomic_add(search.slope, parts.group[chunk.island], slope)
 
 

@@ -82,3 +82,43 @@ def duck() -> Asset:
         clay.blob((0.115 * side, 0.12, -0.02), (0.024, 0.052, 0.088), wing, blend=0.008, turn=(15, 8 * side, 0))
         clay.bead((0.043 * side, 0.283, 0.137), (0.013, 0.017, 0.011), INK)
     return clay.asset("duck")
+
+
+def snail() -> Asset:
+    skin, shell = "#d9c48a", "#c8623a"
+    clay = Sculpture(0.009)
+    clay.limb([(0, 0.022, -0.3, 0.022), (0, 0.045, -0.1, 0.048), (0, 0.05, 0.12, 0.05), (0, 0.15, 0.22, 0.045)], skin)
+    clay.blob((0, 0.19, -0.04), (0.06, 0.115, 0.115), shell, blend=0.008)
+    angle = np.linspace(0.0, 4.0 * np.pi, 17)
+    reach = 0.095 * (1.0 - angle / 14.0)
+    for side in SIDES:
+        coil = np.c_[
+            side * (0.012 + 0.004 * angle),
+            0.19 - reach * np.cos(angle),
+            -0.04 - reach * np.sin(angle),
+            0.012 + 0.33 * reach,
+        ]
+        clay.limb(coil, "#e8904f", blend=0.004)
+        clay.limb([(0.02 * side, 0.18, 0.225, 0.014), (0.05 * side, 0.27, 0.25, 0.011)], skin, blend=0.01)
+        clay.eye((0.052 * side, 0.28, 0.252), 0.022, (0.2 * side, 0, 1))
+    return clay.asset("snail")
+
+
+def acrobat() -> Asset:
+    """She hangs by one hand from a silk, whose top is at y = 1.9."""
+    suit, skin = "#3f6fd1", "#f2c29b"
+    clay = Sculpture(0.013)
+    clay.limb([(0, 0.5, 0, 0.075), (0, 0.62, 0, 0.062), (0, 0.74, 0, 0.078)], suit)
+    clay.blob((0, 0.91, 0.01), 0.075, skin, blend=0.015)
+    clay.blob((0, 0.94, -0.02), 0.073, "#5a3320", blend=0.003)
+    for side in SIDES:
+        clay.limb(
+            [(0.05 * side, 0.46, 0, 0.05), (0.09 * side, 0.25, 0, 0.038), (0.12 * side, 0.03, 0, 0.03)],
+            suit,
+            blend=0.015,
+        )
+        clay.bead((0.028 * side, 0.915, 0.077), 0.01, INK)
+    clay.limb([(0.09, 0.77, 0, 0.034), (0.17, 0.93, 0, 0.03), (0.17, 1.12, 0, 0.03)], skin, blend=0.012)
+    clay.limb([(-0.09, 0.77, 0, 0.034), (-0.27, 0.75, 0, 0.03), (-0.45, 0.75, 0, 0.028)], skin, blend=0.012)
+    clay.limb([(0.17, 1.12, 0, 0.032), (0.17, 1.5, 0, 0.024), (0.17, 1.875, 0, 0.024)], "#e5304f", blend=0.005)
+    return clay.asset("acrobat")

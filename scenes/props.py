@@ -6,7 +6,7 @@ import numpy as np
 
 from warpsim.arrays import Floats
 from warpsim.assets.model import Asset, CornerValues
-from warpsim.assets.primitives import tet_block
+from warpsim.assets.primitives import capsule_mesh, joined_meshes, tet_block
 from warpsim.scenes.sculpting import Sculpture, rgb
 
 
@@ -71,3 +71,26 @@ def cube() -> Asset:
     """1 m, round the origin, as 384 tetrahedra."""
     block = tet_block((1.0, 1.0, 1.0), (4, 4, 4), "cube")
     return replace(block, meshes=(block.meshes[0].transformed(np.eye(3), -0.5),))
+
+
+def bracelet() -> Asset:
+    """Twelve beads on a level circle of radius 0.2 m."""
+    angles, colors = np.radians(30.0 * np.arange(12)), ("#e5304f", "#ffd24d", "#2f9fb5")
+    beads = [
+        capsule_mesh(0.044, around=20).transformed(np.eye(3), 0.2 * np.array([np.cos(a), 0, np.sin(a)])) for a in angles
+    ]
+    return Asset(
+        (
+            joined_meshes(
+                "bracelet", beads, [np.tile(rgb(colors[i % 3]), (len(b.points), 1)) for i, b in enumerate(beads)]
+            ),
+        )
+    )
+
+
+def nunchuck() -> Asset:
+    """Two sticks end to end along +X, from the origin to 0.8 m, with a gap between them."""
+    lying = np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
+    sticks = [capsule_mesh(0.03, 0.16, around=24).transformed(lying, (x, 0, 0)) for x in (0.19, 0.61)]
+    colors = [np.tile(rgb(color), (len(sticks[0].points), 1)) for color in ("#b5502f", "#3b3f58")]
+    return Asset((joined_meshes("nunchuck", sticks, colors),))

@@ -4,19 +4,15 @@
 the best rigid fit, both as shares of the body's size. `energy` is the greatest total over the first, from the floor.
 """
 
-import argparse
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
+from folders import run_over_folders
 from scipy.spatial.transform import Rotation
 
 import warpsim
-from warpsim.assets import READERS
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.meshing import body_volume
-from warpsim.scene.overrides import parse_assignment
 from warpsim.scene.placement import place_bodies
 
 GAP, DEEPEST, SHAPE, ENERGY = 0.01, 0.02, 0.05, 1.01
@@ -29,10 +25,10 @@ def shape_error(rest: np.ndarray, points: np.ndarray, part: np.ndarray) -> float
     return np.linalg.norm(distances) / np.sqrt(len(rest))
 
 
-def try_asset(path: Path, folder: Path, overrides: dict) -> bool:
-    scene = warpsim.load_scene(path, overrides)
+def try_asset(path: Path, asset: warpsim.Asset, folder: Path) -> bool:
+    scene = warpsim.load_scene(path)
     name, floor = scene.body[0].name, scene.collider[0].point[1]
-    shown = np.unique(scene.body[0].mesh.triangles)
+    shown = np.unique(asset.triangles)
     frames, energies = [], []
 
     def watch(world: warpsim.World) -> None:
@@ -56,25 +52,5 @@ def try_asset(path: Path, folder: Path, overrides: dict) -> bool:
     return passed
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", help="folders, or single files")
-    parser.add_argument("-o", "--output", type=Path, help="a folder in which to keep the exports")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    arguments = parser.parse_args()
-    paths = [path for given in arguments.folders for path in (sorted(given.iterdir()) if given.is_dir() else [given])]
-    failures = 0
-    with tempfile.TemporaryDirectory() as scratch:
-        for path in paths:
-            if path.suffix.lower() in READERS and path.suffix.lower() != ".node":
-                try:
-                    overrides = dict(map(parse_assignment, arguments.set))
-                    failures += not try_asset(path, arguments.output or Path(scratch), overrides)
-                except (warpsim.InputError, warpsim.SimulationError) as error:
-                    print(f"{path.name:30} FAILED: {error}")
-                    failures += 1
-    return int(failures > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    run_over_folders(__doc__, try_asset, rigs_only=False)

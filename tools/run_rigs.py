@@ -5,16 +5,12 @@ seconds, as shares of the character's size. `stretch` is the most that the depar
 over the edge's length plus 2% of the size: a spike shows there. `loop` is the gap at a loop's seam.
 """
 
-import argparse
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from measuring import machine, peak_megabytes
+from folders import run_over_folders
 
 import warpsim
-from warpsim.assets import READERS
 from warpsim.geometry.graphs import ring_links
 
 DEPARTURE, HELD, LOOP = (0.01, 0.15), 0.002, 0.005
@@ -67,20 +63,5 @@ def try_rig(path: Path, asset: warpsim.Asset, folder: Path) -> bool:
     return passed
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", type=Path, nargs="+", help="folders, or single files")
-    parser.add_argument("-o", "--output", type=Path, help="a folder in which to keep the exports")
-    arguments = parser.parse_args()
-    print(machine())
-    paths = [path for given in arguments.folders for path in (sorted(given.iterdir()) if given.is_dir() else [given])]
-    assets = {path: warpsim.load_asset(path) for path in paths if path.suffix.lower() in READERS}
-    with tempfile.TemporaryDirectory() as scratch:
-        rigged = {path: asset for path, asset in assets.items() if asset.rig and asset.rig.is_joint.any()}
-        passed = [try_rig(path, asset, arguments.output or Path(scratch)) for path, asset in rigged.items()]
-    print(f"peak memory of this process: {peak_megabytes():.0f} MB")
-    return int(not all(passed))
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    run_over_folders(__doc__, try_rig, rigs_only=True)

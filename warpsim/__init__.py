@@ -6,6 +6,7 @@ from warpsim.errors import InputError, SimulationError
 from warpsim.methods.protocol import BodyInfo, Measures
 from warpsim.output.usd import UsdWriter
 from warpsim.running import run
+from warpsim.scene.articulation import Bone, Joint, Motor, Rod
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid, Scatter
@@ -21,21 +22,25 @@ __all__ = [
     "Ball",
     "Body",
     "BodyInfo",
+    "Bone",
     "Box",
     "Capsule",
     "Export",
     "Flesh",
     "Grid",
     "InputError",
+    "Joint",
     "Keyframe",
     "Lattice",
     "Material",
     "Measures",
     "MeshCollider",
+    "Motor",
     "Pin",
     "Plane",
     "Region",
     "RegionMaterial",
+    "Rod",
     "Scatter",
     "Scene",
     "SimulationError",

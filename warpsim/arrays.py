@@ -55,3 +55,12 @@ def unit(vectors: Floats) -> Floats:
 def euler_matrix(degrees: ArrayLike) -> Floats:
     """About X, then Y, then Z."""
     return Rotation.from_euler("xyz", np.asarray(degrees, float), degrees=True).as_matrix()
+
+
+def frame_around(direction: Floats) -> Floats:
+    """A right-handed frame whose second row is along `direction`."""
+    if not direction.any():
+        return np.eye(3)
+    y = unit(direction)
+    z = unit(np.cross(np.eye(3)[np.abs(y).argmin()], y))
+    return np.array([np.cross(y, z), y, z])

@@ -13,7 +13,7 @@ from warpsim.device import find_device, recorded
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
-from warpsim.methods.protocol import BodyInfo, Measures, Method, Stepping, Structure
+from warpsim.methods.protocol import BodyInfo, Measures, Method, Posture, Stepping, Structure
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedBody, place_bodies, place_colliders
 from warpsim.solver.minimiser import Minimiser
@@ -228,6 +228,10 @@ class Inspector:
         member = self._world._member(body)
         with wp.ScopedDevice(self._world.device):
             return member.method.structure(member.index)
+
+    def posture(self, body: str) -> Posture | None:
+        member = self._world._member(body)
+        return member.method.posture(member.index)
 
     def contact_points(self) -> Floats:
         return self._world._contact.pressing_points() if self._world._contact else np.zeros((0, 3))

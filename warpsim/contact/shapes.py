@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, euler_matrix, unit
+from warpsim.arrays import Floats, euler_matrix, frame_around
 from warpsim.contact.surface import Surface
 from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels import colliders as kernels
@@ -27,7 +27,7 @@ class Shape:
 def shape_of(collider: AnyCollider) -> Shape:
     match collider:
         case Plane():
-            return Shape(kernels.PLANE, np.array(collider.point), _axes_around(np.array(collider.normal)))
+            return Shape(kernels.PLANE, np.array(collider.point), frame_around(np.array(collider.normal)))
         case Sphere():
             return Shape(kernels.ROUNDED_BOX, np.array(collider.center), np.eye(3), radius=collider.radius)
         case Box():
@@ -36,17 +36,8 @@ def shape_of(collider: AnyCollider) -> Shape:
         case Capsule():
             half = (np.array(collider.end) - collider.start) / 2.0
             half_size = np.array([0.0, np.linalg.norm(half), 0.0])
-            return Shape(kernels.ROUNDED_BOX, collider.start + half, _axes_around(half), half_size, collider.radius)
+            return Shape(kernels.ROUNDED_BOX, collider.start + half, frame_around(half), half_size, collider.radius)
     raise TypeError(collider)
-
-
-def _axes_around(direction: Floats) -> Floats:
-    """A right-handed frame whose second row is along `direction`."""
-    if not direction.any():
-        return np.eye(3)
-    y = unit(direction)
-    z = unit(np.cross(np.eye(3)[np.abs(y).argmin()], y))
-    return np.array([np.cross(y, z), y, z])
 
 
 class ShapeDetector:

@@ -20,7 +20,7 @@ class Elements:
         rows = np.zeros((blocks * LANES, kernels.MODEL_ROWS))
         rows[: self._count, :9] = inverse_rest_edges(nodes, tets).reshape(-1, 9)
         rows[: self._count, 9:] = coefficients
-        self._model = upload(rows.reshape(blocks, LANES, -1).mT.ravel(), float)
+        self._model = upload(rows.reshape(blocks, LANES, kernels.MODEL_ROWS).mT.ravel(), float)
         self._work = wp.zeros(blocks * LANES * kernels.WORK_ROWS, float)
         self._rest_volume = upload(rest_volume, float)
         self.strain = wp.zeros(blocks * LANES * kernels.STRAIN_ROWS, float)

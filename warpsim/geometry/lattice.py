@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints, sum_by
 from warpsim.geometry.cells import Cells, occupied_cells, trilinear
-from warpsim.geometry.grid import default_resolution, expected_cells, fit_grid
+from warpsim.geometry.grid import DEFAULT_CELLS, default_resolution, expected_cells, fit_grid
 from warpsim.geometry.proxy import soup_proxy
 from warpsim.geometry.samples import sample_object
 from warpsim.geometry.solid import Solid
@@ -22,9 +22,15 @@ _PATHS = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 1))])
 _BITS = np.array([4, 2, 1])
 
 
-def lattice_volume(points: Floats, triangles: Ints, resolution: int | None = None, glue: float | None = None) -> Volume:
+def lattice_volume(
+    points: Floats,
+    triangles: Ints,
+    resolution: int | None = None,
+    glue: float | None = None,
+    default_cells: int = DEFAULT_CELLS,
+) -> Volume:
     soup = clean_soup(points, triangles)
-    resolution = resolution or default_resolution(soup)
+    resolution = resolution or default_resolution(soup, default_cells)
     grid = fit_grid(soup, resolution)
     parts = int(np.clip(np.cbrt(150_000 / expected_cells(soup, resolution)), 2, 12))
     solid = Solid(soup)

@@ -10,11 +10,15 @@ from warpsim.assets.model import Asset
 from warpsim.errors import InputError
 from warpsim.geometry.conforming import conforming_volume
 from warpsim.geometry.graphs import adjacency, components, ring_links
+from warpsim.geometry.grid import DEFAULT_CELLS
 from warpsim.geometry.lattice import lattice_volume
 from warpsim.geometry.tet_mesh import tet_mesh_volume
 from warpsim.geometry.volume import Embedding, Volume
 from warpsim.scene.body import Body
+from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.placement import PlacedBody
+
+RAGDOLL_CELLS = 400
 
 _volumes: WeakKeyDictionary[Asset, dict[tuple[object, ...], Volume]] = WeakKeyDictionary()
 
@@ -23,13 +27,14 @@ def body_volume(body: PlacedBody) -> Volume:
     """In the asset's own scaled frame, so that placing a body never changes its mesh. Kept while the asset lives."""
     settings = body.settings
     made = _volumes.setdefault(body.asset, {})
-    key = (settings.scale, settings.meshing, settings.resolution, settings.glue)
+    cells = RAGDOLL_CELLS if is_ragdoll(settings, body.asset) else DEFAULT_CELLS
+    key = (settings.scale, settings.meshing, settings.resolution, settings.glue, cells)
     if key not in made:
-        made[key] = _in_memory_order(_mesh(body.asset, settings))
+        made[key] = _in_memory_order(_mesh(body.asset, settings, cells))
     return made[key]
 
 
-def _mesh(asset: Asset, settings: Body) -> Volume:
+def _mesh(asset: Asset, settings: Body, cells: int) -> Volume:
     points = asset.points * settings.scale
     if asset.tets is not None and asset.regions is not None:
         for key in ("meshing", "resolution", "glue"):
@@ -40,7 +45,7 @@ def _mesh(asset: Asset, settings: Body) -> Volume:
         if settings.glue is not None:
             raise InputError("'glue' is for meshing = 'lattice'; remove one of the two keys")
         return conforming_volume(points, asset.triangles, settings.resolution)
-    return lattice_volume(points, asset.triangles, settings.resolution, settings.glue)
+    return lattice_volume(points, asset.triangles, settings.resolution, settings.glue, cells)
 
 
 def _in_memory_order(volume: Volume) -> Volume:

@@ -76,7 +76,7 @@ class Structure:
 
     nodes: Floats
     tets: Ints
-    pinned: Ints  # nodes
+    pinned: Ints  # the nodes of pins and bones
     strain: Floats  # the norm of Green's strain at each visible vertex
     links: Ints | None = None  # the edges to draw, if not those on the outside of `tets`
     functions: int | None = None  # in use, of a basis that adapts
@@ -86,6 +86,15 @@ class Structure:
             return self.links
         links = np.sort(ring_links(boundary_faces(self.tets)), axis=1)
         return links[distinct_rows(links)[0]]
+
+
+@dataclass(frozen=True)
+class Posture:
+    """Simulated bones, parents first."""
+
+    names: list[str]
+    parents: Ints
+    matrices: Floats  # (n, 4, 4), in world space
 
 
 class Method(Protocol):
@@ -118,6 +127,9 @@ class Method(Protocol):
     def measure(self) -> Measures: ...
 
     def structure(self, body: int) -> Structure: ...
+
+    def posture(self, body: int) -> Posture | None:
+        """None if it simulates no bones."""
 
     def grab(self, body: int, vertex: int) -> None:
         """Take hold of the surface around a visible vertex."""

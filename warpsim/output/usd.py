@@ -14,6 +14,7 @@ from warpsim.output.files import check_destination, replacing, write_file
 from warpsim.output.usd_materials import MaterialWriter
 from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
 from warpsim.output.usd_names import Names, identifier, keep_display_name
+from warpsim.output.usd_skeletons import SkeletonPrim
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.world import Inspector, World
 
@@ -39,6 +40,7 @@ class UsdWriter:
         paths = {body.name: ROOT.AppendChild(names.claim(body.name)) for body in bodies}
         self._materials = MaterialWriter(self._stage, ROOT.AppendChild(names.claim("Looks")))
         self._meshes = {body.name: self._define_body(paths[body.name], body) for body in bodies}
+        self._skeletons = self._define_skeletons(paths, names.claim("Skeletons"))
         self._tet_meshes: dict[str, TetMeshPrim] = {}
         if self._options.tets:
             scope = UsdGeom.Scope.Define(self._stage, ROOT.AppendChild(names.claim("Simulation"))).GetPath()
@@ -58,6 +60,14 @@ class UsdWriter:
         Usd.ModelAPI(root).SetKind(Kind.Tokens.component)
         stage.SetDefaultPrim(root)
         return stage
+
+    def _define_skeletons(self, paths: dict[str, Sdf.Path], scope: str) -> dict[str, SkeletonPrim]:
+        skeletons = {}
+        for name, path in paths.items():
+            if posture := self._inspector.posture(name):
+                parent = UsdGeom.Scope.Define(self._stage, ROOT.AppendChild(scope)).GetPath()
+                skeletons[name] = SkeletonPrim(self._stage, parent.AppendChild(path.name), posture, self._to_stage)
+        return skeletons
 
     def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
         prims = self._define_object(path, body.meshes, body.name)
@@ -94,6 +104,9 @@ class UsdWriter:
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
             for prim, own in prims:
                 prim.set_points(points[own], None if velocities is None else velocities[own], time)
+        for name, skeleton in self._skeletons.items():
+            if posture := self._inspector.posture(name):
+                skeleton.set_posture(posture, time)
         for name, tet_mesh in self._tet_meshes.items():
             tet_mesh.set_points(self._converted(self._inspector.structure(name).nodes), time)
 

@@ -1,4 +1,4 @@
-"""Skin weights by letting each bone's heat spread through the body, so that they never jump a gap."""
+"""Skin weights by diffusion through the body, so that they never jump a gap."""
 
 import numpy as np
 from scipy import sparse
@@ -8,9 +8,10 @@ from warpsim.arrays import Floats, Ints, unit
 from warpsim.fem.operators import laplacian, lumped
 from warpsim.geometry.graphs import adjacency, components, ring_links
 from warpsim.geometry.segments import distance_to_segments
-from warpsim.geometry.volume import Volume, tet_volumes
+from warpsim.geometry.volume import Embedding, Volume, tet_volumes
 from warpsim.linalg.factor import HostFactor
 
+SPREAD = 0.02  # how freely weights spread from the surface, against how well they fit it
 GRIP = 4.0  # how firmly a node takes its nearest bone's heat; more makes joints sharper
 
 
@@ -40,3 +41,12 @@ def automatic_weights(volume: Volume, joints: Floats, parents: Ints) -> Floats:
     grip = GRIP * lumped(len(nodes), volume.tets, np.repeat(sizes / 4.0, 4)) / reach**2
     factor = HostFactor(sparse.csr_array(laplacian(nodes, volume.tets, sizes) + sparse.diags_array(grip)))
     return factor.solve(grip[:, None] * np.eye(len(joints))[owner[bone]]).clip(0.0)
+
+
+def spread_weights(points: Embedding, area: Floats, weights: sparse.csr_array, links: Ints, nodes: int) -> Floats:
+    """The weights at points of the surface, carried smoothly to all nodes."""
+    at_points = abs(points.matrix(nodes)).T @ sparse.diags_array(area + 1e-6 * area.mean())
+    graph, fit = adjacency(nodes, links).astype(float), at_points.sum(axis=1)
+    smoothing = SPREAD * fit[fit > 0].mean() * (sparse.diags_array(graph.sum(axis=1) + 1e-9) - graph)
+    spread = HostFactor(sparse.csr_array(sparse.diags_array(fit) + smoothing)).solve((at_points @ weights).toarray())
+    return (spread + 1e-12) / (spread + 1e-12).sum(axis=1, keepdims=True)

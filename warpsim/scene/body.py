@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from warpsim.scene.articulation import Articulated
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.material import Material, Region
 from warpsim.scene.placed import Placed
@@ -15,9 +16,9 @@ from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vec
 MOST_COPIES = 10_000
 
 
-class Body(Touching, Rigged, Placed):
+class Body(Touching, Articulated, Rigged, Placed):
     method: Annotated[Literal["projective", "lattice", "skin"], AnyCase] | None = None
-    """How it deforms. By default `lattice` for an animated rig, and `projective` for anything else."""
+    """How it deforms. By default `lattice` for an animated rig without bones, and `projective` for anything else."""
     velocity: Vector = ZERO
     """m/s."""
     angular_velocity: Vector = ZERO
@@ -35,7 +36,7 @@ class Body(Touching, Rigged, Placed):
     meshing: Annotated[Literal["lattice", "conforming"], AnyCase] | None = None
     """For a surface: embed it in a lattice (the default), or mesh it with fTetWild."""
     resolution: Count | None = None
-    """For a surface: cells along its longest side. By default, what gives about 1,500 cells, or 85 on a rig."""
+    """For a surface: cells along its longest side. By default to give about 1,500 cells, and fewer on a rig."""
     glue: NonNegative | None = None
     """For a surface: join loose parts nearer than this, m. By default touching parts and small near ones are joined."""
     material: Material = Material()

@@ -30,9 +30,9 @@ def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> 
             notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(own.name for own in rig.clips)}")
         return {"frames": clip_frames(clip.duration, scene.fps, body.settings.loop)} if clip.duration else {}
     if rig and not body.settings.method:
-        cure = "--method skin plays its clips" if rig.clips else "export it with an animation to see that"
+        cure = "--method skin plays its clips" if rig.clips else "export it with an animation for secondary motion"
         notice(f"{body.name} has {'no skin' if rig.clips else 'a skin but no clip'}, so it is dropped; {cure}")
-    return _floor(copies, keep_gravity)
+    return _floor(copies, keep_gravity, 0.0 if body.settings.clip is not None else DROP)
 
 
 def clip_frames(duration: float, fps: float, loop: bool) -> int:
@@ -40,7 +40,7 @@ def clip_frames(duration: float, fps: float, loop: bool) -> int:
     return max(round(duration * fps) if loop else math.ceil(duration * fps - 1e-3), 1)
 
 
-def _floor(copies: list[PlacedBody], keep_gravity: bool) -> dict[str, Any]:
+def _floor(copies: list[PlacedBody], keep_gravity: bool, drop: float) -> dict[str, Any]:
     body, lowest = copies[0].original, min(copy.points[:, 1].min() for copy in copies)
     gravity = _rounded(9.81 * body.size / np.clip(body.size, *EARTHLY_SIZES))
     if gravity != 9.81 and not keep_gravity:
@@ -48,7 +48,7 @@ def _floor(copies: list[PlacedBody], keep_gravity: bool) -> dict[str, Any]:
             f"{body.name} is {body.size:.3g} m long, so gravity is {gravity:g} m/s^2 for a brisk fall; "
             "set the body's scale, or gravity, for real motion"
         )
-    floor = round(float(lowest - DROP * body.size), 2 - math.floor(math.log10(body.size)))
+    floor = round(float(lowest - drop * body.size), 2 - math.floor(math.log10(body.size)))
     return {
         "gravity": [0.0, -gravity, 0.0],
         "collider": [{"shape": "plane", "name": "floor", "point": [0.0, floor, 0.0]}],

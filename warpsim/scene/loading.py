@@ -59,8 +59,9 @@ def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
         for table in _with_meshes(keys):
             if table["mesh"] and not table["mesh"].startswith(BUILTIN):
                 table["mesh"] = locate(path.parent, table["mesh"])
-            if isinstance(lattice := table.get("lattice"), dict) and isinstance(lattice.get("file"), str):
-                lattice["file"] = locate(path.parent, lattice["file"])
+            for inner in (table.get("lattice"), *(table["bone"] if isinstance(table.get("bone"), list) else ())):
+                if isinstance(inner, dict) and isinstance(inner.get("file"), str):
+                    inner["file"] = locate(path.parent, inner["file"])
         return validate(keys).loaded_from(source)
 
 

@@ -4,24 +4,32 @@ from warpsim.assets.model import Asset
 from warpsim.errors import InputError, notice
 from warpsim.scene.body import Body
 
-_FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing")
+_FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing", "ragdoll", "strength", "bone", "joint")
+_RAGDOLL = ("clip", "loop", "skeleton", "strength")
 UNUSED_KEYS = {
-    "projective": ("clip", "loop", "skeleton", "flesh", "lattice"),
+    "projective": ("flesh", "lattice"),
     "lattice": _FREE_MOTION,
     "skin": (*_FREE_MOTION, "self_collision", "glue", "material", "region", "pin", "flesh", "lattice"),
 }
 
 
+def is_ragdoll(body: Body, asset: Asset) -> bool:
+    """Of a projective body."""
+    rigged = bool(body.skeleton or (asset.rig and asset.rig.is_joint.any()))
+    return rigged and not any(bone.selects for bone in body.bone) if body.ragdoll is None else body.ragdoll
+
+
 def check_method_keys(body: Body, method: str, asset: Asset) -> None:
     """An unused key is only noted, so that --method can try another method on a whole scene."""
     rig = asset.rig
-    if method != "projective" and not body.skeleton:
-        if rig is None or (method == "lattice" and not rig.is_joint.any()):
-            other = "skin' to play its clips" if rig else "projective' for a soft body"
-            raise InputError(
-                f"has no skin for method '{method}'; write a 'skeleton' in the scene, or use method '{other}"
-            )
+    ragdoll = method == "projective" and is_ragdoll(body, asset)
+    if ragdoll and not (body.skeleton or (rig and rig.is_joint.any())):
+        raise InputError("has no skin to make a ragdoll of; write a 'skeleton' or a 'bone' in the scene")
+    if method != "projective" and not body.skeleton and not (rig and (method == "skin" or rig.is_joint.any())):
+        other = "skin' to play its clips" if rig else "projective' for a soft body"
+        raise InputError(f"has no skin for method '{method}'; write a 'skeleton' in the scene, or use method '{other}")
+    if rig and not body.skeleton:
         rig.clip(body.clip)
-    for key in UNUSED_KEYS[method]:
+    for key in UNUSED_KEYS[method] + _RAGDOLL * (method == "projective" and not ragdoll):
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")

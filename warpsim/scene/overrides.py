@@ -7,7 +7,7 @@ from warpsim.errors import InputError, about, suggestion
 
 # Setting one of these replaces the other.
 _RIVALS = {"young": "frequency", "frequency": "young"}
-_LISTS = ("body", "collider", "pin", "region", "keyframes", "skeleton", "flesh")
+_LISTS = ("body", "collider", "pin", "region", "keyframes", "skeleton", "flesh", "bone", "joint")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

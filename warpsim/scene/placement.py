@@ -43,6 +43,8 @@ class PlacedBody:
         settings, rig = self.settings, self.asset.rig
         if settings.method:
             return settings.method
+        if settings.bone or settings.joint or settings.ragdoll or settings.strength:
+            return "projective"
         if settings.skeleton or (rig and rig.is_joint.any() and rig.clips):
             return "lattice"
         return "projective" if settings.clip is None else "skin"

@@ -13,6 +13,7 @@ from warpsim.solver.rigid import RigidSolver, per_pair
 from warpsim.solver.unknowns import Unknowns
 
 LANDING_ITERATIONS, SETTLING_ITERATIONS = 4, 2  # within rigid moves, before and after the main ones
+ITERATIONS_PER_TANGENT, MOST_TANGENTS = 10, 20
 
 
 class _Block:
@@ -32,6 +33,7 @@ class Minimiser:
         self._contact, self._pairs, self._iterations = contact, contact and contact.pairs, iterations
         first_parts = offsets([block.part[-1] + 1 for block in unknowns]).tolist()
         self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
+        self._manifolds = [block.manifold for block in unknowns if block.manifold]
         self._rigid = RigidSolver(unknowns)
         self.parts, count = self._rigid.parts, self._rigid.count
         self._search = assemble(
@@ -56,17 +58,28 @@ class Minimiser:
         self._begin()
         # An unfinished step that starts deep in a collider would leave the flesh crushed, and explode.
         self._descend(SETTLE, LANDING_ITERATIONS)
-        first_half = self._iterations // 2 if self._contact else 0
-        if self._contact and first_half:  # it finds the normal forces that limit friction in the second
-            self._descend(DEFORM, first_half)
-            self._contact.renew_friction()
-        self._descend(DEFORM, self._iterations - first_half)
+        rounds = min(-(-self._iterations // ITERATIONS_PER_TANGENT), MOST_TANGENTS) if self._manifolds else 1
+        for done in range(rounds):
+            self._deform((self._iterations + done) // rounds)
         self._improve(CALM)
         if self._contact:
             self._contact.renew_friction()
             self._descend(SETTLE, SETTLING_ITERATIONS)
         self._choose_direction(BALANCE)
         self._advance()
+        for manifold in self._manifolds:
+            manifold.retract()
+
+    def _deform(self, iterations: int) -> None:
+        self._tables.inverse_curvature.zero_()
+        self._tables.newest.zero_()
+        for manifold in self._manifolds:
+            manifold.linearise()
+        first_half = iterations // 2 if self._contact else 0
+        if self._contact and first_half:  # it finds the normal forces that limit friction in the second
+            self._descend(DEFORM, first_half)
+            self._contact.renew_friction()
+        self._descend(DEFORM, iterations - first_half)
 
     def _per_part(self, kernel: wp.Kernel, *arguments: object) -> None:
         wp.launch(kernel, self._rigid.count, list(arguments))
@@ -78,8 +91,6 @@ class Minimiser:
         self._per_part(objective.sum_tolerances, self.parts, self._search)
         for block in self._blocks:
             block.per_chunk(objective.weigh, block.iterate, self.parts)
-        self._tables.inverse_curvature.zero_()
-        self._tables.newest.zero_()
 
     def _descend(self, aim: int, iterations: int) -> None:
         def iterate() -> None:
@@ -102,7 +113,10 @@ class Minimiser:
             self._quasi_newton_direction()
         for block in self._blocks:
             if aim == CALM:
-                block.per_chunk(directions.follow_velocity, parts, block.iterate, search)
+                block.per_chunk(directions.follow_velocity, block.iterate)
+                if block.unknowns.manifold:
+                    block.unknowns.manifold.project(block.iterate.direction)
+                block.per_chunk(directions.sum_slope, parts, block.iterate, search)
             if not deforming:
                 block.iterate.direction.zero_()
             elif self._rigid.any_free:

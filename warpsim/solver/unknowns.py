@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import warp as wp
@@ -13,6 +13,19 @@ from warpsim.device import assemble, upload, zeros
 from warpsim.kernels import objective
 
 FLOAT32_ROUNDING = 6e-8
+
+
+class Manifold(Protocol):
+    """Nonlinear constraints on the nodes. `respond` keeps within their tangent space."""
+
+    def linearise(self) -> None:
+        """Move `iterate.delta` onto them, and take the tangent space there."""
+
+    def project(self, direction: wp.array) -> None:
+        """Into that tangent space."""
+
+    def retract(self) -> None:
+        """Move `iterate.delta` onto them at the end of the step."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,8 @@ class Unknowns:
     iterate: Any  # kernels.objective.Iterate; the method sets weight, start, drift, target and delta for each step
     add_gradient: Callable[[], None]  # of the inner energy, at `iterate.position`, to `iterate.gradient`
     respond: Callable[[wp.array, wp.array], None]  # from forces on the nodes to about the moves that they cause
-    anchored: bool = False  # whether its inner energy resists rigid moves
+    anchored: bool | Flags = False  # whether something other than a held node resists a part's rigid moves
+    manifold: Manifold | None = None
     precision: float = FLOAT32_ROUNDING  # the move that is not worth another iteration, in sizes of its part
 
     def part_columns(self) -> dict[str, Floats]:
@@ -38,7 +52,7 @@ class Unknowns:
         reach = np.square(self.nodes - centres[self.part]).sum(axis=1)
         turning = totals(self.part, reach * self.inertia)
         return {
-            "compliance": (totals(self.part, ~self.free) == 0) * (not self.anchored) / inertia,
+            "compliance": (totals(self.part, ~self.free) == 0) * np.logical_not(self.anchored) / inertia,
             "least_turning": 1e-6 * turning,
             "rounding": 4.0 * FLOAT32_ROUNDING**2 * totals(self.part, reach * self.stiffness),
             "negligible": self.precision**2 * turning,

@@ -8,25 +8,23 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, totals
 from warpsim.assets.rig import Rig
-from warpsim.geometry.graphs import adjacency
 from warpsim.geometry.grid import default_resolution, expected_cells, fit_grid
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.samples import Samples, sample_object
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, clean_soup, triangle_weights
 from warpsim.geometry.volume import Embedding
-from warpsim.linalg.factor import HostFactor
-from warpsim.methods.lattice.anatomy import Anatomy, study
 from warpsim.methods.lattice.control import automatic_lattice, users_lattice
 from warpsim.methods.lattice.space import Space, build_space
+from warpsim.rigging.anatomy import Anatomy, study
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import skinned_proxy
+from warpsim.rigging.weights import spread_weights
 from warpsim.scene.placement import PlacedBody
 
 DEFAULT_CELLS = 85
 SAMPLES = 25_000
 LEAST_WEIGHT = 0.15  # of a region in a tetrahedron, or of a joint in a vertex
-SPREAD = 0.02  # how freely weights spread from the surface, against how well they fit it
 
 
 @dataclass(frozen=True)
@@ -107,7 +105,8 @@ def prepare_character(body: PlacedBody) -> Character:
     sample_of = soup.point_of.copy()  # a vertex that no face uses goes with the nearest one that does
     sample_of[sample_of < 0] = KDTree(soup.points).query(points[sample_of < 0])[1]
     amount = 1.0 + anatomy.weights[sample_of] @ (anatomy.amount - 1.0)
-    weights, visible = _spread(space, anatomy, samples.area), space.samples[sample_of]
+    weights = spread_weights(space.samples, samples.area, anatomy.weights, space.levels[-1].edges(), len(space.nodes))
+    visible = space.samples[sample_of]
     return Character(
         body, rig, anatomy, space, spacing, weights, visible, amount, samples.area, skinned_proxy(soup, solid)
     )
@@ -121,18 +120,6 @@ def _sample_weights(soup: Soup, samples: Samples, rig: Rig) -> sparse.csr_array:
         (shares.ravel(), (rows, soup.originals()[corners].ravel())), (len(corners), len(rig.points))
     )
     return sparse.csr_array(of_vertices @ rig.node_weights())
-
-
-def _spread(space: Space, anatomy: Anatomy, area: Floats) -> Floats:
-    """The surface's weights, carried smoothly into the volume."""
-    at_samples = abs(space.samples.matrix(len(space.nodes))).T @ sparse.diags_array(area + 1e-6 * area.mean())
-    graph = adjacency(len(space.nodes), space.levels[-1].edges()).astype(float)
-    fit = at_samples.sum(axis=1)
-    smoothing = SPREAD * fit[fit > 0].mean() * (sparse.diags_array(graph.sum(axis=1) + 1e-9) - graph)
-    weights = HostFactor(sparse.csr_array(sparse.diags_array(fit) + smoothing)).solve(
-        (at_samples @ anatomy.weights).toarray()
-    )
-    return (weights + 1e-12) / (weights + 1e-12).sum(axis=1, keepdims=True)
 
 
 def _strongest(weights: Floats) -> sparse.csr_array:

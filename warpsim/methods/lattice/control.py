@@ -13,8 +13,8 @@ from warpsim.errors import InputError, about
 from warpsim.geometry.graphs import components
 from warpsim.geometry.segments import distance_to_segments
 from warpsim.geometry.volume import tet_volumes
-from warpsim.methods.lattice.anatomy import Bone
 from warpsim.methods.lattice.cells import Cells
+from warpsim.rigging.anatomy import Bone
 
 # In lattice spacings
 LONGEST_BONE_EDGE = 1.2

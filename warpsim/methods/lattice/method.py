@@ -208,6 +208,9 @@ class LatticeMethod:
             functions.skinned.numpy()[0, own], functions.offset.numpy()[own, :3], active
         )
 
+    def posture(self, body: int) -> None:
+        """Its bones are played, and not simulated."""
+
     def grab(self, body: int, vertex: int) -> None:
         vertex += self._drive.player.first_vertex[body]
         self._grab.hold(vertex, self.points.numpy()[vertex])

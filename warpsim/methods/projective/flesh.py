@@ -5,18 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.surface import Piece, Surface
-from warpsim.errors import about
+from warpsim.errors import InputError, about
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.fem.modes import lowest_frequency
 from warpsim.fem.operators import lumped
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.volume import OUTSIDE, Volume, embed_nearest, tet_volumes
+from warpsim.methods.projective.ragdoll import ragdoll_skeleton
+from warpsim.methods.projective.skeleton import Skeleton, with_written
 from warpsim.methods.protocol import BodyInfo
 from warpsim.scene.implied import shape_keeping_frequency
+from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.placement import PlacedBody
+
+LIMP = 4.0  # Young's modulus of flesh on bones, over density * gravity * size
+BONE_STIFFNESS = 30.0  # over the flesh's, where only the lowest mode is estimated
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class Flesh:
     island: Ints
     pin: Ints  # the pin that holds each node, or -1
     pivots: list[Floats]
+    skeleton: Skeleton | None
+    soft: Flags  # the tetrahedra that are not wholly within one bone
     info: BodyInfo
 
     def surface(self) -> Surface:
@@ -73,11 +81,18 @@ def _prepare(body: PlacedBody, gravity: Floats) -> Flesh:
     weight = tet_volumes(local.nodes, local.tets) * local.fill
     mass = lumped(count, volume.tets, volume.corner_volume * materials.density[:, None])
     island = components(count, ring_links(volume.tets))
+    with about(body.key):
+        skeleton = _skeleton(body, local, volume, mass, pin)
+    owners = skeleton.owner[volume.tets] if skeleton else np.full(volume.tets.shape, -1)
+    soft = (owners.min(axis=1) < 0) | (np.ptp(owners, axis=1) > 0)
 
     given = body.settings.material
+    if skeleton and given.young is None and not (given.frequency and soft.any()):
+        limp = LIMP * given.density * (float(np.linalg.norm(gravity)) or 9.81) * body.size
+        given, materials = given.model_copy(update={"young": limp}), replace(materials, young=limp * materials.young)
     young, frequency = given.young or 1.0, None
-    if given.young is None or materials.damping.any():
-        mu, lam = materials.lame()
+    if soft.any() and (given.young is None or materials.damping.any()):
+        mu, lam = (modulus * np.where(soft, 1.0, BONE_STIFFNESS) for modulus in materials.lame())
         frequency = lowest_frequency(local.nodes, local.tets, mu * weight, lam * weight, mass, pin < 0, island)
     if given.young is None and frequency:
         wanted = given.frequency or shape_keeping_frequency(body.size, float(np.linalg.norm(gravity)))
@@ -86,7 +101,21 @@ def _prepare(body: PlacedBody, gravity: Floats) -> Flesh:
     # Stiffness-proportional damping beta K gives a mode the ratio beta omega / 2.
     relaxation = materials.damping / (np.pi * frequency) if frequency else np.zeros(len(weight))
     info = BodyInfo("projective", float(mass.sum()), len(weight), young, (frequency,) if frequency else ())
-    return Flesh(body, volume, materials, weight, relaxation, mass, island, pin, pivots, info)
+    part = np.zeros_like(island) if skeleton else island
+    return Flesh(body, volume, materials, weight, relaxation, mass, part, pin, pivots, skeleton, soft, info)
+
+
+def _skeleton(body: PlacedBody, local: Volume, placed: Volume, mass: Floats, pin: Ints) -> Skeleton | None:
+    ragdoll = is_ragdoll(body.settings, body.asset)
+    if not (ragdoll or body.settings.bone or body.settings.joint):
+        return None
+    start = ragdoll_skeleton(body, local, mass) if ragdoll else Skeleton([], np.full(len(mass), -1), [])
+    skeleton = with_written(start, body, placed)
+    if len(both := np.flatnonzero((pin >= 0) & (skeleton.owner >= 0))):
+        node = both[0]
+        held = skeleton.names[skeleton.owner[node]]
+        raise InputError(f"pin[{pin[node]}] holds bone '{held}'; join that to the world, or make it kinematic")
+    return skeleton
 
 
 def _pinned_nodes(body: PlacedBody, volume: Volume) -> tuple[Ints, list[Floats]]:

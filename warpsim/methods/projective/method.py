@@ -1,6 +1,5 @@
 """The projective method's step, and its side of the method protocol."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,17 @@ from warpsim.arrays import Floats, sum_by
 from warpsim.contact.surface import Exposed, Surface
 from warpsim.device import assemble, upload
 from warpsim.fem.elements import Elements
+from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.kernels import embedding, integration
 from warpsim.linalg.choice import linear_solver
 from warpsim.linalg.islands import Islands
 from warpsim.linalg.matrix import DeviceMatrix
+from warpsim.methods.projective.articulation import Articulation
+from warpsim.methods.projective.drives import Drives, is_driven
 from warpsim.methods.projective.flesh import prepare_fleshes
 from warpsim.methods.projective.packing import Packed
-from warpsim.methods.protocol import Measures, Stepping, Structure
+from warpsim.methods.projective.posture import posture_of
+from warpsim.methods.protocol import Measures, Posture, Stepping, Structure
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.tracks import upload_tracks
 from warpsim.solver.unknowns import Unknowns, new_iterate
@@ -34,7 +37,9 @@ class Projective:
         packed = self._packed = Packed(fleshes, stepping.h)
         self._islands = Islands(packed.island)
         rest_volume = packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
-        self._elements = Elements(packed.nodes, packed.tets, packed.coefficients, rest_volume)
+        soft, self._bone_volume = packed.soft, float(rest_volume[~packed.soft].sum())
+        self._elements = Elements(packed.nodes, packed.tets[soft], packed.coefficients[soft], rest_volume[soft])
+        self._drives = Drives(packed, stepping) if any(map(is_driven, fleshes)) else None
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._tracks = upload_tracks(
             [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pivots, strict=True)]
@@ -42,6 +47,9 @@ class Projective:
         self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
         self._nodes = self._start_state()
         linear = linear_solver(packed.global_matrix(), self._islands, stepping.solver.linear)
+        self._bones = Articulation(packed, linear, stepping, self._nodes, iterate) if packed.articulated else None
+        if self._bones and self._drives:
+            self._drives.attach(self._bones)
         carriers = packed.touching.matrix(len(packed.nodes))
         self._carriers = DeviceMatrix(carriers)
 
@@ -54,11 +62,13 @@ class Projective:
             nodes=packed.nodes,
             free=packed.free,
             inertia=packed.inertia,
-            stiffness=packed.laplacian.diagonal(),
+            stiffness=packed.stiffness(),
             carriers=carriers,
             iterate=iterate,
-            add_gradient=partial(self._elements.add_gradient, iterate.position, iterate.gradient),
-            respond=linear.solve,
+            add_gradient=self._add_gradient,
+            respond=(self._bones or linear).solve,
+            anchored=packed.anchored(),
+            manifold=self._bones,
         )
 
     def _start_state(self) -> Any:
@@ -66,6 +76,8 @@ class Projective:
         packed, count = self._packed, len(self._packed.nodes)
         dt, gravity = self._stepping.dt, self._stepping.gravity
         now, before = (np.hstack([f.motion(time, gravity) for f in packed.fleshes]) for time in (0.0, -dt))
+        if self._drives:
+            self._drives.start_in_the_clip(now, before)
         centres = sum_by(packed.island, now[0], self._islands.count) / np.bincount(packed.island)[:, None]
         local = self._iterate.position
         local.assign(np.c_[now[0] - centres[packed.island], np.zeros(count)].astype(np.float32))
@@ -89,6 +101,13 @@ class Projective:
         nodes.centre.zero_()
         islands.per_chunk(integration.find_centres, self._scheme, iterate, nodes)
         islands.per_chunk(integration.predict, self._scheme, self._tracks, self._stepping.time, nodes, iterate)
+        if self._drives:
+            self._drives.pull(nodes, iterate)
+
+    def _add_gradient(self) -> None:
+        self._elements.add_gradient(self._iterate.position, self._iterate.gradient)
+        if self._bones:
+            self._bones.add_gradient()
 
     def expose(self, exposed: Exposed) -> None:
         self._islands.per_island(integration.copy_centres, self._nodes, exposed.centre)
@@ -116,23 +135,33 @@ class Projective:
             gravitational=-float(mass @ x @ self._stepping.gravity),
             momentum=mass @ v,
             angular_momentum=mass @ np.cross(x, v),
-            volume=self._elements.volume(local),
+            volume=self._elements.volume(local) + self._bone_volume,
         )
 
     def structure(self, body: int) -> Structure:
         packed, flesh = self._packed, self._packed.fleshes[body]
         tets = flesh.volume.tets
-        strain = self._elements.strain_norms()[packed.first_tet[body] : packed.first_tet[body + 1]]
+        strain = np.zeros(len(packed.soft))
+        strain[packed.soft] = self._elements.strain_norms()
+        strain = strain[packed.first_tet[body] : packed.first_tet[body + 1]]
         weight = np.repeat(flesh.weight, 4)
         at_nodes = np.bincount(tets.ravel(), weight * np.repeat(strain, 4)) / np.bincount(tets.ravel(), weight)
         nodes = np.array(self._nodes.position.numpy()[packed.first_node[body] : packed.first_node[body + 1]])
-        return Structure(nodes, tets, np.flatnonzero(flesh.pin >= 0), flesh.volume.visible.of(at_nodes[:, None])[:, 0])
+        held = ~packed.is_flesh[packed.first_node[body] : packed.first_node[body + 1]]
+        return Structure(nodes, tets, np.flatnonzero(held), flesh.volume.visible.of(at_nodes[:, None])[:, 0])
+
+    def posture(self, body: int) -> Posture | None:
+        flesh, own = self._packed.fleshes[body], slice(*self._packed.first_bone[body : body + 2])
+        if not (flesh.skeleton and self._bones):
+            return None
+        return posture_of(flesh.skeleton, flesh.body, self._bones.centres[own], self._bones.transforms()[own])
 
     def grab(self, body: int, vertex: int) -> None:
         """Springs on the nodes within a few edges share the load, so that no single element is torn out."""
         packed, carried = self._packed, self._packed.fleshes[body].volume.visible[np.array([vertex])]
         corners = carried.nodes[0] + packed.first_node[body]
-        edges = dijkstra(abs(packed.laplacian), indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
+        graph = adjacency(len(packed.nodes), ring_links(packed.tets))
+        edges = dijkstra(graph, indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
         share = packed.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
         mass = packed.mass[packed.island == packed.island[corners[0]]].sum()
         x = self._nodes.position.numpy()
@@ -151,4 +180,6 @@ class Projective:
     def state(self) -> dict[str, wp.array]:
         kept = ("position", "velocity", "last_position", "last_velocity")
         local = {"strain": self._elements.strain, "local_position": self._iterate.position}
-        return {name: getattr(self._nodes, name) for name in kept} | local
+        return (
+            {name: getattr(self._nodes, name) for name in kept} | local | (self._bones.state() if self._bones else {})
+        )

@@ -69,6 +69,9 @@ class Skin:
         joints = self._player.node_matrices(body)[shown, :3, 3]
         return Structure(joints, np.zeros((0, 4), np.int64), np.arange(len(joints)), np.zeros(len(rig.points)), bones)
 
+    def posture(self, body: int) -> None:
+        """Its bones are played, and not simulated."""
+
     def grab(self, body: int, vertex: int) -> None:
         raise InputError("a body of method 'skin' only plays its clip; use method 'lattice' to pull it")
 
