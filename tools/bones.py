@@ -44,9 +44,7 @@ def step_cost(with_bones: bool) -> dict:
 def main() -> int:
     print(machine())
     plain, boned = (in_fresh_process(__file__, flag) for flag in (0, 1))
-    print(
-        f"{plain['tets']:,} tets: {1e3 * plain['seconds']:.0f} ms a frame plain, {1e3 * boned['seconds']:.0f} with bones"
-    )
+    print(f"{plain['tets']:,} tets: {1e3 * plain['seconds']:.0f} ms a frame, {1e3 * boned['seconds']:.0f} with bones")
     met = [
         verdict("step with bones over step without", boned["seconds"] / plain["seconds"], 1.3, False),
         verdict("peak memory with bones", boned["peak"], 3072, False, " MB"),

@@ -124,7 +124,7 @@ def newton_beam(substeps: int, iterations: int) -> Simulation:
 
 # Each list holds the cheapest accurate setting that a wider search found, and cheaper neighbours that fail.
 SOLVERS = {
-    "warpsim": (warpsim_beam, "substeps, iterations", [(1, 10), (2, 4), (2, 5), (2, 10)], None),
+    "warpsim": (warpsim_beam, "substeps, iterations", [(1, 10), (2, 2), (2, 3), (3, 3), (2, 10)], None),
     "mujoco": (mujoco_beam, "integrator, substeps", [("Euler", 60), ("Euler", 66), ("discrete", 16)], 5.0),
     "newton": (newton_beam, "substeps, iterations", [(100, 2), (100, 3)], 60.0),
 }

@@ -13,9 +13,11 @@ from warpsim.scenes import bundled_scenes, summary
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 SIZE = (270, 230)
 # The frames worth seeing, and the camera, where the defaults miss them
-FRAMES = {"pile": (28, 38, 55, 150), "pup": (0, 8, 15, 23), "stairs": (10, 35, 55, 75), "frog": (0, 8, 22, 60)}
+FRAMES = {"pile": (28, 38, 55, 150), "pup": (0, 8, 15, 23), "stairs": (10, 35, 55, 75), "frog": (0, 3, 8, 22)}
 FRAMES |= {"piglet": (0, 18, 24, 45), "octopus": (0, 18, 26, 120), "doughnuts": (0, 18, 26, 120)}
 FRAMES |= {"cantilever": (0, 6, 13, 26), "jelly": (14, 27, 38, 92)}
+FRAMES |= {"tumbler": (0, 45, 95, 140), "ragdoll": (10, 70, 95, 130), "snail": (0, 15, 25, 70)}
+FRAMES |= {"elbow": (0, 12, 25, 120), "bracelet": (0, 15, 25, 40), "nunchuck": (0, 15, 40, 70)}
 CAMERAS = {"pile": (30.0, 35.0), "tumbler": (15.0, 10.0), "pup": (35.0, 12.0), "stairs": (25.0, 15.0)}
 BANNER = ("pile", "octopus", "jelly", "frog")  # the third frame of each
 

@@ -206,7 +206,9 @@ def test_a_motor_holds_a_load_within_its_torque_and_yields_to_a_greater_one(devi
 
     held = np.abs(driven(40, target=0, torque=1.05 * LOAD))
     assert held.max() < 0.1 and held[-1] < 1e-3
-    assert driven(90, target=30, speed=60, torque=2 * LOAD)[[15, 90]] == pytest.approx([15, 30], abs=1.5)
+    assert driven(90, target=30, speed=60, torque=2 * LOAD)[[15, 90]] == pytest.approx(
+        [12.8, 30], abs=0.6
+    )  # slow to start
     yielding = np.radians(driven(20, target=0, torque=0.8 * LOAD))
     assert (yielding[20] - 2 * yielding[12] + yielding[4]) * (60 / 8) ** 2 == pytest.approx(
         -0.2 * LOAD / 3.35, rel=0.06

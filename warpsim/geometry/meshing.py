@@ -18,7 +18,7 @@ from warpsim.scene.body import Body
 from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.placement import PlacedBody
 
-RAGDOLL_CELLS = 400
+RAGDOLL_CELLS = 320
 
 _volumes: WeakKeyDictionary[Asset, dict[tuple[object, ...], Volume]] = WeakKeyDictionary()
 

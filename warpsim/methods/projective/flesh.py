@@ -21,7 +21,7 @@ from warpsim.scene.implied import shape_keeping_frequency
 from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.placement import PlacedBody
 
-LIMP = 4.0  # Young's modulus of flesh on bones, over density * gravity * size
+LIMP = 2.5  # Young's modulus of flesh on bones, over density * gravity * size
 BONE_STIFFNESS = 30.0  # over the flesh's, where only the lowest mode is estimated
 
 

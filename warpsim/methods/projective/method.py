@@ -1,6 +1,6 @@
 """The projective method's step, and its side of the method protocol."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import warp as wp
@@ -12,11 +12,10 @@ from warpsim.device import assemble, upload
 from warpsim.fem.elements import Elements
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.kernels import embedding, integration
+from warpsim.linalg import LinearSolver
 from warpsim.linalg.choice import linear_solver
 from warpsim.linalg.islands import Islands
 from warpsim.linalg.matrix import DeviceMatrix
-from warpsim.methods.projective.articulation import Articulation
-from warpsim.methods.projective.drives import Drives, is_driven
 from warpsim.methods.projective.flesh import prepare_fleshes
 from warpsim.methods.projective.packing import Packed
 from warpsim.methods.projective.posture import posture_of
@@ -24,6 +23,10 @@ from warpsim.methods.protocol import Measures, Posture, Stepping, Structure
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.tracks import upload_tracks
 from warpsim.solver.unknowns import Unknowns, new_iterate
+
+if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
+    from warpsim.methods.projective.articulation import Articulation
+    from warpsim.methods.projective.drives import Drives
 
 GRAB_REACH = 2.5  # edges from the grabbed vertex
 GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
@@ -39,7 +42,7 @@ class Projective:
         rest_volume = packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
         soft, self._bone_volume = packed.soft, float(rest_volume[~packed.soft].sum())
         self._elements = Elements(packed.nodes, packed.tets[soft], packed.coefficients[soft], rest_volume[soft])
-        self._drives = Drives(packed, stepping) if any(map(is_driven, fleshes)) else None
+        self._drives = _drives(packed, stepping)
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._tracks = upload_tracks(
             [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pivots, strict=True)]
@@ -47,9 +50,7 @@ class Projective:
         self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
         self._nodes = self._start_state()
         linear = linear_solver(packed.global_matrix(), self._islands, stepping.solver.linear)
-        self._bones = Articulation(packed, linear, stepping, self._nodes, iterate) if packed.articulated else None
-        if self._bones and self._drives:
-            self._drives.attach(self._bones)
+        self._bones = self._articulation(linear)
         carriers = packed.touching.matrix(len(packed.nodes))
         self._carriers = DeviceMatrix(carriers)
 
@@ -70,6 +71,16 @@ class Projective:
             anchored=packed.anchored(),
             manifold=self._bones,
         )
+
+    def _articulation(self, flesh: LinearSolver) -> "Articulation | None":
+        if not self._packed.articulated:
+            return None
+        from warpsim.methods.projective.articulation import Articulation
+
+        bones = Articulation(self._packed, flesh, self._stepping, self._nodes, self._iterate)
+        if self._drives:
+            self._drives.attach(bones)
+        return bones
 
     def _start_state(self) -> Any:
         """BDF2 needs a step before the first; with the true one it is exact in free fall."""
@@ -183,3 +194,11 @@ class Projective:
         return (
             {name: getattr(self._nodes, name) for name in kept} | local | (self._bones.state() if self._bones else {})
         )
+
+
+def _drives(packed: Packed, stepping: Stepping) -> "Drives | None":
+    if not packed.articulated:
+        return None
+    from warpsim.methods.projective.drives import Drives, is_driven
+
+    return Drives(packed, stepping) if any(map(is_driven, packed.fleshes)) else None
