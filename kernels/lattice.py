@@ -155,8 +155,11 @@ def assemble(
                     turned = rotation * piece.stiffness * wp.transpose(rotation)
                     total += turned + wp.diag(wp.vec3(piece.spring))
                     if raw:
-                        residual += turned * strayed(functions, regions, piece.frame, b)
-                        residual += piece.spring * strayed(functions, regions, piece.region, b)
+                        stray = strayed(functions, regions, piece.region, b)
+                        residual += piece.spring * stray
+                        if piece.frame != piece.region:
+                            stray = strayed(functions, regions, piece.frame, b)
+                        residual += turned * stray
                 blocks.total[k] = total
                 residual += total * xyz(fetch(functions.offset, b) + fetch(iterate.delta, b))
                 residual -= xyz(

@@ -13,7 +13,7 @@ import warpsim
 from warpsim.geometry.graphs import ring_links
 from warpsim.world import Inspector
 
-FRAMES = 300
+FRAMES = 420
 SPEED, TEAR, LOW = 0.01, 0.1, 0.02
 
 

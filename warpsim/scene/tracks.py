@@ -1,5 +1,6 @@
 """Keyframed motions, packed for the device."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from warpsim.kernels.keyframes import Tracks
 from warpsim.scene.selections import Keyframe, Keyframed
 
 
-def upload_tracks(motions: list[tuple[Keyframed, Floats]]) -> Any:
+def upload_tracks(motions: Sequence[tuple[Keyframed, Floats]]) -> Any:
     """Each motion comes with its pivot."""
     tracks = [[Keyframe(time=0.0), *(key for key in motion.keyframes if key.time > 0)] for motion, _ in motions]
     keys = [key for track in tracks for key in track]

@@ -64,9 +64,11 @@ def prepare_tissue(character: Character, middles: Floats, shaking: Shaking) -> T
     softness = regions @ anatomy.softness
     pieces, holding, scalar = plain if (anatomy.softness == 1).all() else stiffness(softness)
     pieces = replace(pieces, stiffness=scale * pieces.stiffness, spring=scale * pieces.spring + holding)
-    lowest *= np.sqrt(scale)
+    lowest, loosest = lowest * np.sqrt(scale), loosest * np.sqrt(scale)
+    # Left to its default, damping must not hang on one slack corner's mode.
+    damped = max(lowest, loosest) if given.damping is None else lowest
     springs = sparse.csr_array((pieces.spring, (pieces.row, pieces.column)), shape=mass.shape)
-    drag = 4.0 * np.pi * lowest / np.sqrt(softness) * materials.damping * materials.density  # 2 zeta omega rho
+    drag = 4.0 * np.pi * damped / np.sqrt(softness) * materials.damping * materials.density  # 2 zeta omega rho
     total = float(volume @ materials.density)
     return Tissue(
         materials=replace(materials, young=scale * materials.young / softness),

@@ -60,7 +60,7 @@ class Articulation:
             closing=CLOSING[stepping.solver.integrator],
             skeletons=skeletons,
             store=upload(store, wp.float64),
-            rows=upload_records(joints.Row, **{key: [row[key] for row in every_row] for key in joints.Row.vars})
+            rows=upload_records(joints.Row, **{key: [row[key] for row in every_row] for key in every_row[0]})
             if every_row
             else wp.zeros(0, joints.Row),
             states=wp.zeros(len(every_row), joints.RowState),

@@ -85,7 +85,7 @@ def _parents(of_nodes: Ints, anatomy: Anatomy, nodes: Floats, strongest: Ints, p
         root[joint] = root[above] if above >= 0 else joint
     main = np.bincount(root[strongest]).argmax()
     joined = np.flatnonzero(root[strongest] == main)
-    for joint in np.flatnonzero(parent < 0):
+    for joint in np.flatnonzero(parent < 0).tolist():
         if joint != main:
             parent[joint] = strongest[joined[KDTree(nodes[joined]).query(places[joint])[1]]]
     return parent

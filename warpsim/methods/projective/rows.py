@@ -28,8 +28,7 @@ def joint_rows(joint: Joint, turn: Floats, toward: Floats, flipped: bool) -> lis
     for a, b in squares.get(joint.type, [(side, axis), (other, axis), (side, other)]):
         add(SQUARENESS, a, b)
     if joint.second_axis:
-        second = turn @ joint.second_axis
-        second = unit(second - (second @ axis) * axis)
+        second = unit(np.cross(np.cross(axis, turn @ joint.second_axis), axis))
         add(SQUARENESS, *((second, axis) if flipped else (axis, second)))
         axis = np.cross(axis, second)
     if joint.cone:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Flags, Floats, Ints
+from warpsim.arrays import Flags, Floats, Ints, unit
 from warpsim.assets import load_asset
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about, suggestion
@@ -118,12 +118,10 @@ def _named(joint: Joint, index: int, skeleton: Skeleton, nodes: Floats) -> Joint
         raise InputError(f"joint[{index}]: the body has no bones; add a 'bone'")
     for name in set(joint.bones or ()) - set(known):
         raise InputError(f"joint[{index}].bones: there is no bone '{name}'; {suggestion(name, known)}")
-    if joint.second_axis and abs(np.dot(joint.axis or (), joint.second_axis)) > 1e-2 * np.prod(
-        np.linalg.norm([joint.axis, joint.second_axis], axis=1)
-    ):
+    if joint.second_axis and abs(unit(np.array(joint.axis)) @ unit(np.array(joint.second_axis))) > 0.01:
         raise InputError(f"joint[{index}].second_axis: is not square to 'axis'; make it so")
     if joint.bones:
         return joint
     distances = [KDTree(nodes[skeleton.owner == bone]).query(joint.point)[0] for bone in range(len(skeleton.bones))]
-    nearest = [WORLD, *(skeleton.names[bone] for bone in np.sort(np.argsort(distances)[:2]))]
+    nearest = [WORLD, *(skeleton.names[bone] for bone in np.sort(np.argsort(np.array(distances))[:2]))]
     return joint.model_copy(update={"bones": tuple(nearest[-2:])})
