@@ -7,6 +7,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.contacts import Contacts, collide, margin_for
+from warpsim.kernels.lanes import fetch, padded, xyz
 from warpsim.kernels.parts import Pair, Pairs, Parts
 from warpsim.kernels.proxies import Proxies
 
@@ -23,6 +24,7 @@ class Boxes:
     move: wp.array[wp.vec3]  # the mean
     low: wp.array[wp.vec3]
     high: wp.array[wp.vec3]
+    ball: wp.array[wp.vec4]  # the centre and radius of a ball round all that it could touch
     neighbours: wp.array[wp.vec2i]  # its range of pairs
 
 
@@ -83,6 +85,21 @@ def bound_parts(proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
     wp.atomic_max(boxes.high, part, wp.max(start, end))
 
 
+@wp.kernel
+def bound_by_balls(parts: Parts, proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
+    part = wp.tid()
+    middle = wp.vec3(proxies.centre[part] - proxies.centre[0]) + 0.5 * (boxes.low[part] + boxes.high[part])
+    radius = 0.5 * wp.length(boxes.high[part] - boxes.low[part]) + wp.length(look_ahead(boxes.move[part], contacts))
+    if part < parts.compliance.shape[0]:
+        radius += margin_for(proxies.traits[part].spacing, 1.0e30)
+    boxes.ball[part] = padded(middle, radius + 1.0e-6 * wp.length(middle))
+
+
+@wp.func(inline=True)
+def balls_meet(a: wp.vec4, b: wp.vec4) -> bool:
+    return wp.length_sq(xyz(a - b)) <= (a[3] + b[3]) * (a[3] + b[3])
+
+
 @wp.func
 def could_touch(a: int, b: int, parts: Parts, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> bool:
     if wp.min(a, b) >= parts.compliance.shape[0]:
@@ -100,15 +117,17 @@ def could_touch(a: int, b: int, parts: Parts, proxies: Proxies, boxes: Boxes, co
 
 @wp.kernel
 def find_pairs(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
-    """Every part against every other: for thousands of them it still costs less than one iteration."""
+    """Every ball against every other: for thousands of parts that still costs less than one iteration."""
     a = wp.tid()
+    ball = boxes.ball[a]
     count = int(0)
     for b in range(boxes.move.shape[0]):
-        count += int(could_touch(a, b, parts, proxies, boxes, contacts))
+        if balls_meet(ball, fetch(boxes.ball, b)):
+            count += int(could_touch(a, b, parts, proxies, boxes, contacts))
     first = wp.atomic_add(pairs.count, 0, count)
     index = first
     for b in range(boxes.move.shape[0]):
-        if could_touch(a, b, parts, proxies, boxes, contacts):
+        if balls_meet(ball, fetch(boxes.ball, b)) and could_touch(a, b, parts, proxies, boxes, contacts):
             if index < pairs.pair.shape[0]:
                 pairs.pair[index] = make_pair(a, b, parts, proxies)
                 pairs.touching[index] = 0

@@ -1,5 +1,6 @@
 """Where a step's time goes, kernel by kernel: python tools/kernel_times.py INPUT [KEY=VALUE]..."""
 
+import statistics
 import sys
 import time
 from collections import Counter
@@ -26,7 +27,7 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
     seconds: Counter[tuple[str, str]] = Counter()
     launch = wp.launch
 
-    refit = wp.Bvh.refit
+    refit, clock = wp.Bvh.refit, wp.zeros(1, wp.float64, world.device)
 
     def add(key: tuple[str, str], action: Callable[[], object]) -> None:
         start = time.perf_counter()
@@ -35,15 +36,11 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
             wp.synchronize()
         seconds[key] += time.perf_counter() - start - overhead
 
-    overhead = 0.0
-    for _ in range(1000):
-        add(
-            ("", ""),
-            launch(
-                integration.tick, 1, [0.0, wp.zeros(1, wp.float64, world.device)], device=world.device, record_cmd=True
-            ).launch,
-        )
-    overhead = seconds.pop(("", "")) / 1000
+    overhead, idle = 0.0, launch(integration.tick, 1, [0.0, clock], device=world.device, record_cmd=True)
+    for attempt in range(1001):
+        add(("idle", str(attempt)), idle.launch)
+    overhead = statistics.median(seconds.values())
+    seconds.clear()
 
     def timed_launch(kernel, *arguments, **options):
         if command := launch(kernel, *arguments, **options, record_cmd=True):

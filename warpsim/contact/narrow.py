@@ -52,6 +52,7 @@ class ProxyDetector:
 
     def detect(self, parts: Any, proxies: Any, boxes: Any, pairs: Any, contacts: Any) -> None:
         surfaces = self._surfaces
+        wp.launch(broad_phase.bound_by_balls, len(boxes.move), [parts, proxies, contacts, boxes])
         wp.launch(broad_phase.find_pairs, len(boxes.move), [parts, proxies, boxes, pairs, contacts])
         wp.launch(broad_phase.cap_pairs, 1, [pairs])
         surfaces.normal.zero_()

@@ -92,6 +92,7 @@ class ContactSystem:
             broad_phase.Boxes,
             point_share=upload(1.0 / np.bincount(surface.part, minlength=parts).clip(1), float),
             **zeros(parts, wp.vec3, "move", "low", "high"),
+            ball=wp.zeros(parts, wp.vec4),
             neighbours=wp.zeros(parts, wp.vec2i),
         )
         room = round(scene.solver.contacts * max(self._first_point[len(self._carried)], 2000))
