@@ -18,12 +18,13 @@ material = { young = 1e5 }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_scene_as_windows_saves_it(folder, encoding):
+def test_a_scene_as_windows_saves_it(folder, caplog, encoding):
     (folder / "sub").mkdir()
     (folder / "sub/cube.obj").write_text(obj_text())
     (folder / "a.TOML").write_bytes(SCENE.replace("\n", "\r\n").encode(encoding))
     scene = load_scene(folder / "a.TOML")
     assert (scene.fps, scene.solver.integrator, scene.body[0].name) == (30, "euler", "é.1")
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
     assert scene.body[0].mesh.samefile(folder / "sub/cube.obj")
 
 

@@ -50,7 +50,10 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path))
+    data = read_bytes(path)
+    if not stated_encoding(data) and data.decode(errors="ignore").encode() != data:
+        notice(f"{path}: is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
+    return decode(data)
 
 
 def data_lines(text: str) -> list[str]:

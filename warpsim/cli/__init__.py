@@ -1,5 +1,6 @@
 """The command line: thin commands over the Python API."""
 
+import io
 import logging
 import sys
 from importlib.metadata import version
@@ -49,4 +50,6 @@ def execute(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(execute(sys.argv[1:]))
