@@ -302,4 +302,8 @@ def finish(nodes: Nodes, bones: Bones) -> None:
         rounds += 1
         changed = rounds < LIMIT_ROUNDS and choose_rows(s, True, bones, nodes)
     for i in range(s.rows):
-        bones.states[s.first_row + i].last = reading_of(s, i, bones, nodes).value
+        state = bones.states[s.first_row + i]
+        state.last = reading_of(s, i, bones, nodes).value
+        state.lead = state.last - state.guess
+        state.begun = 0
+        bones.states[s.first_row + i] = state

@@ -24,6 +24,7 @@ class Boxes:
     move: wp.array[wp.vec3]  # the mean
     low: wp.array[wp.vec3]
     high: wp.array[wp.vec3]
+    stray: wp.array[float]  # the longest sweep of a point
     ball: wp.array[wp.vec4]  # the centre and radius of a ball round all that it could touch
     neighbours: wp.array[wp.vec2i]  # its range of pairs
 
@@ -59,6 +60,7 @@ def begin(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: 
     """The pair with a part's own number is its pair with the collider shapes."""
     part = wp.tid()
     boxes.move[part] = wp.vec3()
+    boxes.stray[part] = 0.0
     boxes.low[part] = wp.vec3(1.0e30)
     boxes.high[part] = wp.vec3(-1.0e30)
     pairs.pair[part] = make_pair(part, -1, parts, proxies)
@@ -81,8 +83,9 @@ def bound_parts(proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
     part = proxies.part[point]
     start = proxies.position[point]
     end = start + look_ahead(proxies.move[point] - boxes.move[part], contacts)
-    wp.atomic_min(boxes.low, part, wp.min(start, end))
-    wp.atomic_max(boxes.high, part, wp.max(start, end))
+    wp.atomic_min(boxes.low, part, wp.min(start, end) - wp.vec3(proxies.reach[point]))
+    wp.atomic_max(boxes.high, part, wp.max(start, end) + wp.vec3(proxies.reach[point]))
+    wp.atomic_max(boxes.stray, part, wp.length(end - start))
 
 
 @wp.kernel

@@ -2,9 +2,15 @@
 
 import warp as wp
 
+# What a node's three numbers are
+POINT = 0
+TURN = 1  # the small rotation of a frame, whose gradient is a torque
+INNER = 2  # coordinates that no rigid move changes
+
 
 @wp.struct
 class Chunk:
     island: int
+    kind: int
     start: int
     stop: int

@@ -7,7 +7,7 @@ from warpsim.kernels.broad_phase import Boxes, look_ahead
 from warpsim.kernels.contacts import Contact, Contacts, blend, collide, enter, margin_for
 from warpsim.kernels.keyframes import Tracks, carry, pose
 from warpsim.kernels.parts import Pairs
-from warpsim.kernels.proxies import Proxies, Traits
+from warpsim.kernels.proxies import Proxies, Traits, furthest
 from warpsim.kernels.rotation import rotate_xyz
 from warpsim.kernels.triangles import at_corners, nearest_weights
 
@@ -125,6 +125,9 @@ def try_contact(
     steps = int(0)
     while steps < 8:
         distance, normal = signed_distance(shapes.now[index], start + wp.vec3d(along * path))
+        if contact.rolls != 0:
+            contact.arm = furthest(proxies.shape[contact.points[0]], -normal)
+            distance += wp.dot(normal, contact.arm)
         approach = -wp.dot(normal, path)
         nearest = wp.min(nearest, distance)
         contact.normal = normal
@@ -135,6 +138,7 @@ def try_contact(
         steps += 1
     if nearest < margin:
         contact.friction = 1.0
+        carried += shapes.turn[index] * contact.arm
         enter(contact, owner, -1 - index, shapes.traits[index], carried, proxies, pairs, contacts)
 
 
@@ -145,6 +149,7 @@ def test_points(shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contac
     contact.points = wp.vec4i(point)
     contact.weights = wp.vec4(1.0, 0.0, 0.0, 0.0)
     contact.pair = proxies.part[point]
+    contact.rolls = int(proxies.reach[point] > 0.0)
     for index in range(shapes.now.shape[0]):
         if shapes.near[contact.pair, index] != 0:
             try_contact(contact, point, index, shapes, proxies, pairs, contacts)

@@ -8,7 +8,7 @@ The normal force in that limit is held fixed during a minimisation, which keeps 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.contacts import Contact, Contacts, blend
+from warpsim.kernels.contacts import Contact, Contacts, relative
 from warpsim.kernels.objective import Search
 from warpsim.kernels.parts import Pairs, Parts, rigid_stiffness, wrench_at
 from warpsim.kernels.proxies import Proxies
@@ -25,7 +25,7 @@ def listed(contacts: Contacts) -> int:
 
 @wp.func
 def depth_and_shear(contact: Contact, stuck: wp.vec3, proxies: Proxies) -> tuple[float, wp.vec3]:
-    move = blend(contact, proxies.move)
+    move = relative(contact, proxies.move, proxies.turn)
     offset = stuck + move
     depth = wp.max(-contact.gap - wp.dot(contact.normal, move), 0.0)
     return depth, offset - wp.dot(contact.normal, offset) * contact.normal
@@ -41,7 +41,7 @@ def held_share(shear: wp.vec3, limit: float) -> float:
 @wp.func
 def arm_of(contact: Contact, side: float, proxies: Proxies) -> wp.vec3:
     """Where the side with weights of that sign is now, from its part's centre."""
-    arm = wp.vec3()
+    arm = wp.where(side > 0.0, contact.arm, contact.other_arm)
     for k in range(4):
         point = contact.points[k]
         arm += wp.max(side * contact.weights[k], 0.0) * (proxies.position[point] + proxies.move[point])
@@ -60,6 +60,9 @@ def add_forces(threads: int, contacts: Contacts, pairs: Pairs, parts: Parts, pro
             force = contact.stiffness * (held_share(shear, limit) * shear - depth * contact.normal)
             for k in range(4):
                 wp.atomic_add(proxies.force, contact.points[k], contact.weights[k] * force)
+            if contact.rolls != 0:
+                wp.atomic_add(proxies.torque, contact.points[0], wp.cross(contact.arm, force))
+                wp.atomic_sub(proxies.torque, contact.points[1], wp.cross(contact.other_arm, force))
             pair = pairs.pair[contact.pair]
             group = parts.group[wp.where(pair.a < parts.group.shape[0], pair.a, pair.b)]
             energy = contact.stiffness * (0.5 * depth * depth + held * (slip - 0.5 * held))
@@ -88,7 +91,7 @@ def add_stiffness(threads: int, contacts: Contacts, proxies: Proxies, loaded: bo
             arm = arm_of(contact, side, proxies)
             wp.atomic_add(pairs.stiffness, contact.pair, rigid_stiffness(arm, spring))
             if loaded:
-                force = side * (spring * blend(contact, proxies.direction))
+                force = side * (spring * relative(contact, proxies.direction, proxies.turn_direction))
                 wp.atomic_add(parts.load, pair.near, wrench_at(arm, force))
                 if pair.far >= 0:
                     wp.atomic_sub(parts.load, pair.far, wrench_at(arm + side * pair.offset, force))
@@ -106,7 +109,7 @@ def renew_limits(threads: int, proxies: Proxies, contacts: Contacts) -> None:
 def measure_overlaps(threads: int, pairs: Pairs, proxies: Proxies, moved: float, contacts: Contacts) -> None:
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
-        overlap = -contact.distance - moved * wp.dot(contact.normal, blend(contact, proxies.move))
+        overlap = -contact.distance - moved * wp.dot(contact.normal, relative(contact, proxies.move, proxies.turn))
         if overlap > 0.0:
             pair = pairs.pair[contact.pair]
             wp.atomic_max(contacts.overlap, pair.a, overlap)

@@ -4,7 +4,8 @@ A contact is a half-space for the relative move of up to four proxy points durin
 
     gap + normal . sum(weight * move) >= 0
 
-The weights of one side sum to 1, and those of the other side, unless it is a collider shape, to -1.
+The weights of one side sum to 1, and those of the other side, unless it is a collider shape, to -1. If the
+first or the second point is the centre of an ellipsoid, that side's move includes the turn of its arm.
 """
 
 import warp as wp
@@ -29,6 +30,9 @@ class Contact:
     stiffness: float
     friction: float
     pair: int
+    rolls: int  # whether it has arms
+    arm: wp.vec3
+    other_arm: wp.vec3
 
 
 @wp.struct
@@ -99,6 +103,14 @@ def blend(contact: Contact, values: wp.array[wp.vec3]) -> wp.vec3:
     return total
 
 
+@wp.func
+def relative(contact: Contact, moves: wp.array[wp.vec3], turns: wp.array[wp.vec3]) -> wp.vec3:
+    move = blend(contact, moves)
+    if contact.rolls != 0:
+        move += wp.cross(turns[contact.points[0]], contact.arm) - wp.cross(turns[contact.points[1]], contact.other_arm)
+    return move
+
+
 @wp.func(inline=False)
 def enter(
     contact: Contact,
@@ -137,7 +149,7 @@ def enter(
 
     # A bounce is one impulse of (1 + restitution) times the approach, given in the last step before it is too late.
     restitution = wp.max(own.restitution, other.restitution)
-    approach = wp.dot(contact.normal, surface_move - blend(contact, proxies.move))
+    approach = wp.dot(contact.normal, surface_move - relative(contact, proxies.move, proxies.turn))
     if restitution > 0.0 and grip.depth == 0.0 and approach > contacts.least_bounce:
         allowed = approach * (1.0 - contacts.response * (1.0 + restitution))
         gap = wp.where(contact.distance < approach + wp.max(allowed, 0.0), allowed, contact.distance)

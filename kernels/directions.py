@@ -6,8 +6,8 @@ Rigid moves change no inner energy, so Newton's method within them is cheap and 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.chunks import Chunk
-from warpsim.kernels.lanes import fetch, put, xyz
+from warpsim.kernels.chunks import INNER, POINT, TURN, Chunk
+from warpsim.kernels.lanes import fetch, padded, put, xyz
 from warpsim.kernels.objective import DONE, PROBING, READY, SEARCHING, Iterate, Search
 from warpsim.kernels.parts import Pairs, Parts, rigid_move, wrench_at
 
@@ -57,10 +57,14 @@ def sum_slope(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate, search: S
 @wp.kernel
 def add_inertial_load(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
     chunk = chunks[wp.tid()]
-    if parts.compliance[chunk.island] > 0.0:
+    if parts.compliance[chunk.island] > 0.0 and chunk.kind != INNER:
         load = wp.spatial_vector()
         for i in range(chunk.start, chunk.stop):
-            load += wrench_at(xyz(fetch(iterate.position, i)), iterate.weight[i] * xyz(fetch(iterate.direction, i)))
+            direction = xyz(fetch(iterate.direction, i))
+            if chunk.kind == POINT:
+                load += wrench_at(xyz(fetch(iterate.position, i)), iterate.weight[i] * direction)
+            else:
+                load += wp.spatial_vector(wp.vec3(), iterate.turning[i] * direction)
         wp.atomic_add(parts.load, chunk.island, load)
 
 
@@ -120,5 +124,9 @@ def add_twists(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: I
     chunk = chunks[wp.tid()]
     if search.rigid_share[parts.group[chunk.island]] > 0.0 and parts.compliance[chunk.island] > 0.0:
         twist = parts.twist[chunk.island]
-        for i in range(chunk.start, chunk.stop):
-            put(iterate.direction, i, fetch(iterate.direction, i) + rigid_move(twist, fetch(iterate.position, i)))
+        if chunk.kind == POINT:
+            for i in range(chunk.start, chunk.stop):
+                put(iterate.direction, i, fetch(iterate.direction, i) + rigid_move(twist, fetch(iterate.position, i)))
+        elif chunk.kind == TURN:
+            for i in range(chunk.start, chunk.stop):
+                put(iterate.direction, i, fetch(iterate.direction, i) + padded(wp.spatial_bottom(twist), 0.0))

@@ -40,6 +40,9 @@ class RowState:
     force: wp.float64  # its multiplier
     goal: wp.float64
     active: int
+    guess: wp.float64  # a motor's value at the step's first guess, in which no force has acted
+    lead: wp.float64  # how far the last step's forces took it from that guess
+    begun: int
 
 
 @wp.struct
@@ -106,8 +109,12 @@ def decide(
         state.force *= wp.float64(state.active)
     elif row.role == DRIVEN and not ending:
         wanted = (wp.clamp(row.target, row.low, row.high) - state.last) * dt / wp.max(wp.float64(SERVO_TIME), dt)
-        state.goal = wp.clamp(state.last + wp.clamp(wanted, -row.speed * dt, row.speed * dt), low, high)
-        needed = state.force + (state.goal - value) / compliance
+        state.guess = wp.where(state.begun != 0, state.guess, value)
+        # Under BDF2 a motor that met its speed in one step would overshoot, and chatter at its limit.
+        state.goal = wp.lerp(state.guess, state.last + wp.clamp(wanted, -row.speed * dt, row.speed * dt), closing)
+        state.goal = wp.clamp(state.goal, low, high)
+        needed = state.force + (state.goal - value - wp.float64(1 - state.begun) * state.lead) / compliance
+        state.begun = 1
         state.active = int(wp.abs(needed) <= row.strength)
         state.force = wp.clamp(needed, -row.strength, row.strength)
     return state

@@ -1,6 +1,6 @@
 """Contacts between proxies: points against triangles and ridges against ridges, each along its expected path.
 
-Every part's triangles, and its ridges, are a subtree of a BVH, in the part's own frame.
+Every part's triangles, and its ridges, have a tree of boxes in the part's own frame.
 """
 
 import warp as wp
@@ -10,6 +10,7 @@ from warpsim.kernels.broad_phase import SEARCH_DEPTH, Boxes, look_ahead, overlap
 from warpsim.kernels.contacts import MARGIN, SAME_SIDE, Contact, Contacts, enter, margin_for, recall
 from warpsim.kernels.parts import Pair, Pairs
 from warpsim.kernels.proxies import Proxies
+from warpsim.kernels.trees import Tree, has_items, next_item, set_box
 from warpsim.kernels.triangles import area_vector, at_corners, nearest_weights
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -23,14 +24,6 @@ SUNK = 2.0  # slacks; any point so far behind a face may be pushed out, in case 
 LONGEST_WAY = 2.0
 RIDGE_SLACK = 0.15  # the sine by which a normal may lean past the faces beside a ridge
 BACK_TO_BACK = 0.2
-
-
-@wp.struct
-class Tree:
-    bvh: wp.uint64
-    root: wp.array[int]  # per part, or -1
-    low: wp.array[wp.vec3]
-    high: wp.array[wp.vec3]
 
 
 @wp.struct
@@ -57,14 +50,6 @@ class Sweep:
     tangled: bool
 
 
-@wp.kernel
-def find_roots(present: wp.array[int], tree: Tree) -> None:
-    part = wp.tid()
-    tree.root[part] = -1
-    if present[part] != 0:
-        tree.root[part] = wp.bvh_get_group_root(tree.bvh, part)
-
-
 @wp.func
 def swept_box(
     point: int, shift: wp.vec3, frame_move: wp.vec3, proxies: Proxies, contacts: Contacts
@@ -88,8 +73,7 @@ def bound_triangles(proxies: Proxies, boxes: Boxes, contacts: Contacts, surfaces
         high = wp.max(high, end)
         wp.atomic_add(surfaces.normal, triangle[corner], normal * float(1 - surfaces.two_sided[index]))
     surfaces.face_normal[index] = normal
-    surfaces.triangle_tree.low[index] = low
-    surfaces.triangle_tree.high[index] = high
+    set_box(surfaces.triangle_tree, surfaces.triangle_tree.leaf[index], low, high)
 
 
 @wp.kernel
@@ -98,8 +82,7 @@ def bound_ridges(proxies: Proxies, boxes: Boxes, contacts: Contacts, surfaces: S
     frame_move = boxes.move[proxies.part[ridge[0]]]
     low, high = swept_box(ridge[0], wp.vec3(), frame_move, proxies, contacts)
     other_low, other_high = swept_box(ridge[1], wp.vec3(), frame_move, proxies, contacts)
-    surfaces.ridge_tree.low[wp.tid()] = wp.min(low, other_low)
-    surfaces.ridge_tree.high[wp.tid()] = wp.max(high, other_high)
+    set_box(surfaces.ridge_tree, surfaces.ridge_tree.leaf[wp.tid()], wp.min(low, other_low), wp.max(high, other_high))
 
 
 @wp.func
@@ -167,9 +150,11 @@ def untangle(
     inside = bool(False)
     low = wp.min(here, here + 1.0e20 * direction) - wp.vec3(wp.abs(tie))
     high = wp.max(here, here + 1.0e20 * direction) + wp.vec3(wp.abs(tie))
-    query = wp.bvh_query_aabb(surfaces.triangle_tree.bvh, low, high, surfaces.triangle_tree.root[pair.b])
-    face = int(0)
-    while wp.bvh_query_next(query, face):
+    face = int(-1)
+    while True:
+        face = next_item(surfaces.triangle_tree, pair.b, face, low, high)
+        if face < 0:
+            break
         corners = at_corners(surfaces.triangles[face], proxies.position)
         cosine = wp.dot(surfaces.face_normal[face], direction)
         length = wp.dot(surfaces.face_normal[face], corners[0] - here) / cosine
@@ -207,9 +192,11 @@ def faces_of_part(
     nearest = 0.5 * wp.min(high - low)  # of a face further than was searched, nothing can be said
     longest_way = float(0.0)
 
-    query = wp.bvh_query_aabb(surfaces.triangle_tree.bvh, low, high, surfaces.triangle_tree.root[part])
-    face = int(0)
-    while wp.bvh_query_next(query, face):
+    face = int(-1)
+    while True:
+        face = next_item(surfaces.triangle_tree, part, face, low, high)
+        if face < 0:
+            break
         triangle = surfaces.triangles[face]
         normal = surfaces.face_normal[face]
         sheet = surfaces.two_sided[face] != 0
@@ -286,6 +273,8 @@ def faces_of_part(
 @wp.kernel
 def test_points(surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
     point = wp.tid()
+    if proxies.reach[point] > 0.0:
+        return
     neighbours = boxes.neighbours[proxies.part[point]]
     for index in range(neighbours[0], neighbours[1]):
         pair = pairs.pair[index]
@@ -297,7 +286,7 @@ def test_points(surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs
             margin += wp.vec3(wp.where(pair.a == pair.b, wp.min(depth, sweep.margin), depth))
             if sweep.tangled:
                 untangle(point, index, surfaces, proxies, boxes, pairs, contacts)
-            elif surfaces.triangle_tree.root[pair.b] >= 0:
+            else:
                 faces_of_part(point, index, sweep, low - margin, high + margin, surfaces, proxies, pairs, contacts)
 
 
@@ -374,14 +363,15 @@ def test_ridges(surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs
     neighbours = boxes.neighbours[proxies.part[ridge[0]]]
     for index in range(neighbours[0], neighbours[1]):
         pair = pairs.pair[index]
-        if pair.b >= pair.a and surfaces.ridge_tree.root[pair.b] >= 0:
+        if pair.b >= pair.a and has_items(surfaces.ridge_tree, pair.b):
             sweep = sweep_of(pair, ridge[0], proxies, boxes, contacts)
             shift = look_ahead(boxes.move[pair.a] - boxes.move[pair.b], contacts)
-            low = surfaces.ridge_tree.low[own] + pair.offset + wp.min(shift, wp.vec3()) - wp.vec3(sweep.margin)
-            high = surfaces.ridge_tree.high[own] + pair.offset + wp.max(shift, wp.vec3()) + wp.vec3(sweep.margin)
+            box = surfaces.ridge_tree.boxes[surfaces.ridge_tree.leaf[own]]
+            low = box.low + pair.offset + wp.min(shift, wp.vec3()) - wp.vec3(sweep.margin)
+            high = box.high + pair.offset + wp.max(shift, wp.vec3()) + wp.vec3(sweep.margin)
             if not sweep.tangled and overlapping(low, high, boxes.low[pair.b], boxes.high[pair.b]):
-                query = wp.bvh_query_aabb(surfaces.ridge_tree.bvh, low, high, surfaces.ridge_tree.root[pair.b])
-                other = int(0)
-                while wp.bvh_query_next(query, other):
+                other = next_item(surfaces.ridge_tree, pair.b, -1, low, high)
+                while other >= 0:
                     if pair.b > pair.a or other > own:
                         try_ridges(own, other, index, sweep, surfaces, proxies, pairs, contacts)
+                    other = next_item(surfaces.ridge_tree, pair.b, other, low, high)

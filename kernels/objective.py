@@ -9,8 +9,8 @@ however far from the origin the body is. While it is being summed, a gradient's 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.chunks import Chunk
-from warpsim.kernels.lanes import fetch, put, xyz
+from warpsim.kernels.chunks import INNER, POINT, TURN, Chunk
+from warpsim.kernels.lanes import fetch, padded, put, xyz
 from warpsim.kernels.parts import Parts, rigid_stiffness
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -32,9 +32,10 @@ SHORTEST_STEP = 1.0e-6
 class Iterate:
     """Per node of one method."""
 
-    inertia: wp.array[float]  # m / h^2
+    inertia: wp.array[float]  # m / h^2 of a point; 0 for other kinds
     free: wp.array[float]  # 0 where held, else 1
     weight: wp.array[float]  # inertia, plus the stiffness of a grab
+    turning: wp.array[wp.mat33]  # in place of `weight` for a turn: its inertia tensor / h^2
     start: wp.array[wp.vec4]
     drift: wp.array[wp.vec4]  # the move that would leave the node at rest
     target: wp.array[wp.vec4]
@@ -83,11 +84,25 @@ def sum_tolerances(parts: Parts, search: Search) -> None:
     wp.atomic_add(search.negligible, parts.group[part], parts.negligible[part])
 
 
+@wp.func
+def with_turning(rigid: wp.spatial_matrix, tensor: wp.mat33) -> wp.spatial_matrix:
+    for a in range(3):
+        for b in range(3):
+            rigid[3 + a, 3 + b] += tensor[a, b]
+    return rigid
+
+
 @wp.kernel
 def weigh(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
     """A chunk is a point mass at its own centre, plus its inertia about that centre."""
     chunk = chunks[wp.tid()]
-    if parts.compliance[chunk.island] == 0.0:
+    if parts.compliance[chunk.island] == 0.0 or chunk.kind == INNER:
+        return
+    if chunk.kind == TURN:
+        tensor = wp.mat33()
+        for i in range(chunk.start, chunk.stop):
+            tensor += iterate.turning[i]
+        wp.atomic_add(parts.inertia, chunk.island, with_turning(wp.spatial_matrix(), tensor))
         return
     weights = float(0.0)
     first_moment = wp.vec3()
@@ -100,11 +115,7 @@ def weigh(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
     arm = first_moment / weights
     rigid = rigid_stiffness(arm, wp.diag(wp.vec3(weights)))
     spread = second_moment - weights * wp.outer(arm, arm)
-    turning = wp.diag(wp.vec3(wp.trace(spread))) - spread
-    for a in range(3):
-        for b in range(3):
-            rigid[3 + a, 3 + b] += turning[a, b]
-    wp.atomic_add(parts.inertia, chunk.island, rigid)
+    wp.atomic_add(parts.inertia, chunk.island, with_turning(rigid, wp.diag(wp.vec3(wp.trace(spread))) - spread))
 
 
 @wp.kernel
@@ -137,6 +148,8 @@ def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iter
         put(iterate.position, i, fetch(iterate.start, i) + delta)
         lag = delta - fetch(iterate.target, i)
         gradient = iterate.weight[i] * lag
+        if chunk.kind == TURN:
+            gradient = padded(iterate.turning[i] * xyz(lag), 0.0)
         gradient[3] = 0.5 * wp.dot(gradient, lag)
         put(iterate.gradient, i, gradient)
         i += 1
@@ -169,7 +182,10 @@ def total(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Searc
         torque += wp.cross(xyz(fetch(iterate.position, i)), xyz(gradient))
         i += 1
     wp.atomic_add(search.energy, parts.group[chunk.island], energy)
-    wp.atomic_add(parts.wrench, chunk.island, wp.spatial_vector(force, torque))
+    if chunk.kind == POINT:
+        wp.atomic_add(parts.wrench, chunk.island, wp.spatial_vector(force, torque))
+    elif chunk.kind == TURN:
+        wp.atomic_add(parts.wrench, chunk.island, wp.spatial_vector(wp.vec3(), force))
 
 
 @wp.kernel

@@ -8,6 +8,11 @@ from warpsim.kernels.sparse import Rows, row_times
 
 wp.set_module_options(MODULE_OPTIONS)
 
+# What to make of a method's values
+ALL_MOVES = 0
+TOUCHED_MOVES = 1
+TOUCHED_DIRECTIONS = 2
+
 
 @wp.struct
 class Traits:
@@ -37,31 +42,58 @@ class Proxies:
     direction: wp.array[wp.vec3]  # its part in a direction of the minimiser
     force: wp.array[wp.vec3]  # the contact energy's gradient
     touched: wp.array[int]  # whether a contact uses it in this step
+    # A point with a reach is the centre of an ellipsoid, which also turns.
+    reach: wp.array[float]  # its longest radius
+    shape: wp.array[wp.mat33]  # sum of radius^2 axis axis^T, at the start of the step
+    carried_turn: wp.array[wp.vec3]
+    turn: wp.array[wp.vec3]
+    turn_direction: wp.array[wp.vec3]
+    torque: wp.array[wp.vec3]
 
 
-# `carriers` is the matrix from one method's nodes to its proxy points, which start at `first`.
+@wp.func
+def furthest(shape: wp.mat33, direction: wp.vec3) -> wp.vec3:
+    """An ellipsoid's furthest point along a direction, from its centre."""
+    stretched = shape * direction
+    return stretched / wp.sqrt(wp.max(wp.dot(direction, stretched), 1.0e-36))
 
 
-@wp.kernel
-def follow_moves(carriers: Rows, first: int, delta: wp.array[wp.vec4], everywhere: bool, proxies: Proxies) -> None:
-    point = first + wp.tid()
-    if everywhere or proxies.touched[point] != 0:
-        proxies.move[point] = proxies.carried[point] + xyz(row_times(carriers, wp.tid(), delta))
+@wp.func
+def wanted(proxies: Proxies, point: int, aim: int) -> bool:
+    return aim == ALL_MOVES or proxies.touched[point] != 0
+
+
+@wp.func
+def deliver(proxies: Proxies, point: int, aim: int, move: wp.vec3) -> None:
+    if aim == TOUCHED_DIRECTIONS:
+        proxies.direction[point] = move
+    else:
+        proxies.move[point] = proxies.carried[point] + move
         proxies.force[point] = wp.vec3()
 
 
+# One method's proxy points start at `first`. `carriers` is the matrix to them from its nodes.
+
+
 @wp.kernel
-def follow_direction(carriers: Rows, first: int, direction: wp.array[wp.vec4], proxies: Proxies) -> None:
+def follow(carriers: Rows, first: int, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
     point = first + wp.tid()
-    if proxies.touched[point] != 0:
-        proxies.direction[point] = xyz(row_times(carriers, wp.tid(), direction))
+    if wanted(proxies, point, aim):
+        deliver(proxies, point, aim, xyz(row_times(carriers, wp.tid(), values)))
 
 
 @wp.kernel
-def spread_forces(carriers: Rows, first: int, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
+def spread(carriers: Rows, first: int, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
     row = wp.tid()
-    if proxies.touched[first + row] != 0:
-        force = padded(proxies.force[first + row], 0.0)
-        if wp.length_sq(force) != 0.0:
-            for k in range(carriers.start[row], carriers.start[row + 1]):
-                wp.atomic_add(gradient, carriers.column[k], carriers.value[k] * force)
+    force = padded(proxies.force[first + row], 0.0)
+    if wp.length_sq(force) != 0.0:
+        for k in range(carriers.start[row], carriers.start[row + 1]):
+            wp.atomic_add(gradient, carriers.column[k], carriers.value[k] * force)
+
+
+@wp.kernel
+def shift_targets(gradient: wp.array[wp.vec4], weight: wp.array[float], target: wp.array[wp.vec4]) -> None:
+    """Add a constant force to the objective."""
+    i = wp.tid()
+    if weight[i] > 0.0:
+        target[i] -= gradient[i] / weight[i]

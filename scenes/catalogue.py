@@ -1,12 +1,14 @@
 """What `mesh = "builtin:NAME"` can name."""
 
 from collections.abc import Callable
+from functools import partial
 
 from warpsim.assets.model import Asset
 from warpsim.scenes import creatures, props, pup, sets
 
 GENERATORS: dict[str, Callable[[], Asset]] = {
     "acrobat": creatures.acrobat,
+    "bar": props.bar,
     "beam": props.beam,
     "bowl": sets.bowl,
     "bracelet": props.bracelet,
@@ -20,6 +22,8 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "octopus": creatures.octopus,
     "piglet": creatures.piglet,
     "pup": pup.pup,
+    "sheet": props.sheet,
     "snail": creatures.snail,
     "stairs": sets.stairs,
 }
+GENERATORS |= {f"coarse_{make.__name__}": partial(make, 1.47) for make in (creatures.duck, creatures.frog, creatures.piglet, props.doughnut)}

@@ -8,9 +8,9 @@ from warpsim.scenes.sculpting import INK, Sculpture
 SIDES = (-1.0, 1.0)
 
 
-def piglet() -> Asset:
+def piglet(coarseness: float = 1.0) -> Asset:
     skin, deep, hoof = "#f7a8b0", "#e9788c", "#7d4a52"
-    clay = Sculpture(0.01)
+    clay = Sculpture(0.01 * coarseness)
     clay.blob((0, 0.2, -0.03), (0.145, 0.135, 0.19), skin)
     clay.blob((0, 0.25, 0.15), (0.115, 0.105, 0.105), skin)
     clay.blob((0, 0.23, 0.255), (0.052, 0.04, 0.035), deep, blend=0.012)
@@ -48,9 +48,9 @@ def octopus() -> Asset:
     return clay.asset("octopus")
 
 
-def frog() -> Asset:
+def frog(coarseness: float = 1.0) -> Asset:
     skin, dark, belly = "#6fbf4e", "#4b9a3c", "#eef0b4"
-    clay = Sculpture(0.009)
+    clay = Sculpture(0.009 * coarseness)
     clay.blob((0, 0.125, -0.02), (0.125, 0.105, 0.15), skin, turn=(-25, 0, 0))
     clay.blob((0, 0.205, 0.085), (0.125, 0.068, 0.095), skin)
     clay.paint((0, 0.095, 0.1), (0.095, 0.1, 0.11), belly, blend=0.015)
@@ -70,9 +70,9 @@ def frog() -> Asset:
     return clay.asset("frog")
 
 
-def duck() -> Asset:
+def duck(coarseness: float = 1.0) -> Asset:
     down, wing, bill = "#ffd23f", "#f9bb26", "#f2692b"
-    clay = Sculpture(0.01)
+    clay = Sculpture(0.01 * coarseness)
     clay.blob((0, 0.095, 0), (0.125, 0.105, 0.155), down)
     clay.limb([(0, 0.11, -0.08, 0.07), (0, 0.15, -0.15, 0.04), (0, 0.2, -0.185, 0.015)], down)
     clay.blob((0, 0.255, 0.07), 0.088, down, blend=0.02)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from warpsim.arrays import Floats
-from warpsim.assets.model import Asset, CornerValues
+from warpsim.assets.model import Asset, CornerValues, Mesh
 from warpsim.assets.primitives import capsule_mesh, joined_meshes, tet_block
 from warpsim.scenes.sculpting import Sculpture, rgb
 
@@ -33,7 +33,7 @@ def jelly() -> Asset:
     return clay.asset("jelly")
 
 
-def doughnut() -> Asset:
+def doughnut(coarseness: float = 1.0) -> Asset:
     """Iced and sprinkled, lying round the origin."""
     ring, tube = 0.125, 0.058
 
@@ -44,7 +44,7 @@ def doughnut() -> Asset:
         angle = np.arctan2(points[:, 0], points[:, 2])
         return np.maximum(dough(points) - 0.006, 0.004 + 0.009 * np.sin(9.0 * angle) - points[:, 1])
 
-    clay = Sculpture(0.008)
+    clay = Sculpture(0.008 * coarseness)
     clay.shape(dough, (-0.19, -0.06, -0.19), (0.19, 0.06, 0.19), "#dfa25c")
     clay.shape(icing, (-0.19, -0.01, -0.19), (0.19, 0.07, 0.19), "#f76fa8", blend=0.003)
     random = np.random.default_rng(3)
@@ -94,3 +94,25 @@ def nunchuck() -> Asset:
     sticks = [capsule_mesh(0.03, 0.16, around=24).transformed(lying, (x, 0, 0)) for x in (0.19, 0.61)]
     colors = [np.tile(rgb(color), (len(sticks[0].points), 1)) for color in ("#b5502f", "#3b3f58")]
     return Asset((joined_meshes("nunchuck", sticks, colors),))
+
+
+def bar() -> Asset:
+    """1 x 0.1 x 0.1 m from the origin along +X, with a colour for each side."""
+    block = tet_block((1.0, 0.1, 0.1), (80, 4, 4), "bar")
+    mesh = block.meshes[0].transformed(np.eye(3), (0.0, -0.05, -0.05))
+    side = np.abs(mesh.points[mesh.triangles()].mean(axis=1)[:, 1:]).argmax(axis=1)
+    colors = CornerValues(np.array([rgb("#2f9fb5"), rgb("#fff3dc")]), np.repeat(side, 3))
+    return replace(block, meshes=(replace(mesh, colors=colors),))
+
+
+def sheet() -> Asset:
+    """A level gingham cloth of 1 x 1 m round the origin."""
+    cells = 48
+    corners = np.argwhere(np.ones((cells + 1, cells + 1)))
+    points = np.insert(corners / cells - 0.5, 1, 0.0, axis=1)
+    cell = np.argwhere(np.ones((cells, cells)))
+    quads = (cell @ [cells + 1, 1])[:, None] + [0, 1, cells + 2, cells + 1]
+    colors = CornerValues(
+        np.array([rgb("#fff6e8"), rgb("#f2a09a"), rgb("#d9453d")]), np.repeat((cell // 4 % 2).sum(axis=1), 4)
+    )
+    return Asset((Mesh("sheet", points, np.full(len(quads), 4), quads.ravel(), colors=colors, double_sided=True),))

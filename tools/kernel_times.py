@@ -14,8 +14,8 @@ from warpsim.kernels import integration
 from warpsim.scene.overrides import parse_assignment
 
 STAGES = {"elasticity": "local step", "cholesky": "solve", "conjugate_gradient": "solve"}
-STAGES |= dict.fromkeys(("proxies", "broad_phase", "narrow_phase", "colliders", "rigid_meshes", "bvh"), "contact")
-STAGES |= dict.fromkeys(("contact_energy", "grouping", "rigid", "krylov"), "contact")
+STAGES |= dict.fromkeys(("proxies", "broad_phase", "narrow_phase", "colliders", "rigid_meshes", "trees"), "contact")
+STAGES |= dict.fromkeys(("contact_energy", "grouping", "rigid", "krylov", "ellipsoids"), "contact")
 
 
 def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[tuple[str, str]]:
@@ -27,7 +27,7 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
     seconds: Counter[tuple[str, str]] = Counter()
     launch = wp.launch
 
-    refit, clock = wp.Bvh.refit, wp.zeros(1, wp.float64, world.device)
+    clock = wp.zeros(1, wp.float64, world.device)
 
     def add(key: tuple[str, str], action: Callable[[], object]) -> None:
         start = time.perf_counter()
@@ -46,10 +46,7 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
         if command := launch(kernel, *arguments, **options, record_cmd=True):
             add((kernel.module.name.rpartition(".")[2], kernel.key), command.launch)
 
-    def timed_refit(tree):
-        add(("bvh", "refit"), lambda: refit(tree))
-
-    with mock.patch.object(wp, "launch", timed_launch), mock.patch.object(wp.Bvh, "refit", timed_refit):
+    with mock.patch.object(wp, "launch", timed_launch):
         world.step(scene.frames)
     return seconds
 

@@ -12,7 +12,7 @@ from warpsim.scene.colliders import Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.loading import load_scene
 from warpsim.scene.material import Material, Region, RegionMaterial
-from warpsim.scene.model import Export, Scene, Solver
+from warpsim.scene.model import Export, Scene, Solver, Wind
 from warpsim.scene.rigging import Flesh, Lattice, SkeletonJoint
 from warpsim.scene.selections import Ball, Keyframe, Pin
 from warpsim.world import Snapshot, World
@@ -49,6 +49,7 @@ __all__ = [
     "Solver",
     "Sphere",
     "UsdWriter",
+    "Wind",
     "World",
     "load_asset",
     "load_scene",

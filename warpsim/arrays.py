@@ -52,6 +52,21 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)), 1e-300)[..., None]
 
 
+def outer(vectors: Floats) -> Floats:
+    """v v^T of each."""
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def trace_less(moments: Floats) -> Floats:
+    """tr(M) I - M of each: the inertia tensor that goes with a second moment."""
+    return np.einsum("...ii", moments)[..., None, None] * np.eye(3) - moments
+
+
+def skew(vectors: Floats) -> Floats:
+    """The matrices of v x."""
+    return np.cross(np.eye(3), vectors[..., None, :])
+
+
 def euler_matrix(degrees: ArrayLike) -> Floats:
     """About X, then Y, then Z."""
     return Rotation.from_euler("xyz", np.asarray(degrees, float), degrees=True).as_matrix()

@@ -8,12 +8,13 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, offsets
+from warpsim.contact.exposure import Exposure
 from warpsim.contact.system import ContactSystem
 from warpsim.device import find_device, recorded
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
-from warpsim.methods.protocol import BodyInfo, Measures, Method, Posture, Stepping, Structure
+from warpsim.methods.protocol import Binding, BodyInfo, Measures, Method, Posture, Skinned, Stepping, Structure
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedBody, place_bodies, place_colliders
 from warpsim.solver.minimiser import Minimiser
@@ -81,12 +82,21 @@ class World:
 
     def _couple(self) -> None:
         self._methods.sort(key=lambda method: method.unknowns is None)
+        scene, stepping = self.scene, self._stepping
         unknowns = [method.unknowns for method in self._methods if method.unknowns]
         pieces = [piece for method in self._methods for piece in method.surface.pieces]
-        self._contact = None
-        if unknowns and (self._colliders or len(pieces) > 1 or pieces[0].touches_itself):
-            self._contact = ContactSystem(list(self._methods), self._colliders, self.scene, self._stepping.time)
-        self._minimiser = Minimiser(unknowns, self._contact, self.scene.solver.iterations) if unknowns else None
+        touching = bool(self._colliders or len(pieces) > 1 or pieces[0].touches_itself)
+        self._exposure = self._contact = self._wind = None
+        if unknowns and (touching or scene.wind):
+            self._exposure = Exposure(list(self._methods), self._colliders, stepping.time, stepping.dt)
+            if touching:
+                self._contact = ContactSystem(self._exposure, self._colliders, scene, stepping.time)
+            if scene.wind:
+                from warpsim.contact.wind import WindForce  # late, since defining kernels takes time
+
+                self._wind = WindForce(scene.wind, self._exposure, stepping.time, stepping.dt)
+        unsolved = [block for block in unknowns if touching or not block.push]
+        self._minimiser = Minimiser(unsolved, self._contact, scene.solver.iterations) if unsolved else None
         if self._contact:
             self._predict()
             self._contact.measure_overlaps(moved=0.0)
@@ -94,6 +104,10 @@ class World:
     def _predict(self) -> None:
         for method in self._methods:
             method.predict()
+        if self._exposure:
+            self._exposure.update()
+        if self._wind:
+            self._wind.blow()
         if self._contact and self._minimiser:
             self._contact.detect(self._minimiser.parts)
 
@@ -232,6 +246,10 @@ class Inspector:
     def posture(self, body: str) -> Posture | None:
         member = self._world._member(body)
         return member.method.posture(member.index)
+
+    def binding(self, body: str) -> Binding | None:
+        member = self._world._member(body)
+        return member.method.binding(member.index) if isinstance(member.method, Skinned) else None
 
     def contact_points(self) -> Floats:
         return self._world._contact.pressing_points() if self._world._contact else np.zeros((0, 3))

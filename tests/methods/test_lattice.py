@@ -148,7 +148,7 @@ def test_the_twist_constraint_turns_the_flesh_with_its_bone(device):
         body = arm(
             shoulder=[(0.3, (40, 0, 0))],
             lattice=Lattice(raw=True, twist=twist, preroll=0),
-            material=Material(young=1e5),
+            material=Material(young=1e5, damping=0.25),
         )
         return np.abs(departure(body, 18, gravity=WEIGHTLESS)[-1]).max()
 

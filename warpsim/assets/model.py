@@ -95,6 +95,16 @@ class Mesh:
 
 
 @dataclass(frozen=True, eq=False)
+class Curve:
+    points: Floats
+    radius: float
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(np.diff(self.points, axis=0), axis=1).sum())
+
+
+@dataclass(frozen=True, eq=False)
 class Asset:
     """Meshes to draw and, if the file has them, tetrahedra over the meshes' points taken in order."""
 
@@ -104,6 +114,7 @@ class Asset:
     region_names: dict[str, int] = field(default_factory=dict)
     source: Path | str | None = None
     rig: Rig | None = None  # the meshes stand in its default pose
+    curves: tuple[Curve, ...] = ()  # the meshes are tubes round them
 
     @property
     def points(self) -> Floats:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from warpsim.arrays import Floats, Ints
+from warpsim.assets.curves import curve_asset
 from warpsim.assets.files import data_lines, locate, numbers, read_text, read_texture, truncated
 from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, linear_color, surface_asset
 from warpsim.errors import InputError, notice
@@ -22,13 +23,14 @@ class _Statements:
     # per face: its corner count, how many v, vt and vn precede it, and its object, group and material
     faces: list[tuple[int, ...]] = field(default_factory=list)
     names: dict[str, dict[str, int]] = field(default_factory=lambda: {"o": {"": 0}, "g": {"": 0}, "usemtl": {"": 0}})
+    lines: list[tuple[list[str], int]] = field(default_factory=list)  # each with the count of v before it
     libraries: list[str] = field(default_factory=list)
 
 
 def read_obj(path: Path) -> Asset:
     found = _parse(read_text(path))
     if not found.faces:
-        return surface_asset([])
+        return _curves(found, path.stem) if found.lines else surface_asset([])
     faces = np.array(found.faces)
     counts = faces[:, 0]
     index = _corner_indices(found.corners, np.repeat(faces[:, 1:4], counts, axis=0))
@@ -60,6 +62,19 @@ def read_obj(path: Path) -> Asset:
     return surface_asset([whole])
 
 
+def _curves(found: _Statements, name: str) -> Asset:
+    """Exporters write a line for each segment; those that go on from the last one are joined to it."""
+    points, chains = _columns(found.lists["v"], 3, "v"), list[list[int]]()
+    for words, preceding in found.lines:
+        index = _corner_indices(words, np.full((len(words), 3), preceding))[:, 0]
+        check_indices(index, len(points), "a line", "point")
+        if chains and len(index) and chains[-1][-1:] == [index[0]]:
+            chains[-1] += index[1:].tolist()
+        else:
+            chains.append(index.tolist())
+    return curve_asset([points[chain] for chain in chains], name)
+
+
 def _parse(text: str) -> _Statements:
     found = _Statements()
     current = dict.fromkeys(found.names, 0)
@@ -74,6 +89,8 @@ def _parse(text: str) -> _Statements:
                 found.faces.append((len(words), *map(len, found.lists.values()), *current.values()))
             else:
                 found.lists[key].append(words)
+        elif key == "l":
+            found.lines.append((line.partition("#")[0].split()[1:], len(found.lists["v"])))
         elif key in current:
             current[key] = found.names[key].setdefault(" ".join(words), len(found.names[key]))
         elif key == "mtllib":

@@ -9,6 +9,7 @@ from pxr import Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Ints, offsets
 from warpsim.assets.model import Asset, CornerValues, Mesh, posed_asset, surface_asset
+from warpsim.assets.usd_curves import read_curves
 from warpsim.assets.usd_looks import LookReader
 from warpsim.assets.usd_rig import UsdRig
 from warpsim.assets.usd_stage import open_stage, shown_prims, start_time, world_matrix
@@ -25,6 +26,8 @@ def read_usd(path: Path) -> Asset:
         if meshes:
             notice(f"{path}: its TetMesh prims are simulated, and its {len(meshes)} Mesh prims are left out")
         return _join([_tet_mesh(volume, time) for volume in volumes])
+    if not meshes and (curves := shown_prims(stage, time, UsdGeom.BasisCurves)):
+        return read_curves(curves, time)
     if shown_prims(stage, time, UsdGeom.PointInstancer):
         notice(f"{path}: a PointInstancer is read as its prototypes alone; make its instances real to simulate them")
     looks, rig, read = LookReader(path), UsdRig(stage, path), []

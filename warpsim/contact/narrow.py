@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, Ints, distinct_rows, sum_by, unit
+from warpsim.arrays import Floats, Ints, distinct_rows, offsets, sum_by, unit
 from warpsim.contact.surface import Surface
+from warpsim.contact.trees import BoxTrees
 from warpsim.device import assemble, upload, zeros
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.geometry.soup import area_vectors
@@ -16,14 +17,21 @@ RIDGE_DEGREES = 30.0  # a flatter edge is left to the points at its ends
 
 
 class ProxyDetector:
-    def __init__(self, surface: Surface) -> None:
+    def __init__(self, surface: Surface, spheres: wp.array) -> None:
         points, triangles = surface.points, surface.triangles
         facing = unit(area_vectors(points, triangles))
         ridges = find_ridges(surface, facing)
         self.ridge_count = len(ridges)
-        local = surface.local_points()
         rings = adjacency(len(points), ring_links(triangles))
-        self._trees: list[wp.Bvh] = []
+        self._spheres, by_spheres = spheres, [piece.spheres > 0 for piece in surface.pieces]
+        self._trees = (
+            BoxTrees(points[triangles].mean(axis=1), surface.part[triangles[:, 0]], by_spheres),
+            BoxTrees(points[ridges[:, :2]].mean(axis=1), surface.part[ridges[:, 0]], [False] * len(by_spheres)),
+        )
+        self._ellipsoids = upload(np.flatnonzero(surface.reach), int)
+        self._first_ellipsoid = upload(
+            offsets(np.bincount(surface.part[surface.reach > 0], minlength=len(by_spheres))), int
+        )
         at_points = sum_by(triangles.ravel(), np.repeat(facing * ~surface.two_sided[:, None], 3, axis=0), len(points))
         self._surfaces = assemble(
             narrow_phase.Surfaces,
@@ -35,20 +43,9 @@ class ProxyDetector:
             **zeros(len(triangles), wp.vec3, "face_normal"),
             **zeros(len(points), wp.vec3, "normal"),
             rest_normal=upload(unit(at_points), wp.vec3),
-            triangle_tree=self._tree(surface, local, triangles),
-            ridge_tree=self._tree(surface, local, ridges[:, :2]),
+            triangle_tree=self._trees[0].tree,
+            ridge_tree=self._trees[1].tree,
         )
-
-    def _tree(self, surface: Surface, points: Floats, cells: Ints) -> Any:
-        """Built once at rest, and refitted in every step."""
-        low, high = upload(points[cells].min(axis=1), wp.vec3), upload(points[cells].max(axis=1), wp.vec3)
-        part, count = surface.part[cells[:, 0]], len(surface.pieces)
-        if len(cells):
-            self._trees.append(wp.Bvh(low, high, "sah", groups=upload(part, int)))
-        bvh = self._trees[-1].id if len(cells) else 0
-        tree = assemble(narrow_phase.Tree, bvh=bvh, root=wp.zeros(count, int), low=low, high=high)
-        wp.launch(narrow_phase.find_roots, count, [upload(np.bincount(part, minlength=count), int), tree])
-        return tree
 
     def detect(self, parts: Any, proxies: Any, boxes: Any, pairs: Any, contacts: Any) -> None:
         surfaces = self._surfaces
@@ -59,9 +56,14 @@ class ProxyDetector:
         wp.launch(narrow_phase.bound_triangles, len(surfaces.triangles), [proxies, boxes, contacts, surfaces])
         wp.launch(narrow_phase.bound_ridges, self.ridge_count, [proxies, boxes, contacts, surfaces])
         for tree in self._trees:
-            tree.refit()
+            tree.bound(self._spheres, boxes.stray)
         wp.launch(narrow_phase.test_points, len(proxies.part), [surfaces, proxies, boxes, pairs, contacts])
         wp.launch(narrow_phase.test_ridges, self.ridge_count, [surfaces, proxies, boxes, pairs, contacts])
+        if len(self._ellipsoids):
+            from warpsim.kernels import ellipsoids  # late, since defining kernels takes time
+
+            listed = [self._ellipsoids, self._first_ellipsoid]
+            wp.launch(ellipsoids.test, len(self._ellipsoids), [*listed, surfaces, proxies, boxes, pairs, contacts])
 
 
 def find_ridges(surface: Surface, facing: Floats) -> Ints:

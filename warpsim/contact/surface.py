@@ -1,13 +1,14 @@
 """What a method, or a set of mesh colliders, shows to the contact system."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 import warp as wp
-from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, sum_by
+from warpsim.contact.carriers import Carriers
 from warpsim.geometry.proxy import Proxy
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.scene.touch import Touching
@@ -27,6 +28,7 @@ class Piece:
     names: tuple[str, ...]  # that `ignore` can call it by
     spacing: float  # the side of a cell, m; infinite for a collider
     touches_itself: bool = False
+    spheres: int = 0  # that its method keeps round the larger nodes of its tree; see contact.trees
 
     @staticmethod
     def of_body(body: PlacedBody, spacing: float) -> "Piece":
@@ -47,6 +49,8 @@ class Surface:
     triangles: Ints
     two_sided: Flags
     thickness: Floats
+    reach: Floats  # the longest radius of a point that is the centre of an ellipsoid, else 0
+    area: Floats  # that the wind sees of such a point
 
     def local_points(self) -> Floats:
         """From the middle of each one's part."""
@@ -57,7 +61,10 @@ class Surface:
     def of(proxy: Proxy, piece: Piece, part: Ints | None = None, parts: int = 1) -> "Surface":
         """Of one object, whose parts are all alike."""
         part = np.zeros(len(proxy.points), np.int64) if part is None else part
-        return Surface([piece] * parts, part, proxy.points, proxy.triangles, proxy.two_sided, proxy.thickness)
+        none = np.zeros(len(part))
+        return Surface(
+            [piece] * parts, part, proxy.points, proxy.triangles, proxy.two_sided, proxy.thickness, none, none
+        )
 
     @staticmethod
     def join(surfaces: list["Surface"]) -> "Surface":
@@ -67,8 +74,10 @@ class Surface:
             np.concatenate([surface.part + first_part[index] for index, surface in enumerate(surfaces)]),
             np.concatenate([surface.points for surface in surfaces]),
             np.concatenate([surface.triangles + first_point[index] for index, surface in enumerate(surfaces)]),
-            np.concatenate([surface.two_sided for surface in surfaces]),
-            np.concatenate([surface.thickness for surface in surfaces]),
+            *(
+                np.concatenate([getattr(s, name) for s in surfaces])
+                for name in ("two_sided", "thickness", "reach", "area")
+            ),
         )
 
 
@@ -79,6 +88,9 @@ class Exposed:
     centre: wp.array
     position: wp.array
     carried: wp.array
+    shape: wp.array
+    carried_turn: wp.array
+    spheres: wp.array  # of its parts' sphere trees, from each part's centre
 
 
 class Response(Protocol):
@@ -87,15 +99,13 @@ class Response(Protocol):
     @property
     def part(self) -> Ints: ...
     @property
-    def inertia(self) -> Floats: ...
-    @property
-    def stiffness(self) -> Floats: ...
-    @property
-    def free(self) -> Flags: ...
-    @property
-    def carriers(self) -> sparse.csr_array: ...
+    def carriers(self) -> Carriers: ...
     @property
     def iterate(self) -> Any: ...
+    @property
+    def push(self) -> Callable[[wp.array], None] | None: ...
+
+    def part_inertia(self) -> Floats: ...
 
 
 class Toucher(Protocol):
@@ -111,8 +121,5 @@ class Toucher(Protocol):
 
 def spring_compliance(response: Response, part: Ints) -> Floats:
     """Of each proxy point, whose parts are `part`. It is zero for a point that only held nodes carry."""
-    weights = abs(response.carriers)
-    crowd = weights.sum(axis=0)  # points that share each node
-    flesh = (response.inertia + response.stiffness) / np.sqrt(np.maximum(crowd, 1.0))
-    whole = np.bincount(response.part, response.inertia)[part]
-    return (weights @ response.free > 0) * (weights @ (1.0 / flesh) / OVER_FLESH + 1.0 / (OVER_INERTIA * whole))
+    carriers = response.carriers
+    return carriers.movable * (carriers.give / OVER_FLESH + 1.0 / (OVER_INERTIA * response.part_inertia()[part]))

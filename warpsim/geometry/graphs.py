@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from warpsim.arrays import Ints
+from warpsim.arrays import Floats, Ints, distinct_rows
 
 
 def adjacency(count: int, links: Ints) -> sparse.csr_array:
@@ -24,3 +24,17 @@ def components(count: int, links: Ints) -> Ints:
 def ring_links(cells: Ints) -> Ints:
     """Each corner of a cell with the next: the three edges of a triangle, or a cycle through a tetrahedron."""
     return np.stack([cells, np.roll(cells, -1, axis=1)], axis=2).reshape(-1, 2)
+
+
+def sharing_pairs(rows: Ints) -> Ints:
+    """Pairs of indices of equal rows: each with the next one like it."""
+    kind = distinct_rows(rows)[1]
+    order = np.argsort(kind, kind="stable")
+    return np.c_[order[:-1], order[1:]][np.diff(kind[order]) == 0]
+
+
+def distance_graph(points: Floats, links: Ints) -> sparse.csr_array:
+    """Symmetric, with the lengths of the links."""
+    graph = sparse.coo_array(adjacency(len(points), links))
+    graph.data = np.linalg.norm(points[graph.row] - points[graph.col], axis=1) + 1e-12 * np.ptp(points)
+    return sparse.csr_array(graph)

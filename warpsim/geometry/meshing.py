@@ -15,19 +15,15 @@ from warpsim.geometry.lattice import lattice_volume
 from warpsim.geometry.tet_mesh import tet_mesh_volume
 from warpsim.geometry.volume import Embedding, Volume
 from warpsim.scene.body import Body
-from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.placement import PlacedBody
-
-RAGDOLL_CELLS = 320
 
 _volumes: WeakKeyDictionary[Asset, dict[tuple[object, ...], Volume]] = WeakKeyDictionary()
 
 
-def body_volume(body: PlacedBody) -> Volume:
+def body_volume(body: PlacedBody, cells: int = DEFAULT_CELLS) -> Volume:
     """In the asset's own scaled frame, so that placing a body never changes its mesh. Kept while the asset lives."""
     settings = body.settings
     made = _volumes.setdefault(body.asset, {})
-    cells = RAGDOLL_CELLS if is_ragdoll(settings, body.asset) else DEFAULT_CELLS
     key = (settings.scale, settings.meshing, settings.resolution, settings.glue, cells)
     if key not in made:
         made[key] = _in_memory_order(_mesh(body.asset, settings, cells))

@@ -18,19 +18,20 @@ class MovingNormals:
         normals = mesh.normals or _creased_normals(mesh, place)
         value = distinct_rows(normals.values)[1][normals.index]
         first, self.index = distinct_rows(np.c_[place[mesh.corners], value])
-        self._rest = unit(normals.values[normals.index[first]])
+        self.vertex = mesh.corners[first]
+        self.rest = unit(normals.values[normals.index[first]])
         self._triangles = mesh.triangles()
 
         frames, areas = self._frames(mesh.points)
         users = self.index[mesh.triangle_corners()]
-        local = np.einsum("atd,tkd->atk", frames, self._rest[users]) * areas[:, None]
+        local = np.einsum("atd,tkd->atk", frames, self.rest[users]) * areas[:, None]
         columns = np.repeat(np.arange(3 * len(users)), 3)
         shape = (len(first), 3 * len(users))
         self._from_frames = sparse.csr_array((local.ravel(), (np.tile(users.ravel(), 3), columns)), shape=shape)
 
     def at(self, points: Floats) -> CornerValues:
         turned = self._from_frames @ self._frames(points)[0].reshape(-1, 3)
-        return CornerValues(np.where(turned.any(axis=1, keepdims=True), unit(turned), self._rest), self.index)
+        return CornerValues(np.where(turned.any(axis=1, keepdims=True), unit(turned), self.rest), self.index)
 
     def _frames(self, points: Floats) -> tuple[Floats, Floats]:
         """(3, t, 3): tangent, bitangent and normal of each triangle; and twice its area."""

@@ -1,7 +1,8 @@
 """What the world asks of a method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import warp as wp
@@ -11,6 +12,7 @@ from warpsim.assets.model import boundary_faces
 from warpsim.contact.surface import Exposed, Surface
 from warpsim.device import assemble
 from warpsim.geometry.graphs import ring_links
+from warpsim.geometry.volume import Embedding
 from warpsim.kernels.integration import Scheme
 from warpsim.scene.model import Solver
 from warpsim.solver.unknowns import Unknowns
@@ -95,6 +97,23 @@ class Posture:
     names: list[str]
     parents: Ints
     matrices: Floats  # (n, 4, 4), in world space
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A body as linear blend skinning."""
+
+    joints: Embedding  # of each visible vertex
+    rest: Posture
+    posture: Callable[[], Posture]
+    normals: Callable[[Ints, Floats], Floats]  # from vertices and their normals at rest, to those now
+
+
+@runtime_checkable
+class Skinned(Protocol):
+    """A method whose bodies are nothing but skins on rigid joints."""
+
+    def binding(self, body: int) -> Binding: ...
 
 
 class Method(Protocol):

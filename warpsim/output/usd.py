@@ -4,6 +4,7 @@ import errno
 from pathlib import Path
 
 import numpy as np
+import warp as wp
 from pxr import Gf, Kind, Sdf, Tf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
@@ -14,6 +15,7 @@ from warpsim.output.files import check_destination, replacing, write_file
 from warpsim.output.usd_materials import MaterialWriter
 from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
 from warpsim.output.usd_names import Names, identifier, keep_display_name
+from warpsim.output.usd_skeletons import NAME as SKELETON
 from warpsim.output.usd_skeletons import SkeletonPrim
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.world import Inspector, World
@@ -39,6 +41,12 @@ class UsdWriter:
         names = Names(reserved=[COLLIDERS.name], expected=[body.name for body in bodies])
         paths = {body.name: ROOT.AppendChild(names.claim(body.name)) for body in bodies}
         self._materials = MaterialWriter(self._stage, ROOT.AppendChild(names.claim("Looks")))
+        self._bindings = {body.name: binding for body in bodies if (binding := self._inspector.binding(body.name))}
+        self._skins: dict[str, SkeletonPrim] = {}
+        if self._options.skinned and not self._bindings:
+            notice("export.skinned has no effect without a body of method 'particles'")
+        if self._options.skinned and self._options.velocities and self._bindings:
+            notice("export.velocities has no effect on a body that is exported as a skin")
         self._meshes = {body.name: self._define_body(paths[body.name], body) for body in bodies}
         self._skeletons = self._define_skeletons(paths, names.claim("Skeletons"))
         self._tet_meshes: dict[str, TetMeshPrim] = {}
@@ -70,15 +78,24 @@ class UsdWriter:
         return skeletons
 
     def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
-        prims = self._define_object(path, body.meshes, body.name)
-        first = offsets([len(mesh.points) for mesh in body.meshes])
-        return [(prim, slice(first[index], first[index + 1])) for index, prim in enumerate(prims)]
+        binding = self._bindings.get(body.name) if self._options.skinned else None
+        prims = self._define_object(path, body.meshes, body.name, grouped=bool(binding))
+        first = offsets([len(mesh.points) for mesh in body.meshes]).tolist()
+        meshes = [(prim, slice(*first[index : index + 2])) for index, prim in enumerate(prims)]
+        if binding:
+            self._skins[body.name] = skin = SkeletonPrim(self._stage, path, binding.rest, self._to_stage)
+            for prim, own in meshes:
+                prim.set_points(self._converted(body.points[own]))
+                skin.bind(prim.schema.GetPrim(), binding.joints[np.arange(own.start, own.stop)])
+        return meshes
 
-    def _define_object(self, path: Sdf.Path, meshes: tuple[Mesh, ...], name: str) -> list[MeshPrim]:
-        if len(meshes) == 1:
+    def _define_object(
+        self, path: Sdf.Path, meshes: tuple[Mesh, ...], name: str, grouped: bool = False
+    ) -> list[MeshPrim]:
+        if len(meshes) == 1 and not grouped:
             return [self._define_mesh(path, meshes[0], name)]
         keep_display_name(UsdGeom.Xform.Define(self._stage, path).GetPrim(), name)
-        names = Names(expected=[mesh.name for mesh in meshes])
+        names = Names(reserved=[SKELETON] * grouped, expected=[mesh.name for mesh in meshes])
         return [self._define_mesh(path.AppendChild(names.claim(mesh.name)), mesh, mesh.name) for mesh in meshes]
 
     def _define_mesh(self, path: Sdf.Path, mesh: Mesh, name: str) -> MeshPrim:
@@ -101,14 +118,27 @@ class UsdWriter:
                 [np.minimum(self._bounds[0], points.min(0)), np.maximum(self._bounds[1], points.max(0))]
             )
             points = self._converted(points)
+            if skin := self._skins.get(name):
+                skin.set_posture(self._bindings[name].posture(), time)
+                skin.set_bounds(points, time)
+                continue
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
             for prim, own in prims:
-                prim.set_points(points[own], None if velocities is None else velocities[own], time)
+                prim.set_points(
+                    points[own], None if velocities is None else velocities[own], time, self._normals(name, prim, own)
+                )
         for name, skeleton in self._skeletons.items():
             if posture := self._inspector.posture(name):
                 skeleton.set_posture(posture, time)
         for name, tet_mesh in self._tet_meshes.items():
             tet_mesh.set_points(self._converted(self._inspector.structure(name).nodes), time)
+
+    def _normals(self, body: str, prim: MeshPrim, vertices: slice) -> Floats | None:
+        if not (binding := self._bindings.get(body)):
+            return None
+        turn = self._to_stage * METRES_PER_UNIT[self._options.units]
+        with wp.ScopedDevice(self._world.device):
+            return binding.normals(vertices.start + prim.normals.vertex, prim.normals.rest @ turn) @ turn.T
 
     def _converted(self, vectors: Floats) -> Floats:
         return vectors @ self._to_stage.T

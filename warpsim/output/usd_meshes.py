@@ -27,12 +27,19 @@ class MeshPrim:
             primvar.Set(Vt.Vec2fArray.FromNumpy(uvs.values.astype(np.float32)))
         if mesh.colors is not None:
             self._set_colors(mesh.colors)
-        self._moving_normals = MovingNormals(mesh)
-        self._normals = self._primvar("normals", Sdf.ValueTypeNames.Normal3fArray, self._moving_normals.index)
+        self.normals = MovingNormals(mesh)
+        self._normals = self._primvar("normals", Sdf.ValueTypeNames.Normal3fArray, self.normals.index)
 
-    def set_points(self, points: Floats, velocities: Floats | None = None, time: Usd.TimeCode = DEFAULT) -> None:
+    def set_points(
+        self,
+        points: Floats,
+        velocities: Floats | None = None,
+        time: Usd.TimeCode = DEFAULT,
+        normals: Floats | None = None,
+    ) -> None:
+        """`normals` are one for each of `self.normals.rest`; by default they follow the faces."""
         _set_points(self.schema, points, velocities, time)
-        self._normals.Set(_vectors(self._moving_normals.at(points).values), time)
+        self._normals.Set(_vectors(self.normals.at(points).values if normals is None else normals), time)
 
     def _primvar(self, name: str, kind: Sdf.ValueTypeName, index: Ints) -> UsdGeom.Primvar:
         primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(name, kind, UsdGeom.Tokens.faceVarying)

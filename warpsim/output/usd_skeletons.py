@@ -1,12 +1,15 @@
-"""Simulated bones as a UsdSkel skeleton and its animation. No mesh is bound to it, so none is skinned twice."""
+"""Simulated bones as a UsdSkel skeleton and its animation. A mesh is bound to it only in place of baked points."""
 
 import numpy as np
-from pxr import Sdf, Usd, UsdSkel, Vt
+from pxr import Gf, Sdf, Usd, UsdSkel, Vt
 
 from warpsim.arrays import Floats
 from warpsim.assets.rig import affine
+from warpsim.geometry.volume import Embedding
 from warpsim.methods.protocol import Posture
 from warpsim.output.usd_names import Names
+
+NAME = "Skeleton"
 
 
 class SkeletonPrim:
@@ -15,8 +18,8 @@ class SkeletonPrim:
         names, joints = Names(expected=posture.names), list[str]()
         for name, parent in zip(posture.names, posture.parents, strict=True):
             joints.append((f"{joints[parent]}/" if parent >= 0 else "") + names.claim(name))
-        UsdSkel.Root.Define(stage, path)
-        skeleton = UsdSkel.Skeleton.Define(stage, path.AppendChild("Skeleton"))
+        self._root = UsdSkel.Root.Define(stage, path)
+        self._skeleton = skeleton = UsdSkel.Skeleton.Define(stage, path.AppendChild(NAME))
         self._animation = UsdSkel.Animation.Define(stage, skeleton.GetPath().AppendChild("Animation"))
         world, local = self._matrices(posture)
         skeleton.CreateJointsAttr(joints)
@@ -32,3 +35,17 @@ class SkeletonPrim:
 
     def set_posture(self, posture: Posture, time: Usd.TimeCode) -> None:
         self._animation.SetTransforms(self._matrices(posture)[1], time)
+
+    def bind(self, mesh: Usd.Prim, joints: Embedding) -> None:
+        binding = UsdSkel.BindingAPI.Apply(mesh)
+        binding.CreateSkeletonRel().SetTargets([self._skeleton.GetPath()])
+        binding.CreateGeomBindTransformAttr(Gf.Matrix4d(1.0))
+        binding.CreateJointIndicesPrimvar(False, 4).Set(Vt.IntArray.FromNumpy(joints.nodes.astype(np.int32).ravel()))
+        binding.CreateJointWeightsPrimvar(False, 4).Set(
+            Vt.FloatArray.FromNumpy(joints.weights.astype(np.float32).ravel())
+        )
+
+    def set_bounds(self, points: Floats, time: Usd.TimeCode) -> None:
+        self._root.CreateExtentAttr().Set(
+            Vt.Vec3fArray.FromNumpy(np.array([points.min(axis=0), points.max(axis=0)], np.float32)), time
+        )

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from warpsim.scene.articulation import Articulated
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.material import Material, Region
+from warpsim.scene.particles import Particulate
 from warpsim.scene.placed import Placed
 from warpsim.scene.rigging import Rigged
 from warpsim.scene.selections import Pin
@@ -16,9 +17,11 @@ from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vec
 MOST_COPIES = 10_000
 
 
-class Body(Touching, Articulated, Rigged, Placed):
-    method: Annotated[Literal["projective", "lattice", "skin"], AnyCase] | None = None
-    """How it deforms. By default `lattice` for an animated rig without bones, and `projective` for anything else."""
+class Body(Touching, Particulate, Articulated, Rigged, Placed):
+    method: (
+        Annotated[Literal["projective", "lattice", "particles", "modal", "substructure", "skin"], AnyCase] | None
+    ) = None
+    """How it deforms. By default the method whose keys it has, `lattice` for an animated rig, or else `projective`."""
     velocity: Vector = ZERO
     """m/s."""
     angular_velocity: Vector = ZERO

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from warpsim.errors import notice
+from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedBody
 
@@ -22,7 +23,7 @@ def shape_keeping_frequency(size: float, gravity: float) -> float:
 def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> dict[str, Any]:
     """The keys to add to `scene`, which has no more than its body and its frame rate."""
     body, rig = copies[0].original, copies[0].asset.rig
-    if body.method != "projective":
+    if body.method in PLAYS_CLIPS:
         if not rig or body.settings.skeleton:
             return {}
         clip = rig.clip(body.settings.clip)

@@ -4,13 +4,19 @@ from warpsim.assets.model import Asset
 from warpsim.errors import InputError, notice
 from warpsim.scene.body import Body
 
-_FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing", "ragdoll", "strength", "bone", "joint")
-_RAGDOLL = ("clip", "loop", "skeleton", "strength")
+_FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing")
+_BONES = ("ragdoll", "strength", "bone", "joint")
+_CLIP = ("clip", "loop", "skeleton")
+_RAGDOLL = (*_CLIP, "strength")
+_LATTICE = ("flesh", "lattice")
+_PARTICLES = ("particles", "sheet", "bonds", "yield_strain")
 UNUSED_KEYS = {
-    "projective": ("flesh", "lattice"),
-    "lattice": _FREE_MOTION,
-    "skin": (*_FREE_MOTION, "self_collision", "glue", "material", "region", "pin", "flesh", "lattice"),
+    "projective": (*_LATTICE, *_PARTICLES),
+    "lattice": (*_FREE_MOTION, *_BONES, *_PARTICLES),
+    "particles": (*_BONES, *_CLIP, *_LATTICE),
+    "skin": (*_FREE_MOTION, *_BONES, *_LATTICE, *_PARTICLES, "self_collision", "glue", "material", "region", "pin"),
 }
+PLAYS_CLIPS = ("lattice", "skin")
 
 
 def is_ragdoll(body: Body, asset: Asset) -> bool:
@@ -25,11 +31,14 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
     ragdoll = method == "projective" and is_ragdoll(body, asset)
     if ragdoll and not (body.skeleton or (rig and rig.is_joint.any())):
         raise InputError("has no skin to make a ragdoll of; write a 'skeleton' or a 'bone' in the scene")
-    if method != "projective" and not body.skeleton and not (rig and (method == "skin" or rig.is_joint.any())):
+    if method in PLAYS_CLIPS and not body.skeleton and not (rig and (method == "skin" or rig.is_joint.any())):
         other = "skin' to play its clips" if rig else "projective' for a soft body"
         raise InputError(f"has no skin for method '{method}'; write a 'skeleton' in the scene, or use method '{other}")
     if rig and not body.skeleton:
         rig.clip(body.clip)
-    for key in UNUSED_KEYS[method] + _RAGDOLL * (method == "projective" and not ragdoll):
+    unused = UNUSED_KEYS[method] + _RAGDOLL * (method == "projective" and not ragdoll)
+    if method != "particles" and any(pin.directions for pin in body.pin):
+        notice(f"body.{body.name}.pin.directions has no effect with method '{method}'")
+    for key in unused + ("thickness",) * (method != "particles" and not asset.curves):
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")

@@ -11,7 +11,7 @@ from warpsim.errors import suggestion
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import Collider
 from warpsim.scene.placed import Placed
-from warpsim.scene.values import AnyCase, Count, Positive, Table, Vector, Whole
+from warpsim.scene.values import ZERO, AnyCase, Count, NonNegative, NonNegativeWhole, Positive, Table, Vector, Whole
 
 FORMAT_VERSION = 1
 STEPS_PER_SECOND = 120
@@ -30,6 +30,23 @@ class Solver(Table):
     """Room for this many contacts per proxy point. A run that needs more stops and says so."""
 
 
+class Wind(Table):
+    """Air that presses on every simulated surface. With no `velocity` it is still air, which only drags."""
+
+    velocity: Vector = ZERO
+    """m/s."""
+    gusts: NonNegative = 0.3
+    """The RMS change of speed, as a share of it."""
+    gust_frequency: Positive = 0.3
+    """Hz, about."""
+    drag: NonNegative = 1.2
+    """The drag coefficient of a flat plate."""
+    density: Positive = 1.2
+    """Of the air, kg/m^3."""
+    seed: NonNegativeWhole = 0
+    """The same seed gives the same gusts."""
+
+
 class Export(Table):
     start_frame: Whole = 0
     """The time code of the start state."""
@@ -41,6 +58,8 @@ class Export(Table):
     """Write point velocities, for motion blur."""
     tets: bool = False
     """Write each body's simulation mesh as a TetMesh."""
+    skinned: bool = False
+    """Write a `particles` body as a UsdSkel skin with a joint for each particle, in place of its points."""
 
 
 class Scene(Table):
@@ -52,6 +71,8 @@ class Scene(Table):
     """Frames after the start state."""
     gravity: Vector = (0.0, -9.81, 0.0)
     """m/s^2."""
+    wind: Wind | None = None
+    """`{ velocity = [8.0, 0.0, 0.0] }`. Without it there is no air."""
     solver: Solver = Solver()
     """Accuracy against speed."""
     export: Export = Export()

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats
 from warpsim.assets import load_asset
+from warpsim.assets.curves import tubes
 from warpsim.assets.model import Asset, Mesh
 from warpsim.errors import InputError, about
 from warpsim.scene.body import Body
@@ -43,6 +44,8 @@ class PlacedBody:
         settings, rig = self.settings, self.asset.rig
         if settings.method:
             return settings.method
+        if settings.particles or settings.sheet or self.asset.curves:
+            return "particles"
         if settings.bone or settings.joint or settings.ragdoll or settings.strength:
             return "projective"
         if settings.skeleton or (rig and rig.is_joint.any() and rig.clips):
@@ -62,6 +65,10 @@ class PlacedBody:
 
     def from_original(self, points: Floats) -> Floats:
         return self.to_world((points - self.original.settings.position) @ self.original.settings.turn)
+
+    @property
+    def turn_from_original(self) -> Floats:
+        return self.settings.turn @ self.original.settings.turn.T
 
     @cached_property
     def points(self) -> Floats:
@@ -122,7 +129,12 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
                 loaded[settings.mesh] = _load(settings.mesh)
-            body = PlacedBody(settings, loaded[settings.mesh])
+            asset = loaded[settings.mesh]
+            if asset.curves and settings.thickness:
+                asset = tubes(
+                    list(asset.curves), asset.meshes[0].name, settings.thickness / np.cbrt(np.prod(settings.scale))
+                )
+            body = PlacedBody(settings, replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset)
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
         with about(body.key):

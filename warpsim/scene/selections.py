@@ -12,6 +12,7 @@ from warpsim.scene.values import (
     ZERO,
     AnyCase,
     Corners,
+    Direction,
     Indices,
     NonNegative,
     Positive,
@@ -87,6 +88,8 @@ class Pin(Keyframed, Selection):
     """Indices of the mesh's own vertices, from 0."""
     point: Vector | None = None
     """One point of the material, on the surface or inside it, in world space at frame 0."""
+    directions: tuple[Direction, ...] = ()
+    """For `particles`: directions of the material there that are held too, and turn with the keyframes."""
 
     @model_validator(mode="after")
     def _selects(self) -> Self:

@@ -35,7 +35,7 @@ def _table_lines(table: BaseModel, prefix: str, folder: Path) -> list[str]:
     unused = UNUSED_KEYS.get(table.method or "", ()) if isinstance(table, Body) else ()
     for key, field in fields_in_order(type(table)):
         value = getattr(table, key)
-        if key in unused and value == field.default:
+        if (key in unused and value == field.default) or (key == "mesh" and getattr(table, "curve", ())):
             continue
         if isinstance(value, BaseModel):
             nested += ["", f"[{prefix}{key}]", *_table_lines(value, f"{prefix}{key}.", folder)]

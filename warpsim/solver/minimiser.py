@@ -19,7 +19,7 @@ ITERATIONS_PER_TANGENT, MOST_TANGENTS = 10, 20
 class _Block:
     def __init__(self, unknowns: Unknowns, first_part: int) -> None:
         self.unknowns, self.iterate = unknowns, unknowns.iterate
-        self.per_chunk = Islands(unknowns.part, first_part).per_chunk
+        self.per_chunk = Islands(unknowns.part, first_part, unknowns.kind).per_chunk
         nodes = len(unknowns.part)
         self.memory = assemble(
             quasi_newton.Memory,

@@ -7,6 +7,7 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats
+from warpsim.contact.carriers import WeightedCarriers
 from warpsim.contact.surface import Exposed
 from warpsim.device import recorded, upload, upload_records
 from warpsim.errors import about, notice
@@ -73,7 +74,7 @@ class LatticeMethod:
             free=movable,
             inertia=inertia,
             stiffness=matrix.diagonal() - inertia,
-            carriers=self._proxy.shares,
+            carriers=WeightedCarriers(self._proxy.shares, inertia, matrix.diagonal() - inertia, movable),
             iterate=self._iterate,
             add_gradient=self._add_gradient,
             respond=self._respond,

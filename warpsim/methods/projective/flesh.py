@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.surface import Piece, Surface
@@ -14,6 +13,7 @@ from warpsim.fem.operators import lumped
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.volume import OUTSIDE, Volume, embed_nearest, tet_volumes
+from warpsim.methods.points import flight
 from warpsim.methods.projective.ragdoll import ragdoll_skeleton
 from warpsim.methods.projective.skeleton import Skeleton, with_written
 from warpsim.methods.protocol import BodyInfo
@@ -21,6 +21,7 @@ from warpsim.scene.implied import shape_keeping_frequency
 from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.placement import PlacedBody
 
+RAGDOLL_CELLS = 320
 LIMP = 2.5  # Young's modulus of flesh on bones, over density * gravity * size
 BONE_STIFFNESS = 30.0  # over the flesh's, where only the lowest mode is estimated
 
@@ -48,16 +49,12 @@ class Flesh:
         )
         return Surface.of(proxy, piece, self.island[volume.touching.nodes[:, 0]], self.island[-1] + 1)
 
-    def motion(self, time: float, gravity: Floats) -> tuple[Floats, Floats]:
-        """Node positions and velocities if the start state flew rigidly for `time`, which may be negative."""
-        settings, rest = self.body.settings, self.volume.nodes
-        centre = np.average(rest, axis=0, weights=self.mass)
-        spin = np.array(settings.angular_velocity)
-        arms = Rotation.from_rotvec(time * spin).apply((rest - centre) * settings.squash)
-        positions = centre + time * (settings.velocity + 0.5 * time * gravity) + arms
-        velocities = settings.velocity + time * gravity + np.cross(spin, arms)
-        held = self.pin[:, None] >= 0
-        return np.where(held, rest, positions), np.where(held, 0.0, velocities)
+    def motion(self, time: float, gravity: Floats) -> Floats:
+        """As `flight` gives it, but for pinned nodes."""
+        rest = self.volume.nodes
+        return np.where(
+            self.pin[:, None] >= 0, [rest, 0.0 * rest], flight(self.body.settings, rest, self.mass, time, gravity)
+        )
 
 
 def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[Flesh]:
@@ -73,7 +70,7 @@ def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[Flesh]:
 
 def _prepare(body: PlacedBody, gravity: Floats) -> Flesh:
     with about(body.key):
-        local = body_volume(body)
+        local = body_volume(body, RAGDOLL_CELLS) if is_ragdoll(body.settings, body.asset) else body_volume(body)
         materials = assign_materials(body, body.to_world(local.nodes)[local.tets].mean(axis=1), local.regions)
         volume = replace(local, nodes=body.to_world(local.nodes))
         pin, pivots = _pinned_nodes(body, volume)

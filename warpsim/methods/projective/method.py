@@ -1,21 +1,21 @@
 """The projective method's step, and its side of the method protocol."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
 from scipy.sparse.csgraph import dijkstra
 
 from warpsim.arrays import Floats, sum_by
+from warpsim.contact.carriers import WeightedCarriers
 from warpsim.contact.surface import Exposed, Surface
-from warpsim.device import assemble, upload
+from warpsim.device import upload
 from warpsim.fem.elements import Elements
 from warpsim.geometry.graphs import adjacency, ring_links
-from warpsim.kernels import embedding, integration
+from warpsim.kernels import embedding
 from warpsim.linalg import LinearSolver
 from warpsim.linalg.choice import linear_solver
-from warpsim.linalg.islands import Islands
-from warpsim.linalg.matrix import DeviceMatrix
+from warpsim.methods.points import PointMasses
 from warpsim.methods.projective.flesh import prepare_fleshes
 from warpsim.methods.projective.packing import Packed
 from warpsim.methods.projective.posture import posture_of
@@ -29,30 +29,26 @@ if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
     from warpsim.methods.projective.drives import Drives
 
 GRAB_REACH = 2.5  # edges from the grabbed vertex
-GRAB_FREQUENCY = 8.0  # Hz, of the whole island on the grab's spring
 
 
 class Projective:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping = stepping
-        self._scheme = stepping.scheme()
         fleshes = prepare_fleshes(bodies, stepping.gravity)
         packed = self._packed = Packed(fleshes, stepping.h)
-        self._islands = Islands(packed.island)
         rest_volume = packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
         soft, self._bone_volume = packed.soft, float(rest_volume[~packed.soft].sum())
         self._elements = Elements(packed.nodes, packed.tets[soft], packed.coefficients[soft], rest_volume[soft])
         self._drives = _drives(packed, stepping)
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
-        self._tracks = upload_tracks(
-            [pin for flesh in fleshes for pin in zip(flesh.body.settings.pin, flesh.pivots, strict=True)]
-        )
         self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
-        self._nodes = self._start_state()
-        linear = linear_solver(packed.global_matrix(), self._islands, stepping.solver.linear)
+        self._masses = self._start_state()
+        self._nodes = self._masses.nodes
+        linear = linear_solver(packed.global_matrix(), self._masses.islands, stepping.solver.linear)
         self._bones = self._articulation(linear)
-        carriers = packed.touching.matrix(len(packed.nodes))
-        self._carriers = DeviceMatrix(carriers)
+        stiffness = packed.stiffness()
+        carriers = WeightedCarriers(packed.touching.matrix(len(packed.nodes)), packed.inertia, stiffness, packed.free)
+        self._carriers = carriers.matrix
 
         self.capturable = linear.capturable
         self.info = [flesh.info for flesh in fleshes]
@@ -63,7 +59,7 @@ class Projective:
             nodes=packed.nodes,
             free=packed.free,
             inertia=packed.inertia,
-            stiffness=packed.stiffness(),
+            stiffness=stiffness,
             carriers=carriers,
             iterate=iterate,
             add_gradient=self._add_gradient,
@@ -82,38 +78,26 @@ class Projective:
             self._drives.attach(bones)
         return bones
 
-    def _start_state(self) -> Any:
-        """BDF2 needs a step before the first; with the true one it is exact in free fall."""
-        packed, count = self._packed, len(self._packed.nodes)
-        dt, gravity = self._stepping.dt, self._stepping.gravity
-        now, before = (np.hstack([f.motion(time, gravity) for f in packed.fleshes]) for time in (0.0, -dt))
+    def _start_state(self) -> PointMasses:
+        packed, stepping = self._packed, self._stepping
+        start = np.array(
+            [np.hstack([f.motion(time, stepping.gravity) for f in packed.fleshes]) for time in (0.0, -stepping.dt)]
+        )
         if self._drives:
-            self._drives.start_in_the_clip(now, before)
-        centres = sum_by(packed.island, now[0], self._islands.count) / np.bincount(packed.island)[:, None]
-        local = self._iterate.position
-        local.assign(np.c_[now[0] - centres[packed.island], np.zeros(count)].astype(np.float32))
-        self._elements.remember_strain(local, 0.0)
-        return assemble(
-            integration.Nodes,
-            rest=upload(packed.nodes, wp.vec3d),
-            track=upload(packed.pin, int),
-            position=upload(now[0], wp.vec3d),
-            velocity=upload(now[1], wp.vec3d),
-            last_position=upload(before[0], wp.vec3d),
-            last_velocity=upload(before[1], wp.vec3d),
-            grab_stiffness=wp.zeros(count, float),
-            grab_offset=wp.zeros(count, wp.vec3d),
-            grab_point=wp.zeros(1, wp.vec3d),
-            centre=wp.zeros(self._islands.count, wp.vec4d),
+            self._drives.start_in_the_clip(*start)
+        sizes = np.bincount(packed.island)
+        arms = start[0, 0] - (sum_by(packed.island, start[0, 0], len(sizes)) / sizes[:, None])[packed.island]
+        self._iterate.position.assign(np.c_[arms, np.zeros(len(arms))].astype(np.float32))
+        self._elements.remember_strain(self._iterate.position, 0.0)
+        tracks = upload_tracks([pin for f in packed.fleshes for pin in zip(f.body.settings.pin, f.pivots, strict=True)])
+        return PointMasses(
+            packed.island, packed.mass, self._iterate, stepping, tracks, (packed.pin, packed.nodes), start
         )
 
     def predict(self) -> None:
-        islands, nodes, iterate = self._islands, self._nodes, self._iterate
-        nodes.centre.zero_()
-        islands.per_chunk(integration.find_centres, self._scheme, iterate, nodes)
-        islands.per_chunk(integration.predict, self._scheme, self._tracks, self._stepping.time, nodes, iterate)
+        self._masses.predict()
         if self._drives:
-            self._drives.pull(nodes, iterate)
+            self._drives.pull(self._nodes, self._iterate)
 
     def _add_gradient(self) -> None:
         self._elements.add_gradient(self._iterate.position, self._iterate.gradient)
@@ -121,12 +105,11 @@ class Projective:
             self._bones.add_gradient()
 
     def expose(self, exposed: Exposed) -> None:
-        self._islands.per_island(integration.copy_centres, self._nodes, exposed.centre)
+        self._masses.copy_centres(exposed.centre)
         self._carriers.add_to_points(self._iterate.start, exposed.position, keep=0.0)
 
     def finish(self) -> None:
-        arguments = self._scheme, self._tracks, self._stepping.time, self._iterate, self._nodes
-        self._islands.per_chunk(integration.finish, *arguments)
+        self._masses.finish()
         self._elements.remember_strain(self._iterate.position, self._stepping.blend)
 
     def skin(self) -> None:
@@ -174,26 +157,17 @@ class Projective:
         graph = adjacency(len(packed.nodes), ring_links(packed.tets))
         edges = dijkstra(graph, indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
         share = packed.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
-        mass = packed.mass[packed.island == packed.island[corners[0]]].sum()
-        x = self._nodes.position.numpy()
-        point = carried.weights[0] @ x[corners]
-        stiffness = mass * (2.0 * np.pi * GRAB_FREQUENCY) ** 2 * share / share.sum()
-        self._nodes.grab_stiffness.assign(stiffness.astype(np.float32))
-        self._nodes.grab_offset.assign(x - point)
-        self.drag(point)
+        self._masses.grab(carried.weights[0] @ self._nodes.position.numpy()[corners], share)
 
     def drag(self, target: Floats) -> None:
-        self._nodes.grab_point.assign(np.array([target], float))
+        self._masses.drag(target)
 
     def release(self) -> None:
-        self._nodes.grab_stiffness.zero_()
+        self._masses.release()
 
     def state(self) -> dict[str, wp.array]:
-        kept = ("position", "velocity", "last_position", "last_velocity")
         local = {"strain": self._elements.strain, "local_position": self._iterate.position}
-        return (
-            {name: getattr(self._nodes, name) for name in kept} | local | (self._bones.state() if self._bones else {})
-        )
+        return self._masses.state() | local | (self._bones.state() if self._bones else {})
 
 
 def _drives(packed: Packed, stepping: Stepping) -> "Drives | None":

@@ -1,0 +1,260 @@
+"""Oriented particles: their turns, and the energies of their bonds and ties.
+
+Of n particles, node i is a centre and node n + i its turn t from the orientation that it would coast to. The
+quaternion of that turn is (t / 2, 1), normalised. The energies are those of warpsim.methods.particles.
+"""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.integration import Nodes, Scheme, centre_of
+from warpsim.kernels.keyframes import Tracks, carry
+from warpsim.kernels.lanes import fetch, padded, put, xyz
+from warpsim.kernels.objective import Iterate
+from warpsim.kernels.proxies import TOUCHED_DIRECTIONS, Proxies, deliver, wanted
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.struct
+class Spin:
+    """The state of a particle's turning, in world axes."""
+
+    orientation: wp.quat  # from rest
+    last_turn: wp.vec3
+    momentum: wp.vec3
+    last_momentum: wp.vec3
+
+
+@wp.struct
+class Bond:
+    a: int
+    b: int
+    arm_a: wp.vec3
+    arm_b: wp.vec3
+    stiffness: float  # with the viscosity of one step, as `bending` is
+    bending: wp.mat33
+    viscous: float  # the share of those that is viscosity
+    yield_energy: float
+
+
+@wp.struct
+class Strain:
+    """Of a bond, in the axes of its first particle: the gap between its arms, and half of its bend."""
+
+    gap: wp.vec3
+    bend: wp.vec3
+    plastic_gap: wp.vec3
+    plastic_bend: wp.vec3
+    rest_gap: wp.vec3  # where its energy is least in the next step
+    rest_bend: wp.vec3
+
+
+@wp.struct
+class Tie:
+    track: int
+    part: int
+    particles: wp.vec4i
+    weights: wp.vec4
+    arms: wp.mat44  # rows
+    moves: float
+    rest: wp.vec3d
+    stiffness: float
+
+
+@wp.struct
+class Particles:
+    inertia: wp.array[wp.mat33]  # at rest
+    shape: wp.array[wp.mat33]
+    spin: wp.array[Spin]
+    coast: wp.array[wp.vec3]
+    coasted: wp.array[wp.quat]
+    trial: wp.array[wp.quat]
+    torque: wp.array[wp.vec4]
+    bonds: wp.array[Bond]
+    strains: wp.array[Strain]
+    ties: wp.array[Tie]
+    goals: wp.array[wp.vec3]  # of the ties
+
+
+@wp.func(inline=True)
+def vector_part(q: wp.quat) -> wp.vec3:
+    return wp.vec3(q[0], q[1], q[2])
+
+
+@wp.func(inline=True)
+def turned_by(turn: wp.vec3, q: wp.quat) -> wp.quat:
+    return wp.normalize(wp.quat(0.5 * turn[0], 0.5 * turn[1], 0.5 * turn[2], 1.0) * q)
+
+
+@wp.func
+def exponential(turn: wp.vec3) -> wp.quat:
+    return wp.quat_from_axis_angle(wp.normalize(turn), wp.length(turn))
+
+
+@wp.func(inline=True)
+def rotated(q: wp.quat, tensor: wp.mat33) -> wp.mat33:
+    turn = wp.quat_to_matrix(q)
+    return turn * tensor * wp.transpose(turn)
+
+
+@wp.func(inline=True)
+def between(a: wp.quat, b: wp.quat) -> wp.quat:
+    return (wp.quat_inverse(a) * b) * wp.sign(wp.dot(a, b))
+
+
+@wp.kernel
+def predict(scheme: Scheme, particles: Particles, iterate: Iterate) -> None:
+    """The momentum energy, integrated over an ellipsoid, is t . inertia t / (2 h^2) in its turn."""
+    i = wp.tid()
+    node = particles.spin.shape[0] + i
+    spin = particles.spin[i]
+    blend = float(scheme.blend)
+    h = float(scheme.h)
+    inertia = rotated(turned_by(spin.last_turn, spin.orientation), particles.inertia[i])
+    momentum = spin.momentum + blend * (spin.momentum - spin.last_momentum)
+    size = wp.trace(inertia)
+    free = wp.inverse(inertia / size) * (momentum * (h / size))
+    particles.coast[i] = blend * spin.last_turn + free
+    particles.coasted[i] = exponential(blend * spin.last_turn + free) * spin.orientation
+    iterate.turning[node] = inertia / (h * h)
+    put(iterate.drift, node, padded(-free, 0.0))
+    put(iterate.target, node, wp.vec4())
+    put(iterate.delta, node, wp.vec4())
+
+
+@wp.kernel
+def aim_ties(tracks: Tracks, time: wp.array[wp.float64], nodes: Nodes, particles: Particles) -> None:
+    tie = particles.ties[wp.tid()]
+    origin = centre_of(nodes, tie.part)
+    if tie.moves == 0.0:
+        origin = carry(tracks, tie.track, time[0], wp.vec3d())
+    particles.goals[wp.tid()] = wp.vec3(carry(tracks, tie.track, time[0], tie.rest) - origin)
+
+
+@wp.kernel
+def try_turns(delta: wp.array[wp.vec4], particles: Particles) -> None:
+    i = wp.tid()
+    particles.trial[i] = turned_by(xyz(fetch(delta, particles.spin.shape[0] + i)), particles.coasted[i])
+    put(particles.torque, i, wp.vec4())
+
+
+@wp.kernel
+def add_bonds(particles: Particles, position: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+    bond = particles.bonds[wp.tid()]
+    own = particles.trial[bond.a]
+    other = particles.trial[bond.b]
+    arm_a = wp.quat_rotate(own, bond.arm_a + particles.strains[wp.tid()].rest_gap)
+    arm_b = wp.quat_rotate(other, bond.arm_b)
+    gap = xyz(fetch(position, bond.b) - fetch(position, bond.a)) + arm_b - arm_a
+    force = bond.stiffness * gap
+    relative = between(own, other)
+    bend = vector_part(relative) - particles.strains[wp.tid()].rest_bend
+    moment = 2.0 * (bond.bending * bend)
+    torque = wp.quat_rotate(own, relative[3] * moment + wp.cross(vector_part(relative), moment))
+    wp.atomic_add(gradient, bond.a, padded(-force, 0.5 * wp.dot(force, gap) + wp.dot(moment, bend)))
+    wp.atomic_add(gradient, bond.b, padded(force, 0.0))
+    wp.atomic_sub(particles.torque, bond.a, padded(torque + wp.cross(arm_a, force), 0.0))
+    wp.atomic_add(particles.torque, bond.b, padded(torque + wp.cross(arm_b, force), 0.0))
+
+
+@wp.kernel
+def add_ties(particles: Particles, position: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+    tie = particles.ties[wp.tid()]
+    miss = wp.vec3()
+    for k in range(4):
+        arm = wp.quat_rotate(particles.trial[tie.particles[k]], xyz(tie.arms[k]))
+        miss += tie.weights[k] * (tie.moves * xyz(position[tie.particles[k]]) + arm - particles.goals[wp.tid()])
+    for k in range(4):
+        force = tie.weights[k] * tie.stiffness * miss
+        arm = wp.quat_rotate(particles.trial[tie.particles[k]], xyz(tie.arms[k]))
+        wp.atomic_add(gradient, tie.particles[k], padded(tie.moves * force, 0.5 * wp.dot(force, miss)))
+        wp.atomic_add(particles.torque, tie.particles[k], padded(wp.cross(arm, force), 0.0))
+
+
+@wp.kernel
+def add_torques(particles: Particles, delta: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+    node = particles.spin.shape[0] + wp.tid()
+    half = 0.5 * xyz(fetch(delta, node))
+    torque = xyz(fetch(particles.torque, wp.tid()))
+    put(
+        gradient,
+        node,
+        fetch(gradient, node) + padded(torque - wp.cross(half, torque), 0.0) / (1.0 + wp.length_sq(half)),
+    )
+
+
+@wp.kernel
+def finish(scheme: Scheme, iterate: Iterate, particles: Particles) -> None:
+    i = wp.tid()
+    node = particles.spin.shape[0] + i
+    spin = particles.spin[i]
+    turn = xyz(fetch(iterate.delta, node))
+    spin.orientation = turned_by(turn, particles.coasted[i])
+    spin.last_momentum = spin.momentum
+    spin.momentum = iterate.turning[node] * (turn - xyz(fetch(iterate.drift, node))) * float(scheme.h)
+    spin.last_turn = particles.coast[i] + turn / (1.0 + wp.length_sq(turn) / 12.0)
+    particles.spin[i] = spin
+
+
+@wp.kernel
+def remember_strains(blend: float, position: wp.array[wp.vec3d], particles: Particles) -> None:
+    """Let each bond yield. Its viscosity then draws it toward the strain at which it would stand still."""
+    bond = particles.bonds[wp.tid()]
+    strain = particles.strains[wp.tid()]
+    own = particles.spin[bond.a].orientation
+    relative = between(own, particles.spin[bond.b].orientation)
+    gap = wp.quat_rotate_inv(own, wp.vec3(position[bond.b] - position[bond.a]))
+    gap += wp.quat_rotate(relative, bond.arm_b) - bond.arm_a
+    bend = vector_part(relative)
+    if bond.yield_energy > 0.0:
+        stretch = gap - strain.plastic_gap
+        flex = bend - strain.plastic_bend
+        energy = 0.5 * bond.stiffness * wp.length_sq(stretch) + 2.0 * wp.dot(flex, bond.bending * flex)
+        if energy > bond.yield_energy:
+            flow = 1.0 - wp.sqrt(bond.yield_energy / energy)
+            strain.plastic_gap += flow * stretch
+            strain.plastic_bend += flow * flex
+    strain.rest_gap = wp.lerp(strain.plastic_gap, gap + blend * (gap - strain.gap), bond.viscous)
+    strain.rest_bend = wp.lerp(strain.plastic_bend, bend + blend * (bend - strain.bend), bond.viscous)
+    strain.gap = gap
+    strain.bend = bend
+    particles.strains[wp.tid()] = strain
+
+
+# Each particle is one point of the proxy.
+
+
+@wp.kernel
+def expose(
+    particles: Particles,
+    start: wp.array[wp.vec4],
+    position: wp.array[wp.vec3],
+    shape: wp.array[wp.mat33],
+    carried_turn: wp.array[wp.vec3],
+) -> None:
+    i = wp.tid()
+    position[i] = xyz(start[i])
+    shape[i] = rotated(particles.spin[i].orientation, particles.shape[i])
+    carried_turn[i] = particles.coast[i]
+
+
+@wp.kernel
+def follow(first: int, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
+    point = first + wp.tid()
+    if wanted(proxies, point, aim):
+        deliver(proxies, point, aim, xyz(fetch(values, wp.tid())))
+        turn = xyz(fetch(values, values.shape[0] // 2 + wp.tid()))
+        if aim == TOUCHED_DIRECTIONS:
+            proxies.turn_direction[point] = turn
+        else:
+            proxies.turn[point] = proxies.carried_turn[point] + turn
+            proxies.torque[point] = wp.vec3()
+
+
+@wp.kernel
+def spread(first: int, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
+    i = wp.tid()
+    node = gradient.shape[0] // 2 + i
+    put(gradient, i, fetch(gradient, i) + padded(proxies.force[first + i], 0.0))
+    put(gradient, node, fetch(gradient, node) + padded(proxies.torque[first + i], 0.0))

@@ -1,0 +1,81 @@
+"""The proxies of all methods and mesh colliders in one set of arrays, and how they follow the methods' unknowns."""
+
+from typing import Any
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import offsets
+from warpsim.contact.meshes import MeshColliders
+from warpsim.contact.surface import Exposed, Piece, Response, Surface, Toucher, spring_compliance
+from warpsim.contact.traits import ignored_names, upload_traits
+from warpsim.device import assemble, upload, zeros
+from warpsim.kernels.proxies import ALL_MOVES, Proxies
+from warpsim.scene.placement import PlacedCollider
+
+
+class Exposure:
+    """`methods` lists those with unknowns first."""
+
+    def __init__(self, methods: list[Toucher], colliders: list[PlacedCollider], time: wp.array, dt: float) -> None:
+        meshes = [collider for collider in colliders if collider.asset]
+        touchers: list[Toucher] = [*methods, *([MeshColliders(meshes, time, dt)] if meshes else [])]
+        surfaces = [toucher.surface for toucher in touchers]
+        self.surface = surface = Surface.join(surfaces)
+        self.ignored = ignored_names(surface.pieces + [Piece.of_collider(c) for c in colliders if not c.asset])
+        first_part, first_point = offsets([len(s.pieces) for s in surfaces]), offsets([len(s.points) for s in surfaces])
+        first_sphere = offsets([piece.spheres for piece in surface.pieces])
+        self.responses: list[tuple[Response, int]] = [
+            (toucher.unknowns, int(first))
+            for toucher, first in zip(touchers, first_point, strict=False)
+            if toucher.unknowns
+        ]
+        self.yielding = Surface.join(surfaces[: len(self.responses)])
+        compliance = [
+            spring_compliance(t.unknowns, t.surface.part) if t.unknowns else np.zeros(len(t.surface.part))
+            for t in touchers
+        ]
+        count = len(surface.points)
+        self.spheres = wp.zeros(int(first_sphere[-1]), wp.vec4)
+        self.proxies = own = assemble(
+            Proxies,
+            traits=upload_traits(surface.pieces, self.ignored),
+            centre=wp.zeros(len(surface.pieces), wp.vec3d),
+            part=upload(surface.part, int),
+            thickness=upload(surface.thickness, float),
+            reach=upload(surface.reach, float),
+            rest=upload(surface.local_points(), wp.vec3),
+            compliance=upload(np.concatenate(compliance), float),
+            touched=wp.zeros(count, int),
+            shape=wp.zeros(count, wp.mat33),
+            **zeros(count, wp.vec3, "position", "carried", "move", "direction", "force"),
+            **zeros(count, wp.vec3, "carried_turn", "turn", "turn_direction", "torque"),
+        )
+        self._shares = []
+        for index, toucher in enumerate(touchers):
+            parts, points = first_part[index : index + 2], first_point[index : index + 2]
+            arrays = {
+                name: _view(getattr(own, name), points) for name in ("position", "carried", "shape", "carried_turn")
+            }
+            share = Exposed(centre=_view(own.centre, parts), spheres=_view(self.spheres, first_sphere[parts]), **arrays)
+            self._shares.append((toucher, share))
+
+    def update(self) -> None:
+        """Once the methods have predicted their moves."""
+        for toucher, share in self._shares:
+            toucher.expose(share)
+        wp.copy(self.proxies.move, self.proxies.carried)
+        self.follow("delta", ALL_MOVES)
+
+    def follow(self, field: str, aim: int) -> None:
+        """Carry a field of each method's iterate to the points."""
+        for response, first in self.responses:
+            response.carriers.follow(getattr(response.iterate, field), aim, first, self.proxies)
+
+    def spread_forces(self) -> None:
+        for response, first in self.responses:
+            response.carriers.spread(first, self.proxies, response.iterate.gradient)
+
+
+def _view(array: wp.array, bounds: Any) -> wp.array:
+    return array[int(bounds[0]) : int(bounds[1])] if bounds[1] > bounds[0] else wp.zeros(0, array.dtype)

@@ -1,0 +1,40 @@
+"""Binary trees over items in space, by halving along the longest side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from warpsim.arrays import Floats, Ints, offsets, ranks
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """A tree for each group, end to end in depth-first order: a node of n items spans the next 2 n - 1 nodes."""
+
+    order: Ints  # the items, so that each node's are consecutive
+    start: Ints  # each node's first place in `order`
+    size: Ints
+    roots: Ints  # of each group, and one past the last node
+
+
+def halve(places: Floats, group: Ints, groups: int) -> Hierarchy:
+    """Each tree depends only on its own group's items."""
+    order, counts = np.argsort(group, kind="stable"), np.bincount(group, minlength=groups)
+    roots = offsets(np.maximum(2 * counts - 1, 0))
+    starts, sizes = np.zeros((2, roots[-1]), np.int64)
+    node, start, size = (column[counts > 0] for column in (roots[:-1], offsets(counts)[:-1], counts))
+    while len(node):
+        starts[node], sizes[node] = start, size
+        node, start, size = node[size > 1], start[size > 1], size[size > 1]
+        if len(node):
+            slots, owner, first = (
+                np.repeat(start, size) + ranks(size),
+                np.repeat(np.arange(len(node)), size),
+                offsets(size)[:-1],
+            )
+            own = places[order[slots]]
+            axis = (np.maximum.reduceat(own, first) - np.minimum.reduceat(own, first)).argmax(axis=1)
+            order[slots] = order[slots][np.lexsort((own[np.arange(len(own)), axis[owner]], owner))]
+        half = size // 2
+        node, start, size = np.r_[node + 1, node + 2 * half], np.r_[start, start + half], np.r_[half, size - half]
+    return Hierarchy(order, starts, sizes, roots)

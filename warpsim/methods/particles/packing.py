@@ -1,0 +1,125 @@
+"""All bodies as one graph on the device, and the constant matrix of its global step."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+from scipy.spatial.transform import Rotation
+
+from warpsim.arrays import Floats, Ints, offsets
+from warpsim.contact.surface import Piece, Surface
+from warpsim.device import assemble, upload, upload_records, zeros
+from warpsim.geometry.volume import Embedding
+from warpsim.kernels import particles as kernels
+from warpsim.methods.particles.body import Prepared, prepare_body
+from warpsim.methods.protocol import Stepping
+from warpsim.scene.placement import PlacedBody
+
+
+class Packed:
+    """A copy is its original's graph, with every particle turned."""
+
+    def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
+        gravity = float(np.linalg.norm(stepping.gravity))
+        made = {body: prepare_body(body, gravity) for body in dict.fromkeys(body.original for body in bodies)}
+        self.bodies, self.prepared = bodies, [made[body.original] for body in bodies]
+        self.sizes = [len(own.graph.mass) for own in self.prepared]
+        self.first = offsets(self.sizes)
+        self.part = self._numbered(
+            lambda own: own.graph.part, offsets([own.graph.part[-1] + 1 for own in self.prepared])
+        )
+        self.pairs = self._numbered(lambda own: own.graph.bonds.pairs, self.first)
+        self.tied = Embedding(
+            self._numbered(lambda own: own.ties.on.nodes, self.first), self.join(lambda own: own.ties.on.weights)
+        )
+        self.mass, self.inertia = self.join(lambda own: own.graph.mass), self.join(lambda own: own.graph.inertia)
+        self.centre = np.concatenate([body.from_original(own.graph.centre) for body, own in self.both()])
+        self.turn = np.repeat([body.turn_from_original for body in bodies], self.sizes, axis=0)
+        self.rate = self.join(lambda own: own.relaxation) / stepping.h
+        self.stiffness = self.join(lambda own: own.graph.bonds.stiffness) * (1.0 + self.rate)
+
+    def both(self) -> list[tuple[PlacedBody, Prepared]]:
+        return list(zip(self.bodies, self.prepared, strict=True))
+
+    def join(self, of_body: Callable[[Prepared], Floats]) -> Floats:
+        return np.concatenate([of_body(own) for own in self.prepared])
+
+    def _numbered(self, of_body: Callable[[Prepared], Ints], first: Ints) -> Ints:
+        return np.concatenate([of_body(own) + start for own, start in zip(self.prepared, first, strict=False)])
+
+    def laplacian(self) -> sparse.csr_array:
+        """The Hessian of bonds and ties in the centres, with the turns held."""
+        count = len(self.pairs)
+        spans = sparse.csr_array(
+            (np.tile([-1.0, 1.0], count), self.pairs.ravel(), 2 * np.arange(count + 1)), (count, len(self.mass))
+        )
+        tied, holding = self.tied.matrix(len(self.mass)), self.join(lambda own: own.ties.stiffness * own.ties.moves)
+        return sparse.csr_array((spans.T * self.stiffness) @ spans + (tied.T * holding) @ tied)
+
+    def surface(self) -> Surface:
+        pieces = [
+            Piece.of_body(body, own.graph.spacing) for body, own in self.both() for _ in range(own.graph.part[-1] + 1)
+        ]
+        reach = np.sqrt(np.linalg.eigvalsh(self.join(lambda own: own.shape))[:, 2])
+        faces = np.zeros((0, 3), np.int64), np.zeros(0, bool)
+        return Surface(pieces, self.part, self.centre, *faces, 0.0 * reach, reach, self.join(lambda own: own.area))
+
+    def upload(self, dt: float) -> Any:
+        count, rest = len(self.mass), self.join(lambda own: own.graph.centre)
+        spin = np.repeat([body.settings.angular_velocity for body in self.bodies], self.sizes, axis=0)
+        momenta = [
+            np.einsum("nij,njk,nlk,nl->ni", turn, self.inertia, turn, spin)
+            for turn in (self.turn, Rotation.from_rotvec(-dt * spin).as_matrix() @ self.turn)
+        ]
+        orientation = Rotation.from_matrix(self.turn).as_quat()
+        (a, b), place = self.pairs.T, self.join(lambda own: own.graph.bonds.place)
+        yielding = np.repeat([body.settings.yield_strain or 0.0 for body in self.bodies], self.sizes)[a]
+        bonds = upload_records(
+            kernels.Bond,
+            a=a,
+            b=b,
+            arm_a=place - rest[a],
+            arm_b=place - rest[b],
+            stiffness=self.stiffness,
+            bending=self.join(lambda own: own.graph.bonds.bending) * (1.0 + self.rate)[:, None, None],
+            viscous=self.rate / (1.0 + self.rate),
+            yield_energy=0.5 * self.stiffness * yielding**2 * np.square(rest[b] - rest[a]).sum(axis=1),
+        )
+        return assemble(
+            kernels.Particles,
+            inertia=upload(self.inertia, wp.mat33),
+            shape=upload(self.join(lambda own: own.shape), wp.mat33),
+            spin=upload_records(
+                kernels.Spin,
+                orientation=orientation,
+                last_turn=dt * spin,
+                momentum=momenta[0],
+                last_momentum=momenta[1],
+            ),
+            coast=wp.zeros(count, wp.vec3),
+            **zeros(count, wp.quat, "coasted", "trial"),
+            torque=wp.zeros(count, wp.vec4),
+            bonds=bonds,
+            strains=wp.zeros(len(a), kernels.Strain),
+            ties=self._ties(),
+            goals=wp.zeros(len(self.tied), wp.vec3),
+        )
+
+    def _ties(self) -> wp.array:
+        rests = [
+            body.from_original(own.ties.rest) - np.outer(1.0 - own.ties.moves, body.from_original(np.zeros(3)))
+            for body, own in self.both()
+        ]
+        return upload_records(
+            kernels.Tie,
+            track=self._numbered(lambda own: own.ties.pin, offsets([len(own.pivots) for own in self.prepared])),
+            part=self.part[self.tied.nodes[:, 0]],
+            particles=self.tied.nodes,
+            weights=self.tied.weights,
+            arms=np.pad(self.join(lambda own: own.ties.arms(own.graph.centre)), ((0, 0), (0, 0), (0, 1))),
+            moves=self.join(lambda own: own.ties.moves),
+            rest=np.concatenate(rests),
+            stiffness=self.join(lambda own: own.ties.stiffness),
+        )

@@ -1,0 +1,62 @@
+"""One local/global iteration, as the minimiser's response to a force; L-BFGS accelerates it."""
+
+from typing import Any
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints, offsets
+from warpsim.device import assemble, upload
+from warpsim.geometry.graphs import adjacency
+from warpsim.kernels import rotation_fits
+from warpsim.linalg import LinearSolver
+
+
+def colour_graph(count: int, pairs: Ints) -> Ints:
+    """No two neighbours share a colour. In each round, those that outrank their uncoloured neighbours take it."""
+    colour, rank = np.full(count, -1), np.random.default_rng(0).permutation(count)
+    graph = sparse.csr_array(adjacency(count, pairs))
+    while (colour < 0).any():
+        new, open_ = colour.max() + 1, colour < 0
+        while open_.any():
+            a, b = pairs[open_[pairs].all(axis=1)].T
+            winners = open_.copy()
+            winners[np.where(rank[a] < rank[b], a, b)] = False
+            colour[winners] = new
+            open_ &= ~winners & (graph @ winners == 0)
+    return colour
+
+
+class LocalGlobal:
+    """A sweep of rotation fits, the global solve for the centres, and the sweep backward, which makes it symmetric."""
+
+    def __init__(self, particles: Any, pairs: Ints, tied: Floats, centres: LinearSolver) -> None:
+        self._particles, self._centres, self._count = particles, centres, len(tied)
+        self._fits = assemble(
+            rotation_fits.Fits,
+            start=upload(offsets(np.bincount(pairs.ravel(), minlength=len(tied))), int),
+            links=wp.zeros(pairs.size, rotation_fits.Link),
+            ends=upload(np.argsort(np.argsort(pairs.ravel(), kind="stable")).reshape(-1, 2), wp.vec2i),
+            tied=upload(tied, wp.mat33),
+            hessian=wp.zeros(len(tied), wp.mat33),
+        )
+        colour = colour_graph(len(tied), pairs)
+        self._colours = [upload(np.flatnonzero(colour == own), int) for own in range(colour.max() + 1)]
+
+    def linearise(self, turning: wp.array) -> None:
+        wp.launch(rotation_fits.begin, self._count, [self._particles, turning, self._fits])
+        wp.launch(rotation_fits.link, len(self._fits.ends), [self._particles, self._fits])
+        wp.launch(rotation_fits.invert, self._count, [self._fits])
+
+    def solve(self, forces: wp.array, moves: wp.array) -> None:
+        """It spoils `forces`."""
+        moves.zero_()
+        self._sweep(self._colours, forces, moves)
+        wp.launch(rotation_fits.pull_centres, len(self._fits.ends), [self._fits, moves, forces])
+        self._centres.solve(forces[: self._count], moves[: self._count])
+        self._sweep(self._colours[::-1], forces, moves)
+
+    def _sweep(self, colours: list[wp.array], forces: wp.array, moves: wp.array) -> None:
+        for colour in colours:
+            wp.launch(rotation_fits.fit, len(colour), [colour, self._fits, forces, moves])
