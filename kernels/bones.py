@@ -10,10 +10,11 @@ Z (move, turn) = (turn x columns, move), and with the joints' rows J it solves
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.dense import add_scaled, backward, dot, factor, forward
+from warpsim.kernels.dense import add_scaled, add_vector, backward, clear, dot, factor, forward, vector_at
 from warpsim.kernels.integration import Nodes, centre_of
 from warpsim.kernels.joints import DRIVEN, Reading, Row, RowState, decide, read
 from warpsim.kernels.lanes import padded, xyz
+from warpsim.kernels.rotation import axial, trace_less
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -57,23 +58,6 @@ class Bones:
 
 
 @wp.func
-def vector_at(store: wp.array[wp.float64], at: int) -> wp.vec3d:
-    return wp.vec3d(store[at], store[at + 1], store[at + 2])
-
-
-@wp.func
-def add_vector(store: wp.array[wp.float64], at: int, value: wp.vec3d) -> None:
-    for k in range(3):
-        store[at + k] = store[at + k] + value[k]
-
-
-@wp.func
-def clear(store: wp.array[wp.float64], at: int, count: int) -> None:
-    for k in range(count):
-        store[at + k] = wp.float64(0.0)
-
-
-@wp.func
 def linear_part(columns: wp.array[wp.vec4], bone: int) -> wp.mat33d:
     return wp.mat33d(
         wp.matrix_from_cols(xyz(columns[4 * bone]), xyz(columns[4 * bone + 1]), xyz(columns[4 * bone + 2]))
@@ -86,17 +70,6 @@ def set_columns(columns: wp.array[wp.vec4], bone: int, linear: wp.mat33d, last: 
     for k in range(3):
         columns[4 * bone + k] = padded(wp.vec3(rows[k]), 0.0)
     columns[4 * bone + 3] = padded(wp.vec3(last), 0.0)
-
-
-@wp.func
-def axial(m: wp.mat33d) -> wp.vec3d:
-    """For m = sum f r^T, the torque sum r x f."""
-    return wp.vec3d(m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1])
-
-
-@wp.func
-def trace_less(m: wp.mat33d) -> wp.mat33d:
-    return wp.diag(wp.vec3d(wp.trace(m))) - m
 
 
 @wp.func

@@ -45,3 +45,14 @@ def rotate_xyz(angles: wp.vec3d, point: wp.vec3d) -> wp.vec3d:
         point[j] = s * point[i] + c * point[j]
         point[i] = turned
     return point
+
+
+@wp.func
+def axial(m: wp.mat33d) -> wp.vec3d:
+    """For m = sum f r^T, the torque sum r x f."""
+    return wp.vec3d(m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1])
+
+
+@wp.func
+def trace_less(m: wp.mat33d) -> wp.mat33d:
+    return wp.diag(wp.vec3d(wp.trace(m))) - m

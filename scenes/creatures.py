@@ -122,3 +122,19 @@ def acrobat() -> Asset:
     clay.limb([(-0.09, 0.77, 0, 0.034), (-0.27, 0.75, 0, 0.03), (-0.45, 0.75, 0, 0.028)], skin, blend=0.012)
     clay.limb([(0.17, 1.12, 0, 0.032), (0.17, 1.5, 0, 0.024), (0.17, 1.875, 0, 0.024)], "#e5304f", blend=0.005)
     return clay.asset("acrobat")
+
+
+def fish() -> Asset:
+    """0.5 m long, round the origin, and swimming along +X."""
+    scales, belly, fin = "#3f9bd8", "#eaf4f4", "#f59a3c"
+    clay = Sculpture(0.0041)
+    clay.blob((0.06, 0, 0), (0.17, 0.085, 0.048), scales)
+    clay.limb([(-0.02, 0, 0, 0.042), (-0.17, 0, 0, 0.02)], scales, blend=0.02)
+    clay.paint((0.06, -0.1, 0), (0.25, 0.075, 0.2), belly, blend=0.015)
+    for side in SIDES:
+        clay.blob((-0.21, 0.035 * side, 0), (0.065, 0.026, 0.012), fin, blend=0.012, turn=(0, 0, -42 * side))
+        clay.blob((0.07, -0.03, 0.052 * side), (0.038, 0.018, 0.008), fin, blend=0.006, turn=(0, 25 * side, 25))
+        clay.eye((0.16, 0.022, 0.029 * side), 0.016, (0.3, 0, side))
+    clay.blob((0.02, 0.085, 0), (0.07, 0.03, 0.009), fin, blend=0.008, turn=(0, 0, 12))
+    clay.blob((0.226, -0.008, 0), (0.012, 0.013, 0.017), "#e9788c", blend=0.006)
+    return clay.asset("fish")

@@ -116,3 +116,15 @@ def sheet() -> Asset:
         np.array([rgb("#fff6e8"), rgb("#f2a09a"), rgb("#d9453d")]), np.repeat((cell // 4 % 2).sum(axis=1), 4)
     )
     return Asset((Mesh("sheet", points, np.full(len(quads), 4), quads.ravel(), colors=colors, double_sided=True),))
+
+
+def links() -> Asset:
+    """A bar of 1.8 m along X, round the origin, in nine regions that are `rigid` and `soft` by turns."""
+    block = tet_block((1.8, 0.1, 0.1), (54, 3, 3), "links")
+    assert block.tets is not None
+    mesh = block.meshes[0]
+    soft = (mesh.points[mesh.triangles()].mean(axis=1)[:, 0] / 0.2001).astype(np.int64) % 2
+    colors = CornerValues(np.array([rgb("#3b3f58"), rgb("#ff8c42")]), np.repeat(soft, 3))
+    regions = (mesh.points[block.tets].mean(axis=1)[:, 0] / 0.2).astype(np.int64) % 2
+    placed = replace(mesh, colors=colors).transformed(np.eye(3), (-0.9, -0.05, -0.05))
+    return Asset((placed,), block.tets, regions, {"rigid": 0, "soft": 1})

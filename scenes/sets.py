@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from warpsim.assets.model import Asset
-from warpsim.assets.primitives import box_mesh, joined_meshes, revolved
+from warpsim.arrays import euler_matrix
+from warpsim.assets.model import Asset, Mesh
+from warpsim.assets.primitives import box_mesh, capsule_mesh, joined_meshes, revolved, tet_block
 from warpsim.scenes.sculpting import rgb
 
 WOOD = ("#deb887", "#cfa06a")
@@ -35,3 +36,39 @@ def bowl() -> Asset:
     lip = (inner[-1] + outer[-1]) / 2 + [0.008, 0.02]
     mesh = revolved(np.concatenate([inner, [lip], outer[::-1]]), around=40)
     return Asset((joined_meshes("bowl", [mesh], [np.tile(rgb("#8fc7d6"), (len(mesh.points), 1))]),))
+
+
+def pegs() -> Asset:
+    """Staggered rows of pegs along Z, before a board that is 2 m wide and 2.2 m high."""
+    places = [
+        (x + 0.25 * (row % 2), 0.55 + 0.4 * row)
+        for row in range(4)
+        for x in np.arange(-0.75, 0.8 - 0.3 * (row % 2), 0.5)
+    ]
+    parts = [capsule_mesh(0.035, 0.17, around=8).transformed(euler_matrix((90, 0, 0)), (x, y, 0.0)) for x, y in places]
+    colors = [np.tile(rgb("#b5502f"), (len(part.points), 1)) for part in parts]
+    board = box_mesh((1.0, 1.1, 0.02)).transformed(np.eye(3), (0.0, 1.1, -0.22))
+    return Asset((joined_meshes("pegs", [*parts, board], [*colors, np.tile(rgb(WOOD[0]), (8, 1))]),))
+
+
+def station() -> Asset:
+    """A hub along Z with a boom to each side along X, and sixteen like solar panels. It is 24 m across."""
+
+    def group(name: str, color: str, parts: list[Mesh]) -> Mesh:
+        return joined_meshes(name, parts, [np.tile(rgb(color), (len(part.points), 1)) for part in parts])
+
+    def strip(length: float, width: float, thickness: float) -> Mesh:
+        return (
+            tet_block((length, thickness, width), (8, 1, 2))
+            .meshes[0]
+            .transformed(np.eye(3), (0.0, -thickness / 2, -width / 2))
+        )
+
+    hub = [capsule_mesh(1.0, 3.0, around=16).transformed(euler_matrix((90, 0, 0)))]
+    booms = [
+        strip(11.0, 0.4, 0.4).transformed(euler_matrix((0, turn, 0)), (side, 0, 0))
+        for side, turn in ((0.95, 0), (-0.95, 180))
+    ]
+    places = [(side * x, z) for side in (1, -1) for x in (4.0, 6.4, 8.8, 11.2) for z in (1, -1)]
+    panels = [strip(6.0, 1.9, 0.05).transformed(euler_matrix((0, -90 * z, 0)), (x, 0, 0.19 * z)) for x, z in places]
+    return Asset((group("hub", "#e8e6e0", hub), group("booms", "#9a9da8", booms), group("panels", "#2f5fb5", panels)))

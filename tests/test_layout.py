@@ -7,9 +7,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-ORDER = (
-    "errors arrays device kernels assets scenes scene geometry linalg fem contact solver rigging methods world output "
-)
+ORDER = "errors arrays device kernels assets scenes scene geometry linalg fem contact solver rigging reduced methods world output "
 ORDER += "running cli"
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 SOURCES = [path.relative_to(ROOT) for top in ("warpsim", "kernels", "scenes") for path in (ROOT / top).rglob("*.py")]

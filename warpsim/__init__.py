@@ -13,11 +13,13 @@ from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.loading import load_scene
 from warpsim.scene.material import Material, Region, RegionMaterial
 from warpsim.scene.model import Export, Scene, Solver, Wind
+from warpsim.scene.reduced import Actuator, Domain, Example, Modal
 from warpsim.scene.rigging import Flesh, Lattice, SkeletonJoint
 from warpsim.scene.selections import Ball, Keyframe, Pin
 from warpsim.world import Snapshot, World
 
 __all__ = [
+    "Actuator",
     "Asset",
     "Ball",
     "Body",
@@ -25,6 +27,8 @@ __all__ = [
     "Bone",
     "Box",
     "Capsule",
+    "Domain",
+    "Example",
     "Export",
     "Flesh",
     "Grid",
@@ -35,6 +39,7 @@ __all__ = [
     "Material",
     "Measures",
     "MeshCollider",
+    "Modal",
     "Motor",
     "Pin",
     "Plane",

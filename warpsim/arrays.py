@@ -47,6 +47,16 @@ def best_by(group: Ints, score: Floats) -> Ints:
     return order[np.diff(group[order], prepend=-1) != 0]
 
 
+def spread_out(points: Floats, among: Ints, count: int) -> Ints:
+    """Up to `count` of some points, each the furthest from those before it."""
+    chosen, distance = [], np.linalg.norm(points[among] - points[among].mean(axis=0), axis=1) + 1e-300
+    while len(chosen) < count and distance.any():
+        chosen.append(among[distance.argmax()])
+        new = np.linalg.norm(points[among] - points[chosen[-1]], axis=1)
+        distance = np.minimum(distance, new) if len(chosen) > 1 else new
+    return np.array(chosen)
+
+
 def unit(vectors: Floats) -> Floats:
     """Normalised along the last axis; zero stays zero."""
     return vectors / np.maximum(np.sqrt(np.einsum("...i,...i->...", vectors, vectors)), 1e-300)[..., None]

@@ -14,7 +14,18 @@ from warpsim.device import find_device, recorded
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
-from warpsim.methods.protocol import Binding, BodyInfo, Measures, Method, Posture, Skinned, Stepping, Structure
+from warpsim.methods.protocol import (
+    Binding,
+    BodyInfo,
+    Coarse,
+    Impulsive,
+    Measures,
+    Method,
+    Posture,
+    Skinned,
+    Stepping,
+    Structure,
+)
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedBody, place_bodies, place_colliders
 from warpsim.solver.minimiser import Minimiser
@@ -44,6 +55,41 @@ class _Member:
     points: slice
 
 
+class _Skin:
+    """Keeps a method's `points` current: after every frame, or for a coarse method when they are read."""
+
+    def __init__(self, method: Method, recording: bool) -> None:
+        self._method, self._first_non_finite = method, wp.zeros(1, int)
+        self.watched, self.stale = not isinstance(method, Coarse), False
+        self._launch()
+        self._skin = recorded(self._launch) if recording else self._launch
+
+    def _launch(self) -> None:
+        self._method.skin()
+        if not isinstance(self._method, Coarse):
+            self._first_non_finite.fill_(_ALL_FINITE)
+            wp.launch(
+                embedding.find_non_finite, len(self._method.points), [self._method.points, self._first_non_finite]
+            )
+
+    def refresh(self) -> None:
+        if self.stale:
+            with wp.ScopedDevice(self._method.points.device):
+                self._skin()
+        self.stale = False
+
+    def update(self, members: list[_Member]) -> str | None:
+        """After a change. Returns the name of a body that is no longer finite."""
+        self.stale = True
+        if self.watched:
+            self.refresh()
+        if isinstance(self._method, Coarse):
+            index = self._method.failed_body()
+            return next((member.body.name for member in members if member.index == index), None)
+        point = self._first_non_finite.numpy()[0]
+        return next((member.body.name for member in members if point < member.points.stop), None)
+
+
 class World:
     """A scene, prepared and ready to step.
 
@@ -60,15 +106,16 @@ class World:
         self._held: Method | None = None
         with about(scene.source), wp.ScopedDevice(self.device):
             dt = 1.0 / (scene.fps * scene.substeps)
-            self._stepping = Stepping(scene.fps, dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64))
-            self._prepare(place_bodies(scene))
-            self._colliders = place_colliders(scene)
+            bodies, self._colliders = place_bodies(scene), place_colliders(scene)
+            touching = bool(self._colliders or len(bodies) > 1 or bodies[0].settings.self_collision)
+            self._stepping = Stepping(
+                scene.fps, dt, np.array(scene.gravity), scene.solver, wp.zeros(1, wp.float64), touching
+            )
+            self._prepare(bodies)
             self._couple()
-            self._first_non_finite = [wp.zeros(1, int) for _ in self._methods]
-            self._skin()
             recording = graph and all(method.capturable for method in self._methods)
+            self._skins = {id(method): _Skin(method, recording) for method in self._methods}
             self._replay_substep = recorded(self._substep) if recording else None
-            self._replay_skin = recorded(self._skin) if recording else None
 
     def _prepare(self, bodies: list[PlacedBody]) -> None:
         for name in dict.fromkeys(body.method for body in bodies):
@@ -121,29 +168,21 @@ class World:
         for method in self._methods:
             method.finish()
 
-    def _skin(self) -> None:
-        for method, first in zip(self._methods, self._first_non_finite, strict=True):
-            method.skin()
-            first.fill_(_ALL_FINITE)
-            wp.launch(embedding.find_non_finite, len(method.points), [method.points, first])
-
     def step(self, frames: int = 1) -> None:
         """Advance by whole frames. Raises SimulationError if a body stops being finite, or contacts find no room."""
         with wp.ScopedDevice(self.device):
             for _ in range(frames):
                 for _ in range(self.scene.substeps):
                     (self._replay_substep or self._substep)()
-                (self._replay_skin or self._skin)()
                 self._frame += 1
                 self._check()
 
     def _check(self) -> None:
-        for method, first in zip(self._methods, self._first_non_finite, strict=True):
-            point = first.numpy()[0]
-            if point != _ALL_FINITE:
-                name = next(n for n, m in self._members.items() if m.method is method and point < m.points.stop)
+        for method in self._methods:
+            members = [member for member in self._members.values() if member.method is method]
+            if failed := self._skins[id(method)].update(members):
                 cure = "check its scale, speed and material, or raise solver.substeps"
-                raise SimulationError(f"body '{name}' stopped being finite", self._frame, cure, name)
+                raise SimulationError(f"body '{failed}' stopped being finite", self._frame, cure, failed)
         if self._contact and self._contact.overflowed():
             cure = f"raise solver.contacts, say to {3 * self.scene.solver.contacts:g}"
             raise SimulationError("there was no room for all contacts", self._frame, cure)
@@ -163,19 +202,26 @@ class World:
         """By name, in the scene's order."""
         return {name: member.method.info[member.index] for name, member in self._members.items()}
 
-    def _member(self, body: str) -> _Member:
+    def _member(self, body: str, vertex: int = 0) -> _Member:
+        """With its points up to date."""
         if body not in self._members:
             raise InputError(f"there is no body '{body}'; {suggestion(body, self._members)}")
-        return self._members[body]
+        member = self._members[body]
+        if not 0 <= vertex < len(member.body.points):
+            raise InputError(f"body '{body}' has no vertex {vertex}; its last is {len(member.body.points) - 1}")
+        self._skins[id(member.method)].refresh()
+        return member
 
     def device_positions(self, body: str) -> wp.array:
         """The body's own vertices in their own order, m: a `wp.vec3d` view that every step overwrites."""
         member = self._member(body)
+        self._skins[id(member.method)].watched = True
         return member.method.points[member.points]
 
     def positions(self, body: str) -> Floats:
         """The same as an (n, 3) float64 copy."""
-        return np.array(self.device_positions(body).numpy())
+        member = self._member(body)
+        return np.array(member.method.points[member.points].numpy())
 
     def velocities(self, body: str) -> Floats:
         """Of the same vertices, m/s."""
@@ -186,14 +232,22 @@ class World:
     def measure(self) -> Measures:
         """Energy, momenta, volume and penetration, over all bodies."""
         touching = Measures(penetration=self._contact.penetration() if self._contact else 0.0)
+        for skin in self._skins.values():
+            skin.refresh()
         with wp.ScopedDevice(self.device):
             return sum((method.measure() for method in self._methods), touching)
 
+    def set_velocity(self, body: str, vertex: int, velocity: ArrayLike) -> Floats:
+        """Give a vertex of a `modal` or `substructure` body this velocity by an impulse there. Returns it, N s."""
+        member = self._member(body, vertex)
+        if not isinstance(member.method, Impulsive):
+            raise InputError(f"body '{body}' takes no impulses; use method 'modal' or 'substructure', or grab it")
+        with wp.ScopedDevice(self.device):
+            return member.method.set_velocity(member.index, vertex, np.asarray(velocity, float))
+
     def grab(self, body: str, vertex: int) -> None:
         """Take hold of a body's surface around one of its vertices, with a spring."""
-        member = self._member(body)
-        if not 0 <= vertex < len(member.body.points):
-            raise InputError(f"body '{body}' has no vertex {vertex}; its last is {len(member.body.points) - 1}")
+        member = self._member(body, vertex)
         self.release()
         member.method.grab(member.index, vertex)
         self._held = member.method
@@ -221,8 +275,8 @@ class World:
         for key, array in state.items():
             array.assign(saved[key])
         self._frame = snapshot.frame
-        with wp.ScopedDevice(self.device):
-            self._skin()
+        for skin in self._skins.values():
+            skin.update([])
 
     def _state(self) -> dict[str, wp.array]:
         holders: list[Any] = [*self._methods, *filter(None, [self._contact])]

@@ -28,11 +28,12 @@ def lattice_volume(
     resolution: int | None = None,
     glue: float | None = None,
     default_cells: int = DEFAULT_CELLS,
+    sample_count: int = 150_000,
 ) -> Volume:
     soup = clean_soup(points, triangles)
     resolution = resolution or default_resolution(soup, default_cells)
     grid = fit_grid(soup, resolution)
-    parts = int(np.clip(np.cbrt(150_000 / expected_cells(soup, resolution)), 2, 12))
+    parts = int(np.clip(np.cbrt(sample_count / expected_cells(soup, resolution)), 2, 12))
     solid = Solid(soup)
     samples = sample_object(soup, solid, grid, parts, glue)
     cells = occupied_cells(grid, samples.points, samples.links)

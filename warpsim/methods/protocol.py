@@ -25,6 +25,7 @@ class Stepping:
     gravity: Floats
     solver: Solver
     time: wp.array  # one float64 on the device: when the current substep ends
+    touching: bool  # whether anything in the scene could collide
 
     @property
     def blend(self) -> float:
@@ -114,6 +115,20 @@ class Skinned(Protocol):
     """A method whose bodies are nothing but skins on rigid joints."""
 
     def binding(self, body: int) -> Binding: ...
+
+
+@runtime_checkable
+class Coarse(Protocol):
+    """A method whose state is so much smaller than its meshes that they are skinned only when they are read."""
+
+    def failed_body(self) -> int | None:
+        """The first that is no longer finite."""
+
+
+@runtime_checkable
+class Impulsive(Protocol):
+    def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
+        """By an impulse there, which it returns."""
 
 
 class Method(Protocol):

@@ -7,7 +7,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from warpsim.scene.selections import Keyframed, Selection
-from warpsim.scene.values import AnyCase, Direction, NonNegative, Number, Positive, Table, Vector, Whole
+from warpsim.scene.values import (
+    AnyCase,
+    Direction,
+    NonNegative,
+    NonNegativeWhole,
+    Number,
+    Positive,
+    Table,
+    Vector,
+    Whole,
+)
 
 WORLD = "world"
 
@@ -56,6 +66,8 @@ class Bone(Keyframed, Selection):
     """It follows its keyframes or the clip exactly, as it does if it has keyframes and no `strength`."""
     strength: Strength | None = None
     """How firmly it is drawn toward those, in place of the body's."""
+    modes: NonNegativeWhole | None = None
+    """For `modal`, in place of the body's; 0 is rigid."""
 
     @property
     def selects(self) -> bool:

@@ -9,6 +9,7 @@ from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.material import Material, Region
 from warpsim.scene.particles import Particulate
 from warpsim.scene.placed import Placed
+from warpsim.scene.reduced import Reduced
 from warpsim.scene.rigging import Rigged
 from warpsim.scene.selections import Pin
 from warpsim.scene.touch import Touching
@@ -17,7 +18,7 @@ from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vec
 MOST_COPIES = 10_000
 
 
-class Body(Touching, Particulate, Articulated, Rigged, Placed):
+class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
     method: (
         Annotated[Literal["projective", "lattice", "particles", "modal", "substructure", "skin"], AnyCase] | None
     ) = None

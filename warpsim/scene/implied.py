@@ -12,7 +12,9 @@ from warpsim.scene.placement import PlacedBody
 
 DROP = 0.25  # of the body's size
 EARTHLY_SIZES = (0.1, 3.0)  # m; beyond these, gravity is scaled with the size
-SAG = 0.006  # g / (omega^2 size)
+SAG, SWAY = 0.006, 0.025  # g / (omega^2 size), of what falls and of what is rooted
+ROOTS = 0.015  # of its size
+BREEZE = 4.0  # over the root of g size
 
 
 def shape_keeping_frequency(size: float, gravity: float) -> float:
@@ -30,6 +32,12 @@ def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> 
         if body.settings.clip is None and len(rig.clips) > 1:
             notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(own.name for own in rig.clips)}")
         return {"frames": clip_frames(clip.duration, scene.fps, body.settings.loop)} if clip.duration else {}
+    if body.method == "substructure":
+        gravity = _gravity(body, keep_gravity)
+        return {
+            "gravity": [0.0, -gravity, 0.0],
+            "wind": {"velocity": [_rounded(BREEZE * math.sqrt(gravity * body.size)), 0.0, 0.0], "gusts": 0.4},
+        }
     if rig and not body.settings.method:
         cure = "--method skin plays its clips" if rig.clips else "export it with an animation for secondary motion"
         notice(f"{body.name} has {'no skin' if rig.clips else 'a skin but no clip'}, so it is dropped; {cure}")
@@ -41,14 +49,33 @@ def clip_frames(duration: float, fps: float, loop: bool) -> int:
     return max(round(duration * fps) if loop else math.ceil(duration * fps - 1e-3), 1)
 
 
-def _floor(copies: list[PlacedBody], keep_gravity: bool, drop: float) -> dict[str, Any]:
-    body, lowest = copies[0].original, min(copy.points[:, 1].min() for copy in copies)
+def rooted(body: PlacedBody, keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a bare asset's body. A `substructure` stands on its lowest points, and is soft enough to sway."""
+    if body.method != "substructure":
+        return keys
+    low, high = body.points.min(axis=0) - 0.01 * body.size, body.points.max(axis=0) + 0.01 * body.size
+    high[1] = low[1] + (0.01 + ROOTS) * body.size
+    material = body.settings.material
+    hertz = _rounded(shape_keeping_frequency(body.size, _gravity(body, quiet=True)) * math.sqrt(SAG / SWAY))
+    soft = (
+        {} if material.young or material.frequency else {"material": {**keys.get("material", {}), "frequency": hertz}}
+    )
+    return {"pin": [{"box": [low.tolist(), high.tolist()]}]} | keys | soft
+
+
+def _gravity(body: PlacedBody, quiet: bool) -> float:
     gravity = _rounded(9.81 * body.size / np.clip(body.size, *EARTHLY_SIZES))
-    if gravity != 9.81 and not keep_gravity:
+    if gravity != 9.81 and not quiet:
         notice(
-            f"{body.name} is {body.size:.3g} m long, so gravity is {gravity:g} m/s^2 for a brisk fall; "
+            f"{body.name} is {body.size:.3g} m long, so gravity is {gravity:g} m/s^2 for brisk motion; "
             "set the body's scale, or gravity, for real motion"
         )
+    return gravity
+
+
+def _floor(copies: list[PlacedBody], keep_gravity: bool, drop: float) -> dict[str, Any]:
+    body, lowest = copies[0].original, min(copy.points[:, 1].min() for copy in copies)
+    gravity = _gravity(body, keep_gravity)
     floor = round(float(lowest - drop * body.size), 2 - math.floor(math.log10(body.size)))
     return {
         "gravity": [0.0, -gravity, 0.0],

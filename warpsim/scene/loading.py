@@ -9,7 +9,7 @@ from typing import Any
 from warpsim.assets import READERS, check_file, load_asset
 from warpsim.assets.files import locate, read_text
 from warpsim.errors import InputError, about, suggestion
-from warpsim.scene.implied import surroundings
+from warpsim.scene.implied import rooted, surroundings
 from warpsim.scene.model import Scene
 from warpsim.scene.overrides import override
 from warpsim.scene.placed import BUILTIN, default_name
@@ -59,7 +59,9 @@ def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
         for table in _with_meshes(keys):
             if table["mesh"] and not table["mesh"].startswith(BUILTIN):
                 table["mesh"] = locate(path.parent, table["mesh"])
-            for inner in (table.get("lattice"), *(table["bone"] if isinstance(table.get("bone"), list) else ())):
+            shapes = table["modal"].get("shape") if isinstance(table.get("modal"), dict) else None
+            lists = [listed for listed in (table.get("bone"), shapes) if isinstance(listed, list)]
+            for inner in (table.get("lattice"), *(inner for listed in lists for inner in listed)):
                 if isinstance(inner, dict) and isinstance(inner.get("file"), str):
                     inner["file"] = locate(path.parent, inner["file"])
         return validate(keys).loaded_from(source)
@@ -73,7 +75,7 @@ def _imply(path: Path, changes: dict[str, Any]) -> Scene:
         scene = validate(keys)
         bodies = place_bodies(scene)
         keys |= surroundings(bodies, scene, keep_gravity="gravity" in changes)
-        keys["body"][0]["method"] = bodies[0].method
+        keys["body"][0] = rooted(bodies[0].original, keys["body"][0]) | {"method": bodies[0].method}
         for key, value in changes.items():
             override(keys, key, value)
         return validate(keys).loaded_from(path)

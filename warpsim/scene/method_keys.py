@@ -6,15 +6,20 @@ from warpsim.scene.body import Body
 
 _FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing")
 _BONES = ("ragdoll", "strength", "bone", "joint")
+_FLESH = ("self_collision", "glue", "material", "region", "pin")
 _CLIP = ("clip", "loop", "skeleton")
 _RAGDOLL = (*_CLIP, "strength")
 _LATTICE = ("flesh", "lattice")
 _PARTICLES = ("particles", "sheet", "bonds", "yield_strain")
+_DOMAINS = ("domains", "domain", "subtree")
+_REDUCED = ("modes", "actuator", "modal", *_DOMAINS)
 UNUSED_KEYS = {
-    "projective": (*_LATTICE, *_PARTICLES),
-    "lattice": (*_FREE_MOTION, *_BONES, *_PARTICLES),
-    "particles": (*_BONES, *_CLIP, *_LATTICE),
-    "skin": (*_FREE_MOTION, *_BONES, *_LATTICE, *_PARTICLES, "self_collision", "glue", "material", "region", "pin"),
+    "projective": (*_LATTICE, *_PARTICLES, *_REDUCED),
+    "lattice": (*_FREE_MOTION, *_BONES, *_PARTICLES, *_REDUCED),
+    "particles": (*_BONES, *_CLIP, *_LATTICE, *_REDUCED),
+    "modal": ("ragdoll", "strength", "joint", *_LATTICE, *_PARTICLES, *_DOMAINS),
+    "substructure": ("squash", "modal", *_BONES, *_CLIP, *_LATTICE, *_PARTICLES),
+    "skin": (*_FREE_MOTION, *_BONES, *_LATTICE, *_PARTICLES, *_REDUCED, *_FLESH),
 }
 PLAYS_CLIPS = ("lattice", "skin")
 
@@ -39,6 +44,10 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
     unused = UNUSED_KEYS[method] + _RAGDOLL * (method == "projective" and not ragdoll)
     if method != "particles" and any(pin.directions for pin in body.pin):
         notice(f"body.{body.name}.pin.directions has no effect with method '{method}'")
+    if method == "projective" and any(bone.modes is not None for bone in body.bone):
+        notice(f"body.{body.name}.bone.modes has no effect with method '{method}'")
+    if method in ("particles", "modal", "substructure") and body.material.model != "corotated":
+        notice(f"body.{body.name}.material.model has no effect with method '{method}'")
     for key in unused + ("thickness",) * (method != "particles" and not asset.curves):
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")

@@ -44,6 +44,10 @@ class PlacedBody:
         settings, rig = self.settings, self.asset.rig
         if settings.method:
             return settings.method
+        if settings.domains or settings.domain:
+            return "substructure"
+        if settings.modes is not None or settings.modal.shape or settings.actuator:
+            return "modal"
         if settings.particles or settings.sheet or self.asset.curves:
             return "particles"
         if settings.bone or settings.joint or settings.ragdoll or settings.strength:

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Floats, Ints, outer, skew, totals
+from warpsim.arrays import Floats, Ints, outer, skew, spread_out, totals
 from warpsim.errors import about
 from warpsim.fem.materials import assign_materials
 from warpsim.geometry.soup import area_vectors
@@ -96,7 +96,9 @@ def _ties(body: PlacedBody, graph: Graph, young: float) -> tuple[Ties, list[Floa
             chosen, places = np.r_[chosen, KDTree(body.points).query(pin.point)[1]], np.r_[places, [pin.point]]
         pivots.append(pin.pivot_among(places, body.points, index))
         owner = graph.visible.nodes[chosen, 0]
-        kept = np.concatenate([_spread_out(places, np.flatnonzero(owner == particle)) for particle in np.unique(owner)])
+        kept = np.concatenate(
+            [spread_out(places, np.flatnonzero(owner == particle), TIES_PER_PARTICLE) for particle in np.unique(owner)]
+        )
         for direction in (None, *pin.directions):
             rest = places[kept] if direction is None else np.tile(direction / np.linalg.norm(direction), (len(kept), 1))
             columns.append(
@@ -111,16 +113,6 @@ def _ties(body: PlacedBody, graph: Graph, young: float) -> tuple[Ties, list[Floa
     return Ties(
         pin_of, moves, rest, on, stiffness * np.where(moves, 1.0, np.einsum("nii->n", graph.spread)[on.nodes[:, 0]])
     ), pivots
-
-
-def _spread_out(places: Floats, among: Ints) -> Ints:
-    """Each next one is the furthest from those before."""
-    chosen, distance = [], np.linalg.norm(places[among] - places[among].mean(axis=0), axis=1) + 1e-300
-    while len(chosen) < TIES_PER_PARTICLE and distance.any():
-        chosen.append(among[distance.argmax()])
-        new = np.linalg.norm(places[among] - places[chosen[-1]], axis=1)
-        distance = np.minimum(distance, new) if len(chosen) > 1 else new
-    return np.array(chosen)
 
 
 def _blocks(row: Ints, column: Ints, blocks: Floats, shape: tuple[int, int]) -> sparse.csr_array:

@@ -128,6 +128,10 @@ class Particles:
     def skin(self) -> None:
         self._skin.positions(self._particles, self._masses.nodes, self.points)
 
+    def failed_body(self) -> int | None:
+        sound = np.abs(self._masses.nodes.position.numpy()).max(axis=1) < 1e30
+        return None if sound.all() else int(np.searchsorted(self._packed.first, sound.argmin(), "right")) - 1
+
     def velocities(self) -> wp.array:
         return self._skin.velocities(self._particles, self._masses.nodes)
 

@@ -1,7 +1,6 @@
 """Bones and joints from a rig."""
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints
@@ -9,9 +8,8 @@ from warpsim.errors import InputError
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.volume import Volume
 from warpsim.methods.projective.skeleton import Skeleton, is_solid
-from warpsim.rigging.anatomy import Anatomy, study
-from warpsim.rigging.rigs import local_rig
-from warpsim.rigging.weights import spread_weights
+from warpsim.rigging.anatomy import Anatomy
+from warpsim.rigging.limbs import find_limbs
 from warpsim.scene.articulation import Bone, Joint
 from warpsim.scene.placement import PlacedBody
 
@@ -23,16 +21,8 @@ THINNEST, CLEARANCE = 0.95, 0.7  # cells: a bone's radius, and the flesh left ro
 
 def ragdoll_skeleton(body: PlacedBody, volume: Volume, mass: Floats) -> Skeleton:
     """`volume` is in the body's own frame. A joint too small for a bone of its own rides on its parent's."""
-    rig, links = local_rig(body), ring_links(volume.tets)
-    of_vertices = rig.node_weights()
-    used = np.flatnonzero(of_vertices.sum(axis=0) > 0)
-    spread = np.zeros((len(mass), len(rig.names)))
-    spread[:, used] = spread_weights(volume.visible, np.ones(len(body.points)), of_vertices[:, used], links, len(mass))
-    anatomy = study(
-        rig, rig.clip(body.settings.clip), (), volume.nodes, mass, sparse.csr_array(spread * (spread > 0.02))
-    )
-    places, strongest = rig.default_matrices()[anatomy.nodes, :3, 3], anatomy.weights.argmax(axis=1)
-    parent = _parents(rig.parents, anatomy, volume.nodes, strongest, places)
+    limbs = find_limbs(body, volume, mass)
+    rig, anatomy, places, parent, strongest = limbs.rig, limbs.anatomy, limbs.places, limbs.parent, limbs.strongest
 
     carrier = np.arange(len(parent))
     while True:
@@ -47,7 +37,7 @@ def ragdoll_skeleton(body: PlacedBody, volume: Volume, mass: Floats) -> Skeleton
             break
         lightest = min(weak, key=lambda j: share[j])
         carrier[carrier == lightest] = carrier[parent[lightest]]
-    island = components(len(mass), links)
+    island = components(len(mass), ring_links(volume.tets))
     loose = ~np.isin(island, island[owner >= 0])
     owner[loose] = carrier[strongest[loose]]
     if not is_solid(volume.nodes[owner == root]):
@@ -72,23 +62,6 @@ def ragdoll_skeleton(body: PlacedBody, volume: Volume, mass: Floats) -> Skeleton
     number = np.where(owner < 0, -1, np.searchsorted(kept, owner))
     bones = [Bone(name=names[j]) for j in kept]
     return Skeleton(bones, number, joints, rig, tuple(anatomy.nodes[kept]), merged / merged.sum(axis=1, keepdims=True))
-
-
-def _parents(of_nodes: Ints, anatomy: Anatomy, nodes: Floats, strongest: Ints, places: Floats) -> Ints:
-    """The nearest ancestor with flesh. Of several roots, as with feet on controls, one takes in the others."""
-    joint_of = np.full(len(of_nodes) + 1, -1)
-    joint_of[anatomy.nodes] = np.arange(len(anatomy.nodes))
-    for node, above in enumerate(of_nodes):
-        joint_of[node] = joint_of[above] if joint_of[node] < 0 else joint_of[node]
-    parent, root = joint_of[of_nodes[anatomy.nodes]], np.arange(len(places))
-    for joint, above in enumerate(parent):
-        root[joint] = root[above] if above >= 0 else joint
-    main = np.bincount(root[strongest]).argmax()
-    joined = np.flatnonzero(root[strongest] == main)
-    for joint in np.flatnonzero(parent < 0).tolist():
-        if joint != main:
-            parent[joint] = strongest[joined[KDTree(nodes[joined]).query(places[joint])[1]]]
-    return parent
 
 
 def _cores(anatomy: Anatomy, volume: Volume, strongest: Ints, carrier: Ints, joints: Floats) -> Ints:

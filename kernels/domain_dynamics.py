@@ -1,0 +1,246 @@
+"""Each domain's equations of motion, from integrals that were made once: no sum runs over its mesh.
+
+With r = sum q_a u_a about the centre of mass, G_a = sum m u_a r^T gives the inertia tensor, the angular momentum
+C_a = axial(G_a) of each mode, and the centrifugal and Coriolis forces. St Venant-Kirchhoff energy is q.W q / 4, where
+W_ab = sum over c <= d of quartic[a <= b][c <= d] q_c q_d; its gradient is W q and its Hessian 3 W.
+"""
+
+import warp as wp
+
+from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.dense import add_vector, clear, copy, matrix_at, vector_at
+from warpsim.kernels.domains import Bulk, Domain, Reduced
+from warpsim.kernels.rotation import axial, trace_less
+
+wp.set_module_options(MODULE_OPTIONS)
+
+
+@wp.struct
+class Integrals:
+    """In the frame's axes."""
+
+    centre: wp.mat33d  # rows: the centre of mass, its velocity and its acceleration
+    inertia: wp.mat33d
+    inertia_rate: wp.mat33d
+    inner_spin: wp.vec3d  # C dq/dt
+    inner_torque: wp.vec3d  # C d2q/dt2
+
+
+@wp.func_native("""
+    const int length = 9 * count;
+    double* __restrict__ values = store.data + target;
+    double* __restrict__ rates = values + length;
+    for (int k = 0; k < 2 * length; ++k) values[k] = 0.0;
+    for (int b = 0; b < count; ++b) {
+        const double* __restrict__ row = store.data + moments + b * length;
+        const double value = factor * modes.data[first + b][0], rate = factor * modes.data[first + b][1];
+        for (int k = 0; k < length; ++k) { values[k] += value * row[k]; rates[k] += rate * row[k]; }
+    }
+""")
+def sum_moments(
+    store: wp.array[wp.float64],
+    moments: int,
+    factor: wp.float64,
+    modes: wp.array[wp.vec3d],
+    first: int,
+    count: int,
+    target: int,
+) -> None:
+    """Every G_a, and then the rate of each."""
+
+
+@wp.func_native("""
+    const int pairs = count * (count + 1) / 2;
+    double* __restrict__ values = store.data + target;
+    for (int k = 0; k < pairs; ++k) values[k] = 0.0;
+    const double* __restrict__ row = store.data + quartic;
+    for (int c = 0; c < count; ++c)
+        for (int d = 0; d <= c; ++d, row += pairs) {
+            const double product = factor * modes.data[first + c][0] * modes.data[first + d][0];
+            for (int k = 0; k < pairs; ++k) values[k] += product * row[k];
+        }
+""")
+def sum_quartic(
+    store: wp.array[wp.float64],
+    quartic: int,
+    factor: wp.float64,
+    modes: wp.array[wp.vec3d],
+    first: int,
+    count: int,
+    target: int,
+) -> None:
+    """The lower triangle of W, row by row."""
+
+
+@wp.func_native("""
+    const double* w = store.data + packed + 1;
+    const wp::vec3d* q = modes.data + first + 1;
+    double *load = store.data + vector, *row = store.data + matrix, energy = store.data[packed];
+    for (int a = 0; a < count; ++a, row += count + 6) {
+        double force = *w, product = 2.0 * *w;
+        const double own = q[a][0] + 3.0 * relaxation * q[a][1];
+        ++w;
+        for (int b = 0; b < a; ++b) {
+            force += w[b] * (q[b][0] + 3.0 * relaxation * q[b][1]);
+            product += 2.0 * w[b] * q[b][0];
+            load[b] -= scale * w[b] * own;
+            row[b] += 3.0 * share * w[b];
+        }
+        load[a] -= scale * (force + w[a] * own);
+        row[a] += 3.0 * share * w[a];
+        energy += q[a][0] * (product + w[a] * q[a][0]);
+        w += a + 1;
+    }
+    return 0.25 * energy;
+""")
+def add_quartic(
+    store: wp.array[wp.float64], packed: int, modes: wp.array[wp.vec3d], first: int, count: int,
+    relaxation: wp.float64, scale: wp.float64, share: wp.float64, vector: int, matrix: int,
+) -> wp.float64:  # fmt: skip
+    """Add `scale` times its elastic and viscous force, and `share` of its Hessian. Returns its energy."""
+
+
+@wp.func
+def fifth(x: wp.float64) -> wp.float64:
+    return x * x * x * x * x
+
+
+@wp.func(inline=False)
+def integrate(domain: Domain, modes: wp.array[wp.vec3d], store: wp.array[wp.float64]) -> Integrals:
+    sum_moments(store, domain.moments, fifth(domain.scale), modes, domain.first_mode, domain.modes + 1, domain.scratch)
+    found = Integrals()
+    second = wp.mat33d()
+    second_rate = wp.mat33d()
+    for a in range(domain.modes + 1):
+        mode = modes[domain.first_mode + a]
+        moment = matrix_at(store, domain.scratch + 9 * a)
+        found.centre += wp.outer(mode, domain.scale * vector_at(store, domain.means + 3 * a))
+        second += mode[0] * moment
+        second_rate += mode[1] * moment
+        found.inner_torque += mode[2] * axial(moment)
+    found.inertia = trace_less(second)
+    found.inertia_rate = trace_less(second_rate + wp.transpose(second_rate))
+    found.inner_spin = axial(second_rate)
+    return found
+
+
+@wp.func(inline=False)
+def add_elasticity(domain: Domain, h: wp.float64, modes: wp.array[wp.vec3d], store: wp.array[wp.float64]) -> wp.float64:
+    """To its matrix and vector. Returns the energy."""
+    factor = domain.stiffening * domain.scale * domain.scale * domain.scale
+    share = h * (h + domain.relaxation)
+    if domain.quartic >= 0:
+        sum_quartic(store, domain.quartic, factor, modes, domain.first_mode, domain.modes + 1, domain.scratch)
+        return add_quartic(
+            store,
+            domain.scratch,
+            modes,
+            domain.first_mode,
+            domain.modes,
+            domain.relaxation,
+            h * h,
+            share,
+            domain.vector,
+            domain.matrix,
+        )
+    energy = wp.float64(0.0)
+    for a in range(domain.modes):
+        mode = modes[domain.first_mode + 1 + a]
+        stiffness = factor * store[domain.stiffness + a]
+        diagonal = domain.matrix + a * (domain.modes + 7)
+        store[diagonal] = store[diagonal] + share * stiffness
+        store[domain.vector + a] = store[domain.vector + a] - h * h * stiffness * (
+            mode[0] + domain.relaxation * mode[1]
+        )
+        energy += wp.float64(0.5) * stiffness * mode[0] * mode[0]
+    return energy
+
+
+@wp.func
+def add_point_mass(store: wp.array[wp.float64], corner: int, size: int, mass: wp.float64, arm: wp.vec3d) -> None:
+    """To the lower triangle of a twist's block."""
+    moment = mass * wp.skew(arm)
+    turning = trace_less(mass * wp.outer(arm, arm))
+    for i in range(3):
+        store[corner + i * (size + 1)] = store[corner + i * (size + 1)] + mass
+        add_vector(store, corner + (3 + i) * size, moment[i])
+        add_vector(store, corner + (3 + i) * size + 3, turning[i])
+
+
+@wp.kernel
+def assemble(h: wp.float64, gravity: wp.vec3d, reduced: Reduced) -> None:
+    """The matrix M + h D + h^2 K, and h^2 times the force that the trial motion leaves over."""
+    domain = reduced.domains[wp.tid()]
+    pose = reduced.trial.pose[wp.tid()]
+    store = reduced.store
+    count = domain.modes
+    size = count + 6
+    own = integrate(domain, reduced.trial.modes, store)
+    turn = wp.quat_to_matrix(pose.turn)
+    omega = wp.spatial_bottom(pose.velocity) * turn
+    alpha = wp.spatial_bottom(pose.acceleration) * turn
+    arm = own.centre[0]
+    carried = (wp.spatial_top(pose.acceleration) - gravity) * turn + wp.cross(alpha, arm)
+    carried += wp.cross(omega, wp.cross(omega, arm) + wp.float64(2.0) * own.centre[1])
+    force = domain.mass * (carried + own.centre[2])
+    torque = own.inertia * alpha + own.inertia_rate * omega + own.inner_torque
+    torque += wp.cross(omega, own.inertia * omega + own.inner_spin) + wp.cross(arm, force)
+
+    clear(store, domain.matrix, size * size)
+    clear(store, domain.vector + count, 6)
+    clear(store, domain.mean_twists, 6 * count)
+    add_vector(store, domain.vector + count, -h * h * (turn * force))
+    add_vector(store, domain.vector + count + 3, -h * h * (turn * torque))
+    spin_of = turn * wp.inverse(own.inertia)
+    modal_mass = fifth(domain.scale)
+    for a in range(count):
+        mode = reduced.trial.modes[domain.first_mode + 1 + a]
+        moment = matrix_at(store, domain.scratch + 9 * (1 + a))
+        mean = domain.scale * vector_at(store, domain.means + 3 * (1 + a))
+        load = modal_mass * (mode[2] + domain.drag * mode[1]) + domain.mass * wp.dot(mean, carried)
+        load += wp.dot(alpha, axial(moment)) + wp.dot(omega, moment * omega) - wp.length_sq(omega) * wp.trace(moment)
+        load += wp.float64(2.0) * wp.dot(omega, axial(matrix_at(store, domain.scratch + 9 * (count + 2 + a))))
+        store[domain.vector + a] = -h * h * load
+        store[domain.matrix + a * (size + 1)] = modal_mass * (wp.float64(1.0) + h * domain.drag)
+        linear = turn * (domain.mass * mean)
+        angular = turn * (axial(moment) + domain.mass * wp.cross(arm, mean))
+        for i in range(3):
+            store[domain.matrix + (count + i) * size + a] = linear[i]
+            store[domain.matrix + (count + 3 + i) * size + a] = angular[i]
+        add_vector(store, domain.mean_twists + 6 * a, turn * mean)
+        add_vector(store, domain.mean_twists + 6 * a + 3, spin_of * axial(moment))
+    add_elasticity(domain, h, reduced.trial.modes, store)
+    copy(store, domain.matrix, domain.own_matrix, count * size)
+
+    bulk = Bulk()
+    bulk.arm = turn * arm
+    bulk.inertia = turn * own.inertia * wp.transpose(turn)
+    reduced.bulk[wp.tid()] = bulk
+    add_point_mass(store, domain.matrix + count * (size + 1), size, domain.mass, bulk.arm)
+    for i in range(3):
+        add_vector(store, domain.matrix + (count + 3 + i) * size + count + 3, bulk.inertia[i])
+
+
+@wp.kernel
+def weigh(listed: wp.array[int], with_energy: bool, reduced: Reduced) -> None:
+    """The momenta of the trial motion."""
+    index = listed[wp.tid()]
+    domain = reduced.domains[index]
+    pose = reduced.trial.pose[index]
+    own = integrate(domain, reduced.trial.modes, reduced.store)
+    turn = wp.quat_to_matrix(pose.turn)
+    omega = wp.spatial_bottom(pose.velocity)
+    bulk = Bulk()
+    bulk.arm = turn * own.centre[0]
+    bulk.inertia = turn * own.inertia * wp.transpose(turn)
+    velocity = wp.spatial_top(pose.velocity) + wp.cross(omega, bulk.arm) + turn * own.centre[1]
+    bulk.momentum = domain.mass * velocity
+    bulk.spin = bulk.inertia * omega + turn * own.inner_spin
+    if with_energy:
+        twice = wp.dot(velocity, bulk.momentum) + wp.dot(omega, bulk.spin + turn * own.inner_spin)
+        twice -= domain.mass * wp.length_sq(own.centre[1])
+        for a in range(domain.first_mode + 1, domain.first_mode + 1 + domain.modes):
+            twice += fifth(domain.scale) * reduced.trial.modes[a][1] * reduced.trial.modes[a][1]
+        bulk.kinetic = wp.float64(0.5) * twice
+        bulk.elastic = add_elasticity(domain, wp.float64(0.0), reduced.trial.modes, reduced.store)
+    reduced.bulk[index] = bulk

@@ -1,0 +1,164 @@
+"""One body prepared on the host: a domain for each bone or loose piece, with its linear modes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.errors import InputError, notice
+from warpsim.fem.materials import assign_materials
+from warpsim.fem.modes import lowest_frequency
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.meshing import body_volume
+from warpsim.methods.modal.bones import Bones, find_bones, point_joints
+from warpsim.methods.modal.examples import example_moves
+from warpsim.methods.modal.spheres import bd_trees
+from warpsim.reduced.model import Domain, Drive, Model
+from warpsim.reduced.shapes import Shape, Vibrations
+from warpsim.reduced.tissue import Tissue, add_fittings, is_wide, pinned_vertices
+from warpsim.scene.articulation import Bone
+from warpsim.scene.implied import shape_keeping_frequency
+from warpsim.scene.placement import PlacedBody
+from warpsim.scene.reduced import MOST_MODES
+
+BODY_MODES, BONE_MODES = 16, 10
+LEAST_NEW = 1e-4  # the share of a shape that those before it must not express
+RIGID_YOUNG = 1e9  # Pa; what is reported of a body with no modes
+
+
+def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
+    settings, local = body.settings, body_volume(body)
+    volume = replace(local, nodes=body.to_world(local.nodes))
+    tissue = Tissue(volume, assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions))
+    island = components(len(volume.nodes), ring_links(volume.tets))
+    bones = find_bones(body, local, tissue.mass) if _has_bones(body) else None
+    examples, pins = example_moves(body, volume), [tissue.pinned(body, pin) for pin in settings.pin]
+    shares = bones.shares.T if bones else (island[volume.tets[:, 0]] == own for own in range(island.max() + 1))
+    neighbours, domains, nodes, clamps = tissue.neighbours(), [], [], set()
+    for index, share in enumerate(shares):
+        bone, tets = bones.settings[index] if bones else Bone(name="bone"), np.flatnonzero(share)
+        held, drive = np.zeros(len(volume.nodes), bool), None
+        elastic = _largest_piece(tissue, neighbours, share)[tets]
+        if bones and (bone.kinematic or bone.keyframes):
+            drive = Drive(bone, np.array(bone.pivot or bones.places[index]))
+        elif (pin := _clamp(body, tissue, pins, tets[elastic & (share[tets] >= 0.5)])) is not None:
+            held, drive = pins[pin], Drive(settings.pin[pin], pinned_vertices(body, settings.pin[pin])[1])
+            clamps.add((pin, index))
+        material, own, origin = tissue.cut(tets, share[tets].astype(float), elastic, held)
+        asked = next(
+            (count for count in (bone.modes, 0 if bone.kinematic else None, settings.modes) if count is not None), None
+        )
+        if (asked or 0) > MOST_MODES:
+            raise InputError(
+                f"modes: {asked} are more than the limit, {MOST_MODES}; use method 'projective' for more detail"
+            )
+        count = (0 if len(examples[0]) else BONE_MODES if bones else BODY_MODES) if asked is None else asked
+        exact = asked is not None and not bones and island.max() == 0
+        shape = _shape(
+            Vibrations(material),
+            count if exact else min(count, material.most_modes),
+            examples[0][:, own],
+            examples[1],
+            len(island) == len(own),
+        )
+        domains.append(
+            Domain(shape, origin, part=0 if bones else index, drive=drive, node=bones.nodes[index] if bones else -1)
+        )
+        nodes.append(own)
+
+    young, frequencies = _calibrate(body, tissue, domains, bones, pins, float(np.linalg.norm(gravity)))
+    for domain in domains:  # each is squashed about its own centre, as far as its modes can show it
+        rows, mass = domain.shape.rows, domain.shape.node_mass
+        domain.start = np.einsum("n,nd,nad->a", mass, rows[:, 0] * np.subtract(settings.squash, 1.0), rows[:, 1:])
+    sharing = tissue.sharing(domains, nodes)
+    model = tissue.model(body, sharing, young, frequencies)
+    model.drag, model.corrected = settings.modal.mass_damping, settings.modal.correction
+    if bones:
+        model.joints = point_joints(bones, tissue, sharing, settings.modal.spread)
+        model.rig = bones.rig if any(bone.kinematic and not bone.keyframes for bone in bones.settings) else None
+    if not model.rig and (settings.clip is not None or settings.loop):
+        notice(f"{body.key}.clip has no effect with method 'modal', unless a bone is kinematic")
+    if settings.modal.bd_tree:
+        model.spheres = bd_trees(model)
+    add_fittings(body, model, clamps)
+    return model
+
+
+def _has_bones(body: PlacedBody) -> bool:
+    settings, rig = body.settings, body.asset.rig
+    rigged = bool(settings.skeleton or (rig and rig.is_joint.any()))
+    if (settings.modal.bones or settings.bone) and not (rigged and settings.modal.bones is not False):
+        raise InputError("has no bones; write a 'skeleton' in the scene, and leave 'modal.bones' on")
+    return rigged and settings.modal.bones is not False
+
+
+def _largest_piece(tissue: Tissue, neighbours: Ints, share: Floats) -> Flags:
+    """Of the tetrahedra with a share; pieces that hang on by less than a face would swing freely."""
+    piece = components(len(share), neighbours[(share[neighbours] > 0).all(axis=1)])
+    return piece == totals(piece, share * tissue.corner_mass.sum(axis=1)).argmax()
+
+
+def _clamp(body: PlacedBody, tissue: Tissue, pins: list[Flags], tets: Ints) -> int | None:
+    """The first pin that holds enough of these tetrahedra to carry their frame."""
+    nodes = np.unique(tissue.volume.tets[tets])
+    for index, (pin, held) in enumerate(zip(body.settings.pin, pins, strict=True)):
+        if is_wide(body.points[pinned_vertices(body, pin)[0]]) and is_wide(tissue.volume.nodes[nodes[held[nodes]]]):
+            return index
+    return None
+
+
+def _shape(vibrations: Vibrations, count: int, examples: Floats, hertz: Floats, strict: bool) -> Shape:
+    """The examples come first, so that one with a frequency stays a mode of its own; its stiffness is set later."""
+    order = np.argsort(hertz == 0, kind="stable")
+    moves = (examples[order] * vibrations.material.moving[:, None]).reshape(len(order), len(vibrations.mass)).T
+    columns = np.c_[vibrations.without_rigid_motion(moves), vibrations.lowest(count)[1]]
+    sizes = np.sqrt(
+        vibrations.mass @ np.square(columns[:, : len(order)]) / np.maximum(vibrations.mass @ np.square(moves), 1e-300)
+    )
+    if columns.shape[1] > vibrations.material.most_modes:
+        raise InputError(
+            f"modal.shape: {columns.shape[1]} shapes and modes are more than its mesh has; use at most {vibrations.material.most_modes}"
+        )
+    new = vibrations.orthonormal(columns)[1] * np.r_[sizes, np.ones(count)]
+    if strict and (lost := np.flatnonzero(new[: len(order)] < LEAST_NEW)).size:
+        raise InputError(
+            f"modal.shape: the basis is rank-deficient; shape {order[lost[0]]} (from 0) is a mix of rigid motion and those before it, so remove it"
+        )
+    basis = vibrations.orthonormal(columns[:, new >= LEAST_NEW])[0]
+    own = hertz[order][new[: len(order)] >= LEAST_NEW]
+    own = own[own > 0]
+    rest = vibrations.shape(basis[:, len(own) :])
+    given = basis[:, : len(own)].reshape(len(rest.rows), 3, len(own)).mT
+    return replace(
+        rest,
+        rows=np.concatenate([rest.rows, given], axis=1),
+        stiffness=np.r_[rest.stiffness, -np.square(2.0 * np.pi * own)],
+    )
+
+
+def _calibrate(
+    body: PlacedBody, tissue: Tissue, domains: list[Domain], bones: Bones | None, pins: list[Flags], gravity: float
+) -> tuple[float, Floats]:
+    """Scale the material's modes to the body's stiffness. A negative stiffness marks one that the user gave."""
+    given, volume = body.settings.material, tissue.volume
+    main = max(domains, key=lambda domain: domain.mass).shape.stiffness
+    lowest = np.sqrt(main[main > 0].min()) / (2.0 * np.pi) if (main > 0).any() else 0.0
+    if bones and any(domain.shape.modes for domain in domains):
+        free = ~np.any([np.zeros(len(volume.nodes), bool), *pins], axis=0)
+        island = components(len(free), ring_links(volume.tets))
+        lowest = lowest_frequency(volume.nodes, volume.tets, *tissue.moduli(), tissue.mass, free, island) or lowest
+    factor = (
+        ((given.frequency or shape_keeping_frequency(body.size, gravity)) / lowest) ** 2
+        if lowest and not given.young
+        else 1.0
+    )
+    for domain in domains:
+        stiffness = domain.shape.stiffness
+        domain.shape = replace(domain.shape, stiffness=np.where(stiffness < 0, -stiffness, factor * stiffness))
+    frequencies = np.sort(np.sqrt(max(domains, key=lambda domain: domain.mass).shape.stiffness)) / (2.0 * np.pi)
+    frequencies = np.array([lowest * np.sqrt(factor)]) if bones and lowest else frequencies
+    for domain in domains if len(frequencies) else ():
+        domain.relaxation = np.average(tissue.materials.damping, weights=tissue.corner_mass.sum(axis=1)) / (
+            np.pi * frequencies[0]
+        )
+    return given.young or (factor if lowest else RIGID_YOUNG), frequencies

@@ -1,0 +1,129 @@
+"""One mesh cut into a tree of domains, by its regions or by bands of distance from its root."""
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Flags, Floats, Ints, best_by, totals
+from warpsim.errors import InputError, notice
+from warpsim.geometry.graphs import adjacency, components, distance_graph
+from warpsim.methods.substructure.limb import Limb
+from warpsim.reduced.tissue import Tissue, is_wide
+from warpsim.scene.placement import PlacedBody
+
+DEFAULT_DOMAINS = 8
+FEWEST_TETS = 24
+LIGHTEST = 0.04  # of the mean mass; a lighter piece of a band goes to its parent
+
+
+def cut_limbs(body: PlacedBody, tissue: Tissue, held: Flags) -> tuple[list[Limb], list[Ints]]:
+    """And each one's nodes of the whole mesh. The root is where `held` is, or else in the middle."""
+    volume, pairs, mass = tissue.volume, tissue.neighbours(), tissue.corner_mass.sum(axis=1)
+    middles, asked = volume.nodes[volume.tets].mean(axis=1), body.settings.domains
+    if asked and asked > max(len(mass) // FEWEST_TETS, 1):
+        raise InputError(
+            f"domains: {asked} would leave some of them empty; use at most {max(len(mass) // FEWEST_TETS, 1)}, or a finer mesh"
+        )
+    sources = np.flatnonzero(held[volume.tets].sum(axis=1) >= 3)
+    if not len(sources):
+        piece = components(len(mass), pairs)
+        own = np.flatnonzero(piece == totals(piece, mass).argmax())
+        sources = own[[KDTree(middles[own]).query(np.average(middles[own], axis=0, weights=mass[own]))[1]]]
+    distance = dijkstra(distance_graph(middles, pairs), indices=sources, min_only=True)
+    joined = np.isfinite(distance)
+    pairs = pairs[joined[pairs[:, 0]]]
+    by_regions = not asked and len(np.unique(volume.regions[joined])) > 1
+    if by_regions:
+        label, parent = _by_regions(body, tissue, pairs, sources, joined)
+    else:
+        label, parent = _by_bands(
+            tissue, pairs, distance, asked or min(DEFAULT_DOMAINS, max(len(mass) // FEWEST_TETS, 1))
+        )
+        if asked and len(parent) != asked:
+            notice(
+                f"{body.key}.domains: its shape gives {len(parent)} domains, the nearest to {asked} that form a tree"
+            )
+    if not joined.all():
+        notice(
+            f"{body.key}: {np.count_nonzero(~joined)} tetrahedra share no face with the rest, and ride on the nearest domain"
+        )
+        label[~joined] = label[joined][KDTree(middles[joined]).query(middles[~joined])[1]]
+
+    limbs, nodes, taken = list[Limb](), list[Ints](), held.copy()
+    for index, above in enumerate(parent):
+        tets = np.flatnonzero(label == index)
+        shared = np.intersect1d(volume.tets[tets[joined[tets]]], nodes[above]) if above >= 0 else np.zeros(0, np.int64)
+        origin = volume.nodes[shared].mean(axis=0) if len(shared) else None
+        material, own, origin = tissue.cut(
+            tets, np.ones(len(tets)), joined[tets], taken if above >= 0 else held, origin
+        )
+        region = int(np.bincount(volume.regions[tets] - volume.regions.min()).argmax() + volume.regions.min())
+        names = tuple(name for name, number in body.asset.region_names.items() if number == region)
+        damping = float(np.average(tissue.materials.damping[tets], weights=mass[tets]))
+        limbs.append(
+            Limb(
+                material,
+                origin,
+                int(above),
+                np.searchsorted(nodes[above], shared) if above >= 0 else shared,
+                damping,
+                names,
+                region,
+            )
+        )
+        nodes.append(own)
+        taken = (taken if index else np.zeros_like(held)) | np.isin(np.arange(len(held)), own)
+    return limbs, nodes
+
+
+def _by_regions(body: PlacedBody, tissue: Tissue, pairs: Ints, sources: Ints, joined: Flags) -> tuple[Ints, Ints]:
+    regions = tissue.volume.regions
+    piece = components(len(regions), pairs[regions[pairs[:, 0]] == regions[pairs[:, 1]]])
+    depth = dijkstra(
+        adjacency(piece.max() + 1, piece[pairs]), indices=np.unique(piece[sources]), unweighted=True, min_only=True
+    )
+    label, parent = _tree(tissue, pairs, np.where(joined, depth[piece], -1).astype(np.int64), 0.0)
+    for index in range(len(parent)):
+        if len(merged := np.unique(regions[label == index])) > 1:
+            notice(
+                f"{body.key}: regions {', '.join(map(str, merged))} are one domain, since they close a loop or meet too thinly"
+            )
+    return label, parent
+
+
+def _by_bands(tissue: Tissue, pairs: Ints, distance: Floats, count: int) -> tuple[Ints, Ints]:
+    """With as many bands as give the nearest to `count` domains."""
+    joined, tried = np.isfinite(distance), {}
+    reach = np.where(joined, distance, 0.0) / (1.0001 * distance[joined].max() + 1e-300)
+    low, high = 1, 2 * count
+    while low <= high:
+        bands = count if not tried else (low + high) // 2
+        lightest = LIGHTEST * tissue.corner_mass.sum() / count
+        tried[bands] = _tree(tissue, pairs, np.where(joined, (reach * bands).astype(np.int64), -1), lightest)
+        if len(tried[bands][1]) == count:
+            break
+        low, high = (bands + 1, high) if len(tried[bands][1]) < count else (low, bands - 1)
+    return min(tried.values(), key=lambda tree: abs(len(tree[1]) - count))
+
+
+def _tree(tissue: Tissue, pairs: Ints, band: Ints, lightest: float) -> tuple[Ints, Ints]:
+    """Each tetrahedron's domain and each domain's parent. The pieces of a band that join further out are one domain."""
+    label, count = np.where(band == 0, 0, -1), 1
+    for level in np.unique(band[band > 0]):
+        beyond = components(len(band), pairs[(band[pairs] >= level).all(axis=1)])
+        label[band == level] = count + np.unique(beyond[band == level], return_inverse=True)[1]
+        count = label.max() + 1
+    sides = np.sort(label[pairs], axis=1)
+    sides = sides[sides[:, 0] != sides[:, 1]]
+    parent = np.full(count, -1)
+    parent[np.unique(sides[:, 1])] = sides[best_by(sides[:, 1], sides[:, 0].astype(float)), 0]
+    mass, volume = totals(label[label >= 0], tissue.corner_mass.sum(axis=1)[label >= 0]), tissue.volume
+    for index in range(count - 1, 0, -1):
+        shared = np.intersect1d(volume.tets[label == index], volume.tets[label == parent[index]])
+        if mass[index] < lightest or not is_wide(volume.nodes[shared]):
+            label[label == index], mass[parent[index]] = parent[index], mass[parent[index]] + mass[index]
+            parent[parent == index] = parent[index]
+    kept = np.unique(label[label >= 0])
+    return np.where(label < 0, -1, np.searchsorted(kept, label)), np.where(
+        parent[kept] < 0, -1, np.searchsorted(kept, parent[kept])
+    )

@@ -1,0 +1,239 @@
+"""An asset's separate parts as a tree of domains, each attached where it touches. Parts that are alike share a mesh."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Flags, Floats, Ints, best_by, offsets
+from warpsim.errors import notice
+from warpsim.fem.materials import Materials, assign_materials
+from warpsim.geometry.lattice import lattice_volume
+from warpsim.geometry.proxy import Proxy
+from warpsim.geometry.soup import Soup, area_vectors, refine
+from warpsim.geometry.volume import Embedding, Volume
+from warpsim.methods.substructure.limb import Limb
+from warpsim.reduced.model import Blend, Domain
+from warpsim.reduced.tissue import Tissue, coarse_proxy
+from warpsim.scene.placement import PlacedBody
+
+MAIN_PART = 0.7  # the share of the area past which an asset is one body with small parts glued on
+CELLS, LEAF_CELLS, SAMPLES = 150, 12, 6000
+FLAT = 0.03  # a leaf's thinnest extent over its longest
+SAME_SHAPE, SAME_PLACE = 2e-3, 0.15  # of a part's size
+TOUCHING = 0.02  # of the whole's size
+FEW_VERTICES = 16  # a part with no more is its own proxy
+
+
+@dataclass
+class Part:
+    vertices: Ints
+    triangles: Ints  # over those
+    points: Floats
+    name: str
+
+    @property
+    def extents(self) -> Floats:
+        return np.linalg.svd(self.points - self.points.mean(axis=0), compute_uv=False) / np.sqrt(len(self.points))
+
+    @property
+    def size(self) -> float:
+        return float(2.0 * np.linalg.norm(self.points - self.points.mean(axis=0), axis=1).max())
+
+    @property
+    def is_leaf(self) -> bool:
+        return len(self.points) <= FEW_VERTICES // 2 or bool(
+            self.extents[2] < FLAT * self.extents[0] and self.extents[1] > 3.0 * self.extents[2]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A part in its own frame, whose origin is where it is attached."""
+
+    points: Floats
+    volume: Volume
+    proxy: Proxy
+    touching: Embedding
+
+
+def has_parts(soup: Soup) -> bool:
+    return bool(soup.patch_area.max() < MAIN_PART * soup.patch_area.sum())
+
+
+class Parts:
+    def __init__(self, body: PlacedBody, soup: Soup, pinned: Flags) -> None:
+        """The root is the part with the most `pinned` vertices, or else the largest."""
+        self._body, found = body, _split(body, soup)
+        order, parents, places = _attach(body, found, pinned)
+        self.parts, self.kinds, placements = [found[index] for index in order], list[Kind](), []
+        known: dict[bytes, list[Kind]] = {}
+        for part, place, parent in zip(self.parts, places, parents, strict=True):
+            alike = known.setdefault(part.triangles.tobytes(), []) if parent >= 0 and not body.settings.region else []
+            match = next(((kind, fit) for kind in alike if (fit := _fit(kind, part, place))), None)
+            if not match:
+                turn = np.linalg.eigh(np.cov((part.points - place).T))[1]
+                turn[:, 0] *= np.linalg.det(turn)
+                alike.append(self._kind(part, (part.points - place) @ turn))
+                match = alike[-1], (place, turn, 1.0)
+            self.kinds.append(match[0])
+            placements.append(match[1])
+        self.limbs = self._limbs(parents, placements, pinned)
+
+    def _kind(self, part: Part, points: Floats) -> Kind:
+        cells = LEAF_CELLS if part.is_leaf else CELLS
+        volume = lattice_volume(
+            points, part.triangles, None if part.is_leaf else self._body.settings.resolution, None, cells, SAMPLES
+        )
+        if len(points) <= FEW_VERTICES:
+            proxy = replace(Proxy.of(points, part.triangles), two_sided=np.ones(len(part.triangles), bool))
+            return (
+                Kind(points, volume, proxy, volume.visible)
+                if volume.proxy.two_sided.all()
+                else Kind(points, volume, volume.proxy, volume.touching)
+            )
+        return Kind(points, volume, *coarse_proxy(volume, part.size / 6.0))
+
+    def _limbs(self, parents: Ints, placements: list[tuple[Floats, Floats, float]], pinned: Flags) -> list[Limb]:
+        first = {kind: index for index, kind in reversed(list(enumerate(self.kinds)))}
+        middles = [
+            placements[i][0] + k.volume.nodes[k.volume.tets].mean(axis=1) @ placements[i][1].T for k, i in first.items()
+        ]
+        every = assign_materials(self._body, np.concatenate(middles), np.zeros(sum(map(len, middles)), np.int64))
+        made, bounds = {}, offsets([len(own) for own in middles])
+        for number, (kind, index) in enumerate(first.items()):
+            own = Materials(**{key: column[bounds[number] : bounds[number + 1]] for key, column in vars(every).items()})
+            held = np.isin(np.arange(len(kind.volume.nodes)), _near(kind.volume, np.zeros(3)))
+            if parents[index] < 0:
+                held = np.isin(np.arange(len(held)), kind.volume.visible.nodes[pinned[self.parts[index].vertices]])
+            tets = np.arange(len(kind.volume.tets))
+            made[kind] = (
+                Tissue(kind.volume, own).cut(tets, np.ones(len(tets)), tets >= 0, held, np.zeros(3))[0],
+                own.damping.mean(),
+            )
+        limbs: list[Limb] = []
+        for part, kind, parent, (origin, turn, scale) in zip(self.parts, self.kinds, parents, placements, strict=True):
+            interface = (
+                _near(self.kinds[parent].volume, limbs[parent].to_own(origin)) if parent >= 0 else np.zeros(0, np.int64)
+            )
+            limbs.append(
+                Limb(made[kind][0], origin, int(parent), interface, made[kind][1], (part.name,), None, turn, scale)
+            )
+        return limbs
+
+    def blends(self, domains: list[Domain]) -> tuple[Blend, Proxy, Blend]:
+        """Of the visible vertices; the proxy; and of that."""
+        rows: dict[tuple[Kind, object], tuple[Floats, Floats]] = {}
+        visible, touching, proxies, count = [], [], [], 0
+        for index, (part, kind, domain) in enumerate(zip(self.parts, self.kinds, domains, strict=True)):
+            if (kind, domain.shape) not in rows:
+                rows[kind, domain.shape] = (
+                    _rows(domain, kind.points, kind.volume.visible),
+                    _rows(domain, kind.proxy.points, kind.touching),
+                )
+            own, points = rows[kind, domain.shape], domain.origin + domain.scale * kind.proxy.points @ domain.turn.T
+            visible.append((part.vertices, index, np.ones(len(part.vertices)), own[0]))
+            touching.append((count + np.arange(len(points)), index, np.ones(len(points)), own[1]))
+            proxies.append(
+                (points, kind.proxy.triangles + count, kind.proxy.two_sided, domain.scale * kind.proxy.thickness)
+            )
+            count += len(points)
+        points, triangles, two_sided, thickness = (np.concatenate(column) for column in zip(*proxies, strict=True))
+        return Blend.of(visible), Proxy(points, triangles, two_sided, thickness, np.arange(count)), Blend.of(touching)
+
+
+def _rows(domain: Domain, points: Floats, embedding: Embedding) -> Floats:
+    rows = np.einsum("pk,pkad->pad", embedding.weights, domain.shape.rows[embedding.nodes])
+    rows[:, 0] = points
+    return rows
+
+
+def _near(volume: Volume, point: Floats) -> Ints:
+    """The nodes of the cell or so round a point."""
+    distance = np.linalg.norm(volume.nodes[volume.tets].mean(axis=1) - point, axis=1)
+    return np.unique(volume.tets[distance <= distance.min() + 0.3 * volume.spacing])
+
+
+def _split(body: PlacedBody, soup: Soup) -> list[Part]:
+    """A vertex that no face uses goes with the nearest that one does."""
+    patch = np.zeros(len(soup.points), np.int64)
+    patch[soup.triangles] = soup.patch[:, None]
+    owner = patch[np.where(soup.point_of >= 0, soup.point_of, KDTree(soup.points).query(body.points)[1])]
+    owner, triangles = np.unique(owner, return_inverse=True)[1], body.asset.triangles
+    triangles = triangles[(np.ptp(owner[triangles], axis=1) == 0) & area_vectors(body.points, triangles).any(axis=1)]
+    mesh = np.repeat(np.arange(len(body.meshes)), [len(mesh.points) for mesh in body.meshes])
+    by_owner = [
+        np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own, minlength=owner.max() + 1))[:-1])
+        for own in (owner, owner[triangles[:, 0]])
+    ]
+    return [
+        Part(own, np.searchsorted(own, triangles[faces]), body.points[own], body.meshes[mesh[own[0]]].name)
+        for own, faces in zip(*by_owner, strict=True)
+    ]
+
+
+def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, Ints, Floats]:
+    """The parts from the root outward, each one's parent in that order, and the point at which it is attached."""
+    sizes, leafy = np.array([part.size for part in parts]), np.array([part.is_leaf for part in parts])
+    samples = [
+        refine(p.points, p.triangles, size / 3.0 if p.is_leaf else min(size / 12.0, body.size / 150.0))[0]
+        for p, size in zip(parts, sizes, strict=True)
+    ]
+    points, owner = np.concatenate(samples), np.repeat(np.arange(len(parts)), [len(own) for own in samples])
+    # A part is rather attached by an end than by its middle.
+    inward = np.concatenate(
+        [
+            1.0 - 2.0 * np.linalg.norm(own - part.points.mean(axis=0), axis=1) / part.size
+            for own, part in zip(samples, parts, strict=True)
+        ]
+    )
+    held = np.array([pinned[part.vertices].sum() for part in parts])
+    root = int(held.argmax() if held.any() else sizes.argmax())
+    found = []
+    for bearers in (~leafy | (np.arange(len(parts)) == root), leafy):
+        candidates = np.flatnonzero(bearers[owner])
+        for half in np.array_split(
+            np.random.default_rng(0).permutation(np.unique(owner[candidates])), 4
+        ):  # so that a part sees past itself
+            if len(own := candidates[np.isin(owner[candidates], half)]):
+                distance, nearest = KDTree(points[own]).query(points)
+                found.append(np.c_[np.arange(len(points)), owner[own[nearest]], distance])
+    sample, parent, gap = np.concatenate(found).T
+    sample, parent = sample.astype(np.int64), parent.astype(np.int64)
+    child = owner[sample]
+    cost = gap + 0.1 * sizes[child] * inward[sample].clip(0.0) + 1e-4 * body.size
+    cost = np.square(cost) * np.where(sizes[parent] < sizes[child], 4.0, 1.0) + leafy[parent] * np.square(
+        0.1 * body.size
+    )
+    best = best_by(parent * len(parts) + child, -cost)
+    best = best[parent[best] != child[best]]
+    graph = sparse.csr_array((cost[best], (parent[best], child[best])), shape=(len(parts),) * 2)
+    distance, above = dijkstra(graph, indices=root, return_predecessors=True)
+    link = dict(zip(zip(parent[best].tolist(), child[best].tolist(), strict=True), best, strict=True))
+    places, gaps = np.array([part.points.mean(axis=0) for part in parts]), np.zeros(len(parts))
+    for index in np.flatnonzero(np.arange(len(parts)) != root):
+        if above[index] < 0:
+            above[index], distance[index], gaps[index] = root, 1e300, np.inf
+        else:
+            places[index], gaps[index] = points[sample[link[above[index], index]]], gap[link[above[index], index]]
+    if len(loose := np.flatnonzero(gaps > TOUCHING * body.size)):
+        middle = ", ".join(f"{x:.3g}" for x in parts[loose[0]].points.mean(axis=0))
+        notice(
+            f"{body.key}: {len(loose)} parts touch nothing, such as that of '{parts[loose[0]].name}' at [{middle}]; each is held by the nearest"
+        )
+    order = np.argsort(distance, kind="stable")
+    return order, np.where(above[order] < 0, -1, np.argsort(order)[above[order].clip(0)]), places[order]
+
+
+def _fit(kind: Kind, part: Part, place: Floats) -> tuple[Floats, Floats, float] | None:
+    """The origin, turn and scale that take a kind to a part, if it is one of them and attached at about that place."""
+    if len(kind.points) != len(part.points):
+        return None
+    own, other = kind.points - kind.points.mean(axis=0), part.points - part.points.mean(axis=0)
+    u, _, vt = np.linalg.svd(other.T @ own)
+    turn, scale = u * [1.0, 1.0, np.linalg.det(u @ vt)] @ vt, float(np.linalg.norm(other) / np.linalg.norm(own))
+    origin = part.points.mean(axis=0) - scale * turn @ kind.points.mean(axis=0)
+    same = np.abs(scale * own @ turn.T - other).max() < SAME_SHAPE * part.size
+    return (origin, turn, scale) if same and np.linalg.norm(origin - place) < SAME_PLACE * part.size else None

@@ -1,0 +1,1 @@
+"""Reduced domains in floating frames: what the `modal` and `substructure` methods share."""
