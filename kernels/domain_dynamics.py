@@ -2,7 +2,8 @@
 
 With r = sum q_a u_a about the centre of mass, G_a = sum m u_a r^T gives the inertia tensor, the angular momentum
 C_a = axial(G_a) of each mode, and the centrifugal and Coriolis forces. St Venant-Kirchhoff energy is q.W q / 4, where
-W_ab = sum over c <= d of quartic[a <= b][c <= d] q_c q_d; its gradient is W q and its Hessian 3 W.
+W_ab = sum over c <= d of quartic[a <= b][c <= d] q_c q_d. Its gradient is exactly W q. 2 W is its Hessian without the
+stress term, which would be indefinite under compression; as a damping matrix, that acts on the rate of Green's strain.
 """
 
 import warp as wp
@@ -13,6 +14,9 @@ from warpsim.kernels.domains import Bulk, Domain, Reduced
 from warpsim.kernels.rotation import axial, trace_less
 
 wp.set_module_options(MODULE_OPTIONS)
+
+# Radians in h. A linked domain that whips round faster is braked, since one linearisation cannot follow it.
+FASTEST_TURN = 0.12
 
 
 @wp.struct
@@ -78,16 +82,16 @@ def sum_quartic(
     double *load = store.data + vector, *row = store.data + matrix, energy = store.data[packed];
     for (int a = 0; a < count; ++a, row += count + 6) {
         double force = *w, product = 2.0 * *w;
-        const double own = q[a][0] + 3.0 * relaxation * q[a][1];
+        const double own = q[a][0] + 2.0 * relaxation * q[a][1];
         ++w;
         for (int b = 0; b < a; ++b) {
-            force += w[b] * (q[b][0] + 3.0 * relaxation * q[b][1]);
+            force += w[b] * (q[b][0] + 2.0 * relaxation * q[b][1]);
             product += 2.0 * w[b] * q[b][0];
             load[b] -= scale * w[b] * own;
-            row[b] += 3.0 * share * w[b];
+            row[b] += 2.0 * share * w[b];
         }
         load[a] -= scale * (force + w[a] * own);
-        row[a] += 3.0 * share * w[a];
+        row[a] += 2.0 * share * w[a];
         energy += q[a][0] * (product + w[a] * q[a][0]);
         w += a + 1;
     }
@@ -217,8 +221,13 @@ def assemble(h: wp.float64, gravity: wp.vec3d, reduced: Reduced) -> None:
     bulk.inertia = turn * own.inertia * wp.transpose(turn)
     reduced.bulk[wp.tid()] = bulk
     add_point_mass(store, domain.matrix + count * (size + 1), size, domain.mass, bulk.arm)
+    excess = wp.max(wp.length(omega) * h / wp.float64(FASTEST_TURN) - wp.float64(1.0), wp.float64(0.0))
+    braking = wp.float64(domain.linked) * excess * excess
+    add_vector(store, domain.vector + count + 3, -h * braking * (bulk.inertia * (turn * omega)))
     for i in range(3):
-        add_vector(store, domain.matrix + (count + 3 + i) * size + count + 3, bulk.inertia[i])
+        add_vector(
+            store, domain.matrix + (count + 3 + i) * size + count + 3, (wp.float64(1.0) + braking) * bulk.inertia[i]
+        )
 
 
 @wp.kernel

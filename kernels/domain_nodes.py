@@ -16,6 +16,9 @@ from warpsim.kernels.rotation import trace_less
 
 wp.set_module_options(MODULE_OPTIONS)
 
+# Radians in h. Contact answers the motion before its correction, so a larger one would be made again in every step.
+MOST_CORRECTION = 0.02
+
 
 @wp.struct
 class Balance:
@@ -188,6 +191,7 @@ def conserve(scheme: Scheme, iterate: Iterate, balances: Balances, reduced: Redu
     inertia = wp.mat33d()
     present = wp.spatial_vectord()
     impulse = wp.spatial_vectord()
+    touched = bool(False)
     for k in range(part.first, part.stop):
         index = balances.domains[k]
         own_mass = reduced.domains[index].mass
@@ -200,21 +204,25 @@ def conserve(scheme: Scheme, iterate: Iterate, balances: Balances, reduced: Redu
             bulk.spin = bulk.inertia * wp.spatial_bottom(reduced.trial.pose[index].velocity)
         present += twist(bulk.momentum, bulk.spin + wp.cross(arm + origin, bulk.momentum))
         pushed = node_twist(iterate.delta, index, count) - node_twist(balances.unforced, index, count)
+        touched = touched or wp.length_sq(pushed) > wp.float64(0.0)
         push = own_mass * (wp.spatial_top(pushed) / scheme.h + scheme.h * scheme.gravity)
         turning = scheme.h * (wp.mat33d(iterate.turning[count + index]) * wp.spatial_bottom(pushed))
         impulse += twist(push, turning + wp.cross(arm + origin, push))
     momenta = part.momenta + scheme.blend * (part.momenta - part.last_momenta) + impulse
     if balances.grabbed[0] == reduced.domains[balances.domains[part.first]].part:
         momenta = present
-    part.last_momenta = part.momenta
-    part.momenta = momenta
-    balances.parts[wp.tid()] = part
 
     centre = moment / mass
     lacking = wp.spatial_top(momenta - present)
-    omega = wp.inverse(inertia - trace_less(mass * wp.outer(centre, centre))) * (
-        wp.spatial_bottom(momenta - present) - wp.cross(centre + origin, lacking)
-    )
+    spin = wp.spatial_bottom(momenta - present) - wp.cross(centre + origin, lacking)
+    omega = wp.inverse(inertia - trace_less(mass * wp.outer(centre, centre))) * spin
+    excess = wp.length(omega) * scheme.h / wp.float64(MOST_CORRECTION)
+    if touched and excess > wp.float64(1.0):
+        omega /= excess
+        momenta -= twist(wp.vec3d(), spin - spin / excess)
+    part.last_momenta = part.momenta
+    part.momenta = momenta
+    balances.parts[wp.tid()] = part
     for k in range(part.first, part.stop):
         pose = reduced.trial.pose[balances.domains[k]]
         pose.velocity += twist(lacking / mass + wp.cross(omega, pose.position - origin - centre), omega)

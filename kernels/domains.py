@@ -13,11 +13,14 @@ from warpsim.kernels.integration import Scheme
 
 wp.set_module_options(MODULE_OPTIONS)
 
+JOLT = 0.02  # radians in h; a greater change of spin is an impact, which does not go on
+
 
 @wp.struct
 class Domain:
     part: int
     parent: int  # or -1
+    linked: int  # whether its part has others
     modes: int
     solved: int  # its modes, and its twist too if it is a free root
     first_mode: int
@@ -128,7 +131,8 @@ def predict(scheme: Scheme, reduced: Reduced) -> None:
     if domain.parent < 0:
         pose = reduced.now.pose[index]
         past = reduced.past[index]
-        velocity = pose.velocity + ahead * (pose.velocity - past.velocity)
+        jolt = wp.length(wp.spatial_bottom(pose.velocity - past.velocity)) * scheme.h / wp.float64(JOLT)
+        velocity = pose.velocity + ahead / (wp.float64(1.0) + jolt * jolt) * (pose.velocity - past.velocity)
         if domain.solved == domain.modes:
             velocity = (move_between(pose, reduced.goal[index]) - scheme.blend * past.move) / scheme.h
         pose = moved(pose, scheme.blend * past.move + scheme.h * velocity)

@@ -67,7 +67,8 @@ def pose_rates(spin: wp.array[Spin], inertia: wp.array[wp.mat33], velocity: wp.a
     four total = {0.0f, 0.0f, 0.0f, 0.0f};
     for (int k = 0; k < 4; ++k) {
         const four* rows = (const four*)(skin.poses.data + first + own.particles[k]);
-        total = total + (rows[0] * rest[0] + rows[1] * rest[1] + rows[2] * rest[2] + rows[3] * rest[3]) * own.weights[k];
+        const four image = rows[0] * rest[0] + rows[1] * rest[1] + rows[2] * rest[2] + rows[3] * rest[3];
+        total = total + image * own.weights[k];
     }
     return wp::vec3(total[0], total[1], total[2]);
 """)

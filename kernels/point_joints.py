@@ -1,4 +1,4 @@
-"""Point joints between root domains, by multipliers: with L L^T each root's matrix and U = L^-1 J^T, U^T U is factored."""
+"""Point joints between roots, by multipliers: with L L^T each root's matrix and U = L^-1 J^T, U^T U is factored."""
 
 import warp as wp
 

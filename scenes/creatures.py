@@ -127,7 +127,7 @@ def acrobat() -> Asset:
 def fish() -> Asset:
     """0.5 m long, round the origin, and swimming along +X."""
     scales, belly, fin = "#3f9bd8", "#eaf4f4", "#f59a3c"
-    clay = Sculpture(0.0041)
+    clay = Sculpture(0.00485)
     clay.blob((0.06, 0, 0), (0.17, 0.085, 0.048), scales)
     clay.limb([(-0.02, 0, 0, 0.042), (-0.17, 0, 0, 0.02)], scales, blend=0.02)
     clay.paint((0.06, -0.1, 0), (0.25, 0.075, 0.2), belly, blend=0.015)

@@ -26,7 +26,7 @@ def flower() -> Asset:
     for side, height in ((1, 0.2), (-1, 0.13)):
         clay.blob((0.085 * side, height, 0), (0.085, 0.009, 0.032), "#74b84e", blend=0.01, turn=(25, 0, 28 * side))
     head, facing = np.array([0.0, 0.575, 0.03]), euler_matrix((50, 0, 0))
-    for angle in np.arange(0, 360, 40):
+    for angle in range(0, 360, 40):
         turn = facing @ euler_matrix((0, angle, 8))
         angles = Rotation.from_matrix(turn).as_euler("xyz", degrees=True).tolist()
         clay.blob((head + 0.058 * turn[:, 0]).tolist(), (0.042, 0.008, 0.018), "#f0709a", blend=0.004, turn=angles)

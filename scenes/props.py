@@ -111,7 +111,7 @@ def sheet() -> Asset:
     corners = np.argwhere(np.ones((cells + 1, cells + 1)))
     points = np.insert(corners / cells - 0.5, 1, 0.0, axis=1)
     cell = np.argwhere(np.ones((cells, cells)))
-    quads = (cell @ [cells + 1, 1])[:, None] + [0, 1, cells + 2, cells + 1]
+    quads = np.add.outer(cell @ np.array([cells + 1, 1]), np.array([0, 1, cells + 2, cells + 1]))
     colors = CornerValues(
         np.array([rgb("#fff6e8"), rgb("#f2a09a"), rgb("#d9453d")]), np.repeat((cell // 4 % 2).sum(axis=1), 4)
     )

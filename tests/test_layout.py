@@ -7,8 +7,10 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-ORDER = "errors arrays device kernels assets scenes scene geometry linalg fem contact solver rigging reduced methods world output "
-ORDER += "running cli"
+ORDER = (
+    "errors limits arrays device cache kernels assets scenes scene geometry linalg fem contact solver rigging reduced "
+)
+ORDER += "methods world output running batching cli"
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 SOURCES = [path.relative_to(ROOT) for top in ("warpsim", "kernels", "scenes") for path in (ROOT / top).rglob("*.py")]
 

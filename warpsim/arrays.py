@@ -49,7 +49,7 @@ def best_by(group: Ints, score: Floats) -> Ints:
 
 def spread_out(points: Floats, among: Ints, count: int) -> Ints:
     """Up to `count` of some points, each the furthest from those before it."""
-    chosen, distance = [], np.linalg.norm(points[among] - points[among].mean(axis=0), axis=1) + 1e-300
+    chosen, distance = list[int](), np.linalg.norm(points[among] - points[among].mean(axis=0), axis=1) + 1e-300
     while len(chosen) < count and distance.any():
         chosen.append(among[distance.argmax()])
         new = np.linalg.norm(points[among] - points[chosen[-1]], axis=1)

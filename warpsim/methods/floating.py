@@ -45,7 +45,7 @@ class DomainCarriers:
 
 
 def _give(model: Model, h: float) -> Floats:
-    """As the rows: give, inertia and movable. The rigid moves of a whole part are solved exactly, so they do not count."""
+    """As the rows: give, inertia and movable. A whole part's rigid moves are solved exactly, and do not count."""
     blend, domains = model.touching, model.domains
     inertia, modes = np.array([domain.mass / h**2 for domain in domains]), np.array([d.shape.modes for d in domains])
     crowd = totals(blend.domain, blend.weight, len(domains))

@@ -145,6 +145,7 @@ class Dynamics:
         self.each(domain_nodes.from_moves, self._iterate.delta, reduced)
         self.each(kernels.nudge, 1.0, 1.0 / self._h, reduced)
         for aim in (*[GAPS] * CLOSING_STEPS, SPEEDS) if self._fittings.jointed else ():
+            self._fittings.factor_joints(self.basis, reduced)
             self.each(domain_nodes.clear_loads, reduced)
             self.solve(aim)
             self.each(kernels.nudge, float(aim == GAPS), float(aim == SPEEDS), reduced)

@@ -29,7 +29,7 @@ class Fittings:
         self._player = Player([packed.bodies[index] for index in playing], rigs, fps, time, dt) if rigs else None
         self._clip = self._player.poses.world if self._player else wp.zeros((1, 0), wp.mat44d)
         self._first_node = dict(zip(playing, self._player.first_node if self._player else (), strict=False))
-        self._drives = records(kernels.Drive, [self._drive(index) for index in np.flatnonzero(packed.driven)])
+        self._drives = records(kernels.Drive, list(map(self._drive, np.flatnonzero(packed.driven).tolist())))
         self.part_mass = np.bincount(packed.part, packed.mass)
         springs, actuators = [], []
         for index, (body, model) in enumerate(zip(packed.bodies, packed.models, strict=True)):

@@ -1,5 +1,6 @@
 """A body as reduced domains, prepared on the host. Copies share it: it stands where their original does."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -69,7 +70,7 @@ class Blend:
         return int(self.point.max(initial=-1)) + 1
 
     @staticmethod
-    def of(pieces: list[tuple[Ints, int, Floats, Floats]]) -> "Blend":
+    def of(pieces: Sequence[tuple[Ints, int, Floats, Floats]]) -> "Blend":
         """From points, a domain, their weights on it and their (points, rows, 3 or 4) shapes, which may be shared."""
         shared = {id(rows): rows for *_, rows in pieces}
         first = dict(zip(shared, offsets([rows.shape[0] * rows.shape[1] for rows in shared.values()]), strict=False))

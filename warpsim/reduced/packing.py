@@ -139,6 +139,7 @@ class Packed:
             kernels.Domain,
             part=self.part,
             parent=self.parent,
+            linked=np.bincount(self.part)[self.part] > 1,
             modes=self.modes,
             solved=self.modes + 6 * ((self.parent < 0) & ~self.driven),
             first_mode=self.first_mode[:-1],

@@ -1,7 +1,6 @@
 """A domain's modes, and the integrals that stand for its mesh."""
 
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 import scipy.linalg
@@ -184,6 +183,6 @@ def stvk_quartic(material: Material, modes: Floats) -> Floats:
         products += flat @ flat.T + traces @ traces.T
     pair = np.zeros((count, count), np.int64)
     pair[first, second] = pair[second, first] = np.arange(len(first))
-    whole = products[pair][:, :, pair]
-    symmetric = sum(whole.transpose(0, *order) for order in permutations((1, 2, 3))) * (4.0 / 6.0)
-    return np.asarray(symmetric)[first, second][:, first, second] * np.where(first == second, 1.0, 2.0)[:, None]
+    crossed = products[pair[first[:, None], first], pair[second[:, None], second]]
+    crossed += products[pair[first[:, None], second], pair[second[:, None], first]]
+    return crossed * np.where(first == second, 2.0, 4.0)[:, None]

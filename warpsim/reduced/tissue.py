@@ -131,7 +131,7 @@ def add_fittings(body: PlacedBody, model: Model, clamps: set[tuple[int, int]]) -
                 for vertex in spread_out(body.points, vertices[strongest[vertices] == domain], SPRINGS_PER_DOMAIN):
                     model.springs.append(Spring(model.site_of(vertex), pin, pivot, body.points[vertex]))
     for index, own in enumerate(body.settings.actuator):
-        vertices = KDTree(body.points).query(own.points)[1]
+        vertices = np.asarray(KDTree(body.points).query(np.array(own.points))[1])
         if len(np.unique(body.points[vertices], axis=0)) < 3:
             raise InputError(f"actuator[{index}].points: two are nearest to one vertex; move them apart, onto the body")
         model.actuators.append(

@@ -1,7 +1,9 @@
 """The keys of a body made of oriented particles."""
 
+from collections.abc import Sized
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from warpsim.assets.curves import curve_asset
@@ -28,12 +30,17 @@ class Particulate(Table):
     @model_validator(mode="before")
     @classmethod
     def _curve_as_mesh(cls, keys: Any) -> Any:
-        if not isinstance(keys, dict) or not len(keys.get("curve") if hasattr(keys.get("curve"), "__len__") else ()):
+        curve = keys.get("curve") if isinstance(keys, dict) else None
+        if not (isinstance(curve, Sized) and len(curve)):
             return keys
         if isinstance(keys.get("mesh"), str):
             raise ValueError("has both 'mesh' and 'curve'; keep one")
         try:
-            return {**keys, "mesh": curve_asset([keys["curve"]], "curve"), "name": keys.get("name") or "curve"}
+            return {
+                **keys,
+                "mesh": curve_asset([np.asarray(curve, float)], "curve"),
+                "name": keys.get("name") or "curve",
+            }
         except InputError:
             raise
         except (TypeError, ValueError):

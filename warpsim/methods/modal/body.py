@@ -117,12 +117,14 @@ def _shape(vibrations: Vibrations, count: int, examples: Floats, hertz: Floats, 
     )
     if columns.shape[1] > vibrations.material.most_modes:
         raise InputError(
-            f"modal.shape: {columns.shape[1]} shapes and modes are more than its mesh has; use at most {vibrations.material.most_modes}"
+            f"modal.shape: {columns.shape[1]} shapes and modes are more than its mesh has; "
+            f"use at most {vibrations.material.most_modes}"
         )
     new = vibrations.orthonormal(columns)[1] * np.r_[sizes, np.ones(count)]
     if strict and (lost := np.flatnonzero(new[: len(order)] < LEAST_NEW)).size:
         raise InputError(
-            f"modal.shape: the basis is rank-deficient; shape {order[lost[0]]} (from 0) is a mix of rigid motion and those before it, so remove it"
+            f"modal.shape: the basis is rank-deficient; shape {order[lost[0]]} (from 0) is a mix of rigid motion "
+            "and those before it, so remove it"
         )
     basis = vibrations.orthonormal(columns[:, new >= LEAST_NEW])[0]
     own = hertz[order][new[: len(order)] >= LEAST_NEW]

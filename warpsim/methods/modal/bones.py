@@ -37,7 +37,8 @@ def find_bones(body: PlacedBody, local: Volume, mass: Floats) -> Bones:
     for bone in written.values():
         if bone.selects or bone.strength:
             raise InputError(
-                f"bone.{bone.name}: a modal bone is a joint of the rig; give it only 'name', 'modes', 'kinematic' or 'keyframes'"
+                f"bone.{bone.name}: a modal bone is a joint of the rig; "
+                "give it only 'name', 'modes', 'kinematic' or 'keyframes'"
             )
         if bone.name not in names:
             raise InputError(f"bone.{bone.name}: no joint of that name carries flesh; {suggestion(bone.name, names)}")

@@ -42,7 +42,8 @@ def _read(path: Path, rest: Floats) -> Floats:
         points = load_asset(path).points
         if len(points) != len(rest):
             raise InputError(
-                f"{path}: has {len(points)} vertices, and the body {len(rest)}; sculpt a copy of its mesh without adding or removing any"
+                f"{path}: has {len(points)} vertices, and the body {len(rest)}; "
+                "sculpt a copy of its mesh without adding or removing any"
             )
         return (points - rest)[None]
     with about(path):
@@ -53,6 +54,7 @@ def _read(path: Path, rest: Floats) -> Floats:
             raise InputError(f"is not an array of numbers ({error}); save it with numpy.save") from None
         if moves.shape[-2:] != rest.shape or moves.ndim > 3 or not np.isfinite(moves).all():
             raise InputError(
-                f"holds an array of shape {moves.shape}; give finite moves for the body's vertices, as (shapes, {len(rest)}, 3)"
+                f"holds an array of shape {moves.shape}; "
+                f"give finite moves for the body's vertices, as (shapes, {len(rest)}, 3)"
             )
     return np.array(moves).reshape(-1, *rest.shape)

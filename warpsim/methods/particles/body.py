@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Floats, Ints, outer, skew, spread_out, totals
+from warpsim.arrays import Floats, Ints, outer, skew, spread_out, totals, unit
 from warpsim.errors import about
 from warpsim.fem.materials import assign_materials
 from warpsim.geometry.soup import area_vectors
@@ -100,7 +100,7 @@ def _ties(body: PlacedBody, graph: Graph, young: float) -> tuple[Ties, list[Floa
             [spread_out(places, np.flatnonzero(owner == particle), TIES_PER_PARTICLE) for particle in np.unique(owner)]
         )
         for direction in (None, *pin.directions):
-            rest = places[kept] if direction is None else np.tile(direction / np.linalg.norm(direction), (len(kept), 1))
+            rest = places[kept] if direction is None else np.tile(unit(np.array(direction)), (len(kept), 1))
             columns.append(
                 (np.full(len(kept), index), np.full(len(kept), float(direction is None)), rest, chosen[kept])
             )
@@ -124,7 +124,7 @@ def _blocks(row: Ints, column: Ints, blocks: Floats, shape: tuple[int, int]) -> 
 
 
 def lowest_frequency(graph: Graph, ties: Ties) -> float:
-    """Hz, of the heaviest part, leaving out rigid motion; 0 if it is one particle. Unknown 2i is a move, 2i + 1 a turn."""
+    """Hz, of the heaviest part, but for rigid motion; 0 of one particle. Unknown 2i is a move, 2i + 1 a turn."""
     bonds, count = graph.bonds, 2 * len(graph.mass)
     each, shape = np.arange(len(bonds.pairs)), (len(bonds.pairs), count)
     gap, bend = sparse.csr_array((3 * shape[0], 3 * count)), sparse.csr_array((3 * shape[0], 3 * count))
@@ -133,10 +133,11 @@ def lowest_frequency(graph: Graph, ties: Ties) -> float:
             _blocks(each, 2 * end, np.eye(3), shape)
             - _blocks(each, 2 * end + 1, skew(bonds.place - graph.centre[end]), shape)
         )
-        bend += sign * _blocks(each, 2 * end + 1, np.eye(3), shape)
+        bend = bend + sign * _blocks(each, 2 * end + 1, np.eye(3), shape)
     tie, end, weight = np.repeat(np.arange(len(ties.pin)), 4), ties.on.nodes.ravel(), ties.on.weights.reshape(-1, 1, 1)
     miss = _blocks(tie, 2 * end, weight * ties.moves[tie, None, None] * np.eye(3), (len(ties.pin), count))
-    miss -= _blocks(tie, 2 * end + 1, weight * skew(ties.arms(graph.centre).reshape(-1, 3)), (len(ties.pin), count))
+    levers = weight * skew(ties.arms(graph.centre).reshape(-1, 3))
+    miss = miss - _blocks(tie, 2 * end + 1, levers, (len(ties.pin), count))
     stiffness = (gap.T * np.repeat(bonds.stiffness, 3)) @ gap + (miss.T * np.repeat(ties.stiffness, 3)) @ miss
     stiffness += bend.T @ _blocks(each, each, bonds.bending, (shape[0], shape[0])) @ bend
     masses = np.stack([graph.mass[:, None, None] * np.eye(3), graph.inertia], axis=1).reshape(-1, 3, 3)

@@ -81,7 +81,8 @@ def _solid(body: PlacedBody, count: int) -> Grains:
     if count > len(tets) // 4:
         if body.settings.particles:
             raise InputError(
-                f"particles: {count} are more than its {len(tets)} tetrahedra can carry; use at most {max(len(tets) // 4, 1)}, or a finer mesh"
+                f"particles: {count} are more than its {len(tets)} tetrahedra can carry; "
+                f"use at most {max(len(tets) // 4, 1)}, or a finer mesh"
             )
         count = max(len(tets) // 4, 1)
     faces = tets[:, TET_FACES].reshape(-1, 3)
@@ -113,7 +114,8 @@ def _sheet(body: PlacedBody, soup: Soup, count: int) -> Grains:
     longest = 2.0 * np.sqrt(soup.patch_area.sum() / (TRIANGLES_PER_PARTICLE * count))
     if count > 4 * len(soup.points) and body.settings.particles:
         raise InputError(
-            f"particles: {count} are more than its {len(soup.points)} vertices can show; use at most {4 * len(soup.points)}, or a finer mesh"
+            f"particles: {count} are more than its {len(soup.points)} vertices can show; "
+            f"use at most {4 * len(soup.points)}, or a finer mesh"
         )
     points, triangles, _ = refine(soup.points, soup.triangles, longest)
     vectors, centre = area_vectors(points, triangles), points[triangles].mean(axis=1)
@@ -172,6 +174,6 @@ def _curves(body: PlacedBody, count: int) -> Grains:
         area=np.pi * radius**2 * unit(centre[pairs[:, 1]] - centre[pairs[:, 0]]),
         place=ends.reshape(-1, 3)[sides[:, 0]],
         face_spread=across[pairs[:, 0]],
-        of_vertex=KDTree(centre).query(body.points)[1],
+        of_vertex=np.asarray(KDTree(centre).query(body.points)[1]),
         thickness=2.0 * radius,
     )

@@ -91,7 +91,7 @@ def build_graph(grains: Grains, materials: Materials, vertices: Floats, by_ellip
 def _chain_labels(grains: Grains) -> Ints | None:
     """A single curve, or a bar with too few particles to lie side by side, is cut into equal slices along it."""
     graph = distance_graph(grains.centre, grains.pairs)
-    along = dijkstra(graph, indices=int(dijkstra(graph, indices=0).argmax()))
+    along = dijkstra(graph, indices=[int(dijkstra(graph, indices=[0]).argmax())], min_only=True)
     is_path = grains.form == "curve" and len(grains.pairs) < len(along) and np.bincount(grains.pairs.ravel()).max() < 3
     if not is_path:
         _, centre, spread = _moments(np.zeros(len(along), np.int64), grains.volume, grains.centre, grains.spread)

@@ -29,7 +29,8 @@ class Ellipsoids:
     """Each particle is one point of the proxy, which turns with it."""
 
     def __init__(self, inertia: Floats, stiffness: Floats) -> None:
-        self.give, self.inertia, self.movable = 1.0 / (inertia + stiffness), inertia, inertia > 0
+        self.give: Floats = 1.0 / (inertia + stiffness)
+        self.inertia, self.movable = inertia, inertia > 0
 
     def follow(self, values: wp.array, aim: int, first: int, proxies: Any) -> None:
         wp.launch(kernels.follow, len(self.give), [first, values, aim, proxies])

@@ -86,7 +86,7 @@ def _domains(
         children[limbs[index].parent].append(index)
     interfaces = {index: Interface(limb, limbs[limb.parent]) for index, limb in enumerate(limbs) if index}
     shapes: dict[tuple[int, int], Shape] = {}
-    domains, twists = list[Domain](), [np.zeros((6, 0))]
+    domains, twists = list[Domain](), list[Floats]([np.zeros((6, 0))])
     for index, (limb, count) in enumerate(zip(limbs, counts, strict=True)):
         if (id(limb.material), count) not in shapes:
             carried = [_carried(limb, limbs[child], interfaces[child], subtrees[child]) for child in children[index]]
@@ -128,11 +128,12 @@ def _mode_counts(body: PlacedBody, limbs: list[Limb], masses: Floats, chosen: li
     """By the logarithm of mass. Instances get one count, so that they share their modes."""
     kind = np.unique([id(limb.material) for limb in limbs], return_inverse=True)[1]
     size = (np.bincount(kind, np.log(masses)) / np.bincount(kind))[kind]
-    counts = np.maximum(USUAL_MODES + 0.9 * (size - size.max()), FEWEST_MODES)
+    counts = np.maximum(USUAL_MODES + 1.3 * (size - size.max()), FEWEST_MODES)
     if (total := body.settings.modes) is not None:
         if total > MOST_NONLINEAR_MODES * len(limbs):
             raise InputError(
-                f"modes: {total} are more than {MOST_NONLINEAR_MODES} for each of its {len(limbs)} domains; lower it, or raise 'domains'"
+                f"modes: {total} are more than {MOST_NONLINEAR_MODES} for each of its {len(limbs)} domains; "
+                "lower it, or raise 'domains'"
             )
         counts *= total / counts.sum()
     counts = np.rint(counts).astype(np.int64).clip(max=MOST_NONLINEAR_MODES)

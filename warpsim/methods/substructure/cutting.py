@@ -22,13 +22,14 @@ def cut_limbs(body: PlacedBody, tissue: Tissue, held: Flags) -> tuple[list[Limb]
     middles, asked = volume.nodes[volume.tets].mean(axis=1), body.settings.domains
     if asked and asked > max(len(mass) // FEWEST_TETS, 1):
         raise InputError(
-            f"domains: {asked} would leave some of them empty; use at most {max(len(mass) // FEWEST_TETS, 1)}, or a finer mesh"
+            f"domains: {asked} would leave some of them empty; "
+            f"use at most {max(len(mass) // FEWEST_TETS, 1)}, or a finer mesh"
         )
     sources = np.flatnonzero(held[volume.tets].sum(axis=1) >= 3)
     if not len(sources):
         piece = components(len(mass), pairs)
-        own = np.flatnonzero(piece == totals(piece, mass).argmax())
-        sources = own[[KDTree(middles[own]).query(np.average(middles[own], axis=0, weights=mass[own]))[1]]]
+        main = np.flatnonzero(piece == totals(piece, mass).argmax())
+        sources = main[[KDTree(middles[main]).query(np.average(middles[main], axis=0, weights=mass[main]))[1]]]
     distance = dijkstra(distance_graph(middles, pairs), indices=sources, min_only=True)
     joined = np.isfinite(distance)
     pairs = pairs[joined[pairs[:, 0]]]
@@ -45,7 +46,8 @@ def cut_limbs(body: PlacedBody, tissue: Tissue, held: Flags) -> tuple[list[Limb]
             )
     if not joined.all():
         notice(
-            f"{body.key}: {np.count_nonzero(~joined)} tetrahedra share no face with the rest, and ride on the nearest domain"
+            f"{body.key}: {np.count_nonzero(~joined)} tetrahedra share no face with the rest, "
+            "and ride on the nearest domain"
         )
         label[~joined] = label[joined][KDTree(middles[joined]).query(middles[~joined])[1]]
 
@@ -86,14 +88,15 @@ def _by_regions(body: PlacedBody, tissue: Tissue, pairs: Ints, sources: Ints, jo
     for index in range(len(parent)):
         if len(merged := np.unique(regions[label == index])) > 1:
             notice(
-                f"{body.key}: regions {', '.join(map(str, merged))} are one domain, since they close a loop or meet too thinly"
+                f"{body.key}: regions {', '.join(map(str, merged))} are one domain, "
+                "since they close a loop or meet too thinly"
             )
     return label, parent
 
 
 def _by_bands(tissue: Tissue, pairs: Ints, distance: Floats, count: int) -> tuple[Ints, Ints]:
     """With as many bands as give the nearest to `count` domains."""
-    joined, tried = np.isfinite(distance), {}
+    joined, tried = np.isfinite(distance), dict[int, tuple[Ints, Ints]]()
     reach = np.where(joined, distance, 0.0) / (1.0001 * distance[joined].max() + 1e-300)
     low, high = 1, 2 * count
     while low <= high:

@@ -1,10 +1,9 @@
 """An asset's separate parts as a tree of domains, each attached where it touches. Parts that are alike share a mesh."""
 
+import heapq
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, best_by, offsets
@@ -204,27 +203,27 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
     sample, parent = sample.astype(np.int64), parent.astype(np.int64)
     child = owner[sample]
     cost = gap + 0.1 * sizes[child] * inward[sample].clip(0.0) + 1e-4 * body.size
-    cost = np.square(cost) * np.where(sizes[parent] < sizes[child], 4.0, 1.0) + leafy[parent] * np.square(
-        0.1 * body.size
-    )
-    best = best_by(parent * len(parts) + child, -cost)
-    best = best[parent[best] != child[best]]
-    graph = sparse.csr_array((cost[best], (parent[best], child[best])), shape=(len(parts),) * 2)
-    distance, above = dijkstra(graph, indices=root, return_predecessors=True)
-    link = dict(zip(zip(parent[best].tolist(), child[best].tolist(), strict=True), best, strict=True))
-    places, gaps = np.array([part.points.mean(axis=0) for part in parts]), np.zeros(len(parts))
-    for index in np.flatnonzero(np.arange(len(parts)) != root):
-        if above[index] < 0:
-            above[index], distance[index], gaps[index] = root, 1e300, np.inf
-        else:
-            places[index], gaps[index] = points[sample[link[above[index], index]]], gap[link[above[index], index]]
+    cost = cost * np.where(sizes[parent] < sizes[child], 2.0, 1.0) + leafy[parent] * 0.1 * body.size
+    offers: list[list[tuple[float, int]]] = [[] for _ in parts]
+    for link in best_by(parent * len(parts) + child, -cost).tolist():
+        offers[parent[link]].append((cost[link], link))
+    places, gaps = np.array([part.points.mean(axis=0) for part in parts]), np.full(len(parts), np.inf)
+    above, queue, gaps[root] = {root: -1}, sorted(offers[root]), 0.0
+    while queue:  # Prim's algorithm
+        link = heapq.heappop(queue)[1]
+        if child[link] not in above:
+            above[child[link]], places[child[link]], gaps[child[link]] = parent[link], points[sample[link]], gap[link]
+            for offer in offers[child[link]]:
+                heapq.heappush(queue, offer)
+    above |= {index: root for index in range(len(parts)) if index not in above}
     if len(loose := np.flatnonzero(gaps > TOUCHING * body.size)):
         middle = ", ".join(f"{x:.3g}" for x in parts[loose[0]].points.mean(axis=0))
         notice(
-            f"{body.key}: {len(loose)} parts touch nothing, such as that of '{parts[loose[0]].name}' at [{middle}]; each is held by the nearest"
+            f"{body.key}: {len(loose)} parts touch nothing, such as that of '{parts[loose[0]].name}' at [{middle}]; "
+            "each is held by the nearest"
         )
-    order = np.argsort(distance, kind="stable")
-    return order, np.where(above[order] < 0, -1, np.argsort(order)[above[order].clip(0)]), places[order]
+    order, parents = np.array(list(above.items())).T
+    return order, np.where(parents < 0, -1, np.argsort(order)[parents]), places[order]
 
 
 def _fit(kind: Kind, part: Part, place: Floats) -> tuple[Floats, Floats, float] | None:
