@@ -3,8 +3,8 @@ import pytest
 import warp as wp
 
 import warpsim
-from helpers import WEIGHTLESS, beam, block, trajectory, world_of
-from warpsim import InputError, Plane, Solver
+from helpers import WEIGHTLESS, beam, block, five_methods, trajectory, world_of
+from warpsim import InputError, Plane, Scene, Solver, Wind, World
 from warpsim.scenes import bundled_scenes
 
 
@@ -32,6 +32,18 @@ def test_a_restored_world_steps_in_lockstep(device):
     other.restore(world.snapshot())
     assert other.frame == 12
     assert same(trajectory(world, 10), trajectory(other, 10), device)
+
+
+@pytest.mark.parametrize("linear", ["cholesky", "cg"])
+def test_all_methods_together_replay_and_restore(device, linear):
+    scene = Scene(body=five_methods(), collider=[Plane(point=(0, -0.2, 0))], solver=Solver(linear=linear), wind=Wind())
+    replayed, eager = World(scene), World(scene, graph=False)
+    replayed.step(20)
+    eager.restore(replayed.snapshot())
+    for world in (replayed, eager):
+        world.step(4)
+    assert replayed.measure().penetration > 0
+    assert all(same(replayed.positions(name), eager.positions(name), device) for name in eager.bodies)
 
 
 def test_a_snapshot_of_other_bodies_is_refused():

@@ -61,6 +61,6 @@ def stage_shares(seconds: Counter[tuple[str, str]]) -> dict[str, float]:
 if __name__ == "__main__":
     scene = warpsim.load_scene(sys.argv[1], dict(map(parse_assignment, sys.argv[2:])))
     seconds = kernel_seconds(scene)
-    for (module, kernel), spent in seconds.most_common(16):
+    for (module, kernel), spent in seconds.most_common(24):
         print(f"{1e3 * spent / scene.frames:8.3f} ms/frame {spent / seconds.total():6.1%}  {module}.{kernel}")
     print(", ".join(f"{stage} {share:.0%}" for stage, share in stage_shares(seconds).items()))

@@ -11,7 +11,8 @@ from warpsim.errors import notice
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.geometry.lattice import lattice_volume
 from warpsim.geometry.proxy import Proxy
-from warpsim.geometry.soup import Soup, area_vectors, refine
+from warpsim.geometry.solid import Solid
+from warpsim.geometry.soup import Soup, area_vectors, clean_soup, refine
 from warpsim.geometry.volume import Embedding, Volume
 from warpsim.methods.substructure.limb import Limb
 from warpsim.reduced.model import Blend, Domain
@@ -216,7 +217,8 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
             for offer in offers[child[link]]:
                 heapq.heappush(queue, offer)
     above |= {index: root for index in range(len(parts)) if index not in above}
-    if len(loose := np.flatnonzero(gaps > TOUCHING * body.size)):
+    reach = TOUCHING * body.size
+    if loose := [i for i in np.flatnonzero(gaps > reach).tolist() if not _touch(parts[i], parts[above[i]], reach)]:
         middle = ", ".join(f"{x:.3g}" for x in parts[loose[0]].points.mean(axis=0))
         notice(
             f"{body.key}: {len(loose)} parts touch nothing, such as that of '{parts[loose[0]].name}' at [{middle}]; "
@@ -224,6 +226,13 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
         )
     order, parents = np.array(list(above.items())).T
     return order, np.where(parents < 0, -1, np.argsort(order)[parents]), places[order]
+
+
+def _touch(part: Part, other: Part, reach: float) -> bool:
+    """On finer samples than those by which it was attached. A part may also end deep within the other."""
+    own, others = (refine(each.points, each.triangles, 0.5 * reach)[0] for each in (part, other))
+    near = np.min(KDTree(others).query(own)[0]) < reach
+    return bool(near or Solid(clean_soup(other.points, other.triangles)).contains(own).any())
 
 
 def _fit(kind: Kind, part: Part, place: Floats) -> tuple[Floats, Floats, float] | None:
