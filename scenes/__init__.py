@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from warpsim.assets.model import Asset
+from warpsim.cache import cached
 from warpsim.errors import InputError, suggestion
 
 
@@ -17,6 +18,7 @@ def summary(scene: Path) -> str:
 
 
 @cache
+@cached
 def builtin_asset(name: str) -> Asset:
     from warpsim.scenes.catalogue import GENERATORS
 

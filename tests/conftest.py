@@ -1,3 +1,5 @@
+import os
+
 import pytest
 import warp as wp
 from hypothesis import settings
@@ -7,6 +9,7 @@ from warpsim.device import find_device
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
 find_device("cpu")
+os.environ["WARPSIM_CACHE"] = "off"
 
 
 @pytest.fixture(params=[str(device) for device in wp.get_devices()])

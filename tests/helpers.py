@@ -1,9 +1,10 @@
 """Small bodies and scenes for the tests."""
 
 import numpy as np
+from pxr import Sdf, Usd, UsdGeom
 from scipy.spatial.transform import Rotation
 
-from warpsim import Asset, Body, Material, Pin, Scene, World
+from warpsim import Asset, Body, Material, Pin, Scene, SkeletonJoint, World
 from warpsim.assets.primitives import box_mesh, capsule_mesh, tet_block
 
 WEIGHTLESS = (0.0, 0.0, 0.0)
@@ -26,6 +27,16 @@ def beam(cells=(10, 2, 2), **keys):
     )
 
 
+def five_methods():
+    """A stack, with gaps of 2 cm."""
+    keys = {"skeleton": [SkeletonJoint(name="root", point=(0, 0, 0))], "method": "lattice"}
+    methods = [keys, {"method": "projective"}, {"particles": 12}, {"modes": 6}, {"domains": 2}]
+    return [
+        block(name=f"b{index}", position=(0.01 * index, 0.22 * index, 0), young=1e5, **own)
+        for index, own in enumerate(methods)
+    ]
+
+
 def world_of(*bodies, graph=True, **keys):
     return World(Scene(body=bodies, **keys), graph=graph)
 
@@ -38,6 +49,15 @@ def trajectory(world, frames, body=None):
         world.step()
         found.append(world.positions(body))
     return np.array(found)
+
+
+def usd_points(path):
+    """(frames, n, 3) of every mesh in an export, by its path."""
+    stage = Usd.Stage.Open(Sdf.Layer.FindOrOpen(str(path)))
+    stage.Reload()
+    times = range(int(stage.GetStartTimeCode()), int(stage.GetEndTimeCode()) + 1)
+    meshes = [UsdGeom.Mesh(prim) for prim in stage.Traverse() if prim.IsA(UsdGeom.Mesh)]
+    return {str(mesh.GetPath()): np.array([mesh.GetPointsAttr().Get(time) for time in times]) for mesh in meshes}
 
 
 def tip_drop(points):

@@ -6,7 +6,23 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-notice = logging.getLogger("warpsim").warning
+_listeners: list[list[str]] = []
+
+
+def notice(message: str) -> None:
+    for heard in _listeners:
+        heard.append(message)
+    logging.getLogger("warpsim").warning(message)
+
+
+@contextmanager
+def notices_heard() -> Iterator[list[str]]:
+    """Those given within, whatever the logger does with them."""
+    _listeners.append([])
+    try:
+        yield _listeners[-1]
+    finally:
+        _listeners.pop()
 
 
 class InputError(ValueError):
@@ -21,6 +37,14 @@ class SimulationError(RuntimeError):
         self.body = body
         self.frame = frame
         self.kept: Path | None = None  # where `run` saved the frames before it
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the file in which the frames so far were `kept`."""
+
+    def __init__(self, kept: Path) -> None:
+        super().__init__()
+        self.kept = kept
 
 
 @contextmanager

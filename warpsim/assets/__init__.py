@@ -5,9 +5,12 @@ import struct
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from warpsim.assets.files import truncated
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError, about
+from warpsim.limits import MOST_FILE_BYTES, check_count
 
 # The module and function for each extension; a module is imported when first needed, since some are slow to load.
 READERS = {
@@ -28,6 +31,7 @@ def check_file(path: Path) -> None:
         raise InputError("is a folder; name a file in it" if path.is_dir() else "no such file; check the path")
     if path.stat().st_size == 0:
         raise InputError("is empty; export or copy it again")
+    check_count(path.stat().st_size, MOST_FILE_BYTES, "bytes")
 
 
 def load_asset(path: str | Path) -> Asset:
@@ -40,9 +44,20 @@ def load_asset(path: str | Path) -> Asset:
         module, function = READERS[path.suffix.lower()]
         read = getattr(importlib.import_module(f"{__name__}.{module}"), function)
         try:
-            return replace(read(path), source=path)
+            with np.errstate(all="ignore"):  # what is not finite is refused by name
+                return replace(read(path), source=path)
         except InputError:
             raise
-        except (LookupError, ValueError, TypeError, AttributeError, OverflowError, MemoryError, struct.error) as error:
+        except MemoryError:
+            raise InputError("does not fit in memory; simplify it, or export it again if it is damaged") from None
+        except (
+            LookupError,
+            ValueError,
+            TypeError,
+            AttributeError,
+            ArithmeticError,
+            RecursionError,
+            struct.error,
+        ) as error:
             # A file that breaks its format's rules in a way that no reader checks for by name.
             raise truncated(f"{type(error).__name__}: {error}") from None

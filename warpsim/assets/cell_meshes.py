@@ -17,11 +17,21 @@ from warpsim.assets import check_file
 from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
 from warpsim.assets.model import Asset, Mesh, check_indices, check_points, surface_asset
 from warpsim.errors import InputError
+from warpsim.limits import MOST_ELEMENTS, MOST_VERTICES, check_count
 
 # `meshio.read` exits the process on a bad file, so call the format's own reader.
 _FORMATS = {".msh": "gmsh", ".mesh": "medit", ".meshb": "medit", ".vtk": "vtk", ".vtu": "vtu"}
 _REGION_KEYS = ("gmsh:physical", "gmsh:geometrical", "medit:ref")
 _REGION_PATTERN = re.compile(r"region|material|label|domain|entity|attribute|tag|ref|part", re.IGNORECASE)
+# meshio allocates whatever a header announces. Gmsh 4 gives the number of blocks first.
+_HEADERS = (
+    (rb'(?:\nPOINTS\s+|Vertices\s+|NumberOfPoints="|\$Nodes\s+(?:\d+ +(?=\d))?)(\d{8,99})', MOST_VERTICES, "vertices"),
+    (
+        rb'(?:\nCELLS\s+|(?:Tetrahedra|Triangles)\s+|NumberOfCells="|\$Elements\s+(?:\d+ +(?=\d))?)(\d{8,99})',
+        MOST_ELEMENTS,
+        "cells",
+    ),
+)
 
 
 def read_cells(path: Path) -> Asset:
@@ -65,6 +75,9 @@ def _parse(path: Path) -> Any:
         data = re.sub(r"^(<\?xml[^>]*?) encoding=\S+?(?=[ ?])", r"\1", decode(data).lstrip()).encode()
     if suffix == ".msh" and b"$EndElements" not in data:
         raise truncated("it has no $EndElements")
+    for pattern, limit, things in _HEADERS:
+        for match in re.finditer(pattern, data):
+            check_count(int(match[1]), limit, f"{things} by its header")
     quiet = io.StringIO()
     with (
         tempfile.TemporaryDirectory() as folder,

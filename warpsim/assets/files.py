@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
 from warpsim.assets.model import Texture
 from warpsim.errors import InputError, notice
+from warpsim.limits import MOST_FILE_BYTES, check_count
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +26,7 @@ def truncated(detail: str) -> InputError:
 
 def read_bytes(path: Path) -> bytes:
     try:
+        check_count(path.stat().st_size, MOST_FILE_BYTES, "bytes")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions") from None
@@ -68,6 +70,13 @@ def numbers(words: list[str]) -> Floats:
         raise truncated(str(error)) from None
 
 
+def whole(values: np.ndarray) -> Ints:
+    """Counts or indices that were read as floats."""
+    if len(bad := values[~(np.abs(values) < 2**53) | (values != np.rint(values))]):
+        raise truncated(f"{bad[0]:g} stands in place of a count or an index")
+    return values.astype(np.int64)
+
+
 def table(lines: list[str], rows: int, columns: int, what: str) -> Floats:
     """The first `columns` numbers of the first `rows` lines."""
     words = [word for line in lines[:rows] for word in line.replace(",", " ").split()[:columns]]
@@ -78,6 +87,8 @@ def table(lines: list[str], rows: int, columns: int, what: str) -> Floats:
 
 def locate(folder: Path, name: str) -> Path:
     """The file that `name` means, allowing for backslashes and letter case; else the literal path."""
+    if max(map(len, re.split(rb"[\\/]", name.encode(errors="replace")))) > 255 or "\0" in name:
+        raise InputError(f"'{name[:40]}...' cannot be the name of a file; correct it")
     literal = folder / Path(name).expanduser() if name.startswith("~/") else folder / name
     if literal.exists():
         return literal

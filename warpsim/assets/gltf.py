@@ -12,6 +12,7 @@ from warpsim.assets.gltf_looks import read_looks, uv_set_name, uv_transform
 from warpsim.assets.gltf_rig import GltfRig
 from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, posed_asset, surface_asset
 from warpsim.errors import notice
+from warpsim.limits import MOST_VERTICES, check_count
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
@@ -80,7 +81,9 @@ def _mesh(document: Document, node: dict[str, Any], primitives: list[dict[str, A
 
 
 def _point_count(document: Document, primitive: dict[str, Any]) -> int:
-    return document.json["accessors"][primitive["attributes"]["POSITION"]]["count"]
+    count: int = document.json["accessors"][primitive["attributes"]["POSITION"]]["count"]
+    check_count(count, MOST_VERTICES, "vertices")
+    return count
 
 
 def _attribute(

@@ -12,6 +12,7 @@ import numpy as np
 
 from warpsim.assets.files import decode, locate, read_bytes, truncated
 from warpsim.errors import InputError, about
+from warpsim.limits import MOST_VERTICES, check_count, check_nesting
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
@@ -25,8 +26,9 @@ class Document:
         data, self._binary = read_bytes(path), b""
         if data.startswith(b"glTF"):
             data, self._binary = _chunks(data)
+        check_nesting(text := decode(data))
         try:
-            self.json: dict[str, Any] = json.loads(decode(data))
+            self.json: dict[str, Any] = json.loads(text)
         except json.JSONDecodeError as error:
             raise truncated(f"its JSON fails at line {error.lineno}") from None
         if not str(self.json["asset"]["version"]).startswith("2"):
@@ -57,6 +59,7 @@ class Document:
         """(count, width): float64 for floats and normalised integers, else int64."""
         accessor = self.json["accessors"][index]
         dtype, width = np.dtype(_COMPONENTS[accessor["componentType"]]), _WIDTHS[accessor["type"]]
+        check_count(accessor["count"] * width, 4 * MOST_VERTICES, f"numbers in accessor {index}")
         if "bufferView" in accessor:
             values = self._rows(accessor, accessor["count"], dtype, width)
         else:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from warpsim.arrays import Floats, Ints, distinct_rows, offsets, ranks, unit
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError
+from warpsim.limits import MOST_VERTICES, check_count
 
 Z_UP_TO_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])
 TET_FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # outward, opposite each corner
@@ -145,6 +146,8 @@ class Asset:
         inverted = np.linalg.det(x[cells[:, 1:]] - x[cells[:, :1]]) < 0
         cells[inverted] = cells[inverted][:, [0, 1, 3, 2]]
         faces = boundary_faces(cells)
+        if not len(faces):
+            raise InputError("its tetrahedra have no outside, since they repeat their points; mesh it again")
         ids = np.zeros(len(cells), np.int64) if regions is None else np.asarray(regions).astype(np.int64)
         if ids.shape != (len(cells),):
             raise InputError(f"has {ids.size} region ids for {len(cells)} tetrahedra; give one each")
@@ -162,6 +165,7 @@ def boundary_faces(tets: Ints) -> Ints:
 def check_points(points: Floats) -> None:
     if points.ndim != 2 or points.shape[1] != 3:
         raise InputError(f"points have shape {points.shape}; give three coordinates for each")
+    check_count(len(points), MOST_VERTICES, "vertices")
     bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
     if len(bad):
         raise InputError(f"point {bad[0]} (counting from 0) has a NaN or infinite coordinate; repair or delete it")

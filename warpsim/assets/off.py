@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from warpsim.assets.files import data_lines, numbers, read_text, table, truncated
+from warpsim.assets.files import data_lines, numbers, read_text, table, truncated, whole
 from warpsim.assets.model import Asset, CornerValues, Mesh, linear_color, surface_asset
 
 
@@ -23,9 +23,9 @@ def read_off(path: Path) -> Asset:
     faces = [line.split() for line in lines[point_count : point_count + face_count]]
     if len(faces) < face_count:
         raise truncated(f"it announces {face_count} faces but holds {len(faces)}")
-    counts = numbers([face[0] for face in faces]).astype(np.int64)
+    counts = whole(numbers([face[0] for face in faces]))
     words = [word for face, count in zip(faces, counts, strict=True) for word in face[1 : 1 + count]]
-    corners = numbers(words).astype(np.int64)
+    corners = whole(numbers(words))
 
     normals = CornerValues(rows[:, 3:6], corners) if has_normals else None
     uv_sets = {"st": CornerValues(rows[:, -2:], corners)} if has_uvs else {}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from warpsim.arrays import Ints, offsets, ranks
-from warpsim.assets.files import decode, numbers, read_bytes, stated_encoding, truncated
+from warpsim.assets.files import decode, numbers, read_bytes, stated_encoding, truncated, whole
 from warpsim.assets.model import Asset, CornerValues, Mesh, linear_color, surface_asset
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
@@ -42,7 +42,7 @@ def read_ply(path: Path) -> Asset:
     polygons = face.get("vertex_indices") or face.get("vertex_index")
     if polygons is None or not {"x", "y", "z"} <= vertex.keys():
         return surface_asset([])
-    corners, counts = polygons[0].astype(np.int64), polygons[1]
+    corners, counts = whole(polygons[0]), polygons[1]
 
     def per_vertex(*names: str) -> CornerValues | None:
         if not set(names) <= vertex.keys():

@@ -11,10 +11,12 @@ from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
 from warpsim.assets.model import Z_UP_TO_Y_UP
 from warpsim.device import native_errors_captured
 from warpsim.errors import notice
+from warpsim.limits import check_nesting
 
 
 def open_stage(path: Path) -> Usd.Stage:
     data = read_bytes(path) if path.suffix.lower() == ".usda" else b""
+    check_nesting(decode(data))
     try:
         with native_errors_captured() as warnings:
             if stated_encoding(data):  # USD itself reads only UTF-8 without a mark

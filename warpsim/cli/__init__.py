@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from warpsim.cli import describe, look, simulate
+from warpsim.cli import batch, cache, describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
 from warpsim.errors import InputError, SimulationError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (simulate.run, look.view, look.render, describe.inspect, describe.init, describe.scenes):
+for command in (simulate.run, look.view, look.render, batch.batch, describe.inspect, describe.init, describe.scenes):
     app.command()(command)
+app.add_typer(cache.app, name="cache")
 
 
 @app.callback(invoke_without_command=True)
@@ -39,6 +40,9 @@ def execute(arguments: list[str]) -> int:
         return 2
     except SimulationError as error:
         say(f"error: {error}" + (f"; the frames before it are in {error.kept}" if error.kept else ""))
+        return 1
+    except MemoryError:
+        say("error: the machine ran out of memory; lower the bodies' 'resolution' or 'count'")
         return 1
     except Exception as error:
         if not hasattr(error, "format_message"):  # typer does not export the class of its usage errors

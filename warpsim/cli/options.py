@@ -16,6 +16,7 @@ Fps = Annotated[float | None, typer.Option(help="Frames per second.")]
 Method = Annotated[str | None, typer.Option(help="The method of every body.")]
 Clip = Annotated[str | None, typer.Option(help="The animation clip of a rig, by name or by number from 0.")]
 Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU if there is one.")]
+CheckpointEvery = Annotated[int | None, typer.Option(metavar="N", min=1, help="Keep a checkpoint every N frames.")]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scene key, such as body.beam.material.young=1e6."),
@@ -30,13 +31,19 @@ def scene_from(
     clip: str | None,
     assignments: list[str] | None,
 ) -> Scene:
+    return load_scene(source, overrides_from(frames, fps, method, clip, assignments))
+
+
+def overrides_from(
+    frames: int | None, fps: float | None, method: str | None, clip: str | None, assignments: list[str] | None
+) -> dict[str, Any]:
     overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
     flags = {"frames": frames, "fps": fps, "body.*.method": method, "body.*.clip": clip}
     for key, value in flags.items():
         flag = key.rpartition(".")[2]
         if value is not None and overrides.setdefault(key, value) != value:
             raise InputError(f"--{flag} {value} and --set {key}={overrides[key]} disagree; keep one")
-    return load_scene(source, overrides)
+    return overrides
 
 
 def default_output(source: str, suffix: str) -> Path:

@@ -6,8 +6,20 @@ from typing import Annotated
 import typer
 
 from warpsim import running
-from warpsim.cli.options import Assignments, Clip, Device, Fps, Frames, Input, Method, default_output, scene_from
-from warpsim.cli.terminal import progress, say
+from warpsim.cli.options import (
+    Assignments,
+    CheckpointEvery,
+    Clip,
+    Device,
+    Fps,
+    Frames,
+    Input,
+    Method,
+    default_output,
+    scene_from,
+)
+from warpsim.cli.terminal import progress, say, termination_as_interrupt
+from warpsim.errors import Interrupted
 
 LISTED_BODIES = 8
 
@@ -24,12 +36,26 @@ def run(
     device: Device = None,
     assignments: Assignments = None,
     report: Annotated[Path | None, typer.Option(help="A JSON file of timings, energy, momenta and volume.")] = None,
+    checkpoint_every: CheckpointEvery = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the output's checkpoint.")] = False,
 ) -> None:
     """Simulate, and export USD."""
     scene = scene_from(source, frames, fps, method, clip, assignments)
     output = output or default_output(source, ".usdc")
-    with progress(scene.frames, "simulating") as show:
-        result = running.run(scene, output, report=report, device=device, on_frame=lambda world: show(world.frame))
+    try:
+        with progress(scene.frames, "simulating") as show, termination_as_interrupt():
+            result = running.run(
+                scene,
+                output,
+                report=report,
+                device=device,
+                checkpoint_every=checkpoint_every,
+                resume=resume,
+                on_frame=lambda world: show(world.frame),
+            )
+    except Interrupted as interrupt:
+        say(f"interrupted; the frames so far are in {interrupt.kept}")
+        raise
 
     bodies = list(result["bodies"].items())
     for name, body in bodies[:LISTED_BODIES]:

@@ -1,6 +1,8 @@
 """Messages, progress and tables. What users wrote is never read as markup."""
 
 import logging
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -41,6 +43,19 @@ def progress(frames: int, doing: str) -> Iterator[Callable[[int], None]]:
     with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bar:
         task = bar.add_task("preparing", total=None)
         yield lambda done: bar.update(task, description=doing, total=frames, completed=done)
+
+
+@contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """A render farm stops a job with SIGTERM, which should end it as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def print_table(rows: Iterable[Iterable[object]]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from warpsim.assets.model import Asset
+from warpsim.cache import cached
 from warpsim.errors import InputError
 from warpsim.geometry.conforming import conforming_volume
 from warpsim.geometry.graphs import adjacency, components, ring_links
@@ -14,7 +15,6 @@ from warpsim.geometry.grid import DEFAULT_CELLS
 from warpsim.geometry.lattice import lattice_volume
 from warpsim.geometry.tet_mesh import tet_mesh_volume
 from warpsim.geometry.volume import Embedding, Volume
-from warpsim.scene.body import Body
 from warpsim.scene.placement import PlacedBody
 
 _volumes: WeakKeyDictionary[Asset, dict[tuple[object, ...], Volume]] = WeakKeyDictionary()
@@ -26,22 +26,25 @@ def body_volume(body: PlacedBody, cells: int = DEFAULT_CELLS) -> Volume:
     made = _volumes.setdefault(body.asset, {})
     key = (settings.scale, settings.meshing, settings.resolution, settings.glue, cells)
     if key not in made:
-        made[key] = _in_memory_order(_mesh(body.asset, settings, cells))
+        made[key] = _volume(body.asset, *key)
     return made[key]
 
 
-def _mesh(asset: Asset, settings: Body, cells: int) -> Volume:
-    points = asset.points * settings.scale
+@cached
+def _volume(
+    asset: Asset, scale: tuple[float, ...], meshing: str | None, resolution: int | None, glue: float | None, cells: int
+) -> Volume:
+    points = asset.points * scale
     if asset.tets is not None and asset.regions is not None:
-        for key in ("meshing", "resolution", "glue"):
-            if getattr(settings, key) is not None:
+        for key, value in {"meshing": meshing, "resolution": resolution, "glue": glue}.items():
+            if value is not None:
                 raise InputError(f"'{key}' is for surfaces, and this mesh has its own tetrahedra; remove the key")
-        return tet_mesh_volume(points, asset.tets, asset.regions)
-    if settings.meshing == "conforming":
-        if settings.glue is not None:
+        return _in_memory_order(tet_mesh_volume(points, asset.tets, asset.regions))
+    if meshing == "conforming":
+        if glue is not None:
             raise InputError("'glue' is for meshing = 'lattice'; remove one of the two keys")
-        return conforming_volume(points, asset.triangles, settings.resolution)
-    return lattice_volume(points, asset.triangles, settings.resolution, settings.glue, cells)
+        return _in_memory_order(conforming_volume(points, asset.triangles, resolution))
+    return _in_memory_order(lattice_volume(points, asset.triangles, resolution, glue, cells))
 
 
 def _in_memory_order(volume: Volume) -> Volume:

@@ -1,41 +1,54 @@
 """A world's frames as a USD file."""
 
-import errno
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import warp as wp
-from pxr import Gf, Kind, Sdf, Tf, Usd, UsdGeom
+from pxr import Gf, Kind, Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
 from warpsim.errors import InputError, notice
 from warpsim.output.collider_meshes import collider_meshes
-from warpsim.output.files import check_destination, replacing, write_file
+from warpsim.output.files import check_destination, replacing, write_file, writing
 from warpsim.output.usd_materials import MaterialWriter
 from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
 from warpsim.output.usd_names import Names, identifier, keep_display_name
 from warpsim.output.usd_skeletons import NAME as SKELETON
 from warpsim.output.usd_skeletons import SkeletonPrim
+from warpsim.output.usd_spool import Spool, remove_clips, usd_errors_as_os_errors
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.world import Inspector, World
 
-SUFFIXES = (".usdc", ".usda", ".usd", ".usdz")
+# Bytes of samples, past which they stay value clips. Text and packages are written whole, from memory.
+LARGEST_FILE = {".usdc": 512 * 2**20, ".usda": 48 * 2**20, ".usd": 512 * 2**20, ".usdz": 48 * 2**20}
+SUFFIXES = tuple(LARGEST_FILE)
+SAMPLE_OVERHEAD = 600  # bytes in memory, for a prim at one time
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 ROOT = Sdf.Path("/World")
 COLLIDERS = ROOT.AppendChild("Colliders")
 
+Sample = Callable[..., None]  # writes what was read of a prim, at the keyword argument `time`
+
 
 class UsdWriter:
-    """Gathers frames of a world in memory, as its scene's `export` table asks, and saves them."""
+    """Gathers frames of a world, as its scene's `export` table asks, and saves them.
 
-    def __init__(self, world: World) -> None:
+    Frames are encoded on a second thread. All but the newest wait on disk, in `scratch` or the temporary folder.
+    """
+
+    def __init__(self, world: World, *, scratch: str | Path | None = None) -> None:
         self._world, self._inspector, self._options = world, Inspector(world), world.scene.export
         turn = Z_UP_TO_Y_UP.T if self._options.up_axis == "z" else np.eye(3)
         self._to_stage = turn / METRES_PER_UNIT[self._options.units]
         self._bounds = np.array([[np.inf] * 3, [-np.inf] * 3])
         self._frames: list[int] = []
         self._stage = self._new_stage()
+        self._spool = Spool(self._stage.GetSessionLayer(), Path(scratch) if scratch else None)
+        self._encoder, self._encoding = ThreadPoolExecutor(1), list[Future[None]]()
 
         bodies = self._inspector.bodies
         names = Names(reserved=[COLLIDERS.name], expected=[body.name for body in bodies])
@@ -106,12 +119,29 @@ class UsdWriter:
 
     def add_frame(self) -> None:
         """Record the world as it is now, at the time code of its frame."""
-        time = Usd.TimeCode(self._options.start_frame + self._world.frame)
-        for when in (time,) if self._frames else (time, DEFAULT):
-            self._add_sample(when)
-        self._frames.append(self._options.start_frame + self._world.frame)
+        samples, size = self._read_world()
+        self._wait()
+        frame = self._options.start_frame + self._world.frame
+        self._encoding.append(self._encoder.submit(self._encode, samples, size, frame))
 
-    def _add_sample(self, time: Usd.TimeCode) -> None:
+    def _wait(self) -> None:
+        """Until the stage is this thread's again. Raises what the other thread met."""
+        self._encoder.submit(int).result()
+        while self._encoding:
+            self._encoding.pop().result()
+
+    def _encode(self, samples: list[Sample], size: int, frame: int) -> None:
+        for sample in () if self._frames else samples:
+            sample(time=DEFAULT)
+        with Usd.EditContext(self._stage, self._spool.layer):
+            for sample in samples:
+                sample(time=Usd.TimeCode(frame))
+        self._frames.append(frame)
+        self._spool.added(size)
+
+    def _read_world(self) -> tuple[list[Sample], int]:
+        """With about the bytes that they will take."""
+        samples, vectors = list[Sample](), 0
         for name, prims in self._meshes.items():
             points = self._world.positions(name)
             self._bounds = np.array(
@@ -119,19 +149,24 @@ class UsdWriter:
             )
             points = self._converted(points)
             if skin := self._skins.get(name):
-                skin.set_posture(self._bindings[name].posture(), time)
-                skin.set_bounds(points, time)
+                posture = self._bindings[name].posture()
+                samples += [partial(skin.set_posture, posture), partial(skin.set_bounds, points)]
+                vectors += 3 * len(posture.names)
                 continue
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
             for prim, own in prims:
-                prim.set_points(
-                    points[own], None if velocities is None else velocities[own], time, self._normals(name, prim, own)
-                )
+                moving = None if velocities is None else velocities[own]
+                samples.append(partial(prim.set_points, points[own], moving, normals=self._normals(name, prim, own)))
+                vectors += len(points[own]) * (1 + self._options.velocities) + len(prim.normals.rest)
         for name, skeleton in self._skeletons.items():
-            if posture := self._inspector.posture(name):
-                skeleton.set_posture(posture, time)
+            if bones := self._inspector.posture(name):
+                samples.append(partial(skeleton.set_posture, bones))
+                vectors += 3 * len(bones.names)
         for name, tet_mesh in self._tet_meshes.items():
-            tet_mesh.set_points(self._converted(self._inspector.structure(name).nodes), time)
+            nodes = self._converted(self._inspector.structure(name).nodes)
+            samples.append(partial(tet_mesh.set_points, nodes))
+            vectors += len(nodes)
+        return samples, 12 * vectors + SAMPLE_OVERHEAD * len(samples)
 
     def _normals(self, body: str, prim: MeshPrim, vertices: slice) -> Floats | None:
         if not (binding := self._bindings.get(body)):
@@ -167,37 +202,47 @@ class UsdWriter:
             transform.Set(Gf.Matrix4d(rows.tolist()), frame)
 
     def save(self, path: str | Path) -> None:
-        """As .usdc, .usda, .usd or .usdz. Outside a .usdz, textures go to the folder NAME_textures beside it."""
+        """As .usdc, .usda, .usd or .usdz. Outside a .usdz, textures go to the folder NAME_textures beside it, and the
+        frames of a long export to the folder NAME.EXT.clips.
+        """
         path = Path(path)
         check_destination(path, SUFFIXES, self._world.scene.files)
+        self._wait()
         if not self._frames:
             raise InputError(f"{path}: there is nothing to save; call add_frame first")
         self._stage.SetStartTimeCode(min(self._frames))
         self._stage.SetEndTimeCode(max(self._frames))
         self._write_colliders()
-        with replacing(path) as scratch:
-            try:
-                if scratch.suffix == ".usdz":
-                    self._package(scratch)
-                else:
-                    images = self._materials.images_in(f"{identifier(path.stem)}_textures")
-                    self._export(scratch)
-                    for name, data in images.items():
-                        write_file(path.parent / name, data)
-            except Tf.ErrorException as error:
-                raise OSError(errno.EIO, " ".join(error.args[0].commentary.split())) from None
+        folder, clips = path.with_name(f"{path.name}.clips"), list[str]()
+        with replacing(path) as scratch, usd_errors_as_os_errors():
+            if scratch.suffix == ".usdz":
+                self._package(scratch)
+            else:
+                images = self._materials.images_in(f"{identifier(path.stem)}_textures")
+                clips = self._write_layer(scratch, scratch.suffix, folder.name)
+                for name in clips:
+                    self._spool.deliver(name, folder)
+                for name, data in images.items():
+                    write_file(path.parent / name, data)
+        with writing(folder):
+            remove_clips(folder, keep=clips)
 
-    def _export(self, path: Path) -> None:
-        if not self._stage.GetRootLayer().Export(str(path)):
-            raise OSError(errno.EIO, "USD could not finish it")
+    def _write_layer(self, path: Path, suffix: str, folder: str) -> list[str]:
+        """Returns the clips that it refers to. Value clips need their frames in order."""
+        if self._spool.size > LARGEST_FILE[suffix] and (np.diff(self._frames) > 0).all():
+            return self._spool.refer(self._stage.GetRootLayer(), path, folder)
+        self._spool.merge(self._stage.GetRootLayer(), path)
+        return []
 
     def _package(self, path: Path) -> None:
         images = self._materials.images_in("textures")
         layer = path.with_name("scene.usdc")
-        self._export(layer)
+        clips = self._write_layer(layer, ".usdz", "clips")
         zip_writer = getattr(Sdf, "ZipFileWriter", None) or Usd.ZipFileWriter  # it moved in USD 25.08
         with zip_writer.CreateNew(str(path)) as package:
             package.AddFile(str(layer), layer.name)
+            for name in clips:
+                package.AddFile(str(self._spool.folder / name), f"clips/{name}")
             for name, data in images.items():
                 write_file(path.parent / name, data)
                 package.AddFile(str(path.parent / name), name)

@@ -15,7 +15,7 @@ from warpsim.scene.selections import Pin
 from warpsim.scene.touch import Touching
 from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vector
 
-MOST_COPIES = 10_000
+MOST_COPIES, FINEST_RESOLUTION = 10_000, 10_000
 
 
 class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
@@ -39,7 +39,7 @@ class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
     """The copies at random: `{ box = [[-1.0, 0.0, -1.0], [1.0, 2.0, 1.0]], seed = 1 }`."""
     meshing: Annotated[Literal["lattice", "conforming"], AnyCase] | None = None
     """For a surface: embed it in a lattice (the default), or mesh it with fTetWild."""
-    resolution: Count | None = None
+    resolution: Annotated[Count, Field(le=FINEST_RESOLUTION)] | None = None
     """For a surface: cells along its longest side. By default to give about 1,500 cells, and fewer on a rig."""
     glue: NonNegative | None = None
     """For a surface: join loose parts nearer than this, m. By default touching parts and small near ones are joined."""

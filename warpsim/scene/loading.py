@@ -9,6 +9,7 @@ from typing import Any
 from warpsim.assets import READERS, check_file, load_asset
 from warpsim.assets.files import locate, read_text
 from warpsim.errors import InputError, about, suggestion
+from warpsim.limits import MOST_SCENE_BYTES, check_count, check_nesting
 from warpsim.scene.implied import rooted, surroundings
 from warpsim.scene.model import Scene
 from warpsim.scene.overrides import override
@@ -47,9 +48,11 @@ def _with_meshes(keys: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
     with about(source):
+        check_count(path.stat().st_size, MOST_SCENE_BYTES, "bytes", "keep meshes in files of their own")
+        check_nesting(text := read_text(path))
         try:
-            keys = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as error:
+            keys = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
             hint = "; write paths with / or in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
             raise InputError(f"is not valid TOML: {error}{hint or '; correct that line'}") from None
         for table in _with_meshes(keys):

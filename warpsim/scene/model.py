@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from warpsim.assets.model import Asset
 from warpsim.errors import suggestion
+from warpsim.limits import MOST_FRAMES
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import Collider
 from warpsim.scene.placed import Placed
@@ -67,7 +68,7 @@ class Scene(Table):
     """Of the scene format."""
     fps: Positive = 60.0
     """Frames per second."""
-    frames: Annotated[Whole, Field(ge=0)] = 120
+    frames: Annotated[Whole, Field(ge=0, le=MOST_FRAMES)] = 120
     """Frames after the start state."""
     gravity: Vector = (0.0, -9.81, 0.0)
     """m/s^2."""

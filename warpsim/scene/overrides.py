@@ -4,6 +4,7 @@ import tomllib
 from typing import Any
 
 from warpsim.errors import InputError, about, suggestion
+from warpsim.limits import check_nesting
 
 # Setting one of these replaces the other.
 _RIVALS = {"young": "frequency", "frequency": "young"}
@@ -17,9 +18,11 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         raise InputError(f"--set {text}: write it as KEY=VALUE, such as solver.substeps=4")
     if key.strip().rpartition(".")[2] == "name" and not value.startswith(('"', "'")):
         return key.strip(), value
+    with about(f"--set {key}"):
+        check_nesting(value)
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         return key.strip(), value.strip()
 
 

@@ -13,6 +13,7 @@ from warpsim.assets import load_asset
 from warpsim.assets.curves import tubes
 from warpsim.assets.model import Asset, Mesh
 from warpsim.errors import InputError, about
+from warpsim.limits import MOST_VERTICES, check_count
 from warpsim.scene.body import Body
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid
@@ -129,6 +130,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
     """Bodies that name the same file share one asset."""
     loaded: dict[str | Path | Asset, Asset] = {}
     placed: list[PlacedBody] = []
+    vertices = 0
     for settings in scene.body:
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
@@ -142,6 +144,8 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
         with about(body.key):
+            vertices += len(body.points) * (settings.count or 1)
+            check_count(vertices, MOST_VERTICES, "vertices, with its copies and the bodies before it", "lower 'count'")
             check_method_keys(settings, body.method, body.asset)
             placed += _copies(body, [other for other in placed if other.template]) if settings.count else [body]
     return placed

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, totals
 from warpsim.assets.rig import Rig
+from warpsim.cache import cached
 from warpsim.geometry.grid import default_resolution, expected_cells, fit_grid
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.samples import Samples, sample_object
@@ -79,6 +80,7 @@ class Character:
         return np.concatenate(vertex)[order], nodes, arms
 
 
+@cached
 def prepare_character(body: PlacedBody) -> Character:
     settings, rig = body.settings, local_rig(body)
     points = body.asset.points * settings.scale

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from warpsim.arrays import Floats, Ints
+from warpsim.cache import cached
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.geometry.graphs import components
 from warpsim.geometry.volume import Embedding
@@ -33,6 +34,7 @@ class Tissue:
     info: BodyInfo
 
 
+@cached
 def prepare_tissue(character: Character, middles: Floats, shaking: Shaking) -> Tissue:
     """`middles` are those of the fine tetrahedra at frame 0, in world space."""
     body, space, anatomy = character.body, character.space, character.anatomy

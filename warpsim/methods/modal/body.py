@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.cache import cached
 from warpsim.errors import InputError, notice
 from warpsim.fem.materials import assign_materials
 from warpsim.fem.modes import lowest_frequency
@@ -26,6 +27,7 @@ LEAST_NEW = 1e-4  # the share of a shape that those before it must not express
 RIGID_YOUNG = 1e9  # Pa; what is reported of a body with no modes
 
 
+@cached
 def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
     settings, local = body.settings, body_volume(body)
     volume = replace(local, nodes=body.to_world(local.nodes))

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import eigsh
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints, outer, skew, spread_out, totals, unit
+from warpsim.cache import cached
 from warpsim.errors import about
 from warpsim.fem.materials import assign_materials
 from warpsim.geometry.soup import area_vectors
@@ -52,6 +53,7 @@ class Prepared:
     info: BodyInfo
 
 
+@cached
 def prepare_body(body: PlacedBody, gravity: float) -> Prepared:
     settings, given = body.settings, body.settings.material
     with about(body.key):
@@ -87,7 +89,8 @@ def prepare_body(body: PlacedBody, gravity: float) -> Prepared:
 
 def _ties(body: PlacedBody, graph: Graph, young: float) -> tuple[Ties, list[Floats]]:
     """A pin holds visible vertices; of many on one particle, a few stand for all."""
-    columns, pivots = [(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 3)), np.zeros(0, np.int64))], []
+    columns: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int), np.zeros(0), np.zeros((0, 3)), np.zeros(0, int))]
+    pivots = []
     for index, pin in enumerate(body.settings.pin):
         with about(f"pin[{index}]"):
             chosen = np.flatnonzero(pin.chosen_vertices(body.points))

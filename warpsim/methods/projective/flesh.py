@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints
+from warpsim.cache import cached
 from warpsim.contact.surface import Piece, Surface
 from warpsim.errors import InputError, about
 from warpsim.fem.materials import Materials, assign_materials
@@ -13,6 +14,7 @@ from warpsim.fem.operators import lumped
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.volume import OUTSIDE, Volume, embed_nearest, tet_volumes
+from warpsim.limits import MOST_TETS, check_count
 from warpsim.methods.points import flight
 from warpsim.methods.projective.ragdoll import ragdoll_skeleton
 from warpsim.methods.projective.skeleton import Skeleton, with_written
@@ -59,7 +61,10 @@ class Flesh:
 
 def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[Flesh]:
     """Copies share all that their original was given, but its place."""
-    made = {body: _prepare(body, gravity) for body in dict.fromkeys(body.original for body in bodies)}
+    made = {body: prepare_body(body, gravity) for body in dict.fromkeys(body.original for body in bodies)}
+    with about("the scene"):
+        tets = sum(len(made[body.original].weight) for body in bodies)
+        check_count(tets, MOST_TETS, "tetrahedra of method 'projective'", "lower 'count' or 'resolution'")
 
     def moved(flesh: Flesh, copy: PlacedBody) -> Flesh:
         volume = replace(flesh.volume, nodes=copy.from_original(flesh.volume.nodes))
@@ -68,7 +73,8 @@ def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[Flesh]:
     return [moved(made[body.template], body) if body.template else made[body] for body in bodies]
 
 
-def _prepare(body: PlacedBody, gravity: Floats) -> Flesh:
+@cached
+def prepare_body(body: PlacedBody, gravity: Floats) -> Flesh:
     with about(body.key):
         local = body_volume(body, RAGDOLL_CELLS) if is_ragdoll(body.settings, body.asset) else body_volume(body)
         materials = assign_materials(body, body.to_world(local.nodes)[local.tets].mean(axis=1), local.regions)

@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints
+from warpsim.cache import cached
 from warpsim.errors import InputError, notice
 from warpsim.fem.materials import assign_materials
 from warpsim.geometry.meshing import body_volume
@@ -26,6 +27,7 @@ LUMPINGS = {"articulated": ARTICULATED, "interface": AT_INTERFACE, "centre": AT_
 FEWEST_MODES, USUAL_MODES = 8, 16  # by default, of the smallest and of the largest domains
 
 
+@cached
 def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
     settings, pinned = body.settings, np.zeros(len(body.points), bool)
     clamp = next((pin for pin in settings.pin if is_wide(body.points[pinned_vertices(body, pin)[0]])), None)

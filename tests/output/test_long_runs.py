@@ -1,0 +1,197 @@
+"""Streamed exports, checkpoints, interruptions and full disks."""
+
+import json
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pxr import Usd, UsdGeom
+
+import warpsim
+from helpers import beam, five_methods, usd_points
+from warpsim import Bone, Export, InputError, Joint, Plane, Scene, Wind
+from warpsim.output import usd, usd_spool
+
+STORED = Path(__file__).parent / "stored"
+RUN = [sys.executable, "-m", "warpsim", "run", "--device", "cpu"]
+DROP = (
+    '[[body]]\nmesh = "builtin:cube"\nposition = [0, 0.3, 0]\nrotation = [10, 0, 20]\n[[collider]]\nshape = "plane"\n'
+)
+
+
+def stop_at(frame, error=KeyboardInterrupt):
+    def watch(world):
+        if world.frame == frame:
+            raise error
+
+    return watch
+
+
+def everything(frames=14):
+    """Each method, bones, contact and wind."""
+    bone = Bone(name="tip", box=[[2.7, -1, -1], [4, 1, 1]])
+    hinged = beam(position=(2.5, 0, 0), pin=[], bone=[bone], joint=[Joint(bones=["world", "tip"], point=(3, 0, 0))])
+    floor = Plane(point=(0, -0.2, 0))
+    return Scene(body=[*five_methods(), hinged], collider=[floor], wind=Wind(), frames=frames, fps=30)
+
+
+def assert_same(path, other):
+    found, expected = usd_points(path), usd_points(other)
+    assert found.keys() == expected.keys()
+    assert all(np.array_equal(found[name], expected[name]) for name in found)
+
+
+@pytest.mark.parametrize("suffix", usd.SUFFIXES)
+@pytest.mark.parametrize("as_clips", [False, True], ids=["merged", "clips"])
+def test_a_streamed_export_equals_one_from_memory(folder, monkeypatch, suffix, as_clips):
+    scene = Scene(body=[beam()], frames=12, export=Export(start_frame=1001, velocities=True))
+    warpsim.run(scene, "whole.usdc", device="cpu")
+    monkeypatch.setattr(usd_spool, "CLIP_BYTES", 20_000)
+    monkeypatch.setitem(usd.LARGEST_FILE, suffix, 0 if as_clips else 2**30)
+    warpsim.run(scene, f"là bas/a b{suffix}", device="cpu")
+    moved = (folder / "là bas").rename("moved")
+    assert_same(moved / f"a b{suffix}", "whole.usdc")
+    stages = [Usd.Stage.Open(str(path)) for path in (moved / f"a b{suffix}", "whole.usdc")]
+    assert bool(Usd.ClipsAPI(stages[0].GetDefaultPrim()).GetClips()) == as_clips
+    for name in ("points", "velocities", "extent", "primvars:normals"):
+        streamed, whole = (stage.GetAttributeAtPath(f"/World/beam.{name}") for stage in stages)
+        assert streamed.GetTimeSamples() == whole.GetTimeSamples()
+        assert all(streamed.Get(between) == whole.Get(between) for between in np.arange(1001.5, 1013))
+    assert len(list(moved.iterdir())) == 1 + (as_clips and suffix != ".usdz")
+
+
+def test_a_new_export_takes_the_old_ones_clips_away(folder, monkeypatch):
+    monkeypatch.setattr(usd_spool, "CLIP_BYTES", 20_000)
+    monkeypatch.setitem(usd.LARGEST_FILE, ".usdc", 40_000)
+    counts = []
+    for frames in (30, 30, 15, 1):
+        warpsim.run(Scene(body=[beam()], frames=frames), "a.usdc", device="cpu")
+        counts.append(len(list(folder.glob("a.usdc.clips/*"))))
+        assert len(usd_points("a.usdc")["/World/beam"]) == frames + 1
+    assert counts[0] == counts[1] > counts[2] > counts[3] == 0
+
+
+def test_every_method_resumes_bit_for_bit(folder):
+    whole = warpsim.run(everything(), "whole.usdc", report="whole.json", device="cpu")
+    options = {"checkpoint_every": 5, "report": "a.json", "device": "cpu"}
+    with pytest.raises(ZeroDivisionError):
+        warpsim.run(everything(40), "a.usdc", on_frame=stop_at(12, ZeroDivisionError), **options)
+    seen = []
+    resumed = warpsim.run(everything(), "a.usdc", resume=True, on_frame=lambda w: seen.append(w.frame), **options)
+    assert seen == [11, 12, 13, 14] and whole["frames"][10]["penetration"] > 0
+    assert resumed["frames"] == whole["frames"]
+    assert (folder / "a.usdc").read_bytes() == (folder / "whole.usdc").read_bytes()
+    assert not (folder / "a.usdc.checkpoint").exists()
+
+
+def test_a_checkpoint_of_version_1_goes_on(folder):
+    """It was made by `everything` at frame 5. It is never made again: a change of format needs a migration."""
+    shutil.copytree(STORED / "version_1.checkpoint", "a.usdc.checkpoint")
+    seen = []
+    warpsim.run(everything(7), "a.usdc", resume=True, on_frame=lambda world: seen.append(world.frame))
+    warpsim.run(everything(7), "whole.usdc")
+    assert seen == [6, 7]
+    for resumed, whole in zip(usd_points("a.usdc").values(), usd_points("whole.usdc").values(), strict=True):
+        assert resumed == pytest.approx(whole, abs=0.01)
+
+
+def started(folder, *arguments):
+    """A run that has kept its first checkpoint."""
+    (folder / "a.toml").write_text(DROP)
+    process = subprocess.Popen([*RUN, "a.toml", "--checkpoint-every", "3", *arguments], stderr=subprocess.PIPE)
+    while not (folder / "a.usdc.checkpoint" / "state.npz").exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.01)
+    return process
+
+
+def test_a_run_killed_at_a_random_moment_resumes_bit_for_bit(cli, folder):
+    moments = random.Random(1)
+    for attempt in range(2):
+        with started(folder, "--frames", "100000", *["--resume"] * attempt) as process:
+            before = (folder / "a.usdc.checkpoint" / "state.npz").stat().st_mtime_ns
+            while (folder / "a.usdc.checkpoint" / "state.npz").stat().st_mtime_ns == before:
+                assert process.poll() is None
+                time.sleep(0.01)
+            time.sleep(moments.uniform(0.0, 0.1))
+            process.kill()
+    with np.load("a.usdc.checkpoint/state.npz") as state:
+        frames = json.loads(state["header"].tobytes())["frame"] + 20
+    assert cli("run", "a.toml", "--frames", frames, "--device", "cpu", "--resume")[0] == 0
+    assert cli("run", "a.toml", "--frames", frames, "--device", "cpu", "-o", "whole.usdc")[0] == 0
+    assert_same("a.usdc", "whole.usdc")
+    assert sorted(path.name for path in folder.iterdir()) == ["a.toml", "a.usdc", "whole.usdc"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
+def test_termination_leaves_the_frames_so_far(folder):
+    with started(folder, "--frames", "100000") as process:
+        process.send_signal(signal.SIGTERM)
+        assert (process.communicate()[1], process.returncode) == (
+            b"interrupted; the frames so far are in a.usdc\n",
+            130,
+        )
+    stage = Usd.Stage.Open("a.usdc")
+    times = UsdGeom.Mesh.Get(stage, "/World/cube").GetPointsAttr().GetTimeSamples()
+    assert times == list(range(int(stage.GetEndTimeCode()) + 1)) and len(times) > 3
+
+
+def test_ctrl_c_keeps_an_earlier_output(folder):
+    (folder / "a.usdc").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        warpsim.run(Scene(body=[beam()]), "a.usdc", on_frame=stop_at(4))
+    assert len(usd_points("a.partial.usdc")["/World/beam"]) == 5
+    assert (folder / "a.usdc").read_text() == "old"
+
+
+def test_a_wrong_checkpoint_is_refused_and_kept(folder):
+    def attempt(body, **options):
+        return warpsim.run(
+            Scene(body=[body], frames=options.pop("frames", 9)), "a.usdc", **({"resume": True} | options)
+        )
+
+    with pytest.raises(ZeroDivisionError):
+        attempt(beam(), checkpoint_every=2, on_frame=stop_at(5, ZeroDivisionError))
+    for body, options, expected in [
+        (beam(young=1e6), {}, "another scene"),
+        (beam((10, 2, 3)), {}, "another scene"),
+        (beam(), {"resume": False, "checkpoint_every": 2}, "go on with --resume"),
+        (beam(), {"frames": 3}, "is at frame 4"),
+        (beam(), {"report": "a.json"}, "without a report"),
+    ]:
+        with pytest.raises(InputError, match=rf"a\.usdc\.checkpoint: .*{expected}"):
+            attempt(body, **options)
+    for path in (folder / "a.usdc.checkpoint").iterdir():
+        whole = path.read_bytes()
+        path.write_bytes(whole[:-40])
+        with pytest.raises(InputError, match="is damaged"):
+            attempt(beam())
+        path.write_bytes(whole)
+    assert attempt(beam())["bodies"]
+
+
+@pytest.mark.parametrize("options", [["-o", f"a{suffix}"] for suffix in usd.SUFFIXES] + [["--checkpoint-every", "20"]])
+def test_a_full_disk_spoils_no_earlier_output(cli, folder, options):
+    resource = pytest.importorskip("resource")
+    assert cli("run", "cantilever", "--frames", 1, "-o", "a.usdc", *options)[0] == 0
+    before, limits = {path: path.read_bytes() for path in folder.iterdir()}, resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, limits[1]))
+    try:
+        status, _, messages = cli("run", "cantilever", "--frames", 30, "-o", "a.usdc", *options)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (status, messages.count("\n")) == (2, 1)
+    assert "cannot be written" in messages and "free space" in messages
+    assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
+
+
+def test_an_unwritable_folder_is_refused_before_any_work(cli, folder):
+    (folder / "file").write_text("old")
+    status, _, messages = cli("run", "cantilever", "-o", "file/a.usdc")
+    assert status == 2 and "cannot write into" in messages

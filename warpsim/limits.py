@@ -1,0 +1,30 @@
+"""Sizes past which an input is refused before memory is taken for it. A scene key's own limit is in its table."""
+
+import re
+
+import numpy as np
+
+from warpsim.errors import InputError
+
+MOST_FILE_BYTES = 4 * 2**30
+MOST_SCENE_BYTES = 64 * 2**20
+MOST_VERTICES = 50_000_000  # of a file, and of a scene with all its copies
+MOST_ELEMENTS = 100_000_000  # faces or cells of a file
+MOST_TETS = 20_000_000  # simulated one by one, in a scene
+MOST_FRAMES = 1_000_000
+DEEPEST_NESTING = 250
+
+_QUOTED = re.compile(rb""""[^"\\\n]*(?:\\.[^"\\\n]*)*"|'[^'\n]*'|#.*""")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+
+
+def check_count(count: float, limit: int, things: str, cure: str = "simplify it, or export it again") -> None:
+    if count > limit:
+        raise InputError(f"has {count:,.0f} {things}, and the limit is {limit:,}; {cure}")
+
+
+def check_nesting(text: str) -> None:
+    """Of TOML, JSON or USD text, whose parsers recurse."""
+    brackets = np.frombuffer(_QUOTED.sub(b"", text.encode(errors="replace")).translate(None, _NOT_BRACKETS), np.uint8)
+    depth = np.cumsum(np.where((brackets == ord("[")) | (brackets == ord("{")), 1, -1)).max(initial=0)
+    check_count(depth, DEEPEST_NESTING, "levels of nesting", "flatten it")
