@@ -33,6 +33,6 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "station": sets.station,
 }
 GENERATORS |= {
-    f"coarse_{make.__name__}": partial(make, 1.47)
+    f"coarse_{make.__name__}": partial(make, 1.39)
     for make in (creatures.duck, creatures.frog, creatures.piglet, props.doughnut)
 }

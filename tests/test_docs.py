@@ -1,9 +1,12 @@
 """The manual's examples run, and its generated page is current."""
 
+import json
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
+import jsonschema
 import pytest
 
 import warpsim
@@ -41,6 +44,18 @@ def test_a_python_example_runs(folder, code):
 def test_the_key_reference_is_current():
     tool = runpy.run_path(str(ROOT / "tools" / "write_reference.py"))
     assert tool["PAGE"].read_text(encoding="utf-8") == tool["reference"](), "run python tools/write_reference.py"
+    assert json.loads(tool["SCHEMA"].read_text(encoding="utf-8")) == json.loads(tool["schema"]())
+
+
+def test_the_schema_takes_every_example_and_refuses_mistakes():
+    schema = json.loads((ROOT / "docs" / "scene.schema.json").read_text(encoding="utf-8"))
+    jsonschema.Draft202012Validator.check_schema(schema)
+    validator = jsonschema.Draft202012Validator(schema)
+    scenes = [path.read_text(encoding="utf-8") for path in (ROOT / "scenes").glob("*.toml")]
+    for text in scenes + [example.values[0] for example in examples("toml")]:
+        validator.validate(tomllib.loads(text))
+    for mistake in ({"mesh": 3}, {"colour": [1, 0, 0]}, {"material": {"young": -1}}, {"position": [0, 1]}):
+        assert not validator.is_valid({"body": [{"mesh": "a.obj"} | mistake]})
 
 
 def test_links_lead_somewhere():

@@ -4,7 +4,7 @@ import warp as wp
 
 import warpsim
 from helpers import WEIGHTLESS, beam, block, five_methods, trajectory, world_of
-from warpsim import InputError, Plane, Scene, Solver, Wind, World
+from warpsim import Flesh, InputError, Lattice, Material, Plane, Scene, Solver, Wind, World
 from warpsim.scenes import bundled_scenes
 
 
@@ -44,6 +44,25 @@ def test_all_methods_together_replay_and_restore(device, linear):
         world.step(4)
     assert replayed.measure().penetration > 0
     assert all(same(replayed.positions(name), eager.positions(name), device) for name in eager.bodies)
+
+
+@pytest.mark.parametrize(("first", "iterations", "tolerance"), [(0, 20, 1e-3), (1, 10, 1e-4)], ids=["five", "four"])
+def test_floating_methods_keep_their_momentum_through_collisions(device, first, iterations, tolerance):
+    """A lattice floats once its only bone is soft and slack. It alone keeps momentum no better than it converges."""
+    character, *others = five_methods()
+    loose = {
+        "lattice": Lattice(raw=True, preroll=0),
+        "flesh": (Flesh(joints="*", soft_bone=True, softness=1e6),),
+        "material": Material(young=1e11, damping=0.0),
+    }
+    others[-1] = others[-1].model_copy(update={"velocity": (0.0, -3.0, 0.0)})
+    bodies = [character.model_copy(update=loose), *others][first:]
+    world = world_of(*bodies, gravity=WEIGHTLESS, solver=Solver(iterations=iterations))
+    start = world.measure().momentum
+    for _ in range(40):
+        world.step()
+        assert np.linalg.norm(world.measure().momentum - start) < tolerance * np.linalg.norm(start)
+    assert world.velocities(bodies[0].name)[:, 1].mean() < -0.5
 
 
 def test_a_snapshot_of_other_bodies_is_refused():

@@ -1,10 +1,6 @@
-"""What 59 bones add to the step of a bar of 137,088 tetrahedra, at 10 iterations. Each is a fresh process."""
+"""What 59 jointed bones add to the step of a clamped bar, at the default 10 iterations."""
 
-import json
-import sys
-import time
-
-from measuring import in_fresh_process, machine, peak_megabytes, verdict
+from measuring import DEVICE, figure, frame_seconds, in_fresh_process, peak_megabytes, run_benchmark, verdict
 
 import warpsim
 from warpsim.assets.primitives import tet_block
@@ -33,27 +29,17 @@ def step_cost(with_bones: bool) -> dict:
         pin=[warpsim.Pin(box=[[-1, -1, -1], [0, 1, 1]])],
         **({"bone": bones, "joint": joints} if with_bones else {}),
     )
-    world = warpsim.World(warpsim.Scene(body=[body]), device="cpu")
+    world = warpsim.World(warpsim.Scene(body=[body]), device=DEVICE)
     world.step(2)
-    start = time.perf_counter()
-    world.step(FRAMES)
-    seconds = (time.perf_counter() - start) / FRAMES
-    return {"tets": world.bodies["body"].elements, "seconds": seconds, "peak": peak_megabytes()}
+    return {"tets": world.bodies["body"].elements, "seconds": frame_seconds(world, FRAMES), "peak": peak_megabytes()}
 
 
-def main() -> int:
-    print(machine())
-    plain, boned = (in_fresh_process(__file__, flag) for flag in (0, 1))
-    print(f"{plain['tets']:,} tets: {1e3 * plain['seconds']:.0f} ms a frame, {1e3 * boned['seconds']:.0f} with bones")
-    met = [
-        verdict("step with bones over step without", boned["seconds"] / plain["seconds"], 1.3, False),
-        verdict("peak memory with bones", boned["peak"], 3072, False, " MB"),
-    ]
-    return int(not all(met))
+def main() -> None:
+    plain, boned = (in_fresh_process(step_cost, with_bones) for with_bones in (False, True))
+    figure(f"{plain['tets']:,} tetrahedra", f"{1e3 * plain['seconds']:.0f} ms a frame")
+    verdict("with bones, over without", boned["seconds"] / plain["seconds"], "×", most=1.3)
+    verdict("peak memory with bones", boned["peak"], " MB", most=3072)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--child"]:
-        print(json.dumps(step_cost(sys.argv[2] == "1")))
-    else:
-        sys.exit(main())
+    run_benchmark(main)

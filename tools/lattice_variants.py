@@ -1,11 +1,12 @@
-"""A character's step with blended, globally linear and nonlinear elasticity, and how far each is from the last."""
+"""The running `pup`, at its defaults and then raw with each kind of elasticity. The error is the distance from the
+nonlinear run, as a share of its size. An argument names another rig.
+"""
 
 import argparse
-import sys
 import time
 
 import numpy as np
-from measuring import machine, peak_megabytes, verdict
+from measuring import DEVICE, figure, peak_megabytes, run_benchmark, verdict
 
 import warpsim
 
@@ -14,7 +15,7 @@ def play(source: str, overrides: dict) -> tuple[float, float, np.ndarray]:
     """Seconds of set-up, seconds per second of motion, and the frames."""
     scene = warpsim.load_scene(source, overrides)
     start = time.perf_counter()
-    world, name = warpsim.World(scene, device="cpu"), scene.body[0].name
+    world, name = warpsim.World(scene, device=DEVICE), scene.body[0].name
     setup, first, best = time.perf_counter() - start, world.snapshot(), np.inf
     for _ in range(3):
         world.restore(first)
@@ -28,20 +29,17 @@ def play(source: str, overrides: dict) -> tuple[float, float, np.ndarray]:
     return setup, best / world.time, np.array(frames)
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", default="pup")
     parser.add_argument("--clip")
     arguments = parser.parse_args()
-    print(machine())
     chosen = {"body.0.clip": arguments.clip} if arguments.clip else {}
     play(arguments.source, chosen | {"frames": 1})  # compiles
     setup, cost, _ = play(arguments.source, chosen)
-    met = [
-        verdict("default: times faster than real time", 1 / cost, 4, True),
-        verdict("default: set-up", setup, 10, False, " s"),
-        verdict("default: peak memory", peak_megabytes(), 1024, False, " MB"),
-    ]
+    verdict("speed over real time", 1 / cost, "×", least=4)
+    verdict("set-up", setup, " s", most=10)
+    verdict("peak memory", peak_megabytes(), " MB", most=1024)
     raw = chosen | {"body.0.lattice.raw": True, "gravity": [0, 0, 0]}
     runs = {
         kind: play(arguments.source, raw | {"body.0.lattice.elasticity": kind})
@@ -50,13 +48,10 @@ def main() -> int:
     exact = runs["nonlinear"][2]
     for kind, (_, cost, frames) in runs.items():
         distance = np.linalg.norm(frames - exact, axis=2) / np.ptp(exact[0], axis=0).max()
-        print(
-            f"raw, {kind:9}: {cost:5.2f} s a second, "
-            f"from nonlinear by {distance.mean():.2%} of the size, at most {distance.max():.1%}"
-        )
-    met.append(verdict("nonlinear time over blended", runs["nonlinear"][1] / runs["blended"][1], 10, True))
-    return int(not all(met))
+        error = f", error {distance.mean():.2%}, at most {distance.max():.1%}" * (kind != "nonlinear")
+        figure(f"raw, {kind}", f"{cost:.2f} s a second{error}")
+    verdict("nonlinear time over blended", runs["nonlinear"][1] / runs["blended"][1], "×", least=10)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_benchmark(main)

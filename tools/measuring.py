@@ -1,4 +1,4 @@
-"""What the benchmarks share: the machine's description, and measurements made in a fresh process."""
+"""What the benchmarks share: the device, timers, fresh processes, and the figures that tools/figures.py collects."""
 
 import json
 import os
@@ -6,18 +6,25 @@ import platform
 import resource
 import subprocess
 import sys
+import time
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+DEVICE = os.environ.get("BENCHMARK_DEVICE", "cpu")
+os.environ.setdefault("WARPSIM_CACHE", "off")  # a set-up time is that of a first run
+_missed: list[str] = []
 
-def machine(device: str = "cpu") -> str:
+
+def machine() -> str:
     info = Path("/proc/cpuinfo")
     names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
     processor = names[0].partition(":")[2].strip() if names else platform.processor()
-    return f"{processor}, {os.cpu_count()} cores, device {device}, Warp {version('warp-lang')}"
+    return f"{processor}, {os.cpu_count()} cores, device {DEVICE}, Warp {version('warp-lang')}"
 
 
 def peak_megabytes() -> float:
+    """Of the host."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
@@ -27,15 +34,59 @@ def resident_megabytes() -> float:
     return int(pages.read_text().split()[1]) * resource.getpagesize() / 2**20 if pages.exists() else peak_megabytes()
 
 
-def in_fresh_process(script: str, *arguments: object, environment: dict[str, str] | None = None) -> dict:
-    """Run `script --child ARGUMENTS` and return the JSON on its last line."""
-    command = [sys.executable, script, "--child", *map(str, arguments)]
+def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeats: int = 3) -> float:
+    """The mean of the scene's frames, in the quickest of some runs. `skinned` includes moving the visible vertices."""
+    frames, start, best = frames or world.scene.frames, world.snapshot(), float("inf")
+    for name in world.bodies if skinned else ():
+        world.device_positions(name)
+    for _ in range(repeats):
+        world.restore(start)
+        began = time.perf_counter()
+        world.step(frames)
+        best = min(best, time.perf_counter() - began)
+    return best / frames
+
+
+def in_fresh_process(job: Callable[..., dict], *arguments: object, environment: dict[str, str] | None = None) -> dict:
+    """`job` is a function of the running script, which ends by calling `run_benchmark`."""
+    command = [sys.executable, sys.argv[0], "--child", json.dumps([job.__name__, *arguments])]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=os.environ | (environment or {}))
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def verdict(name: str, value: float, bound: float, at_least: bool, unit: str = "") -> bool:
-    met = value >= bound if at_least else value <= bound
-    target = f"{'at least' if at_least else 'at most'} {bound:g}{unit}"
-    print(f"{name}: {value:.3g}{unit}, target {target}: {'met' if met else 'MISSED'}", flush=True)
-    return met
+def run_benchmark(main: Callable[[], None]) -> None:
+    """The exit status is 1 if a target was missed."""
+    if sys.argv[1:2] == ["--child"]:
+        job, *arguments = json.loads(sys.argv[2])
+        print(json.dumps(main.__globals__[job](*arguments)))
+        return
+    print(machine(), flush=True)
+    main()
+    sys.exit(bool(_missed))
+
+
+def _record(**entry: object) -> None:
+    if path := os.environ.get("BENCHMARK_RECORDS"):
+        with Path(path).open("a", encoding="utf-8") as file:
+            print(json.dumps(entry), file=file)
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def figure(name: str, value: str, target: str = "") -> None:
+    print(f"{name}: {value}" + f"; target {target}" * bool(target), flush=True)
+    _record(row=[name, value, target])
+
+
+def verdict(name: str, value: float, unit: str = "", least: float | None = None, most: float | None = None) -> None:
+    met = value >= least if least is not None else value <= most
+    target = f"≥ {least:,g}{unit}" if least is not None else f"≤ {most:,g}{unit}"
+    _missed.extend([name] * (not met))
+    figure(name, rounded(value) + unit, target if met else f"{target}, **missed**")
+
+
+def series(plot: str, axes: tuple[str, str], label: str, x: Sequence, y: Sequence, points: bool = False) -> None:
+    """One line of a plot, or with `points` some markers on logarithmic axes."""
+    _record(plot=plot, axes=axes, label=label, x=list(map(float, x)), y=list(map(float, y)), points=points)

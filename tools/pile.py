@@ -1,16 +1,16 @@
-"""A pile of soft blocks in a pit: how its cost grows, the share of contact in it, and the same pile in MuJoCo."""
+"""Soft blocks fall into a pit for 1.5 s, here and in MuJoCo. The error is the deepest penetration at the end, as a
+share of a block's side.
+"""
 
 import gc
 import importlib.util
-import json
-import sys
 import time
 import tracemalloc
 
 import numpy as np
 import warp as wp
 from kernel_times import kernel_seconds, stage_shares
-from measuring import in_fresh_process, machine, verdict
+from measuring import DEVICE, figure, frame_seconds, in_fresh_process, run_benchmark, verdict
 from scipy.spatial import ConvexHull
 
 import warpsim
@@ -69,25 +69,22 @@ def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
 
 
 def warpsim_pile(count: int, solver: warpsim.Solver | None = None) -> dict:
-    warpsim.World(pile(2), device="cpu").step()
+    warpsim.World(pile(2), device=DEVICE).step()
     scene = pile(count).model_copy(update={"solver": solver or warpsim.Solver()})
     tracemalloc.start()
-    world = warpsim.World(scene, device="cpu")
+    world = warpsim.World(scene, device=DEVICE)
     arrays = {own.ptr: own.capacity for own in gc.get_objects() if isinstance(own, wp.array) and own.deleter}
     memory = (tracemalloc.get_traced_memory()[1] + sum(arrays.values())) / 2**20  # the host's peak, and Warp's arrays
     tracemalloc.stop()
-    start = time.perf_counter()
-    world.step(FRAMES)
-    seconds = time.perf_counter() - start
     return {
-        "seconds": seconds,
+        "seconds": FRAMES * frame_seconds(world, repeats=2),
         "memory": memory,
         "depth": penetration(scene, [world.positions(n) for n in world.bodies]),
     }
 
 
-def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[float, str, float]:
-    """Seconds, what became of it, and the last penetration."""
+def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[float, float]:
+    """Seconds, and the last penetration, or NaN if it blew up."""
     import mujoco
 
     def words(values) -> str:
@@ -113,51 +110,36 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[f
           <worldbody>{"".join(planes)}{"".join(blocks)}</worldbody>
         </mujoco>""")
     data, start = mujoco.MjData(model), time.perf_counter()
-    for frame in range(FRAMES):
+    for _ in range(FRAMES):
         mujoco.mj_step(model, data, substeps)
         if data.warning.number.any() or np.abs(data.qvel).max() > 50:
-            return time.perf_counter() - start, f"unstable at frame {frame}", np.nan
+            return time.perf_counter() - start, np.nan
     seconds = time.perf_counter() - start
-    return seconds, "stable", penetration(scene, list(data.flexvert_xpos.reshape(len(bodies), -1, 3)))
+    return seconds, penetration(scene, list(data.flexvert_xpos.reshape(len(bodies), -1, 3)))
 
 
-def main() -> int:
-    print(machine())
-    small, large = in_fresh_process(__file__, 20), in_fresh_process(__file__, 200)
+def main() -> None:
+    small, large = (in_fresh_process(warpsim_pile, count) for count in (20, 200))
     for count, run in ((20, small), (200, large)):
-        print(
-            f"warpsim, {count} bodies: {run['seconds']:.1f} s, {run['memory']:.0f} MB, penetration {run['depth']:.2%}"
-        )
-    met = [
-        verdict("time of 200 over 20", large["seconds"] / small["seconds"], 12, False),
-        verdict("memory of 200 over 20", large["memory"] / small["memory"], 12, False),
-    ]
-    for name, scene in (("blocks", pile(20)), ("toys", warpsim.load_scene("pile"))):
-        met.append(
-            verdict(
-                f"contact's share of the {name}' step",
-                100 * stage_shares(kernel_seconds(scene, "cpu"))["contact"],
-                50,
-                False,
-                "%",
-            )
-        )
+        figure(f"{count} blocks", f"{run['seconds']:.1f} s, {run['memory']:.0f} MB, error {run['depth']:.1%}")
+    verdict("time of 200 over 20", large["seconds"] / small["seconds"], "×", most=12)
+    verdict("memory of 200 over 20", large["memory"] / small["memory"], "×", most=12)
+    for name, scene in (("20 blocks", pile(20)), ("`pile`", warpsim.load_scene("pile"))):
+        share = stage_shares(kernel_seconds(scene, DEVICE))["contact"]
+        verdict(f"contact's share of the step, {name}", 100 * share, "%", most=50)
     if not importlib.util.find_spec("mujoco"):
         print("mujoco is not installed; the [peers] extra has it")
-        return int(not all(met))
+        return
     cheap, best = warpsim_pile(20, CHEAP), np.inf
-    print(f"warpsim, 1 substep of 3 iterations: {cheap['seconds']:.1f} s, penetration {cheap['depth']:.2%}")
-    for setting in MUJOCO_SETTINGS:
-        seconds, outcome, depth = mujoco_pile(pile(20), *setting)
-        print(f"mujoco {setting}: {seconds:.1f} s, {outcome}, penetration {depth:.2%}", flush=True)
-        best = min(best, seconds) if outcome == "stable" else best
-    print(f"MuJoCo's cheapest stable time over warpsim's at its defaults: {best / small['seconds']:.2g}")
-    met.append(verdict("the same over warpsim's at 1 substep of 3 iterations", best / cheap["seconds"], 5, True))
-    return int(not all(met))
+    figure("20 blocks, 1 substep of 3 iterations", f"{cheap['seconds']:.1f} s, error {cheap['depth']:.1%}")
+    for integrator, substeps in MUJOCO_SETTINGS:
+        seconds, depth = mujoco_pile(pile(20), integrator, substeps)
+        outcome = "unstable" if np.isnan(depth) else f"{seconds:.1f} s, error {depth:.1%}"
+        figure(f"MuJoCo, {integrator}, substeps {substeps}", outcome)
+        best = best if np.isnan(depth) else min(best, seconds)
+    verdict("MuJoCo's cheapest stable time over that of 1 substep", best / cheap["seconds"], "×", least=5)
+    figure("the same over that of the defaults", f"{best / small['seconds']:.2g}×")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--child"]:
-        print(json.dumps(warpsim_pile(int(sys.argv[2]))))
-    else:
-        sys.exit(main())
+    run_benchmark(main)

@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from warpsim.assets.files import data_lines, numbers, read_text, table, truncated, whole
 from warpsim.assets.model import Asset, CornerValues, Mesh, linear_color, surface_asset
 

@@ -39,7 +39,11 @@ def _in_time(keys: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float]
 
 
 Limits = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
-Strength = Annotated[tuple[tuple[NonNegative, NonNegative], ...], BeforeValidator(_as_keys), AfterValidator(_in_time)]
+Strength = Annotated[
+    tuple[tuple[NonNegative, NonNegative], ...],
+    BeforeValidator(_as_keys, json_schema_input_type=float | list[tuple[float, float]]),
+    AfterValidator(_in_time),
+]
 
 
 class Rod(Table):

@@ -25,7 +25,7 @@ def _mesh_source(value: Any) -> str | Path | Asset:
 
 
 class Placed(Table):
-    mesh: Annotated[str | Path | InstanceOf[Asset], PlainValidator(_mesh_source)]
+    mesh: Annotated[str | Path | InstanceOf[Asset], PlainValidator(_mesh_source, json_schema_input_type=str)]
     """A mesh file, relative to the scene file; or `builtin:NAME`; in Python also an `Asset`."""
     name: str = ""
     """By default the mesh file's name."""

@@ -33,6 +33,10 @@ def _spread(value: Any) -> Any:
     return (value,) * 3 if isinstance(value, int | float | str) else _three(value)
 
 
+def _one_or_several(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 def _non_zero(value: tuple[float, ...]) -> tuple[float, ...]:
     if not any(value):
         raise ValueError("should not be zero; give a direction")
@@ -44,6 +48,7 @@ def _ordered(corners: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...],
 
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+_OneOrThree = BeforeValidator(_spread, json_schema_input_type=float | tuple[float, float, float])
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -52,12 +57,12 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[Whole, Field(ge=1)]
 NonNegativeWhole = Annotated[Whole, Field(ge=0)]
 Indices = Annotated[tuple[NonNegativeWhole, ...], BeforeValidator(_listed)]
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_several, json_schema_input_type=str | list[str])]
 Vector = Annotated[tuple[Number, Number, Number], BeforeValidator(_three)]
 Points = Annotated[tuple[Vector, ...], BeforeValidator(_listed)]
 Direction = Annotated[Vector, AfterValidator(_non_zero)]
-Factors = Annotated[tuple[Number, Number, Number], BeforeValidator(_spread)]
-Size = Annotated[tuple[Positive, Positive, Positive], BeforeValidator(_spread)]
+Factors = Annotated[tuple[Number, Number, Number], _OneOrThree]
+Size = Annotated[tuple[Positive, Positive, Positive], _OneOrThree]
 Color = Annotated[tuple[Share, Share, Share], BeforeValidator(_three)]
 Corners = Annotated[tuple[Vector, Vector], BeforeValidator(_listed), AfterValidator(_ordered)]
 ZERO = (0.0, 0.0, 0.0)

@@ -205,13 +205,14 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
     child = owner[sample]
     cost = gap + 0.1 * sizes[child] * inward[sample].clip(0.0) + 1e-4 * body.size
     cost = cost * np.where(sizes[parent] < sizes[child], 2.0, 1.0) + leafy[parent] * 0.1 * body.size
-    offers: list[list[tuple[float, int]]] = [[] for _ in parts]
+    # Leaves come last: one that could not wait for its own branch would take a far one.
+    offers: list[list[tuple[bool, float, int]]] = [[] for _ in parts]
     for link in best_by(parent * len(parts) + child, -cost).tolist():
-        offers[parent[link]].append((cost[link], link))
+        offers[parent[link]].append((leafy[child[link]], cost[link], link))
     places, gaps = np.array([part.points.mean(axis=0) for part in parts]), np.full(len(parts), np.inf)
     above, queue, gaps[root] = {root: -1}, sorted(offers[root]), 0.0
     while queue:  # Prim's algorithm
-        link = heapq.heappop(queue)[1]
+        link = heapq.heappop(queue)[-1]
         if child[link] not in above:
             above[child[link]], places[child[link]], gaps[child[link]] = parent[link], points[sample[link]], gap[link]
             for offer in offers[child[link]]:

@@ -1,1 +1,1 @@
-"""Pictures and the live window, both drawn by Polyscope. Nothing outside `view` and `render` imports this package."""
+"""Pictures and the live window, both drawn by Polyscope. `run` never imports this package."""

@@ -1,0 +1,54 @@
+"""The `crowd` with contact and skinning; the same at two counts, in pens filled equally deep; and one piglet dropped
+at each method's defaults. Its error is the mean distance from the `projective` piglet, as a share of its size.
+"""
+
+import numpy as np
+from measuring import DEVICE, figure, frame_seconds, in_fresh_process, peak_megabytes, run_benchmark, verdict
+
+import warpsim
+from warpsim.world import Inspector
+
+
+def crowd_cost(each: int | None) -> dict:
+    """`each` is the count of every kind of toy."""
+    scene, changes = warpsim.load_scene("crowd"), {}
+    if each:
+        widen = np.sqrt(each / scene.body[0].count)
+        box = np.array(scene.body[0].scatter.box) * [widen, 1.0, widen]
+        changes = {"body.*.count": each, "body.*.scatter.box": box.tolist()}
+        changes |= {f"collider.{i}.point": (widen * np.array(scene.collider[i].point)).tolist() for i in range(1, 5)}
+    world = warpsim.World(warpsim.load_scene("crowd", changes), device=DEVICE)
+    return {
+        "seconds": frame_seconds(world, repeats=2),
+        "peak": peak_megabytes(),
+        "bodies": len(world.bodies),
+        "particles": sum(info.elements for info in world.bodies.values()),
+        "vertices": sum(len(body.points) for body in Inspector(world).bodies),
+        "penetration": world.measure().penetration,
+    }
+
+
+def dropped_piglet(method: str) -> tuple[float, float, np.ndarray]:
+    """Seconds a frame without skinning and with it, and the last points."""
+    body = warpsim.Body(mesh="builtin:piglet", method=method, position=(0, 0.2, 0))
+    scene = warpsim.Scene(body=[body], collider=[warpsim.Plane()], frames=90)
+    worlds = [warpsim.World(scene, device=DEVICE) for _ in range(2)]
+    return frame_seconds(worlds[0], skinned=False), frame_seconds(worlds[1]), worlds[1].positions("piglet")
+
+
+def main() -> None:
+    run = in_fresh_process(crowd_cost, None)
+    counts = ", ".join(f"{run[key]:,} {key}" for key in ("bodies", "particles", "vertices"))
+    verdict(f"a frame of {counts}", 1e3 * run["seconds"], " ms", most=33.3)
+    figure("its deepest contact at the end", f"{1e3 * run['penetration']:.0f} mm")
+    verdict("its peak memory", run["peak"], " MB", most=2048)
+    few, many = (in_fresh_process(crowd_cost, each) for each in (10, 100))
+    verdict(f"time of {many['bodies']} bodies over {few['bodies']}", many["seconds"] / few["seconds"], "×", most=12)
+    (stepped, skinned, points), (_, full, exact) = dropped_piglet("particles"), dropped_piglet("projective")
+    error = np.linalg.norm(points - exact, axis=1).mean() / np.ptp(exact, axis=0).max()
+    figure("a piglet", f"{1e3 * stepped:.2f} ms a frame, {1e3 * skinned:.2f} ms skinned, error {error:.1%}")
+    verdict("`projective` time over that, skinned", full / skinned, "×", least=10)
+
+
+if __name__ == "__main__":
+    run_benchmark(main)
