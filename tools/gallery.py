@@ -18,6 +18,8 @@ FRAMES |= {"piglet": (0, 18, 24, 45), "octopus": (0, 18, 26, 120), "doughnuts": 
 FRAMES |= {"cantilever": (0, 6, 13, 26), "jelly": (14, 27, 38, 92)}
 FRAMES |= {"tumbler": (0, 45, 95, 140), "ragdoll": (10, 70, 95, 130), "snail": (0, 15, 25, 70)}
 FRAMES |= {"elbow": (0, 12, 25, 120), "bracelet": (0, 15, 25, 40), "nunchuck": (0, 15, 40, 70)}
+FRAMES |= {"catch": (22, 30, 40, 90), "crowd": (26, 32, 40, 90), "fish": (20, 30, 60, 120), "medley": (20, 32, 65, 130)}
+FRAMES |= {"pachinko": (40, 65, 100, 240), "pelted": (6, 16, 38, 62), "tumble": (0, 25, 42, 70)}
 CAMERAS = {"pile": (30.0, 35.0), "tumbler": (15.0, 10.0), "pup": (35.0, 12.0), "stairs": (25.0, 15.0)}
 BANNER = ("pile", "octopus", "jelly", "frog")  # the third frame of each
 

@@ -1,6 +1,7 @@
 """An asset's separate parts as a tree of domains, each attached where it touches. Parts that are alike share a mesh."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -191,16 +192,10 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
     )
     held = np.array([pinned[part.vertices].sum() for part in parts])
     root = int(held.argmax() if held.any() else sizes.argmax())
-    found = []
-    for bearers in (~leafy | (np.arange(len(parts)) == root), leafy):
-        candidates = np.flatnonzero(bearers[owner])
-        for half in np.array_split(
-            np.random.default_rng(0).permutation(np.unique(owner[candidates])), 4
-        ):  # so that a part sees past itself
-            if len(own := candidates[np.isin(owner[candidates], half)]):
-                distance, nearest = KDTree(points[own]).query(points)
-                found.append(np.c_[np.arange(len(points)), owner[own[nearest]], distance])
-    sample, parent, gap = np.concatenate(found).T
+    bears, random = ~leafy | (np.arange(len(parts)) == root), np.random.default_rng(0)
+    groups = [random.permutation(np.flatnonzero(group)) for group in (bears, ~bears)]
+    found = [rows for group in groups for rows in _neighbours(points, owner, np.arange(len(points)), group)]
+    sample, parent, gap = np.concatenate([np.zeros((0, 3)), *found]).T
     sample, parent = sample.astype(np.int64), parent.astype(np.int64)
     child = owner[sample]
     cost = gap + 0.1 * sizes[child] * inward[sample].clip(0.0) + 1e-4 * body.size
@@ -227,6 +222,17 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
         )
     order, parents = np.array(list(above.items())).T
     return order, np.where(parents < 0, -1, np.argsort(order)[parents]), places[order]
+
+
+def _neighbours(points: Floats, owner: Ints, asking: Ints, parts: Ints) -> Iterator[Floats]:
+    """Rows of a sample, the nearest part in each quarter of `parts`, and the gap. A sample's own quarter is quartered
+    again, so that it sees past its own part."""
+    for quarter in filter(len, np.array_split(parts, 4)):
+        own, within = np.flatnonzero(np.isin(owner, quarter)), np.isin(owner[asking], quarter)
+        gap, nearest = KDTree(points[own]).query(points[asking[~within]])
+        yield np.c_[asking[~within], owner[own[nearest]], gap]
+        if len(quarter) > 1:
+            yield from _neighbours(points, owner, asking[within], quarter)
 
 
 def _touch(part: Part, other: Part, reach: float) -> bool:
