@@ -123,7 +123,7 @@ def assemble_pair(s: Skeleton, a: int, b: int, bones: Bones) -> None:
 
 
 @wp.func(inline=False)
-def reading_of(s: Skeleton, index: int, bones: Bones, nodes: Nodes) -> Reading:
+def reading_of(s: wp.ref[Skeleton], index: int, bones: wp.ref[Bones], nodes: wp.ref[Nodes]) -> Reading:
     row = bones.rows[s.first_row + index]
     turn = wp.identity(3, dtype=wp.float64)
     centre = -centre_of(nodes, s.island)
@@ -134,7 +134,7 @@ def reading_of(s: Skeleton, index: int, bones: Bones, nodes: Nodes) -> Reading:
 
 
 @wp.func(inline=False)
-def choose_rows(s: Skeleton, ending: bool, bones: Bones, nodes: Nodes) -> bool:
+def choose_rows(s: wp.ref[Skeleton], ending: bool, bones: wp.ref[Bones], nodes: wp.ref[Nodes]) -> bool:
     """Decide which rows are active, and factor G for them if that is news."""
     changed = not ending
     for i in range(s.rows):
@@ -154,7 +154,7 @@ def choose_rows(s: Skeleton, ending: bool, bones: Bones, nodes: Nodes) -> bool:
 
 
 @wp.func(inline=False)
-def resist(s: Skeleton, bones: Bones) -> None:
+def resist(s: wp.ref[Skeleton], bones: wp.ref[Bones]) -> None:
     """From L^-1 wrench in `twist` and the rows' misses in `force`, to the twist and the multipliers."""
     size = 6 * s.bones
     forward(bones.store, s.active_factor, s.rows, s.force, 0)
@@ -166,7 +166,7 @@ def resist(s: Skeleton, bones: Bones) -> None:
 
 
 @wp.func(inline=False)
-def close_joints(s: Skeleton, bones: Bones, nodes: Nodes) -> None:
+def close_joints(s: wp.ref[Skeleton], bones: wp.ref[Bones], nodes: wp.ref[Nodes]) -> None:
     """Newton's method, with the rows' gradients as they were when the matrices were made."""
     steps = int(0)
     while steps < CLOSING_STEPS and s.rows > 0:

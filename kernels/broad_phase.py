@@ -29,7 +29,7 @@ class Boxes:
     neighbours: wp.array[wp.vec2i]  # its range of pairs
 
 
-@wp.func
+@wp.func(inline=True)
 def look_ahead(move: wp.vec3, contacts: Contacts) -> wp.vec3:
     return move * (1.1 / contacts.closing)
 
@@ -39,7 +39,7 @@ def overlapping(low: wp.vec3, high: wp.vec3, other_low: wp.vec3, other_high: wp.
     return wp.max(wp.max(low - other_high, other_low - high)) <= 0.0
 
 
-@wp.func
+@wp.func(inline=True)
 def make_pair(a: int, b: int, parts: Parts, proxies: Proxies) -> Pair:
     compliance = wp.vec2()
     if a != b and a < parts.compliance.shape[0]:
@@ -103,7 +103,7 @@ def balls_meet(a: wp.vec4, b: wp.vec4) -> bool:
     return wp.length_sq(xyz(a - b)) <= (a[3] + b[3]) * (a[3] + b[3])
 
 
-@wp.func
+@wp.func(inline=True)
 def could_touch(a: int, b: int, parts: Parts, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> bool:
     if wp.min(a, b) >= parts.compliance.shape[0]:
         return False

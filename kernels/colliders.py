@@ -61,7 +61,7 @@ def signed_distance(shape: Shape, point: wp.vec3d) -> tuple[float, wp.vec3]:
     return distance - shape.radius, normal * shape.axes
 
 
-@wp.func
+@wp.func(inline=True)
 def surface_move(shapes: Shapes, index: int, point: wp.vec3d) -> wp.vec3:
     return shapes.shift[index] + shapes.turn[index] * wp.vec3(point - shapes.now[index].centre)
 
@@ -109,7 +109,13 @@ def find_near(proxies: Proxies, boxes: Boxes, contacts: Contacts, shapes: Shapes
 
 @wp.func(inline=False)
 def try_contact(
-    contact: Contact, owner: int, index: int, shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contacts
+    contact: Contact,
+    owner: int,
+    index: int,
+    shapes: wp.ref[Shapes],
+    proxies: wp.ref[Proxies],
+    pairs: wp.ref[Pairs],
+    contacts: wp.ref[Contacts],
 ) -> None:
     """Follow a point's path until it meets or passes the shape; the tangent plane there is its half-space.
 

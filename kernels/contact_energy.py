@@ -18,12 +18,12 @@ wp.set_module_options(MODULE_OPTIONS)
 STARTS_TANGLED, TANGLED, UNTANGLED = 0.75, 1.5, 0.15  # cells of overlap at which a tangle begins and ends
 
 
-@wp.func
+@wp.func(inline=True)
 def listed(contacts: Contacts) -> int:
     return wp.min(contacts.count[0], contacts.contact.shape[0])
 
 
-@wp.func
+@wp.func(inline=True)
 def depth_and_shear(contact: Contact, stuck: wp.vec3, proxies: Proxies) -> tuple[float, wp.vec3]:
     move = relative(contact, proxies.move, proxies.turn)
     offset = stuck + move
@@ -38,7 +38,7 @@ def held_share(shear: wp.vec3, limit: float) -> float:
     return wp.where(slip < limit, 1.0, limit / wp.max(slip, 1.0e-30))
 
 
-@wp.func
+@wp.func(inline=True)
 def arm_of(contact: Contact, side: float, proxies: Proxies) -> wp.vec3:
     """Where the side with weights of that sign is now, from its part's centre."""
     arm = wp.where(side > 0.0, contact.arm, contact.other_arm)

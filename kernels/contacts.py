@@ -84,7 +84,7 @@ def margin_for(spacing: float, speed: float) -> float:
     return MARGIN * spacing + wp.min(0.5 * speed, spacing)
 
 
-@wp.func
+@wp.func(inline=True)
 def recall(contacts: Contacts, owner: int, key: int, normal: wp.vec3) -> int:
     """The owner's grip from the last step on the same side of the same thing, or -1."""
     index = contacts.last_first[owner]
@@ -95,7 +95,7 @@ def recall(contacts: Contacts, owner: int, key: int, normal: wp.vec3) -> int:
     return index
 
 
-@wp.func
+@wp.func(inline=True)
 def blend(contact: Contact, values: wp.array[wp.vec3]) -> wp.vec3:
     total = wp.vec3()
     for k in range(4):
@@ -103,7 +103,7 @@ def blend(contact: Contact, values: wp.array[wp.vec3]) -> wp.vec3:
     return total
 
 
-@wp.func
+@wp.func(inline=True)
 def relative(contact: Contact, moves: wp.array[wp.vec3], turns: wp.array[wp.vec3]) -> wp.vec3:
     move = blend(contact, moves)
     if contact.rolls != 0:
@@ -118,9 +118,9 @@ def enter(
     key: int,
     other: Traits,
     surface_move: wp.vec3,
-    proxies: Proxies,
-    pairs: Pairs,
-    contacts: Contacts,
+    proxies: wp.ref[Proxies],
+    pairs: wp.ref[Pairs],
+    contacts: wp.ref[Contacts],
 ) -> None:
     """List a contact whose points, weights, normal, distance and pair are set; `friction` is a factor so far."""
     compliance = float(0.0)

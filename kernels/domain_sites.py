@@ -49,7 +49,7 @@ class Drive:
 
 
 @wp.func(inline=False)
-def locate(site: Site, basis: wp.array[wp.vec4], reduced: Reduced) -> tuple[wp.vec3d, wp.vec3d]:
+def locate(site: Site, basis: wp.array[wp.vec4], reduced: wp.ref[Reduced]) -> tuple[wp.vec3d, wp.vec3d]:
     """Its place and velocity in the trial motion."""
     domain = reduced.domains[site.domain]
     pose = reduced.trial.pose[site.domain]
@@ -62,7 +62,7 @@ def locate(site: Site, basis: wp.array[wp.vec4], reduced: Reduced) -> tuple[wp.v
 
 
 @wp.func(inline=False)
-def linearise(site: Site, place: wp.vec3d, basis: wp.array[wp.vec4], reduced: Reduced) -> None:
+def linearise(site: Site, place: wp.vec3d, basis: wp.array[wp.vec4], reduced: wp.ref[Reduced]) -> None:
     domain = reduced.domains[site.domain]
     pose = reduced.trial.pose[site.domain]
     size = domain.modes + 6
@@ -79,7 +79,7 @@ def linearise(site: Site, place: wp.vec3d, basis: wp.array[wp.vec4], reduced: Re
 
 
 @wp.func(inline=False)
-def push(site: Site, force: wp.vec3d, reduced: Reduced) -> None:
+def push(site: Site, force: wp.vec3d, reduced: wp.ref[Reduced]) -> None:
     size = reduced.domains[site.domain].modes + 6
     for k in range(size):
         load = wp.float64(0.0)

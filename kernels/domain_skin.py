@@ -151,7 +151,7 @@ def bound(frames: Frames, blend: Blend, spheres: wp.array[wp.vec4]) -> None:
 def inner_move(store: wp.array[wp.float64], vector: int, count: int, basis: wp.array[wp.vec4], row: int) -> wp.vec4: ...
 
 
-@wp.func
+@wp.func(inline=True)
 def move_of(reduced: Reduced, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3) -> wp.vec3:
     """Under the solution."""
     vector = reduced.domains[own.domain].vector
@@ -161,7 +161,7 @@ def move_of(reduced: Reduced, frames: Frames, basis: wp.array[wp.vec4], own: Inf
     return own.weight * (wp.vec3(vector_at(reduced.store, vector + count)) + wp.cross(turn, arm) + xyz(inner))
 
 
-@wp.func
+@wp.func(inline=True)
 def add_load(
     reduced: Reduced, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3, force: wp.vec3
 ) -> None:

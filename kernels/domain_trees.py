@@ -113,7 +113,7 @@ def lump_place(subtree: Subtree) -> wp.vec3d:
     return wp.where(subtree.lumping == AT_CENTRE, subtree.moment / subtree.mass, wp.vec3d())
 
 
-@wp.func
+@wp.func(inline=True)
 def handed_inertia(child: int, family: Family, reduced: Reduced) -> wp.spatial_matrixd:
     count = reduced.domains[child].modes
     corner = reduced.domains[child].matrix + count * (count + 7)

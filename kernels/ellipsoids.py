@@ -39,7 +39,13 @@ def meeting_share(offset: wp.vec3, path: wp.vec3, reach: float) -> float:
 
 @wp.func(inline=False)
 def try_ellipsoid(
-    own: int, other: int, index: int, margin: float, proxies: Proxies, pairs: Pairs, contacts: Contacts
+    own: int,
+    other: int,
+    index: int,
+    margin: float,
+    proxies: wp.ref[Proxies],
+    pairs: wp.ref[Pairs],
+    contacts: wp.ref[Contacts],
 ) -> None:
     pair = pairs.pair[index]
     reach = proxies.reach[own] + proxies.reach[other]
@@ -84,7 +90,7 @@ def rounding_map(shape: wp.mat33) -> wp.mat33:
 @wp.func(inline=False)
 def try_faces(
     own: int, index: int, low: wp.vec3, high: wp.vec3, margin: float,
-    surfaces: Surfaces, proxies: Proxies, pairs: Pairs, contacts: Contacts,
+    surfaces: wp.ref[Surfaces], proxies: wp.ref[Proxies], pairs: wp.ref[Pairs], contacts: wp.ref[Contacts],
 ) -> None:  # fmt: skip
     """The nearest face in each of a few directions."""
     part = pairs.pair[index].b

@@ -10,6 +10,15 @@ import warp as wp
 LANES = 16
 
 
+def padded_count(elements: int) -> int:
+    return -(-elements // LANES) * LANES
+
+
+def lane_threads(elements: int) -> int:
+    """Of a launch over whole blocks, on the current device."""
+    return padded_count(elements) // (LANES if wp.get_device().is_cpu else 1)
+
+
 @wp.func_native(f"""
 #if defined(__CUDA_ARCH__)
     return 1;
@@ -51,6 +60,25 @@ def fetch(values: wp.array[wp.vec4], index: int) -> wp.vec4:
 
 @wp.func_native("values.data[index] = value;")
 def put(values: wp.array[wp.vec4], index: int, value: wp.vec4) -> None: ...
+
+
+@wp.func_native("wp::atomic_add(values.data + index, value);")
+def accumulate(values: wp.array[wp.vec4], index: int, value: wp.vec4) -> None:
+    """`wp.atomic_add` for a contiguous array."""
+
+
+@wp.func(inline=True)
+def load_vector(blocks: wp.array[float], slot: wp.int64, row: int) -> wp.vec4:
+    """Four rows from `row` on."""
+    return wp.vec4(
+        load(blocks, slot, row), load(blocks, slot, row + 1), load(blocks, slot, row + 2), load(blocks, slot, row + 3)
+    )
+
+
+@wp.func(inline=True)
+def store_vector(blocks: wp.array[float], slot: wp.int64, row: int, vector: wp.vec4) -> None:
+    for i in range(4):
+        store(blocks, slot, row + i, vector[i])
 
 
 @wp.func(inline=True)

@@ -50,7 +50,7 @@ class Sweep:
     tangled: bool
 
 
-@wp.func
+@wp.func(inline=True)
 def swept_box(
     point: int, shift: wp.vec3, frame_move: wp.vec3, proxies: Proxies, contacts: Contacts
 ) -> tuple[wp.vec3, wp.vec3]:
@@ -85,7 +85,7 @@ def bound_ridges(proxies: Proxies, boxes: Boxes, contacts: Contacts, surfaces: S
     set_box(surfaces.ridge_tree, surfaces.ridge_tree.leaf[wp.tid()], wp.min(low, other_low), wp.max(high, other_high))
 
 
-@wp.func
+@wp.func(inline=True)
 def sweep_of(pair: Pair, point: int, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> Sweep:
     sweep = Sweep()
     sweep.pair = pair
@@ -96,7 +96,7 @@ def sweep_of(pair: Pair, point: int, proxies: Proxies, boxes: Boxes, contacts: C
     return sweep
 
 
-@wp.func
+@wp.func(inline=True)
 def apart_at_rest(a: int, b: int, surfaces: Surfaces, proxies: Proxies) -> bool:
     """Whether two points of one part may collide. The two sides of a limb may not, or it could never turn back out."""
     across = wp.normalize(proxies.rest[b] - proxies.rest[a])
@@ -104,7 +104,7 @@ def apart_at_rest(a: int, b: int, surfaces: Surfaces, proxies: Proxies) -> bool:
     return a != b and facing > -BACK_TO_BACK
 
 
-@wp.func
+@wp.func(inline=True)
 def sticks_out(point: int, direction: wp.vec3, surfaces: Surfaces, proxies: Proxies) -> bool:
     """Otherwise a point of a floor would catch the front of whatever slides over it, however little that sinks in."""
     most = float(-1.0)
@@ -132,7 +132,7 @@ def on_face(point: int, triangle: wp.vec3i, weights: wp.vec3, pair: int) -> Cont
     return contact
 
 
-@wp.func
+@wp.func(inline=True)
 def untangle(
     point: int, index: int, surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts
 ) -> None:
@@ -171,7 +171,7 @@ def untangle(
         enter(contact, point, pair.b, proxies.traits[pair.b], wp.vec3(), proxies, pairs, contacts)
 
 
-@wp.func
+@wp.func(inline=True)
 def faces_of_part(
     point: int, index: int, sweep: Sweep, low: wp.vec3, high: wp.vec3,
     surfaces: Surfaces, proxies: Proxies, pairs: Pairs, contacts: Contacts,
@@ -290,7 +290,7 @@ def test_points(surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs
                 faces_of_part(point, index, sweep, low - margin, high + margin, surfaces, proxies, pairs, contacts)
 
 
-@wp.func
+@wp.func(inline=True)
 def leads(ridge: wp.vec4i, direction: wp.vec3, proxies: Proxies) -> float:
     """Negative if the ridge is further along `direction` than the faces beside it: the greater sine of their slopes."""
     start = proxies.position[ridge[0]]
@@ -302,7 +302,7 @@ def leads(ridge: wp.vec4i, direction: wp.vec3, proxies: Proxies) -> float:
     return most
 
 
-@wp.func
+@wp.func(inline=True)
 def try_ridges(
     own: int,
     other: int,

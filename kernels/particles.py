@@ -9,11 +9,30 @@ import warp as wp
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.integration import Nodes, Scheme, centre_of
 from warpsim.kernels.keyframes import Tracks, carry
-from warpsim.kernels.lanes import fetch, padded, put, xyz
+from warpsim.kernels.lanes import (
+    accumulate,
+    element_slot,
+    fetch,
+    lane_slot,
+    lanes_per_thread,
+    load,
+    load_symmetric,
+    load_vector,
+    padded,
+    put,
+    store,
+    store_symmetric,
+    store_vector,
+    xyz,
+)
 from warpsim.kernels.objective import Iterate
 from warpsim.kernels.proxies import TOUCHED_DIRECTIONS, Proxies, deliver, wanted
 
 wp.set_module_options(MODULE_OPTIONS)
+
+FASTEST_TURN = 0.5  # radians a step; a few iterations cannot bring back a particle that has coasted further
+MODEL_ROWS = 16  # of a bond during a step: its two arms, its rest bend, its stiffness, its bending (6)
+WORK_ROWS = 12  # its span and its ends' quaternions, overwritten by its force with its energy, and their torques
 
 
 @wp.struct
@@ -69,10 +88,13 @@ class Particles:
     spin: wp.array[Spin]
     coast: wp.array[wp.vec3]
     coasted: wp.array[wp.quat]
-    trial: wp.array[wp.quat]
+    trial: wp.array[wp.vec4]  # quaternions
     torque: wp.array[wp.vec4]
     bonds: wp.array[Bond]
     strains: wp.array[Strain]
+    ends: wp.array[wp.vec2i]  # of the bonds again, where they are quick to read
+    model: wp.array[float]
+    work: wp.array[float]
     ties: wp.array[Tie]
     goals: wp.array[wp.vec3]  # of the ties
 
@@ -80,6 +102,11 @@ class Particles:
 @wp.func(inline=True)
 def vector_part(q: wp.quat) -> wp.vec3:
     return wp.vec3(q[0], q[1], q[2])
+
+
+@wp.func(inline=True)
+def as_quaternion(q: wp.vec4) -> wp.quat:
+    return wp.quat(q[0], q[1], q[2], q[3])
 
 
 @wp.func(inline=True)
@@ -100,7 +127,8 @@ def rotated(q: wp.quat, tensor: wp.mat33) -> wp.mat33:
 
 @wp.func(inline=True)
 def between(a: wp.quat, b: wp.quat) -> wp.quat:
-    return (wp.quat_inverse(a) * b) * wp.sign(wp.dot(a, b))
+    """Its sign follows the motion. The shorter way round would make viscous energy jump at half a turn."""
+    return wp.quat_inverse(a) * b
 
 
 @wp.kernel
@@ -115,10 +143,12 @@ def predict(scheme: Scheme, particles: Particles, iterate: Iterate) -> None:
     momentum = spin.momentum + blend * (spin.momentum - spin.last_momentum)
     size = wp.trace(inertia)
     free = wp.inverse(inertia / size) * (momentum * (h / size))
-    particles.coast[i] = blend * spin.last_turn + free
-    particles.coasted[i] = exponential(blend * spin.last_turn + free) * spin.orientation
+    coast = blend * spin.last_turn + free
+    brake = FASTEST_TURN / wp.max(wp.length(coast), FASTEST_TURN)
+    particles.coast[i] = brake * coast
+    particles.coasted[i] = exponential(brake * coast) * spin.orientation
     iterate.turning[node] = inertia / (h * h)
-    put(iterate.drift, node, padded(-free, 0.0))
+    put(iterate.drift, node, padded(-brake * free, 0.0))
     put(iterate.target, node, wp.vec4())
     put(iterate.delta, node, wp.vec4())
 
@@ -135,27 +165,65 @@ def aim_ties(tracks: Tracks, time: wp.array[wp.float64], nodes: Nodes, particles
 @wp.kernel
 def try_turns(delta: wp.array[wp.vec4], particles: Particles) -> None:
     i = wp.tid()
-    particles.trial[i] = turned_by(xyz(fetch(delta, particles.spin.shape[0] + i)), particles.coasted[i])
+    trial = turned_by(xyz(fetch(delta, particles.spin.shape[0] + i)), particles.coasted[i])
+    put(particles.trial, i, padded(vector_part(trial), trial[3]))
     put(particles.torque, i, wp.vec4())
 
 
 @wp.kernel
-def add_bonds(particles: Particles, position: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+def gather_bonds(particles: Particles, position: wp.array[wp.vec4]) -> None:
+    ends = particles.ends[wp.tid()]
+    at = element_slot(wp.tid(), WORK_ROWS)
+    store_vector(particles.work, at, 0, fetch(position, ends[1]) - fetch(position, ends[0]))
+    store_vector(particles.work, at, 4, fetch(particles.trial, ends[0]))
+    store_vector(particles.work, at, 8, fetch(particles.trial, ends[1]))
+
+
+@wp.kernel
+def evaluate_bonds(model: wp.array[float], work: wp.array[float]) -> None:
+    thread = wp.tid()
+    lane = int(0)
+    while lane < lanes_per_thread():
+        at = lane_slot(thread, lane, MODEL_ROWS)
+        out = lane_slot(thread, lane, WORK_ROWS)
+        own = as_quaternion(load_vector(work, out, 4))
+        other = as_quaternion(load_vector(work, out, 8))
+        arm_a = wp.quat_rotate(own, xyz(load_vector(model, at, 0)))
+        arm_b = wp.quat_rotate(other, xyz(load_vector(model, at, 3)))
+        gap = xyz(load_vector(work, out, 0)) + arm_b - arm_a
+        force = load(model, at, 9) * gap
+        relative = between(own, other)
+        bend = vector_part(relative) - xyz(load_vector(model, at, 6))
+        moment = 2.0 * (load_symmetric(model, at, 10) * bend)
+        torque = wp.quat_rotate(own, relative[3] * moment + wp.cross(vector_part(relative), moment))
+        store_vector(work, out, 0, padded(force, 0.5 * wp.dot(force, gap) + wp.dot(moment, bend)))
+        store_vector(work, out, 4, padded(torque + wp.cross(arm_a, force), 0.0))
+        store_vector(work, out, 8, padded(torque + wp.cross(arm_b, force), 0.0))
+        lane += 1
+
+
+@wp.kernel
+def scatter_bonds(particles: Particles, gradient: wp.array[wp.vec4]) -> None:
+    ends = particles.ends[wp.tid()]
+    at = element_slot(wp.tid(), WORK_ROWS)
+    force = load_vector(particles.work, at, 0)
+    accumulate(gradient, ends[0], padded(-xyz(force), force[3]))
+    accumulate(gradient, ends[1], padded(xyz(force), 0.0))
+    accumulate(particles.torque, ends[0], -load_vector(particles.work, at, 4))
+    accumulate(particles.torque, ends[1], load_vector(particles.work, at, 8))
+
+
+@wp.kernel
+def lay_out_bonds(particles: Particles) -> None:
     bond = particles.bonds[wp.tid()]
-    own = particles.trial[bond.a]
-    other = particles.trial[bond.b]
-    arm_a = wp.quat_rotate(own, bond.arm_a + particles.strains[wp.tid()].rest_gap)
-    arm_b = wp.quat_rotate(other, bond.arm_b)
-    gap = xyz(fetch(position, bond.b) - fetch(position, bond.a)) + arm_b - arm_a
-    force = bond.stiffness * gap
-    relative = between(own, other)
-    bend = vector_part(relative) - particles.strains[wp.tid()].rest_bend
-    moment = 2.0 * (bond.bending * bend)
-    torque = wp.quat_rotate(own, relative[3] * moment + wp.cross(vector_part(relative), moment))
-    wp.atomic_add(gradient, bond.a, padded(-force, 0.5 * wp.dot(force, gap) + wp.dot(moment, bend)))
-    wp.atomic_add(gradient, bond.b, padded(force, 0.0))
-    wp.atomic_sub(particles.torque, bond.a, padded(torque + wp.cross(arm_a, force), 0.0))
-    wp.atomic_add(particles.torque, bond.b, padded(torque + wp.cross(arm_b, force), 0.0))
+    strain = particles.strains[wp.tid()]
+    at = element_slot(wp.tid(), MODEL_ROWS)
+    for k in range(3):
+        store(particles.model, at, k, bond.arm_a[k] + strain.rest_gap[k])
+        store(particles.model, at, 3 + k, bond.arm_b[k])
+        store(particles.model, at, 6 + k, strain.rest_bend[k])
+    store(particles.model, at, 9, bond.stiffness)
+    store_symmetric(particles.model, at, 10, bond.bending)
 
 
 @wp.kernel
@@ -163,11 +231,11 @@ def add_ties(particles: Particles, position: wp.array[wp.vec4], gradient: wp.arr
     tie = particles.ties[wp.tid()]
     miss = wp.vec3()
     for k in range(4):
-        arm = wp.quat_rotate(particles.trial[tie.particles[k]], xyz(tie.arms[k]))
+        arm = wp.quat_rotate(as_quaternion(particles.trial[tie.particles[k]]), xyz(tie.arms[k]))
         miss += tie.weights[k] * (tie.moves * xyz(position[tie.particles[k]]) + arm - particles.goals[wp.tid()])
     for k in range(4):
         force = tie.weights[k] * tie.stiffness * miss
-        arm = wp.quat_rotate(particles.trial[tie.particles[k]], xyz(tie.arms[k]))
+        arm = wp.quat_rotate(as_quaternion(particles.trial[tie.particles[k]]), xyz(tie.arms[k]))
         wp.atomic_add(gradient, tie.particles[k], padded(tie.moves * force, 0.5 * wp.dot(force, miss)))
         wp.atomic_add(particles.torque, tie.particles[k], padded(wp.cross(arm, force), 0.0))
 

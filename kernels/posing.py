@@ -96,7 +96,7 @@ def between_keys(animation: Animation, channel: Channel, time: wp.float64, is_ro
 
 
 @wp.func(inline=False)
-def sample(animation: Animation, index: int, time: wp.float64, is_rotation: bool) -> wp.vec4d:
+def sample(animation: wp.ref[Animation], index: int, time: wp.float64, is_rotation: bool) -> wp.vec4d:
     channel = animation.channels[index]
     if channel.period == wp.float64(0.0):
         return between_keys(animation, channel, time, is_rotation)

@@ -58,12 +58,12 @@ def furthest(shape: wp.mat33, direction: wp.vec3) -> wp.vec3:
     return stretched / wp.sqrt(wp.max(wp.dot(direction, stretched), 1.0e-36))
 
 
-@wp.func
+@wp.func(inline=True)
 def wanted(proxies: Proxies, point: int, aim: int) -> bool:
     return aim == ALL_MOVES or proxies.touched[point] != 0
 
 
-@wp.func
+@wp.func(inline=True)
 def deliver(proxies: Proxies, point: int, aim: int, move: wp.vec3) -> None:
     if aim == TOUCHED_DIRECTIONS:
         proxies.direction[point] = move

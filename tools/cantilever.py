@@ -140,7 +140,7 @@ SETTINGS = {
         "MuJoCo": [("Euler", 60), ("Euler", 66), ("discrete", 16)],
         "Newton": [(100, 2), (100, 3)],
     },
-    "fine": {"warpsim": [(2, 2), (2, 3), (2, 4), (3, 3), (2, 10)], "MuJoCo": [("Euler", 124), ("Euler", 136)]},
+    "fine": {"warpsim": [(2, 2), (2, 3), (2, 4), (3, 3), (2, 10)], "MuJoCo": [("Euler", 120), ("Euler", 122)]},
 }
 
 

@@ -4,8 +4,10 @@ nonlinear run, as a share of its size. An argument names another rig.
 
 import argparse
 import time
+from timeit import repeat
 
 import numpy as np
+import warp as wp
 from measuring import DEVICE, figure, peak_megabytes, run_benchmark, verdict
 
 import warpsim
@@ -27,6 +29,13 @@ def play(source: str, overrides: dict) -> tuple[float, float, np.ndarray]:
             frames.append(world.positions(name))
         best = min(best, seconds)
     return setup, best / world.time, np.array(frames)
+
+
+def dynamics_seconds(source: str, overrides: dict) -> float:
+    """Without contact, and without moving the visible vertices."""
+    world = warpsim.World(warpsim.load_scene(source, overrides | {"collider": []}), device=DEVICE)
+    with wp.ScopedDevice(world.device):
+        return min(repeat(lambda: (world._replay_substep(), wp.synchronize()), number=120, repeat=3))
 
 
 def main() -> None:
@@ -51,6 +60,11 @@ def main() -> None:
         error = f", error {distance.mean():.2%}, at most {distance.max():.1%}" * (kind != "nonlinear")
         figure(f"raw, {kind}", f"{cost:.2f} s a second{error}")
     verdict("nonlinear time over blended", runs["nonlinear"][1] / runs["blended"][1], "×", least=10)
+    full, blended = (
+        dynamics_seconds(arguments.source, raw | {"body.0.lattice.elasticity": kind})
+        for kind in ("nonlinear", "blended")
+    )
+    figure("the same without contact and skinning, which they share", f"{full / blended:.1f}×")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def against_the_mesh() -> None:
     few, many = (dropped(mesh, "modal")[0] for mesh in meshes)
     name = f"step with {len(meshes[1].points):,} vertices over that with {len(meshes[0].points):,}"
     verdict(name, many / few, "×", most=1.2)
-    mesh, keys = (warpsim.load_asset(sys.argv[1]), {}) if sys.argv[1:] else (meshes[0], {"resolution": 36})
+    mesh, keys = (warpsim.load_asset(sys.argv[1]), {}) if sys.argv[1:] else (meshes[0], {"resolution": 40})
     (reduced, world), (full, exact) = (dropped(mesh, method, **keys) for method in ("modal", "projective"))
     error = np.linalg.norm(world.positions("body") - exact.positions("body"), axis=1).mean()
     figure(f"{exact.bodies['body'].elements:,} tetrahedra", f"{1e3 * reduced:.2f} ms a frame, error {error:.1%}")

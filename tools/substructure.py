@@ -23,7 +23,7 @@ sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 from oracles.stvk import StVK
 
 BRANCHES = 41
-FRAMES, SIDEWAYS = 60, np.array([22.0, 0.0, 0.0])  # m/s^2
+FRAMES, SIDEWAYS = 60, np.array([42.0, 0.0, 0.0])  # m/s^2
 
 
 def oak_cost(domains: int) -> dict:

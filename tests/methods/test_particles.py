@@ -114,6 +114,25 @@ def test_density_does_not_change_free_rotation():
     assert heavy[-1] == pytest.approx((heavy[0] - [0.5, 0, 0]) * [-1, -1, 1] + [0.5, 0, 0], abs=5e-3)
 
 
+def test_a_body_spun_faster_than_a_step_can_follow_is_braked():
+    body = block((0.4, 0.3, 0.2), (6, 5, 4), particles=20, young=1e6, angular_velocity=(100, 300, 0))
+    world = world_of(body, gravity=WEIGHTLESS, solver=Solver(iterations=2))
+    start = world.measure().energy
+    world.step(60)
+    assert world.measure().energy < start
+    assert shape_error(body.mesh.points, world.positions("block")) < 0.1
+
+
+def test_a_tube_of_cloth_collapses():
+    height, angle = np.mgrid[0:0.7:15j, 0 : 2 * np.pi : 25j].reshape(2, -1)
+    points = np.c_[0.2 * np.cos(angle), height + 0.1, 0.1 * np.sin(angle)]
+    corner = np.arange(15 * 25).reshape(15, 25)[:-1, :-1].reshape(-1, 1)
+    mesh = warpsim.Asset.from_surface(points, corner + np.array([0, 25, 26, 1]))
+    world = world_of(Body(name="tube", mesh=mesh, particles=150, sheet=True), collider=[Plane()])
+    world.step(120)
+    assert world.positions("tube")[:, 1].max() < 0.35
+
+
 def test_it_stays_bent_only_past_its_yield_strain():
     def left(yield_strain):
         body = block((0.4, 0.3, 0.2), (5, 4, 3), particles=12, squash=(0.7, 1, 1), yield_strain=yield_strain)

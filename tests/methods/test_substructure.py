@@ -17,6 +17,7 @@ from oracles.stvk import StVK
 from warpsim import Asset, Body, Domain, InputError, Material, Pin
 from warpsim.kernels import domain_dynamics, polar
 from warpsim.methods.substructure import body as preparation
+from warpsim.scenes.plants import oak
 
 wp.set_module_options({"enable_backward": False})
 ROOTED = [Pin(box=[[-1, -1, -1], [1, 1e-6, 1]])]
@@ -223,6 +224,12 @@ def test_a_bare_tree_is_rooted_and_sways_in_the_wind(folder):
     points = trajectory(warpsim.World(warpsim.load_scene("tree.obj", {"body.*.method": "substructure"})), 60)
     moves = np.linalg.norm(points - points[0], axis=2).max(axis=0)
     assert moves[points[0, :, 1] == 0].max() < 1e-6 and 0.005 < moves[points[0, :, 1] == 1].min() < 0.3
+
+
+def test_every_leaf_of_a_large_tree_finds_its_twig(caplog):
+    scene = warpsim.load_scene("oak")
+    warpsim.World(scene.model_copy(update={"body": (scene.body[0].model_copy(update={"mesh": oak(400)}),)}))
+    assert "nothing" not in caplog.text
 
 
 def test_faults_of_the_domains_are_repaired_or_refused_by_name(caplog):

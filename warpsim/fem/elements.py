@@ -7,23 +7,22 @@ from warpsim.arrays import Floats, Ints
 from warpsim.device import upload
 from warpsim.fem.operators import inverse_rest_edges
 from warpsim.kernels import elasticity as kernels
-from warpsim.kernels.lanes import LANES
+from warpsim.kernels.lanes import LANES, lane_threads, padded_count
 
 
 class Elements:
     def __init__(self, nodes: Floats, tets: Ints, coefficients: Floats, rest_volume: Floats) -> None:
         """`coefficients` are a, b, c, d, p and q of kernels.elasticity."""
         self._count = len(tets)
-        blocks = -(-self._count // LANES)
-        self._threads = blocks if wp.get_device().is_cpu else blocks * LANES
+        self._threads, room = lane_threads(self._count), padded_count(self._count)
         self._tets = upload(tets, wp.vec4i)
-        rows = np.zeros((blocks * LANES, kernels.MODEL_ROWS))
+        rows = np.zeros((room, kernels.MODEL_ROWS))
         rows[: self._count, :9] = inverse_rest_edges(nodes, tets).reshape(-1, 9)
         rows[: self._count, 9:] = coefficients
-        self._model = upload(rows.reshape(blocks, LANES, kernels.MODEL_ROWS).mT.ravel(), float)
-        self._work = wp.zeros(blocks * LANES * kernels.WORK_ROWS, float)
+        self._model = upload(rows.reshape(-1, LANES, kernels.MODEL_ROWS).mT.ravel(), float)
+        self._work = wp.zeros(room * kernels.WORK_ROWS, float)
         self._rest_volume = upload(rest_volume, float)
-        self.strain = wp.zeros(blocks * LANES * kernels.STRAIN_ROWS, float)
+        self.strain = wp.zeros(room * kernels.STRAIN_ROWS, float)
 
     def add_gradient(self, position: wp.array, gradient: wp.array, viscous: bool = True) -> None:
         """The fourth components of `gradient` gain the energy."""

@@ -21,7 +21,8 @@ from warpsim.scene.placement import PlacedBody
 
 TIES_PER_PARTICLE = 12
 TIE_STIFFNESS = 8.0  # of all ties on a particle, over that of its bonds
-LIMP_STRETCH = 0.01  # of a sheet or a rope under its own weight, by default
+# By default, under its own weight. Folds between few particles need stretch: a stiffer shirt would stand upright.
+LIMP_STRETCH = {"sheet": 0.1, "curve": 0.01}
 THINNEST = 0.15  # of a sheet's ellipsoid for contact, in spacings
 COVER = 1.15  # a sheet's ellipsoids are widened so that they leave no holes
 
@@ -68,7 +69,7 @@ def prepare_body(body: PlacedBody, gravity: float) -> Prepared:
         if grains.form == "solid" or given.frequency:
             young = ((given.frequency or shape_keeping_frequency(body.size, gravity)) / lowest) ** 2 if lowest else 1e6
         else:
-            young = given.density * (gravity or 9.81) * body.size / LIMP_STRETCH
+            young = given.density * (gravity or 9.81) * body.size / LIMP_STRETCH[grains.form]
         graph = replace(
             graph,
             bonds=replace(graph.bonds, stiffness=young * graph.bonds.stiffness, bending=young * graph.bonds.bending),

@@ -12,6 +12,7 @@ from warpsim.arrays import Floats, offsets, totals
 from warpsim.contact.surface import Exposed
 from warpsim.kernels import particles as kernels
 from warpsim.kernels.chunks import POINT, TURN
+from warpsim.kernels.lanes import lane_threads
 from warpsim.linalg.choice import linear_solver
 from warpsim.methods.particles.body import tie_tensors
 from warpsim.methods.particles.packing import Packed
@@ -104,12 +105,15 @@ class Particles:
         wp.launch(
             kernels.aim_ties, len(particles.ties), [self._tracks, self._stepping.time, self._masses.nodes, particles]
         )
+        wp.launch(kernels.lay_out_bonds, len(particles.bonds), [particles])
         self._response.linearise(self._iterate.turning)
 
     def _add_gradient(self) -> None:
         particles, iterate = self._particles, self._iterate
         wp.launch(kernels.try_turns, self._count, [iterate.delta, particles])
-        wp.launch(kernels.add_bonds, len(particles.bonds), [particles, iterate.position, iterate.gradient])
+        wp.launch(kernels.gather_bonds, len(particles.bonds), [particles, iterate.position])
+        wp.launch(kernels.evaluate_bonds, lane_threads(len(particles.bonds)), [particles.model, particles.work])
+        wp.launch(kernels.scatter_bonds, len(particles.bonds), [particles, iterate.gradient])
         wp.launch(kernels.add_ties, len(particles.ties), [particles, iterate.position, iterate.gradient])
         wp.launch(kernels.add_torques, self._count, [particles, iterate.delta, iterate.gradient])
 

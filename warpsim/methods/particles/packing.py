@@ -13,6 +13,7 @@ from warpsim.contact.surface import Piece, Surface
 from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels import particles as kernels
+from warpsim.kernels.lanes import padded_count
 from warpsim.methods.particles.body import Prepared, prepare_body
 from warpsim.methods.protocol import Stepping
 from warpsim.scene.placement import PlacedBody
@@ -99,10 +100,13 @@ class Packed:
                 last_momentum=momenta[1],
             ),
             coast=wp.zeros(count, wp.vec3),
-            **zeros(count, wp.quat, "coasted", "trial"),
-            torque=wp.zeros(count, wp.vec4),
+            coasted=wp.zeros(count, wp.quat),
+            **zeros(count, wp.vec4, "trial", "torque"),
             bonds=bonds,
             strains=wp.zeros(len(a), kernels.Strain),
+            ends=upload(self.pairs, wp.vec2i),
+            model=wp.zeros(padded_count(len(a)) * kernels.MODEL_ROWS, float),
+            work=wp.zeros(padded_count(len(a)) * kernels.WORK_ROWS, float),
             ties=self._ties(),
             goals=wp.zeros(len(self.tied), wp.vec3),
         )

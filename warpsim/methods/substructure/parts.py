@@ -216,8 +216,9 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
     reach = TOUCHING * body.size
     if loose := [i for i in np.flatnonzero(gaps > reach).tolist() if not _touch(parts[i], parts[above[i]], reach)]:
         middle = ", ".join(f"{x:.3g}" for x in parts[loose[0]].points.mean(axis=0))
+        counted = f"{len(loose)} parts touch" if loose[1:] else "a part touches"
         notice(
-            f"{body.key}: {len(loose)} parts touch nothing, such as that of '{parts[loose[0]].name}' at [{middle}]; "
+            f"{body.key}: {counted} nothing, such as that of '{parts[loose[0]].name}' at [{middle}]; "
             "each is held by the nearest"
         )
     order, parents = np.array(list(above.items())).T
