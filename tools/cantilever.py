@@ -129,9 +129,9 @@ def newton_beam(beam: Beam, substeps: int, iterations: int) -> Simulation:
 
 
 SOLVERS = {
-    "warpsim": (warpsim_beam, "{} substeps of {} iterations", None),
-    "MuJoCo": (mujoco_beam, "{}, {} substeps", 10),
-    "Newton": (newton_beam, "VBD, {} substeps of {} iterations", 60),
+    "warpsim": (warpsim_beam, "substeps {}, iterations {}", None),
+    "MuJoCo": (mujoco_beam, "{}, substeps {}", 10),
+    "Newton": (newton_beam, "VBD, substeps {}, iterations {}", 60),
 }
 # Each list holds the cheapest accurate setting that a wider search found, and cheaper neighbours that fail.
 SETTINGS = {

@@ -28,8 +28,20 @@ TITLES = {
 }
 INTRODUCTION = """# Benchmarks
 
-`python tools/figures.py` measures all of this in about half an hour, and writes this page; `--device cuda` does so on a
-GPU. It needs the `peers` extra. Memory is the host's. Times vary by a tenth or more from run to run.
+`python tools/figures.py` measures all of this in about 15 minutes, and writes this page; `--device cuda` does so on a
+GPU. It needs the `peers` extra. Memory is the host's. Times vary by up to a third from run to run.
+
+The tests validate the physics:
+
+| what | against | in `tests/` |
+|---|---|---|
+| flesh | Newton's method in float64, a pulled bar, free fall, invariance | `methods/test_projective_*.py` |
+| bones | SciPy's constrained minimiser, a pendulum's period, MuJoCo | `methods/test_bones.py` |
+| secondary motion | the nonlinear run, the full basis, a sagging column | `methods/test_lattice.py` |
+| particles | quadrature, the paper's step in NumPy, beam theory | `methods/test_particles.py` |
+| modal bodies | the mesh's momenta, Euler's equations, testing every face | `methods/test_modal.py` |
+| substructures | finite differences, unreduced St Venant-Kirchhoff | `methods/test_substructure.py` |
+| contact | Coulomb's angle and rate, momentum, stacks, thin plates | `contact/` |
 
 Measured on {machine}.
 """

@@ -1,6 +1,7 @@
 """Piglets dropped on a floor, and the `fish` with contact and skinning. A step's time is without the skinning, which
 runs only when vertices are read. The error is the mean distance from the `projective` body after 1 s, as a share of
-its size. An argument names a tetrahedral mesh to drop in place of the large piglet.
+its size. An argument names a tetrahedral mesh to drop in place of the large piglet. A single body's step is
+about a thousand small launches of the shared contact solver, which cost more than its modes.
 """
 
 import sys

@@ -1,5 +1,7 @@
 """The `crowd` with contact and skinning; the same at two counts, in pens filled equally deep; and one piglet dropped
-at each method's defaults. Its error is the mean distance from the `projective` piglet, as a share of its size.
+at each method's defaults. Its error is the mean distance from the `projective` piglet, as a share of its size, 0.2 s
+after they land; later they tumble apart. The paper's crowd ran on four cores and was skinned on a GPU. Here one core
+does it all, and the shared minimiser evaluates the energy eight to ten times in a substep of two iterations.
 """
 
 import numpy as np
@@ -29,11 +31,12 @@ def crowd_cost(each: int | None) -> dict:
 
 
 def dropped_piglet(method: str) -> tuple[float, float, np.ndarray]:
-    """Seconds a frame without skinning and with it, and the last points."""
+    """Seconds a frame without skinning and with it, and the points after 0.4 s."""
     body = warpsim.Body(mesh="builtin:piglet", method=method, position=(0, 0.2, 0))
     scene = warpsim.Scene(body=[body], collider=[warpsim.Plane()], frames=90)
-    worlds = [warpsim.World(scene, device=DEVICE) for _ in range(2)]
-    return frame_seconds(worlds[0], skinned=False), frame_seconds(worlds[1]), worlds[1].positions("piglet")
+    worlds = [warpsim.World(scene, device=DEVICE) for _ in range(3)]
+    worlds[2].step(24)
+    return frame_seconds(worlds[0], skinned=False), frame_seconds(worlds[1]), worlds[2].positions("piglet")
 
 
 def main() -> None:

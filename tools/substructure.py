@@ -88,7 +88,8 @@ def swinging_flower() -> None:
         for _ in times:
             sway.append(world.positions("flower")[head, 0].mean() - upright[0])
             world.step()
-        series(*plot, subtree, times, sway)
+        sound = np.logical_and.accumulate(np.abs(sway) < 1.5 * sway[0])
+        series(*plot, subtree, times[sound], np.array(sway)[sound])
         name, error = (
             f'error of the frequency, `subtree = "{subtree}"`',
             100 * abs(hertz(np.array(sway)) / frequency - 1),
@@ -96,7 +97,7 @@ def swinging_flower() -> None:
         if subtree == "articulated":
             verdict(name, error, "%", most=10)
         else:
-            figure(name, f"{error:.0f}%")
+            figure(name, f"{error:.0f}%" + f", diverges after {times[sound][-1]:.1f} s" * (not sound.all()))
 
 
 def cut_beam() -> None:

@@ -59,6 +59,12 @@ def recorded(launches: Callable[[], None]) -> Callable[[], None]:
     return partial(wp.capture_launch, capture.graph)
 
 
+def reader(array: wp.array) -> Callable[[], np.ndarray]:
+    """`array.numpy`, for what is read after every frame: on the CPU one view serves for good."""
+    view = array.numpy()
+    return (lambda: view) if array.device.is_cpu else array.numpy
+
+
 def upload(values: ArrayLike, dtype: Any) -> wp.array:
     """A new array on the current device. Values beyond float32 become infinite, which the step then reports."""
     with np.errstate(over="ignore"):

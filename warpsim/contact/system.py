@@ -11,7 +11,7 @@ from warpsim.contact.narrow import ProxyDetector
 from warpsim.contact.shapes import ShapeDetector
 from warpsim.contact.surface import Piece, Surface
 from warpsim.contact.traits import upload_traits
-from warpsim.device import assemble, strided_threads, upload, zeros
+from warpsim.device import assemble, reader, strided_threads, upload, zeros
 from warpsim.kernels import broad_phase, contact_energy
 from warpsim.kernels.contacts import Contact, Contacts, Grip
 from warpsim.kernels.parts import Pair, Pairs
@@ -39,6 +39,7 @@ class ContactSystem:
             self._shapes = ShapeDetector(shapes, traits, exposure.yielding, time)
         owners = len(surface.points) + (self._between.ridge_count if self._between else 0) + len(surface.triangles)
         self._allocate(surface, owners, scene, 1.0 / (scene.fps * scene.substeps))
+        self._refused = reader(self._contacts.refused)
 
     def _allocate(self, surface: Surface, owners: int, scene: Scene, dt: float) -> None:
         parts = len(surface.pieces)
@@ -118,7 +119,7 @@ class ContactSystem:
         wp.launch(contact_energy.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
 
     def overflowed(self) -> bool:
-        return bool(self._contacts.refused.numpy()[0])
+        return bool(self._refused()[0])
 
     def penetration(self) -> float:
         """The deepest of all contacts, m."""

@@ -9,7 +9,7 @@ import warp as wp
 
 from warpsim.arrays import Flags, Floats, offsets, totals
 from warpsim.contact.surface import Exposed, Piece, Surface
-from warpsim.device import assemble, upload
+from warpsim.device import assemble, reader, upload
 from warpsim.errors import InputError, about
 from warpsim.kernels import domain_nodes, domain_skin
 from warpsim.kernels.chunks import INNER, POINT, TURN
@@ -102,6 +102,7 @@ class Floating:
         )
         self._carriers = DomainCarriers(packed, dynamics, self._frames, self._blends["touching"], stepping.h)
         self._first_point = offsets([len(body.points) for body in bodies])
+        self._poses, self._modes = reader(dynamics.reduced.now.pose), reader(dynamics.reduced.now.modes)
 
         self.info = [
             BodyInfo(name, sum(d.mass for d in m.domains), m.elements, m.young, m.frequencies_hz) for m in models
@@ -171,9 +172,8 @@ class Floating:
         wp.launch(domain_skin.skin, len(self.points), [self._frames, self._blends["visible"], self.points])
 
     def failed_body(self) -> int | None:
-        motion = self._dynamics.reduced.now
-        sound = np.abs(motion.pose.numpy()["position"]).max(axis=1) < 1e30
-        sound &= np.maximum.reduceat(np.abs(motion.modes.numpy()[:, 0]), self._packed.first_mode[:-1]) < 1e30
+        sound = np.abs(self._poses()["position"]).max(axis=1) < 1e30
+        sound &= np.maximum.reduceat(np.abs(self._modes()[:, 0]), self._packed.first_mode[:-1]) < 1e30
         return None if sound.all() else int(self._packed.body[sound.argmin()])
 
     def _follow_solution(self, first: int, count: int) -> wp.array:

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, offsets, totals
 from warpsim.contact.surface import Exposed
+from warpsim.device import reader
 from warpsim.kernels import particles as kernels
 from warpsim.kernels.chunks import POINT, TURN
 from warpsim.kernels.lanes import lane_threads
@@ -55,6 +56,7 @@ class Particles:
             ]
         )
         self._masses, self._particles = self._start_state(), packed.upload(stepping.dt)
+        self._positions = reader(self._masses.nodes.position)
         self._remember_strains(0.0)
         linear = linear_solver(
             sparse.csr_array(laplacian + sparse.diags_array(inertia)), self._masses.islands, stepping.solver.linear
@@ -134,7 +136,7 @@ class Particles:
         self._skin.positions(self._particles, self._masses.nodes, self.points)
 
     def failed_body(self) -> int | None:
-        sound = np.abs(self._masses.nodes.position.numpy()).max(axis=1) < 1e30
+        sound = np.abs(self._positions()).max(axis=1) < 1e30
         return None if sound.all() else int(np.searchsorted(self._packed.first, sound.argmin(), "right")) - 1
 
     def velocities(self) -> wp.array:
@@ -170,7 +172,7 @@ class Particles:
         )
 
     def _centres(self, body: int) -> Floats:
-        return np.array(self._masses.nodes.position.numpy()[self._packed.first[body] : self._packed.first[body + 1]])
+        return np.array(self._positions()[self._packed.first[body] : self._packed.first[body + 1]])
 
     def structure(self, body: int) -> Structure:
         own, strain = self._packed.prepared[body], surface_strain(self._packed.bodies[body], self._visible(body))
