@@ -7,7 +7,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.contacts import Contacts, collide, margin_for
-from warpsim.kernels.lanes import fetch, padded, xyz
+from warpsim.kernels.lanes import padded
 from warpsim.kernels.parts import Pair, Pairs, Parts
 from warpsim.kernels.proxies import Proxies
 
@@ -98,9 +98,16 @@ def bound_by_balls(parts: Parts, proxies: Proxies, contacts: Contacts, boxes: Bo
     boxes.ball[part] = padded(middle, radius + 1.0e-6 * wp.length(middle))
 
 
-@wp.func(inline=True)
-def balls_meet(a: wp.vec4, b: wp.vec4) -> bool:
-    return wp.length_sq(xyz(a - b)) <= (a[3] + b[3]) * (a[3] + b[3])
+@wp.func_native("""
+    for (const int count = balls.shape[0]; start < count; ++start) {
+        const wp::vec4& other = balls.data[start];
+        const float x = other[0] - ball[0], y = other[1] - ball[1], z = other[2] - ball[2], reach = other[3] + ball[3];
+        if (x * x + y * y + z * z <= reach * reach) return start;
+    }
+    return -1;
+""")
+def next_meeting(ball: wp.vec4, balls: wp.array[wp.vec4], start: int) -> int:
+    """The first of `balls` from `start` on that meets `ball`, or -1."""
 
 
 @wp.func(inline=True)
@@ -124,19 +131,25 @@ def find_pairs(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, conta
     a = wp.tid()
     ball = boxes.ball[a]
     count = int(0)
-    for b in range(boxes.move.shape[0]):
-        if balls_meet(ball, fetch(boxes.ball, b)):
-            count += int(could_touch(a, b, parts, proxies, boxes, contacts))
+    lowest = int(boxes.ball.shape[0])
+    b = next_meeting(ball, boxes.ball, 0)
+    while b >= 0:
+        if could_touch(a, b, parts, proxies, boxes, contacts):
+            count += 1
+            lowest = wp.min(lowest, b)
+        b = next_meeting(ball, boxes.ball, b + 1)
     first = wp.atomic_add(pairs.count, 0, count)
     index = first
-    for b in range(boxes.move.shape[0]):
-        if balls_meet(ball, fetch(boxes.ball, b)) and could_touch(a, b, parts, proxies, boxes, contacts):
+    b = next_meeting(ball, boxes.ball, lowest)
+    while b >= 0:
+        if could_touch(a, b, parts, proxies, boxes, contacts):
             if index < pairs.pair.shape[0]:
                 pairs.pair[index] = make_pair(a, b, parts, proxies)
                 pairs.touching[index] = 0
                 index += 1
             else:
                 wp.atomic_add(contacts.refused, 0, 1)
+        b = next_meeting(ball, boxes.ball, b + 1)
     boxes.neighbours[a] = wp.vec2i(first, index)
 
 

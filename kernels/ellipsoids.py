@@ -146,6 +146,19 @@ def try_faces(
         slot += 1
 
 
+@wp.func_native("""
+    for (; start < stop; ++start) {
+        const float both = reach + reaches.data[start];
+        if (wp::length_sq(centres.data[start] - middle) < both * both) return start;
+    }
+    return -1;
+""")
+def next_within(
+    centres: wp.array[wp.vec3], reaches: wp.array[float], middle: wp.vec3, reach: float, start: int, stop: int
+) -> int:
+    """The first ellipsoid of a range that may come within `reach` of `middle`, or -1."""
+
+
 @wp.kernel
 def test(
     ellipsoids: wp.array[int],
@@ -176,8 +189,7 @@ def test(
         middle = 0.5 * (low + high)
         reach = padding[0] + 0.5 * wp.length(high - low) + boxes.stray[pair.b]
         start = ellipsoids[first[pair.b]]
-        for other in range(wp.max(start, own + 1), start + count):
-            if wp.length_sq(proxies.position[other] - middle) < (reach + proxies.reach[other]) * (
-                reach + proxies.reach[other]
-            ):
-                try_ellipsoid(own, other, index, margin, proxies, pairs, contacts)
+        other = next_within(proxies.position, proxies.reach, middle, reach, wp.max(start, own + 1), start + count)
+        while other >= 0:
+            try_ellipsoid(own, other, index, margin, proxies, pairs, contacts)
+            other = next_within(proxies.position, proxies.reach, middle, reach, other + 1, start + count)

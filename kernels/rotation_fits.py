@@ -7,7 +7,7 @@ so a collapsed or inverted neighbourhood needs no care. Particles of one colour 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import fetch, padded, put, xyz
+from warpsim.kernels.lanes import accumulate, fetch, padded, put, xyz
 from warpsim.kernels.particles import Particles, rotated
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -15,18 +15,21 @@ wp.set_module_options(MODULE_OPTIONS)
 
 @wp.struct
 class Link:
-    """A bond as one of its ends sees it during a step."""
+    """A bond as one of its ends sees it: the torque on that end per turn of the other about each axis.
 
-    other: int
-    stiffness: float
-    arm: wp.vec3
-    coupling: wp.mat33  # the torque on this end per turn of the other
+    The fourth components are its arm times the bond's stiffness.
+    """
+
+    x: wp.vec4
+    y: wp.vec4
+    z: wp.vec4
 
 
 @wp.struct
 class Fits:
-    start: wp.array[int]  # each particle's range of links
+    own: wp.array[wp.vec2i]  # each particle's range of links, which are in the order of the sweep
     links: wp.array[Link]
+    other: wp.array[int]  # the far end of each
     ends: wp.array[wp.vec2i]  # the two links of each bond
     tied: wp.array[wp.mat33]  # the ties' stiffness against turning, at rest
     hessian: wp.array[wp.mat33]  # and then its inverse
@@ -47,6 +50,16 @@ def crossed(a: wp.vec3, b: wp.vec3) -> wp.mat33:
     return wp.diag(wp.vec3(wp.dot(a, b))) - wp.outer(b, a)
 
 
+@wp.func(inline=True)
+def make_link(torques: wp.mat33, lever: wp.vec3) -> Link:
+    return Link(padded(torques[0], lever[0]), padded(torques[1], lever[1]), padded(torques[2], lever[2]))
+
+
+@wp.func(inline=True)
+def lever_of(link: Link) -> wp.vec3:
+    return wp.vec3(link.x[3], link.y[3], link.z[3])
+
+
 @wp.kernel
 def link(particles: Particles, fits: Fits) -> None:
     bond = particles.bonds[wp.tid()]
@@ -56,8 +69,8 @@ def link(particles: Particles, fits: Fits) -> None:
     wp.atomic_add(fits.hessian, bond.a, bending + crossed(own, bond.stiffness * own))
     wp.atomic_add(fits.hessian, bond.b, bending + crossed(other, bond.stiffness * other))
     coupling = bending + crossed(own, bond.stiffness * other)
-    fits.links[fits.ends[wp.tid()][0]] = Link(bond.b, bond.stiffness, own, coupling)
-    fits.links[fits.ends[wp.tid()][1]] = Link(bond.a, bond.stiffness, other, wp.transpose(coupling))
+    fits.links[fits.ends[wp.tid()][0]] = make_link(wp.transpose(coupling), bond.stiffness * own)
+    fits.links[fits.ends[wp.tid()][1]] = make_link(coupling, bond.stiffness * other)
 
 
 @wp.kernel
@@ -67,15 +80,20 @@ def invert(fits: Fits) -> None:
 
 
 @wp.func_native("""
-    wp::vec3 torque;
-    const wp::vec4 own = moves.data[i];
-    for (int k = fits.start.data[i], stop = fits.start.data[i + 1]; k < stop; ++k) {
-        const auto& link = fits.links.data[k];
-        const wp::vec4 gap = (moves.data[link.other] - own) * link.stiffness, turn = moves.data[count + link.other];
-        torque += wp::cross(link.arm, wp::vec3(gap[0], gap[1], gap[2]));
-        torque += wp::mul(link.coupling, wp::vec3(turn[0], turn[1], turn[2]));
+#if defined(__CUDA_ARCH__)
+    typedef wp::vec4 four;
+#else
+    typedef float four __attribute__((vector_size(16), aligned(4)));
+#endif
+    const four *move = (const four*)moves.data, own = move[i];
+    four torque = own * 0.0f, x = torque, y = torque, z = torque;  // the last three sum lever gap^T
+    for (int k = fits.own.data[i][0], stop = fits.own.data[i][1]; k < stop; ++k) {
+        const four* link = (const four*)(fits.links.data + k);
+        const four gap = move[fits.other.data[k]] - own, turn = move[count + fits.other.data[k]];
+        torque = torque + (link[0] * turn[0] + link[1] * turn[1] + link[2] * turn[2]);
+        x = x + gap * link[0][3]; y = y + gap * link[1][3]; z = z + gap * link[2][3];
     }
-    return torque;
+    return wp::vec3(torque[0] + y[2] - z[1], torque[1] + z[0] - x[2], torque[2] + x[1] - y[0]);
 """)
 def pull_of_neighbours(fits: Fits, moves: wp.array[wp.vec4], count: int, i: int) -> wp.vec3: ...
 
@@ -93,10 +111,9 @@ def pull_centres(fits: Fits, moves: wp.array[wp.vec4], forces: wp.array[wp.vec4]
     """Add what the turns in `moves` do to the centres."""
     count = fits.hessian.shape[0]
     ends = fits.ends[wp.tid()]
-    a = fits.links[ends[1]].other
-    b = fits.links[ends[0]].other
-    gap = wp.cross(xyz(fetch(moves, count + b)), fits.links[ends[1]].arm)
-    gap -= wp.cross(xyz(fetch(moves, count + a)), fits.links[ends[0]].arm)
-    force = padded(fits.links[ends[0]].stiffness * gap, 0.0)
-    wp.atomic_add(forces, a, force)
-    wp.atomic_sub(forces, b, force)
+    a = fits.other[ends[1]]
+    b = fits.other[ends[0]]
+    force = wp.cross(xyz(fetch(moves, count + b)), lever_of(fits.links[ends[1]]))
+    force -= wp.cross(xyz(fetch(moves, count + a)), lever_of(fits.links[ends[0]]))
+    accumulate(forces, a, padded(force, 0.0))
+    accumulate(forces, b, padded(-force, 0.0))

@@ -33,15 +33,19 @@ class LocalGlobal:
 
     def __init__(self, particles: Any, pairs: Ints, tied: Floats, centres: LinearSolver) -> None:
         self._particles, self._centres, self._count = particles, centres, len(tied)
+        colour = colour_graph(len(tied), pairs)
+        turn = np.argsort(np.argsort(colour, kind="stable"))  # of each particle in a sweep
+        order = np.argsort(turn[pairs.ravel()], kind="stable")
+        start = offsets(np.bincount(turn[pairs.ravel()], minlength=len(tied)))
         self._fits = assemble(
             rotation_fits.Fits,
-            start=upload(offsets(np.bincount(pairs.ravel(), minlength=len(tied))), int),
+            own=upload(np.c_[start[turn], start[turn + 1]], wp.vec2i),
             links=wp.zeros(pairs.size, rotation_fits.Link),
-            ends=upload(np.argsort(np.argsort(pairs.ravel(), kind="stable")).reshape(-1, 2), wp.vec2i),
+            other=upload(pairs[:, ::-1].ravel()[order], int),
+            ends=upload(np.argsort(order).reshape(-1, 2), wp.vec2i),
             tied=upload(tied, wp.mat33),
             hessian=wp.zeros(len(tied), wp.mat33),
         )
-        colour = colour_graph(len(tied), pairs)
         self._colours = [upload(np.flatnonzero(colour == own), int) for own in range(colour.max() + 1)]
 
     def linearise(self, turning: wp.array) -> None:
