@@ -35,16 +35,18 @@ def resident_megabytes() -> float:
 
 
 def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeats: int = 3) -> float:
-    """The mean of the scene's frames, in the quickest of some runs. `skinned` includes moving the visible vertices."""
-    frames, start, best = frames or world.scene.frames, world.snapshot(), float("inf")
+    """The mean of the scene's frames, each at its quickest in some runs. `skinned` includes the visible vertices."""
+    frames, start = frames or world.scene.frames, world.snapshot()
+    best = [float("inf")] * frames
     for name in world.bodies if skinned else ():
         world.device_positions(name)
     for _ in range(repeats):
         world.restore(start)
-        began = time.perf_counter()
-        world.step(frames)
-        best = min(best, time.perf_counter() - began)
-    return best / frames
+        for frame in range(frames):
+            began = time.perf_counter()
+            world.step()
+            best[frame] = min(best[frame], time.perf_counter() - began)
+    return sum(best) / frames
 
 
 def in_fresh_process(job: Callable[..., dict], *arguments: object, environment: dict[str, str] | None = None) -> dict:

@@ -24,7 +24,7 @@ def dropped(mesh: warpsim.Asset, method: str, **keys: object) -> tuple[float, wa
     body = warpsim.Body(name="body", mesh=mesh, method=method, scale=1 / size, **keys)
     floor = warpsim.Plane(point=(0, mesh.points[:, 1].min() / size - 0.1, 0))
     world = warpsim.World(warpsim.Scene(body=[body], collider=[floor], frames=60), device=DEVICE)
-    return frame_seconds(world, skinned=False, repeats=2 if method == "projective" else 7), world
+    return frame_seconds(world, skinned=False), world
 
 
 def against_the_mesh() -> None:
@@ -42,7 +42,7 @@ def against_the_mesh() -> None:
 def fish_cost(bd_tree: bool) -> dict:
     scene = warpsim.load_scene("fish", {"body.0.modal.bd_tree": bd_tree})
     world = warpsim.World(scene, device=DEVICE)
-    seconds, peak, surface = frame_seconds(world, repeats=2), peak_megabytes(), world._exposure.surface
+    seconds, peak, surface = frame_seconds(world), peak_megabytes(), world._exposure.surface
     bounding = sum(spent for kernel, spent in kernel_seconds(scene, DEVICE).items() if kernel in TREE_KERNELS)
     return {
         "seconds": seconds,

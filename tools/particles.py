@@ -21,7 +21,7 @@ def crowd_cost(each: int | None) -> dict:
         changes |= {f"collider.{i}.point": (widen * np.array(scene.collider[i].point)).tolist() for i in range(1, 5)}
     world = warpsim.World(warpsim.load_scene("crowd", changes), device=DEVICE)
     return {
-        "seconds": frame_seconds(world, repeats=2),
+        "seconds": frame_seconds(world),
         "peak": peak_megabytes(),
         "bodies": len(world.bodies),
         "particles": sum(info.elements for info in world.bodies.values()),

@@ -77,7 +77,7 @@ def warpsim_pile(count: int, solver: warpsim.Solver | None = None) -> dict:
     memory = (tracemalloc.get_traced_memory()[1] + sum(arrays.values())) / 2**20  # the host's peak, and Warp's arrays
     tracemalloc.stop()
     return {
-        "seconds": FRAMES * frame_seconds(world, repeats=2),
+        "seconds": FRAMES * frame_seconds(world),
         "memory": memory,
         "depth": penetration(scene, [world.positions(n) for n in world.bodies]),
     }

@@ -114,13 +114,12 @@ def test_density_does_not_change_free_rotation():
     assert heavy[-1] == pytest.approx((heavy[0] - [0.5, 0, 0]) * [-1, -1, 1] + [0.5, 0, 0], abs=5e-3)
 
 
-def test_a_body_spun_faster_than_a_step_can_follow_is_braked():
-    body = block((0.4, 0.3, 0.2), (6, 5, 4), particles=20, young=1e6, angular_velocity=(100, 300, 0))
-    world = world_of(body, gravity=WEIGHTLESS, solver=Solver(iterations=2))
-    start = world.measure().energy
-    world.step(60)
-    assert world.measure().energy < start
-    assert shape_error(body.mesh.points, world.positions("block")) < 0.1
+@pytest.mark.parametrize(("spin", "kept"), [(30.0, 30.0), (300.0, 60.0)])
+def test_a_particle_is_braked_to_half_a_radian_a_substep(spin, kept):
+    world = world_of(block(particles=1, angular_velocity=(0, spin, 0)), gravity=WEIGHTLESS)
+    inertia = world.measure().angular_momentum[1] / spin
+    world.step(10)
+    assert world.measure().angular_momentum[1] / inertia == pytest.approx(kept, rel=0.02)
 
 
 def test_a_tube_of_cloth_collapses():
