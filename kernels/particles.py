@@ -145,6 +145,7 @@ def predict(scheme: Scheme, particles: Particles, iterate: Iterate) -> None:
     free = wp.inverse(inertia / size) * (momentum * (h / size))
     coast = blend * spin.last_turn + free
     brake = FASTEST_TURN / wp.max(wp.length(coast), FASTEST_TURN)
+    particles.spin[i].momentum = brake * spin.momentum  # or BDF2 would extrapolate the jump, and reverse the spin
     particles.coast[i] = brake * coast
     particles.coasted[i] = exponential(brake * coast) * spin.orientation
     iterate.turning[node] = inertia / (h * h)
