@@ -62,7 +62,7 @@ def recorded(launches: Callable[[], None]) -> Callable[[], None]:
 def reader(array: wp.array) -> Callable[[], np.ndarray]:
     """`array.numpy`, for what is read after every frame: on the CPU one view serves for good."""
     view = array.numpy()
-    return (lambda: view) if array.device.is_cpu else array.numpy
+    return (lambda: view) if wp.get_device(array.device).is_cpu else array.numpy
 
 
 def upload(values: ArrayLike, dtype: Any) -> wp.array:
