@@ -6,6 +6,7 @@ One thread does the whole solve, so this is for the CPU. A right-hand side is a 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.lanes import FOUR
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -23,12 +24,7 @@ class Factor:
     value: wp.array[wp.vec4]
 
 
-@wp.func_native("""
-#if defined(__CUDA_ARCH__)
-    typedef wp::vec4 four;
-#else
-    typedef float four __attribute__((vector_size(16), aligned(4)));
-#endif
+@wp.func_native(FOUR + """
     four* x = (four*)work.data;
     const int* starts = start.data;
     const int* rows = row.data;
@@ -64,7 +60,7 @@ class Factor:
         own[2] = c * t[10] + d * t[14];
         own[3] = d * t[15];
     }
-""")
+""")  # fmt: skip
 def sweep(
     inverse_diagonal: wp.array[wp.mat44],
     start: wp.array[int],

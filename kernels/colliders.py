@@ -39,7 +39,7 @@ class Shapes:
     near: wp.array2d[int]  # [part, shape]
 
 
-@wp.func
+@wp.func(inline=True)
 def signed_distance(shape: Shape, point: wp.vec3d) -> tuple[float, wp.vec3]:
     """Distance and outward normal."""
     exact = wp.mat33d(shape.axes) * (point - shape.centre)
@@ -53,8 +53,8 @@ def signed_distance(shape: Shape, point: wp.vec3d) -> tuple[float, wp.vec3]:
         if distance > 0.0:
             normal = outside / distance
         else:
-            face = int(wp.argmax(beyond))
-            distance = beyond[face]
+            distance = wp.max(beyond)
+            face = wp.where(beyond[0] == distance, 0, wp.where(beyond[1] == distance, 1, 2))
             normal = wp.vec3()
             normal[face] = 1.0
         normal = wp.cw_mul(normal, wp.sign(local))
@@ -148,16 +148,28 @@ def try_contact(
         enter(contact, owner, -1 - index, shapes.traits[index], carried, proxies, pairs, contacts)
 
 
+@wp.func(inline=True)
+def stays_clear(point: int, part: int, index: int, shapes: Shapes, proxies: Proxies, contacts: Contacts) -> bool:
+    """Of the shape's tangent plane, and so of the shape. Most points do."""
+    start = proxies.centre[part] + wp.vec3d(proxies.position[point])
+    distance, normal = signed_distance(shapes.now[index], start)
+    move = proxies.move[point]
+    rise = wp.dot(normal, look_ahead(move - surface_move(shapes, index, start), contacts))
+    margin = margin_for(proxies.traits[part].spacing, wp.length(move))
+    return distance + wp.min(rise, 0.0) - proxies.reach[point] > margin
+
+
 @wp.kernel
 def test_points(shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
     point = wp.tid()
-    contact = Contact()
-    contact.points = wp.vec4i(point)
-    contact.weights = wp.vec4(1.0, 0.0, 0.0, 0.0)
-    contact.pair = proxies.part[point]
-    contact.rolls = int(proxies.reach[point] > 0.0)
+    part = proxies.part[point]
     for index in range(shapes.now.shape[0]):
-        if shapes.near[contact.pair, index] != 0:
+        if shapes.near[part, index] != 0 and not stays_clear(point, part, index, shapes, proxies, contacts):
+            contact = Contact()
+            contact.points = wp.vec4i(point)
+            contact.weights = wp.vec4(1.0, 0.0, 0.0, 0.0)
+            contact.pair = part
+            contact.rolls = int(proxies.reach[point] > 0.0)
             try_contact(contact, point, index, shapes, proxies, pairs, contacts)
 
 

@@ -6,10 +6,10 @@ Rigid moves change no inner energy, so Newton's method within them is cheap and 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.chunks import INNER, POINT, TURN, Chunk
-from warpsim.kernels.lanes import fetch, padded, put, xyz
+from warpsim.kernels.chunks import INNER, POINT, Chunk
+from warpsim.kernels.lanes import fetch, put, xyz
 from warpsim.kernels.objective import DONE, PROBING, READY, SEARCHING, Iterate, Search
-from warpsim.kernels.parts import Pairs, Parts, rigid_move, wrench_at
+from warpsim.kernels.parts import Pairs, Parts, wrench_at
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -36,6 +36,23 @@ def clear(aim: int, parts: Parts, search: Search) -> None:
     search.held[part] = 0
     if aim != DEFORM:
         search.slope[part] = 0.0
+    if part == 0:
+        search.remaining[0] -= 1
+        search.iterating[0] = 0
+
+
+@wp.func(inline=True)
+def add_inertial_load(chunk: Chunk, iterate: Iterate, parts: Parts) -> None:
+    """Once the chunk's direction is final but for the twist."""
+    if parts.compliance[chunk.island] > 0.0 and chunk.kind != INNER:
+        load = wp.spatial_vector()
+        for i in range(chunk.start, chunk.stop):
+            direction = xyz(fetch(iterate.direction, i))
+            if chunk.kind == POINT:
+                load += wrench_at(xyz(fetch(iterate.position, i)), iterate.weight[i] * direction)
+            else:
+                load += wp.spatial_vector(wp.vec3(), iterate.turning[i] * direction)
+        wp.atomic_add(parts.load, chunk.island, load)
 
 
 @wp.kernel
@@ -52,20 +69,7 @@ def sum_slope(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate, search: S
     for i in range(chunk.start, chunk.stop):
         slope += wp.dot(fetch(iterate.direction, i), fetch(iterate.gradient, i))
     wp.atomic_add(search.slope, parts.group[chunk.island], slope)
-
-
-@wp.kernel
-def add_inertial_load(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
-    chunk = chunks[wp.tid()]
-    if parts.compliance[chunk.island] > 0.0 and chunk.kind != INNER:
-        load = wp.spatial_vector()
-        for i in range(chunk.start, chunk.stop):
-            direction = xyz(fetch(iterate.direction, i))
-            if chunk.kind == POINT:
-                load += wrench_at(xyz(fetch(iterate.position, i)), iterate.weight[i] * direction)
-            else:
-                load += wp.spatial_vector(wp.vec3(), iterate.turning[i] * direction)
-        wp.atomic_add(parts.load, chunk.island, load)
+    add_inertial_load(chunk, iterate, parts)
 
 
 @wp.kernel
@@ -89,10 +93,10 @@ def begin_search(aim: int, search: Search) -> None:
     group = wp.tid()
     stage = search.stage[group]
     search.stage[group] = DONE
-    search.rigid_share[group] = 0.0
+    search.twisting[group] = 0
     if aim == BALANCE:
         search.move[group] = 1.0
-        search.rigid_share[group] = float(1 - search.held[group])
+        search.twisting[group] = 1 - search.held[group]
         if search.failed[group] != 0:
             search.move[group] = wp.nan  # the step had no answer; the guess must not pass for one
         return
@@ -111,22 +115,9 @@ def begin_search(aim: int, search: Search) -> None:
         least = SETTLED * float(search.energy[group])
     if -slope * wp.sign(step) > wp.max(least, search.negligible[group]):
         search.stage[group] = wp.where(aim == CALM, PROBING, SEARCHING)
-        search.rigid_share[group] = share
+        search.twisting[group] = int(share)
         search.slope[group] = slope
         search.step[group] = step
         search.move[group] = step
         wp.atomic_max(search.searching, 0, 1)
-        wp.atomic_max(search.unconverged, 0, 1)
-
-
-@wp.kernel
-def add_twists(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iterate) -> None:
-    chunk = chunks[wp.tid()]
-    if search.rigid_share[parts.group[chunk.island]] > 0.0 and parts.compliance[chunk.island] > 0.0:
-        twist = parts.twist[chunk.island]
-        if chunk.kind == POINT:
-            for i in range(chunk.start, chunk.stop):
-                put(iterate.direction, i, fetch(iterate.direction, i) + rigid_move(twist, fetch(iterate.position, i)))
-        elif chunk.kind == TURN:
-            for i in range(chunk.start, chunk.stop):
-                put(iterate.direction, i, fetch(iterate.direction, i) + padded(wp.spatial_bottom(twist), 0.0))
+        wp.atomic_max(search.iterating, 0, search.remaining[0])

@@ -9,8 +9,8 @@ import warp as wp
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.dense import vector_at
 from warpsim.kernels.domains import Motion, Reduced
-from warpsim.kernels.lanes import padded, xyz
-from warpsim.kernels.proxies import Proxies, deliver, wanted
+from warpsim.kernels.lanes import FOUR, padded, xyz
+from warpsim.kernels.proxies import Chosen, Proxies, deliver
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -64,12 +64,7 @@ def set_frames(reduced: Reduced, motion: Motion, frames: Frames) -> None:
         frames.coordinate[a] = float(motion.modes[a][0])
 
 
-@wp.func_native("""
-#if defined(__CUDA_ARCH__)
-    typedef wp::vec4 four;
-#else
-    typedef float four __attribute__((vector_size(16), aligned(4)));
-#endif
+@wp.func_native(FOUR + """
     const auto& frame = frames.frame.data[domain];
     const four *shape = (const four*)basis.data + row, *axes = (const four*)&frame.rows;
     const float* q = frames.coordinate.data + frame.first_mode;
@@ -80,7 +75,7 @@ def set_frames(reduced: Reduced, motion: Motion, frames: Frames) -> None:
     local = local + other;
     const four arm = axes[0] * local[0] + axes[1] * local[1] + axes[2] * local[2];
     return wp::vec3(arm[0], arm[1], arm[2]);
-""")
+""")  # fmt: skip
 def arm_of(frames: Frames, basis: wp.array[wp.vec4], domain: int, row: int) -> wp.vec3:
     """From the frame's origin, in world axes."""
 
@@ -141,14 +136,30 @@ def bound(frames: Frames, blend: Blend, spheres: wp.array[wp.vec4]) -> None:
     spheres[wp.tid()] = padded(centre, 1.00001 * radius)
 
 
-@wp.func_native("""
+@wp.func_native(FOUR + """
     const double* move = store.data + vector;
-    const wp::vec4* shape = basis.data + row + 1;
-    wp::vec4 local;
-    for (int a = 0; a < count; ++a) local += shape[a] * (float)move[a];
-    return local;
-""")
-def inner_move(store: wp.array[wp.float64], vector: int, count: int, basis: wp.array[wp.vec4], row: int) -> wp.vec4: ...
+    const four *shape = (const four*)basis.data + row + 1, *axes = (const four*)&frames.frame.data[domain].rows;
+    four local = {0.0f, 0.0f, 0.0f, 0.0f}, other = local;
+    int a = 0;
+    for (; a + 1 < count; a += 2) {
+        local = local + shape[a] * (float)move[a];
+        other = other + shape[a + 1] * (float)move[a + 1];
+    }
+    if (a < count) other = other + shape[a] * (float)move[a];
+    local = local + other;
+    const four turned = axes[0] * local[0] + axes[1] * local[1] + axes[2] * local[2];
+    return wp::vec3(turned[0], turned[1], turned[2]);
+""")  # fmt: skip
+def inner_move(
+    store: wp.array[wp.float64],
+    vector: int,
+    count: int,
+    frames: Frames,
+    basis: wp.array[wp.vec4],
+    domain: int,
+    row: int,
+) -> wp.vec3:
+    """In world axes."""
 
 
 @wp.func(inline=True)
@@ -156,9 +167,9 @@ def move_of(reduced: Reduced, frames: Frames, basis: wp.array[wp.vec4], own: Inf
     """Under the solution."""
     vector = reduced.domains[own.domain].vector
     count = reduced.domains[own.domain].modes
-    inner = padded(xyz(inner_move(reduced.store, vector, count, basis, own.row)), 0.0) * frames.frame[own.domain].rows
+    inner = inner_move(reduced.store, vector, count, frames, basis, own.domain, own.row)
     turn = wp.vec3(vector_at(reduced.store, vector + count + 3))
-    return own.weight * (wp.vec3(vector_at(reduced.store, vector + count)) + wp.cross(turn, arm) + xyz(inner))
+    return own.weight * (wp.vec3(vector_at(reduced.store, vector + count)) + wp.cross(turn, arm) + inner)
 
 
 @wp.func(inline=True)
@@ -179,23 +190,26 @@ def add_load(
 
 @wp.kernel
 def follow(
-    reduced: Reduced, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], first: int, aim: int, proxies: Proxies
+    reduced: Reduced, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], chosen: Chosen, aim: int, proxies: Proxies
 ) -> None:
-    if wanted(proxies, first + wp.tid(), aim):
+    for index in range(wp.tid(), chosen.count[0], chosen.threads):
+        row = chosen.rows[index]
         total = wp.vec3()
-        for k in range(blend.start[wp.tid()], blend.start[wp.tid() + 1]):
+        for k in range(blend.start[row], blend.start[row + 1]):
             total += move_of(reduced, frames, blend.basis, blend.influences[k], arms[k])
-        deliver(proxies, first + wp.tid(), aim, total)
+        deliver(proxies, chosen.first + row, aim, total)
 
 
 @wp.kernel
 def spread(
-    reduced: Reduced, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], first: int, proxies: Proxies
+    reduced: Reduced, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], chosen: Chosen, forces: wp.array[wp.vec3]
 ) -> None:
-    force = proxies.force[first + wp.tid()]
-    if wp.length_sq(force) != 0.0:
-        for k in range(blend.start[wp.tid()], blend.start[wp.tid() + 1]):
-            add_load(reduced, frames, blend.basis, blend.influences[k], arms[k], force)
+    for index in range(wp.tid(), chosen.count[0], chosen.threads):
+        row = chosen.rows[index]
+        force = forces[chosen.first + row]
+        if wp.length_sq(force) != 0.0:
+            for k in range(blend.start[row], blend.start[row + 1]):
+                add_load(reduced, frames, blend.basis, blend.influences[k], arms[k], force)
 
 
 @wp.kernel

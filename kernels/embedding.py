@@ -21,5 +21,6 @@ def interpolate(
 @wp.kernel
 def find_non_finite(points: wp.array[wp.vec3d], first: wp.array[int]) -> None:
     """Lower `first` to the first point that float32 cannot hold."""
-    if not wp.isfinite(wp.vec3(points[wp.tid()])):
+    point = wp.vec3(points[wp.tid()])
+    if wp.dot(point, wp.vec3()) != 0.0:  # `wp.isfinite` would be a library call on the CPU
         wp.atomic_min(first, 0, wp.tid())

@@ -9,6 +9,15 @@ import warp as wp
 
 LANES = 16
 
+# Starts a snippet. `four` is a vec4 in one register, where the CPU compiler would split Warp's own in two.
+FOUR = """
+#if defined(__CUDA_ARCH__)
+    typedef wp::vec4 four;
+#else
+    typedef float four __attribute__((vector_size(16), aligned(4)));
+#endif
+"""
+
 
 def padded_count(elements: int) -> int:
     return -(-elements // LANES) * LANES

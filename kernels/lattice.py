@@ -211,15 +211,18 @@ def finish(scheme: Scheme, iterate: Iterate, functions: Functions) -> None:
     functions.offset[a] = offset
 
 
-@wp.func
+@wp.func_native("""
+    const wp::vec3d* skinned = functions.skinned.data + ago * functions.skinned.shape[1];
+    const wp::vec3d origin = skinned[rows.column.data[rows.start.data[row]]];
+    wp::vec3d total = origin;
+    for (int k = rows.start.data[row] + 1, stop = rows.start.data[row + 1]; k < stop; ++k) {
+        const int b = rows.column.data[k];
+        total += (rows.value.data[k] * functions.rest.data[b][3]) * (skinned[b] - origin);
+    }
+    return total;
+""")
 def lattice_point(rows: Rows, row: int, functions: Functions, ago: int) -> wp.vec3d:
     """sum phi s, from differences, since the float32 weights do not sum to exactly 1."""
-    origin = functions.skinned[ago, rows.column[rows.start[row]]]
-    total = origin
-    for k in range(rows.start[row], rows.start[row + 1]):
-        b = rows.column[k]
-        total += wp.float64(rows.value[k]) * functions.rest[b][3] * (functions.skinned[ago, b] - origin)
-    return total
 
 
 @wp.kernel

@@ -11,7 +11,7 @@ import warp as wp
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import INNER, POINT, TURN, Chunk
 from warpsim.kernels.lanes import fetch, padded, put, xyz
-from warpsim.kernels.parts import Parts, rigid_stiffness
+from warpsim.kernels.parts import Parts, rigid_move, rigid_stiffness
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -47,7 +47,7 @@ class Iterate:
 
 @wp.struct
 class Search:
-    """Per group, but for the last four."""
+    """Per group, but for the last three."""
 
     rounding: wp.array[float]  # the sums over its parts
     negligible: wp.array[float]
@@ -59,13 +59,12 @@ class Search:
     slope: wp.array[float]  # gradient . direction
     first_slope: wp.array[float]
     rigid_slope: wp.array[float]  # wrench . twist
-    rigid_share: wp.array[float]  # of the twists, in the direction
+    twisting: wp.array[int]  # whether the twists are yet to be added to the direction
     step: wp.array[float]  # the share of the direction now in `delta`
     move: wp.array[float]  # the share to add to it before the next evaluation
     searching: wp.array[int]  # whether any group wants another evaluation
-    unconverged: wp.array[int]  # whether any group found a direction in this iteration
-    remaining: wp.array[int]  # iterations
-    iterating: wp.array[int]
+    remaining: wp.array[int]  # iterations after this one
+    iterating: wp.array[int]  # whether one remains, and any group found a direction in this one
 
 
 @wp.kernel
@@ -123,24 +122,34 @@ def restart(iterations: int, search: Search) -> None:
     group = wp.tid()
     search.stage[group] = STARTING
     search.move[group] = 0.0
+    search.twisting[group] = 0
     if group == 0:
         search.remaining[0] = iterations
         search.iterating[0] = 1
-        search.unconverged[0] = 0
 
 
-@wp.kernel
-def count_iteration(search: Search) -> None:
-    search.remaining[0] -= 1
-    search.iterating[0] = wp.where(search.remaining[0] > 0, search.unconverged[0], 0)
-    search.unconverged[0] = 0
+@wp.func(inline=True)
+def add_twist(chunk: Chunk, twist: wp.spatial_vector, iterate: Iterate) -> None:
+    if chunk.kind == POINT:
+        for i in range(chunk.start, chunk.stop):
+            put(iterate.direction, i, fetch(iterate.direction, i) + rigid_move(twist, fetch(iterate.position, i)))
+    elif chunk.kind == TURN:
+        for i in range(chunk.start, chunk.stop):
+            put(iterate.direction, i, fetch(iterate.direction, i) + padded(wp.spatial_bottom(twist), 0.0))
 
 
 @wp.kernel
 def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iterate) -> None:
-    """Move along the direction, and start the gradient with its inertial term."""
+    """Move along the direction, clear the sums, and start the gradient with its inertial term."""
     chunk = chunks[wp.tid()]
-    move = search.move[parts.group[chunk.island]]
+    search.energy[chunk.island] = wp.float64(0.0)
+    parts.wrench[chunk.island] = wp.spatial_vector()
+    if wp.tid() == 0:
+        search.searching[0] = 0
+    group = parts.group[chunk.island]
+    if search.twisting[group] != 0 and parts.compliance[chunk.island] > 0.0:
+        add_twist(chunk, parts.twist[chunk.island], iterate)
+    move = search.move[group]
     i = chunk.start
     while i < chunk.stop:
         delta = fetch(iterate.delta, i) + move * fetch(iterate.direction, i)
@@ -153,15 +162,6 @@ def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iter
         gradient[3] = 0.5 * wp.dot(gradient, lag)
         put(iterate.gradient, i, gradient)
         i += 1
-
-
-@wp.kernel
-def clear_sums(parts: Parts, search: Search) -> None:
-    part = wp.tid()
-    search.energy[part] = wp.float64(0.0)
-    parts.wrench[part] = wp.spatial_vector()
-    if part == 0:
-        search.searching[0] = 0
 
 
 @wp.kernel
@@ -195,6 +195,7 @@ def judge(search: Search) -> None:
     stage = search.stage[group]
     energy = search.energy[group]
     search.move[group] = 0.0
+    search.twisting[group] = 0
     if stage == STARTING:
         search.accepted_energy[group] = energy
         search.stage[group] = wp.where(wp.isfinite(energy), READY, DONE)

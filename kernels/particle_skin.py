@@ -3,7 +3,7 @@
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import padded
+from warpsim.kernels.lanes import FOUR, padded
 from warpsim.kernels.particles import Spin
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -57,12 +57,7 @@ def pose_rates(spin: wp.array[Spin], inertia: wp.array[wp.mat33], velocity: wp.a
     )
 
 
-@wp.func_native("""
-#if defined(__CUDA_ARCH__)
-    typedef wp::vec4 four;
-#else
-    typedef float four __attribute__((vector_size(16), aligned(4)));
-#endif
+@wp.func_native(FOUR + """
     const auto& own = skin.vertices.data[vertex];
     four total = {0.0f, 0.0f, 0.0f, 0.0f};
     for (int k = 0; k < 4; ++k) {
@@ -71,7 +66,7 @@ def pose_rates(spin: wp.array[Spin], inertia: wp.array[wp.mat33], velocity: wp.a
         total = total + image * own.weights[k];
     }
     return wp::vec3(total[0], total[1], total[2]);
-""")
+""")  # fmt: skip
 def blend(skin: Skin, first: int, vertex: int, rest: wp.vec4) -> wp.vec3: ...
 
 

@@ -26,7 +26,7 @@ from warpsim.kernels.lanes import (
     xyz,
 )
 from warpsim.kernels.objective import Iterate
-from warpsim.kernels.proxies import TOUCHED_DIRECTIONS, Proxies, deliver, wanted
+from warpsim.kernels.proxies import DIRECTIONS, Chosen, Proxies, deliver
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -309,12 +309,13 @@ def expose(
 
 
 @wp.kernel
-def follow(first: int, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
-    point = first + wp.tid()
-    if wanted(proxies, point, aim):
-        deliver(proxies, point, aim, xyz(fetch(values, wp.tid())))
-        turn = xyz(fetch(values, values.shape[0] // 2 + wp.tid()))
-        if aim == TOUCHED_DIRECTIONS:
+def follow(chosen: Chosen, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
+    for index in range(wp.tid(), chosen.count[0], chosen.threads):
+        i = chosen.rows[index]
+        point = chosen.first + i
+        deliver(proxies, point, aim, xyz(fetch(values, i)))
+        turn = xyz(fetch(values, values.shape[0] // 2 + i))
+        if aim == DIRECTIONS:
             proxies.turn_direction[point] = turn
         else:
             proxies.turn[point] = proxies.carried_turn[point] + turn
@@ -322,8 +323,9 @@ def follow(first: int, values: wp.array[wp.vec4], aim: int, proxies: Proxies) ->
 
 
 @wp.kernel
-def spread(first: int, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
-    i = wp.tid()
-    node = gradient.shape[0] // 2 + i
-    put(gradient, i, fetch(gradient, i) + padded(proxies.force[first + i], 0.0))
-    put(gradient, node, fetch(gradient, node) + padded(proxies.torque[first + i], 0.0))
+def spread(chosen: Chosen, force: wp.array[wp.vec3], torque: wp.array[wp.vec3], gradient: wp.array[wp.vec4]) -> None:
+    for index in range(wp.tid(), chosen.count[0], chosen.threads):
+        i = chosen.rows[index]
+        node = gradient.shape[0] // 2 + i
+        put(gradient, i, fetch(gradient, i) + padded(force[chosen.first + i], 0.0))
+        put(gradient, node, fetch(gradient, node) + padded(torque[chosen.first + i], 0.0))

@@ -66,7 +66,7 @@ def slerp(a: wp.vec4d, b: wp.vec4d, share: wp.float64) -> wp.vec4d:
     return (wp.sin((wp.float64(1.0) - share) * angle) * a + wp.sin(share * angle) * b) / wp.sin(angle)
 
 
-@wp.func
+@wp.func(inline=True)
 def between_keys(animation: Animation, channel: Channel, time: wp.float64, is_rotation: bool) -> wp.vec4d:
     key = int(0)
     past = channel.count

@@ -9,9 +9,8 @@ from warpsim.kernels.sparse import Rows, row_times
 wp.set_module_options(MODULE_OPTIONS)
 
 # What to make of a method's values
-ALL_MOVES = 0
-TOUCHED_MOVES = 1
-TOUCHED_DIRECTIONS = 2
+MOVES = 0
+DIRECTIONS = 1
 
 
 @wp.struct
@@ -51,6 +50,16 @@ class Proxies:
     torque: wp.array[wp.vec3]
 
 
+@wp.struct
+class Chosen:
+    """Some of one method's points, for `threads` threads to share."""
+
+    threads: int
+    first: int  # the point of row 0
+    count: wp.array[int]
+    rows: wp.array[int]
+
+
 @wp.func
 def furthest(shape: wp.mat33, direction: wp.vec3) -> wp.vec3:
     """An ellipsoid's furthest point along a direction, from its centre."""
@@ -59,36 +68,38 @@ def furthest(shape: wp.mat33, direction: wp.vec3) -> wp.vec3:
 
 
 @wp.func(inline=True)
-def wanted(proxies: Proxies, point: int, aim: int) -> bool:
-    return aim == ALL_MOVES or proxies.touched[point] != 0
-
-
-@wp.func(inline=True)
 def deliver(proxies: Proxies, point: int, aim: int, move: wp.vec3) -> None:
-    if aim == TOUCHED_DIRECTIONS:
+    if aim == DIRECTIONS:
         proxies.direction[point] = move
     else:
         proxies.move[point] = proxies.carried[point] + move
         proxies.force[point] = wp.vec3()
 
 
-# One method's proxy points start at `first`. `carriers` is the matrix to them from its nodes.
+@wp.kernel
+def choose_touched(touched: wp.array[int], chosen: Chosen) -> None:
+    if touched[chosen.first + wp.tid()] != 0:
+        chosen.rows[wp.atomic_add(chosen.count, 0, 1)] = wp.tid()
+
+
+# `carriers` is the matrix from a method's nodes to its points.
 
 
 @wp.kernel
-def follow(carriers: Rows, first: int, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
-    point = first + wp.tid()
-    if wanted(proxies, point, aim):
-        deliver(proxies, point, aim, xyz(row_times(carriers, wp.tid(), values)))
+def follow(carriers: Rows, chosen: Chosen, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
+    for index in range(wp.tid(), chosen.count[0], chosen.threads):
+        row = chosen.rows[index]
+        deliver(proxies, chosen.first + row, aim, xyz(row_times(carriers, row, values)))
 
 
 @wp.kernel
-def spread(carriers: Rows, first: int, proxies: Proxies, gradient: wp.array[wp.vec4]) -> None:
-    row = wp.tid()
-    force = padded(proxies.force[first + row], 0.0)
-    if wp.length_sq(force) != 0.0:
-        for k in range(carriers.start[row], carriers.start[row + 1]):
-            wp.atomic_add(gradient, carriers.column[k], carriers.value[k] * force)
+def spread(carriers: Rows, chosen: Chosen, forces: wp.array[wp.vec3], gradient: wp.array[wp.vec4]) -> None:
+    for index in range(wp.tid(), chosen.count[0], chosen.threads):
+        row = chosen.rows[index]
+        force = padded(forces[chosen.first + row], 0.0)
+        if wp.length_sq(force) != 0.0:
+            for k in range(carriers.start[row], carriers.start[row + 1]):
+                wp.atomic_add(gradient, carriers.column[k], carriers.value[k] * force)
 
 
 @wp.kernel

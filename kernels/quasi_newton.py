@@ -9,6 +9,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
+from warpsim.kernels.directions import add_inertial_load
 from warpsim.kernels.lanes import fetch, padded, put
 from warpsim.kernels.objective import DONE, MOVED, Iterate, Search
 from warpsim.kernels.parts import Parts
@@ -229,3 +230,4 @@ def combine(
             shares = tables.shares[group, pair]
             add_shares(memory.steps, memory.responses, offset, shares, chunk.start, chunk.stop, iterate.direction)
         pair += 1
+    add_inertial_load(chunk, iterate, parts)

@@ -20,8 +20,11 @@ DEFINITE = 1.0e-6  # added to the diagonal as a share of it, to outweigh the rou
 class Twists:
     """Per part."""
 
-    block: wp.array[wp.spatial_matrixd]  # the diagonal block, then its inverse
+    # Sums of contact stiffness, which `begin` takes and leaves at zero
+    against_held: wp.array[wp.spatial_matrixd]
+    against_free: wp.array[wp.spatial_matrixd]
     own: wp.array[wp.spatial_matrixd]  # inertia, and contact with what is not free
+    inverse: wp.array[wp.spatial_matrixd]  # of the diagonal block
     residual: wp.array[wp.spatial_vectord]
     solved: wp.array[wp.spatial_vectord]
     direction: wp.array[wp.spatial_vectord]
@@ -29,24 +32,35 @@ class Twists:
     progress: Progress
 
 
-@wp.func
+@wp.func(inline=True)
+def quarter(m: wp.spatial_matrixd, row: int, column: int) -> wp.mat33d:
+    result = wp.mat33d()
+    for i in range(3):
+        for j in range(3):
+            result[i, j] = m[row + i, column + j]
+    return result
+
+
+@wp.func(inline=True)
 def inverted(m: wp.spatial_matrixd) -> wp.spatial_matrixd:
-    """By Gauss-Jordan elimination in place."""
-    k = int(0)
-    while k < 6:
-        pivot = wp.float64(1.0) / m[k, k]
-        m[k, k] = wp.float64(1.0)
-        row = m[k] * pivot
-        i = int(0)
-        while i < 6:
-            if i != k:
-                factor = m[i, k]
-                m[i, k] = wp.float64(0.0)
-                m[i] = m[i] - row * factor
-            i += 1
-        m[k] = row
-        k += 1
-    return m
+    """Of a symmetric matrix, by the Schur complement of its moves."""
+    moves = wp.inverse(quarter(m, 0, 0))
+    lever = quarter(m, 3, 0) * moves
+    turns = wp.inverse(quarter(m, 3, 3) - lever * wp.transpose(quarter(m, 3, 0)))
+    coupling = -turns * lever
+    return from_quarters(moves - wp.transpose(lever) * coupling, coupling, turns)
+
+
+@wp.func(inline=True)
+def from_quarters(moves: wp.mat33d, coupling: wp.mat33d, turns: wp.mat33d) -> wp.spatial_matrixd:
+    result = wp.spatial_matrixd()
+    for i in range(3):
+        for j in range(3):
+            result[i, j] = moves[i, j]
+            result[3 + i, j] = coupling[i, j]
+            result[j, 3 + i] = coupling[i, j]
+            result[3 + i, 3 + j] = turns[i, j]
+    return result
 
 
 @wp.func
@@ -66,47 +80,49 @@ def wrench_about_far(wrench: wp.spatial_vectord, shift: wp.vec3d) -> wp.spatial_
 
 
 @wp.kernel
-def start_blocks(parts: Parts, twists: Twists) -> None:
-    part = wp.tid()
-    twists.block[part] = wp.spatial_matrixd()
-    twists.own[part] = wp.spatial_matrixd(parts.inertia[part])
-
-
-@wp.kernel
 def add_pair_blocks(threads: int, pairs: Pairs, twists: Twists) -> None:
     for index in range(wp.tid(), pairs.count[0], threads):
         pair = pairs.pair[index]
         if pairs.touching[index] != 0 and pair.near >= 0:
             k = wp.spatial_matrixd(pairs.stiffness[index])
             if pair.far < 0:
-                wp.atomic_add(twists.own, pair.near, k)
+                wp.atomic_add(twists.against_held, pair.near, k)
             else:
-                wp.atomic_add(twists.block, pair.near, k)
+                wp.atomic_add(twists.against_free, pair.near, k)
                 for row in range(12):  # X^T K X: X on the rows, then on the columns
                     k[row % 6] = wrench_about_far(k[row % 6], far_to_near(pair))
                     if row == 5:
                         k = wp.transpose(k)
-                wp.atomic_add(twists.block, pair.far, k)
+                wp.atomic_add(twists.against_free, pair.far, k)
 
 
 @wp.kernel
 def begin(parts: Parts, twists: Twists) -> None:
+    """A part that presses on no free one is solved at once, and has no residual."""
     part = wp.tid()
-    parts.twist[part] = wp.spatial_vector()
-    twists.direction[part] = wp.spatial_vectord()
-    own = twists.own[part]
+    own = wp.spatial_matrixd(parts.inertia[part]) + twists.against_held[part]
+    shared = twists.against_free[part]
+    twists.against_held[part] = wp.spatial_matrixd()
+    twists.against_free[part] = wp.spatial_matrixd()
     for k in range(6):
-        own[k, k] += wp.float64(DEFINITE) * (own[k, k] + twists.block[part][k, k] * wp.float64(k // 3))
+        own[k, k] += wp.float64(DEFINITE) * (own[k, k] + shared[k, k] * wp.float64(k // 3))
         own[k, k] += wp.float64(parts.least_turning[part] * float(k // 3))
-    twists.own[part] = own
     inverse = wp.spatial_matrixd()
     if parts.compliance[part] > 0.0:
-        inverse = inverted(own + twists.block[part])
+        inverse = inverted(own + shared)
     residual = -wp.spatial_vectord(parts.load[part])
-    twists.block[part] = inverse
+    solved = inverse * residual
+    parts.twist[part] = wp.spatial_vector()
+    if wp.trace(shared) == wp.float64(0.0):
+        parts.twist[part] = wp.spatial_vectorf(solved)
+        residual = wp.spatial_vectord()
+        solved = wp.spatial_vectord()
+    twists.own[part] = own
+    twists.inverse[part] = inverse
     twists.residual[part] = residual
-    twists.solved[part] = inverse * residual
-    wp.atomic_add(twists.progress.next_size, parts.group[part], wp.dot(residual, twists.solved[part]))
+    twists.solved[part] = solved
+    twists.direction[part] = wp.spatial_vectord()
+    wp.atomic_add(twists.progress.next_size, parts.group[part], wp.dot(residual, solved))
 
 
 @wp.kernel
@@ -149,5 +165,5 @@ def descend(parts: Parts, twists: Twists) -> None:
         parts.twist[part] += wp.spatial_vectorf(step * twists.direction[part])
         residual = twists.residual[part] - step * twists.product[part]
         twists.residual[part] = residual
-        twists.solved[part] = twists.block[part] * residual
+        twists.solved[part] = twists.inverse[part] * residual
         wp.atomic_add(twists.progress.next_size, group, wp.dot(residual, twists.solved[part]))

@@ -7,7 +7,7 @@ so a collapsed or inverted neighbourhood needs no care. Particles of one colour 
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import accumulate, fetch, padded, put, xyz
+from warpsim.kernels.lanes import FOUR, accumulate, fetch, padded, put, xyz
 from warpsim.kernels.particles import Particles, rotated
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -79,12 +79,7 @@ def invert(fits: Fits) -> None:
     fits.hessian[wp.tid()] = wp.inverse(fits.hessian[wp.tid()] / size + wp.diag(wp.vec3(1.0e-6))) / size
 
 
-@wp.func_native("""
-#if defined(__CUDA_ARCH__)
-    typedef wp::vec4 four;
-#else
-    typedef float four __attribute__((vector_size(16), aligned(4)));
-#endif
+@wp.func_native(FOUR + """
     const four *move = (const four*)moves.data, own = move[i];
     four torque = own * 0.0f, x = torque, y = torque, z = torque;  // the last three sum lever gap^T
     for (int k = fits.own.data[i][0], stop = fits.own.data[i][1]; k < stop; ++k) {
@@ -94,16 +89,18 @@ def invert(fits: Fits) -> None:
         x = x + gap * link[0][3]; y = y + gap * link[1][3]; z = z + gap * link[2][3];
     }
     return wp::vec3(torque[0] + y[2] - z[1], torque[1] + z[0] - x[2], torque[2] + x[1] - y[0]);
-""")
+""")  # fmt: skip
 def pull_of_neighbours(fits: Fits, moves: wp.array[wp.vec4], count: int, i: int) -> wp.vec3: ...
 
 
 @wp.kernel
-def fit(colour: wp.array[int], fits: Fits, forces: wp.array[wp.vec4], moves: wp.array[wp.vec4]) -> None:
-    i = colour[wp.tid()]
+def fit(threads: int, order: wp.array[int], fits: Fits, forces: wp.array[wp.vec4], moves: wp.array[wp.vec4]) -> None:
+    """`order` is one colour, or for one thread a whole sweep."""
     count = fits.hessian.shape[0]
-    torque = xyz(fetch(forces, count + i)) + pull_of_neighbours(fits, moves, count, i)
-    put(moves, count + i, padded(fits.hessian[i] * torque, 0.0))
+    for index in range(wp.tid(), order.shape[0], threads):
+        i = order[index]
+        torque = xyz(fetch(forces, count + i)) + pull_of_neighbours(fits, moves, count, i)
+        put(moves, count + i, padded(fits.hessian[i] * torque, 0.0))
 
 
 @wp.kernel

@@ -34,7 +34,7 @@ def blend(skin: Skin, bindings: wp.array2d[wp.mat44d], first: int, vertex: int, 
     """The weighted sum of `p` under the vertex's bindings, which are counted from `first`."""
 
 
-@wp.func
+@wp.func(inline=True)
 def skinned(skin: Skin, poses: Poses, ago: int, vertex: int) -> wp.vec3d:
     point = skin.point[vertex]
     if skin.morph.shape[0] > 0:

@@ -3,7 +3,7 @@
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import xyz
+from warpsim.kernels.lanes import FOUR, xyz
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -15,12 +15,12 @@ class Rows:
     value: wp.array[float]
 
 
-@wp.func_native("""
-    wp::vec4 total;
+@wp.func_native(FOUR + """
+    four total = {0.0f, 0.0f, 0.0f, 0.0f};
     for (int k = rows.start.data[row], stop = rows.start.data[row + 1]; k < stop; ++k)
-        total += rows.value.data[k] * values.data[rows.column.data[k]];
-    return total;
-""")
+        total = total + ((const four*)values.data)[rows.column.data[k]] * rows.value.data[k];
+    return wp::vec4(total[0], total[1], total[2], total[3]);
+""")  # fmt: skip
 def row_times(rows: Rows, row: int, values: wp.array[wp.vec4]) -> wp.vec4:
     """Native, like the other inner loops over rows: Warp's own indexing would cost more than the arithmetic."""
 

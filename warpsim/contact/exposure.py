@@ -9,8 +9,8 @@ from warpsim.arrays import offsets
 from warpsim.contact.meshes import MeshColliders
 from warpsim.contact.surface import Exposed, Piece, Response, Surface, Toucher, spring_compliance
 from warpsim.contact.traits import ignored_names, upload_traits
-from warpsim.device import assemble, upload, zeros
-from warpsim.kernels.proxies import ALL_MOVES, Proxies
+from warpsim.device import assemble, strided_threads, upload, zeros
+from warpsim.kernels.proxies import MOVES, Chosen, Proxies, choose_touched
 from warpsim.scene.placement import PlacedCollider
 
 
@@ -25,11 +25,10 @@ class Exposure:
         self.ignored = ignored_names(surface.pieces + [Piece.of_collider(c) for c in colliders if not c.asset])
         first_part, first_point = offsets([len(s.pieces) for s in surfaces]), offsets([len(s.points) for s in surfaces])
         first_sphere = offsets([piece.spheres for piece in surface.pieces])
-        self.responses: list[tuple[Response, int]] = [
-            (toucher.unknowns, int(first))
-            for toucher, first in zip(touchers, first_point, strict=False)
-            if toucher.unknowns
-        ]
+        self.responses: list[Response] = [toucher.unknowns for toucher in touchers if toucher.unknowns]
+        self.all_points, self.touched_points = (
+            [_choose_all(*first_point[index : index + 2]) for index in range(len(self.responses))] for _ in range(2)
+        )
         self.yielding = Surface.join(surfaces[: len(self.responses)])
         compliance = [
             spring_compliance(t.unknowns, t.surface.part) if t.unknowns else np.zeros(len(t.surface.part))
@@ -65,16 +64,29 @@ class Exposure:
         for toucher, share in self._shares:
             toucher.expose(share)
         wp.copy(self.proxies.move, self.proxies.carried)
-        self.follow("delta", ALL_MOVES)
+        self.follow(MOVES, self.all_points)
 
-    def follow(self, field: str, aim: int) -> None:
-        """Carry a field of each method's iterate to the points."""
-        for response, first in self.responses:
-            response.carriers.follow(getattr(response.iterate, field), aim, first, self.proxies)
+    def choose_touched(self) -> None:
+        """Once the contacts are found."""
+        for chosen in self.touched_points:
+            chosen.count.zero_()
+            wp.launch(choose_touched, len(chosen.rows), [self.proxies.touched, chosen])
 
-    def spread_forces(self) -> None:
-        for response, first in self.responses:
-            response.carriers.spread(first, self.proxies, response.iterate.gradient)
+    def follow(self, aim: int, points: list[Any]) -> None:
+        """Carry each method's moves or directions to its `points`."""
+        for response, chosen in zip(self.responses, points, strict=True):
+            values = response.iterate.delta if aim == MOVES else response.iterate.direction
+            response.carriers.follow(values, aim, chosen, self.proxies)
+
+    def spread_forces(self, points: list[Any]) -> None:
+        for response, chosen in zip(self.responses, points, strict=True):
+            response.carriers.spread(chosen, self.proxies, response.iterate.gradient)
+
+
+def _choose_all(first: int, stop: int) -> Any:
+    count = int(stop - first)
+    rows = upload(np.arange(count), int)
+    return assemble(Chosen, threads=strided_threads(count), first=int(first), count=wp.full(1, count, int), rows=rows)
 
 
 def _view(array: wp.array, bounds: Any) -> wp.array:

@@ -15,7 +15,7 @@ from warpsim.device import assemble, reader, strided_threads, upload, zeros
 from warpsim.kernels import broad_phase, contact_energy
 from warpsim.kernels.contacts import Contact, Contacts, Grip
 from warpsim.kernels.parts import Pair, Pairs
-from warpsim.kernels.proxies import TOUCHED_DIRECTIONS, TOUCHED_MOVES
+from warpsim.kernels.proxies import DIRECTIONS, MOVES
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedCollider
 
@@ -30,6 +30,7 @@ PAIRS_PER_PART = 16  # times solver.contacts
 class ContactSystem:
     def __init__(self, exposure: Exposure, colliders: list[PlacedCollider], scene: Scene, time: wp.array) -> None:
         self._exposure, self._proxies, surface = exposure, exposure.proxies, exposure.surface
+        self._touched = exposure.touched_points
         self._between = None
         if len(surface.pieces) > 1 or surface.pieces[0].touches_itself:
             self._between = ProxyDetector(surface, exposure.spheres)
@@ -91,15 +92,16 @@ class ContactSystem:
             self._shapes.detect(own, self._boxes, self.pairs, contacts)
         if self._between:
             self._between.detect(parts, own, self._boxes, self.pairs, contacts)
+        self._exposure.choose_touched()
 
     def add_gradient(self, parts: Any, search: Any) -> None:
-        self._exposure.follow("delta", TOUCHED_MOVES)
+        self._exposure.follow(MOVES, self._touched)
         self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, parts, self._proxies, search)
-        self._exposure.spread_forces()
+        self._exposure.spread_forces(self._touched)
 
     def add_stiffness(self, parts: Any, loaded: bool) -> None:
         if loaded:
-            self._exposure.follow("direction", TOUCHED_DIRECTIONS)
+            self._exposure.follow(DIRECTIONS, self._touched)
         self._per_contact(contact_energy.clear_stiffness, self.pairs)
         self._per_contact(contact_energy.add_stiffness, self._contacts, self._proxies, loaded, self.pairs, parts)
 
@@ -107,7 +109,7 @@ class ContactSystem:
         self._per_contact(contact_energy.renew_limits, self._proxies, self._contacts)
 
     def finish(self) -> None:
-        self._exposure.follow("delta", TOUCHED_MOVES)
+        self._exposure.follow(MOVES, self._touched)
         self.measure_overlaps(moved=1.0)
         self._per_contact(contact_energy.remember, self.pairs, self._proxies, self._contacts)
         wp.copy(self._contacts.last_first, self._contacts.first)

@@ -32,7 +32,7 @@ class WindForce:
             waves=upload(np.c_[fronts, hertz], wp.vec4d),
             swings=upload(np.c_[swings, random.uniform(0.0, 2.0 * np.pi, WAVES)], wp.vec4),
             area=upload(surface.area, float),
-            inertia=upload(np.concatenate([response.carriers.inertia for response, _ in exposure.responses]), float),
+            inertia=upload(np.concatenate([response.carriers.inertia for response in exposure.responses]), float),
             resistance=wp.zeros(len(surface.points), wp.mat33),
         )
         self._faces = upload(surface.triangles, wp.vec3i), upload(surface.two_sided, int)
@@ -43,10 +43,10 @@ class WindForce:
         wp.launch(wind.blow, len(air.area), [air, self._time, own])
         wp.launch(wind.face_the_air, len(self._faces[0]), [*self._faces, own, air])
         wp.launch(wind.drag, len(air.area), [air, own])
-        for response, _ in exposure.responses:
+        for response in exposure.responses:
             response.iterate.gradient.zero_()
-        exposure.spread_forces()
-        for response, _ in exposure.responses:
+        exposure.spread_forces(exposure.all_points)
+        for response in exposure.responses:
             iterate = response.iterate
             if response.push:
                 response.push(iterate.gradient)

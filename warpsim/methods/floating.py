@@ -34,13 +34,13 @@ class DomainCarriers:
         self.give, self.inertia, movable = np.concatenate([found[id(model)] for model in packed.models], axis=1)
         self.movable: Flags = movable > 0
 
-    def follow(self, values: wp.array, aim: int, first: int, proxies: Any) -> None:
+    def follow(self, values: wp.array, aim: int, chosen: Any, proxies: Any) -> None:
         self._dynamics.each(domain_nodes.from_moves, values, self._dynamics.reduced)
-        wp.launch(domain_skin.follow, len(self.give), [*self._arguments, first, aim, proxies])
+        wp.launch(domain_skin.follow, chosen.threads, [*self._arguments, chosen, aim, proxies])
 
-    def spread(self, first: int, proxies: Any, gradient: wp.array) -> None:
+    def spread(self, chosen: Any, proxies: Any, gradient: wp.array) -> None:
         self._dynamics.each(domain_nodes.clear_loads, self._dynamics.reduced)
-        wp.launch(domain_skin.spread, len(self.give), [*self._arguments, first, proxies])
+        wp.launch(domain_skin.spread, chosen.threads, [*self._arguments, chosen, proxies.force])
         self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.reduced, gradient)
 
 

@@ -38,11 +38,11 @@ class Minimiser:
         self.parts, count = self._rigid.parts, self._rigid.count
         self._search = assemble(
             objective.Search,
-            **zeros(count, int, "held", "failed", "stage"),
+            **zeros(count, int, "held", "failed", "stage", "twisting"),
             **zeros(count, wp.float64, "energy", "accepted_energy"),
             **zeros(count, float, "rounding", "negligible", "step", "move"),
-            **zeros(count, float, "slope", "first_slope", "rigid_slope", "rigid_share"),
-            **zeros(1, int, "searching", "unconverged", "remaining", "iterating"),
+            **zeros(count, float, "slope", "first_slope", "rigid_slope"),
+            **zeros(1, int, "searching", "remaining", "iterating"),
         )
         self._tables = assemble(
             quasi_newton.Tables,
@@ -93,14 +93,10 @@ class Minimiser:
             block.per_chunk(objective.weigh, block.iterate, self.parts)
 
     def _descend(self, aim: int, iterations: int) -> None:
-        def iterate() -> None:
-            self._improve(aim)
-            wp.launch(objective.count_iteration, 1, [self._search])
-
         if aim == DEFORM or self._rigid.any_free:
             self._per_part(objective.restart, iterations, self._search)
             self._evaluate(aim)
-            wp.capture_while(self._search.iterating, iterate)
+            wp.capture_while(self._search.iterating, lambda: self._improve(aim))
 
     def _improve(self, aim: int) -> None:
         self._choose_direction(aim)
@@ -119,8 +115,6 @@ class Minimiser:
                 block.per_chunk(directions.sum_slope, parts, block.iterate, search)
             if not deforming:
                 block.iterate.direction.zero_()
-            elif self._rigid.any_free:
-                block.per_chunk(directions.add_inertial_load, block.iterate, parts)
         if self._rigid.any_free:
             if self._contact:
                 self._contact.add_stiffness(parts, loaded=deforming)
@@ -129,8 +123,6 @@ class Minimiser:
         if aim == BALANCE and self._pairs:
             per_pair(directions.find_held, self._pairs, parts, search)
         self._per_part(directions.begin_search, aim, search)
-        for block in self._blocks:
-            block.per_chunk(directions.add_twists, parts, search, block.iterate)
 
     def _quasi_newton_direction(self) -> None:
         parts, search, tables = self.parts, self._search, self._tables
@@ -148,7 +140,6 @@ class Minimiser:
 
     def _evaluate(self, aim: int) -> None:
         self._advance()
-        self._per_part(objective.clear_sums, self.parts, self._search)
         if self._contact:
             self._contact.add_gradient(self.parts, self._search)
         for block in self._blocks:

@@ -30,7 +30,7 @@ class RigidSolver:
         self._loop = KrylovLoop(count, TOLERANCE, MOST_STEPS)
         self._twists = assemble(
             rigid.Twists,
-            **zeros(count, wp.spatial_matrixd, "block", "own"),
+            **zeros(count, wp.spatial_matrixd, "against_held", "against_free", "own", "inverse"),
             **zeros(count, wp.spatial_vectord, "residual", "solved", "direction", "product"),
             progress=self._loop.progress,
         )
@@ -51,15 +51,14 @@ class RigidSolver:
 
         def step() -> None:
             wp.launch(rigid.turn, self.count, arguments)
-            if pairs:
-                per_pair(rigid.couple, pairs, *arguments)
+            per_pair(rigid.couple, pairs, *arguments)
             wp.launch(rigid.descend, self.count, arguments)
 
-        wp.launch(rigid.start_blocks, self.count, arguments)
         if pairs:
             per_pair(rigid.add_pair_blocks, pairs, self._twists)
         wp.launch(rigid.begin, self.count, arguments)
-        self._loop.run(step)
+        if pairs and self.count > 1:
+            self._loop.run(step)
 
 
 def per_pair(kernel: wp.Kernel, pairs: Any, *arguments: object) -> None:

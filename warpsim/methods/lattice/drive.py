@@ -25,6 +25,7 @@ class Drive:
         self.visible = sparse.csr_array(sparse.block_diag([own.space.values_at(own.at_vertices) for own in characters]))
         self.amount = np.concatenate([own.amount for own in characters])
         self.is_raw = np.repeat([body.settings.lattice.raw for body in bodies], np.diff(self.player.first_vertex))
+        self.all_raw = self.is_raw.all()
         self.functions = self._upload(characters)
         self.pose(1, 1)
 
@@ -73,7 +74,8 @@ class Riders:
 
     def carry(self, points: wp.array, ago: int = 0) -> None:
         """Where they are without u."""
-        self._drive.player.skin(self.vertices, points, ago)
+        if not self._drive.all_raw:
+            self._drive.player.skin(self.vertices, points, ago)
         if self._any_raw:
             wp.launch(lattice.carry_raw, len(points), [self.values.rows, self.raw, self._drive.functions, ago, points])
 

@@ -7,7 +7,7 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, offsets
-from warpsim.device import assemble, upload
+from warpsim.device import assemble, strided_threads, upload
 from warpsim.geometry.graphs import adjacency
 from warpsim.kernels import rotation_fits
 from warpsim.linalg import LinearSolver
@@ -46,7 +46,11 @@ class LocalGlobal:
             tied=upload(tied, wp.mat33),
             hessian=wp.zeros(len(tied), wp.mat33),
         )
-        self._colours = [upload(np.flatnonzero(colour == own), int) for own in range(colour.max() + 1)]
+        launches = [np.flatnonzero(colour == own) for own in range(colour.max() + 1)]
+        if strided_threads(len(tied)) == 1:
+            launches = [np.concatenate(launches)]
+        self._forward = [upload(own, int) for own in launches]
+        self._backward = [upload(own[::-1], int) for own in launches[::-1]]
 
     def linearise(self, turning: wp.array) -> None:
         wp.launch(rotation_fits.begin, self._count, [self._particles, turning, self._fits])
@@ -56,11 +60,12 @@ class LocalGlobal:
     def solve(self, forces: wp.array, moves: wp.array) -> None:
         """It spoils `forces`."""
         moves.zero_()
-        self._sweep(self._colours, forces, moves)
+        self._sweep(self._forward, forces, moves)
         wp.launch(rotation_fits.pull_centres, len(self._fits.ends), [self._fits, moves, forces])
         self._centres.solve(forces[: self._count], moves[: self._count])
-        self._sweep(self._colours[::-1], forces, moves)
+        self._sweep(self._backward, forces, moves)
 
-    def _sweep(self, colours: list[wp.array], forces: wp.array, moves: wp.array) -> None:
-        for colour in colours:
-            wp.launch(rotation_fits.fit, len(colour), [colour, self._fits, forces, moves])
+    def _sweep(self, launches: list[wp.array], forces: wp.array, moves: wp.array) -> None:
+        for order in launches:
+            threads = strided_threads(len(order))
+            wp.launch(rotation_fits.fit, threads, [threads, order, self._fits, forces, moves])
