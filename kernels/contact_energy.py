@@ -9,7 +9,6 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.contacts import Contact, Contacts, relative
-from warpsim.kernels.objective import Search
 from warpsim.kernels.parts import Pairs, Parts, rigid_stiffness, wrench_at
 from warpsim.kernels.proxies import Proxies
 
@@ -49,7 +48,14 @@ def arm_of(contact: Contact, side: float, proxies: Proxies) -> wp.vec3:
 
 
 @wp.kernel
-def add_forces(threads: int, contacts: Contacts, pairs: Pairs, parts: Parts, proxies: Proxies, search: Search) -> None:
+def add_forces(
+    threads: int,
+    contacts: Contacts,
+    pairs: Pairs,
+    proxies: Proxies,
+    groups: wp.array[int],
+    energies: wp.array[wp.float64],
+) -> None:
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         depth, shear = depth_and_shear(contact, contacts.grip[index].shear, proxies)
@@ -64,9 +70,9 @@ def add_forces(threads: int, contacts: Contacts, pairs: Pairs, parts: Parts, pro
                 wp.atomic_add(proxies.torque, contact.points[0], wp.cross(contact.arm, force))
                 wp.atomic_sub(proxies.torque, contact.points[1], wp.cross(contact.other_arm, force))
             pair = pairs.pair[contact.pair]
-            group = parts.group[wp.where(pair.a < parts.group.shape[0], pair.a, pair.b)]
+            group = groups[wp.where(pair.a < groups.shape[0], pair.a, pair.b)]
             energy = contact.stiffness * (0.5 * depth * depth + held * (slip - 0.5 * held))
-            wp.atomic_add(search.energy, group, wp.float64(energy))
+            wp.atomic_add(energies, group, wp.float64(energy))
 
 
 @wp.kernel

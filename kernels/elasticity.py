@@ -12,6 +12,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.lanes import (
+    accumulate,
     element_slot,
     fetch,
     lane_slot,
@@ -133,9 +134,9 @@ def scatter_gradient(
     first = padded(wp.vec3(), load(work, at, 9))
     for edge in range(3):
         column = wp.vec4(load(work, at, edge), load(work, at, 3 + edge), load(work, at, 6 + edge), 0.0)
-        wp.atomic_add(gradient, tet[edge + 1], column)
+        accumulate(gradient, tet[edge + 1], column)
         first -= column
-    wp.atomic_add(gradient, tet[0], first)
+    accumulate(gradient, tet[0], first)
 
 
 @wp.kernel

@@ -9,12 +9,14 @@ import warp as wp
 
 LANES = 16
 
-# Starts a snippet. `four` is a vec4 in one register, where the CPU compiler would split Warp's own in two.
+# Starts a snippet. These are a vec4 and a mat44 as whole vectors, where the CPU compiler would split Warp's own.
 FOUR = """
 #if defined(__CUDA_ARCH__)
     typedef wp::vec4 four;
+    typedef wp::mat44 sixteen;
 #else
     typedef float four __attribute__((vector_size(16), aligned(4)));
+    typedef float sixteen __attribute__((vector_size(64), aligned(4)));
 #endif
 """
 
@@ -71,7 +73,13 @@ def fetch(values: wp.array[wp.vec4], index: int) -> wp.vec4:
 def put(values: wp.array[wp.vec4], index: int, value: wp.vec4) -> None: ...
 
 
-@wp.func_native("wp::atomic_add(values.data + index, value);")
+@wp.func_native(FOUR + """
+#if defined(__CUDA_ARCH__)
+    wp::atomic_add(values.data + index, value);
+#else
+    ((four*)values.data)[index] += four{value[0], value[1], value[2], value[3]};
+#endif
+""")  # fmt: skip
 def accumulate(values: wp.array[wp.vec4], index: int, value: wp.vec4) -> None:
     """`wp.atomic_add` for a contiguous array."""
 

@@ -10,7 +10,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import INNER, POINT, TURN, Chunk
-from warpsim.kernels.lanes import fetch, padded, put, xyz
+from warpsim.kernels.lanes import FOUR, fetch, padded, put, xyz
 from warpsim.kernels.parts import Parts, rigid_move, rigid_stiffness
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -138,6 +138,27 @@ def add_twist(chunk: Chunk, twist: wp.spatial_vector, iterate: Iterate) -> None:
             put(iterate.direction, i, fetch(iterate.direction, i) + padded(wp.spatial_bottom(twist), 0.0))
 
 
+@wp.func_native(FOUR + """
+    const four *starts = (four*)iterate.start.data, *directions = (four*)iterate.direction.data;
+    four *deltas = (four*)iterate.delta.data, *gradients = (four*)iterate.gradient.data;
+    for (int i = start; i < stop; ++i) {
+        const four delta = deltas[i] + directions[i] * move, lag = delta - ((four*)iterate.target.data)[i];
+        deltas[i] = delta;
+        ((four*)iterate.position.data)[i] = starts[i] + delta;
+        four gradient = lag * iterate.weight.data[i];
+        if (turns) {
+            const float* m = (const float*)(iterate.turning.data + i);
+            const four x = {m[0], m[1], m[2], m[3]}, y = {m[3], m[4], m[5], m[6]}, z = {m[6], m[7], m[8], m[8]};
+            gradient = x * lag[0] + y * lag[1] + z * lag[2];
+        }
+        gradient[3] = 0.5f * (gradient[0] * lag[0] + gradient[1] * lag[1] + gradient[2] * lag[2]);
+        gradients[i] = gradient;
+    }
+""")  # fmt: skip
+def move_nodes(iterate: Iterate, move: float, start: int, stop: int, turns: bool) -> None:
+    """delta += move direction; gradient = weight (delta - target), with its energy."""
+
+
 @wp.kernel
 def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iterate) -> None:
     """Move along the direction, clear the sums, and start the gradient with its inertial term."""
@@ -149,23 +170,11 @@ def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iter
     group = parts.group[chunk.island]
     if search.twisting[group] != 0 and parts.compliance[chunk.island] > 0.0:
         add_twist(chunk, parts.twist[chunk.island], iterate)
-    move = search.move[group]
-    i = chunk.start
-    while i < chunk.stop:
-        delta = fetch(iterate.delta, i) + move * fetch(iterate.direction, i)
-        put(iterate.delta, i, delta)
-        put(iterate.position, i, fetch(iterate.start, i) + delta)
-        lag = delta - fetch(iterate.target, i)
-        gradient = iterate.weight[i] * lag
-        if chunk.kind == TURN:
-            gradient = padded(iterate.turning[i] * xyz(lag), 0.0)
-        gradient[3] = 0.5 * wp.dot(gradient, lag)
-        put(iterate.gradient, i, gradient)
-        i += 1
+    move_nodes(iterate, search.move[group], chunk.start, chunk.stop, chunk.kind == TURN)
 
 
 @wp.kernel
-def total(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Search) -> None:
+def total(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, energies: wp.array[wp.float64]) -> None:
     """Take the energy out of the gradient, drop the gradient at held nodes, and sum energy and wrench."""
     chunk = chunks[wp.tid()]
     energy = wp.float64(0.0)
@@ -181,7 +190,7 @@ def total(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Searc
         force += xyz(gradient)
         torque += wp.cross(xyz(fetch(iterate.position, i)), xyz(gradient))
         i += 1
-    wp.atomic_add(search.energy, parts.group[chunk.island], energy)
+    wp.atomic_add(energies, parts.group[chunk.island], energy)
     if chunk.kind == POINT:
         wp.atomic_add(parts.wrench, chunk.island, wp.spatial_vector(force, torque))
     elif chunk.kind == TURN:

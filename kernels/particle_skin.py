@@ -59,13 +59,12 @@ def pose_rates(spin: wp.array[Spin], inertia: wp.array[wp.mat33], velocity: wp.a
 
 @wp.func_native(FOUR + """
     const auto& own = skin.vertices.data[vertex];
-    four total = {0.0f, 0.0f, 0.0f, 0.0f};
-    for (int k = 0; k < 4; ++k) {
-        const four* rows = (const four*)(skin.poses.data + first + own.particles[k]);
-        const four image = rows[0] * rest[0] + rows[1] * rest[1] + rows[2] * rest[2] + rows[3] * rest[3];
-        total = total + image * own.weights[k];
-    }
-    return wp::vec3(total[0], total[1], total[2]);
+    const sixteen* poses = (const sixteen*)skin.poses.data + first;
+    sixteen pose = poses[own.particles[0]] * own.weights[0];
+    for (int k = 1; k < 4; ++k) pose = pose + poses[own.particles[k]] * own.weights[k];
+    const four* rows = (const four*)&pose;
+    const four image = rows[0] * rest[0] + rows[1] * rest[1] + rows[2] * rest[2] + rows[3] * rest[3];
+    return wp::vec3(image[0], image[1], image[2]);
 """)  # fmt: skip
 def blend(skin: Skin, first: int, vertex: int, rest: wp.vec4) -> wp.vec3: ...
 

@@ -120,8 +120,15 @@ def exponential(turn: wp.vec3) -> wp.quat:
 
 
 @wp.func(inline=True)
+def matrix_of(q: wp.quat) -> wp.mat33:
+    """Of a unit quaternion, in a quarter of the operations of `wp.quat_to_matrix`."""
+    v = vector_part(q)
+    return wp.diag(wp.vec3(2.0 * q[3] * q[3] - 1.0)) + wp.outer(2.0 * v, v) + wp.skew((2.0 * q[3]) * v)
+
+
+@wp.func(inline=True)
 def rotated(q: wp.quat, tensor: wp.mat33) -> wp.mat33:
-    turn = wp.quat_to_matrix(q)
+    turn = matrix_of(q)
     return turn * tensor * wp.transpose(turn)
 
 
@@ -142,13 +149,13 @@ def predict(scheme: Scheme, particles: Particles, iterate: Iterate) -> None:
     inertia = rotated(turned_by(spin.last_turn, spin.orientation), particles.inertia[i])
     momentum = spin.momentum + blend * (spin.momentum - spin.last_momentum)
     size = wp.trace(inertia)
-    free = wp.inverse(inertia / size) * (momentum * (h / size))
+    free = wp.inverse(inertia * (1.0 / size)) * (momentum * (h / size))
     coast = blend * spin.last_turn + free
     brake = FASTEST_TURN / wp.max(wp.length(coast), FASTEST_TURN)
     particles.spin[i].momentum = brake * spin.momentum  # or BDF2 would extrapolate the jump, and reverse the spin
     particles.coast[i] = brake * coast
     particles.coasted[i] = exponential(brake * coast) * spin.orientation
-    iterate.turning[node] = inertia / (h * h)
+    iterate.turning[node] = inertia * (1.0 / (h * h))
     put(iterate.drift, node, padded(-brake * free, 0.0))
     put(iterate.target, node, wp.vec4())
     put(iterate.delta, node, wp.vec4())
@@ -164,20 +171,26 @@ def aim_ties(tracks: Tracks, time: wp.array[wp.float64], nodes: Nodes, particles
 
 
 @wp.kernel
-def try_turns(delta: wp.array[wp.vec4], particles: Particles) -> None:
+def try_turns(
+    delta: wp.array[wp.vec4], coasted: wp.array[wp.quat], trial: wp.array[wp.vec4], torque: wp.array[wp.vec4]
+) -> None:
     i = wp.tid()
-    trial = turned_by(xyz(fetch(delta, particles.spin.shape[0] + i)), particles.coasted[i])
-    put(particles.trial, i, padded(vector_part(trial), trial[3]))
-    put(particles.torque, i, wp.vec4())
+    turned = turned_by(xyz(delta[coasted.shape[0] + i]), coasted[i])
+    trial[i] = padded(vector_part(turned), turned[3])
+    torque[i] = wp.vec4()
 
 
 @wp.kernel
-def gather_bonds(particles: Particles, position: wp.array[wp.vec4]) -> None:
-    ends = particles.ends[wp.tid()]
+def gather_bonds(
+    bond_ends: wp.array[wp.vec2i], position: wp.array[wp.vec4], trial: wp.array[wp.vec4], work: wp.array[float]
+) -> None:
+    ends = bond_ends[wp.tid()]
     at = element_slot(wp.tid(), WORK_ROWS)
-    store_vector(particles.work, at, 0, fetch(position, ends[1]) - fetch(position, ends[0]))
-    store_vector(particles.work, at, 4, fetch(particles.trial, ends[0]))
-    store_vector(particles.work, at, 8, fetch(particles.trial, ends[1]))
+    span = fetch(position, ends[1]) - fetch(position, ends[0])
+    for k in range(3):
+        store(work, at, k, span[k])
+    store_vector(work, at, 4, fetch(trial, ends[0]))
+    store_vector(work, at, 8, fetch(trial, ends[1]))
 
 
 @wp.kernel
@@ -204,14 +217,18 @@ def evaluate_bonds(model: wp.array[float], work: wp.array[float]) -> None:
 
 
 @wp.kernel
-def scatter_bonds(particles: Particles, gradient: wp.array[wp.vec4]) -> None:
-    ends = particles.ends[wp.tid()]
+def scatter_bonds(
+    bond_ends: wp.array[wp.vec2i], work: wp.array[float], gradient: wp.array[wp.vec4], torque: wp.array[wp.vec4]
+) -> None:
+    ends = bond_ends[wp.tid()]
     at = element_slot(wp.tid(), WORK_ROWS)
-    force = load_vector(particles.work, at, 0)
+    force = load_vector(work, at, 0)
+    on_first = load_vector(work, at, 4)
+    on_second = load_vector(work, at, 8)
     accumulate(gradient, ends[0], padded(-xyz(force), force[3]))
     accumulate(gradient, ends[1], padded(xyz(force), 0.0))
-    accumulate(particles.torque, ends[0], -load_vector(particles.work, at, 4))
-    accumulate(particles.torque, ends[1], load_vector(particles.work, at, 8))
+    accumulate(torque, ends[0], padded(-xyz(on_first), 0.0))
+    accumulate(torque, ends[1], padded(xyz(on_second), 0.0))
 
 
 @wp.kernel
@@ -242,15 +259,12 @@ def add_ties(particles: Particles, position: wp.array[wp.vec4], gradient: wp.arr
 
 
 @wp.kernel
-def add_torques(particles: Particles, delta: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
-    node = particles.spin.shape[0] + wp.tid()
+def add_torques(torques: wp.array[wp.vec4], delta: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+    node = torques.shape[0] + wp.tid()
     half = 0.5 * xyz(fetch(delta, node))
-    torque = xyz(fetch(particles.torque, wp.tid()))
-    put(
-        gradient,
-        node,
-        fetch(gradient, node) + padded(torque - wp.cross(half, torque), 0.0) / (1.0 + wp.length_sq(half)),
-    )
+    torque = xyz(fetch(torques, wp.tid()))
+    share = 1.0 / (1.0 + wp.length_sq(half))
+    put(gradient, node, fetch(gradient, node) + padded(share * (torque - wp.cross(half, torque)), 0.0))
 
 
 @wp.kernel

@@ -47,10 +47,10 @@ class Tables:
 
 
 @wp.kernel
-def balance(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Search, memory: Memory) -> None:
+def balance(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, stages: wp.array[int], memory: Memory) -> None:
     chunk = chunks[wp.tid()]
     net = padded(wp.spatial_top(parts.wrench[chunk.island]), 0.0) * parts.compliance[chunk.island]
-    if search.stage[parts.group[chunk.island]] == DONE:
+    if stages[parts.group[chunk.island]] == DONE:
         for j in range(chunk.start, chunk.stop):
             put(memory.balanced, j, wp.vec4())
         return
@@ -111,11 +111,11 @@ def add_shares(
 
 @wp.kernel
 def record(
-    chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Search, memory: Memory, tables: Tables
+    chunks: wp.array[Chunk], iterate: Iterate, groups: wp.array[int], search: Search, memory: Memory, tables: Tables
 ) -> None:
     """Store the newest pair, and sum the dot products."""
     chunk = chunks[wp.tid()]
-    group = parts.group[chunk.island]
+    group = groups[chunk.island]
     stage = search.stage[group]
     if stage == DONE:
         return
@@ -214,11 +214,11 @@ def choose_shares(search: Search, tables: Tables) -> None:
 
 @wp.kernel
 def combine(
-    chunks: wp.array[Chunk], parts: Parts, search: Search, memory: Memory, tables: Tables, iterate: Iterate
+    chunks: wp.array[Chunk], parts: Parts, stages: wp.array[int], memory: Memory, tables: Tables, iterate: Iterate
 ) -> None:
     chunk = chunks[wp.tid()]
     group = parts.group[chunk.island]
-    going = search.stage[group] != DONE
+    going = stages[group] != DONE
     i = chunk.start
     while i < chunk.stop:
         put(iterate.direction, i, -fetch(memory.solved, i))

@@ -8,7 +8,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.lanes import FOUR, accumulate, fetch, padded, put, xyz
-from warpsim.kernels.particles import Particles, rotated
+from warpsim.kernels.particles import Particles, matrix_of, rotated
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -26,8 +26,18 @@ class Link:
 
 
 @wp.struct
+class Levers:
+    """Of a bond's two ends: their particles, and their arms times its stiffness."""
+
+    a: int
+    b: int
+    on_a: wp.vec3
+    on_b: wp.vec3
+
+
+@wp.struct
 class Fits:
-    own: wp.array[wp.vec2i]  # each particle's range of links, which are in the order of the sweep
+    own: wp.array[wp.vec3i]  # each particle's links, in the order of the sweep: to earlier colours, then to later ones
     links: wp.array[Link]
     other: wp.array[int]  # the far end of each
     ends: wp.array[wp.vec2i]  # the two links of each bond
@@ -55,22 +65,19 @@ def make_link(torques: wp.mat33, lever: wp.vec3) -> Link:
     return Link(padded(torques[0], lever[0]), padded(torques[1], lever[1]), padded(torques[2], lever[2]))
 
 
-@wp.func(inline=True)
-def lever_of(link: Link) -> wp.vec3:
-    return wp.vec3(link.x[3], link.y[3], link.z[3])
-
-
 @wp.kernel
-def link(particles: Particles, fits: Fits) -> None:
+def link(particles: Particles, fits: Fits, levers: wp.array[Levers]) -> None:
     bond = particles.bonds[wp.tid()]
-    own = wp.quat_rotate(particles.coasted[bond.a], bond.arm_a + particles.strains[wp.tid()].plastic_gap)
+    turn = matrix_of(particles.coasted[bond.a])
+    own = turn * (bond.arm_a + particles.strains[wp.tid()].plastic_gap)
     other = wp.quat_rotate(particles.coasted[bond.b], bond.arm_b)
-    bending = rotated(particles.coasted[bond.a], bond.bending)
+    bending = turn * bond.bending * wp.transpose(turn)
     wp.atomic_add(fits.hessian, bond.a, bending + crossed(own, bond.stiffness * own))
     wp.atomic_add(fits.hessian, bond.b, bending + crossed(other, bond.stiffness * other))
     coupling = bending + crossed(own, bond.stiffness * other)
     fits.links[fits.ends[wp.tid()][0]] = make_link(wp.transpose(coupling), bond.stiffness * own)
     fits.links[fits.ends[wp.tid()][1]] = make_link(coupling, bond.stiffness * other)
+    levers[wp.tid()] = Levers(bond.a, bond.b, bond.stiffness * own, bond.stiffness * other)
 
 
 @wp.kernel
@@ -82,7 +89,7 @@ def invert(fits: Fits) -> None:
 @wp.func_native(FOUR + """
     const four *move = (const four*)moves.data, own = move[i];
     four torque = own * 0.0f, x = torque, y = torque, z = torque;  // the last three sum lever gap^T
-    for (int k = fits.own.data[i][0], stop = fits.own.data[i][1]; k < stop; ++k) {
+    for (int k = fits.own.data[i][0], stop = fits.own.data[i][forward ? 1 : 2]; k < stop; ++k) {
         const four* link = (const four*)(fits.links.data + k);
         const four gap = move[fits.other.data[k]] - own, turn = move[count + fits.other.data[k]];
         torque = torque + (link[0] * turn[0] + link[1] * turn[1] + link[2] * turn[2]);
@@ -90,27 +97,28 @@ def invert(fits: Fits) -> None:
     }
     return wp::vec3(torque[0] + y[2] - z[1], torque[1] + z[0] - x[2], torque[2] + x[1] - y[0]);
 """)  # fmt: skip
-def pull_of_neighbours(fits: Fits, moves: wp.array[wp.vec4], count: int, i: int) -> wp.vec3: ...
+def pull_of_neighbours(fits: Fits, moves: wp.array[wp.vec4], count: int, i: int, forward: bool) -> wp.vec3:
+    """Going forward, the later colours have not moved yet."""
 
 
 @wp.kernel
-def fit(threads: int, order: wp.array[int], fits: Fits, forces: wp.array[wp.vec4], moves: wp.array[wp.vec4]) -> None:
+def fit(
+    threads: int, order: wp.array[int], forward: bool, fits: Fits, forces: wp.array[wp.vec4], moves: wp.array[wp.vec4]
+) -> None:
     """`order` is one colour, or for one thread a whole sweep."""
     count = fits.hessian.shape[0]
     for index in range(wp.tid(), order.shape[0], threads):
         i = order[index]
-        torque = xyz(fetch(forces, count + i)) + pull_of_neighbours(fits, moves, count, i)
+        torque = xyz(fetch(forces, count + i)) + pull_of_neighbours(fits, moves, count, i, forward)
         put(moves, count + i, padded(fits.hessian[i] * torque, 0.0))
 
 
 @wp.kernel
-def pull_centres(fits: Fits, moves: wp.array[wp.vec4], forces: wp.array[wp.vec4]) -> None:
+def pull_centres(levers: wp.array[Levers], moves: wp.array[wp.vec4], forces: wp.array[wp.vec4]) -> None:
     """Add what the turns in `moves` do to the centres."""
-    count = fits.hessian.shape[0]
-    ends = fits.ends[wp.tid()]
-    a = fits.other[ends[1]]
-    b = fits.other[ends[0]]
-    force = wp.cross(xyz(fetch(moves, count + b)), lever_of(fits.links[ends[1]]))
-    force -= wp.cross(xyz(fetch(moves, count + a)), lever_of(fits.links[ends[0]]))
-    accumulate(forces, a, padded(force, 0.0))
-    accumulate(forces, b, padded(-force, 0.0))
+    count = moves.shape[0] // 2
+    bond = levers[wp.tid()]
+    force = wp.cross(xyz(fetch(moves, count + bond.b)), bond.on_b)
+    force -= wp.cross(xyz(fetch(moves, count + bond.a)), bond.on_a)
+    accumulate(forces, bond.a, padded(force, 0.0))
+    accumulate(forces, bond.b, padded(-force, 0.0))

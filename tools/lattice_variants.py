@@ -35,7 +35,7 @@ def dynamics_seconds(source: str, overrides: dict) -> float:
     """Without contact, and without moving the visible vertices."""
     world = warpsim.World(warpsim.load_scene(source, overrides | {"collider": []}), device=DEVICE)
     with wp.ScopedDevice(world.device):
-        return min(repeat(lambda: (world._replay_substep(), wp.synchronize()), number=120, repeat=3))
+        return min(repeat(lambda: (world._take_substep(), wp.synchronize()), number=120, repeat=3))
 
 
 def main() -> None:

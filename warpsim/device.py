@@ -59,6 +59,17 @@ def recorded(launches: Callable[[], None]) -> Callable[[], None]:
     return partial(wp.capture_launch, capture.graph)
 
 
+def eager(launches: Callable[[], None]) -> Callable[[], None]:
+    """The same launches from Python, like a graph on the device that is current now."""
+    device = wp.get_device()
+
+    def launch() -> None:
+        with wp.ScopedDevice(device):
+            launches()
+
+    return launch
+
+
 def reader(array: wp.array) -> Callable[[], np.ndarray]:
     """`array.numpy`, for what is read after every frame: on the CPU one view serves for good."""
     view = array.numpy()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from warpsim.arrays import Floats, offsets
 from warpsim.contact.exposure import Exposure
 from warpsim.contact.system import ContactSystem
-from warpsim.device import find_device, recorded
+from warpsim.device import eager, find_device, recorded
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
@@ -62,7 +62,7 @@ class _Skin:
         self._method, self._first_non_finite = method, wp.zeros(1, int)
         self.watched, self.stale = not isinstance(method, Coarse), False
         self._launch()
-        self._skin = recorded(self._launch) if recording else self._launch
+        self._skin = recorded(self._launch) if recording else eager(self._launch)
 
     def _launch(self) -> None:
         self._method.skin()
@@ -74,8 +74,7 @@ class _Skin:
 
     def refresh(self) -> None:
         if self.stale:
-            with wp.ScopedDevice(self._method.points.device):
-                self._skin()
+            self._skin()
         self.stale = False
 
     def update(self, members: list[_Member]) -> str | None:
@@ -115,7 +114,7 @@ class World:
             self._couple()
             recording = graph and all(method.capturable for method in self._methods)
             self._skins = {id(method): _Skin(method, recording) for method in self._methods}
-            self._replay_substep = recorded(self._substep) if recording else None
+            self._take_substep = recorded(self._substep) if recording else eager(self._substep)
 
     def _prepare(self, bodies: list[PlacedBody]) -> None:
         for name in dict.fromkeys(body.method for body in bodies):
@@ -170,12 +169,11 @@ class World:
 
     def step(self, frames: int = 1) -> None:
         """Advance by whole frames. Raises SimulationError if a body stops being finite, or contacts find no room."""
-        with wp.ScopedDevice(self.device):
-            for _ in range(frames):
-                for _ in range(self.scene.substeps):
-                    (self._replay_substep or self._substep)()
-                self._frame += 1
-                self._check()
+        for _ in range(frames):
+            for _ in range(self.scene.substeps):
+                self._take_substep()
+            self._frame += 1
+            self._check()
 
     def _check(self) -> None:
         for method in self._methods:

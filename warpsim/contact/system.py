@@ -94,9 +94,10 @@ class ContactSystem:
             self._between.detect(parts, own, self._boxes, self.pairs, contacts)
         self._exposure.choose_touched()
 
-    def add_gradient(self, parts: Any, search: Any) -> None:
+    def add_gradient(self, groups: wp.array, energies: wp.array) -> None:
+        """Each part is in one of `groups`, whose energy grows too."""
         self._exposure.follow(MOVES, self._touched)
-        self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, parts, self._proxies, search)
+        self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, self._proxies, groups, energies)
         self._exposure.spread_forces(self._touched)
 
     def add_stiffness(self, parts: Any, loaded: bool) -> None:

@@ -127,12 +127,12 @@ class Minimiser:
     def _quasi_newton_direction(self) -> None:
         parts, search, tables = self.parts, self._search, self._tables
         for block in self._blocks:
-            block.per_chunk(quasi_newton.balance, block.iterate, parts, search, block.memory)
+            block.per_chunk(quasi_newton.balance, block.iterate, parts, search.stage, block.memory)
             block.unknowns.respond(block.memory.balanced, block.memory.solved)
-            block.per_chunk(quasi_newton.record, block.iterate, parts, search, block.memory, tables)
+            block.per_chunk(quasi_newton.record, block.iterate, parts.group, search, block.memory, tables)
         self._per_part(quasi_newton.choose_shares, search, tables)
         for block in self._blocks:
-            block.per_chunk(quasi_newton.combine, parts, search, block.memory, tables, block.iterate)
+            block.per_chunk(quasi_newton.combine, parts, search.stage, block.memory, tables, block.iterate)
 
     def _advance(self) -> None:
         for block in self._blocks:
@@ -141,9 +141,9 @@ class Minimiser:
     def _evaluate(self, aim: int) -> None:
         self._advance()
         if self._contact:
-            self._contact.add_gradient(self.parts, self._search)
+            self._contact.add_gradient(self.parts.group, self._search.energy)
         for block in self._blocks:
             if aim != SETTLE:
                 block.unknowns.add_gradient()
-            block.per_chunk(objective.total, block.iterate, self.parts, self._search)
+            block.per_chunk(objective.total, block.iterate, self.parts, self._search.energy)
         self._per_part(objective.judge, self._search)

@@ -112,12 +112,13 @@ class Particles:
 
     def _add_gradient(self) -> None:
         particles, iterate = self._particles, self._iterate
-        wp.launch(kernels.try_turns, self._count, [iterate.delta, particles])
-        wp.launch(kernels.gather_bonds, len(particles.bonds), [particles, iterate.position])
-        wp.launch(kernels.evaluate_bonds, lane_threads(len(particles.bonds)), [particles.model, particles.work])
-        wp.launch(kernels.scatter_bonds, len(particles.bonds), [particles, iterate.gradient])
+        ends, work, torque = particles.ends, particles.work, particles.torque
+        wp.launch(kernels.try_turns, self._count, [iterate.delta, particles.coasted, particles.trial, torque])
+        wp.launch(kernels.gather_bonds, len(ends), [ends, iterate.position, particles.trial, work])
+        wp.launch(kernels.evaluate_bonds, lane_threads(len(ends)), [particles.model, work])
+        wp.launch(kernels.scatter_bonds, len(ends), [ends, work, iterate.gradient, torque])
         wp.launch(kernels.add_ties, len(particles.ties), [particles, iterate.position, iterate.gradient])
-        wp.launch(kernels.add_torques, self._count, [particles, iterate.delta, iterate.gradient])
+        wp.launch(kernels.add_torques, self._count, [torque, iterate.delta, iterate.gradient])
 
     def expose(self, exposed: Exposed) -> None:
         self._masses.copy_centres(exposed.centre)
@@ -136,8 +137,10 @@ class Particles:
         self._skin.positions(self._particles, self._masses.nodes, self.points)
 
     def failed_body(self) -> int | None:
-        sound = np.abs(self._positions()).max(axis=1) < 1e30
-        return None if sound.all() else int(np.searchsorted(self._packed.first, sound.argmin(), "right")) - 1
+        sizes = np.abs(self._positions())
+        if sizes.max() < 1e30:
+            return None
+        return int(np.searchsorted(self._packed.first, (sizes.max(axis=1) < 1e30).argmin(), "right")) - 1
 
     def velocities(self) -> wp.array:
         return self._skin.velocities(self._particles, self._masses.nodes)

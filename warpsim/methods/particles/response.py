@@ -35,37 +35,39 @@ class LocalGlobal:
         self._particles, self._centres, self._count = particles, centres, len(tied)
         colour = colour_graph(len(tied), pairs)
         turn = np.argsort(np.argsort(colour, kind="stable"))  # of each particle in a sweep
-        order = np.argsort(turn[pairs.ravel()], kind="stable")
-        start = offsets(np.bincount(turn[pairs.ravel()], minlength=len(tied)))
+        own, other = turn[pairs.ravel()], turn[pairs[:, ::-1].ravel()]
+        order, start = np.lexsort((other, own)), offsets(np.bincount(own, minlength=len(tied)))
+        later = start[:-1] + np.bincount(own[other < own], minlength=len(tied))
         self._fits = assemble(
             rotation_fits.Fits,
-            own=upload(np.c_[start[turn], start[turn + 1]], wp.vec2i),
+            own=upload(np.c_[start[:-1], later, start[1:]][turn], wp.vec3i),
             links=wp.zeros(pairs.size, rotation_fits.Link),
             other=upload(pairs[:, ::-1].ravel()[order], int),
             ends=upload(np.argsort(order).reshape(-1, 2), wp.vec2i),
             tied=upload(tied, wp.mat33),
             hessian=wp.zeros(len(tied), wp.mat33),
         )
-        launches = [np.flatnonzero(colour == own) for own in range(colour.max() + 1)]
+        self._levers = wp.zeros(len(pairs), rotation_fits.Levers)
+        launches = [np.flatnonzero(colour == index) for index in range(colour.max() + 1)]
         if strided_threads(len(tied)) == 1:
             launches = [np.concatenate(launches)]
-        self._forward = [upload(own, int) for own in launches]
-        self._backward = [upload(own[::-1], int) for own in launches[::-1]]
+        self._forward = [upload(listed, int) for listed in launches]
+        self._backward = [upload(listed[::-1], int) for listed in launches[::-1]]
 
     def linearise(self, turning: wp.array) -> None:
         wp.launch(rotation_fits.begin, self._count, [self._particles, turning, self._fits])
-        wp.launch(rotation_fits.link, len(self._fits.ends), [self._particles, self._fits])
+        wp.launch(rotation_fits.link, len(self._levers), [self._particles, self._fits, self._levers])
         wp.launch(rotation_fits.invert, self._count, [self._fits])
 
     def solve(self, forces: wp.array, moves: wp.array) -> None:
         """It spoils `forces`."""
         moves.zero_()
-        self._sweep(self._forward, forces, moves)
-        wp.launch(rotation_fits.pull_centres, len(self._fits.ends), [self._fits, moves, forces])
+        self._sweep(True, forces, moves)
+        wp.launch(rotation_fits.pull_centres, len(self._levers), [self._levers, moves, forces])
         self._centres.solve(forces[: self._count], moves[: self._count])
-        self._sweep(self._backward, forces, moves)
+        self._sweep(False, forces, moves)
 
-    def _sweep(self, launches: list[wp.array], forces: wp.array, moves: wp.array) -> None:
-        for order in launches:
+    def _sweep(self, forward: bool, forces: wp.array, moves: wp.array) -> None:
+        for order in self._forward if forward else self._backward:
             threads = strided_threads(len(order))
-            wp.launch(rotation_fits.fit, threads, [threads, order, self._fits, forces, moves])
+            wp.launch(rotation_fits.fit, threads, [threads, order, forward, self._fits, forces, moves])
