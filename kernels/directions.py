@@ -32,8 +32,7 @@ def clear(aim: int, parts: Parts, search: Search) -> None:
     parts.load[part] = wp.spatial_vector()
     if aim != CALM and (aim == BALANCE or search.stage[parts.group[part]] != DONE):
         parts.load[part] = parts.wrench[part]
-    search.rigid_slope[part] = 0.0
-    search.held[part] = 0
+    parts.rigid_slope[part] = 0.0
     if aim != DEFORM:
         search.slope[part] = 0.0
     if part == 0:
@@ -73,14 +72,6 @@ def sum_slope(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate, search: S
 
 
 @wp.kernel
-def sum_rigid_slopes(parts: Parts, search: Search) -> None:
-    part = wp.tid()
-    wp.atomic_add(search.rigid_slope, parts.group[part], wp.dot(parts.wrench[part], parts.twist[part]))
-    if parts.compliance[part] == 0.0:
-        wp.atomic_max(search.held, parts.group[part], 1)
-
-
-@wp.kernel
 def find_held(threads: int, pairs: Pairs, parts: Parts, search: Search) -> None:
     for index in range(wp.tid(), pairs.count[0], threads):
         pair = pairs.pair[index]
@@ -89,7 +80,7 @@ def find_held(threads: int, pairs: Pairs, parts: Parts, search: Search) -> None:
 
 
 @wp.kernel
-def begin_search(aim: int, search: Search) -> None:
+def begin_search(aim: int, rigid_slope: wp.array[float], search: Search) -> None:
     group = wp.tid()
     stage = search.stage[group]
     search.stage[group] = DONE
@@ -104,9 +95,9 @@ def begin_search(aim: int, search: Search) -> None:
         return
 
     share = 1.0
-    if aim == DEFORM and not search.slope[group] + search.rigid_slope[group] < 0.0:
+    if aim == DEFORM and not search.slope[group] + rigid_slope[group] < 0.0:
         share = 0.0
-    slope = search.slope[group] + share * search.rigid_slope[group]
+    slope = search.slope[group] + share * rigid_slope[group]
     if stage == READY:
         search.first_slope[group] = slope
     step = wp.where(aim == CALM, -PROBE * wp.sign(slope), 1.0)

@@ -58,7 +58,6 @@ class Search:
     accepted_energy: wp.array[wp.float64]
     slope: wp.array[float]  # gradient . direction
     first_slope: wp.array[float]
-    rigid_slope: wp.array[float]  # wrench . twist
     twisting: wp.array[int]  # whether the twists are yet to be added to the direction
     step: wp.array[float]  # the share of the direction now in `delta`
     move: wp.array[float]  # the share to add to it before the next evaluation
@@ -72,15 +71,18 @@ def clear_step(parts: Parts, search: Search) -> None:
     part = wp.tid()
     parts.inertia[part] = wp.spatial_matrix()
     search.failed[part] = 0
+    search.held[part] = 0
     search.rounding[part] = 0.0
     search.negligible[part] = 0.0
 
 
 @wp.kernel
-def sum_tolerances(parts: Parts, search: Search) -> None:
+def sum_groups(parts: Parts, search: Search) -> None:
     part = wp.tid()
     wp.atomic_add(search.rounding, parts.group[part], parts.rounding[part])
     wp.atomic_add(search.negligible, parts.group[part], parts.negligible[part])
+    if parts.compliance[part] == 0.0:
+        wp.atomic_max(search.held, parts.group[part], 1)
 
 
 @wp.func

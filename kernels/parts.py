@@ -21,6 +21,7 @@ class Parts:
     wrench: wp.array[wp.spatial_vector]  # Z^T gradient: force, then torque
     load: wp.array[wp.spatial_vector]  # Z^T Hessian direction
     twist: wp.array[wp.spatial_vector]  # the rigid move that goes with the direction
+    rigid_slope: wp.array[float]  # per group: wrench . twist
 
 
 @wp.struct

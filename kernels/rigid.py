@@ -96,6 +96,12 @@ def add_pair_blocks(threads: int, pairs: Pairs, twists: Twists) -> None:
                 wp.atomic_add(twists.against_free, pair.far, k)
 
 
+@wp.func(inline=True)
+def add_twist(part: int, twist: wp.spatial_vectord, parts: Parts) -> None:
+    parts.twist[part] = parts.twist[part] + wp.spatial_vectorf(twist)
+    wp.atomic_add(parts.rigid_slope, parts.group[part], wp.dot(parts.wrench[part], wp.spatial_vectorf(twist)))
+
+
 @wp.kernel
 def begin(parts: Parts, twists: Twists) -> None:
     """A part that presses on no free one is solved at once, and has no residual."""
@@ -114,7 +120,7 @@ def begin(parts: Parts, twists: Twists) -> None:
     solved = inverse * residual
     parts.twist[part] = wp.spatial_vector()
     if wp.trace(shared) == wp.float64(0.0):
-        parts.twist[part] = wp.spatial_vectorf(solved)
+        add_twist(part, solved, parts)
         residual = wp.spatial_vectord()
         solved = wp.spatial_vectord()
     twists.own[part] = own
@@ -162,7 +168,7 @@ def descend(parts: Parts, twists: Twists) -> None:
     group = parts.group[part]
     if twists.progress.curvature[group] > wp.float64(0.0):
         step = twists.progress.size[group] / twists.progress.curvature[group]
-        parts.twist[part] += wp.spatial_vectorf(step * twists.direction[part])
+        add_twist(part, step * twists.direction[part], parts)
         residual = twists.residual[part] - step * twists.product[part]
         twists.residual[part] = residual
         twists.solved[part] = twists.inverse[part] * residual

@@ -91,14 +91,16 @@ def invert(fits: Fits) -> None:
     four torque = own * 0.0f, x = torque, y = torque, z = torque;  // the last three sum lever gap^T
     for (int k = fits.own.data[i][0], stop = fits.own.data[i][forward ? 1 : 2]; k < stop; ++k) {
         const four* link = (const four*)(fits.links.data + k);
-        const four gap = move[fits.other.data[k]] - own, turn = move[count + fits.other.data[k]];
+        const float* turn = (const float*)(move + count + fits.other.data[k]);
         torque = torque + (link[0] * turn[0] + link[1] * turn[1] + link[2] * turn[2]);
+        if (forward) continue;
+        const four gap = move[fits.other.data[k]] - own;
         x = x + gap * link[0][3]; y = y + gap * link[1][3]; z = z + gap * link[2][3];
     }
     return wp::vec3(torque[0] + y[2] - z[1], torque[1] + z[0] - x[2], torque[2] + x[1] - y[0]);
 """)  # fmt: skip
 def pull_of_neighbours(fits: Fits, moves: wp.array[wp.vec4], count: int, i: int, forward: bool) -> wp.vec3:
-    """Going forward, the later colours have not moved yet."""
+    """Going forward, the centres and the later colours have not moved yet."""
 
 
 @wp.kernel

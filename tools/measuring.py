@@ -36,17 +36,25 @@ def resident_megabytes() -> float:
 
 def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeats: int = 3) -> float:
     """The mean of the scene's frames, each at its quickest in some runs. `skinned` includes the visible vertices."""
-    frames, start = frames or world.scene.frames, world.snapshot()
-    best = [float("inf")] * frames
-    for name in world.bodies if skinned else ():
-        world.device_positions(name)
+    return compared_seconds([world], frames, skinned, repeats)[0]
+
+
+def compared_seconds(
+    worlds: Sequence, frames: int | None = None, skinned: bool = True, repeats: int = 5
+) -> list[float]:
+    """The same of worlds whose runs take turns, so that a busy moment of the machine cannot spoil all of one's."""
+    frames, starts = frames or worlds[0].scene.frames, [world.snapshot() for world in worlds]
+    best = [[float("inf")] * frames for _ in worlds]
     for _ in range(repeats):
-        world.restore(start)
-        for frame in range(frames):
-            began = time.perf_counter()
-            world.step()
-            best[frame] = min(best[frame], time.perf_counter() - began)
-    return sum(best) / frames
+        for world, start, times in zip(worlds, starts, best, strict=True):
+            for name in world.bodies if skinned else ():
+                world.device_positions(name)
+            world.restore(start)
+            for frame in range(frames):
+                began = time.perf_counter()
+                world.step()
+                times[frame] = min(times[frame], time.perf_counter() - began)
+    return [sum(times) / frames for times in best]
 
 
 def in_fresh_process(job: Callable[..., dict], *arguments: object, environment: dict[str, str] | None = None) -> dict:

@@ -1,7 +1,6 @@
 """Piglets dropped on a floor, and the `fish` with contact and skinning. A step's time is without the skinning, which
 runs only when vertices are read. The error is the mean distance from the `projective` body after 1 s, as a share of
-its size. An argument names a tetrahedral mesh to drop in place of the large piglet. A single body's step is
-about a thousand small launches of the shared contact solver, which cost more than its modes.
+its size. An argument names a tetrahedral mesh to drop in place of the large piglet.
 """
 
 import sys
@@ -10,7 +9,16 @@ import time
 import numpy as np
 import warp as wp
 from kernel_times import kernel_seconds
-from measuring import DEVICE, figure, frame_seconds, in_fresh_process, peak_megabytes, run_benchmark, verdict
+from measuring import (
+    DEVICE,
+    compared_seconds,
+    figure,
+    frame_seconds,
+    in_fresh_process,
+    peak_megabytes,
+    run_benchmark,
+    verdict,
+)
 
 import warpsim
 from warpsim.scenes.creatures import piglet
@@ -19,21 +27,21 @@ from warpsim.world import Inspector
 TREE_KERNELS = {("domain_skin", "bound"), ("trees", "box_spheres"), ("trees", "refit")}
 
 
-def dropped(mesh: warpsim.Asset, method: str, **keys: object) -> tuple[float, warpsim.World]:
+def dropped(mesh: warpsim.Asset, method: str, **keys: object) -> warpsim.World:
     size = np.ptp(mesh.points, axis=0).max()
     body = warpsim.Body(name="body", mesh=mesh, method=method, scale=1 / size, **keys)
     floor = warpsim.Plane(point=(0, mesh.points[:, 1].min() / size - 0.1, 0))
-    world = warpsim.World(warpsim.Scene(body=[body], collider=[floor], frames=60), device=DEVICE)
-    return frame_seconds(world, skinned=False), world
+    return warpsim.World(warpsim.Scene(body=[body], collider=[floor], frames=60), device=DEVICE)
 
 
 def against_the_mesh() -> None:
     meshes = piglet(2.0), piglet(2.0 / np.sqrt(10.0))
-    few, many = (dropped(mesh, "modal")[0] for mesh in meshes)
+    few, many = compared_seconds([dropped(mesh, "modal") for mesh in meshes], skinned=False)
     name = f"step with {len(meshes[1].points):,} vertices over that with {len(meshes[0].points):,}"
     verdict(name, many / few, "×", most=1.2)
     mesh, keys = (warpsim.load_asset(sys.argv[1]), {}) if sys.argv[1:] else (meshes[0], {"resolution": 40})
-    (reduced, world), (full, exact) = (dropped(mesh, method, **keys) for method in ("modal", "projective"))
+    world, exact = (dropped(mesh, method, **keys) for method in ("modal", "projective"))
+    reduced, full = compared_seconds([world, exact], skinned=False)
     error = np.linalg.norm(world.positions("body") - exact.positions("body"), axis=1).mean()
     figure(f"{exact.bodies['body'].elements:,} tetrahedra", f"{1e3 * reduced:.2f} ms a frame, error {error:.1%}")
     verdict("`projective` time over that", full / reduced, "×", least=100)

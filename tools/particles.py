@@ -5,7 +5,16 @@ does it all, and the shared minimiser evaluates the energy eight to ten times in
 """
 
 import numpy as np
-from measuring import DEVICE, figure, frame_seconds, in_fresh_process, peak_megabytes, run_benchmark, verdict
+from measuring import (
+    DEVICE,
+    compared_seconds,
+    figure,
+    frame_seconds,
+    in_fresh_process,
+    peak_megabytes,
+    run_benchmark,
+    verdict,
+)
 
 import warpsim
 from warpsim.world import Inspector
@@ -30,13 +39,9 @@ def crowd_cost(each: int | None) -> dict:
     }
 
 
-def dropped_piglet(method: str) -> tuple[float, float, np.ndarray]:
-    """Seconds a frame without skinning and with it, and the points after 0.4 s."""
+def dropped_piglet(method: str) -> warpsim.World:
     body = warpsim.Body(mesh="builtin:piglet", method=method, position=(0, 0.2, 0))
-    scene = warpsim.Scene(body=[body], collider=[warpsim.Plane()], frames=90)
-    worlds = [warpsim.World(scene, device=DEVICE) for _ in range(3)]
-    worlds[2].step(24)
-    return frame_seconds(worlds[0], skinned=False), frame_seconds(worlds[1]), worlds[2].positions("piglet")
+    return warpsim.World(warpsim.Scene(body=[body], collider=[warpsim.Plane()], frames=90), device=DEVICE)
 
 
 def main() -> None:
@@ -47,10 +52,14 @@ def main() -> None:
     verdict("its peak memory", run["peak"], " MB", most=2048)
     few, many = (in_fresh_process(crowd_cost, each) for each in (10, 100))
     verdict(f"time of {many['bodies']} bodies over {few['bodies']}", many["seconds"] / few["seconds"], "×", most=12)
-    (stepped, skinned, points), (_, full, exact) = dropped_piglet("particles"), dropped_piglet("projective")
+    worlds = [dropped_piglet(method) for method in ("particles", "projective")]
+    for world in worlds:
+        world.step(24)
+    points, exact = (world.positions("piglet") for world in worlds)
+    skinned, full = compared_seconds([dropped_piglet(method) for method in ("particles", "projective")])
     error = np.linalg.norm(points - exact, axis=1).mean() / np.ptp(exact, axis=0).max()
-    figure("a piglet", f"{1e3 * stepped:.2f} ms a frame, {1e3 * skinned:.2f} ms skinned, error {error:.1%}")
-    verdict("`projective` time over that, skinned", full / skinned, "×", least=10)
+    figure("a piglet", f"{1e3 * skinned:.2f} ms a frame with skinning, error {error:.1%}")
+    verdict("`projective` time over that", full / skinned, "×", least=10)
 
 
 if __name__ == "__main__":

@@ -172,9 +172,11 @@ class Floating:
         wp.launch(domain_skin.skin, len(self.points), [self._frames, self._blends["visible"], self.points])
 
     def failed_body(self) -> int | None:
-        sound = np.abs(self._poses()["position"]).max(axis=1) < 1e30
-        sound &= np.maximum.reduceat(np.abs(self._modes()[:, 0]), self._packed.first_mode[:-1]) < 1e30
-        return None if sound.all() else int(self._packed.body[sound.argmin()])
+        places, modes = np.abs(self._poses()["position"]), np.abs(self._modes()[:, 0])
+        if places.max() + modes.max() < 1e30:
+            return None
+        sound = places.max(axis=1) + np.maximum.reduceat(modes, self._packed.first_mode[:-1]) < 5e29
+        return int(self._packed.body[sound.argmin()])
 
     def _follow_solution(self, first: int, count: int) -> wp.array:
         moves = wp.zeros(count, wp.vec3d)

@@ -41,7 +41,7 @@ class Minimiser:
             **zeros(count, int, "held", "failed", "stage", "twisting"),
             **zeros(count, wp.float64, "energy", "accepted_energy"),
             **zeros(count, float, "rounding", "negligible", "step", "move"),
-            **zeros(count, float, "slope", "first_slope", "rigid_slope"),
+            **zeros(count, float, "slope", "first_slope"),
             **zeros(1, int, "searching", "remaining", "iterating"),
         )
         self._tables = assemble(
@@ -88,7 +88,7 @@ class Minimiser:
         if self._pairs:
             self._rigid.regroup(self._pairs)
         self._per_part(objective.clear_step, self.parts, self._search)
-        self._per_part(objective.sum_tolerances, self.parts, self._search)
+        self._per_part(objective.sum_groups, self.parts, self._search)
         for block in self._blocks:
             block.per_chunk(objective.weigh, block.iterate, self.parts)
 
@@ -119,10 +119,9 @@ class Minimiser:
             if self._contact:
                 self._contact.add_stiffness(parts, loaded=deforming)
             self._rigid.solve(self._pairs)
-            self._per_part(directions.sum_rigid_slopes, parts, search)
         if aim == BALANCE and self._pairs:
             per_pair(directions.find_held, self._pairs, parts, search)
-        self._per_part(directions.begin_search, aim, search)
+        self._per_part(directions.begin_search, aim, parts.rigid_slope, search)
 
     def _quasi_newton_direction(self) -> None:
         parts, search, tables = self.parts, self._search, self._tables

@@ -26,6 +26,7 @@ class RigidSolver:
             group=upload(np.arange(count), int),
             **zeros(count, wp.spatial_matrix, "inertia"),
             **zeros(count, wp.spatial_vector, "wrench", "load", "twist"),
+            rigid_slope=wp.zeros(count, float),
         )
         self._loop = KrylovLoop(count, TOLERANCE, MOST_STEPS)
         self._twists = assemble(
