@@ -8,7 +8,7 @@ import warp as wp
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import INNER, POINT, Chunk
 from warpsim.kernels.lanes import fetch, put, xyz
-from warpsim.kernels.objective import DONE, PROBING, READY, SEARCHING, Iterate, Search
+from warpsim.kernels.objective import DONE, NEGLIGIBLE, PROBING, READY, SEARCHING, Iterate, Search
 from warpsim.kernels.parts import Pairs, Parts, wrench_at
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -30,7 +30,7 @@ PROBE = 0.1
 def clear(aim: int, parts: Parts, search: Search) -> None:
     part = wp.tid()
     parts.load[part] = wp.spatial_vector()
-    if aim != CALM and (aim == BALANCE or search.stage[parts.group[part]] != DONE):
+    if aim != CALM and (aim == BALANCE or search.lines[parts.group[part]].stage != DONE):
         parts.load[part] = parts.wrench[part]
     parts.rigid_slope[part] = 0.0
     if aim != DEFORM:
@@ -82,14 +82,14 @@ def find_held(threads: int, pairs: Pairs, parts: Parts, search: Search) -> None:
 @wp.kernel
 def begin_search(aim: int, rigid_slope: wp.array[float], search: Search) -> None:
     group = wp.tid()
-    stage = search.stage[group]
-    search.stage[group] = DONE
-    search.twisting[group] = 0
+    stage = search.lines[group].stage
+    search.lines[group].stage = DONE
+    search.lines[group].twisting = 0
     if aim == BALANCE:
-        search.move[group] = 1.0
-        search.twisting[group] = 1 - search.held[group]
-        if search.failed[group] != 0:
-            search.move[group] = wp.nan  # the step had no answer; the guess must not pass for one
+        search.lines[group].move = 1.0
+        search.lines[group].twisting = 1 - search.held[group]
+        if search.lines[group].failed != 0:
+            search.lines[group].move = wp.nan  # the step had no answer; the guess must not pass for one
         return
     if stage == DONE and aim != CALM:
         return
@@ -99,16 +99,16 @@ def begin_search(aim: int, rigid_slope: wp.array[float], search: Search) -> None
         share = 0.0
     slope = search.slope[group] + share * rigid_slope[group]
     if stage == READY:
-        search.first_slope[group] = slope
+        search.lines[group].first_slope = slope
     step = wp.where(aim == CALM, -PROBE * wp.sign(slope), 1.0)
-    least = wp.where(aim == DEFORM, -CONVERGED * search.first_slope[group], 0.0)
+    least = wp.where(aim == DEFORM, -CONVERGED * search.lines[group].first_slope, 0.0)
     if aim == SETTLE:
         least = SETTLED * float(search.energy[group])
-    if -slope * wp.sign(step) > wp.max(least, search.negligible[group]):
-        search.stage[group] = wp.where(aim == CALM, PROBING, SEARCHING)
-        search.twisting[group] = int(share)
+    if -slope * wp.sign(step) > wp.max(least, search.tolerances[group][NEGLIGIBLE]):
+        search.lines[group].stage = wp.where(aim == CALM, PROBING, SEARCHING)
+        search.lines[group].twisting = int(share)
         search.slope[group] = slope
-        search.step[group] = step
-        search.move[group] = step
+        search.lines[group].step = step
+        search.lines[group].move = step
         wp.atomic_max(search.searching, 0, 1)
         wp.atomic_max(search.iterating, 0, search.remaining[0])

@@ -8,7 +8,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.dense import add_vector, clear, vector_at
-from warpsim.kernels.domains import Domain, Reduced, twist, twist_at
+from warpsim.kernels.domains import Domain, Reduced, Systems, twist, twist_at
 from warpsim.kernels.integration import Scheme
 from warpsim.kernels.lanes import padded, xyz
 from warpsim.kernels.objective import Iterate
@@ -60,16 +60,16 @@ def set_twist(domain: Domain, store: wp.array[wp.float64], top: wp.vec3d, bottom
 
 
 @wp.kernel
-def to_moves(keep: float, scale: float, reduced: Reduced, moves: wp.array[wp.vec4]) -> None:
+def to_moves(keep: float, scale: float, systems: Systems, moves: wp.array[wp.vec4]) -> None:
     """moves <- keep moves + scale solution."""
     index = wp.tid()
-    count = reduced.domains.shape[0]
-    domain = reduced.domains[index]
-    mean = twist_at(reduced.store, domain.vector + domain.modes)
-    mean += twist(wp.cross(wp.spatial_bottom(mean), reduced.bulk[index].arm), wp.vec3d())
+    count = systems.domains.shape[0]
+    domain = systems.domains[index]
+    mean = twist_at(systems.store, domain.vector + domain.modes)
+    mean += twist(wp.cross(wp.spatial_bottom(mean), systems.bulk[index].arm), wp.vec3d())
     for a in range(domain.modes):
-        move = reduced.store[domain.vector + a]
-        mean += move * twist_at(reduced.store, domain.mean_twists + 6 * a)
+        move = systems.store[domain.vector + a]
+        mean += move * twist_at(systems.store, domain.mean_twists + 6 * a)
         set_mode(
             moves,
             domain.first_node,
@@ -83,42 +83,42 @@ def to_moves(keep: float, scale: float, reduced: Reduced, moves: wp.array[wp.vec
 
 
 @wp.kernel
-def from_moves(moves: wp.array[wp.vec4], reduced: Reduced) -> None:
+def from_moves(moves: wp.array[wp.vec4], systems: Systems) -> None:
     index = wp.tid()
-    domain = reduced.domains[index]
-    own = node_twist(moves, index, reduced.domains.shape[0])
+    domain = systems.domains[index]
+    own = node_twist(moves, index, systems.domains.shape[0])
     for a in range(domain.modes):
         move = wp.float64(mode_of(moves, domain.first_node, a))
-        own -= move * twist_at(reduced.store, domain.mean_twists + 6 * a)
-        reduced.store[domain.vector + a] = move
+        own -= move * twist_at(systems.store, domain.mean_twists + 6 * a)
+        systems.store[domain.vector + a] = move
     turn = wp.spatial_bottom(own)
-    set_twist(domain, reduced.store, wp.spatial_top(own) - wp.cross(turn, reduced.bulk[index].arm), turn)
+    set_twist(domain, systems.store, wp.spatial_top(own) - wp.cross(turn, systems.bulk[index].arm), turn)
 
 
 @wp.kernel
-def from_forces(scale: wp.float64, forces: wp.array[wp.vec4], reduced: Reduced) -> None:
+def from_forces(scale: wp.float64, forces: wp.array[wp.vec4], systems: Systems) -> None:
     index = wp.tid()
-    domain = reduced.domains[index]
-    wrench = scale * node_twist(forces, index, reduced.domains.shape[0])
+    domain = systems.domains[index]
+    wrench = scale * node_twist(forces, index, systems.domains.shape[0])
     for a in range(domain.modes):
-        mean = twist_at(reduced.store, domain.mean_twists + 6 * a)
-        reduced.store[domain.vector + a] = scale * wp.float64(mode_of(forces, domain.first_node, a)) + wp.dot(
+        mean = twist_at(systems.store, domain.mean_twists + 6 * a)
+        systems.store[domain.vector + a] = scale * wp.float64(mode_of(forces, domain.first_node, a)) + wp.dot(
             mean, wrench
         )
     force = wp.spatial_top(wrench)
-    set_twist(domain, reduced.store, force, wp.spatial_bottom(wrench) + wp.cross(reduced.bulk[index].arm, force))
+    set_twist(domain, systems.store, force, wp.spatial_bottom(wrench) + wp.cross(systems.bulk[index].arm, force))
 
 
 @wp.kernel
-def add_to_forces(reduced: Reduced, forces: wp.array[wp.vec4]) -> None:
+def add_to_forces(systems: Systems, forces: wp.array[wp.vec4]) -> None:
     index = wp.tid()
-    count = reduced.domains.shape[0]
-    domain = reduced.domains[index]
-    force = vector_at(reduced.store, domain.vector + domain.modes)
-    torque = vector_at(reduced.store, domain.vector + domain.modes + 3) - wp.cross(reduced.bulk[index].arm, force)
+    count = systems.domains.shape[0]
+    domain = systems.domains[index]
+    force = vector_at(systems.store, domain.vector + domain.modes)
+    torque = vector_at(systems.store, domain.vector + domain.modes + 3) - wp.cross(systems.bulk[index].arm, force)
     for a in range(domain.modes):
-        inner = reduced.store[domain.vector + a] - wp.dot(
-            twist_at(reduced.store, domain.mean_twists + 6 * a), twist(force, torque)
+        inner = systems.store[domain.vector + a] - wp.dot(
+            twist_at(systems.store, domain.mean_twists + 6 * a), twist(force, torque)
         )
         set_mode(forces, domain.first_node, a, mode_of(forces, domain.first_node, a) + float(inner))
     forces[index] = forces[index] + padded(wp.vec3(force), 0.0)
@@ -126,8 +126,8 @@ def add_to_forces(reduced: Reduced, forces: wp.array[wp.vec4]) -> None:
 
 
 @wp.kernel
-def clear_loads(reduced: Reduced) -> None:
-    clear(reduced.store, reduced.domains[wp.tid()].vector, reduced.domains[wp.tid()].modes + 6)
+def clear_loads(systems: Systems) -> None:
+    clear(systems.store, systems.domains[wp.tid()].vector, systems.domains[wp.tid()].modes + 6)
 
 
 @wp.kernel
@@ -141,23 +141,23 @@ def set_up(h: wp.float64, centre: wp.array[wp.vec3d], reduced: Reduced, iterate:
 
 
 @wp.kernel
-def add_inner_gradient(h: wp.float64, reduced: Reduced, lag: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+def add_inner_gradient(h: wp.float64, systems: Systems, lag: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
     """Of the quadratic in the modes that is left when the inertia of the mean twist is taken out."""
     index = wp.tid()
-    domain = reduced.domains[index]
+    domain = systems.domains[index]
     size = domain.modes + 6
     mean = wp.spatial_vectord()
     for a in range(domain.modes):
-        mean += wp.float64(mode_of(lag, domain.first_node, a)) * twist_at(reduced.store, domain.mean_twists + 6 * a)
-    mean = twist(domain.mass * wp.spatial_top(mean), reduced.bulk[index].inertia * wp.spatial_bottom(mean))
+        mean += wp.float64(mode_of(lag, domain.first_node, a)) * twist_at(systems.store, domain.mean_twists + 6 * a)
+    mean = twist(domain.mass * wp.spatial_top(mean), systems.bulk[index].inertia * wp.spatial_bottom(mean))
     energy = float(0.0)
     for a in range(domain.modes):
-        force = -wp.dot(mean, twist_at(reduced.store, domain.mean_twists + 6 * a))
+        force = -wp.dot(mean, twist_at(systems.store, domain.mean_twists + 6 * a))
         if domain.quartic < 0:
-            force += reduced.store[domain.own_matrix + a * (size + 1)] * wp.float64(mode_of(lag, domain.first_node, a))
+            force += systems.store[domain.own_matrix + a * (size + 1)] * wp.float64(mode_of(lag, domain.first_node, a))
         else:
             for b in range(domain.modes):
-                entry = reduced.store[domain.own_matrix + wp.max(a, b) * size + wp.min(a, b)]
+                entry = systems.store[domain.own_matrix + wp.max(a, b) * size + wp.min(a, b)]
                 force += entry * wp.float64(mode_of(lag, domain.first_node, b))
         force /= h * h
         set_mode(gradient, domain.first_node, a, mode_of(gradient, domain.first_node, a) + float(force))

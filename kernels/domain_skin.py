@@ -8,9 +8,9 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.dense import vector_at
-from warpsim.kernels.domains import Motion, Reduced
+from warpsim.kernels.domains import Motion, Reduced, Systems
 from warpsim.kernels.lanes import FOUR, padded, xyz
-from warpsim.kernels.proxies import Chosen, Proxies, deliver
+from warpsim.kernels.proxies import Chosen, Flow, deliver
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -163,53 +163,53 @@ def inner_move(
 
 
 @wp.func(inline=True)
-def move_of(reduced: Reduced, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3) -> wp.vec3:
+def move_of(systems: Systems, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3) -> wp.vec3:
     """Under the solution."""
-    vector = reduced.domains[own.domain].vector
-    count = reduced.domains[own.domain].modes
-    inner = inner_move(reduced.store, vector, count, frames, basis, own.domain, own.row)
-    turn = wp.vec3(vector_at(reduced.store, vector + count + 3))
-    return own.weight * (wp.vec3(vector_at(reduced.store, vector + count)) + wp.cross(turn, arm) + inner)
+    vector = systems.domains[own.domain].vector
+    count = systems.domains[own.domain].modes
+    inner = inner_move(systems.store, vector, count, frames, basis, own.domain, own.row)
+    turn = wp.vec3(vector_at(systems.store, vector + count + 3))
+    return own.weight * (wp.vec3(vector_at(systems.store, vector + count)) + wp.cross(turn, arm) + inner)
 
 
 @wp.func(inline=True)
 def add_load(
-    reduced: Reduced, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3, force: wp.vec3
+    systems: Systems, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3, force: wp.vec3
 ) -> None:
-    vector = reduced.domains[own.domain].vector
-    count = reduced.domains[own.domain].modes
+    vector = systems.domains[own.domain].vector
+    count = systems.domains[own.domain].modes
     share = own.weight * force
     local = padded(xyz(frames.frame[own.domain].rows * padded(share, 0.0)), 0.0)
     torque = wp.cross(arm, share)
     for a in range(count):
-        wp.atomic_add(reduced.store, vector + a, wp.float64(wp.dot(basis[own.row + 1 + a], local)))
+        wp.atomic_add(systems.store, vector + a, wp.float64(wp.dot(basis[own.row + 1 + a], local)))
     for i in range(3):
-        wp.atomic_add(reduced.store, vector + count + i, wp.float64(share[i]))
-        wp.atomic_add(reduced.store, vector + count + 3 + i, wp.float64(torque[i]))
+        wp.atomic_add(systems.store, vector + count + i, wp.float64(share[i]))
+        wp.atomic_add(systems.store, vector + count + 3 + i, wp.float64(torque[i]))
 
 
 @wp.kernel
 def follow(
-    reduced: Reduced, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], chosen: Chosen, aim: int, proxies: Proxies
+    systems: Systems, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], chosen: Chosen, aim: int, flow: Flow
 ) -> None:
     for index in range(wp.tid(), chosen.count[0], chosen.threads):
         row = chosen.rows[index]
         total = wp.vec3()
         for k in range(blend.start[row], blend.start[row + 1]):
-            total += move_of(reduced, frames, blend.basis, blend.influences[k], arms[k])
-        deliver(proxies, chosen.first + row, aim, total)
+            total += move_of(systems, frames, blend.basis, blend.influences[k], arms[k])
+        deliver(flow, chosen.first + row, aim, total)
 
 
 @wp.kernel
 def spread(
-    reduced: Reduced, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], chosen: Chosen, forces: wp.array[wp.vec3]
+    systems: Systems, frames: Frames, blend: Blend, arms: wp.array[wp.vec3], chosen: Chosen, forces: wp.array[wp.vec3]
 ) -> None:
     for index in range(wp.tid(), chosen.count[0], chosen.threads):
         row = chosen.rows[index]
         force = forces[chosen.first + row]
         if wp.length_sq(force) != 0.0:
             for k in range(blend.start[row], blend.start[row + 1]):
-                add_load(reduced, frames, blend.basis, blend.influences[k], arms[k], force)
+                add_load(systems, frames, blend.basis, blend.influences[k], arms[k], force)
 
 
 @wp.kernel
@@ -223,17 +223,17 @@ def load_velocities(reduced: Reduced) -> None:
 
 
 @wp.kernel
-def follow_all(reduced: Reduced, frames: Frames, blend: Blend, first: int, moves: wp.array[wp.vec3d]) -> None:
+def follow_all(systems: Systems, frames: Frames, blend: Blend, first: int, moves: wp.array[wp.vec3d]) -> None:
     total = wp.vec3()
     for k in range(blend.start[first + wp.tid()], blend.start[first + wp.tid() + 1]):
         own = blend.influences[k]
-        total += move_of(reduced, frames, blend.basis, own, arm_of(frames, blend.basis, own.domain, own.row))
+        total += move_of(systems, frames, blend.basis, own, arm_of(frames, blend.basis, own.domain, own.row))
     moves[wp.tid()] = wp.vec3d(total)
 
 
 @wp.kernel
-def strike(reduced: Reduced, frames: Frames, blend: Blend, point: int, impulse: wp.vec3) -> None:
+def strike(systems: Systems, frames: Frames, blend: Blend, point: int, impulse: wp.vec3) -> None:
     """Its bones share the impulse by their weights."""
     for k in range(blend.start[point], blend.start[point + 1]):
         own = blend.influences[k]
-        add_load(reduced, frames, blend.basis, own, arm_of(frames, blend.basis, own.domain, own.row), impulse)
+        add_load(systems, frames, blend.basis, own, arm_of(frames, blend.basis, own.domain, own.row), impulse)

@@ -89,6 +89,15 @@ class Reduced:
     bulk: wp.array[Bulk]
 
 
+@wp.struct
+class Systems:
+    """The arrays of `Reduced` that the minimiser's iterations need."""
+
+    domains: wp.array[Domain]
+    store: wp.array[wp.float64]
+    bulk: wp.array[Bulk]
+
+
 @wp.func
 def twist(move: wp.vec3d, turn: wp.vec3d) -> wp.spatial_vectord:
     return wp.spatial_vectord(move[0], move[1], move[2], turn[0], turn[1], turn[2])

@@ -27,6 +27,10 @@ DONE = 6
 SUFFICIENT_DECREASE = 1.0e-4
 SHORTEST_STEP = 1.0e-6
 
+# A part's tolerances
+ROUNDING = 0  # the elastic energy of float32 rounding errors in its positions
+NEGLIGIBLE = 1  # a decrease of the objective that is not worth another iteration
+
 
 @wp.struct
 class Iterate:
@@ -46,21 +50,28 @@ class Iterate:
 
 
 @wp.struct
+class Line:
+    """A group's search along one direction."""
+
+    stage: int
+    failed: int  # whether its objective was not finite at some start in this step
+    twisting: int  # whether the twists are yet to be added to the direction
+    accepted_energy: wp.float64
+    first_slope: float
+    step: float  # the share of the direction now in `delta`
+    move: float  # the share to add to it before the next evaluation
+
+
+@wp.struct
 class Search:
     """Per group, but for the last three."""
 
-    rounding: wp.array[float]  # the sums over its parts
-    negligible: wp.array[float]
-    held: wp.array[int]  # whether one of its parts is held, or touches something that is
-    failed: wp.array[int]  # whether its objective was not finite at some start in this step
-    stage: wp.array[int]
+    lines: wp.array[Line]
+    # sums over its parts
+    tolerances: wp.array[wp.vec2]
+    held: wp.array[int]  # whether one is held, or touches something that is
     energy: wp.array[wp.float64]
-    accepted_energy: wp.array[wp.float64]
     slope: wp.array[float]  # gradient . direction
-    first_slope: wp.array[float]
-    twisting: wp.array[int]  # whether the twists are yet to be added to the direction
-    step: wp.array[float]  # the share of the direction now in `delta`
-    move: wp.array[float]  # the share to add to it before the next evaluation
     searching: wp.array[int]  # whether any group wants another evaluation
     remaining: wp.array[int]  # iterations after this one
     iterating: wp.array[int]  # whether one remains, and any group found a direction in this one
@@ -70,17 +81,15 @@ class Search:
 def clear_step(parts: Parts, search: Search) -> None:
     part = wp.tid()
     parts.inertia[part] = wp.spatial_matrix()
-    search.failed[part] = 0
+    search.lines[part].failed = 0
     search.held[part] = 0
-    search.rounding[part] = 0.0
-    search.negligible[part] = 0.0
+    search.tolerances[part] = wp.vec2()
 
 
 @wp.kernel
-def sum_groups(parts: Parts, search: Search) -> None:
+def sum_groups(tolerances: wp.array[wp.vec2], parts: Parts, search: Search) -> None:
     part = wp.tid()
-    wp.atomic_add(search.rounding, parts.group[part], parts.rounding[part])
-    wp.atomic_add(search.negligible, parts.group[part], parts.negligible[part])
+    wp.atomic_add(search.tolerances, parts.group[part], tolerances[part])
     if parts.compliance[part] == 0.0:
         wp.atomic_max(search.held, parts.group[part], 1)
 
@@ -122,9 +131,9 @@ def weigh(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
 @wp.kernel
 def restart(iterations: int, search: Search) -> None:
     group = wp.tid()
-    search.stage[group] = STARTING
-    search.move[group] = 0.0
-    search.twisting[group] = 0
+    search.lines[group].stage = STARTING
+    search.lines[group].move = 0.0
+    search.lines[group].twisting = 0
     if group == 0:
         search.remaining[0] = iterations
         search.iterating[0] = 1
@@ -170,9 +179,9 @@ def advance(chunks: wp.array[Chunk], parts: Parts, search: Search, iterate: Iter
     if wp.tid() == 0:
         search.searching[0] = 0
     group = parts.group[chunk.island]
-    if search.twisting[group] != 0 and parts.compliance[chunk.island] > 0.0:
+    if search.lines[group].twisting != 0 and parts.compliance[chunk.island] > 0.0:
         add_twist(chunk, parts.twist[chunk.island], iterate)
-    move_nodes(iterate, search.move[group], chunk.start, chunk.stop, chunk.kind == TURN)
+    move_nodes(iterate, search.lines[group].move, chunk.start, chunk.stop, chunk.kind == TURN)
 
 
 @wp.kernel
@@ -203,25 +212,26 @@ def total(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, energies: wp.
 def judge(search: Search) -> None:
     """Accept the step by Armijo's rule, allowing for rounding, or go to the minimum of a parabola."""
     group = wp.tid()
-    stage = search.stage[group]
+    stage = search.lines[group].stage
     energy = search.energy[group]
-    search.move[group] = 0.0
-    search.twisting[group] = 0
+    search.lines[group].move = 0.0
+    search.lines[group].twisting = 0
     if stage == STARTING:
-        search.accepted_energy[group] = energy
-        search.stage[group] = wp.where(wp.isfinite(energy), READY, DONE)
-        search.failed[group] = wp.where(wp.isfinite(energy), search.failed[group], 1)
+        search.lines[group].accepted_energy = energy
+        search.lines[group].stage = wp.where(wp.isfinite(energy), READY, DONE)
+        search.lines[group].failed = wp.where(wp.isfinite(energy), search.lines[group].failed, 1)
     elif stage == RETREATING:
-        search.stage[group] = DONE
+        search.lines[group].stage = DONE
     elif stage == SEARCHING or stage == PROBING:
-        before = wp.abs(float(search.accepted_energy[group]))
-        noise = 1.0e-6 * before + search.rounding[group] + 0.1 * wp.sqrt(before * search.rounding[group])
-        rise = float(energy - search.accepted_energy[group])
-        step = search.step[group]
+        before = wp.abs(float(search.lines[group].accepted_energy))
+        rounding = search.tolerances[group][ROUNDING]
+        noise = 1.0e-6 * before + rounding + 0.1 * wp.sqrt(before * rounding)
+        rise = float(energy - search.lines[group].accepted_energy)
+        step = search.lines[group].step
         promised = step * search.slope[group]
         if stage == SEARCHING and rise <= SUFFICIENT_DECREASE * promised + noise:
-            search.accepted_energy[group] = energy
-            search.stage[group] = MOVED
+            search.lines[group].accepted_energy = energy
+            search.lines[group].stage = MOVED
             return
         share = 0.1
         if wp.isfinite(rise):
@@ -229,10 +239,10 @@ def judge(search: Search) -> None:
         if stage == SEARCHING:
             share = wp.clamp(share, 0.1, 0.5)
         better = wp.clamp(share * step, -1.0, 1.0)
-        search.stage[group] = SEARCHING
+        search.lines[group].stage = SEARCHING
         if wp.abs(better) < SHORTEST_STEP:
             better = 0.0
-            search.stage[group] = RETREATING
-        search.move[group] = better - step
-        search.step[group] = better
+            search.lines[group].stage = RETREATING
+        search.lines[group].move = better - step
+        search.lines[group].step = better
         wp.atomic_max(search.searching, 0, 1)

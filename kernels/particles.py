@@ -26,7 +26,7 @@ from warpsim.kernels.lanes import (
     xyz,
 )
 from warpsim.kernels.objective import Iterate
-from warpsim.kernels.proxies import DIRECTIONS, Chosen, Proxies, deliver
+from warpsim.kernels.proxies import DIRECTIONS, Chosen, Flow, deliver
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -323,17 +323,17 @@ def expose(
 
 
 @wp.kernel
-def follow(chosen: Chosen, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
+def follow(chosen: Chosen, values: wp.array[wp.vec4], aim: int, flow: Flow) -> None:
     for index in range(wp.tid(), chosen.count[0], chosen.threads):
         i = chosen.rows[index]
         point = chosen.first + i
-        deliver(proxies, point, aim, xyz(fetch(values, i)))
+        deliver(flow, point, aim, xyz(fetch(values, i)))
         turn = xyz(fetch(values, values.shape[0] // 2 + i))
         if aim == DIRECTIONS:
-            proxies.turn_direction[point] = turn
+            flow.turn_direction[point] = turn
         else:
-            proxies.turn[point] = proxies.carried_turn[point] + turn
-            proxies.torque[point] = wp.vec3()
+            flow.turn[point] = flow.carried_turn[point] + turn
+            flow.torque[point] = wp.vec3()
 
 
 @wp.kernel

@@ -13,9 +13,6 @@ class Parts:
     """Only those with unknowns; parts that are moved from outside are numbered after them."""
 
     compliance: wp.array[float]  # h^2 / mass if the part is free, 0 if it is held
-    least_turning: wp.array[float]  # the rotational inertia left to a part collapsed to a line or a point
-    rounding: wp.array[float]  # the elastic energy of float32 rounding errors in its positions
-    negligible: wp.array[float]  # a decrease of the objective that is not worth another iteration
     group: wp.array[int]  # the lowest part of its group
     inertia: wp.array[wp.spatial_matrix]  # Z^T weight Z
     wrench: wp.array[wp.spatial_vector]  # Z^T gradient: force, then torque

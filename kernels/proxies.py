@@ -36,16 +36,25 @@ class Proxies:
     rest: wp.array[wp.vec3]
     compliance: wp.array[float]  # of its side of a contact's spring; 0 if nothing can push it
     position: wp.array[wp.vec3]  # at the start of the step, from the part's centre
-    carried: wp.array[wp.vec3]  # its move during the step if the unknowns are zero
-    move: wp.array[wp.vec3]
-    direction: wp.array[wp.vec3]  # its part in a direction of the minimiser
-    force: wp.array[wp.vec3]  # the contact energy's gradient
+    move: wp.array[wp.vec3]  # during the step
     touched: wp.array[int]  # whether a contact uses it in this step
     # A point with a reach is the centre of an ellipsoid, which also turns.
     reach: wp.array[float]  # its longest radius
     shape: wp.array[wp.mat33]  # sum of radius^2 axis axis^T, at the start of the step
-    carried_turn: wp.array[wp.vec3]
     turn: wp.array[wp.vec3]
+
+
+@wp.struct
+class Flow:
+    """What passes between the points and the minimiser. The first three are the arrays of `Proxies`."""
+
+    position: wp.array[wp.vec3]
+    move: wp.array[wp.vec3]
+    turn: wp.array[wp.vec3]
+    carried: wp.array[wp.vec3]  # the move if the unknowns are zero
+    direction: wp.array[wp.vec3]  # its part in a direction of the minimiser
+    force: wp.array[wp.vec3]  # the contact energy's gradient
+    carried_turn: wp.array[wp.vec3]
     turn_direction: wp.array[wp.vec3]
     torque: wp.array[wp.vec3]
 
@@ -68,12 +77,12 @@ def furthest(shape: wp.mat33, direction: wp.vec3) -> wp.vec3:
 
 
 @wp.func(inline=True)
-def deliver(proxies: Proxies, point: int, aim: int, move: wp.vec3) -> None:
+def deliver(flow: Flow, point: int, aim: int, move: wp.vec3) -> None:
     if aim == DIRECTIONS:
-        proxies.direction[point] = move
+        flow.direction[point] = move
     else:
-        proxies.move[point] = proxies.carried[point] + move
-        proxies.force[point] = wp.vec3()
+        flow.move[point] = flow.carried[point] + move
+        flow.force[point] = wp.vec3()
 
 
 @wp.kernel
@@ -86,10 +95,10 @@ def choose_touched(touched: wp.array[int], chosen: Chosen) -> None:
 
 
 @wp.kernel
-def follow(carriers: Rows, chosen: Chosen, values: wp.array[wp.vec4], aim: int, proxies: Proxies) -> None:
+def follow(carriers: Rows, chosen: Chosen, values: wp.array[wp.vec4], aim: int, flow: Flow) -> None:
     for index in range(wp.tid(), chosen.count[0], chosen.threads):
         row = chosen.rows[index]
-        deliver(proxies, chosen.first + row, aim, xyz(row_times(carriers, row, values)))
+        deliver(flow, chosen.first + row, aim, xyz(row_times(carriers, row, values)))
 
 
 @wp.kernel

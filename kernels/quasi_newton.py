@@ -11,7 +11,7 @@ from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.chunks import Chunk
 from warpsim.kernels.directions import add_inertial_load
 from warpsim.kernels.lanes import fetch, padded, put
-from warpsim.kernels.objective import DONE, MOVED, Iterate, Search
+from warpsim.kernels.objective import DONE, MOVED, Iterate, Line, Search
 from warpsim.kernels.parts import Parts
 
 wp.set_module_options(MODULE_OPTIONS)
@@ -47,10 +47,10 @@ class Tables:
 
 
 @wp.kernel
-def balance(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, stages: wp.array[int], memory: Memory) -> None:
+def balance(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, lines: wp.array[Line], memory: Memory) -> None:
     chunk = chunks[wp.tid()]
     net = padded(wp.spatial_top(parts.wrench[chunk.island]), 0.0) * parts.compliance[chunk.island]
-    if stages[parts.group[chunk.island]] == DONE:
+    if lines[parts.group[chunk.island]].stage == DONE:
         for j in range(chunk.start, chunk.stop):
             put(memory.balanced, j, wp.vec4())
         return
@@ -111,17 +111,22 @@ def add_shares(
 
 @wp.kernel
 def record(
-    chunks: wp.array[Chunk], iterate: Iterate, groups: wp.array[int], search: Search, memory: Memory, tables: Tables
+    chunks: wp.array[Chunk],
+    iterate: Iterate,
+    groups: wp.array[int],
+    lines: wp.array[Line],
+    memory: Memory,
+    tables: Tables,
 ) -> None:
     """Store the newest pair, and sum the dot products."""
     chunk = chunks[wp.tid()]
     group = groups[chunk.island]
-    stage = search.stage[group]
+    stage = lines[group].stage
     if stage == DONE:
         return
     nodes = iterate.gradient.shape[0]
     newest = (tables.newest[group] + 1) % PAIRS  # if it moved
-    step = search.step[group]
+    step = lines[group].step
     plain = wp.vec4()
     i = chunk.start
     while i < chunk.stop:
@@ -195,9 +200,9 @@ def two_loops(group: int, tables: Tables) -> float:
 @wp.kernel
 def choose_shares(search: Search, tables: Tables) -> None:
     group = wp.tid()
-    if search.stage[group] == DONE:
+    if search.lines[group].stage == DONE:
         return
-    if search.stage[group] == MOVED:
+    if search.lines[group].stage == MOVED:
         learn(group, tables)
     slope = float(0.0)
     attempts = int(0)
@@ -214,11 +219,11 @@ def choose_shares(search: Search, tables: Tables) -> None:
 
 @wp.kernel
 def combine(
-    chunks: wp.array[Chunk], parts: Parts, stages: wp.array[int], memory: Memory, tables: Tables, iterate: Iterate
+    chunks: wp.array[Chunk], parts: Parts, lines: wp.array[Line], memory: Memory, tables: Tables, iterate: Iterate
 ) -> None:
     chunk = chunks[wp.tid()]
     group = parts.group[chunk.island]
-    going = stages[group] != DONE
+    going = lines[group].stage != DONE
     i = chunk.start
     while i < chunk.stop:
         put(iterate.direction, i, -fetch(memory.solved, i))

@@ -20,6 +20,7 @@ DEFINITE = 1.0e-6  # added to the diagonal as a share of it, to outweigh the rou
 class Twists:
     """Per part."""
 
+    least_turning: wp.array[float]  # the rotational inertia left to a part collapsed to a line or a point
     # Sums of contact stiffness, which `begin` takes and leaves at zero
     against_held: wp.array[wp.spatial_matrixd]
     against_free: wp.array[wp.spatial_matrixd]
@@ -112,7 +113,7 @@ def begin(parts: Parts, twists: Twists) -> None:
     twists.against_free[part] = wp.spatial_matrixd()
     for k in range(6):
         own[k, k] += wp.float64(DEFINITE) * (own[k, k] + shared[k, k] * wp.float64(k // 3))
-        own[k, k] += wp.float64(parts.least_turning[part] * float(k // 3))
+        own[k, k] += wp.float64(twists.least_turning[part] * float(k // 3))
     inverse = wp.spatial_matrixd()
     if parts.compliance[part] > 0.0:
         inverse = inverted(own + shared)

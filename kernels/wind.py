@@ -3,7 +3,7 @@
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.proxies import Proxies
+from warpsim.kernels.proxies import Flow, Proxies
 from warpsim.kernels.rotation import cofactor
 from warpsim.kernels.triangles import area_vector, at_corners
 
@@ -24,7 +24,7 @@ class Air:
 
 
 @wp.kernel
-def blow(air: Air, time: wp.array[wp.float64], proxies: Proxies) -> None:
+def blow(air: Air, time: wp.array[wp.float64], proxies: Proxies, flow: Flow) -> None:
     """The air's velocity past each point goes to `direction`, which the minimiser does not need yet."""
     point = wp.tid()
     place = proxies.centre[proxies.part[point]] + wp.vec3d(proxies.position[point])
@@ -37,7 +37,7 @@ def blow(air: Air, time: wp.array[wp.float64], proxies: Proxies) -> None:
             * wp.sin(wp.tau * float(turns - wp.floor(turns)) + swing[3])
             * wp.vec3(swing[0], swing[1], swing[2])
         )
-    proxies.direction[point] = velocity
+    flow.direction[point] = velocity
     resistance = wp.mat33()
     if proxies.reach[point] > 0.0:  # along an axis, the cofactor is the square of the area seen, over pi^2
         faces = cofactor(proxies.shape[point] / wp.trace(proxies.shape[point]))
@@ -48,21 +48,21 @@ def blow(air: Air, time: wp.array[wp.float64], proxies: Proxies) -> None:
 
 
 @wp.kernel
-def face_the_air(triangles: wp.array[wp.vec3i], two_sided: wp.array[int], proxies: Proxies, air: Air) -> None:
+def face_the_air(triangles: wp.array[wp.vec3i], two_sided: wp.array[int], flow: Flow, air: Air) -> None:
     """A solid's front and back take half of the pressure each."""
     triangle = triangles[wp.tid()]
-    area = area_vector(at_corners(triangle, proxies.position))
+    area = area_vector(at_corners(triangle, flow.position))
     normal = wp.normalize(area)
     size = air.pressure * wp.length(area) / wp.where(two_sided[wp.tid()] != 0, 6.0, 12.0)
     for corner in range(3):
-        speed = wp.length(proxies.direction[triangle[corner]])
+        speed = wp.length(flow.direction[triangle[corner]])
         wp.atomic_add(air.resistance, triangle[corner], size * speed * wp.outer(normal, normal))
 
 
 @wp.kernel
-def drag(air: Air, proxies: Proxies) -> None:
+def drag(air: Air, flow: Flow) -> None:
     """Within one step it can at most bring a point to the air's speed."""
     point = wp.tid()
     resistance = air.resistance[point]
     easing = 1.0 + wp.trace(resistance) / wp.max(air.inertia[point] * air.dt, 1.0e-30)
-    proxies.force[point] = -(resistance * proxies.direction[point]) / easing
+    flow.force[point] = -(resistance * flow.direction[point]) / easing

@@ -12,16 +12,16 @@ from warpsim.linalg.matrix import DeviceMatrix
 
 
 class Carriers(Protocol):
-    """A linear map J from nodes to points of kernels.proxies.Proxies. `chosen` is a kernels.proxies.Chosen."""
+    """A linear map J from nodes to the proxy's points. `chosen` and `flow` are the structs of kernels.proxies."""
 
     give: Floats  # about each point's move in a step per force on it, were all others pressed too
     inertia: Floats  # about each point's share of m / h^2
     movable: Flags
 
-    def follow(self, values: wp.array, aim: int, chosen: Any, proxies: Any) -> None:
+    def follow(self, values: wp.array, aim: int, chosen: Any, flow: Any) -> None:
         """Deliver J values."""
 
-    def spread(self, chosen: Any, proxies: Any, gradient: wp.array) -> None:
+    def spread(self, chosen: Any, flow: Any, gradient: wp.array) -> None:
         """Add J^T force."""
 
 
@@ -35,8 +35,8 @@ class WeightedCarriers:
         self.inertia = weights @ (inertia / crowd)
         self.movable = weights @ free > 0
 
-    def follow(self, values: wp.array, aim: int, chosen: Any, proxies: Any) -> None:
-        wp.launch(kernels.follow, chosen.threads, [self.matrix.rows, chosen, values, aim, proxies])
+    def follow(self, values: wp.array, aim: int, chosen: Any, flow: Any) -> None:
+        wp.launch(kernels.follow, chosen.threads, [self.matrix.rows, chosen, values, aim, flow])
 
-    def spread(self, chosen: Any, proxies: Any, gradient: wp.array) -> None:
-        wp.launch(kernels.spread, chosen.threads, [self.matrix.rows, chosen, proxies.force, gradient])
+    def spread(self, chosen: Any, flow: Any, gradient: wp.array) -> None:
+        wp.launch(kernels.spread, chosen.threads, [self.matrix.rows, chosen, flow.force, gradient])

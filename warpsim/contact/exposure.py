@@ -10,7 +10,7 @@ from warpsim.contact.meshes import MeshColliders
 from warpsim.contact.surface import Exposed, Piece, Response, Surface, Toucher, spring_compliance
 from warpsim.contact.traits import ignored_names, upload_traits
 from warpsim.device import assemble, strided_threads, upload, zeros
-from warpsim.kernels.proxies import MOVES, Chosen, Proxies, choose_touched
+from warpsim.kernels.proxies import MOVES, Chosen, Flow, Proxies, choose_touched
 from warpsim.scene.placement import PlacedCollider
 
 
@@ -24,7 +24,8 @@ class Exposure:
         self.surface = surface = Surface.join(surfaces)
         self.ignored = ignored_names(surface.pieces + [Piece.of_collider(c) for c in colliders if not c.asset])
         first_part, first_point = offsets([len(s.pieces) for s in surfaces]), offsets([len(s.points) for s in surfaces])
-        first_sphere = offsets([piece.spheres for piece in surface.pieces])
+        self.between = len(surface.pieces) > 1 or surface.pieces[0].touches_itself  # whether proxies can meet
+        first_sphere = offsets([piece.spheres * self.between for piece in surface.pieces])
         self.responses: list[Response] = [toucher.unknowns for toucher in touchers if toucher.unknowns]
         self.all_points, self.touched_points = (
             [_choose_all(*first_point[index : index + 2]) for index in range(len(self.responses))] for _ in range(2)
@@ -36,6 +37,12 @@ class Exposure:
         ]
         count = len(surface.points)
         self.spheres = wp.zeros(int(first_sphere[-1]), wp.vec4)
+        shared = zeros(count, wp.vec3, "position", "move", "turn")
+        self.flow = assemble(
+            Flow,
+            **shared,
+            **zeros(count, wp.vec3, "carried", "direction", "force", "carried_turn", "turn_direction", "torque"),
+        )
         self.proxies = own = assemble(
             Proxies,
             traits=upload_traits(surface.pieces, self.ignored),
@@ -47,15 +54,13 @@ class Exposure:
             compliance=upload(np.concatenate(compliance), float),
             touched=wp.zeros(count, int),
             shape=wp.zeros(count, wp.mat33),
-            **zeros(count, wp.vec3, "position", "carried", "move", "direction", "force"),
-            **zeros(count, wp.vec3, "carried_turn", "turn", "turn_direction", "torque"),
+            **shared,
         )
         self._shares = []
         for index, toucher in enumerate(touchers):
             parts, points = first_part[index : index + 2], first_point[index : index + 2]
-            arrays = {
-                name: _view(getattr(own, name), points) for name in ("position", "carried", "shape", "carried_turn")
-            }
+            arrays = {name: _view(getattr(self.flow, name), points) for name in ("position", "carried", "carried_turn")}
+            arrays["shape"] = _view(own.shape, points)
             share = Exposed(centre=_view(own.centre, parts), spheres=_view(self.spheres, first_sphere[parts]), **arrays)
             self._shares.append((toucher, share))
 
@@ -63,7 +68,7 @@ class Exposure:
         """Once the methods have predicted their moves."""
         for toucher, share in self._shares:
             toucher.expose(share)
-        wp.copy(self.proxies.move, self.proxies.carried)
+        wp.copy(self.flow.move, self.flow.carried)
         self.follow(MOVES, self.all_points)
 
     def choose_touched(self) -> None:
@@ -76,11 +81,11 @@ class Exposure:
         """Carry each method's moves or directions to its `points`."""
         for response, chosen in zip(self.responses, points, strict=True):
             values = response.iterate.delta if aim == MOVES else response.iterate.direction
-            response.carriers.follow(values, aim, chosen, self.proxies)
+            response.carriers.follow(values, aim, chosen, self.flow)
 
     def spread_forces(self, points: list[Any]) -> None:
         for response, chosen in zip(self.responses, points, strict=True):
-            response.carriers.spread(chosen, self.proxies, response.iterate.gradient)
+            response.carriers.spread(chosen, self.flow, response.iterate.gradient)
 
 
 def _choose_all(first: int, stop: int) -> Any:

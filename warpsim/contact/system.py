@@ -30,9 +30,9 @@ PAIRS_PER_PART = 16  # times solver.contacts
 class ContactSystem:
     def __init__(self, exposure: Exposure, colliders: list[PlacedCollider], scene: Scene, time: wp.array) -> None:
         self._exposure, self._proxies, surface = exposure, exposure.proxies, exposure.surface
-        self._touched = exposure.touched_points
+        self._flow, self._touched = exposure.flow, exposure.touched_points
         self._between = None
-        if len(surface.pieces) > 1 or surface.pieces[0].touches_itself:
+        if exposure.between:
             self._between = ProxyDetector(surface, exposure.spheres)
         self._shapes = None
         if shapes := [collider for collider in colliders if not collider.asset]:
@@ -97,28 +97,28 @@ class ContactSystem:
     def add_gradient(self, groups: wp.array, energies: wp.array) -> None:
         """Each part is in one of `groups`, whose energy grows too."""
         self._exposure.follow(MOVES, self._touched)
-        self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, self._proxies, groups, energies)
+        self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, self._flow, groups, energies)
         self._exposure.spread_forces(self._touched)
 
     def add_stiffness(self, parts: Any, loaded: bool) -> None:
         if loaded:
             self._exposure.follow(DIRECTIONS, self._touched)
         self._per_contact(contact_energy.clear_stiffness, self.pairs)
-        self._per_contact(contact_energy.add_stiffness, self._contacts, self._proxies, loaded, self.pairs, parts)
+        self._per_contact(contact_energy.add_stiffness, self._contacts, self._flow, loaded, self.pairs, parts)
 
     def renew_friction(self) -> None:
-        self._per_contact(contact_energy.renew_limits, self._proxies, self._contacts)
+        self._per_contact(contact_energy.renew_limits, self._flow, self._contacts)
 
     def finish(self) -> None:
         self._exposure.follow(MOVES, self._touched)
         self.measure_overlaps(moved=1.0)
-        self._per_contact(contact_energy.remember, self.pairs, self._proxies, self._contacts)
+        self._per_contact(contact_energy.remember, self.pairs, self._proxies, self._flow, self._contacts)
         wp.copy(self._contacts.last_first, self._contacts.first)
 
     def measure_overlaps(self, moved: float) -> None:
         """At the start of the step, with `moved` 0, or at its end, with 1."""
         self._contacts.overlap.zero_()
-        self._per_contact(contact_energy.measure_overlaps, self.pairs, self._proxies, moved, self._contacts)
+        self._per_contact(contact_energy.measure_overlaps, self.pairs, self._flow, moved, self._contacts)
         wp.launch(contact_energy.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
 
     def overflowed(self) -> bool:

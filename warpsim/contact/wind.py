@@ -39,8 +39,8 @@ class WindForce:
 
     def blow(self) -> None:
         """Once the exposure is up to date. The force is constant during the step."""
-        exposure, air, own = self._exposure, self._air, self._exposure.proxies
-        wp.launch(wind.blow, len(air.area), [air, self._time, own])
+        exposure, air, own = self._exposure, self._air, self._exposure.flow
+        wp.launch(wind.blow, len(air.area), [air, self._time, exposure.proxies, own])
         wp.launch(wind.face_the_air, len(self._faces[0]), [*self._faces, own, air])
         wp.launch(wind.drag, len(air.area), [air, own])
         for response in exposure.responses:

@@ -29,19 +29,19 @@ GRAB_SHARE = 0.1  # of a held body's mass, by which the grab's spring is sized
 class DomainCarriers:
     def __init__(self, packed: Packed, dynamics: Dynamics, frames: Any, blend: Any, h: float) -> None:
         self._dynamics, self.arms = dynamics, wp.zeros(len(blend.influences), wp.vec3)
-        self._arguments = [dynamics.reduced, frames, blend, self.arms]
+        self._arguments = [dynamics.systems, frames, blend, self.arms]
         found = {id(model): _give(model, h) for model in packed.models}
         self.give, self.inertia, movable = np.concatenate([found[id(model)] for model in packed.models], axis=1)
         self.movable: Flags = movable > 0
 
-    def follow(self, values: wp.array, aim: int, chosen: Any, proxies: Any) -> None:
-        self._dynamics.each(domain_nodes.from_moves, values, self._dynamics.reduced)
-        wp.launch(domain_skin.follow, chosen.threads, [*self._arguments, chosen, aim, proxies])
+    def follow(self, values: wp.array, aim: int, chosen: Any, flow: Any) -> None:
+        self._dynamics.each(domain_nodes.from_moves, values, self._dynamics.systems)
+        wp.launch(domain_skin.follow, chosen.threads, [*self._arguments, chosen, aim, flow])
 
-    def spread(self, chosen: Any, proxies: Any, gradient: wp.array) -> None:
-        self._dynamics.each(domain_nodes.clear_loads, self._dynamics.reduced)
-        wp.launch(domain_skin.spread, chosen.threads, [*self._arguments, chosen, proxies.force])
-        self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.reduced, gradient)
+    def spread(self, chosen: Any, flow: Any, gradient: wp.array) -> None:
+        self._dynamics.each(domain_nodes.clear_loads, self._dynamics.systems)
+        wp.launch(domain_skin.spread, chosen.threads, [*self._arguments, chosen, flow.force])
+        self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, gradient)
 
 
 def _give(model: Model, h: float) -> Floats:
@@ -146,7 +146,7 @@ class Floating:
 
     def _push(self, gradient: wp.array) -> None:
         self._dynamics.respond(gradient, self._iterate.target, keep=1.0, scale=-1.0)
-        self._dynamics.each(domain_nodes.to_moves, 1.0, -1.0, self._dynamics.reduced, self._iterate.delta)
+        self._dynamics.each(domain_nodes.to_moves, 1.0, -1.0, self._dynamics.systems, self._iterate.delta)
         wp.copy(self._iterate.drift, self._iterate.target)
 
     def _add_gradient(self) -> None:
@@ -181,7 +181,7 @@ class Floating:
     def _follow_solution(self, first: int, count: int) -> wp.array:
         moves = wp.zeros(count, wp.vec3d)
         wp.launch(
-            domain_skin.follow_all, count, [self._dynamics.reduced, self._frames, self._blends["visible"], first, moves]
+            domain_skin.follow_all, count, [self._dynamics.systems, self._frames, self._blends["visible"], first, moves]
         )
         return moves
 
@@ -196,11 +196,11 @@ class Floating:
         dynamics.factor_mass()
 
         def response(impulse: Floats) -> Floats:
-            dynamics.each(domain_nodes.clear_loads, dynamics.reduced)
+            dynamics.each(domain_nodes.clear_loads, dynamics.systems)
             wp.launch(
                 domain_skin.strike,
                 1,
-                [dynamics.reduced, self._frames, self._blends["visible"], point, wp.vec3(*impulse)],
+                [dynamics.systems, self._frames, self._blends["visible"], point, wp.vec3(*impulse)],
             )
             dynamics.solve()
             return np.array(self._follow_solution(point, 1).numpy()[0])

@@ -29,6 +29,7 @@ class Dynamics:
         self.anchored: Flags = np.bincount(packed.part[held], minlength=packed.part[-1] + 1) > 0
         domains = packed.domain_records()
         self.reduced = self._start_state(domains)
+        self.systems = assemble(kernels.Systems, domains=domains, store=self.reduced.store, bulk=self.reduced.bulk)
         self._balances = self._start_balances()
 
     def _start_state(self, domains: wp.array) -> Any:
@@ -121,32 +122,32 @@ class Dynamics:
         self._fittings.add_forces(h, self.basis, reduced)
         self._factor()
         self.solve(GAPS, h)
-        self.each(domain_nodes.to_moves, 0.0, 1.0, reduced, self._iterate.target)
+        self.each(domain_nodes.to_moves, 0.0, 1.0, self.systems, self._iterate.target)
         wp.copy(self._balances.unforced, self._iterate.target)
 
     def respond(self, forces: wp.array, moves: wp.array, keep: float = 0.0, scale: float = 1.0) -> None:
-        self.each(domain_nodes.from_forces, self._h**2, forces, self.reduced)
+        self.each(domain_nodes.from_forces, self._h**2, forces, self.systems)
         self.solve()
-        self.each(domain_nodes.to_moves, keep, scale, self.reduced, moves)
+        self.each(domain_nodes.to_moves, keep, scale, self.systems, moves)
 
     def add_gradient(self, lag: wp.array, gradient: wp.array) -> None:
         """Of the modes and the pins, at a move of `lag` from the target."""
         reduced = self.reduced
-        self.each(domain_nodes.add_inner_gradient, self._h, reduced, lag, gradient)
+        self.each(domain_nodes.add_inner_gradient, self._h, self.systems, lag, gradient)
         if len(self._fittings.sprung):
-            self.each(domain_nodes.from_moves, lag, reduced)
+            self.each(domain_nodes.from_moves, lag, self.systems)
             self._fittings.stretch_pins(reduced)
-            self.each(domain_nodes.clear_loads, reduced)
+            self.each(domain_nodes.clear_loads, self.systems)
             self._fittings.resist_stretch(reduced, gradient)
-            self.each(domain_nodes.add_to_forces, reduced, gradient)
+            self.each(domain_nodes.add_to_forces, self.systems, gradient)
 
     def finish(self) -> None:
         reduced, balances = self.reduced, self._balances
-        self.each(domain_nodes.from_moves, self._iterate.delta, reduced)
+        self.each(domain_nodes.from_moves, self._iterate.delta, self.systems)
         self.each(kernels.nudge, 1.0, 1.0 / self._h, reduced)
         for aim in (*[GAPS] * CLOSING_STEPS, SPEEDS) if self._fittings.jointed else ():
             self._fittings.factor_joints(self.basis, reduced)
-            self.each(domain_nodes.clear_loads, reduced)
+            self.each(domain_nodes.clear_loads, self.systems)
             self.solve(aim)
             self.each(kernels.nudge, float(aim == GAPS), float(aim == SPEEDS), reduced)
         self._by_levels(domain_trees.follow_parents, self._levels[1:], False)

@@ -1,10 +1,11 @@
 """L-BFGS with a line search over all methods' unknowns, as device loops."""
 
+import numpy as np
 import warp as wp
 
 from warpsim.arrays import offsets
 from warpsim.contact.system import ContactSystem
-from warpsim.device import assemble, zeros
+from warpsim.device import assemble, upload, zeros
 from warpsim.kernels import directions, objective, quasi_newton
 from warpsim.kernels.directions import BALANCE, CALM, DEFORM, SETTLE
 from warpsim.kernels.quasi_newton import PAIRS
@@ -34,14 +35,16 @@ class Minimiser:
         first_parts = offsets([block.part[-1] + 1 for block in unknowns]).tolist()
         self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
         self._manifolds = [block.manifold for block in unknowns if block.manifold]
-        self._rigid = RigidSolver(unknowns)
+        columns = np.concatenate([block.part_columns() for block in unknowns])
+        self._rigid, self._tolerances = RigidSolver(columns[:, 0], columns[:, 1]), upload(columns[:, 2:], wp.vec2)
         self.parts, count = self._rigid.parts, self._rigid.count
         self._search = assemble(
             objective.Search,
-            **zeros(count, int, "held", "failed", "stage", "twisting"),
-            **zeros(count, wp.float64, "energy", "accepted_energy"),
-            **zeros(count, float, "rounding", "negligible", "step", "move"),
-            **zeros(count, float, "slope", "first_slope"),
+            lines=wp.zeros(count, objective.Line),
+            tolerances=wp.zeros(count, wp.vec2),
+            held=wp.zeros(count, int),
+            energy=wp.zeros(count, wp.float64),
+            slope=wp.zeros(count, float),
             **zeros(1, int, "searching", "remaining", "iterating"),
         )
         self._tables = assemble(
@@ -88,7 +91,7 @@ class Minimiser:
         if self._pairs:
             self._rigid.regroup(self._pairs)
         self._per_part(objective.clear_step, self.parts, self._search)
-        self._per_part(objective.sum_groups, self.parts, self._search)
+        self._per_part(objective.sum_groups, self._tolerances, self.parts, self._search)
         for block in self._blocks:
             block.per_chunk(objective.weigh, block.iterate, self.parts)
 
@@ -126,12 +129,12 @@ class Minimiser:
     def _quasi_newton_direction(self) -> None:
         parts, search, tables = self.parts, self._search, self._tables
         for block in self._blocks:
-            block.per_chunk(quasi_newton.balance, block.iterate, parts, search.stage, block.memory)
+            block.per_chunk(quasi_newton.balance, block.iterate, parts, search.lines, block.memory)
             block.unknowns.respond(block.memory.balanced, block.memory.solved)
-            block.per_chunk(quasi_newton.record, block.iterate, parts.group, search, block.memory, tables)
+            block.per_chunk(quasi_newton.record, block.iterate, parts.group, search.lines, block.memory, tables)
         self._per_part(quasi_newton.choose_shares, search, tables)
         for block in self._blocks:
-            block.per_chunk(quasi_newton.combine, parts, search.stage, block.memory, tables, block.iterate)
+            block.per_chunk(quasi_newton.combine, parts, search.lines, block.memory, tables, block.iterate)
 
     def _advance(self) -> None:
         for block in self._blocks:

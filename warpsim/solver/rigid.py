@@ -5,24 +5,22 @@ from typing import Any
 import numpy as np
 import warp as wp
 
+from warpsim.arrays import Floats
 from warpsim.device import assemble, strided_threads, upload, zeros
 from warpsim.kernels import grouping, rigid
 from warpsim.kernels.parts import Parts
 from warpsim.linalg.krylov import KrylovLoop
-from warpsim.solver.unknowns import Unknowns
 
 TOLERANCE, MOST_STEPS = 1e-3, 200
 
 
 class RigidSolver:
-    def __init__(self, unknowns: list[Unknowns]) -> None:
-        columns = [block.part_columns() for block in unknowns]
-        joined = {name: np.concatenate([own[name] for own in columns]) for name in columns[0]}
-        count = self.count = len(joined["compliance"])
-        self.any_free = bool(joined["compliance"].any())
+    def __init__(self, compliance: Floats, least_turning: Floats) -> None:
+        count = self.count = len(compliance)
+        self.any_free = bool(compliance.any())
         self.parts = assemble(
             Parts,
-            **{name: upload(column, float) for name, column in joined.items()},
+            compliance=upload(compliance, float),
             group=upload(np.arange(count), int),
             **zeros(count, wp.spatial_matrix, "inertia"),
             **zeros(count, wp.spatial_vector, "wrench", "load", "twist"),
@@ -31,6 +29,7 @@ class RigidSolver:
         self._loop = KrylovLoop(count, TOLERANCE, MOST_STEPS)
         self._twists = assemble(
             rigid.Twists,
+            least_turning=upload(least_turning, float),
             **zeros(count, wp.spatial_matrixd, "against_held", "against_free", "own", "inverse"),
             **zeros(count, wp.spatial_vectord, "residual", "solved", "direction", "product"),
             progress=self._loop.progress,

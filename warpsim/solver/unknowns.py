@@ -55,18 +55,15 @@ class Unknowns:
     def part_inertia(self) -> Floats:
         return totals(self.part, self.inertia * self._is_point())
 
-    def part_columns(self) -> dict[str, Floats]:
-        """The constant fields of kernels.parts.Parts. A part without a held node can move rigidly."""
+    def part_columns(self) -> Floats:
+        """Each part's compliance, least turning and two tolerances. A part without a held node can move rigidly."""
         inertia, is_point = self.part_inertia(), self._is_point()
         centres = sum_by(self.part, (self.inertia * is_point)[:, None] * self.nodes, len(inertia)) / inertia[:, None]
         reach = np.where(is_point, np.square(self.nodes - centres[self.part]).sum(axis=1), 1.0)
         turning = totals(self.part, reach * self.inertia)
-        return {
-            "compliance": (totals(self.part, ~self.free) == 0) * np.logical_not(self.anchored) / inertia,
-            "least_turning": 1e-6 * turning,
-            "rounding": 4.0 * FLOAT32_ROUNDING**2 * totals(self.part, reach * self.stiffness),
-            "negligible": self.precision**2 * turning,
-        }
+        compliance = (totals(self.part, ~self.free) == 0) * np.logical_not(self.anchored) / inertia
+        rounding = 4.0 * FLOAT32_ROUNDING**2 * totals(self.part, reach * self.stiffness)
+        return np.c_[compliance, 1e-6 * turning, rounding, self.precision**2 * turning]
 
 
 def new_iterate(inertia: Floats, free: Flags, turns: bool = False) -> Any:

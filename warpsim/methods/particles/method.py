@@ -34,11 +34,11 @@ class Ellipsoids:
         self.give: Floats = 1.0 / (inertia + stiffness)
         self.inertia, self.movable = inertia, inertia > 0
 
-    def follow(self, values: wp.array, aim: int, chosen: Any, proxies: Any) -> None:
-        wp.launch(kernels.follow, chosen.threads, [chosen, values, aim, proxies])
+    def follow(self, values: wp.array, aim: int, chosen: Any, flow: Any) -> None:
+        wp.launch(kernels.follow, chosen.threads, [chosen, values, aim, flow])
 
-    def spread(self, chosen: Any, proxies: Any, gradient: wp.array) -> None:
-        wp.launch(kernels.spread, chosen.threads, [chosen, proxies.force, proxies.torque, gradient])
+    def spread(self, chosen: Any, flow: Any, gradient: wp.array) -> None:
+        wp.launch(kernels.spread, chosen.threads, [chosen, flow.force, flow.torque, gradient])
 
 
 class Particles:
