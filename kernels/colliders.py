@@ -6,6 +6,7 @@ from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.broad_phase import Boxes, look_ahead
 from warpsim.kernels.contacts import Contact, Contacts, blend, collide, enter, margin_for
 from warpsim.kernels.keyframes import Tracks, carry, pose
+from warpsim.kernels.lanes import padded, xyz
 from warpsim.kernels.parts import Pairs
 from warpsim.kernels.proxies import Proxies, Traits, furthest
 from warpsim.kernels.rotation import rotate_xyz
@@ -36,7 +37,9 @@ class Shapes:
     # During the step, the surface at x moves by shift + turn (x - centre).
     shift: wp.array[wp.vec3]
     turn: wp.array[wp.mat33]
-    near: wp.array2d[int]  # [part, shape]
+    # at [part, shape]
+    near: wp.array2d[int]
+    bound: wp.array2d[wp.vec4]  # n and d: a point at x from the part's centre cannot reach it if n . x + d > 0
 
 
 @wp.func(inline=True)
@@ -98,13 +101,17 @@ def find_near(proxies: Proxies, boxes: Boxes, contacts: Contacts, shapes: Shapes
         + wp.length(surface_move(shapes, index, middle))
         + radius * wp.sqrt(wp.ddot(shapes.turn[index], shapes.turn[index]))
     )
-    distance, _ = signed_distance(shapes.now[index], middle)
+    distance, normal = signed_distance(shapes.now[index], middle)
     reach = (
         radius
         + margin_for(proxies.traits[part].spacing, speed)
         + wp.length(look_ahead(wp.vec3(relative, 0.0, 0.0), contacts))
     )
     shapes.near[part, index] = int(distance < reach and collide(proxies.traits[part], shapes.traits[index]))
+    # A convex shape lies behind its tangent plane.
+    sweep = boxes.stray[part] + wp.length(look_ahead(wp.vec3(relative, 0.0, 0.0), contacts))
+    clearance = distance - sweep - margin_for(proxies.traits[part].spacing, speed + boxes.stray[part])
+    shapes.bound[part, index] = padded(normal, clearance - 0.5 * wp.dot(normal, boxes.low[part] + boxes.high[part]))
 
 
 @wp.func(inline=False)
@@ -149,14 +156,9 @@ def try_contact(
 
 
 @wp.func(inline=True)
-def stays_clear(point: int, part: int, index: int, shapes: Shapes, proxies: Proxies, contacts: Contacts) -> bool:
-    """Of the shape's tangent plane, and so of the shape. Most points do."""
-    start = proxies.centre[part] + wp.vec3d(proxies.position[point])
-    distance, normal = signed_distance(shapes.now[index], start)
-    move = proxies.move[point]
-    rise = wp.dot(normal, look_ahead(move - surface_move(shapes, index, start), contacts))
-    margin = margin_for(proxies.traits[part].spacing, wp.length(move))
-    return distance + wp.min(rise, 0.0) - proxies.reach[point] > margin
+def stays_clear(point: int, bound: wp.vec4, proxies: Proxies) -> bool:
+    """Of the half-space that `find_near` put round a shape. Most points do."""
+    return wp.dot(xyz(bound), proxies.position[point]) + bound[3] > proxies.reach[point]
 
 
 @wp.kernel
@@ -164,7 +166,7 @@ def test_points(shapes: Shapes, proxies: Proxies, pairs: Pairs, contacts: Contac
     point = wp.tid()
     part = proxies.part[point]
     for index in range(shapes.now.shape[0]):
-        if shapes.near[part, index] != 0 and not stays_clear(point, part, index, shapes, proxies, contacts):
+        if shapes.near[part, index] != 0 and not stays_clear(point, shapes.bound[part, index], proxies):
             contact = Contact()
             contact.points = wp.vec4i(point)
             contact.weights = wp.vec4(1.0, 0.0, 0.0, 0.0)

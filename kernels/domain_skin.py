@@ -7,7 +7,6 @@ the same for its centre, and in their fourth components the most that any of its
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.dense import vector_at
 from warpsim.kernels.domains import Motion, Reduced, Systems
 from warpsim.kernels.lanes import FOUR, padded, xyz
 from warpsim.kernels.proxies import Chosen, Flow, deliver
@@ -137,39 +136,23 @@ def bound(frames: Frames, blend: Blend, spheres: wp.array[wp.vec4]) -> None:
 
 
 @wp.func_native(FOUR + """
-    const double* move = store.data + vector;
-    const four *shape = (const four*)basis.data + row + 1, *axes = (const four*)&frames.frame.data[domain].rows;
-    four local = {0.0f, 0.0f, 0.0f, 0.0f}, other = local;
+    const auto& frame = frames.frame.data[own.domain];
+    const double* move = systems.store.data + systems.domains.data[own.domain].vector;
+    const four *shape = (const four*)basis.data + own.row + 1, *axes = (const four*)&frame.rows;
+    const int count = frame.count - 1;
+    four local = {0.0f, 0.0f, 0.0f, 0.0f};
     int a = 0;
-    for (; a + 1 < count; a += 2) {
-        local = local + shape[a] * (float)move[a];
-        other = other + shape[a + 1] * (float)move[a + 1];
+    for (; a + 4 <= count; a += 4) {
+        const four q = {(float)move[a], (float)move[a + 1], (float)move[a + 2], (float)move[a + 3]};
+        local = local + (shape[a] * q[0] + shape[a + 1] * q[1] + shape[a + 2] * q[2] + shape[a + 3] * q[3]);
     }
-    if (a < count) other = other + shape[a] * (float)move[a];
-    local = local + other;
-    const four turned = axes[0] * local[0] + axes[1] * local[1] + axes[2] * local[2];
-    return wp::vec3(turned[0], turned[1], turned[2]);
+    for (; a < count; ++a) local = local + shape[a] * (float)move[a];
+    const four inner = axes[0] * local[0] + axes[1] * local[1] + axes[2] * local[2];
+    const wp::vec3 shift(move[a], move[a + 1], move[a + 2]), turn(move[a + 3], move[a + 4], move[a + 5]);
+    return own.weight * (shift + wp::cross(turn, arm) + wp::vec3(inner[0], inner[1], inner[2]));
 """)  # fmt: skip
-def inner_move(
-    store: wp.array[wp.float64],
-    vector: int,
-    count: int,
-    frames: Frames,
-    basis: wp.array[wp.vec4],
-    domain: int,
-    row: int,
-) -> wp.vec3:
-    """In world axes."""
-
-
-@wp.func(inline=True)
 def move_of(systems: Systems, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3) -> wp.vec3:
-    """Under the solution."""
-    vector = systems.domains[own.domain].vector
-    count = systems.domains[own.domain].modes
-    inner = inner_move(systems.store, vector, count, frames, basis, own.domain, own.row)
-    turn = wp.vec3(vector_at(systems.store, vector + count + 3))
-    return own.weight * (wp.vec3(vector_at(systems.store, vector + count)) + wp.cross(turn, arm) + inner)
+    """Under the solution: the modes in world axes, and the twist at `arm`."""
 
 
 @wp.func(inline=True)

@@ -53,6 +53,7 @@ class ShapeDetector:
             shift=wp.zeros(len(shapes), wp.vec3),
             turn=wp.zeros(len(shapes), wp.mat33),
             near=wp.zeros((len(surface.pieces), len(shapes)), int),
+            bound=wp.zeros((len(surface.pieces), len(shapes)), wp.vec4),
         )
         self._clock = upload_tracks([(collider.settings, collider.pivot) for collider in colliders]), time
         self._points = len(surface.points)
