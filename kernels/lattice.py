@@ -12,13 +12,15 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.integration import Scheme
-from warpsim.kernels.lanes import fetch, padded, xyz
+from warpsim.kernels.lanes import FOUR, fetch, padded, xyz
 from warpsim.kernels.objective import Iterate
 from warpsim.kernels.posing import Poses
 from warpsim.kernels.rotation import safe_rotation
 from warpsim.kernels.sparse import Rows, row_times
 
 wp.set_module_options(MODULE_OPTIONS)
+
+Columns = wp.types.matrix((3, 4), float)  # those of a 3 x 3 matrix, each padded to a vec4
 
 
 @wp.struct
@@ -54,7 +56,9 @@ class Regions:
     node: wp.array[int]  # or -1 for a frame that stands still
     from_rest: wp.array[wp.mat44d]
     transform: wp.array[wp.mat44d]
-    rotation: wp.array[wp.mat33]
+    rotation: wp.array[Columns]
+    pairs: wp.array[wp.vec2i]  # of a region and a function, in raw bodies
+    stray: wp.array[wp.vec4]  # s - T X of each, and then a zero for the layered ones
 
 
 @wp.struct
@@ -64,7 +68,8 @@ class Piece:
     stiffness: wp.mat33
     spring: float
     frame: int  # the region that turns the stiffness
-    region: int
+    frame_stray: int
+    own_stray: int
 
 
 @wp.struct
@@ -77,7 +82,7 @@ class Blocks:
     drag: wp.array[float]  # C / h
     first_piece: wp.array[int]
     pieces: wp.array[Piece]
-    total: wp.array[wp.mat33]
+    total: wp.array[Columns]
 
 
 @wp.func
@@ -85,13 +90,22 @@ def head(v: wp.vec4d) -> wp.vec3d:
     return wp.vec3d(v[0], v[1], v[2])
 
 
+@wp.func_native("""
+    wp::vec3d total;
+    for (int k = functions.start.data[a], stop = functions.start.data[a + 1]; k < stop; ++k) {
+        const double *m = (const double*)(world.data + first + functions.node.data[k]), *p = functions.arm.data[k].c;
+        for (int i = 0; i < 3; ++i, m += 4) total[i] += m[0] * p[0] + m[1] * p[1] + m[2] * p[2] + m[3] * p[3];
+    }
+    return total;
+""")
+def sum_influences(functions: Functions, a: int, world: wp.array2d[wp.mat44d], first: int) -> wp.vec3d:
+    """The nodes are counted from `first`."""
+
+
 @wp.kernel
 def skin_lattice(poses: Poses, functions: Functions) -> None:
     ago, a = wp.tid()
-    total = wp.vec4d()
-    for k in range(functions.start[a], functions.start[a + 1]):
-        total += poses.world[ago, functions.node[k]] * functions.arm[k]
-    functions.skinned[ago, a] = head(total)
+    functions.skinned[ago, a] = sum_influences(functions, a, poses.world, ago * poses.world.shape[1])
 
 
 @wp.kernel
@@ -104,7 +118,8 @@ def pose_regions(poses: Poses, regions: Regions) -> None:
     for row in range(3):
         linear[row] = wp.vec3(head(transform[row]))
     regions.transform[region] = transform
-    regions.rotation[region] = safe_rotation(linear)
+    axes = wp.transpose(safe_rotation(linear))
+    regions.rotation[region] = wp.matrix_from_rows(padded(axes[0], 0.0), padded(axes[1], 0.0), padded(axes[2], 0.0))
 
 
 @wp.kernel
@@ -128,10 +143,40 @@ def predict(
     iterate.delta[a] = coast
 
 
-@wp.func
-def strayed(functions: Functions, regions: Regions, region: int, b: int) -> wp.vec3:
-    """s - T X."""
-    return wp.vec3(functions.skinned[0, b] - head(regions.transform[region] * functions.rest[b]))
+@wp.kernel
+def find_strays(functions: Functions, regions: Regions) -> None:
+    pair = regions.pairs[wp.tid()]
+    stray = functions.skinned[0, pair[1]] - head(regions.transform[pair[0]] * functions.rest[pair[1]])
+    regions.stray[wp.tid()] = padded(wp.vec3(stray), 0.0)
+
+
+@wp.func_native(FOUR + """
+    const float diagonal = blocks.inertia.data[k] + blocks.drag.data[k];
+    const four unit[3] = {{1.0f, 0.0f, 0.0f, 0.0f}, {0.0f, 1.0f, 0.0f, 0.0f}, {0.0f, 0.0f, 1.0f, 0.0f}};
+    four total[3] = {unit[0] * diagonal, unit[1] * diagonal, unit[2] * diagonal}, force = {0.0f, 0.0f, 0.0f, 0.0f};
+    for (int p = blocks.first_piece.data[k], stop = blocks.first_piece.data[k + 1]; p < stop; ++p) {
+        const auto& piece = blocks.pieces.data[p];
+        const four* r = (const four*)(regions.rotation.data + piece.frame);
+        const float *s = (const float*)&piece.stiffness;
+        const float* stray = (const float*)(regions.stray.data + piece.frame_stray);
+        four rk[3];
+        for (int j = 0; j < 3; ++j) rk[j] = r[0] * s[j] + r[1] * s[3 + j] + r[2] * s[6 + j];
+        four own = ((const four*)regions.stray.data)[piece.own_stray] * piece.spring;
+        for (int j = 0; j < 3; ++j) {
+            const four turned = rk[0] * r[0][j] + rk[1] * r[1][j] + rk[2] * r[2][j];
+            total[j] = total[j] + (turned + unit[j] * piece.spring);
+            own = own + turned * stray[j];
+        }
+        force = force + own;
+    }
+    for (int j = 0; j < 3; ++j) {
+        ((four*)(blocks.total.data + k))[j] = total[j];
+        force = force + total[j] * guess[j];
+    }
+    return wp::vec3(force[0], force[1], force[2]);
+""")  # fmt: skip
+def sum_block(blocks: Blocks, k: int, regions: Regions, guess: wp.vec4) -> wp.vec3:
+    """Sum R K R^T + B over its pieces. Returns its part of the gradient where the column's u is `guess`."""
 
 
 @wp.kernel
@@ -148,37 +193,23 @@ def assemble(
         for k in range(blocks.start[a], blocks.start[a + 1]):
             b = blocks.column[k]
             if iterate.free[b] > 0.0 or (raw and functions.rest[b][3] > wp.float64(0.0)):
-                total = wp.diag(wp.vec3(blocks.inertia[k] + blocks.drag[k]))
-                for p in range(blocks.first_piece[k], blocks.first_piece[k + 1]):
-                    piece = blocks.pieces[p]
-                    rotation = regions.rotation[piece.frame]
-                    turned = rotation * piece.stiffness * wp.transpose(rotation)
-                    total += turned + wp.diag(wp.vec3(piece.spring))
-                    if raw:
-                        stray = strayed(functions, regions, piece.region, b)
-                        residual += piece.spring * stray
-                        if piece.frame != piece.region:
-                            stray = strayed(functions, regions, piece.frame, b)
-                        residual += turned * stray
-                blocks.total[k] = total
-                residual += total * xyz(fetch(functions.offset, b) + fetch(iterate.delta, b))
+                residual += sum_block(blocks, k, regions, fetch(functions.offset, b) + fetch(iterate.delta, b))
                 residual -= xyz(
                     blocks.inertia[k] * fetch(functions.coasting, b) + blocks.drag[k] * fetch(iterate.start, b)
                 )
     functions.residual[a] = padded(residual, 0.0)
 
 
-@wp.func_native("""
-    wp::vec3 total;
+@wp.func_native(FOUR + """
+    four total = {0.0f, 0.0f, 0.0f, 0.0f};
     for (int k = blocks.start.data[a], stop = blocks.start.data[a + 1]; k < stop; ++k) {
         const int b = blocks.column.data[k];
         if (free.data[b] == 0.0f) continue;
-        const wp::vec4 e = delta.data[b] - target.data[b];
-        const float* m = (const float*)(blocks.total.data + k);
-        for (int i = 0; i < 3; ++i) total[i] += m[3 * i] * e[0] + m[3 * i + 1] * e[1] + m[3 * i + 2] * e[2];
+        const four *m = (const four*)(blocks.total.data + k), e = ((four*)delta.data)[b] - ((four*)target.data)[b];
+        total = total + (m[0] * e[0] + m[1] * e[1] + m[2] * e[2]);
     }
-    return total;
-""")
+    return wp::vec3(total[0], total[1], total[2]);
+""")  # fmt: skip
 def block_row_times(
     blocks: Blocks, a: int, free: wp.array[float], delta: wp.array[wp.vec4], target: wp.array[wp.vec4]
 ) -> wp.vec3:

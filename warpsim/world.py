@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from warpsim.arrays import Floats, offsets
 from warpsim.contact.exposure import Exposure
 from warpsim.contact.system import ContactSystem
-from warpsim.device import eager, find_device, recorded
+from warpsim.device import eager, find_device, reader, recorded
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
@@ -60,6 +60,7 @@ class _Skin:
 
     def __init__(self, method: Method, recording: bool) -> None:
         self._method, self._first_non_finite = method, wp.zeros(1, int)
+        self._read_non_finite = reader(self._first_non_finite)
         self.watched, self.stale = not isinstance(method, Coarse), False
         self._launch()
         self._skin = recorded(self._launch) if recording else eager(self._launch)
@@ -85,7 +86,7 @@ class _Skin:
         if isinstance(self._method, Coarse):
             index = self._method.failed_body()
             return next((member.body.name for member in members if member.index == index), None)
-        point = self._first_non_finite.numpy()[0]
+        point = int(self._read_non_finite()[0])
         return next((member.body.name for member in members if point < member.points.stop), None)
 
 

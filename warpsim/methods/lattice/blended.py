@@ -8,7 +8,7 @@ from scipy import sparse
 
 from warpsim.arrays import offsets
 from warpsim.assets.rig import affine
-from warpsim.device import assemble, upload, upload_records, zeros
+from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels import lattice
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.drive import Drive
@@ -33,8 +33,14 @@ class Blended:
             key = (pieces.row + drive.first[index]) * drive.count + pieces.column + drive.first[index]
             region = pieces.region + first_region[index]
             frame = np.full_like(region, first_region[index + 1] - 1) if kind == "linear" else region
-            columns.append((key, pieces.stiffness * (kind != "nonlinear"), pieces.spring, frame, region))
-        key, stiffness, spring, frame, region = map(np.concatenate, zip(*columns, strict=True))
+            raw = np.full(len(key), body.settings.lattice.raw)
+            columns.append((key, pieces.stiffness * (kind != "nonlinear"), pieces.spring, frame, region, raw))
+        key, stiffness, spring, frame, region, raw = map(np.concatenate, zip(*columns, strict=True))
+        pairs, listed = np.unique(
+            (np.c_[frame, region] * drive.count + key[:, None] % drive.count)[raw], return_inverse=True
+        )
+        strays = np.full((len(key), 2), len(pairs))
+        strays[raw] = listed.reshape(-1, 2)
         order = np.argsort(key, kind="stable")
         blocks, first_piece = np.unique(key[order], return_index=True)
         row, column = np.divmod(blocks, drive.count)
@@ -45,10 +51,13 @@ class Blended:
             lattice.Regions,
             node=upload(nodes, int),
             from_rest=upload(np.array(from_rest), wp.mat44d),
-            **zeros(len(nodes), wp.mat44d, "transform"),
-            **zeros(len(nodes), wp.mat33, "rotation"),
+            transform=wp.zeros(len(nodes), wp.mat44d),
+            rotation=wp.zeros(len(nodes), lattice.Columns),
+            pairs=upload(np.column_stack(np.divmod(pairs, drive.count)), wp.vec2i),
+            stray=wp.zeros(len(pairs) + 1, wp.vec4),
         )
-        fields = {"stiffness": stiffness, "spring": spring, "frame": frame, "region": region}
+        fields = {"stiffness": stiffness, "spring": spring, "frame": frame}
+        fields |= {"frame_stray": strays[:, 0], "own_stray": strays[:, 1]}
         self._blocks = assemble(
             lattice.Blocks,
             start=upload(np.searchsorted(row, np.arange(drive.count + 1)), int),
@@ -57,12 +66,13 @@ class Blended:
             drag=upload(drag[row, column] / h, float),
             first_piece=upload(np.append(first_piece, len(key)), int),
             pieces=upload_records(lattice.Piece, **{name: values[order] for name, values in fields.items()}),
-            total=wp.zeros(len(blocks), wp.mat33),
+            total=wp.zeros(len(blocks), lattice.Columns),
         )
 
     def assemble(self, characters: wp.array, iterate: Any) -> None:
         drive, regions = self._drive, self._regions
         wp.launch(lattice.pose_regions, len(regions.node), [drive.player.poses, regions])
+        wp.launch(lattice.find_strays, len(regions.pairs), [drive.functions, regions])
         wp.launch(lattice.assemble, drive.count, [characters, regions, self._blocks, drive.functions, iterate])
 
     def add_gradient(self, iterate: Any) -> None:
