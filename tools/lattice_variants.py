@@ -8,34 +8,27 @@ from timeit import repeat
 
 import numpy as np
 import warp as wp
-from measuring import DEVICE, figure, peak_megabytes, run_benchmark, verdict
+from measuring import DEVICE, compared_seconds, figure, frame_seconds, peak_megabytes, run_benchmark, verdict
 
 import warpsim
 
 
-def play(source: str, overrides: dict) -> tuple[float, float, np.ndarray]:
-    """Seconds of set-up, seconds per second of motion, and the frames."""
-    scene = warpsim.load_scene(source, overrides)
-    start = time.perf_counter()
-    world, name = warpsim.World(scene, device=DEVICE), scene.body[0].name
-    setup, first, best = time.perf_counter() - start, world.snapshot(), np.inf
-    for _ in range(3):
-        world.restore(first)
-        frames, seconds = [], 0.0
-        for _ in range(scene.frames):
-            start = time.perf_counter()
-            world.step()
-            seconds += time.perf_counter() - start
-            frames.append(world.positions(name))
-        best = min(best, seconds)
-    return setup, best / world.time, np.array(frames)
+def prepare(source: str, overrides: dict) -> warpsim.World:
+    return warpsim.World(warpsim.load_scene(source, overrides), device=DEVICE)
+
+
+def play(world: warpsim.World) -> np.ndarray:
+    frames = []
+    for _ in range(world.scene.frames):
+        world.step()
+        frames.append(world.positions(world.scene.body[0].name))
+    return np.array(frames)
 
 
 def dynamics_seconds(source: str, overrides: dict) -> float:
     """Without contact, and without moving the visible vertices."""
-    world = warpsim.World(warpsim.load_scene(source, overrides | {"collider": []}), device=DEVICE)
-    with wp.ScopedDevice(world.device):
-        return min(repeat(lambda: (world._take_substep(), wp.synchronize()), number=120, repeat=3))
+    world = prepare(source, overrides | {"collider": []})
+    return min(repeat(lambda: (world._take_substep(), wp.synchronize()), number=120, repeat=3))
 
 
 def main() -> None:
@@ -44,26 +37,25 @@ def main() -> None:
     parser.add_argument("--clip")
     arguments = parser.parse_args()
     chosen = {"body.0.clip": arguments.clip} if arguments.clip else {}
-    play(arguments.source, chosen | {"frames": 1})  # compiles
-    setup, cost, _ = play(arguments.source, chosen)
-    verdict("speed over real time", 1 / cost, "×", least=4)
+    prepare(arguments.source, chosen).step()  # compiles
+    scene = warpsim.load_scene(arguments.source, chosen)
+    start = time.perf_counter()
+    world = warpsim.World(scene, device=DEVICE)
+    setup = time.perf_counter() - start
+    verdict("speed over real time", 1 / (scene.fps * frame_seconds(world)), "×", least=4)
     verdict("set-up", setup, " s", most=10)
     verdict("peak memory", peak_megabytes(), " MB", most=1024)
     raw = chosen | {"body.0.lattice.raw": True, "gravity": [0, 0, 0]}
-    runs = {
-        kind: play(arguments.source, raw | {"body.0.lattice.elasticity": kind})
-        for kind in ("nonlinear", "blended", "linear")
-    }
-    exact = runs["nonlinear"][2]
-    for kind, (_, cost, frames) in runs.items():
+    kinds = {kind: raw | {"body.0.lattice.elasticity": kind} for kind in ("nonlinear", "blended", "linear")}
+    worlds = [prepare(arguments.source, overrides) for overrides in kinds.values()]
+    costs, runs = compared_seconds(worlds), [play(prepare(arguments.source, overrides)) for overrides in kinds.values()]
+    exact = runs[0]
+    for kind, cost, frames in zip(kinds, costs, runs, strict=True):
         distance = np.linalg.norm(frames - exact, axis=2) / np.ptp(exact[0], axis=0).max()
         error = f", error {distance.mean():.2%}, at most {distance.max():.1%}" * (kind != "nonlinear")
-        figure(f"raw, {kind}", f"{cost:.2f} s a second{error}")
-    verdict("nonlinear time over blended", runs["nonlinear"][1] / runs["blended"][1], "×", least=10)
-    full, blended = (
-        dynamics_seconds(arguments.source, raw | {"body.0.lattice.elasticity": kind})
-        for kind in ("nonlinear", "blended")
-    )
+        figure(f"raw, {kind}", f"{1e3 * cost:.2f} ms a frame{error}")
+    verdict("nonlinear time over blended", costs[0] / costs[1], "×", least=10)
+    full, blended = (dynamics_seconds(arguments.source, kinds[kind]) for kind in ("nonlinear", "blended"))
     figure("the same without contact and skinning, which they share", f"{full / blended:.1f}×")
 
 

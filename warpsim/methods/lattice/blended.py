@@ -9,7 +9,7 @@ from scipy import sparse
 from warpsim.arrays import offsets
 from warpsim.assets.rig import affine
 from warpsim.device import assemble, upload, upload_records
-from warpsim.kernels import lattice
+from warpsim.kernels import blended as kernels
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.drive import Drive
 from warpsim.methods.lattice.tissue import Tissue
@@ -48,32 +48,32 @@ class Blended:
             sparse.csr_array(sparse.block_diag([getattr(t, name) for t in tissues])) for name in ("mass", "drag")
         )
         self._regions = assemble(
-            lattice.Regions,
+            kernels.Regions,
             node=upload(nodes, int),
             from_rest=upload(np.array(from_rest), wp.mat44d),
             transform=wp.zeros(len(nodes), wp.mat44d),
-            rotation=wp.zeros(len(nodes), lattice.Columns),
+            rotation=wp.zeros(len(nodes), kernels.Columns),
             pairs=upload(np.column_stack(np.divmod(pairs, drive.count)), wp.vec2i),
             stray=wp.zeros(len(pairs) + 1, wp.vec4),
         )
         fields = {"stiffness": stiffness, "spring": spring, "frame": frame}
         fields |= {"frame_stray": strays[:, 0], "own_stray": strays[:, 1]}
         self._blocks = assemble(
-            lattice.Blocks,
+            kernels.Blocks,
             start=upload(np.searchsorted(row, np.arange(drive.count + 1)), int),
             column=upload(column, int),
             inertia=upload(mass[row, column] / h**2, float),
             drag=upload(drag[row, column] / h, float),
             first_piece=upload(np.append(first_piece, len(key)), int),
-            pieces=upload_records(lattice.Piece, **{name: values[order] for name, values in fields.items()}),
-            total=wp.zeros(len(blocks), lattice.Columns),
+            pieces=upload_records(kernels.Piece, **{name: values[order] for name, values in fields.items()}),
+            total=wp.zeros(len(blocks), kernels.Columns),
         )
 
     def assemble(self, characters: wp.array, iterate: Any) -> None:
         drive, regions = self._drive, self._regions
-        wp.launch(lattice.pose_regions, len(regions.node), [drive.player.poses, regions])
-        wp.launch(lattice.find_strays, len(regions.pairs), [drive.functions, regions])
-        wp.launch(lattice.assemble, drive.count, [characters, regions, self._blocks, drive.functions, iterate])
+        wp.launch(kernels.pose_regions, len(regions.node), [drive.player.poses, regions])
+        wp.launch(kernels.find_strays, len(regions.pairs), [drive.functions, regions])
+        wp.launch(kernels.assemble, drive.count, [characters, regions, self._blocks, drive.functions, iterate])
 
     def add_gradient(self, iterate: Any) -> None:
-        wp.launch(lattice.add_gradient, self._drive.count, [self._blocks, self._drive.functions, iterate])
+        wp.launch(kernels.add_gradient, self._drive.count, [self._blocks, self._drive.functions, iterate])
