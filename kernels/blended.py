@@ -10,7 +10,7 @@ B holds the springs that keep flesh from twisting round a bone, and that hold so
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
-from warpsim.kernels.lanes import FOUR, fetch, padded, xyz
+from warpsim.kernels.lanes import FOUR, padded, xyz
 from warpsim.kernels.lattice import Character, Functions, head
 from warpsim.kernels.objective import Iterate
 from warpsim.kernels.posing import Poses
@@ -72,14 +72,15 @@ def pose_regions(poses: Poses, regions: Regions) -> None:
 @wp.kernel
 def find_strays(functions: Functions, regions: Regions) -> None:
     pair = regions.pairs[wp.tid()]
-    stray = functions.skinned[0, pair[1]] - head(regions.transform[pair[0]] * functions.rest[pair[1]])
-    regions.stray[wp.tid()] = padded(wp.vec3(stray), 0.0)
+    stray = functions.skinned[0, pair[1]] - regions.transform[pair[0]] * functions.rest[pair[1]]
+    regions.stray[wp.tid()] = padded(wp.vec3(head(stray)), 0.0)
 
 
 @wp.func_native(FOUR + """
-    const float diagonal = blocks.inertia.data[k] + blocks.drag.data[k];
+    const float inertia = blocks.inertia.data[k], drag = blocks.drag.data[k], diagonal = inertia + drag;
     const four unit[3] = {{1.0f, 0.0f, 0.0f, 0.0f}, {0.0f, 1.0f, 0.0f, 0.0f}, {0.0f, 0.0f, 1.0f, 0.0f}};
-    four total[3] = {unit[0] * diagonal, unit[1] * diagonal, unit[2] * diagonal}, force = {0.0f, 0.0f, 0.0f, 0.0f};
+    four total[3] = {unit[0] * diagonal, unit[1] * diagonal, unit[2] * diagonal};
+    four force = ((four*)functions.coasting.data)[b] * -inertia - ((four*)iterate.start.data)[b] * drag;
     for (int p = blocks.first_piece.data[k], stop = blocks.first_piece.data[k + 1]; p < stop; ++p) {
         const auto& piece = blocks.pieces.data[p];
         const four* r = (const four*)(regions.rotation.data + piece.frame);
@@ -95,14 +96,15 @@ def find_strays(functions: Functions, regions: Regions) -> None:
         }
         force = force + own;
     }
+    const four guess = ((four*)functions.offset.data)[b] + ((four*)iterate.delta.data)[b];
     for (int j = 0; j < 3; ++j) {
         ((four*)(blocks.total.data + k))[j] = total[j];
         force = force + total[j] * guess[j];
     }
     return wp::vec3(force[0], force[1], force[2]);
 """)  # fmt: skip
-def sum_block(blocks: Blocks, k: int, regions: Regions, guess: wp.vec4) -> wp.vec3:
-    """Sum R K R^T + B over its pieces. Returns its part of the gradient where the column's u is `guess`."""
+def sum_block(blocks: Blocks, k: int, b: int, regions: Regions, functions: Functions, iterate: Iterate) -> wp.vec3:
+    """Sum R K R^T + B over the pieces of block `k`, in column `b`. Returns its part of the first gradient."""
 
 
 @wp.kernel
@@ -119,10 +121,7 @@ def assemble(
         for k in range(blocks.start[a], blocks.start[a + 1]):
             b = blocks.column[k]
             if iterate.free[b] > 0.0 or (raw and functions.rest[b][3] > wp.float64(0.0)):
-                residual += sum_block(blocks, k, regions, fetch(functions.offset, b) + fetch(iterate.delta, b))
-                residual -= xyz(
-                    blocks.inertia[k] * fetch(functions.coasting, b) + blocks.drag[k] * fetch(iterate.start, b)
-                )
+                residual += sum_block(blocks, k, b, regions, functions, iterate)
     functions.residual[a] = padded(residual, 0.0)
 
 

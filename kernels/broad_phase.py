@@ -6,6 +6,7 @@ Boxes are in each part's own frame, and swept by its points' moves less their me
 import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
+from warpsim.kernels.chunks import Chunk
 from warpsim.kernels.contacts import Contacts, collide, margin_for
 from warpsim.kernels.lanes import padded
 from warpsim.kernels.parts import Pair, Pairs, Parts
@@ -71,21 +72,31 @@ def begin(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: 
 
 
 @wp.kernel
-def average_moves(proxies: Proxies, boxes: Boxes) -> None:
-    point = wp.tid()
-    proxies.touched[point] = 0
-    wp.atomic_add(boxes.move, proxies.part[point], proxies.move[point] * boxes.point_share[proxies.part[point]])
+def average_moves(chunks: wp.array[Chunk], proxies: Proxies, boxes: Boxes) -> None:
+    chunk = chunks[wp.tid()]
+    total = wp.vec3()
+    for point in range(chunk.start, chunk.stop):
+        proxies.touched[point] = 0
+        total += proxies.move[point]
+    wp.atomic_add(boxes.move, chunk.island, total * boxes.point_share[chunk.island])
 
 
 @wp.kernel
-def bound_parts(proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
-    point = wp.tid()
-    part = proxies.part[point]
-    start = proxies.position[point]
-    end = start + look_ahead(proxies.move[point] - boxes.move[part], contacts)
-    wp.atomic_min(boxes.low, part, wp.min(start, end) - wp.vec3(proxies.reach[point]))
-    wp.atomic_max(boxes.high, part, wp.max(start, end) + wp.vec3(proxies.reach[point]))
-    wp.atomic_max(boxes.stray, part, wp.length(end - start))
+def bound_parts(chunks: wp.array[Chunk], proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
+    chunk = chunks[wp.tid()]
+    mean = boxes.move[chunk.island]
+    low = wp.vec3(1.0e30)
+    high = wp.vec3(-1.0e30)
+    stray_squared = float(0.0)
+    for point in range(chunk.start, chunk.stop):
+        start = proxies.position[point]
+        sweep = look_ahead(proxies.move[point] - mean, contacts)
+        low = wp.min(low, start + wp.min(sweep, wp.vec3()) - wp.vec3(proxies.reach[point]))
+        high = wp.max(high, start + wp.max(sweep, wp.vec3()) + wp.vec3(proxies.reach[point]))
+        stray_squared = wp.max(stray_squared, wp.length_sq(sweep))
+    wp.atomic_min(boxes.low, chunk.island, low)
+    wp.atomic_max(boxes.high, chunk.island, high)
+    wp.atomic_max(boxes.stray, chunk.island, wp.sqrt(stray_squared))
 
 
 @wp.kernel

@@ -9,13 +9,15 @@ import warp as wp
 
 LANES = 16
 
-# Starts a snippet. These are a vec4 and a mat44 as whole vectors, where the CPU compiler would split Warp's own.
+# Starts a snippet: a vec4, a vec4d and a mat44 as whole vectors, where the CPU compiler would split Warp's own.
 FOUR = """
 #if defined(__CUDA_ARCH__)
     typedef wp::vec4 four;
+    typedef wp::vec4d four_doubles;
     typedef wp::mat44 sixteen;
 #else
     typedef float four __attribute__((vector_size(16), aligned(4)));
+    typedef double four_doubles __attribute__((vector_size(32), aligned(8)));
     typedef float sixteen __attribute__((vector_size(64), aligned(4)));
 #endif
 """

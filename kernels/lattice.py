@@ -7,7 +7,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.integration import Scheme
-from warpsim.kernels.lanes import padded, xyz
+from warpsim.kernels.lanes import FOUR, padded, xyz
 from warpsim.kernels.objective import Iterate
 from warpsim.kernels.posing import Poses
 from warpsim.kernels.sparse import Rows, row_times
@@ -32,7 +32,7 @@ class Functions:
     start: wp.array[int]  # its influences
     node: wp.array[int]
     arm: wp.array[wp.vec4d]  # a weighted point in the node's space
-    skinned: wp.array2d[wp.vec3d]  # s, at [steps ago, function]
+    skinned: wp.array2d[wp.vec4d]  # s, with the fourth component of `rest`, at [steps ago, function]
     # the state
     offset: wp.array[wp.vec4]
     last_offset: wp.array[wp.vec4]
@@ -49,14 +49,14 @@ def head(v: wp.vec4d) -> wp.vec3d:
 
 
 @wp.func_native("""
-    wp::vec3d total;
+    wp::vec4d total(0.0, 0.0, 0.0, functions.rest.data[a][3]);
     for (int k = functions.start.data[a], stop = functions.start.data[a + 1]; k < stop; ++k) {
         const double *m = (const double*)(world.data + first + functions.node.data[k]), *p = functions.arm.data[k].c;
         for (int i = 0; i < 3; ++i, m += 4) total[i] += m[0] * p[0] + m[1] * p[1] + m[2] * p[2] + m[3] * p[3];
     }
     return total;
 """)
-def sum_influences(functions: Functions, a: int, world: wp.array2d[wp.mat44d], first: int) -> wp.vec3d:
+def sum_influences(functions: Functions, a: int, world: wp.array2d[wp.mat44d], first: int) -> wp.vec4d:
     """The nodes are counted from `first`."""
 
 
@@ -75,7 +75,8 @@ def predict(
     blend = float(scheme.blend)
     h = float(scheme.h)
     dt = h / (1.0 - blend)
-    kick = wp.vec3(functions.skinned[0, a] - wp.float64(2.0) * functions.skinned[1, a] + functions.skinned[2, a]) / dt
+    bend = functions.skinned[0, a] - wp.float64(2.0) * functions.skinned[1, a] + functions.skinned[2, a]
+    kick = wp.vec3(head(bend)) / dt
     kick *= wp.min(1.0, character.sharpest_kick / wp.max(wp.length(kick), 1.0e-30))
     if character.looping == 0 and float(time[0]) < 1.5 * dt:  # a clip starts in motion, and not with a jolt
         kick = wp.vec3()
@@ -102,18 +103,15 @@ def finish(scheme: Scheme, iterate: Iterate, functions: Functions) -> None:
     functions.offset[a] = offset
 
 
-@wp.func_native("""
-    const wp::vec3d* skinned = functions.skinned.data + ago * functions.skinned.shape[1];
-    const wp::vec3d origin = skinned[rows.column.data[rows.start.data[row]]];
-    wp::vec3d total = origin;
-    for (int k = rows.start.data[row] + 1, stop = rows.start.data[row + 1]; k < stop; ++k) {
-        const int b = rows.column.data[k];
-        total += (rows.value.data[k] * functions.rest.data[b][3]) * (skinned[b] - origin);
-    }
-    return total;
-""")
+@wp.func_native(FOUR + """
+    const four_doubles* skinned = (const four_doubles*)functions.skinned.data + ago * functions.skinned.shape[1];
+    four_doubles total = {0.0, 0.0, 0.0, 0.0};
+    for (int k = rows.start.data[row], stop = rows.start.data[row + 1]; k < stop; ++k)
+        total = total + skinned[rows.column.data[k]] * (double)rows.value.data[k];
+    return wp::vec3d(total[0], total[1], total[2]) * (1.0 / total[3]);
+""")  # fmt: skip
 def lattice_point(rows: Rows, row: int, functions: Functions, ago: int) -> wp.vec3d:
-    """sum phi s, from differences, since the float32 weights do not sum to exactly 1."""
+    """sum phi s over sum phi, since the float32 weights do not sum to exactly 1."""
 
 
 @wp.kernel

@@ -61,7 +61,7 @@ def local_coefficients(functions: Functions, origin: wp.array[int], coefficients
     """s, from the first vertex of its character."""
     a = wp.tid()
     local = functions.skinned[0, a] - functions.rest[a][3] * functions.skinned[0, origin[a]]
-    coefficients[a] = padded(wp.vec3(local), 0.0)
+    coefficients[a] = wp.vec4(local)
 
 
 @wp.kernel

@@ -16,6 +16,7 @@ from warpsim.kernels import broad_phase, contact_energy
 from warpsim.kernels.contacts import Contact, Contacts, Grip
 from warpsim.kernels.parts import Pair, Pairs
 from warpsim.kernels.proxies import DIRECTIONS, MOVES
+from warpsim.linalg.islands import Islands
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import PlacedCollider
 
@@ -31,7 +32,7 @@ class ContactSystem:
     def __init__(self, exposure: Exposure, colliders: list[PlacedCollider], scene: Scene, time: wp.array) -> None:
         self._exposure, self._proxies, surface = exposure, exposure.proxies, exposure.surface
         self._flow, self._touched = exposure.flow, exposure.touched_points
-        self._between = None
+        self._runs, self._between = Islands(surface.part), None
         if exposure.between:
             self._between = ProxyDetector(surface, exposure.spheres)
         self._shapes = None
@@ -86,8 +87,8 @@ class ContactSystem:
         own, contacts = self._proxies, self._contacts
         contacts.first.fill_(-1)
         wp.launch(broad_phase.begin, len(own.centre), [parts, own, self._boxes, self.pairs, contacts])
-        wp.launch(broad_phase.average_moves, len(own.part), [own, self._boxes])
-        wp.launch(broad_phase.bound_parts, len(own.part), [own, contacts, self._boxes])
+        self._runs.per_chunk(broad_phase.average_moves, own, self._boxes)
+        self._runs.per_chunk(broad_phase.bound_parts, own, contacts, self._boxes)
         if self._shapes:
             self._shapes.detect(own, self._boxes, self.pairs, contacts)
         if self._between:

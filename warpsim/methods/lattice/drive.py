@@ -44,7 +44,7 @@ class Drive:
             start=upload(np.searchsorted(vertex, np.arange(self.count + 1)), int),
             node=upload(node, int),
             arm=upload(np.concatenate([own[2] for own in influences]), wp.vec4d),
-            skinned=wp.zeros((STEPS_KEPT, self.count), wp.vec3d),
+            skinned=wp.zeros((STEPS_KEPT, self.count), wp.vec4d),
             **zeros(self.count, wp.vec4, "offset", "last_offset", "velocity", "last_velocity", "coasting", "residual"),
         )
 
@@ -57,7 +57,7 @@ class Drive:
 
     def coefficients(self, body: int) -> Floats:
         """s + u of one body, as last posed."""
-        return (self.functions.skinned.numpy()[0] + self.functions.offset.numpy()[:, :3])[self.own(body)]
+        return (self.functions.skinned.numpy()[0] + self.functions.offset.numpy())[self.own(body), :3]
 
     def at_vertices(self, vertices: Ints) -> "Riders":
         return Riders(self, vertices, self.visible[vertices], self.amount[vertices], self.is_raw[vertices])

@@ -195,7 +195,7 @@ class LatticeMethod:
     def measure(self) -> Measures:
         functions, total = self._drive.functions, Measures()
         self._drive.pose(2, 1)
-        (now, before, _), offset = functions.skinned.numpy(), functions.offset.numpy()[:, :3]
+        (now, before, _), offset = functions.skinned.numpy()[..., :3], functions.offset.numpy()[:, :3]
         velocity = (now - before) / self._stepping.dt + functions.velocity.numpy()[:, :3]
         for index, readings in enumerate(self._readings):
             own = self._drive.own(index)
@@ -206,7 +206,7 @@ class LatticeMethod:
         functions, own = self._drive.functions, self._drive.own(body)
         active = (self._is_coarse | (self._iterate.free.numpy() > 0))[own]
         return self._readings[body].structure(
-            functions.skinned.numpy()[0, own], functions.offset.numpy()[own, :3], active
+            functions.skinned.numpy()[0, own, :3], functions.offset.numpy()[own, :3], active
         )
 
     def posture(self, body: int) -> None:
