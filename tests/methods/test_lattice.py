@@ -74,6 +74,21 @@ def test_blended_linearisation_is_near_the_nonlinear_answer_and_global_is_not(de
     assert linear > 3 * blended
 
 
+def test_raw_and_layered_bodies_move_together_as_each_does_alone(device):
+    kinds = {"layered": Lattice(), "raw": Lattice(raw=True), "linear": Lattice(raw=True, elasticity="linear")}
+    bodies = [
+        arm(WAVE, lattice=lattice.model_copy(update={"preroll": 0.0}), position=(0, 0, 2 * i)).model_copy(
+            update={"name": name}
+        )
+        for i, (name, lattice) in enumerate(kinds.items())
+    ]
+    together = world_of(*bodies, gravity=WEIGHTLESS)
+    together.step(15)
+    for body in bodies:
+        alone = trajectory(world_of(body, gravity=WEIGHTLESS), 15)[-1]
+        assert together.positions(body.name) == pytest.approx(alone, abs=1e-4)
+
+
 def test_layered_variants_agree_on_small_motion(device):
     blended, nonlinear = (
         departure(arm([(0.2, (0, 0, 8))], lattice=Lattice(elasticity=kind)), 15) for kind in ("blended", "nonlinear")

@@ -11,6 +11,7 @@ import warpsim
 from helpers import CLAMP, WEIGHTLESS, block, boxes, shape_error, tip_drop, trajectory, world_of
 from oracles.oriented_particles import Ellipsoids
 from warpsim import Body, Export, InputError, Keyframe, Material, Pin, Plane, Scene, Solver, Wind
+from warpsim.methods.particles import response
 from warpsim.world import Inspector
 
 BEAM_SAG = 1000 * 0.1**2 * 9.81 / (8 * 1e8 * 0.1**4 / 12)  # w L^4 / (8 E I)
@@ -65,6 +66,13 @@ def test_a_step_is_the_papers(device, linear):
     x, turns = poses(world, "block")
     assert np.abs(x - exact).max() < 2e-3 * np.abs(exact - start).max()
     assert np.abs(turns - exact_turns).max() < 1e-2 * np.abs(exact_turns - np.eye(3)).max()
+
+
+def test_a_launch_for_each_colour_gives_the_sweep_of_one_thread(monkeypatch):
+    scene = Scene(body=[lump(squash=(0.7, 1.2, 1.0))])
+    swept = trajectory(warpsim.World(scene, device="cpu"), 3)
+    monkeypatch.setattr(response, "strided_threads", lambda items: items)  # as on a GPU
+    assert np.array_equal(trajectory(warpsim.World(scene, device="cpu"), 3), swept)
 
 
 def test_a_bars_sag_is_the_materials_whatever_the_settings():
