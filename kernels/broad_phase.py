@@ -15,6 +15,7 @@ from warpsim.kernels.proxies import Proxies
 wp.set_module_options(MODULE_OPTIONS)
 
 SEARCH_DEPTH = 1.5  # times the last overlap: how far from a surface a point inside is still found
+REMEMBERED = 32  # neighbours that are kept while they are counted; any more are searched for again
 
 
 @wp.struct
@@ -27,6 +28,7 @@ class Boxes:
     high: wp.array[wp.vec3]
     stray: wp.array[float]  # the longest sweep of a point
     ball: wp.array[wp.vec4]  # the centre and radius of a ball round all that it could touch
+    found: wp.array2d[int]
     neighbours: wp.array[wp.vec2i]  # its range of pairs
 
 
@@ -105,7 +107,8 @@ def bound_by_balls(parts: Parts, proxies: Proxies, contacts: Contacts, boxes: Bo
     middle = wp.vec3(proxies.centre[part] - proxies.centre[0]) + 0.5 * (boxes.low[part] + boxes.high[part])
     radius = 0.5 * wp.length(boxes.high[part] - boxes.low[part]) + wp.length(look_ahead(boxes.move[part], contacts))
     if part < parts.compliance.shape[0]:
-        radius += margin_for(proxies.traits[part].spacing, 1.0e30)
+        radius += margin_for(proxies.traits[part].spacing, 0.0)
+    radius += 0.5 * wp.length(boxes.move[part])  # the most that its speed adds to a margin
     boxes.ball[part] = padded(middle, radius + 1.0e-6 * wp.length(middle))
 
 
@@ -136,32 +139,40 @@ def could_touch(a: int, b: int, parts: Parts, proxies: Proxies, boxes: Boxes, co
     return overlapping(low, high, boxes.low[b], boxes.high[b]) and collide(proxies.traits[a], proxies.traits[b])
 
 
+@wp.func(inline=True)
+def next_neighbour(a: int, start: int, parts: Parts, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> int:
+    """The first part from `start` on that `a` could touch, or -1."""
+    b = next_meeting(boxes.ball[a], boxes.ball, start)
+    while b >= 0:
+        if could_touch(a, b, parts, proxies, boxes, contacts):
+            break
+        b = next_meeting(boxes.ball[a], boxes.ball, b + 1)
+    return b
+
+
 @wp.kernel
 def find_pairs(parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
     """Every ball against every other: for thousands of parts that still costs less than one iteration."""
     a = wp.tid()
-    ball = boxes.ball[a]
     count = int(0)
-    lowest = int(boxes.ball.shape[0])
-    b = next_meeting(ball, boxes.ball, 0)
+    b = next_neighbour(a, 0, parts, proxies, boxes, contacts)
     while b >= 0:
-        if could_touch(a, b, parts, proxies, boxes, contacts):
-            count += 1
-            lowest = wp.min(lowest, b)
-        b = next_meeting(ball, boxes.ball, b + 1)
+        if count < REMEMBERED:
+            boxes.found[a, count] = b
+        count += 1
+        b = next_neighbour(a, b + 1, parts, proxies, boxes, contacts)
     first = wp.atomic_add(pairs.count, 0, count)
-    index = first
-    b = next_meeting(ball, boxes.ball, lowest)
-    while b >= 0:
-        if could_touch(a, b, parts, proxies, boxes, contacts):
-            if index < pairs.pair.shape[0]:
-                pairs.pair[index] = make_pair(a, b, parts, proxies)
-                pairs.touching[index] = 0
-                index += 1
-            else:
-                wp.atomic_add(contacts.refused, 0, 1)
-        b = next_meeting(ball, boxes.ball, b + 1)
-    boxes.neighbours[a] = wp.vec2i(first, index)
+    stop = wp.max(wp.min(first + count, pairs.pair.shape[0]), first)
+    if stop < first + count:
+        wp.atomic_add(contacts.refused, 0, first + count - stop)
+    for index in range(first, stop):
+        if index - first < REMEMBERED:
+            b = boxes.found[a, index - first]
+        else:
+            b = next_neighbour(a, b + 1, parts, proxies, boxes, contacts)
+        pairs.pair[index] = make_pair(a, b, parts, proxies)
+        pairs.touching[index] = 0
+    boxes.neighbours[a] = wp.vec2i(first, stop)
 
 
 @wp.kernel

@@ -33,6 +33,14 @@ class Twists:
     progress: Progress
 
 
+@wp.struct
+class Links:
+    """The pairs in which two free parts press on each other."""
+
+    count: wp.array[int]
+    pair: wp.array[int]
+
+
 @wp.func(inline=True)
 def quarter(m: wp.spatial_matrixd, row: int, column: int) -> wp.mat33d:
     result = wp.mat33d()
@@ -81,14 +89,15 @@ def wrench_about_far(wrench: wp.spatial_vectord, shift: wp.vec3d) -> wp.spatial_
 
 
 @wp.kernel
-def add_pair_blocks(threads: int, pairs: Pairs, twists: Twists) -> None:
+def add_pair_blocks(threads: int, pairs: Pairs, twists: Twists, links: Links) -> None:
     for index in range(wp.tid(), pairs.count[0], threads):
-        pair = pairs.pair[index]
-        if pairs.touching[index] != 0 and pair.near >= 0:
+        if pairs.touching[index] != 0 and wp.trace(pairs.stiffness[index]) > 0.0:
+            pair = pairs.pair[index]
             k = wp.spatial_matrixd(pairs.stiffness[index])
             if pair.far < 0:
                 wp.atomic_add(twists.against_held, pair.near, k)
             else:
+                links.pair[wp.atomic_add(links.count, 0, 1)] = index
                 wp.atomic_add(twists.against_free, pair.near, k)
                 for row in range(12):  # X^T K X: X on the rows, then on the columns
                     k[row % 6] = wrench_about_far(k[row % 6], far_to_near(pair))
@@ -147,20 +156,20 @@ def turn(parts: Parts, twists: Twists) -> None:
 
 
 @wp.kernel
-def couple(threads: int, pairs: Pairs, parts: Parts, twists: Twists) -> None:
-    for index in range(wp.tid(), pairs.count[0], threads):
+def couple(threads: int, pairs: Pairs, links: Links, parts: Parts, twists: Twists) -> None:
+    for link in range(wp.tid(), links.count[0], threads):
+        index = links.pair[link]
         pair = pairs.pair[index]
-        if pairs.touching[index] != 0 and pair.far >= 0:
-            group = parts.group[pair.near]
-            if twists.progress.size[group] > wp.float64(0.0):
-                shift = far_to_near(pair)
-                turning = wp.spatial_bottom(twists.direction[pair.far])
-                carried = wp.spatial_top(twists.direction[pair.far]) + wp.cross(turning, shift)
-                relative = twists.direction[pair.near] - stacked(carried, turning)
-                wrench = wp.spatial_matrixd(pairs.stiffness[index]) * relative
-                wp.atomic_add(twists.product, pair.near, wrench)
-                wp.atomic_sub(twists.product, pair.far, wrench_about_far(wrench, shift))
-                wp.atomic_add(twists.progress.curvature, group, wp.dot(relative, wrench))
+        group = parts.group[pair.near]
+        if twists.progress.size[group] > wp.float64(0.0):
+            shift = far_to_near(pair)
+            turning = wp.spatial_bottom(twists.direction[pair.far])
+            carried = wp.spatial_top(twists.direction[pair.far]) + wp.cross(turning, shift)
+            relative = twists.direction[pair.near] - stacked(carried, turning)
+            wrench = wp.spatial_matrixd(pairs.stiffness[index]) * relative
+            wp.atomic_add(twists.product, pair.near, wrench)
+            wp.atomic_sub(twists.product, pair.far, wrench_about_far(wrench, shift))
+            wp.atomic_add(twists.progress.curvature, group, wp.dot(relative, wrench))
 
 
 @wp.kernel

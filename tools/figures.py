@@ -29,7 +29,7 @@ TITLES = {
 INTRODUCTION = """# Benchmarks
 
 `python tools/figures.py` measures all of this in about 20 minutes, and writes this page; `--device cuda` does so on a
-GPU. It needs the `peers` extra. Memory is the host's. A frame's time is its quickest in three runs; even so, times
+GPU. It needs the `peers` extra. Memory is the host's. A frame's time is its quickest in five runs; even so, times
 vary by up to a third.
 
 The tests validate the physics:

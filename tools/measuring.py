@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 DEVICE = os.environ.get("BENCHMARK_DEVICE", "cpu")
 os.environ.setdefault("WARPSIM_CACHE", "off")  # a set-up time is that of a first run
@@ -34,7 +35,7 @@ def resident_megabytes() -> float:
     return int(pages.read_text().split()[1]) * resource.getpagesize() / 2**20 if pages.exists() else peak_megabytes()
 
 
-def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeats: int = 3) -> float:
+def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeats: int = 5) -> float:
     """The mean of the scene's frames, each at its quickest in some runs. `skinned` includes the visible vertices."""
     return compared_seconds([world], frames, skinned, repeats)[0]
 
@@ -57,7 +58,7 @@ def compared_seconds(
     return [sum(times) / frames for times in best]
 
 
-def in_fresh_process(job: Callable[..., dict], *arguments: object, environment: dict[str, str] | None = None) -> dict:
+def in_fresh_process(job: Callable, *arguments: object, environment: dict[str, str] | None = None) -> Any:
     """`job` is a function of the running script, which ends by calling `run_benchmark`."""
     command = [sys.executable, sys.argv[0], "--child", json.dumps([job.__name__, *arguments])]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=os.environ | (environment or {}))

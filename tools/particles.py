@@ -20,7 +20,7 @@ import warpsim
 from warpsim.world import Inspector
 
 
-def crowd_cost(each: int | None) -> dict:
+def crowd(each: int | None = None) -> warpsim.World:
     """`each` is the count of every kind of toy."""
     scene, changes = warpsim.load_scene("crowd"), {}
     if each:
@@ -28,7 +28,11 @@ def crowd_cost(each: int | None) -> dict:
         box = np.array(scene.body[0].scatter.box) * [widen, 1.0, widen]
         changes = {"body.*.count": each, "body.*.scatter.box": box.tolist()}
         changes |= {f"collider.{i}.point": (widen * np.array(scene.collider[i].point)).tolist() for i in range(1, 5)}
-    world = warpsim.World(warpsim.load_scene("crowd", changes), device=DEVICE)
+    return warpsim.World(warpsim.load_scene("crowd", changes), device=DEVICE)
+
+
+def crowd_cost() -> dict:
+    world = crowd()
     return {
         "seconds": frame_seconds(world),
         "peak": peak_megabytes(),
@@ -45,13 +49,13 @@ def dropped_piglet(method: str) -> warpsim.World:
 
 
 def main() -> None:
-    run = in_fresh_process(crowd_cost, None)
+    run = in_fresh_process(crowd_cost)
     counts = ", ".join(f"{run[key]:,} {key}" for key in ("bodies", "particles", "vertices"))
     verdict(f"a frame of {counts}", 1e3 * run["seconds"], " ms", most=33.3)
     figure("its deepest contact at the end", f"{1e3 * run['penetration']:.0f} mm")
     verdict("its peak memory", run["peak"], " MB", most=2048)
-    few, many = (in_fresh_process(crowd_cost, each) for each in (10, 100))
-    verdict(f"time of {many['bodies']} bodies over {few['bodies']}", many["seconds"] / few["seconds"], "×", most=12)
+    few, many = compared_seconds([crowd(10), crowd(100)])
+    verdict("time of 400 bodies over 40", many / few, "×", most=12)
     worlds = [dropped_piglet(method) for method in ("particles", "projective")]
     for world in worlds:
         world.step(24)

@@ -10,7 +10,7 @@ import tracemalloc
 import numpy as np
 import warp as wp
 from kernel_times import kernel_seconds, stage_shares
-from measuring import DEVICE, figure, frame_seconds, in_fresh_process, run_benchmark, verdict
+from measuring import DEVICE, compared_seconds, figure, in_fresh_process, run_benchmark, verdict
 from scipy.spatial import ConvexHull
 
 import warpsim
@@ -68,19 +68,21 @@ def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
     return np.concatenate(found).min()
 
 
-def warpsim_pile(count: int, solver: warpsim.Solver | None = None) -> dict:
+def megabytes(count: int) -> float:
+    """The host's peak, and Warp's arrays."""
     warpsim.World(pile(2), device=DEVICE).step()
-    scene = pile(count).model_copy(update={"solver": solver or warpsim.Solver()})
     tracemalloc.start()
-    world = warpsim.World(scene, device=DEVICE)
+    _world = warpsim.World(pile(count), device=DEVICE)
     arrays = {own.ptr: own.capacity for own in gc.get_objects() if isinstance(own, wp.array) and own.deleter}
-    memory = (tracemalloc.get_traced_memory()[1] + sum(arrays.values())) / 2**20  # the host's peak, and Warp's arrays
-    tracemalloc.stop()
-    return {
-        "seconds": FRAMES * frame_seconds(world),
-        "memory": memory,
-        "depth": penetration(scene, [world.positions(n) for n in world.bodies]),
-    }
+    return (tracemalloc.get_traced_memory()[1] + sum(arrays.values())) / 2**20
+
+
+def warpsim_piles(*scenes: warpsim.Scene) -> list[dict]:
+    worlds = [warpsim.World(scene, device=DEVICE) for scene in scenes]
+    return [
+        {"seconds": FRAMES * seconds, "depth": penetration(world.scene, [world.positions(n) for n in world.bodies])}
+        for world, seconds in zip(worlds, compared_seconds(worlds), strict=True)
+    ]
 
 
 def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[float, float]:
@@ -119,8 +121,9 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[f
 
 
 def main() -> None:
-    small, large = (in_fresh_process(warpsim_pile, count) for count in (20, 200))
+    small, large, cheap = warpsim_piles(pile(20), pile(200), pile(20).model_copy(update={"solver": CHEAP}))
     for count, run in ((20, small), (200, large)):
+        run["memory"] = in_fresh_process(megabytes, count)
         figure(f"{count} blocks", f"{run['seconds']:.1f} s, {run['memory']:.0f} MB, error {run['depth']:.1%}")
     verdict("time of 200 over 20", large["seconds"] / small["seconds"], "×", most=12)
     verdict("memory of 200 over 20", large["memory"] / small["memory"], "×", most=12)
@@ -130,7 +133,7 @@ def main() -> None:
     if not importlib.util.find_spec("mujoco"):
         print("mujoco is not installed; the [peers] extra has it")
         return
-    cheap, best = warpsim_pile(20, CHEAP), np.inf
+    best = np.inf
     figure("20 blocks, 1 substep of 3 iterations", f"{cheap['seconds']:.1f} s, error {cheap['depth']:.1%}")
     for integrator, substeps in MUJOCO_SETTINGS:
         seconds, depth = mujoco_pile(pile(20), integrator, substeps)

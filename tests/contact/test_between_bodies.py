@@ -156,6 +156,16 @@ def test_ignored_names_and_groups_pass_through(device):
     assert [middle(world, name)[1] for name in ignores] == pytest.approx([0.6, 0.05, 0.05, 0.7 - 9.81 / 2], abs=0.01)
 
 
+def test_a_plate_is_paired_with_each_of_many_blocks_on_it(device):
+    places = [(0.3 * i - 0.9, 0.1, 0.3 * j - 0.9) for i in range(7) for j in range(7)]
+    blocks = [block((0.1,) * 3, (1, 1, 1), f"b{index}", position=place) for index, place in enumerate(places)]
+    world = world_of(block((2.2, 0.1, 2.2), name="plate"), *blocks)
+    world.step()
+    pairs = world._contact.pairs
+    found = pairs.pair.numpy()[: pairs.count.numpy()[0]]
+    assert found["b"][found["a"] == 0].tolist() == [-1, *range(1, 50)]
+
+
 def test_a_full_contact_list_is_reported(device):
     world = world_of(block(position=(0, 0.2, 0)), collider=[Plane()], solver=Solver(contacts=0.004))
     with pytest.raises(SimulationError, match=r"no room .* raise solver\.contacts"):

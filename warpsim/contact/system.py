@@ -59,6 +59,7 @@ class ContactSystem:
             **zeros(parts, wp.vec3, "move", "low", "high"),
             stray=wp.zeros(parts, float),
             ball=wp.zeros(parts, wp.vec4),
+            found=wp.zeros((parts, broad_phase.REMEMBERED), int),
             neighbours=wp.zeros(parts, wp.vec2i),
         )
         room = round(scene.solver.contacts * max(len(self._exposure.yielding.points), 2000))

@@ -36,7 +36,8 @@ class Minimiser:
         self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
         self._manifolds = [block.manifold for block in unknowns if block.manifold]
         columns = np.concatenate([block.part_columns() for block in unknowns])
-        self._rigid, self._tolerances = RigidSolver(columns[:, 0], columns[:, 1]), upload(columns[:, 2:], wp.vec2)
+        self._rigid = RigidSolver(columns[:, 0], columns[:, 1], self._pairs)
+        self._tolerances = upload(columns[:, 2:], wp.vec2)
         self.parts, count = self._rigid.parts, self._rigid.count
         self._search = assemble(
             objective.Search,
@@ -88,8 +89,7 @@ class Minimiser:
         wp.launch(kernel, self._rigid.count, list(arguments))
 
     def _begin(self) -> None:
-        if self._pairs:
-            self._rigid.regroup(self._pairs)
+        self._rigid.regroup()
         self._per_part(objective.clear_step, self.parts, self._search)
         self._per_part(objective.sum_groups, self._tolerances, self.parts, self._search)
         for block in self._blocks:
@@ -121,7 +121,7 @@ class Minimiser:
         if self._rigid.any_free:
             if self._contact:
                 self._contact.add_stiffness(parts, loaded=deforming)
-            self._rigid.solve(self._pairs)
+            self._rigid.solve()
         if aim == BALANCE and self._pairs:
             per_pair(directions.find_held, self._pairs, parts, search)
         self._per_part(directions.begin_search, aim, parts.rigid_slope, search)

@@ -15,7 +15,8 @@ TOLERANCE, MOST_STEPS = 1e-3, 200
 
 
 class RigidSolver:
-    def __init__(self, compliance: Floats, least_turning: Floats) -> None:
+    def __init__(self, compliance: Floats, least_turning: Floats, pairs: Any | None) -> None:
+        self._pairs = pairs
         count = self.count = len(compliance)
         self.any_free = bool(compliance.any())
         self.parts = assemble(
@@ -34,28 +35,31 @@ class RigidSolver:
             **zeros(count, wp.spatial_vectord, "residual", "solved", "direction", "product"),
             progress=self._loop.progress,
         )
+        room = len(pairs.pair) if pairs else 0
+        self._links = assemble(rigid.Links, count=wp.zeros(1, int), pair=wp.zeros(room, int))
         self._offered, self._changed = wp.zeros(count, int), wp.zeros(1, int)
 
-    def regroup(self, pairs: Any) -> None:
+    def regroup(self) -> None:
         def spread() -> None:
-            per_pair(grouping.offer_labels, pairs, self.parts, self._offered, self._changed)
+            per_pair(grouping.offer_labels, self._pairs, self.parts, self._offered, self._changed)
             wp.launch(grouping.take_labels, self.count, [self._offered, self.parts, self._changed])
 
-        if self.count > 1:
+        if self._pairs and self.count > 1:
             wp.launch(grouping.separate, self.count, [self.parts, self._offered, self._changed])
             wp.capture_while(self._changed, spread)
 
-    def solve(self, pairs: Any | None) -> None:
+    def solve(self) -> None:
         """From `parts.load` to `parts.twist`."""
-        arguments = [self.parts, self._twists]
+        pairs, arguments = self._pairs, [self.parts, self._twists]
 
         def step() -> None:
             wp.launch(rigid.turn, self.count, arguments)
-            per_pair(rigid.couple, pairs, *arguments)
+            per_pair(rigid.couple, pairs, self._links, *arguments)
             wp.launch(rigid.descend, self.count, arguments)
 
         if pairs:
-            per_pair(rigid.add_pair_blocks, pairs, self._twists)
+            self._links.count.zero_()
+            per_pair(rigid.add_pair_blocks, pairs, self._twists, self._links)
         wp.launch(rigid.begin, self.count, arguments)
         if pairs and self.count > 1:
             self._loop.run(step)
