@@ -28,7 +28,7 @@ class Boxes:
     high: wp.array[wp.vec3]
     stray: wp.array[float]  # the longest sweep of a point
     ball: wp.array[wp.vec4]  # the centre and radius of a ball round all that it could touch
-    found: wp.array2d[int]
+    found: wp.array2d[int]  # its first REMEMBERED neighbours
     neighbours: wp.array[wp.vec2i]  # its range of pairs
 
 

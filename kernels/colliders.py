@@ -102,14 +102,11 @@ def find_near(proxies: Proxies, boxes: Boxes, contacts: Contacts, shapes: Shapes
         + radius * wp.sqrt(wp.ddot(shapes.turn[index], shapes.turn[index]))
     )
     distance, normal = signed_distance(shapes.now[index], middle)
-    reach = (
-        radius
-        + margin_for(proxies.traits[part].spacing, speed)
-        + wp.length(look_ahead(wp.vec3(relative, 0.0, 0.0), contacts))
-    )
+    ahead = wp.length(look_ahead(wp.vec3(relative, 0.0, 0.0), contacts))
+    reach = radius + margin_for(proxies.traits[part].spacing, speed) + ahead
     shapes.near[part, index] = int(distance < reach and collide(proxies.traits[part], shapes.traits[index]))
     # A convex shape lies behind its tangent plane.
-    sweep = boxes.stray[part] + wp.length(look_ahead(wp.vec3(relative, 0.0, 0.0), contacts))
+    sweep = boxes.stray[part] + ahead
     clearance = distance - sweep - margin_for(proxies.traits[part].spacing, speed + boxes.stray[part])
     shapes.bound[part, index] = padded(normal, clearance - 0.5 * wp.dot(normal, boxes.low[part] + boxes.high[part]))
 

@@ -84,7 +84,6 @@ def begin_search(aim: int, rigid_slope: wp.array[float], search: Search) -> None
     group = wp.tid()
     stage = search.lines[group].stage
     search.lines[group].stage = DONE
-    search.lines[group].twisting = 0
     if aim == BALANCE:
         search.lines[group].move = 1.0
         search.lines[group].twisting = 1 - search.held[group]

@@ -22,5 +22,5 @@ def interpolate(
 def find_non_finite(points: wp.array[wp.vec3d], first: wp.array[int]) -> None:
     """Lower `first` to the first point that float32 cannot hold."""
     point = wp.vec3(points[wp.tid()])
-    if wp.dot(point, wp.vec3()) != 0.0:  # `wp.isfinite` would be a library call on the CPU
+    if wp.dot(point, wp.vec3()) != 0.0:  # 0 x is NaN unless x is finite; `wp.isfinite` is a library call on the CPU
         wp.atomic_min(first, 0, wp.tid())

@@ -167,7 +167,7 @@ def add_twist(chunk: Chunk, twist: wp.spatial_vector, iterate: Iterate) -> None:
     }
 """)  # fmt: skip
 def move_nodes(iterate: Iterate, move: float, start: int, stop: int, turns: bool) -> None:
-    """delta += move direction; gradient = weight (delta - target), with its energy."""
+    """delta += move direction; gradient = weight (delta - target), with its energy. `turning` is symmetric."""
 
 
 @wp.kernel

@@ -121,7 +121,7 @@ def exponential(turn: wp.vec3) -> wp.quat:
 
 @wp.func(inline=True)
 def matrix_of(q: wp.quat) -> wp.mat33:
-    """Of a unit quaternion, in a quarter of the operations of `wp.quat_to_matrix`."""
+    """Of a unit quaternion, without the three rotations of `wp.quat_to_matrix`."""
     v = vector_part(q)
     return wp.diag(wp.vec3(2.0 * q[3] * q[3] - 1.0)) + wp.outer(2.0 * v, v) + wp.skew((2.0 * q[3]) * v)
 

@@ -3,6 +3,8 @@
 Z stands for a part's six rigid motions about its centre: Z (move, turn) = move + turn x arm.
 """
 
+from typing import Any
+
 import warp as wp
 
 from warpsim.kernels.lanes import padded, xyz
@@ -50,17 +52,21 @@ def wrench_at(arm: wp.vec3, force: wp.vec3) -> wp.spatial_vector:
     return wp.spatial_vector(force, wp.cross(arm, force))
 
 
+@wp.func(inline=True)
+def from_quarters(result: Any, moves: Any, coupling: Any, turns: Any) -> Any:
+    """The symmetric 6 x 6 matrix with `coupling` at its lower left, in the precision of `result`."""
+    for i in range(3):
+        for j in range(3):
+            result[i, j] = moves[i, j]
+            result[3 + i, j] = coupling[i, j]
+            result[j, 3 + i] = coupling[i, j]
+            result[3 + i, 3 + j] = turns[i, j]
+    return result
+
+
 @wp.func
 def rigid_stiffness(arm: wp.vec3, stiffness: wp.mat33) -> wp.spatial_matrix:
     """Z^T K Z for a spring K at `arm`."""
     skew = wp.skew(arm)
     coupling = skew * stiffness
-    turning = -coupling * skew
-    result = wp.spatial_matrix()
-    for i in range(3):
-        for j in range(3):
-            result[i, j] = stiffness[i, j]
-            result[3 + i, j] = coupling[i, j]
-            result[j, 3 + i] = coupling[i, j]
-            result[3 + i, 3 + j] = turning[i, j]
-    return result
+    return from_quarters(wp.spatial_matrix(), stiffness, coupling, -coupling * skew)

@@ -9,7 +9,7 @@ import warp as wp
 
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.krylov import Progress
-from warpsim.kernels.parts import Pair, Pairs, Parts
+from warpsim.kernels.parts import Pair, Pairs, Parts, from_quarters
 
 wp.set_module_options(MODULE_OPTIONS)
 
@@ -57,19 +57,7 @@ def inverted(m: wp.spatial_matrixd) -> wp.spatial_matrixd:
     lever = quarter(m, 3, 0) * moves
     turns = wp.inverse(quarter(m, 3, 3) - lever * wp.transpose(quarter(m, 3, 0)))
     coupling = -turns * lever
-    return from_quarters(moves - wp.transpose(lever) * coupling, coupling, turns)
-
-
-@wp.func(inline=True)
-def from_quarters(moves: wp.mat33d, coupling: wp.mat33d, turns: wp.mat33d) -> wp.spatial_matrixd:
-    result = wp.spatial_matrixd()
-    for i in range(3):
-        for j in range(3):
-            result[i, j] = moves[i, j]
-            result[3 + i, j] = coupling[i, j]
-            result[j, 3 + i] = coupling[i, j]
-            result[3 + i, 3 + j] = turns[i, j]
-    return result
+    return from_quarters(wp.spatial_matrixd(), moves - wp.transpose(lever) * coupling, coupling, turns)
 
 
 @wp.func
@@ -107,7 +95,7 @@ def add_pair_blocks(threads: int, pairs: Pairs, twists: Twists, links: Links) ->
 
 
 @wp.func(inline=True)
-def add_twist(part: int, twist: wp.spatial_vectord, parts: Parts) -> None:
+def add_to_twist(part: int, twist: wp.spatial_vectord, parts: Parts) -> None:
     parts.twist[part] = parts.twist[part] + wp.spatial_vectorf(twist)
     wp.atomic_add(parts.rigid_slope, parts.group[part], wp.dot(parts.wrench[part], wp.spatial_vectorf(twist)))
 
@@ -130,7 +118,7 @@ def begin(parts: Parts, twists: Twists) -> None:
     solved = inverse * residual
     parts.twist[part] = wp.spatial_vector()
     if wp.trace(shared) == wp.float64(0.0):
-        add_twist(part, solved, parts)
+        add_to_twist(part, solved, parts)
         residual = wp.spatial_vectord()
         solved = wp.spatial_vectord()
     twists.own[part] = own
@@ -178,7 +166,7 @@ def descend(parts: Parts, twists: Twists) -> None:
     group = parts.group[part]
     if twists.progress.curvature[group] > wp.float64(0.0):
         step = twists.progress.size[group] / twists.progress.curvature[group]
-        add_twist(part, step * twists.direction[part], parts)
+        add_to_twist(part, step * twists.direction[part], parts)
         residual = twists.residual[part] - step * twists.product[part]
         twists.residual[part] = residual
         twists.solved[part] = twists.inverse[part] * residual

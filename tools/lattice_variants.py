@@ -18,10 +18,12 @@ def prepare(source: str, overrides: dict) -> warpsim.World:
 
 
 def play(world: warpsim.World) -> np.ndarray:
-    frames = []
+    """It leaves the world where it was."""
+    start, frames = world.snapshot(), []
     for _ in range(world.scene.frames):
         world.step()
         frames.append(world.positions(world.scene.body[0].name))
+    world.restore(start)
     return np.array(frames)
 
 
@@ -48,7 +50,8 @@ def main() -> None:
     raw = chosen | {"body.0.lattice.raw": True, "gravity": [0, 0, 0]}
     kinds = {kind: raw | {"body.0.lattice.elasticity": kind} for kind in ("nonlinear", "blended", "linear")}
     worlds = [prepare(arguments.source, overrides) for overrides in kinds.values()]
-    costs, runs = compared_seconds(worlds), [play(prepare(arguments.source, overrides)) for overrides in kinds.values()]
+    runs = [play(world) for world in worlds]
+    costs = compared_seconds(worlds)
     exact = runs[0]
     for kind, cost, frames in zip(kinds, costs, runs, strict=True):
         distance = np.linalg.norm(frames - exact, axis=2) / np.ptp(exact[0], axis=0).max()

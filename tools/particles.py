@@ -57,10 +57,12 @@ def main() -> None:
     few, many = compared_seconds([crowd(10), crowd(100)])
     verdict("time of 400 bodies over 40", many / few, "×", most=12)
     worlds = [dropped_piglet(method) for method in ("particles", "projective")]
-    for world in worlds:
+    starts = [world.snapshot() for world in worlds]
+    skinned, full = compared_seconds(worlds)
+    for world, start in zip(worlds, starts, strict=True):
+        world.restore(start)
         world.step(24)
     points, exact = (world.positions("piglet") for world in worlds)
-    skinned, full = compared_seconds([dropped_piglet(method) for method in ("particles", "projective")])
     error = np.linalg.norm(points - exact, axis=1).mean() / np.ptp(exact, axis=0).max()
     figure("a piglet", f"{1e3 * skinned:.2f} ms a frame with skinning, error {error:.1%}")
     verdict("`projective` time over that", full / skinned, "×", least=10)

@@ -52,22 +52,18 @@ def find_device(name: str | None = None) -> wp.Device:
     raise InputError(f"device '{name}' does not exist; use one of: {', '.join(present)}")
 
 
-def recorded(launches: Callable[[], None]) -> Callable[[], None]:
-    """The same launches as a graph."""
+def repeatable(launches: Callable[[], None], as_graph: bool) -> Callable[[], None]:
+    """The same launches on the device that is current now: replayed as a graph, or else from Python."""
+    if not as_graph:
+        return partial(_launch_on, wp.get_device(), launches)
     with wp.ScopedCapture(force_module_load=False) as capture:
         launches()
     return partial(wp.capture_launch, capture.graph)
 
 
-def eager(launches: Callable[[], None]) -> Callable[[], None]:
-    """The same launches from Python, like a graph on the device that is current now."""
-    device = wp.get_device()
-
-    def launch() -> None:
-        with wp.ScopedDevice(device):
-            launches()
-
-    return launch
+def _launch_on(device: wp.Device, launches: Callable[[], None]) -> None:
+    with wp.ScopedDevice(device):
+        launches()
 
 
 def reader(array: wp.array) -> Callable[[], np.ndarray]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from warpsim.arrays import Floats, offsets
 from warpsim.contact.exposure import Exposure
 from warpsim.contact.system import ContactSystem
-from warpsim.device import eager, find_device, reader, recorded
+from warpsim.device import find_device, reader, repeatable
 from warpsim.errors import InputError, SimulationError, about, suggestion
 from warpsim.kernels import embedding, integration
 from warpsim.methods import prepare_method
@@ -63,7 +63,7 @@ class _Skin:
         self._read_non_finite = reader(self._first_non_finite)
         self.watched, self.stale = not isinstance(method, Coarse), False
         self._launch()
-        self._skin = recorded(self._launch) if recording else eager(self._launch)
+        self._skin = repeatable(self._launch, recording)
 
     def _launch(self) -> None:
         self._method.skin()
@@ -115,7 +115,7 @@ class World:
             self._couple()
             recording = graph and all(method.capturable for method in self._methods)
             self._skins = {id(method): _Skin(method, recording) for method in self._methods}
-            self._take_substep = recorded(self._substep) if recording else eager(self._substep)
+            self._take_substep = repeatable(self._substep, recording)
 
     def _prepare(self, bodies: list[PlacedBody]) -> None:
         for name in dict.fromkeys(body.method for body in bodies):

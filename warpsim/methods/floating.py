@@ -173,9 +173,9 @@ class Floating:
 
     def failed_body(self) -> int | None:
         places, modes = np.abs(self._poses()["position"]), np.abs(self._modes()[:, 0])
-        if places.max() + modes.max() < 1e30:
+        if places.max() < 1e30 and modes.max() < 1e30:
             return None
-        sound = places.max(axis=1) + np.maximum.reduceat(modes, self._packed.first_mode[:-1]) < 5e29
+        sound = (places.max(axis=1) < 1e30) & (np.maximum.reduceat(modes, self._packed.first_mode[:-1]) < 1e30)
         return int(self._packed.body[sound.argmin()])
 
     def _follow_solution(self, first: int, count: int) -> wp.array:

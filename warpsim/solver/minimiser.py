@@ -35,9 +35,10 @@ class Minimiser:
         first_parts = offsets([block.part[-1] + 1 for block in unknowns]).tolist()
         self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
         self._manifolds = [block.manifold for block in unknowns if block.manifold]
-        columns = np.concatenate([block.part_columns() for block in unknowns])
-        self._rigid = RigidSolver(columns[:, 0], columns[:, 1], self._pairs)
-        self._tolerances = upload(columns[:, 2:], wp.vec2)
+        columns = zip(*(block.part_columns() for block in unknowns), strict=True)
+        compliance, least_turning, tolerances = map(np.concatenate, columns)
+        self._rigid = RigidSolver(compliance, least_turning, self._pairs)
+        self._tolerances = upload(tolerances, wp.vec2)
         self.parts, count = self._rigid.parts, self._rigid.count
         self._search = assemble(
             objective.Search,

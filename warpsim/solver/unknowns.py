@@ -55,7 +55,7 @@ class Unknowns:
     def part_inertia(self) -> Floats:
         return totals(self.part, self.inertia * self._is_point())
 
-    def part_columns(self) -> Floats:
+    def part_columns(self) -> tuple[Floats, Floats, Floats]:
         """Each part's compliance, least turning and two tolerances. A part without a held node can move rigidly."""
         inertia, is_point = self.part_inertia(), self._is_point()
         centres = sum_by(self.part, (self.inertia * is_point)[:, None] * self.nodes, len(inertia)) / inertia[:, None]
@@ -63,7 +63,7 @@ class Unknowns:
         turning = totals(self.part, reach * self.inertia)
         compliance = (totals(self.part, ~self.free) == 0) * np.logical_not(self.anchored) / inertia
         rounding = 4.0 * FLOAT32_ROUNDING**2 * totals(self.part, reach * self.stiffness)
-        return np.c_[compliance, 1e-6 * turning, rounding, self.precision**2 * turning]
+        return compliance, 1e-6 * turning, np.c_[rounding, self.precision**2 * turning]
 
 
 def new_iterate(inertia: Floats, free: Flags, turns: bool = False) -> Any:

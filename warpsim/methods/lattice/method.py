@@ -9,7 +9,7 @@ from scipy import sparse
 from warpsim.arrays import Floats
 from warpsim.contact.carriers import WeightedCarriers
 from warpsim.contact.surface import Exposed
-from warpsim.device import recorded, upload, upload_records
+from warpsim.device import repeatable, upload, upload_records
 from warpsim.errors import about, notice
 from warpsim.kernels import integration, lattice
 from warpsim.linalg.choice import linear_solver
@@ -136,7 +136,7 @@ class LatticeMethod:
             self.finish()
 
         stepping.time.fill_(-steps * stepping.dt)
-        replay = recorded(step) if self.capturable else step
+        replay = repeatable(step, self.capturable)
         for _ in range(steps):
             replay()
         stepping.time.zero_()
