@@ -30,7 +30,7 @@ INTRODUCTION = """# Benchmarks
 
 `python tools/figures.py` measures all of this in about 20 minutes, and writes this page; `--device cuda` does so on a
 GPU. It needs the `peers` extra. Memory is the host's. A frame's time is its quickest in five runs; even so, times
-vary by up to a third.
+vary by a third, and on a shared host can double, so trust the ratios.
 
 The tests validate the physics:
 
