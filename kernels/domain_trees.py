@@ -9,6 +9,7 @@ import warp as wp
 from warpsim.kernels import MODULE_OPTIONS
 from warpsim.kernels.dense import add_scaled, clear, condense, dot, eliminate, expand, matrix_at, vector_at
 from warpsim.kernels.domains import Pose, Reduced, twist, twist_at
+from warpsim.kernels.parts import from_quarters
 from warpsim.kernels.polar import decompose, spin, spin_rate
 from warpsim.kernels.rotation import trace_less
 
@@ -126,13 +127,7 @@ def handed_inertia(child: int, family: Family, reduced: Reduced) -> wp.spatial_m
         return inertia
     moment = wp.skew(lump_place(subtree))
     turning = trace_less(wp.outer(lump_place(subtree), lump_place(subtree)))
-    for i in range(3):
-        inertia[i, i] = wp.float64(1.0)
-        for j in range(3):
-            inertia[3 + i, j] = moment[i, j]
-            inertia[j, 3 + i] = moment[i, j]
-            inertia[3 + i, 3 + j] = turning[i, j]
-    return subtree.mass * inertia
+    return subtree.mass * from_quarters(inertia, wp.identity(3, wp.float64), moment, turning)
 
 
 @wp.kernel

@@ -18,6 +18,7 @@ from scipy import sparse
 
 import warpsim
 from warpsim.assets.primitives import tet_block
+from warpsim.device import repeatable
 from warpsim.fem.operators import lumped, shape_gradients
 from warpsim.geometry.volume import tet_volumes
 from warpsim.scenes import builtin_asset
@@ -118,12 +119,11 @@ def newton_beam(beam: Beam, substeps: int, iterations: int) -> Simulation:
         for now, after in (states, states[::-1]):
             solver.step(now, after, control, None, 1 / (FPS * substeps))
 
-    with wp.ScopedCapture(force_module_load=False) as capture:
-        two_substeps()
+    replay = repeatable(two_substeps, as_graph=True)
 
     def step() -> None:
         for _ in range(substeps // 2):
-            wp.capture_launch(capture.graph)
+            replay()
 
     return step, lambda: states[0].particle_q.numpy()
 
