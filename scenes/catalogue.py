@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from warpsim.assets.model import Asset
-from warpsim.scenes import creatures, plants, props, pup, sets
+from warpsim.scenes import creatures, plants, props, pup, robots, sets
 
 GENERATORS: dict[str, Callable[[], Asset]] = {
     "acrobat": creatures.acrobat,
@@ -12,13 +12,18 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "beam": props.beam,
     "bowl": sets.bowl,
     "bracelet": props.bracelet,
+    "caped_pup": partial(pup.pup, caped=True),
     "crate": sets.crate,
     "cube": props.cube,
     "doughnut": props.doughnut,
+    "dragon": creatures.dragon,
     "duck": creatures.duck,
+    "finger": robots.finger,
     "fish": creatures.fish,
+    "flag": props.flag,
     "flower": plants.flower,
     "frog": creatures.frog,
+    "full_oak": partial(plants.oak, detailed=True),
     "jelly": props.jelly,
     "links": props.links,
     "nunchuck": props.nunchuck,
@@ -31,6 +36,7 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "snail": creatures.snail,
     "stairs": sets.stairs,
     "station": sets.station,
+    "trunk": robots.trunk,
 }
 GENERATORS |= {
     f"coarse_{make.__name__}": partial(make, 1.39)

@@ -138,3 +138,30 @@ def fish() -> Asset:
     clay.blob((0.02, 0.085, 0), (0.07, 0.03, 0.009), fin, blend=0.008, turn=(0, 0, 12))
     clay.blob((0.226, -0.008, 0), (0.012, 0.013, 0.017), "#e9788c", blend=0.006)
     return clay.asset("fish")
+
+
+def dragon() -> Asset:
+    """1.3 m from snout to tail. It faces +X."""
+    hide, belly, horn, wing = "#3f9d6b", "#d8e6a0", "#f3e2b8", "#e8703a"
+    clay = Sculpture(0.008)
+    tail = [(-0.72, 0.4, 0.06, 0.016), (-0.6, 0.27, -0.03, 0.024), (-0.44, 0.2, 0.03, 0.036), (-0.26, 0.23, 0, 0.06)]
+    neck = [(0.2, 0.33, 0, 0.06), (0.27, 0.46, 0, 0.045), (0.34, 0.56, 0, 0.045)]
+    clay.limb([*tail, (-0.08, 0.24, 0, 0.1), (0.08, 0.25, 0, 0.1), *neck], hide)
+    clay.blob((0.38, 0.58, 0), (0.075, 0.058, 0.058), hide)
+    clay.limb([(0.42, 0.58, 0, 0.04), (0.52, 0.57, 0, 0.028)], hide, blend=0.015)
+    clay.limb([(0.39, 0.535, 0, 0.025), (0.49, 0.495, 0, 0.016)], belly, blend=0.008)
+    clay.paint((0.02, 0.13, 0), (0.26, 0.07, 0.06), belly, blend=0.02)
+    clay.blob((-0.75, 0.44, 0.07), (0.035, 0.06, 0.014), wing, blend=0.01, turn=(0, 0, 35))
+    for x, y in ((-0.3, 0.28), (-0.2, 0.32), (-0.1, 0.345), (0.0, 0.355)):
+        clay.limb([(x, y - 0.02, 0, 0.022), (x - 0.025, y + 0.055, 0, 0.011)], wing, blend=0.006)
+    for side in SIDES:
+        for x in (-0.13, 0.11):
+            leg = [(x, 0.21, 0.065 * side, 0.05), (x + 0.03, 0.11, 0.1 * side, 0.034), (x, 0.028, 0.1 * side, 0.028)]
+            clay.limb(leg, hide, blend=0.015)
+            clay.blob((x + 0.02, 0.02, 0.1 * side), (0.05, 0.02, 0.034), horn, blend=0.008)
+        horns = [(0.36, 0.61, 0.03 * side, 0.018), (0.32, 0.7, 0.06 * side, 0.015), (0.23, 0.77, 0.1 * side, 0.011)]
+        clay.limb(horns, horn, blend=0.008)
+        clay.limb([(0.08, 0.3, 0.06 * side, 0.028), (0.07, 0.46, 0.22 * side, 0.018)], hide, blend=0.015)
+        clay.blob((-0.01, 0.44, 0.22 * side), (0.11, 0.014, 0.15), wing, blend=0.012, turn=(-42 * side, 0, 0))
+        clay.eye((0.41, 0.605, 0.04 * side), 0.018, (0.6, 0.1, side))
+    return clay.asset("dragon")

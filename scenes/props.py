@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from warpsim.arrays import Floats
-from warpsim.assets.model import Asset, CornerValues, Mesh
-from warpsim.assets.primitives import capsule_mesh, joined_meshes, tet_block
+from warpsim.assets.model import Asset, CornerValues
+from warpsim.assets.primitives import capsule_mesh, joined_meshes, quad_grid, tet_block
 from warpsim.scenes.sculpting import Sculpture, rgb
 
 
@@ -107,15 +107,20 @@ def bar() -> Asset:
 
 def sheet() -> Asset:
     """A level gingham cloth of 1 x 1 m round the origin."""
-    cells = 48
-    corners = np.argwhere(np.ones((cells + 1, cells + 1)))
-    points = np.insert(corners / cells - 0.5, 1, 0.0, axis=1)
-    cell = np.argwhere(np.ones((cells, cells)))
-    quads = np.add.outer(cell @ np.array([cells + 1, 1]), np.array([0, 1, cells + 2, cells + 1]))
-    colors = CornerValues(
-        np.array([rgb("#fff6e8"), rgb("#f2a09a"), rgb("#d9453d")]), np.repeat((cell // 4 % 2).sum(axis=1), 4)
-    )
-    return Asset((Mesh("sheet", points, np.full(len(quads), 4), quads.ravel(), colors=colors, double_sided=True),))
+    x, z = np.mgrid[-0.5:0.5:49j, -0.5:0.5:49j]
+    checks = (np.indices((48, 48)) // 4 % 2).sum(axis=0)
+    colors = np.array([rgb("#fff6e8"), rgb("#f2a09a"), rgb("#d9453d")])[checks]
+    return Asset((quad_grid("sheet", np.stack([x, 0.0 * x, z], axis=2), colors),))
+
+
+def flag() -> Asset:
+    """0.9 m along +X and 0.6 m up from the origin, in chevrons."""
+    x, y = np.mgrid[0.0:0.9:37j, 0.0:0.6:25j]
+    along, up = np.indices((36, 24))
+    colors = np.array([rgb("#2f9fb5"), rgb("#fff3dc"), rgb("#ff8c42")])[
+        (along + np.abs(up - 11.5)).astype(int) // 8 % 3
+    ]
+    return Asset((quad_grid("flag", np.stack([x, y, 0.0 * x], axis=2), colors),))
 
 
 def links() -> Asset:

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats
-from warpsim.assets.model import Asset
+from warpsim.assets.model import Asset, Mesh
+from warpsim.assets.primitives import quad_grid
 from warpsim.assets.rig import LINEAR, ROTATION, TRANSLATION, Channel, Clip, RigBuilder, affine
-from warpsim.scenes.sculpting import INK, Sculpture
+from warpsim.scenes.sculpting import INK, Sculpture, rgb
 
 FUR, DARK, CREAM = "#d99a52", "#7a4526", "#fff1dc"
 STRIDE = 0.5  # s
@@ -99,8 +100,18 @@ def _gallop() -> Clip:
     return Clip("run", (*channels, Channel(0, TRANSLATION, LINEAR, times, np.outer(bounce, [0, 1, 0, 0]))))
 
 
-def pup() -> Asset:
+def _cape() -> Mesh:
+    """It flares from the neck over the back."""
+    back, across = np.mgrid[0.0:1.0:27j, -1.0:1.0:31j]
+    radius, angle = 0.14 + 0.16 * back, across * (1.25 - 0.3 * back)
+    points = np.stack([radius * np.sin(angle), 0.31 - 0.1 * back + radius * np.cos(angle), 0.13 - 0.41 * back], axis=2)
+    hem = np.maximum(back[1:, 1:] > 0.93, back[1:, 1:] < 0.05)[..., None]
+    return quad_grid("cape", points, np.where(hem, rgb("#ffd24d"), rgb("#d9293d")))
+
+
+def pup(caped: bool = False) -> Asset:
     asset, builder, names = _sculpted(), RigBuilder(), list(_BONES)
+    asset = replace(asset, meshes=(*asset.meshes, _cape())) if caped else asset
     for name, (parent, point, _, _) in _BONES.items():
         offset = np.subtract(point, _BONES[parent][1] if parent else 0.0)
         builder.add_node(name, names.index(parent) if parent else -1, affine(np.eye(3), offset))
@@ -108,5 +119,7 @@ def pup() -> Asset:
         list(range(len(names))), np.array([affine(np.eye(3), -np.array(bone[1])) for bone in _BONES.values()])
     )
     weights = _weights(asset.points)
+    if caped:
+        weights[-len(asset.meshes[-1].points) :] = np.array(names) == "chest"
     builder.add_mesh(asset.points, np.broadcast_to(np.arange(len(names)), weights.shape), weights, [])
     return replace(asset, rig=builder.build([_gallop()]))

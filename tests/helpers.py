@@ -1,6 +1,7 @@
 """Small bodies and scenes for the tests."""
 
 import numpy as np
+import pytest
 from pxr import Sdf, Usd, UsdGeom
 from scipy.spatial.transform import Rotation
 
@@ -12,12 +13,21 @@ CLAMP = Pin(box=[[-1, -1, -1], [1e-6, 1, 1]])
 CUBE_POINTS, CUBE_QUADS = box_mesh([0.5] * 3).points, box_mesh([0.5] * 3).corners.reshape(-1, 4)
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def block(size=(0.2, 0.2, 0.2), cells=(3, 3, 3), name="block", **keys):
     """A tetrahedral block round its own origin. Keys of the material are given beside the body's."""
     material = {key: keys.pop(key) for key in Material.model_fields if key in keys}
     made = tet_block(size, cells)
     mesh = Asset.from_tets(made.points - np.array(size) / 2, made.tets)
     return Body(name=name, mesh=mesh, material=Material(**({"young": 1e6} | material)), **keys)
+
+
+def brick(size=(0.2, 0.2, 0.2), **keys):
+    """The same as a surface, which is meshed into a lattice."""
+    return block(size, **({"resolution": 4} | keys)).model_copy(update={"mesh": Asset((box_mesh(np.divide(size, 2)),))})
 
 
 def beam(cells=(10, 2, 2), **keys):

@@ -110,3 +110,25 @@ def usd_arm(path, unit=1.0, z_up=False, degrees=(0, 90, 0)):
     binding.CreateJointWeightsPrimvar(False, 2).Set(np.c_[FOREARM, 1 - FOREARM].ravel().tolist())
     stage.Save()
     return stage
+
+
+BVH = """HIERARCHY
+ROOT Shoulder
+{{
+    OFFSET 0 0 0
+    CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation
+    JOINT mixamorig:Elbow {{
+        OFFSET {offset}
+        CHANNELS 3 Zrotation Xrotation Yrotation
+        End Site
+        {{
+            OFFSET 1 0 0
+        }}
+    }}
+}}
+MOTION
+Frames: 2
+Frame Time: 1.0
+0 0 0 0 0 0 0 0 0
+{last}
+"""

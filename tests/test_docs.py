@@ -10,11 +10,12 @@ import jsonschema
 import pytest
 
 import warpsim
+from fbx_files import fbx_arm
 from helpers import obj_text
 from rigs import animate, gltf_arm
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(language):
@@ -30,6 +31,7 @@ def test_a_scene_example_runs(folder, caplog, code):
     file = animate(gltf_arm(), "Run", 2, "translation", [0, 1], [[0.5, 0, 0], [0.6, 0, 0]])
     file.json["nodes"][2]["name"] = "tail"
     (folder / "fox.glb").write_bytes(file.binary())
+    (folder / "fox.fbx").write_text(fbx_arm().replace("elbow", "tail").replace("bend", "Run"))
     (folder / "a.toml").write_text(code, encoding="utf-8")
     assert warpsim.run(warpsim.load_scene("a.toml", {"frames": 2}))["bodies"]
     assert not caplog.records
@@ -62,6 +64,14 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_theory_pages_name_functions_that_exist():
+    pages = list((ROOT / "docs" / "theory").glob("*.md"))
+    assert len(pages) == 5
+    for page in pages:
+        named = re.findall(r"\[`(\w+)`\]\((\S+\.py)\)", page.read_text(encoding="utf-8"))
+        assert named and all(f"def {name}(" in (page.parent / path).read_text() for name, path in named), page.name
 
 
 def test_ci_runs_the_readmes_test_command():

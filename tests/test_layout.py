@@ -1,16 +1,19 @@
 """Imports point one way."""
 
 import ast
+import re
+import runpy
 import subprocess
 import sys
-import tomllib
+from collections import Counter
 from pathlib import Path
 
+import setuptools
+
 ROOT = Path(__file__).parent.parent
-ORDER = (
-    "errors limits arrays device cache kernels assets scenes scene geometry linalg fem contact solver rigging reduced "
-)
-ORDER += "methods world output running batching cli"
+ORDER = """errors limits documents arrays device cache kernels threads assets scenes scene geometry linalg fem contact
+solver forces protocol rigging reduced methods roster stepper run_in controls sensors inspector
+world baking output viewer running batching cli"""
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 SOURCES = [path.relative_to(ROOT) for top in ("warpsim", "kernels", "scenes") for path in (ROOT / top).rglob("*.py")]
 
@@ -36,9 +39,12 @@ def test_each_layer_imports_only_those_before_it():
                 assert own[1] == target[1], f"{path} imports another method"
 
 
-def test_every_package_is_shipped():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    assert set(listed) == {".".join(["warpsim", *installed_parts(path)[:-1]]) for path in SOURCES}
+def test_every_package_is_shipped(monkeypatch):
+    given = {}
+    monkeypatch.setattr(setuptools, "setup", lambda **keys: given.update(keys))
+    monkeypatch.chdir(ROOT)
+    runpy.run_path("setup.py")
+    assert set(given["packages"]) == {".".join(["warpsim", *installed_parts(path)[:-1]]) for path in SOURCES}
 
 
 def test_run_is_quiet_and_never_imports_polyscope(folder):
@@ -47,3 +53,15 @@ def test_run_is_quiet_and_never_imports_polyscope(folder):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout == "False True\n"
     assert [line.split()[0] for line in done.stderr.splitlines()] == ["beam:", "wrote"]
+
+
+def test_native_code_and_choices_of_device_are_in_the_core():
+    for path in SOURCES:
+        if path.parts[:2] != ("kernels", "core") and path.name != "device.py":
+            assert not re.search(r"func_native|\.is_cpu", (ROOT / path).read_text(encoding="utf-8")), path
+
+
+def test_no_class_name_has_two_meanings():
+    trees = [ast.parse((ROOT / path).read_text(encoding="utf-8")) for path in SOURCES]
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

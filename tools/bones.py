@@ -1,6 +1,6 @@
-"""What 59 jointed bones add to the step of a clamped bar, at the default 10 iterations."""
+"""What 59 jointed bones add to the step of a clamped bar."""
 
-from measuring import DEVICE, figure, frame_seconds, in_fresh_process, peak_megabytes, run_benchmark, verdict
+from measuring import figure, frame_seconds, in_fresh_process, one_thread, peak_megabytes, run_benchmark, verdict
 
 import warpsim
 from warpsim.assets.primitives import tet_block
@@ -29,7 +29,7 @@ def step_cost(with_bones: bool) -> dict:
         pin=[warpsim.Pin(box=[[-1, -1, -1], [0, 1, 1]])],
         **({"bone": bones, "joint": joints} if with_bones else {}),
     )
-    world = warpsim.World(warpsim.Scene(body=[body]), device=DEVICE)
+    world = one_thread(warpsim.Scene(body=[body]))
     world.step(2)
     return {"tets": world.bodies["body"].elements, "seconds": frame_seconds(world, FRAMES), "peak": peak_megabytes()}
 

@@ -1,6 +1,6 @@
 """A clamped beam swings for a second, at two sizes of mesh. The error is the RMS of the tip's distance from a
 reference over the RMS of its drop. The reference is an explicit float64 St Venant-Kirchhoff run at 12 kHz on the same
-mesh. A ratio is of the stepping times at each solver's cheapest setting whose error is at most 5%.
+mesh. A ratio is of stepping times: warpsim's at its defaults, and a peer's at its cheapest setting within 5%.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import warp as wp
 from kernel_times import kernel_seconds, stage_shares
-from measuring import DEVICE, figure, run_benchmark, series, verdict
+from measuring import DEVICE, figure, one_thread, run_benchmark, series, verdict
 from scipy import sparse
 
 import warpsim
@@ -21,11 +21,13 @@ from warpsim.assets.primitives import tet_block
 from warpsim.device import repeatable
 from warpsim.fem.operators import lumped, shape_gradients
 from warpsim.geometry.volume import tet_volumes
+from warpsim.scene.overrides import parse_assignment
 from warpsim.scenes import builtin_asset
 
-FPS, TOLERANCE = 60, 0.05
+FPS, TOLERANCE, LONG = 60, 0.05, 3
 YOUNG, POISSON, DENSITY, GRAVITY = 5e6, 0.3, 1000.0, 9.81
 MU, LAMBDA = YOUNG / (2 * (1 + POISSON)), YOUNG * POISSON / ((1 + POISSON) * (1 - 2 * POISSON))
+DEFAULTS = "defaults"
 
 Simulation = tuple[Callable[[], None], Callable[[], np.ndarray]]  # step one frame; read the points
 
@@ -41,13 +43,13 @@ class Beam:
         return (points - self.points)[self.points[:, 0] > 1 - 1e-6, 1].mean()
 
 
-def explicit_reference(beam: Beam, substeps: int = 200) -> np.ndarray:
+def explicit_reference(beam: Beam, seconds: int, substeps: int = 200) -> np.ndarray:
     rows = np.repeat(np.arange(3 * len(beam.tets)), 4)
     columns = np.repeat(beam.tets, 3, axis=0).ravel()
     derivative = sparse.csr_array((shape_gradients(beam.points, beam.tets).mT.ravel(), (rows, columns)))
     x, dt, drops = beam.points.copy(), 1 / (FPS * substeps), []
     velocity, kick = np.zeros_like(x), 0.5
-    for _ in range(FPS):
+    for _ in range(seconds * FPS):
         for _ in range(substeps):
             f = (derivative @ x).reshape(-1, 3, 3).transpose(2, 1, 0).copy()
             strain = 0.5 * (np.einsum("kit,kjt->ijt", f, f) - np.eye(3)[:, :, None])
@@ -59,13 +61,14 @@ def explicit_reference(beam: Beam, substeps: int = 200) -> np.ndarray:
     return np.array(drops)
 
 
-def warpsim_scene(beam: Beam, substeps: int, iterations: int) -> warpsim.Scene:
-    scene = warpsim.load_scene("cantilever", {"solver.substeps": substeps, "solver.iterations": iterations})
+def warpsim_scene(beam: Beam, keys: str) -> warpsim.Scene:
+    changes = [] if keys == DEFAULTS else [parse_assignment(f"solver.{own}") for own in keys.split(", ")]
+    scene = warpsim.load_scene("cantilever", dict(changes))
     return scene.model_copy(update={"body": (scene.body[0].model_copy(update={"mesh": beam.mesh, "name": "beam"}),)})
 
 
-def warpsim_beam(beam: Beam, substeps: int, iterations: int) -> Simulation:
-    world = warpsim.World(warpsim_scene(beam, substeps, iterations), device=DEVICE)
+def warpsim_beam(beam: Beam, keys: str) -> Simulation:
+    world = one_thread(warpsim_scene(beam, keys))
     return world.step, lambda: world.positions("beam")
 
 
@@ -129,18 +132,22 @@ def newton_beam(beam: Beam, substeps: int, iterations: int) -> Simulation:
 
 
 SOLVERS = {
-    "warpsim": (warpsim_beam, "substeps {}, iterations {}", None),
+    "warpsim": (warpsim_beam, "{}", None),
     "MuJoCo": (mujoco_beam, "{}, substeps {}", 10),
     "Newton": (newton_beam, "VBD, substeps {}, iterations {}", 60),
 }
-# Each list holds the cheapest accurate setting that a wider search found, and cheaper neighbours that fail.
+# A peer's list holds the cheapest accurate setting that a wider search found, and cheaper neighbours that fail.
 SETTINGS = {
     "coarse": {
-        "warpsim": [(1, 10), (2, 2), (2, 3), (3, 3), (2, 10)],
+        "warpsim": [
+            (DEFAULTS,),
+            *((f"substeps={count}",) for count in (1, 4, 8)),
+            *((f"hessian=scalar, tolerance={share}",) for share in (0.2, 0.05, 0.01)),
+        ],
         "MuJoCo": [("Euler", 60), ("Euler", 66), ("discrete", 16)],
         "Newton": [(100, 2), (100, 3)],
     },
-    "fine": {"warpsim": [(2, 2), (2, 3), (2, 4), (3, 3), (2, 10)], "MuJoCo": [("Euler", 120), ("Euler", 122)]},
+    "fine": {"warpsim": [(DEFAULTS,), ("substeps=4",)], "MuJoCo": [("Euler", 120), ("Euler", 122)]},
 }
 
 
@@ -162,7 +169,7 @@ def measure(beam: Beam, build: Callable[[], Simulation], reference: np.ndarray) 
 
 
 def compare(beam: Beam, reference: np.ndarray, settings: dict[str, list[tuple]]) -> dict[str, tuple]:
-    """Each solver's cheapest accurate run: its seconds, its setting and its drops."""
+    """Each solver's run that counts: its seconds, its setting and its drops."""
     best, size = {}, f"{len(beam.tets):,} tetrahedra"
     for name, own in settings.items():
         build, meaning, target = SOLVERS[name]
@@ -173,7 +180,9 @@ def compare(beam: Beam, reference: np.ndarray, settings: dict[str, list[tuple]])
         for setting, (seconds, error, drops) in zip(own, runs, strict=True):
             outcome = "unstable" if np.isnan(error) else f"{seconds:.2f} s, error {error:.1%}"
             figure(f"{size}: {name}, {meaning.format(*setting)}", outcome)
-            if error <= TOLERANCE:
+            if setting == (DEFAULTS,):
+                verdict("its error", 100 * error, "%", most=2)
+            if setting == (DEFAULTS,) if name == "warpsim" else error <= TOLERANCE:
                 best[name] = min(best.get(name, (np.inf,)), (seconds, setting, drops))
         series(size, ("seconds", "error, %"), name, [run[0] for run in runs], [100 * run[1] for run in runs], True)
         if target and name in best:
@@ -191,13 +200,16 @@ def main() -> None:
     for mesh in arguments.meshes:
         beam = Beam(builtin_asset("beam") if mesh == "coarse" else tet_block((1.0, 0.2, 0.2), (60, 12, 12)))
         given = arguments.reference if mesh == "coarse" else None
-        reference = np.loadtxt(given, delimiter=",", skiprows=1)[-FPS:, 1] if given else explicit_reference(beam)
+        long = explicit_reference(beam, LONG if mesh == "coarse" else 1)
+        reference = np.loadtxt(given, delimiter=",", skiprows=1)[-FPS:, 1] if given else long[:FPS]
         chosen = {name: own for name, own in SETTINGS[mesh].items() if name in {"warpsim", *arguments.only}}
         _, setting, drops = compare(beam, reference, chosen)["warpsim"]
         if mesh == "coarse":
+            error = measure(beam, partial(warpsim_beam, beam, DEFAULTS), long)[1]
+            figure(f"warpsim's error over {LONG} s, at its defaults", f"{error:.1%}")
             shares = stage_shares(kernel_seconds(warpsim_scene(beam, *setting), DEVICE))
             figure("warpsim's step", ", ".join(f"{stage} {share:.0%}" for stage, share in shares.items() if share))
-            for label, curve in (("reference", reference), ("warpsim, cheapest", drops)):
+            for label, curve in (("reference", reference), ("warpsim", drops)):
                 series("The tip", ("seconds", "m"), label, np.arange(1, FPS + 1) / FPS, curve)
 
 

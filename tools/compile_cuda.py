@@ -1,34 +1,61 @@
-"""Compile every kernel module for CUDA. It needs no GPU and no driver."""
+"""Compile every kernel module for CUDA, and hold `ptxas` to a budget of stack and spills. It needs no GPU or driver."""
 
 import importlib
-import pkgutil
+import re
+import shutil
+import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import distributions
+from multiprocessing import get_context
 from pathlib import Path
 
 import warp as wp
 
-import warpsim.kernels
 from warpsim.device import find_device
+from warpsim.kernels.core.launches import BLOCK_DIM
+from warpsim.kernels.options import MODULES
 
-ARCHITECTURE = 86
+ARCHITECTURES = 75, 86, 120
+MOST_STACK, MOST_SPILLED = 6144, 64  # bytes; the narrow phase comes near both, and no other kernel spills
 
 
-def main() -> int:
+def find_ptxas() -> str:
+    """That of the `lint` extra, or else of a CUDA toolkit."""
+    files = (file for own in distributions(name="nvidia-cuda-nvcc") for file in own.files or ())
+    found = next((str(file.locate()) for file in files if file.stem == "ptxas"), shutil.which("ptxas"))
+    return found or sys.exit("ptxas was not found; install the lint extra")
+
+
+def demands(ptx: Path, architecture: int) -> dict[str, tuple[int, int]]:
+    """Each function's bytes of stack and of spills."""
+    command = [find_ptxas(), "-v", f"-arch=sm_{architecture}", ptx, "-o", ptx.with_suffix(".cubin")]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    found = re.findall(r"properties for (\S+)\s+(\d+) bytes stack frame, (\d+) bytes spill stores", log)
+    assert found, log
+    return {name: (int(stack), int(spilled)) for name, stack, spilled in found}
+
+
+def faults_of(name: str) -> list[str]:
     find_device("cpu")
-    for found in pkgutil.iter_modules(warpsim.kernels.__path__, "warpsim.kernels."):
-        module = importlib.import_module(found.name)
-        kernels = [k for k in vars(module).values() if isinstance(k, wp.Kernel) and k.module.name == found.name]
-        if not kernels:
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            wp.compile_aot_module(module, arch=[ARCHITECTURE], use_ptx=False, module_dir=folder)
-            size = sum(path.stat().st_size for path in Path(folder).rglob("*.cubin"))
-        print(f"{found.name}: {len(kernels)} kernels, {size // 1024} kB for sm_{ARCHITECTURE}", flush=True)
-        if not size:
-            return 1
-    return 0
+    module = importlib.import_module(name)
+    if not any(isinstance(own, wp.Kernel) and own.module.name == name for own in vars(module).values()):
+        return []
+    wp.set_module_options({"block_dim": BLOCK_DIM}, module)
+    with tempfile.TemporaryDirectory() as folder:
+        wp.compile_aot_module(module, arch=[min(ARCHITECTURES)], use_ptx=True, module_dir=folder)
+        (ptx,) = Path(folder).rglob("*.ptx")
+        found = {(own, key): value for own in ARCHITECTURES for key, value in demands(ptx, own).items()}
+    print(f"{name}: stack {max(a for a, _ in found.values())}, spills {max(b for _, b in found.values())}", flush=True)
+    return [
+        f"{name}: {function} has {stack} bytes of stack and spills {spilled} on sm_{architecture}"
+        for (architecture, function), (stack, spilled) in found.items()
+        if stack > MOST_STACK or spilled > MOST_SPILLED
+    ]
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        faults = [fault for own in pool.map(faults_of, MODULES) for fault in own]
+    sys.exit("\n".join(faults) or 0)

@@ -1,4 +1,4 @@
-"""Run the benchmarks, and write docs/benchmarks.md with its plots. It needs the `peers` extra."""
+"""Run the benchmarks, and write docs/benchmarks.md and docs/validation.md. It needs the `peers` extra."""
 
 import argparse
 import ast
@@ -18,31 +18,26 @@ PAGE = TOOLS.parent / "docs" / "benchmarks.md"
 TITLES = {
     "cantilever": "Time to accuracy",
     "scaling": "Size and start-up",
+    "threads": "CPU threads",
+    "census": "The shape for a GPU",
     "pile": "Contact",
     "bones": "Bones",
     "lattice_variants": "Secondary motion",
     "particles": "Particles",
     "modal": "Modal bodies",
     "substructure": "Substructuring",
+    "papers": "Beside the published methods",
+    "cloth": "Cloth",
+    "worlds": "Controls and many worlds",
+    "skins": "Skins",
     "long_runs": "Long runs",
 }
 INTRODUCTION = """# Benchmarks
 
-`python tools/figures.py` measures all of this in about 20 minutes, and writes this page; `--device cuda` does so on a
-GPU. It needs the `peers` extra. Memory is the host's. A frame's time is its quickest in five runs; even so, times
-vary by a third, and on a shared host can double, so trust the ratios.
-
-The tests validate the physics:
-
-| what | against | in `tests/` |
-|---|---|---|
-| flesh | Newton's method in float64, a pulled bar, free fall, invariance | `methods/test_projective_*.py` |
-| bones | SciPy's constrained minimiser, a pendulum's period, MuJoCo | `methods/test_bones.py` |
-| secondary motion | the nonlinear run, the full basis, a sagging column | `methods/test_lattice.py` |
-| particles | quadrature, the paper's step in NumPy, beam theory | `methods/test_particles.py` |
-| modal bodies | the mesh's momenta, Euler's equations, testing every face | `methods/test_modal.py` |
-| substructures | finite differences, unreduced St Venant-Kirchhoff | `methods/test_substructure.py` |
-| contact | Coulomb's angle and rate, momentum, stacks, thin plates | `contact/` |
+`python tools/figures.py` measures all of this in about an hour, and writes this page; `--device cuda` does so on a
+GPU. It needs the `peers` extra. warpsim and its peers each have one thread, unless a row says otherwise. Memory is the
+host's. A frame's time is its quickest in up to five runs; even so, times vary by a third, and on a shared host can
+double, so trust the ratios. [Validation](validation.md) has the accuracy against closed forms.
 
 Measured on {machine}.
 """
@@ -66,7 +61,7 @@ def draw(tool: str, drawn: list[dict]) -> str:
     for title, axes in zip(titles, picture.subplots(1, len(titles), squeeze=False)[0], strict=True):
         for entry in (entry for entry in drawn if entry["plot"] == title):
             (axes.loglog if entry["points"] else axes.plot)(
-                entry["x"], entry["y"], "o" if entry["points"] else "-", label=entry["label"]
+                entry["x"], entry["y"], {False: "-", True: "o", "joined": ".-"}[entry["points"]], label=entry["label"]
             )
             axes.set(title=title, xlabel=entry["axes"][0], ylabel=entry["axes"][1])
         axes.grid(alpha=0.3)
@@ -99,6 +94,9 @@ def main() -> None:
         sections = {text.partition("\n")[0][3:]: text for text in [*kept, measured]}
         ordered = [sections[title] for title in TITLES.values() if title in sections]
         PAGE.write_text("\n".join([introduction, *ordered]), encoding="utf-8")
+    if not arguments.only:
+        settings = {"WARPSIM_DEVICE": measuring.DEVICE, "BENCHMARK_DEVICE": measuring.DEVICE}
+        subprocess.run([sys.executable, TOOLS / "validation.py"], env=os.environ | settings, check=True)
 
 
 if __name__ == "__main__":

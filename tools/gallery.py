@@ -6,9 +6,9 @@ from pathlib import Path
 from PIL import Image
 
 import warpsim
-from warpsim.output.viewing import pictures
-from warpsim.output.viewing.live import Live
 from warpsim.scenes import bundled_scenes, summary
+from warpsim.viewer import pictures
+from warpsim.viewer.live import Live
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 SIZE = (270, 230)
@@ -20,7 +20,17 @@ FRAMES |= {"tumbler": (0, 45, 95, 140), "ragdoll": (10, 70, 95, 130), "snail": (
 FRAMES |= {"elbow": (0, 12, 25, 120), "bracelet": (0, 15, 25, 40), "nunchuck": (0, 15, 40, 70)}
 FRAMES |= {"catch": (22, 30, 40, 90), "crowd": (26, 32, 40, 90), "fish": (20, 30, 60, 120), "medley": (20, 32, 65, 130)}
 FRAMES |= {"pachinko": (40, 65, 100, 240), "pelted": (6, 16, 38, 62), "tumble": (0, 25, 42, 70)}
-CAMERAS = {"pile": (30.0, 35.0), "tumbler": (15.0, 10.0), "pup": (35.0, 12.0), "stairs": (25.0, 15.0)}
+FRAMES |= {"finger": (0, 45, 80, 150), "trunk": (0, 60, 120, 180)}
+FRAMES |= {"cape": (0, 8, 15, 23), "flag": (20, 70, 120, 180), "drape": (12, 30, 70, 125)}
+FRAMES |= {"dragon": (30, 56, 84, 104), "pulled": (0, 36, 60, 100)}
+CAMERAS = {
+    "pulled": (65.0, 15.0),
+    "cape": (-20.0, 20.0),
+    "pile": (30.0, 35.0),
+    "tumbler": (15.0, 10.0),
+    "pup": (35.0, 12.0),
+    "stairs": (25.0, 15.0),
+}
 BANNER = ("pile", "octopus", "jelly", "frog")  # the third frame of each
 
 

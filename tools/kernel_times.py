@@ -10,12 +10,17 @@ from unittest import mock
 import warp as wp
 
 import warpsim
-from warpsim.kernels import integration
+from warpsim.kernels.solver import integration
 from warpsim.scene.overrides import parse_assignment
 
-STAGES = {"elasticity": "local step", "cholesky": "solve", "conjugate_gradient": "solve"}
-STAGES |= dict.fromkeys(("proxies", "broad_phase", "narrow_phase", "colliders", "rigid_meshes", "trees"), "contact")
-STAGES |= dict.fromkeys(("contact_energy", "grouping", "rigid", "krylov", "ellipsoids"), "contact")
+STAGES = {
+    "fem": "local step",
+    "linalg": "solve",
+    "cholesky": "solve",
+    "supernodes": "solve",
+    "contact": "contact",
+}  # by the package of a kernel
+CONTACT = ("solver.islands", "solver.rigid", "linalg.krylov", "core.trees")  # what else only contact needs
 
 
 def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[tuple[str, str]]:
@@ -23,7 +28,7 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
 
     Each launch is prepared first and timed alone, less the cost of launching from Python, which a graph does not have.
     """
-    world = warpsim.World(scene, device=device, graph=False)
+    world = warpsim.World(scene, device=device, graph=False, threads=1)
     seconds: Counter[tuple[str, str]] = Counter()
     launch = wp.launch
 
@@ -44,7 +49,7 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
 
     def timed_launch(kernel, *arguments, **options):
         if command := launch(kernel, *arguments, **options, record_cmd=True):
-            add((kernel.module.name.rpartition(".")[2], kernel.key), command.launch)
+            add((kernel.module.name.removeprefix("warpsim.kernels."), kernel.key), command.launch)
 
     with mock.patch.object(wp, "launch", timed_launch):
         world.step(scene.frames)
@@ -54,7 +59,9 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
 def stage_shares(seconds: Counter[tuple[str, str]]) -> dict[str, float]:
     shares = dict.fromkeys(("local step", "solve", "contact", "rest"), 0.0)
     for (module, _), spent in seconds.items():
-        shares[STAGES.get(module, "rest")] += spent / seconds.total()
+        shares[
+            "contact" if module in CONTACT else STAGES.get(module.removeprefix("core.").partition(".")[0], "rest")
+        ] += spent / seconds.total()
     return shares
 
 

@@ -1,5 +1,5 @@
-"""The running `pup`, at its defaults and then raw with each kind of elasticity. The error is the distance from the
-nonlinear run, as a share of its size. An argument names another rig.
+"""The running `pup`, at its defaults and then raw with each kind of elasticity. `regional` is the published step. The
+error is the distance from the nonlinear run, as a share of its size. An argument names another rig.
 """
 
 import argparse
@@ -8,13 +8,13 @@ from timeit import repeat
 
 import numpy as np
 import warp as wp
-from measuring import DEVICE, compared_seconds, figure, frame_seconds, peak_megabytes, run_benchmark, verdict
+from measuring import compared_seconds, figure, frame_seconds, one_thread, peak_megabytes, run_benchmark, verdict
 
 import warpsim
 
 
 def prepare(source: str, overrides: dict) -> warpsim.World:
-    return warpsim.World(warpsim.load_scene(source, overrides), device=DEVICE)
+    return one_thread(warpsim.load_scene(source, overrides))
 
 
 def play(world: warpsim.World) -> np.ndarray:
@@ -30,7 +30,7 @@ def play(world: warpsim.World) -> np.ndarray:
 def dynamics_seconds(source: str, overrides: dict) -> float:
     """Without contact, and without moving the visible vertices."""
     world = prepare(source, overrides | {"collider": []})
-    return min(repeat(lambda: (world._take_substep(), wp.synchronize()), number=120, repeat=3))
+    return min(repeat(lambda: (world._stepper._take_substep(), wp.synchronize()), number=120, repeat=3))
 
 
 def main() -> None:
@@ -42,13 +42,13 @@ def main() -> None:
     prepare(arguments.source, chosen).step()  # compiles
     scene = warpsim.load_scene(arguments.source, chosen)
     start = time.perf_counter()
-    world = warpsim.World(scene, device=DEVICE)
+    world = one_thread(scene)
     setup = time.perf_counter() - start
     verdict("speed over real time", 1 / (scene.fps * frame_seconds(world)), "×", least=4)
     verdict("set-up", setup, " s", most=10)
     verdict("peak memory", peak_megabytes(), " MB", most=1024)
     raw = chosen | {"body.0.lattice.raw": True, "gravity": [0, 0, 0]}
-    kinds = {kind: raw | {"body.0.lattice.elasticity": kind} for kind in ("nonlinear", "blended", "linear")}
+    kinds = {kind: raw | {"body.0.lattice.elasticity": kind} for kind in ("nonlinear", "blended", "regional", "linear")}
     worlds = [prepare(arguments.source, overrides) for overrides in kinds.values()]
     runs = [play(world) for world in worlds]
     costs = compared_seconds(worlds)

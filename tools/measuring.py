@@ -1,20 +1,41 @@
 """What the benchmarks share: the device, timers, fresh processes, and the figures that tools/figures.py collects."""
 
+import gc
 import json
 import os
 import platform
 import resource
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 DEVICE = os.environ.get("BENCHMARK_DEVICE", "cpu")
 os.environ.setdefault("WARPSIM_CACHE", "off")  # a set-up time is that of a first run
+FIRST_RELEASE = "f4e4d799d4619e2475d3d0e87b0b229785380ec6"
 _missed: list[str] = []
+
+
+def one_thread(scene, **keys):
+    """A world that is given what the peers are."""
+    import warpsim
+
+    return warpsim.World(scene, device=DEVICE, threads=1, **keys)
+
+
+def released_package(folder: Path) -> dict[str, str]:
+    """The environment in which a fresh process imports the first release, which git provides."""
+    command = ["git", "-C", Path(__file__).parent.parent, "archive", FIRST_RELEASE, "warpsim", "kernels", "scenes"]
+    with tarfile.open(fileobj=BytesIO(subprocess.run(command, capture_output=True, check=True).stdout)) as archive:
+        archive.extractall(folder, filter="data")
+    for name in ("kernels", "scenes"):
+        (folder / name).rename(folder / "warpsim" / name)
+    return {"PYTHONPATH": str(folder)}
 
 
 def machine() -> str:
@@ -25,7 +46,9 @@ def machine() -> str:
 
 
 def peak_megabytes() -> float:
-    """Of the host."""
+    """Of the host. Linux's `ru_maxrss` would start at the parent process's peak."""
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
@@ -33,6 +56,15 @@ def resident_megabytes() -> float:
     """Now; where the system does not say, the peak so far."""
     pages = Path("/proc/self/statm")
     return int(pages.read_text().split()[1]) * resource.getpagesize() / 2**20 if pages.exists() else peak_megabytes()
+
+
+def device_bytes() -> int:
+    """Of all Warp arrays that are alive."""
+    import warp as wp
+
+    return sum(
+        {own.ptr: own.capacity for own in gc.get_objects() if isinstance(own, wp.array) and own.deleter}.values()
+    )
 
 
 def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeats: int = 5) -> float:
@@ -98,6 +130,6 @@ def verdict(name: str, value: float, unit: str = "", least: float | None = None,
     figure(name, rounded(value) + unit, target if met else f"{target}, **missed**")
 
 
-def series(plot: str, axes: tuple[str, str], label: str, x: Sequence, y: Sequence, points: bool = False) -> None:
-    """One line of a plot, or with `points` some markers on logarithmic axes."""
+def series(plot: str, axes: tuple[str, str], label: str, x: Sequence, y: Sequence, points: bool | str = False) -> None:
+    """One line of a plot; with `points` some markers on logarithmic axes, and a line through them if it is "joined"."""
     _record(plot=plot, axes=axes, label=label, x=list(map(float, x)), y=list(map(float, y)), points=points)

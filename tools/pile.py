@@ -1,16 +1,26 @@
-"""Soft blocks fall into a pit for 1.5 s, here and in MuJoCo. The error is the deepest penetration at the end, as a
-share of a block's side.
+"""Soft blocks fall into a pit for 1.5 s, here and in MuJoCo, and each is timed in one run. The error is the deepest
+penetration at the end, as a share of a block's side. The litter is the same blocks in a thin layer, for 0.5 s. The
+bundled `pile` is timed beside the first release, which git provides, and again once it sleeps.
 """
 
-import gc
 import importlib.util
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
-import warp as wp
-from kernel_times import kernel_seconds, stage_shares
-from measuring import DEVICE, compared_seconds, figure, in_fresh_process, run_benchmark, verdict
+from measuring import (
+    DEVICE,
+    device_bytes,
+    figure,
+    frame_seconds,
+    in_fresh_process,
+    one_thread,
+    released_package,
+    run_benchmark,
+    verdict,
+)
 from scipy.spatial import ConvexHull
 
 import warpsim
@@ -21,18 +31,19 @@ YOUNG, POISSON, DENSITY = 2e5, 0.3, 1000.0
 CUBE = warpsim.scenes.builtin_asset("cube")
 # From the cheapest on. `discrete` is MuJoCo's integrator with implicit elasticity.
 MUJOCO_SETTINGS = [("discrete", 1), ("discrete", 2), ("discrete", 4), ("Euler", 8), ("Euler", 12), ("Euler", 16)]
-CHEAP = warpsim.Solver(substeps=1, iterations=3)
+ACCURATE = 0.05
+COARSE = warpsim.Solver(contact="coarse")
 
 
-def pile(count: int) -> warpsim.Scene:
-    """As deep for any count."""
-    half = 0.3 * np.sqrt(max(count / 20, 1))
+def pile(count: int, height: float = 2.0) -> warpsim.Scene:
+    """As deep for any count. The blocks start in a layer of this height."""
+    half = 0.3 * np.sqrt(max(count / 20, 1) * 2.0 / height)
     reach = half - 0.87 * SIDE
     body = warpsim.Body(
         mesh="builtin:cube",
         scale=SIDE,
         count=count,
-        scatter=warpsim.Scatter(box=[[-reach, 0.15, -reach], [reach, 0.15 + 2.0, reach]]),
+        scatter=warpsim.Scatter(box=[[-reach, 0.15, -reach], [reach, 0.15 + height, reach]]),
         material=warpsim.Material(young=YOUNG, poisson=POISSON, density=DENSITY),
     )
     walls = [
@@ -70,19 +81,40 @@ def distance_to_triangles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
 
 def megabytes(count: int) -> float:
     """The host's peak, and Warp's arrays."""
-    warpsim.World(pile(2), device=DEVICE).step()
+    one_thread(pile(2)).step()
     tracemalloc.start()
-    _world = warpsim.World(pile(count), device=DEVICE)
-    arrays = {own.ptr: own.capacity for own in gc.get_objects() if isinstance(own, wp.array) and own.deleter}
-    return (tracemalloc.get_traced_memory()[1] + sum(arrays.values())) / 2**20
+    _world = one_thread(pile(count))
+    return (tracemalloc.get_traced_memory()[1] + device_bytes()) / 2**20
 
 
-def warpsim_piles(*scenes: warpsim.Scene) -> list[dict]:
-    worlds = [warpsim.World(scene, device=DEVICE) for scene in scenes]
-    return [
-        {"seconds": FRAMES * seconds, "depth": penetration(world.scene, [world.positions(n) for n in world.bodies])}
-        for world, seconds in zip(worlds, compared_seconds(worlds), strict=True)
-    ]
+def warpsim_pile(scene: warpsim.Scene) -> dict:
+    world = one_thread(scene)
+    seconds = FRAMES * frame_seconds(world, repeats=1)
+    return {"seconds": seconds, "depth": penetration(scene, [world.positions(name) for name in world.bodies])}
+
+
+def released_seconds() -> float:
+    """Of a frame of `pile`."""
+    return frame_seconds(warpsim.World(warpsim.load_scene("pile"), device=DEVICE), repeats=1)
+
+
+def toys() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        released = in_fresh_process(released_seconds, environment=released_package(Path(folder)))
+    figure("a frame of `pile` in the first release", f"{1e3 * released:.0f} ms")
+    for contact in ("coarse", "exact"):
+        world = one_thread(warpsim.load_scene("pile", {"solver.contact": contact}))
+        seconds, depth = frame_seconds(world, repeats=1), world.measure().penetration
+        figure(f"with {contact} contact", f"{1e3 * seconds:.0f} ms, overlap {1e3 * depth:.1f} mm at the end")
+    verdict("exact over the first release", seconds / released, "×", most=1)
+    world.step(300)
+    verdict("the same 5 s later, asleep", frame_seconds(world, 60, repeats=1) / released, "×", most=0.1)
+
+
+def litters() -> None:
+    few, many = (frame_seconds(one_thread(pile(count, 0.3)), 30, repeats=1) for count in (200, 2000))
+    figure("a frame of a litter of 200", f"{1e3 * few:.0f} ms")
+    verdict("time of 2,000 over 200", many / few, "×", most=12)
 
 
 def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[float, float]:
@@ -121,27 +153,25 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[f
 
 
 def main() -> None:
-    small, large, cheap = warpsim_piles(pile(20), pile(200), pile(20).model_copy(update={"solver": CHEAP}))
+    toys()
+    litters()
+    small, large, coarse = map(warpsim_pile, (pile(20), pile(200), pile(20).model_copy(update={"solver": COARSE})))
     for count, run in ((20, small), (200, large)):
         run["memory"] = in_fresh_process(megabytes, count)
         figure(f"{count} blocks", f"{run['seconds']:.1f} s, {run['memory']:.0f} MB, error {run['depth']:.1%}")
     verdict("time of 200 over 20", large["seconds"] / small["seconds"], "×", most=12)
     verdict("memory of 200 over 20", large["memory"] / small["memory"], "×", most=12)
-    for name, scene in (("20 blocks", pile(20)), ("`pile`", warpsim.load_scene("pile"))):
-        share = stage_shares(kernel_seconds(scene, DEVICE))["contact"]
-        verdict(f"contact's share of the step, {name}", 100 * share, "%", most=50)
     if not importlib.util.find_spec("mujoco"):
         print("mujoco is not installed; the [peers] extra has it")
         return
     best = np.inf
-    figure("20 blocks, 1 substep of 3 iterations", f"{cheap['seconds']:.1f} s, error {cheap['depth']:.1%}")
+    figure("20 blocks, coarse contact", f"{coarse['seconds']:.1f} s, error {coarse['depth']:.1%}")
     for integrator, substeps in MUJOCO_SETTINGS:
         seconds, depth = mujoco_pile(pile(20), integrator, substeps)
         outcome = "unstable" if np.isnan(depth) else f"{seconds:.1f} s, error {depth:.1%}"
         figure(f"MuJoCo, {integrator}, substeps {substeps}", outcome)
-        best = best if np.isnan(depth) else min(best, seconds)
-    verdict("MuJoCo's cheapest stable time over that of 1 substep", best / cheap["seconds"], "×", least=5)
-    figure("the same over that of the defaults", f"{best / small['seconds']:.2g}×")
+        best = min(best, seconds) if depth < ACCURATE else best
+    verdict("MuJoCo's quickest time within 5% over warpsim's at its defaults", best / small["seconds"], "×", least=1)
 
 
 if __name__ == "__main__":

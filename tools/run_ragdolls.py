@@ -11,7 +11,6 @@ from folders import run_over_folders
 
 import warpsim
 from warpsim.geometry.graphs import ring_links
-from warpsim.world import Inspector
 
 FRAMES = 420
 SPEED, TEAR, LOW = 0.01, 0.1, 0.02
@@ -29,7 +28,7 @@ def drop(path: Path, asset: warpsim.Asset, folder: Path) -> bool:
     low = (points[:, 1].min() - scene.collider[0].point[1]) / size
     passed = speed < SPEED and tear < TEAR and abs(low) < LOW
     print(
-        f"{path.name:22} {len(Inspector(world).posture(name).names):2} bones {world.bodies[name].elements:5} tets  "
+        f"{path.name:22} {len(world.inspector.pose(name).names):2} bones {world.bodies[name].elements:5} tets  "
         f"setup {report['seconds']['setup']:3.1f} s  {world.time / report['seconds']['simulate']:4.2f} x real time  "
         f"speed {speed:.4f}  tear {tear:5.1%}  low {low:6.2%}  {'ok' if passed else 'FAILED'}",
         flush=True,

@@ -1,4 +1,4 @@
-"""A clamped `projective` beam at two sizes, and the seconds from starting Python to a bundled scene's first frame.
+"""A clamped `projective` beam at three sizes, and the seconds from starting Python to a bundled scene's first frame.
 Each is a fresh process. Arguments name other scenes or meshes to start.
 """
 
@@ -8,18 +8,18 @@ import time
 from pathlib import Path
 
 from measuring import (
-    DEVICE,
     figure,
     frame_seconds,
     in_fresh_process,
+    one_thread,
     peak_megabytes,
     resident_megabytes,
     run_benchmark,
     verdict,
 )
 
-SMALL, LARGE = (38, 7, 6), (80, 14, 15)  # cells of six tetrahedra: 9,576 and 100,800
-FRAMES = 20
+SIZES = (38, 7, 6), (80, 14, 15), (174, 31, 31)  # cells of six tetrahedra: 9,576, 100,800 and 1,003,284
+FRAMES = 6
 
 
 def beam_cost(cells: tuple[int, ...]) -> dict:
@@ -29,12 +29,12 @@ def beam_cost(cells: tuple[int, ...]) -> dict:
     def beam(cells: tuple[int, ...]) -> warpsim.World:
         pin = warpsim.Pin(box=[[-1, -1, -1], [0, 1, 1]])
         body = warpsim.Body(mesh=tet_block((1, 0.2, 0.2), cells), material=warpsim.Material(young=5e6), pin=[pin])
-        return warpsim.World(warpsim.Scene(body=[body]), device=DEVICE)
+        return one_thread(warpsim.Scene(body=[body]))
 
     beam((1, 1, 1)).step()
     baseline = resident_megabytes()
     world = beam(cells)
-    seconds = frame_seconds(world, FRAMES)
+    seconds = frame_seconds(world, FRAMES, repeats=1 if cells[0] > 100 else 5)
     peak = peak_megabytes()
     return {"tets": world.bodies["body"].elements, "seconds": seconds, "peak": peak, "own": peak - baseline}
 
@@ -44,17 +44,20 @@ def first_frame(source: str) -> dict:
     import warpsim
 
     imported = time.perf_counter()
-    warpsim.World(warpsim.load_scene(source), device=DEVICE).step()
+    one_thread(warpsim.load_scene(source)).step()
     return {"imports": imported - start, "total": time.perf_counter() - start}
 
 
 def main() -> None:
-    small, large = (in_fresh_process(beam_cost, cells) for cells in (SMALL, LARGE))
-    for run in (small, large):
-        figure(f"{run['tets']:,} tetrahedra", f"{1e3 * run['seconds']:.0f} ms a frame, {run['own']:.0f} MB of its own")
-    verdict("the larger's time over the smaller's", large["seconds"] / small["seconds"], "×", most=20)
-    verdict("the same of memory", large["own"] / small["own"], "×", most=15)
-    verdict("the larger's peak memory", large["peak"], " MB", most=2048)
+    runs = [in_fresh_process(beam_cost, cells) for cells in SIZES]
+    for run in runs:
+        figure(
+            f"{run['tets']:,} tetrahedra", f"{1e3 * run['seconds']:,.0f} ms a frame, {run['own']:,.0f} MB of its own"
+        )
+    for name, small, large, most, peak in (("second", *runs[:2], 20, 2048), ("third", *runs[1:], 15, 8192)):
+        verdict(f"the {name}'s time over the one before's", large["seconds"] / small["seconds"], "×", most=most)
+        verdict("the same of memory", large["own"] / small["own"], "×", most=15)
+        verdict("its peak memory", large["peak"], " MB", most=peak)
     for source in sys.argv[1:] or ["piglet"]:
         with tempfile.TemporaryDirectory() as folder:
             caches = {name: str(Path(folder, name)) for name in ("WARP_CACHE_PATH", "WARPSIM_CACHE")}

@@ -1,5 +1,6 @@
-"""The `oak` in the wind, with skinning. The `flower` is bent by 45° and let go without damping, beside the same mesh
-as unreduced St Venant-Kirchhoff, whose step is one Newton iteration with SuperLU. A frequency is from the first swing.
+"""The `oak` in the wind, with skinning. The `flower` is bent by 45° and let go without damping, beside the same linear
+tetrahedra as unreduced St Venant-Kirchhoff, whose step is one Newton iteration with SuperLU.
+A frequency is from the first swing.
 The beam is that of the first section, whose lowest mode and static drop by scikit-fem are 2.327 Hz and 0.06715 m.
 """
 
@@ -10,12 +11,23 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from measuring import DEVICE, figure, frame_seconds, in_fresh_process, peak_megabytes, run_benchmark, series, verdict
+from measuring import (
+    DEVICE,
+    figure,
+    frame_seconds,
+    in_fresh_process,
+    one_thread,
+    peak_megabytes,
+    run_benchmark,
+    series,
+    verdict,
+)
 
 import warpsim
 from warpsim.fem.materials import assign_materials
+from warpsim.geometry.instances import find_instances
 from warpsim.geometry.meshing import body_volume
-from warpsim.reduced.tissue import Tissue
+from warpsim.reduced.material_mesh import MaterialMesh, vertex_pins
 from warpsim.scene.placement import place_bodies
 from warpsim.scenes.plants import LEAVES, oak
 
@@ -28,11 +40,27 @@ FRAMES, SIDEWAYS = 60, np.array([42.0, 0.0, 0.0])  # m/s^2
 
 def oak_cost(domains: int) -> dict:
     scene = warpsim.load_scene("oak")
-    warpsim.World(with_body(scene, mesh=oak(1)), device=DEVICE)  # compiles
+    one_thread(with_body(scene, mesh=oak(1)))  # compiles
     scene, start = with_body(scene, mesh=oak(domains - BRANCHES)), time.perf_counter()
+    world = one_thread(scene)
+    setup, modes = time.perf_counter() - start, sum(own.shape.modes for own in world._roster.methods[0]._packed.domains)
+    return {
+        "setup": setup,
+        "seconds": frame_seconds(world, repeats=2) / scene.substeps,
+        "peak": peak_megabytes(),
+        "modes": modes,
+    }
+
+
+def full_oak_cost() -> dict:
+    scene, start = warpsim.load_scene("full_oak", {"frames": 20}), time.perf_counter()
     world = warpsim.World(scene, device=DEVICE)
-    setup, modes = time.perf_counter() - start, sum(own.shape.modes for own in world._methods[0]._packed.domains)
-    return {"setup": setup, "seconds": frame_seconds(world), "peak": peak_megabytes(), "modes": modes}
+    setup, step = time.perf_counter() - start, frame_seconds(world, skinned=False) / scene.substeps
+    frame, points, body = frame_seconds(world), world.positions("full_oak"), world.inspector.bodies[0]
+    leaves = body.meshes[1]
+    misfit = max(own.misfit(points[-len(leaves.points) :]).max() for own in find_instances(leaves)) / body.size
+    figures = {"setup": setup, "step": step, "frame": frame, "vertices": len(points), "misfit": misfit}
+    return figures | {"peak": peak_megabytes(), "threads": world.threads}
 
 
 def with_body(scene: warpsim.Scene, **keys: object) -> warpsim.Scene:
@@ -41,8 +69,8 @@ def with_body(scene: warpsim.Scene, **keys: object) -> warpsim.Scene:
 
 def flower(gravity: np.ndarray, damping: float, subtree: str = "articulated") -> warpsim.World:
     changes = {"gravity": gravity.tolist(), "body.0.material.damping": damping, "body.0.subtree": subtree}
-    scene = warpsim.load_scene("flower", changes | {"solver.substeps": 1})
-    return warpsim.World(scene.model_copy(update={"wind": None}), device=DEVICE)
+    scene = warpsim.load_scene("flower", changes | {"solver.substeps": 1, "body.0.elements": "linear"})
+    return one_thread(scene.model_copy(update={"wind": None}))
 
 
 def unreduced_swing(world: warpsim.World, head: np.ndarray) -> tuple[float, np.ndarray]:
@@ -52,13 +80,14 @@ def unreduced_swing(world: warpsim.World, head: np.ndarray) -> tuple[float, np.n
     body = place_bodies(with_body(world.scene, material=material))[0]
     local = body_volume(body)
     volume = replace(local, nodes=body.to_world(local.nodes))
-    tissue = Tissue(volume, assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions))
-    full, free = StVK(volume.nodes, volume.tets, *tissue.moduli()), ~tissue.pinned(body, body.settings.pin[0])
-    bent = full.at_rest(np.outer(tissue.mass, SIDEWAYS), free, stages=16)
+    mesh = MaterialMesh(volume, assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions), False)
+    clamp = vertex_pins(body)[0]
+    full, free = StVK(volume.nodes, volume.tets, *mesh.moduli()), ~clamp.nodes(volume, volume.visible[clamp.vertices])
+    bent = full.at_rest(np.outer(mesh.mass, SIDEWAYS), free, stages=16)
     start = time.perf_counter()
-    list(islice(full.swing(bent, tissue.mass, free, 1 / 60, 1), 5))
+    list(islice(full.swing(bent, mesh.mass, free, 1 / 60, 1), 5))
     seconds = (time.perf_counter() - start) / 5
-    path = [bent, *islice(full.swing(bent, tissue.mass, free, 1 / 60, 4), FRAMES)]
+    path = [bent, *islice(full.swing(bent, mesh.mass, free, 1 / 60, 4), FRAMES)]
     return seconds, np.array([volume.visible[head].of(nodes).mean(axis=0) for nodes in path])
 
 
@@ -102,7 +131,7 @@ def swinging_flower() -> None:
 
 def cut_beam() -> None:
     scene = warpsim.load_scene("cantilever", {"body.0.domains": 4, "body.0.material.damping": 0.7})
-    world = warpsim.World(scene, device=DEVICE)
+    world = one_thread(scene)
     rest = world.positions("beam")
     world.step(120)
     drop = (rest - world.positions("beam"))[rest[:, 0] > 1 - 1e-6, 1].mean()
@@ -117,6 +146,15 @@ def main() -> None:
     verdict("its set-up", large["setup"], " s", most=60)
     verdict("its peak memory", large["peak"], " MB", most=2048)
     verdict("its time over that of a tenth of the domains", large["seconds"] / small["seconds"], "×", most=12)
+    full = in_fresh_process(full_oak_cost)
+    name = f"`full_oak`, {full['vertices']:,} vertices, on {full['threads']} threads"
+    verdict(f"{name}: frames a second, with skinning", 1 / full["frame"], least=5)
+    verdict("its step alone", 1e3 * full["step"], " ms", most=16.7)
+    verdict("its peak memory", full["peak"], " MB", most=4096)
+    figure(
+        "its set-up, and the most that a leaf bends from its instance",
+        f"{full['setup']:.0f} s, {full['misfit']:.2%} of its size",
+    )
     swinging_flower()
     cut_beam()
 

@@ -3,11 +3,14 @@
 from warpsim.assets import load_asset
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError, SimulationError
-from warpsim.methods.protocol import BodyInfo, Measures
 from warpsim.output.usd import UsdWriter
+from warpsim.protocol import BodyInfo, Measures
 from warpsim.running import run
+from warpsim.scene.actuation import Cable, Chamber, Muscle
 from warpsim.scene.articulation import Bone, Joint, Motor, Rod
+from warpsim.scene.attachments import Attachment
 from warpsim.scene.body import Body
+from warpsim.scene.cloth import Fabric, Garment, Reach
 from warpsim.scene.colliders import Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.loading import load_scene
@@ -21,16 +24,21 @@ from warpsim.world import Snapshot, World
 __all__ = [
     "Actuator",
     "Asset",
+    "Attachment",
     "Ball",
     "Body",
     "BodyInfo",
     "Bone",
     "Box",
+    "Cable",
     "Capsule",
+    "Chamber",
     "Domain",
     "Example",
     "Export",
+    "Fabric",
     "Flesh",
+    "Garment",
     "Grid",
     "InputError",
     "Joint",
@@ -41,8 +49,10 @@ __all__ = [
     "MeshCollider",
     "Modal",
     "Motor",
+    "Muscle",
     "Pin",
     "Plane",
+    "Reach",
     "Region",
     "RegionMaterial",
     "Rod",

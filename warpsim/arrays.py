@@ -1,17 +1,15 @@
 """Small NumPy idioms used throughout the host code."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 
 
-def offsets(counts: Any) -> Ints:
+def offsets(counts: ArrayLike) -> Ints:
     """0, then the running sums: item i spans offsets[i] to offsets[i + 1]."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
@@ -21,7 +19,7 @@ def ranks(counts: Ints) -> Ints:
     return np.arange(counts.sum()) - np.repeat(offsets(counts)[:-1], counts)
 
 
-def distinct_rows(rows: NDArray[Any]) -> tuple[Ints, Ints]:
+def distinct_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
     """The first occurrence of each distinct row, in sorted order, and each row's index among them."""
     order = np.lexsort(rows.T[::-1])
     fresh = np.ones(len(rows), bool)

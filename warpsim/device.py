@@ -1,18 +1,26 @@
 """Starting Warp, choosing a device, and moving host arrays to it."""
 
+import ctypes
 import os
+import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import warp as wp
 from numpy.typing import ArrayLike
 
-from warpsim.errors import InputError
+from warpsim.errors import InputError, notice
+
+Struct = TypeVar("Struct")
+
+# An estimate. An iteration is some 45 graph nodes of 3 us, and 0.1 us for each node on two cores; this is a safe side.
+FEWEST_GPU_NODES = 5000
+FIRST_DRIVER = {12: "driver R525 or later", 13: "driver R580 or later"}  # by CUDA's major version
 
 
 @contextmanager
@@ -33,23 +41,52 @@ def native_errors_captured() -> Iterator[list[str]]:
 
 
 def find_device(name: str | None = None) -> wp.Device:
-    """The named device, or the first GPU if there is one, or the CPU. Warp starts without its banner."""
+    """The named device, or that in WARPSIM_DEVICE, or the first GPU, or the CPU. Warp starts without its banner."""
     if wp.config.log_level == wp.LOG_INFO:
         wp.config.log_level = wp.LOG_WARNING
     with native_errors_captured() as lines:
         wp.init()
     for line in lines:
-        if "CUDA driver" not in line:  # having no GPU is no fault
-            print(line, file=sys.stderr)
+        if line.strip() and not re.search("CUDA driver|Warp.*Warning:\\s*$|installation.html", line):
+            print(line, file=sys.stderr)  # the driver has a message of our own
 
-    if name is None:
+    name = name or os.environ.get("WARPSIM_DEVICE")
+    if not name:
         return wp.get_preferred_device()
     present = [str(device) for device in wp.get_devices()] + ["cuda"] * wp.is_cuda_available()
     if name.lower() in present:
         return wp.get_device(name.lower())
     if name.lower().startswith("cuda") and not wp.is_cuda_available():
-        raise InputError(f"device '{name}': no NVIDIA GPU with a CUDA driver was found; use --device cpu")
+        fault = old_driver()
+        cure = f"{fault}, or use" if fault else "no NVIDIA GPU with a CUDA driver was found; use"
+        raise InputError(f"device '{name}': {cure} --device cpu")
     raise InputError(f"device '{name}' does not exist; use one of: {', '.join(present)}")
+
+
+def old_driver() -> str | None:
+    """What to tell a user whose NVIDIA driver Warp cannot use. It is asked directly: Warp hides a very old one."""
+    version, needed = ctypes.c_int(), (wp.get_cuda_toolkit_version() or (0,))[0]
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1").cuDriverGetVersion(ctypes.byref(version))
+    if not 0 < version.value < 1000 * needed:
+        return None
+    found = f"the NVIDIA driver has CUDA {version.value // 1000}.{version.value % 1000 // 10}, and {needed}.0 is needed"
+    return f"{found}; install {FIRST_DRIVER.get(needed, 'a newer driver')}"
+
+
+def choose_device(name: str | None, nodes: float) -> tuple[wp.Device, str]:
+    """For a scene of about so many nodes; and why, if there was a choice."""
+    device = find_device(name)
+    if name or os.environ.get("WARPSIM_DEVICE"):
+        return device, ""
+    if device.is_cpu:
+        if fault := old_driver():
+            notice(f"running on the CPU, since {fault}")
+        return device, "no GPU was found" if not fault else "the NVIDIA driver is too old"
+    size = f"about {float(f'{nodes:.2g}'):,.0f} nodes"
+    if nodes < FEWEST_GPU_NODES:
+        return wp.get_device("cpu"), f"{size} are too few for a GPU"
+    return device, f"{size} are enough for a GPU"
 
 
 def repeatable(launches: Callable[[], None], as_graph: bool) -> Callable[[], None]:
@@ -72,10 +109,21 @@ def reader(array: wp.array) -> Callable[[], np.ndarray]:
     return (lambda: view) if wp.get_device(array.device).is_cpu else array.numpy
 
 
-def upload(values: ArrayLike, dtype: Any) -> wp.array:
+def writer(array: wp.array) -> Callable[[np.ndarray], None]:
+    """`array.assign`, for what is written before every frame."""
+    return partial(np.copyto, array.numpy()) if wp.get_device(array.device).is_cpu else array.assign
+
+
+def upload(values: ArrayLike, dtype: type) -> wp.array:
     """A new array on the current device. Values beyond float32 become infinite, which the step then reports."""
     with np.errstate(over="ignore"):
         return wp.array(np.ascontiguousarray(values), dtype=dtype)
+
+
+def put_rows(array: wp.array, rows: np.ndarray, values: ArrayLike) -> None:
+    host = array.numpy()
+    host[rows] = values
+    array.assign(host)
 
 
 def upload_records(struct: Any, **columns: ArrayLike) -> wp.array:
@@ -86,10 +134,10 @@ def upload_records(struct: Any, **columns: ArrayLike) -> wp.array:
     return wp.array(records, dtype=struct)
 
 
-def assemble(struct: Any, **fields: Any) -> Any:
+def assemble(struct: type[Struct], **fields: object) -> Struct:
     """An instance of a Warp struct with every field given."""
     instance = struct()
-    for field in struct.vars:
+    for field in vars(struct)["vars"]:
         setattr(instance, field, fields.pop(field))
     assert not fields, f"unknown fields {list(fields)}"
     return instance
@@ -100,6 +148,30 @@ def zeros(shape: int | tuple[int, ...], dtype: Any, *names: str) -> dict[str, wp
     return {name: wp.zeros(shape, dtype) for name in names}
 
 
-def strided_threads(items: int) -> int:
-    """For a kernel that loops over a list whose length only the device knows."""
-    return 1 if wp.get_device().is_cpu else max(min(items, 2**16), 1)
+def upload_rows(struct: Any, rows: Sequence[tuple[object, ...]]) -> wp.array:
+    """An array of a Warp struct, from a tuple of all fields for each."""
+    return wp.array(np.array(rows, struct.numpy_dtype()), dtype=struct) if rows else wp.zeros(0, struct)
+
+
+def scrub(owner: object) -> None:
+    """Make finite every array that it holds, however deeply. Scratch is cleared by a factor of 0, which keeps a NaN."""
+    waiting, seen = [owner], set()
+    while waiting:
+        own = waiting.pop()
+        if id(own) in seen:
+            continue
+        seen.add(id(own))
+        if isinstance(own, wp.array) and own.size:
+            _make_finite(host := own.numpy())
+            own.assign(host)
+        elif isinstance(own, list | tuple | dict):
+            waiting += own.values() if isinstance(own, dict) else own
+        elif type(own).__module__.startswith(("warpsim.", "warp._src.codegen")) and not callable(own):
+            waiting += getattr(own, "__dict__", {}).values()
+
+
+def _make_finite(values: np.ndarray) -> None:
+    for name in values.dtype.names or ():
+        _make_finite(values[name])
+    if values.dtype.kind == "f":
+        np.nan_to_num(values, copy=False)

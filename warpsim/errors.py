@@ -30,7 +30,7 @@ class InputError(ValueError):
 
 
 class SimulationError(RuntimeError):
-    """A body's state stopped being finite, or contacts found no room."""
+    """A body's state stopped being finite."""
 
     def __init__(self, fault: str, frame: int, cure: str, body: str | None = None) -> None:
         super().__init__(f"{fault} at frame {frame}; {cure}")

@@ -12,6 +12,9 @@ MOST_VERTICES = 50_000_000  # of a file, and of a scene with all its copies
 MOST_ELEMENTS = 100_000_000  # faces or cells of a file
 MOST_TETS = 20_000_000  # simulated one by one, in a scene
 MOST_FRAMES = 1_000_000
+MOST_SUBSTEPS, MOST_STEPS = 100_000, 10**9  # in a frame, and in a run
+LONGEST_CLIP = 7200  # s
+MOST_SAMPLES = 200_000  # of a clip that is read frame by frame
 DEEPEST_NESTING = 250
 
 _QUOTED = re.compile(rb""""[^"\\\n]*(?:\\.[^"\\\n]*)*"|'[^'\n]*'|#.*""")

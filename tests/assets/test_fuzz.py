@@ -2,6 +2,7 @@
 
 import random
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from cube_files import FILES
 from rigs import animate, gltf_arm
 from warpsim import InputError, load_asset, load_scene
+from warpsim.assets import read_file
 from warpsim.scenes import bundled_scenes
 
 ROUNDS = 200
@@ -19,6 +21,14 @@ SAMPLES = {name: data for name, data in FILES.items() if name != "a.usda"} | {
     "a.veg": b"*VERTICES\n" + NODES + b"*ELEMENTS\nTET\n" + TETS + b"*SET heel\n2,\n",
     "lines.obj": b"v 0 0 0\nv 1 0 0\nv 1 1 0\nl 1 2\nl 2 -1\n",
     "looks.obj": b"mtllib a.mtl\no a\nv 0 0 0\nv 1 0 0\nv 1 1 0\nvt 0 1\nvn 0 0 1\nusemtl m\nf 1/1/1 2/1/1 -1/1/1\n",
+    "a.bvh": b"HIERARCHY\nROOT a\n{\nOFFSET 0 1 0\nCHANNELS 2 Xposition Zrotation\n}\n"
+    b"MOTION\nFrames: 2\nFrame Time: 1\n0 1\n2 3",
+    "strips.ply": FILES["a.ply"]
+    .replace(b"face", b"tristrips")
+    .replace(b"element v", b"comment TextureFile a.node\nelement v"),
+    "a.msh": b"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Entities\n0 0 0 1\n1 0 0 0 1 1 1 2 1 2 0\n$EndEntities\n"
+    b"$Nodes\n1 4 1 4\n3 1 0 4\n1\n2\n3\n4\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n$EndNodes\n"
+    b"$Elements\n1 1 1 1\n3 1 4 1\n1 1 2 3 4\n$EndElements\n",
     "arm.gltf": ARM.text().encode(),
     "arm.glb": ARM.binary(),
 }
@@ -51,10 +61,12 @@ def test_mutations(folder, name):
     chance, refused = random.Random(name), 0
     for _ in range(ROUNDS):
         (folder / name).write_bytes(mutated(SAMPLES[name], chance))
-        (folder / "a.mtl").write_bytes(mutated(b"newmtl m\nKd 1 0 0\nNs 10\nmap_Kd -s 1 1 1 a.node\n", chance))
+        (folder / "a.mtl").write_bytes(mutated(b"newmtl m\nKd 1 0 0\nNs 10\nmap_Kd -s 1 1 1 a.node\nTr 1\n", chance))
         try:
             if name.endswith(".toml"):
                 load_scene(name)
+            elif name.endswith(".bvh"):
+                assert np.isfinite(read_file(Path(name)).rig.defaults).all()
             else:
                 asset = load_asset(name)
                 assert np.isfinite(asset.points[asset.triangles]).all() and asset.triangles.min() >= 0

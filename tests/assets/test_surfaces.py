@@ -59,6 +59,6 @@ def test_a_mirrored_gltf_node_still_faces_outward(load):
 
 def test_an_unsupported_gltf_extension_is_named(load):
     file = cube_gltf()
-    file.json["extensionsRequired"] = ["KHR_draco_mesh_compression"]
-    with pytest.raises(InputError, match="KHR_draco_mesh_compression"):
+    file.json["extensionsRequired"] = ["EXT_unheard_of"]
+    with pytest.raises(InputError, match="EXT_unheard_of"):
         load("a.gltf", file.text())

@@ -14,7 +14,7 @@ CASES = {
     "cut in a face": ("a.obj", obj_text()[:-5], [], "truncated"),
     "nan": ("a.obj", obj_text().replace("0.5", "nan", 1), [], "NaN"),
     "index": ("a.obj", obj_text() + "f 1 2 99\n", [], "out of range"),
-    "format": ("a.fbx", "x", [], "convert it"),
+    "format": ("a.max", "x", [], "convert it"),
     "toml": ("a.toml", "[[body]\n", [], "not valid TOML"),
     "no body": ("a.toml", "fps = 30\n", [], "body: is missing"),
     "poisson": ("a.toml", BODY + "material = { poisson = 0.5 }\n", [], "body.cube.material.poisson: is 0.5"),

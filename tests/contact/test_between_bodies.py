@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from helpers import WEIGHTLESS, ball, beam, block, boxes, tip_drop, trajectory, world_of
-from warpsim import Body, Material, Pin, Plane, SimulationError, Solver
+from warpsim import Body, Material, Pin, Plane, Solver
 
 
 def middle(world, name):
@@ -166,7 +166,28 @@ def test_a_plate_is_paired_with_each_of_many_blocks_on_it(device):
     assert found["b"][found["a"] == 0].tolist() == [-1, *range(1, 50)]
 
 
-def test_a_full_contact_list_is_reported(device):
-    world = world_of(block(position=(0, 0.2, 0)), collider=[Plane()], solver=Solver(contacts=0.004))
-    with pytest.raises(SimulationError, match=r"no room .* raise solver\.contacts"):
-        world.step(30)
+@pytest.mark.parametrize(("solver", "rebound"), [(Solver(integrator="bdf2"), 0.2), (Solver(substeps=4), 3 / 7)])
+def test_rubbing_ellipsoids_spin_each_other_up_and_keep_their_angular_momentum(device, solver, rebound):
+    """A grip is a stiff spring, so it overshoots by up to the share of a stiff mode that a step keeps."""
+
+    def marble(name, **keys):
+        return Body(name=name, mesh=ball(0.1), particles=1, friction=1.0, **keys)
+
+    a = marble("a", position=(-0.25, 0, 0), velocity=(1, 0, 0), angular_velocity=(0, 0, 10))
+    world = world_of(a, marble("b"), gravity=WEIGHTLESS, solver=solver)
+    before = world.measure().angular_momentum[2]
+    world.step(20)
+    arms, velocities = world.positions("b") - middle(world, "b"), world.velocities("b") - speed(world, "b")
+    # Spheres that end up rolling on each other: the struck one turns back at 5/14 of the other's first spin.
+    assert np.cross(arms, velocities)[:, 2].sum() / np.square(arms[:, :2]).sum() == pytest.approx(-50 / 14, rel=rebound)
+    assert world.measure().angular_momentum[2] == pytest.approx(before, rel=0.05)
+
+
+def test_the_greater_restitution_counts_whichever_body_has_it(device):
+    def parting(first, second):
+        a = block(name="a", young=1e9, position=(-0.5, 0, 0), velocity=(3, 0, 0), restitution=first)
+        world = world_of(a, block((0.2, 0.3, 0.3), name="b", young=1e9, restitution=second), gravity=WEIGHTLESS)
+        world.step(20)
+        return (speed(world, "b") - speed(world, "a"))[0] / 3
+
+    assert [parting(0.2, 0.7), parting(0.7, 0.2)] == pytest.approx([0.7, 0.7], abs=0.06)

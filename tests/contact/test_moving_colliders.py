@@ -7,8 +7,8 @@ from pxr import Usd
 import warpsim
 from helpers import CUBE_POINTS, CUBE_QUADS, WEIGHTLESS, block, boxes, trajectory, world_of
 from warpsim import Asset, Box, Capsule, Export, Keyframe, MeshCollider, Plane, Scene, Sphere
-from warpsim.output.viewing.live import Live
-from warpsim.output.viewing.playback import Playback
+from warpsim.viewer.live import Live
+from warpsim.viewer.playback import Playback
 
 SLAB = boxes(([-2, -0.01, -2], [2, 0, 2]))
 SQUARE = [[-2, 0, -2], [-2, 0, 2], [2, 0, 2], [2, 0, -2]]
@@ -100,3 +100,10 @@ def test_a_moving_collider_is_exported_and_drawn_where_it_is(folder, floor):
         x, y, z = footage.still().points[1].T
         footage.go_to(6)
         assert footage.still().points[1] == pytest.approx(np.c_[-y, x + 1, z], abs=1e-5)
+
+
+@pytest.mark.parametrize(("easing", "share"), [("linear", 0.25), ("smooth", 5 / 32)])
+def test_a_lift_follows_its_easing(device, easing, share):
+    lift = Plane(keyframes=[Keyframe(time=2.0, translation=(0, 1, 0))], easing=easing)
+    lowest = trajectory(world_of(block(position=(0, 0.1, 0), damping=0.5), collider=[lift]), 30)[-1, :, 1].min()
+    assert lowest == pytest.approx(share, abs=0.003)

@@ -41,7 +41,7 @@ def test_a_block_comes_to_rest_on_each_shape(device, colliders):
     world.step(120)
     assert world.positions("block")[:, 1].min() == pytest.approx(1.0, abs=0.002)
     assert abs(world.velocities("block")[:, 1].mean()) < 1e-3
-    assert 0 < world.measure().penetration < 0.002
+    assert world.measure().penetration < 3e-4
 
 
 def test_contact_is_with_the_surface_and_not_the_lattice_round_it(device):
@@ -65,3 +65,12 @@ def test_a_body_that_starts_inside_a_collider_comes_out_calmly(device):
     lowest = trajectory(world, 90)[:, :, 1].min(axis=1)
     assert lowest.max() < 0.05
     assert lowest[-1] == pytest.approx(0.0, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "both"), [(0.1, 0.9, 0.3), (0.8, 0.05, 0.2), (None, 0.2, 0.2), (0.3, None, 0.3), (None, None, 0.5)]
+)
+def test_two_frictions_combine_as_their_geometric_mean(device, own, other, both):
+    body = block((0.2, 0.1, 0.2), (3, 2, 3), position=(0, 0.05, 0), friction=own)
+    slid = trajectory(world_of(body, gravity=(7, -10, 0), collider=[Plane(friction=other)]), 60)[:, :, 0].mean(axis=1)
+    assert (slid[60] - 2 * slid[40] + slid[20]) * 3**2 == pytest.approx(7 - 10 * both, abs=0.2)

@@ -2,13 +2,14 @@ import pytest
 
 from helpers import CLAMP, beam, world_of
 from oracles.implicit_fem import Solid
-from warpsim.fem.operators import stiffness_matrix
+from warpsim.fem.elasticity import Elasticity
 
 
 def test_the_stiffness_matrix_is_the_energys_hessian():
     mesh = beam((2, 1, 1)).mesh
     solid = Solid(mesh.points, mesh.tets, 1.0)
-    matrix = stiffness_matrix(mesh.points, mesh.tets, solid.mu * solid.volume, solid.lam * solid.volume)
+    moduli = solid.mu * solid.volume, solid.lam * solid.volume
+    matrix = Elasticity.of(mesh.points, mesh.tets, None, *moduli, True).stiffness(len(mesh.points))
     assert matrix.toarray() == pytest.approx(solid.hessian(solid.rest), abs=1e-5)
 
 

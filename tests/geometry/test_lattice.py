@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import CUBE_POINTS, CUBE_QUADS, ball, boxes, trajectory, world_of
-from warpsim import Asset, Body, Material, Pin
+from warpsim import Asset, Body, Bone, Material, Pin
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.lattice import lattice_volume
 from warpsim.geometry.volume import tet_volumes
@@ -82,3 +82,22 @@ def test_any_heap_of_triangles_is_embedded_exactly(seed, count, resolution):
 def test_conforming_meshing():
     world = world_of(Body(mesh=boxes(([0, 0, 0], [1, 0.5, 0.5])), meshing="conforming", resolution=3))
     assert world.bodies["body"].mass == pytest.approx(250.0, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not importlib.util.find_spec("pytetwild"), reason="the [conforming] extra is not installed")
+def test_conforming_flesh_keeps_the_surfaces_of_its_bones():
+    """The box reaches out of the flesh."""
+    bones = [
+        Bone(name="box", box=[[0.9, 0.17, 0.13], [1.37, 0.36, 0.34]]),
+        Bone(name="rod", capsule={"start": (1.55, 0.2, 0.25), "end": (1.8, 0.3, 0.25), "radius": 0.09}),
+    ]
+    mesh = boxes(([0, 0, 0], [1, 0.5, 0.5]))
+    world = world_of(Body(name="arm", mesh=mesh, position=(1, 0, 0), meshing="conforming", resolution=6, bone=bones))
+    flesh = world._roster.methods[0]._packed.fleshes[0]
+    owners, corners = flesh.skeleton.owner[flesh.volume.tets], flesh.volume.nodes[flesh.volume.tets]
+    volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+    rod = np.pi * 0.09**2 * (np.hypot(0.25, 0.1) + 4 / 3 * 0.09)
+    assert volumes.sum() == pytest.approx(0.25, rel=0.005)
+    assert volumes[(owners == 0).all(axis=1)].sum() == pytest.approx(0.37 * 0.19 * 0.21, rel=0.01)
+    assert volumes[(owners == 1).all(axis=1)].sum() == pytest.approx(rod, rel=0.08)

@@ -28,7 +28,7 @@ def stress(model, f, mu, lam):
 
 
 class Solid:
-    def __init__(self, rest, tets, young, poisson=0.3, density=1000.0, model="corotated"):
+    def __init__(self, rest, tets, young, poisson=0.3, density=1000.0, model="arap"):
         self.rest, self.tets, self.model = rest, tets, model
         self.mu = young / (2 * (1 + poisson))
         self.lam = young * poisson / ((1 + poisson) * (1 - 2 * poisson))
@@ -79,10 +79,27 @@ class Solid:
     def fall(self, gravity, free, dt, steps, integrator):
         """From rest. BDF2's step before the first is that of a free fall."""
         g = np.outer(free, gravity)
+        if integrator == "alpha":
+            return self._fall_by_alpha(g, free, dt, steps)
         xs, vs = [self.rest + g * dt**2 / 2, self.rest], [-g * dt, 0 * g]
         now, before, h = (4 / 3, -1 / 3, 2 * dt / 3) if integrator == "bdf2" else (1, 0, dt)
         for _ in range(steps):
             x, v = now * xs[-1] + before * xs[-2], now * vs[-1] + before * vs[-2]
             xs.append(self.minimise(xs[-1], x + h * v, self.mass / h**2, np.outer(self.mass, gravity), free))
             vs.append((xs[-1] - x) / h)
+        return np.array(xs[1:])
+
+    def _fall_by_alpha(self, g, free, dt, steps, radius=3 / 7):
+        """For y = (x, v), the formula of second order that shrinks stiff modes by `radius` in a step:
+
+        a0 y(n+1) + a1 y(n) + a2 y(n-1) = dt (y'(n+1) + radius y'(n)) / (1 + radius)
+        """
+        b0, b1 = 1 / (1 + radius), radius / (1 + radius)
+        a0, a1, a2 = 0.5 + b0, -2 * b0, b0 - 0.5
+        xs, vs, acceleration, h = [self.rest + g * dt**2 / 2, self.rest], [-g * dt, 0 * g], g, dt * b0 / a0
+        for _ in range(steps):
+            x, v = ((dt * b1 * rate - a1 * y[-1] - a2 * y[-2]) / a0 for y, rate in ((xs, vs[-1]), (vs, acceleration)))
+            xs.append(self.minimise(xs[-1], x + h * v, self.mass / h**2, self.mass[:, None] * g, free))
+            vs.append((xs[-1] - x) / h)
+            acceleration = (vs[-1] - v) / h
         return np.array(xs[1:])

@@ -31,7 +31,7 @@ class Ellipsoids:
         speeds = velocity[:, None] + np.cross(spin[:, None], self.arms @ turns.mT)
         return self.mass @ np.square(speeds).sum(axis=2) @ self.weights / 2
 
-    def step_from_rest(self, start, h, gravity):
+    def step_from_rest(self, start, h, gravity, rounds=300):
         """Backward Euler, with all particles unturned at the start."""
         (a, b), count = self.edges.T, len(start)
         second = np.einsum("q,nqi,nqj->nij", self.weights, self.arms, self.arms)
@@ -40,7 +40,7 @@ class Ellipsoids:
         spans = np.eye(count)[b] - np.eye(count)[a]
         matrix = np.diag(self.mass / h**2) + spans.T * weight @ spans
         x, turns = start, np.tile(np.eye(3), (count, 1, 1))
-        for _ in range(300):
+        for _ in range(rounds):
             for i in range(count):
                 own = a == i
                 pull = self.mass[i] / h**2 * second[i] + (turns[b[own]] @ shared[own]).sum(axis=0)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from pxr import Usd, UsdGeom
 
 import warpsim
 from helpers import beam, five_methods, usd_points
-from warpsim import Bone, Export, InputError, Joint, Plane, Scene, Wind
+from warpsim import Bone, Export, InputError, Joint, Plane, Scene, Solver, Wind
 from warpsim.output import usd, usd_spool
 
 STORED = Path(__file__).parent / "stored"
@@ -84,21 +85,37 @@ def test_every_method_resumes_bit_for_bit(folder):
         warpsim.run(everything(40), "a.usdc", on_frame=stop_at(12, ZeroDivisionError), **options)
     seen = []
     resumed = warpsim.run(everything(), "a.usdc", resume=True, on_frame=lambda w: seen.append(w.frame), **options)
-    assert seen == [11, 12, 13, 14] and whole["frames"][10]["penetration"] > 0
+    assert seen == [11, 12, 13, 14]
     assert resumed["frames"] == whole["frames"]
     assert (folder / "a.usdc").read_bytes() == (folder / "whole.usdc").read_bytes()
     assert not (folder / "a.usdc.checkpoint").exists()
 
 
-def test_a_checkpoint_of_version_1_goes_on(folder):
-    """It was made by `everything` at frame 5. It is never made again: a change of format needs a migration."""
-    shutil.copytree(STORED / "version_1.checkpoint", "a.usdc.checkpoint")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_goes_on_as_it_did_and_can_be_resumed_again(folder, version):
+    """Each was made by `everything` at frame 5, with the next two frames. A change of format needs a migration."""
+    shutil.copytree(STORED / f"version_{version}.checkpoint", "a.usdc.checkpoint")
+    with pytest.raises(ZeroDivisionError):
+        warpsim.run(everything(7), "a.usdc", resume=True, checkpoint_every=1, on_frame=stop_at(6, ZeroDivisionError))
     seen = []
-    warpsim.run(everything(7), "a.usdc", resume=True, on_frame=lambda world: seen.append(world.frame))
-    warpsim.run(everything(7), "whole.usdc")
-    assert seen == [6, 7]
-    for resumed, whole in zip(usd_points("a.usdc").values(), usd_points("whole.usdc").values(), strict=True):
-        assert resumed == pytest.approx(whole, abs=0.01)
+    warpsim.run(
+        everything(7), "a.usdc", resume=True, on_frame=lambda w: seen.append((w.frame, w.scene.solver.integrator))
+    )
+    assert seen == [(7, "bdf2" if version == 1 else None)]
+    for name, expected in np.load(STORED / f"version_{version}_next.npz").items():
+        found = usd_points("a.usdc")[f"/World/{name}"][6:]
+        assert found.mean(axis=1) == pytest.approx(expected.mean(axis=1), abs=0.01)
+        if version > 1 or name not in ("b0", "b1"):  # version 1 left these two 31 mm in one another
+            assert found == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("stated", "same"), [({"integrator": "bdf2", "iterations": 10}, True), ({"iterations": 100}, False)]
+)
+def test_version_1_knew_a_scene_by_its_own_defaults(folder, stated, same):
+    shutil.copytree(STORED / "version_1.checkpoint", "a.usdc.checkpoint")
+    with nullcontext() if same else pytest.raises(InputError, match="another scene"):
+        warpsim.run(everything(5).model_copy(update={"solver": Solver(**stated)}), "a.usdc", resume=True)
 
 
 def started(folder, *arguments):

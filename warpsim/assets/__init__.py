@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from warpsim.assets.files import truncated
-from warpsim.assets.model import Asset
+from warpsim.assets.model import Asset, without_nans
 from warpsim.errors import InputError, about
 from warpsim.limits import MOST_FILE_BYTES, check_count
 
@@ -18,12 +18,15 @@ READERS = {
     ".ply": ("ply", "read_ply"),
     ".stl": ("stl", "read_stl"),
     ".off": ("off", "read_off"),
+    ".fbx": ("fbx", "read_fbx"),
+    ".bvh": ("bvh", "read_bvh"),
     ".veg": ("vega", "read_vega"),
-    **dict.fromkeys((".gltf", ".glb"), ("gltf", "read_gltf")),
+    **dict.fromkeys((".gltf", ".glb", ".vrm"), ("gltf", "read_gltf")),
     **dict.fromkeys((".usd", ".usda", ".usdc", ".usdz"), ("usd", "read_usd")),
     **dict.fromkeys((".ele", ".node"), ("tetgen", "read_tetgen")),
     **dict.fromkeys((".msh", ".mesh", ".meshb", ".vtk", ".vtu"), ("cell_meshes", "read_cells")),
 }
+WITH_CLIPS = tuple(suffix for suffix, (module, _) in READERS.items() if module in ("gltf", "usd", "fbx", "bvh"))
 
 
 def check_file(path: Path) -> None:
@@ -36,7 +39,14 @@ def check_file(path: Path) -> None:
 
 def load_asset(path: str | Path) -> Asset:
     """Read a surface or a tetrahedral mesh, in metres with Y up."""
-    path = Path(path)
+    asset = read_file(Path(path))
+    if not asset.meshes:
+        raise InputError(f"{path}: holds a clip and no mesh; play it on a rig with: warpsim run RIG --clip {path}")
+    return asset
+
+
+def read_file(path: Path) -> Asset:
+    """It has no meshes if the file holds only clips."""
     with about(path):
         check_file(path)
         if path.suffix.lower() not in READERS:
@@ -45,7 +55,7 @@ def load_asset(path: str | Path) -> Asset:
         read = getattr(importlib.import_module(f"{__name__}.{module}"), function)
         try:
             with np.errstate(all="ignore"):  # what is not finite is refused by name
-                return replace(read(path), source=path)
+                return without_nans(replace(read(path), source=path))
         except InputError:
             raise
         except MemoryError:

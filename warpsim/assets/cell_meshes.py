@@ -15,6 +15,7 @@ import numpy as np
 from warpsim.arrays import Floats, Ints
 from warpsim.assets import check_file
 from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
+from warpsim.assets.gmsh_groups import regions_of, split_entities
 from warpsim.assets.model import Asset, Mesh, check_indices, check_points, surface_asset
 from warpsim.errors import InputError
 from warpsim.limits import MOST_ELEMENTS, MOST_VERTICES, check_count
@@ -35,7 +36,7 @@ _HEADERS = (
 
 
 def read_cells(path: Path) -> Asset:
-    mesh = _parse(path)
+    mesh, groups = _parse(path)
     others = {block.type for block in mesh.cells if block.dim == 3 and not block.type.startswith("tetra")}
     if others:
         raise InputError(f"has {', '.join(sorted(others))} cells; mesh it with tetrahedra only")
@@ -47,7 +48,11 @@ def read_cells(path: Path) -> Asset:
         return surface_asset([Mesh(path.stem, mesh.points.astype(float), counts, corners)])
     tets = np.concatenate([mesh.cells[index].data[:, :4] for index in blocks])
     names = {name: int(tag[0]) for name, tag in mesh.field_data.items() if np.shape(tag) == (2,) and tag[1] == 3}
-    return replace(Asset.from_tets(mesh.points, tets, _regions(mesh, blocks), path.stem), region_names=names)
+    regions, overlaps = _regions(mesh, blocks), dict[int, tuple[int, ...]]()
+    if path.suffix.lower() == ".msh" and regions is not None:
+        kept, regions, overlaps = regions_of(tets, regions, groups)
+        tets = tets[kept]
+    return replace(Asset.from_tets(mesh.points, tets, regions, path.stem), region_names=names, overlaps=overlaps)
 
 
 def read_control_cells(path: Path) -> tuple[Floats, Ints]:
@@ -55,7 +60,7 @@ def read_control_cells(path: Path) -> tuple[Floats, Ints]:
     check_file(path)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"is no format of cells that is read; convert it to {', '.join(_FORMATS)}")
-    mesh = _parse(path)
+    mesh, _ = _parse(path)
     blocks = [block for block in mesh.cells if block.dim == 3]
     if not blocks or any(block.type not in ("tetra", "wedge", "hexahedron") for block in blocks):
         raise InputError("should hold linear tetrahedra, prisms and hexahedra, and no other solids; mesh it again")
@@ -66,7 +71,8 @@ def read_control_cells(path: Path) -> tuple[Floats, Ints]:
     return mesh.points.astype(float), np.concatenate(rows)
 
 
-def _parse(path: Path) -> Any:
+def _parse(path: Path) -> tuple[Any, dict[int, tuple[int, ...]] | None]:
+    """meshio's mesh, and the groups of Gmsh's volumes."""
     data, suffix = read_bytes(path), path.suffix.lower()
     is_text = suffix != ".meshb" and not re.search(
         rb'(?i)\nbinary|MeshFormat\s+\S+\s+1|encoding="raw"', data[: 1 << 20]
@@ -78,6 +84,7 @@ def _parse(path: Path) -> Any:
     for pattern, limit, things in _HEADERS:
         for match in re.finditer(pattern, data):
             check_count(int(match[1]), limit, f"{things} by its header")
+    data, groups = split_entities(data) if suffix == ".msh" else (data, None)
     quiet = io.StringIO()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -88,7 +95,7 @@ def _parse(path: Path) -> Any:
         clean = Path(folder) / f"mesh{suffix}"
         clean.write_bytes(data)
         try:
-            return getattr(meshio, _FORMATS[suffix]).read(str(clean))
+            return getattr(meshio, _FORMATS[suffix]).read(str(clean)), groups
         except Exception as error:  # meshio raises anything, down to bare assertions
             raise truncated(" ".join(str(error).split())[:120] or "it does not parse") from None
 

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,9 +60,23 @@ def read_text(path: Path) -> str:
     return decode(data)
 
 
+def plain_nans(text: str) -> str:
+    """Windows prints them as -1.#IND00 or -nan(ind)."""
+    return (
+        re.sub(r"(?i)1[.,]#(?:IND|QNAN|SNAN|INF|Q|J)\w*|nan\(\w*\)", "nan", text)
+        if "#" in text or "(" in text
+        else text
+    )
+
+
+def left_out(path: Path, things: Iterable[str]) -> None:
+    if listed := ", ".join(dict.fromkeys(things)):
+        notice(f"{path}: left out: {listed}")
+
+
 def data_lines(text: str) -> list[str]:
     """The lines that hold something, without `#` comments."""
-    return [line for raw in text.split("\n") if (line := raw.partition("#")[0].strip())]
+    return [line for raw in plain_nans(text).split("\n") if (line := raw.partition("#")[0].strip())]
 
 
 def numbers(words: list[str]) -> Floats:
@@ -99,6 +115,10 @@ def locate(folder: Path, name: str) -> Path:
             part = next((entry.name for entry in sorted(found.iterdir()) if entry.name.lower() == part.lower()), part)
         found /= part
     return found if found.exists() else literal
+
+
+def as_normal_map(texture: Texture) -> Texture:
+    return replace(texture, channels="rgb", scale=(2.0, 2.0, 2.0, 1.0), bias=(-1.0, -1.0, -1.0, 0.0))
 
 
 def read_texture(owner: Path, name: str) -> Texture | None:

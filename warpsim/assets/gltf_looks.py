@@ -1,17 +1,19 @@
 """glTF materials as UsdPreviewSurface inputs."""
 
 from dataclasses import replace
-from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 
 from warpsim.arrays import Floats
-from warpsim.assets.files import read_texture
+from warpsim.assets.files import as_normal_map, read_texture
 from warpsim.assets.gltf_document import Document
 from warpsim.assets.model import Look, Texture
+from warpsim.documents import Json
 
-_WRAPS = {10497: "repeat", 33071: "clamp", 33648: "mirror"}
+FLIP_V = np.array([[1.0, 0.0, 0.0], [0.0, -1.0, 1.0], [0.0, 0.0, 1.0]])  # between glTF's UVs and USD's
+_SUFFIXES = {b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2", b"DDS ": ".dds", b"\0\0\0": ".avif"}
+WRAPS = {10497: "repeat", 33071: "clamp", 33648: "mirror"}
 
 
 def uv_set_name(index: int) -> str:
@@ -24,13 +26,40 @@ def read_looks(document: Document) -> tuple[Look, ...]:
     return tuple(_look(document, images, material, index) for index, material in enumerate(materials))
 
 
-def uv_transform(material: dict[str, Any]) -> Floats:
-    """The (2, 3) affine map of KHR_texture_transform on the base colour, which quantised files need for their UVs."""
-    reference = material.get("pbrMetallicRoughness", {}).get("baseColorTexture", {})
-    stated = reference.get("extensions", {}).get("KHR_texture_transform", {})
+def baked_transform(material: Json, uv_set: int) -> Floats:
+    """What goes into the UVs themselves, as quantised files need: that of the first texture which uses them."""
+    pbr, extensions = material.get("pbrMetallicRoughness", {}), material.get("extensions", {})
+    tables = pbr, extensions.get("KHR_materials_pbrSpecularGlossiness", {}), material
+    references = [own for table in tables for key, own in sorted(table.items()) if key.endswith("Texture")]
+    return next((_transform(own) for own in references if _uv_set(own) == uv_set), np.eye(3))
+
+
+def _stated_transform(reference: Json) -> Json:
+    return dict(reference.get("extensions", {}).get("KHR_texture_transform", {}))
+
+
+def _uv_set(reference: Json) -> int:
+    return int(({"texCoord": 0} | reference | _stated_transform(reference))["texCoord"])
+
+
+def _transform(reference: Json) -> Floats:
+    """(3, 3)."""
+    stated, matrix = _stated_transform(reference), np.eye(3)
     cos, sin = np.cos(stated.get("rotation", 0.0)), np.sin(stated.get("rotation", 0.0))
-    linear = np.array([[cos, sin], [-sin, cos]]) * stated.get("scale", 1.0)
-    return np.column_stack([linear, stated.get("offset", [0.0, 0.0])])
+    matrix[:2, :2] = np.array([[cos, sin], [-sin, cos]]) * stated.get("scale", 1.0)
+    matrix[:2, 2] = stated.get("offset", [0.0, 0.0])
+    return matrix
+
+
+def _placed(texture: Texture, reference: Json, material: Json) -> Texture:
+    """By what is left of its transform."""
+    own, baked = _transform(reference), baked_transform(material, _uv_set(reference))
+    if np.array_equal(own, baked):
+        return texture
+    left = FLIP_V @ own @ np.linalg.pinv(baked) @ FLIP_V
+    width = float(np.hypot(*left[:2, 0])) or 1.0
+    tiling, turn = (width, float(np.linalg.det(left)) / width), float(np.degrees(np.arctan2(left[1, 0], left[0, 0])))
+    return replace(texture, tiling=tiling, turn=turn, shift=tuple(left[:2, 2].tolist()))
 
 
 def _image(document: Document, index: int) -> Texture | None:
@@ -38,20 +67,23 @@ def _image(document: Document, index: int) -> Texture | None:
     if "uri" in image and not image["uri"].startswith("data:"):
         return read_texture(document.path, unquote(image["uri"]))
     data = document.fetch(image["uri"]) if "uri" in image else bytes(document.view(image["bufferView"]))
-    suffix = ".jpg" if data.startswith(b"\xff\xd8") else ".webp" if data.startswith(b"RIFF") else ".png"
+    suffix = next((own for mark, own in _SUFFIXES.items() if data.startswith(mark)), ".png")
     return Texture((image.get("name") or f"image{index}").removesuffix(suffix) + suffix, data)
 
 
-def _look(document: Document, images: list[Texture | None], material: dict[str, Any], index: int) -> Look:
-    def textured(reference: dict[str, Any] | None, channels: str, scale: tuple[float, ...]) -> Texture | None:
+def _look(document: Document, images: list[Texture | None], material: Json, index: int) -> Look:
+    def textured(reference: Json | None, channels: str, scale: tuple[float, ...]) -> Texture | None:
         if reference is None:
             return None
         texture = document.json["textures"][reference["index"]]
-        image = images[texture["source"]] if "source" in texture else None
+        sources = [own["source"] for own in (texture, *texture.get("extensions", {}).values()) if "source" in own]
+        image = images[sources[0]] if sources else None
         sampler = document.json["samplers"][texture["sampler"]] if "sampler" in texture else {}
-        wrap = (_WRAPS[sampler.get("wrapS", 10497)], _WRAPS[sampler.get("wrapT", 10497)])
-        uv_set = uv_set_name(reference.get("texCoord", 0))
-        return image and replace(image, channels=channels, uv_set=uv_set, wrap=wrap, scale=scale)
+        wrap = (WRAPS[sampler.get("wrapS", 10497)], WRAPS[sampler.get("wrapT", 10497)])
+        image = image and replace(
+            image, channels=channels, uv_set=uv_set_name(_uv_set(reference)), wrap=wrap, scale=scale
+        )
+        return image and _placed(image, reference, material)
 
     pbr = material.get("pbrMetallicRoughness", {})
     if glossy := material.get("extensions", {}).get("KHR_materials_pbrSpecularGlossiness"):
@@ -75,8 +107,8 @@ def _look(document: Document, images: list[Texture | None], material: dict[str, 
         inputs["opacity"] = textured(pbr.get("baseColorTexture"), "a", color) or color[3]
     if material.get("alphaMode") == "MASK":
         inputs["opacityThreshold"] = float(material.get("alphaCutoff", 0.5))
-    if normal := textured(material.get("normalTexture"), "rgb", (2.0, 2.0, 2.0, 1.0)):
-        inputs["normal"] = replace(normal, bias=(-1.0, -1.0, -1.0, 0.0))
+    if normal := textured(material.get("normalTexture"), "rgb", (1.0, 1.0, 1.0, 1.0)):
+        inputs["normal"] = as_normal_map(normal)
     if occlusion := textured(material.get("occlusionTexture"), "r", (1.0, 1.0, 1.0, 1.0)):
         inputs["occlusion"] = occlusion
     return Look(material.get("name") or f"material{index}", inputs)

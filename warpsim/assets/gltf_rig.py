@@ -1,13 +1,25 @@
 """The nodes, skins, morph targets and animations of a glTF file."""
 
-from typing import Any
-
 import numpy as np
 
 from warpsim.arrays import Floats, Ints
 from warpsim.assets.gltf_document import Document
 from warpsim.assets.model import check_indices
-from warpsim.assets.rig import CUBIC, LINEAR, MORPH, ROTATION, SCALE, STEP, TRANSLATION, Channel, Clip, Rig, RigBuilder
+from warpsim.assets.rig import (
+    CUBIC,
+    LINEAR,
+    MORPH,
+    ROTATION,
+    SCALE,
+    STEP,
+    TRANSLATION,
+    Channel,
+    Clip,
+    Morph,
+    Rig,
+    RigBuilder,
+)
+from warpsim.documents import Json
 from warpsim.errors import InputError, notice
 
 _PATHS = {"translation": TRANSLATION, "rotation": ROTATION, "scale": SCALE, "weights": MORPH}
@@ -17,9 +29,9 @@ _INTERPOLATIONS = {"STEP": STEP, "LINEAR": LINEAR, "CUBICSPLINE": CUBIC}
 class GltfRig:
     def __init__(self, document: Document) -> None:
         self._document, self._builder = document, RigBuilder()
-        self._nodes = {-1: -1}
+        self.nodes = {-1: -1}
         self._skins: dict[int, int] = {}
-        self._morphs: dict[int, range] = {}
+        self._morphs: dict[int, list[range]] = {}  # of each instance
         for index, parent in document.parents.items():
             node = document.json["nodes"][index]
             fixed = np.array(node["matrix"], float).reshape(4, 4).T if "matrix" in node else None
@@ -28,9 +40,11 @@ class GltfRig:
                 [[*node.get("translation", [0] * 3), 0], rotation, [*node.get("scale", [1] * 3), 0]], float
             )
             name = node.get("name") or f"node{index}"
-            self._nodes[index] = self._builder.add_node(name, self._nodes[parent], fixed, parts)
+            self.nodes[index] = self._builder.add_node(name, self.nodes[parent], fixed, parts)
 
-    def add_mesh(self, index: int, points: Floats, joints: Ints, weights: Floats, morphs: list[Floats]) -> None:
+    def add_mesh(
+        self, index: int, offset: Floats, points: Floats, joints: Ints, weights: Floats, morphs: list[Floats]
+    ) -> None:
         """`joints` and `weights` have no columns if the mesh has none. A skinned mesh ignores its own node."""
         node = self._document.json["nodes"][index]
         if "skin" in node and joints.size:
@@ -39,12 +53,13 @@ class GltfRig:
             bindings = self._first_binding(node["skin"]) + joints.clip(0, count - 1)
         else:
             weights = np.ones((len(points), 1))
-            bindings = np.full(weights.shape, self._builder.add_rigid_binding(self._nodes[index]))
-        defaults = node.get("weights", self._document.json["meshes"][node["mesh"]].get("weights", []))
-        first = self._builder.add_mesh(
-            points, bindings, weights, list(zip(morphs, defaults + [0.0] * len(morphs), strict=False))
-        )
-        self._morphs[index] = range(first, first + len(morphs))
+            bindings = np.full(weights.shape, self._builder.add_rigid_binding(self.nodes[index], offset))
+        mesh = self._document.json["meshes"][node["mesh"]]
+        defaults = node.get("weights", mesh.get("weights", [])) + [0.0] * len(morphs)
+        names = mesh["extras"].get("targetNames", []) if isinstance(mesh.get("extras"), dict) else []
+        names = [*map(str, names), *(f"target{number}" for number in range(len(names), len(morphs)))]
+        first = self._builder.add_mesh(points, bindings, weights, list(map(Morph, names, morphs, defaults)))
+        self._morphs.setdefault(index, []).append(range(first, first + len(morphs)))
 
     def _first_binding(self, index: int) -> int:
         if index not in self._skins:
@@ -54,17 +69,18 @@ class GltfRig:
                 inverse_bind = (
                     self._document.accessor(skin["inverseBindMatrices"]).reshape(-1, 4, 4).mT[: len(inverse_bind)]
                 )
-            self._skins[index] = self._builder.add_skin([self._nodes[joint] for joint in skin["joints"]], inverse_bind)
+            self._skins[index] = self._builder.add_skin([self.nodes[joint] for joint in skin["joints"]], inverse_bind)
         return self._skins[index]
 
     def build(self) -> Rig:
         clips = []
         for index, animation in enumerate(self._document.json.get("animations", [])):
             channels = [c for channel in animation["channels"] for c in self._channels(channel, animation["samplers"])]
-            clips.append(Clip(animation.get("name") or str(index), tuple(channels)))
+            start = min((float(channel.times[0]) for channel in channels if len(channel.times) > 1), default=0.0)
+            clips.append(Clip(animation.get("name") or str(index), tuple(channels), max(start, 0.0)))
         return self._builder.build(clips)
 
-    def _channels(self, channel: dict[str, Any], samplers: list[dict[str, Any]]) -> list[Channel]:
+    def _channels(self, channel: Json, samplers: list[Json]) -> list[Channel]:
         target, sampler = channel["target"], samplers[channel["sampler"]]
         if "node" not in target or target["path"] not in _PATHS:
             notice(f"{self._document.path}: animation of anything but nodes and morph targets is left out")
@@ -75,11 +91,10 @@ class GltfRig:
         if not rows or len(values) % rows or (path != MORPH and len(values) != rows):
             raise InputError(f"an animation has {len(times)} times for {len(values)} values; export it again")
         if path == MORPH:
-            tracks = zip(
-                self._morphs.get(target["node"], ()), values.reshape(rows, -1, 1).transpose(1, 0, 2), strict=False
-            )
+            columns = values.reshape(rows, -1, 1).transpose(1, 0, 2)
+            tracks = [pair for own in self._morphs.get(target["node"], []) for pair in zip(own, columns, strict=False)]
         else:
-            tracks = zip([self._nodes[target["node"]]], [values], strict=True)
+            tracks = [(self.nodes[target["node"]], values)]
         return [
             Channel(own, path, interpolation, times, np.pad(keys, [(0, 0), (0, 4 - keys.shape[1])]))
             for own, keys in tracks

@@ -1,14 +1,18 @@
 """What a file holds once it is read: metres, Y up, counter-clockwise faces."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from warpsim.arrays import Floats, Ints, distinct_rows, offsets, ranks, unit
+from warpsim.arrays import Flags, Floats, Ints, distinct_rows, offsets, ranks, unit
+from warpsim.assets.polygons import triangulate
+from warpsim.assets.posing import default_blends
 from warpsim.assets.rig import Rig
-from warpsim.errors import InputError
+from warpsim.errors import InputError, notice
 from warpsim.limits import MOST_VERTICES, check_count
 
 Z_UP_TO_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])
@@ -24,6 +28,15 @@ class CornerValues:
 
 
 @dataclass(frozen=True, eq=False)
+class Primvar:
+    """One that is only carried to the export. Its type and interpolation are USD's."""
+
+    type_name: str
+    interpolation: str
+    data: CornerValues
+
+
+@dataclass(frozen=True, eq=False)
 class Texture:
     name: str  # a file name with its extension
     data: bytes
@@ -32,6 +45,14 @@ class Texture:
     wrap: tuple[str, str] = ("repeat", "repeat")
     scale: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
     bias: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    # UVs are tiled, turned counter-clockwise by so many degrees, and shifted, as by UsdTransform2d.
+    tiling: tuple[float, ...] = (1.0, 1.0)
+    turn: float = 0.0
+    shift: tuple[float, ...] = (0.0, 0.0)
+
+    @property
+    def is_placed(self) -> bool:
+        return (self.tiling, self.turn, self.shift) != ((1.0, 1.0), 0.0, (0.0, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +77,16 @@ class Mesh:
     looks: tuple[Look, ...] = ()
     face_looks: Ints | None = None  # index into `looks`, or -1
     double_sided: bool = False
+    primvars: dict[str, Primvar] = field(default_factory=dict)
+    subdivision: dict[str, str | list[float]] = field(default_factory=dict)  # attributes of UsdGeom.Mesh
 
     def triangle_corners(self) -> Ints:
-        """(t, 3) indices into `corners`: each polygon as a fan."""
-        fans = np.maximum(self.counts - 2, 0)
-        first = np.repeat(offsets(self.counts)[:-1], fans)
-        step = ranks(fans)
-        return np.stack([first, first + step + 1, first + step + 2], axis=1)
+        """(t, 3) indices into `corners`: two fewer for each polygon than it has corners."""
+        return self._triangle_corners
+
+    @cached_property
+    def _triangle_corners(self) -> Ints:
+        return triangulate(self.points, self.counts, self.corners)
 
     def triangles(self) -> Ints:
         return self.corners[self.triangle_corners()]
@@ -81,18 +105,57 @@ class Mesh:
         return replace(self, colors=colors, looks=(), face_looks=None)
 
     def reversed(self) -> "Mesh":
-        order = np.repeat(offsets(self.counts)[1:] - 1, self.counts) - ranks(self.counts)
+        return self._with_corners(self._backward())
 
-        def reorder(data: CornerValues) -> CornerValues:
-            return CornerValues(data.values, data.index[order])
+    def _backward(self) -> Ints:
+        return np.repeat(offsets(self.counts)[1:] - 1, self.counts) - ranks(self.counts)
 
+    def only(self, faces: Flags) -> "Mesh":
+        """With all of its points."""
+        looks = None if self.face_looks is None else self.face_looks[faces]
+        kept = self._with_corners(np.flatnonzero(np.repeat(faces, self.counts)))
+        return replace(kept, counts=self.counts[faces], face_looks=looks)
+
+    def piece(self, vertices: Ints, faces: Ints) -> "Mesh":
+        """Those alone, in order, which no other face uses."""
+        own = self.only(np.isin(np.arange(len(self.counts)), faces))._with_values(_compacted)
+        return replace(own, points=self.points[vertices], corners=np.searchsorted(vertices, own.corners))
+
+    def repeated(self, matrices: Floats) -> "Mesh":
+        """A copy under each (3, 4) transform, as one mesh."""
+        count, linear, normals = len(matrices), matrices[:, :, :3], self.normals
+        mirrored = np.linalg.det(linear)[:, None] < 0
+        order = np.where(mirrored, self._backward(), np.arange(len(self.corners)))
+        tiled, copy = self._with_corners(order.ravel()), np.repeat(np.arange(count), len(self.corners))
+        if normals and tiled.normals:
+            values = unit((normals.values @ np.linalg.pinv(linear)).reshape(-1, 3))
+            normals = CornerValues(values, tiled.normals.index + len(normals.values) * copy)
+        return replace(
+            tiled,
+            points=(self.points @ linear.mT + matrices[:, None, :, 3]).reshape(-1, 3),
+            counts=np.tile(self.counts, count),
+            corners=tiled.corners + len(self.points) * copy,
+            normals=normals,
+            face_looks=None if self.face_looks is None else np.tile(self.face_looks, count),
+        )
+
+    def _with_corners(self, order: Ints) -> "Mesh":
+        reordered = self._with_values(lambda data: CornerValues(data.values, data.index[order]))
+        return replace(reordered, corners=self.corners[order])
+
+    def _with_values(self, change: Callable[[CornerValues], CornerValues]) -> "Mesh":
         return replace(
             self,
-            corners=self.corners[order],
-            uv_sets={name: reorder(uvs) for name, uvs in self.uv_sets.items()},
-            normals=self.normals and reorder(self.normals),
-            colors=self.colors and reorder(self.colors),
+            uv_sets={name: change(uvs) for name, uvs in self.uv_sets.items()},
+            normals=self.normals and change(self.normals),
+            colors=self.colors and change(self.colors),
+            primvars={name: replace(own, data=change(own.data)) for name, own in self.primvars.items()},
         )
+
+
+def _compacted(data: CornerValues) -> CornerValues:
+    values, index = np.unique(data.values[data.index], axis=0, return_inverse=True)
+    return CornerValues(values, index.ravel())
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +179,13 @@ class Asset:
     source: Path | str | None = None
     rig: Rig | None = None  # the meshes stand in its default pose
     curves: tuple[Curve, ...] = ()  # the meshes are tubes round them
+    # Where a file's groups overlap, each overlap is a region of its own. These are the ones that a group takes in.
+    overlaps: dict[int, tuple[int, ...]] = field(default_factory=dict)
+
+    def in_region(self, regions: Ints, chosen: int | str) -> Flags:
+        """Which of these ids are of a region, given by its number or its name."""
+        number = self.region_names.get(str(chosen), chosen)
+        return np.isin(regions, [number, *self.overlaps.get(number, ())] if isinstance(number, int) else [])
 
     @property
     def points(self) -> Floats:
@@ -196,9 +266,34 @@ def surface_asset(meshes: list[Mesh]) -> Asset:
     return Asset(tuple(meshes))
 
 
-def posed_asset(bound: Asset, rig: Rig) -> Asset:
+def without_nans(asset: Asset) -> Asset:
+    """Exporters write them for the normals and UVs of faces that have no area."""
+
+    def finite(mesh: Mesh, what: str, data: CornerValues | None) -> CornerValues | None:
+        if data is None or np.isfinite(data.values).all():
+            return data
+        outcome = "are left out" if what == "normals" else "is read as 0"
+        notice(f"{asset.source}: mesh '{mesh.name}' has NaN in its {what}, which {outcome}")
+        return None if what == "normals" else CornerValues(np.nan_to_num(data.values, posinf=0, neginf=0), data.index)
+
+    meshes = [
+        replace(
+            mesh,
+            normals=finite(mesh, "normals", mesh.normals),
+            colors=finite(mesh, "colours", mesh.colors),
+            uv_sets={name: finite(mesh, "UVs", uvs) or uvs for name, uvs in mesh.uv_sets.items()},
+        )
+        for mesh in asset.meshes
+    ]
+    return replace(asset, meshes=tuple(meshes))
+
+
+def posed_asset(meshes: list[Mesh], rig: Rig) -> Asset:
     """From meshes as they were bound. A rig with neither a skin nor a clip only places them, and is not kept."""
-    points, linear = rig.default_blends()
+    if not meshes and rig.clips:
+        return Asset((), rig=rig)
+    bound = surface_asset(meshes)
+    points, linear = default_blends(rig)
     check_points(points)
     meshes, first = [], offsets([len(mesh.points) for mesh in bound.meshes])
     for mesh, own in zip(bound.meshes, map(slice, first, first[1:]), strict=True):

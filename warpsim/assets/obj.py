@@ -1,19 +1,19 @@
-"""Wavefront OBJ and MTL, keeping polygons, vertex order and objects."""
+"""Wavefront OBJ, keeping polygons, vertex order and objects."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Flags, Floats, Ints
 from warpsim.assets.curves import curve_asset
-from warpsim.assets.files import data_lines, locate, numbers, read_text, read_texture, truncated
+from warpsim.assets.files import left_out, numbers, plain_nans, read_text, truncated
 from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, linear_color, surface_asset
-from warpsim.errors import InputError, notice
+from warpsim.assets.mtl import read_library
+from warpsim.errors import InputError
 
-_COLOURS = {"kd": "diffuseColor", "ke": "emissiveColor"}
-_NUMBERS = {"d": "opacity", "pr": "roughness", "pm": "metallic"}
-_MAP_OPTION_SIZES = {"-o": 3, "-s": 3, "-t": 3, "-mm": 2}
+_UNREAD = {"p": "its points", "curv": "its free-form curves", "surf": "its free-form surfaces"}
 
 
 @dataclass
@@ -25,10 +25,12 @@ class _Statements:
     names: dict[str, dict[str, int]] = field(default_factory=lambda: {"o": {"": 0}, "g": {"": 0}, "usemtl": {"": 0}})
     lines: list[tuple[list[str], int]] = field(default_factory=list)  # each with the count of v before it
     libraries: list[str] = field(default_factory=list)
+    unread: set[str] = field(default_factory=set)
 
 
 def read_obj(path: Path) -> Asset:
     found = _parse(read_text(path))
+    left_out(path, sorted(found.unread) + ["its lines"] * bool(found.faces and found.lines))
     if not found.faces:
         return _curves(found, path.stem) if found.lines else surface_asset([])
     faces = np.array(found.faces)
@@ -38,10 +40,14 @@ def read_obj(path: Path) -> Asset:
     points = _columns(vertices, 3, "v")
     check_indices(index[:, 0], len(points), "a face", "point")
 
-    colors = None
-    if vertices and all(len(words) >= 6 for words in vertices):
-        rgb = _columns(vertices, 6, "v")[:, 3:]
-        colors = CornerValues(linear_color(rgb / (255.0 if rgb.max() > 1.5 else 1.0)), index[:, 0])
+    colors, painted = None, np.array([len(words) >= 6 for words in vertices])
+    if painted.any():
+        rgb, given = (
+            np.ones((len(points), 3)),
+            _columns([words for words in vertices if len(words) >= 6], 6, "v")[:, 3:],
+        )
+        rgb[painted] = linear_color(given / (255.0 if given.max() > 1.5 else 1.0))
+        colors = CornerValues(rgb, index[:, 0])
     uv_sets = {}
     if found.lists["vt"] and (index[:, 1] != -1).any():
         uvs = _columns([[*words, "0"] for words in found.lists["vt"]], 2, "vt")
@@ -50,13 +56,13 @@ def read_obj(path: Path) -> Asset:
     normals = None
     if found.lists["vn"] and (index[:, 2] != -1).all():
         normals = CornerValues(_columns(found.lists["vn"], 3, "vn"), index[:, 2])
-    library = {name: look for name in found.libraries for name, look in _read_library(path, name).items()}
+    library = {name: look for name in found.libraries for name, look in read_library(path, name).items()}
     looks = tuple(library.get(name, Look(name, {})) for name in list(found.names["usemtl"])[1:])
     whole = Mesh(path.stem, points, counts, index[:, 0], uv_sets, normals, colors, looks, faces[:, 6] - 1)
     surface_asset([whole])
 
     for kind, owner in (("o", faces[:, 4]), ("g", faces[:, 5])):
-        parts = _split(whole, owner, list(found.names[kind]))
+        parts = _split(whole, owner, list(found.names[kind]), painted)
         if parts:
             return surface_asset(parts)
     return surface_asset([whole])
@@ -75,10 +81,19 @@ def _curves(found: _Statements, name: str) -> Asset:
     return curve_asset([points[chain] for chain in chains], name)
 
 
+def _joined(text: str) -> str:
+    """A backslash continues a line of numbers. A comment or a name may end in one."""
+    return re.sub(r"(?im)^[ \t]*(?:v[tn]?|f|l)\b(?:[^#\n]*\\[ \t]*\n)+", _one_line, text) if "\\" in text else text
+
+
+def _one_line(match: re.Match[str]) -> str:
+    return re.sub(r"\\[ \t]*\n", " ", match[0])
+
+
 def _parse(text: str) -> _Statements:
     found = _Statements()
     current = dict.fromkeys(found.names, 0)
-    for line in text.replace("\\\n", " ").split("\n"):
+    for line in _joined(plain_nans(text)).split("\n"):
         key, *words = line.split() or [""]
         key = key.lower()
         if key in found.lists or key == "f":
@@ -95,6 +110,8 @@ def _parse(text: str) -> _Statements:
             current[key] = found.names[key].setdefault(" ".join(words), len(found.names[key]))
         elif key == "mtllib":
             found.libraries.append(" ".join(words))
+        elif key in _UNREAD:
+            found.unread.add(_UNREAD[key])
     return found
 
 
@@ -117,7 +134,7 @@ def _corner_indices(corners: list[str], preceding: Ints) -> Ints:
     return np.where(index < 0, index + preceding, index - 1)
 
 
-def _split(whole: Mesh, owner: Ints, names: list[str]) -> list[Mesh]:
+def _split(whole: Mesh, owner: Ints, names: list[str], painted: Flags) -> list[Mesh]:
     """A mesh per named part, or nothing if there are no names or the parts share vertices."""
     owners = np.unique(owner)
     if len(owners) == 1:
@@ -129,9 +146,11 @@ def _split(whole: Mesh, owner: Ints, names: list[str]) -> list[Mesh]:
         return []
     used = np.flatnonzero(point_owner >= 0)  # an unused point goes with the used one before it
     point_owner = point_owner[used[np.maximum(np.searchsorted(used, np.arange(len(point_owner)), "right") - 1, 0)]]
-    return [
-        _select(whole, names[part] or whole.name, owner == part, np.flatnonzero(point_owner == part)) for part in owners
-    ]
+    parts = []
+    for part in owners:
+        mesh = _select(whole, names[part] or whole.name, owner == part, np.flatnonzero(point_owner == part))
+        parts.append(mesh if painted[point_owner == part].any() else replace(mesh, colors=None))
+    return parts
 
 
 def _select(whole: Mesh, name: str, faces: np.ndarray, points: Ints) -> Mesh:
@@ -153,43 +172,3 @@ def _select(whole: Mesh, name: str, faces: np.ndarray, points: Ints) -> Mesh:
         whole.looks,
         whole.face_looks[faces],
     )
-
-
-def _read_library(owner: Path, name: str) -> dict[str, Look]:
-    path = locate(owner.parent, name.strip('"'))
-    if not path.is_file():
-        if " " in name and all(locate(owner.parent, part).is_file() for part in name.split()):
-            return {key: look for part in name.split() for key, look in _read_library(owner, part).items()}
-        notice(f"{owner}: material library '{name}' was not found; its materials are left plain")
-        return {}
-    looks: dict[str, Look] = {}
-    look = Look("", {})
-    for line in data_lines(read_text(path)):
-        key, *words = line.split()
-        if key.lower() == "newmtl":
-            look = looks[" ".join(words)] = Look(" ".join(words), {})
-            continue
-        try:
-            _apply(look, key.lower(), words, path)
-        except (ValueError, IndexError):
-            notice(f"{path}: '{line}' is not understood and is left out")
-    return looks
-
-
-def _apply(look: Look, key: str, words: list[str], path: Path) -> None:
-    if key in _COLOURS:
-        look.inputs.setdefault(_COLOURS[key], tuple(float(word) for word in (words * 3)[:3]))
-    elif key == "ns":
-        look.inputs.setdefault("roughness", 1.0 - min(max(float(words[0]), 0.0) / 1000.0, 1.0) ** 0.5)
-    elif key in _NUMBERS:
-        look.inputs[_NUMBERS[key]] = float(words[0])
-    elif key == "norm" or (key.startswith("map_") and key[4:] in _COLOURS | _NUMBERS):
-        while words[0].startswith("-"):
-            words = words[1 + _MAP_OPTION_SIZES.get(words[0], 1) :]
-        texture = read_texture(path, " ".join(words).strip('"'))
-        if texture and key == "norm":
-            look.inputs["normal"] = replace(texture, scale=(2.0, 2.0, 2.0, 1.0), bias=(-1.0, -1.0, -1.0, 0.0))
-        elif texture and key[4:] in _COLOURS:
-            look.inputs[_COLOURS[key[4:]]] = texture
-        elif texture:
-            look.inputs[_NUMBERS[key[4:]]] = replace(texture, channels="a" if key == "map_d" else "r")

@@ -52,3 +52,12 @@ def tet_block(size: ArrayLike, cells: tuple[int, int, int], name: str = "block")
     paths = np.array([np.cumsum([0, *order]) for order in permutations(strides)])
     tets = (np.argwhere(np.ones(cells)) @ strides)[:, None, None] + paths
     return Asset.from_tets(np.argwhere(np.ones(shape)) / cells * np.asarray(size), tets.reshape(-1, 4), name=name)
+
+
+def quad_grid(name: str, points: Floats, cell_colors: Floats) -> Mesh:
+    """A sheet of (rows + 1, columns + 1, 3) points, with a linear colour for each of its (rows, columns) cells."""
+    cells, width = np.argwhere(np.ones(cell_colors.shape[:2])), points.shape[1]
+    quads = np.add.outer(cells @ np.array([width, 1]), np.array([0, 1, width + 1, width]))
+    palette, index = np.unique(cell_colors.reshape(-1, 3), axis=0, return_inverse=True)
+    colors = CornerValues(palette, np.repeat(index, 4))
+    return Mesh(name, points.reshape(-1, 3), np.full(len(quads), 4), quads.ravel(), colors=colors, double_sided=True)

@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.errors import InputError, suggestion
+from warpsim.limits import LONGEST_CLIP, check_count
 
 TRANSLATION, ROTATION, SCALE, MORPH = range(4)
+ALL_CLIPS = ("all", "*")
 STEP, LINEAR, CUBIC = range(3)
 UNMOVED = np.array([[0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 1.0], [1.0, 1.0, 1.0, 0.0]])
 
@@ -27,10 +30,24 @@ class Channel:
 class Clip:
     name: str
     channels: tuple[Channel, ...] = ()
+    start: float = 0.0  # s, where a loop's cycle begins: exporters put the first key at frame 1
+    chosen_as: str = ""  # the text that brought it from another file
 
     @property
     def duration(self) -> float:
         return max((float(channel.times[-1]) for channel in self.channels), default=0.0)
+
+    def length(self, loop: bool) -> float:
+        return self.duration - self.start * loop
+
+
+@dataclass(frozen=True, eq=False)
+class PointCache:
+    """A morph target that has no offsets of its own. Its weight is a fractional index into these."""
+
+    target: int
+    first_vertex: int
+    offsets: Floats  # (samples, vertices, 3), float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +69,22 @@ class Rig:
     morphs: sparse.csr_array  # 3 vertices by targets
     morph_defaults: Floats
     clips: tuple[Clip, ...]
+    morph_names: tuple[str, ...] = ()
+    caches: tuple[PointCache, ...] = ()
+    dual: Floats | None = None  # each vertex's share of dual-quaternion skinning
+    springs: tuple[int, ...] = ()  # nodes that the file marks as soft
+    roles: dict[int, str] = field(default_factory=dict)  # other names by which a clip may know nodes
+
+    def default_locals(self) -> Floats:
+        return self.fixed @ compose(self.defaults)
 
     def default_matrices(self) -> Floats:
         """(n, 4, 4): each node in the asset's space when no clip plays."""
-        world = self.fixed @ compose(self.defaults)
+        world = self.default_locals()
         for node, parent in enumerate(self.parents):
             if parent >= 0:
                 world[node] = world[parent] @ world[node]
         return world
-
-    def default_blends(self) -> tuple[Floats, Floats]:
-        """Each vertex's place and (3, 3) linear map when no clip plays."""
-        bindings = self.default_matrices()[self.bound_node] @ self.inverse_bind
-        blend = (self.weights @ bindings.reshape(-1, 16)).reshape(-1, 4, 4)[:, :3]
-        points = self.points + (self.morphs @ self.morph_defaults).reshape(-1, 3)
-        return np.einsum("nij,nj->ni", blend[:, :, :3], points) + blend[:, :, 3], blend[:, :, :3]
 
     def node_weights(self) -> sparse.csr_array:
         """Vertices by nodes."""
@@ -82,18 +100,40 @@ class Rig:
 
     def clip(self, choice: str | int | None) -> Clip:
         """By name in any case, or by number from 0; by default the first."""
-        if choice is None:
-            return self.clips[0] if self.clips else Clip("")
+        clip = self.find_clip(choice)
+        if not clip and self.clips and str(choice).lower() in ALL_CLIPS:
+            clip = self.clips[0]
+        if clip:
+            check_count(clip.duration, LONGEST_CLIP, f"seconds in clip '{clip.name}'", "delete its far keys")
+            return clip
         names, text = [clip.name for clip in self.clips], str(choice)
-        for spelling in (str, str.casefold) if isinstance(choice, str) else ():
-            if spelling(text) in map(spelling, names):
-                return self.clips[list(map(spelling, names)).index(spelling(text))]
-        if text.isdecimal() and int(text) < len(names):
-            return self.clips[int(text)]
         if not names:
             raise InputError(f"clip '{text}': the rig has no clips; export it with its animation")
         hint = suggestion(text, names)
         raise InputError(f"there is no clip '{text}'; {hint}" + f" It has: {', '.join(names)}" * hint.endswith("?"))
+
+    def find_clip(self, choice: str | int | None) -> Clip | None:
+        if choice is None:
+            return self.clips[0] if self.clips else Clip("")
+        names, text = [clip.name for clip in self.clips], str(choice)
+        if borrowed := [clip for clip in self.clips if text and clip.chosen_as == text]:
+            return borrowed[0]
+        for spelling in (str, str.casefold, _last_word) if isinstance(choice, str) else ():
+            if spelling(text) in map(spelling, names):
+                return self.clips[list(map(spelling, names)).index(spelling(text))]
+        return self.clips[int(text)] if text.isdecimal() and int(text) < len(names) else None
+
+
+def _last_word(name: str) -> str:
+    """Blender calls a clip Armature|Run."""
+    return name.rpartition("|")[2].casefold()
+
+
+@dataclass(frozen=True)
+class Morph:
+    name: str
+    offsets: Floats
+    default: float = 0.0
 
 
 @dataclass
@@ -104,7 +144,8 @@ class RigBuilder:
     _bindings: list[tuple[int, Floats]] = field(default_factory=list)
     _joints: set[int] = field(default_factory=set)
     _meshes: list[tuple[Floats, Ints, Floats, sparse.csr_array]] = field(default_factory=list)
-    _morph_defaults: list[float] = field(default_factory=list)
+    _morphs: list[tuple[str, float]] = field(default_factory=list)
+    _dual: list[Floats] = field(default_factory=list)
 
     def add_node(self, name: str, parent: int, fixed: Floats | None = None, defaults: Floats = UNMOVED) -> int:
         self._nodes.append((name, parent, np.eye(4) if fixed is None else fixed, defaults))
@@ -118,23 +159,35 @@ class RigBuilder:
         self._bindings += zip(joints, inverse_bind, strict=True)
         return len(self._bindings) - len(joints)
 
-    def add_rigid_binding(self, node: int) -> int:
-        self._bindings.append((node, np.eye(4)))
+    def add_rigid_binding(self, node: int, offset: Floats | None = None) -> int:
+        self._bindings.append((node, np.eye(4) if offset is None else offset))
         return len(self._bindings) - 1
 
-    def add_mesh(self, points: Floats, bindings: Ints, weights: Floats, morphs: list[tuple[Floats, float]]) -> int:
-        """`bindings` and `weights` are (points, k); a morph is offsets and a default weight. Returns the first one."""
+    def add_mesh(
+        self, points: Floats, bindings: Ints, weights: Floats, morphs: list[Morph], dual: ArrayLike = 0.0
+    ) -> int:
+        """`bindings` and `weights` are (points, k). Returns the number of its first morph target."""
         if not np.isfinite(weights).all():
             raise InputError("has a skin weight that is NaN or infinite; repair the weights")
         weights = np.maximum(weights, 0.0)
         weights[weights.sum(axis=1) == 0, 0] = 1.0
-        offsets = sparse.csr_array(np.reshape([offsets for offsets, _ in morphs], (len(morphs), points.size)).T)
+        offsets = sparse.csr_array(np.reshape([morph.offsets for morph in morphs], (len(morphs), points.size)).T)
         self._meshes.append((points, bindings, weights / weights.sum(axis=1, keepdims=True), offsets))
-        self._morph_defaults += [weight for _, weight in morphs]
-        return len(self._morph_defaults) - len(morphs)
+        self._morphs += [(morph.name, morph.default) for morph in morphs]
+        self._dual.append(np.broadcast_to(np.asarray(dual, float), len(points)))
+        return len(self._morphs) - len(morphs)
+
+    @property
+    def vertices(self) -> int:
+        return sum(len(mesh[0]) for mesh in self._meshes)
 
     def build(self, clips: list[Clip]) -> Rig:
+        if not self._meshes:  # clips alone
+            self.add_mesh(
+                np.zeros((1, 3)), np.full((1, 1), self.add_rigid_binding(self.add_node("", -1))), np.ones((1, 1)), []
+            )
         names, parents, fixed, defaults = zip(*self._nodes, strict=True)
+        dual = np.concatenate(self._dual)
         bound_node, inverse_bind = zip(*self._bindings, strict=True)
         rows = [
             sparse.csr_array((w.ravel(), (np.arange(w.size) // w.shape[1], b.ravel())), (len(w), len(bound_node)))
@@ -157,8 +210,10 @@ class RigBuilder:
             points=np.concatenate([mesh[0] for mesh in self._meshes]),
             weights=weights,
             morphs=sparse.csr_array(sparse.block_diag([mesh[3] for mesh in self._meshes])),
-            morph_defaults=np.array(self._morph_defaults, float),
+            morph_defaults=np.array([default for _, default in self._morphs], float),
             clips=tuple(clips),
+            morph_names=tuple(name for name, _ in self._morphs),
+            dual=dual if dual.any() else None,
         )
 
 

@@ -20,7 +20,7 @@ def read_stl(path: Path) -> Asset:
     elif _starts_as_text(data):
         text = decode(data).lower()
         rows = re.findall(r"^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text, re.MULTILINE)
-        if len(rows) % 3 or "endsolid" not in text[text.rfind("vertex") :].replace(" ", ""):
+        if len(rows) % 3 or not re.search(r"end\s*solid", text[text.rfind("endfacet") + 1 :]):
             raise truncated("it has no 'endsolid'")
         points = numbers([word for row in rows for word in row]).reshape(-1, 3)
     else:

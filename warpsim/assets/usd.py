@@ -1,5 +1,6 @@
 """USD meshes and tetrahedral meshes, as they stand at the stage's start time or in their bind pose."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,34 +9,87 @@ import numpy as np
 from pxr import Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Ints, offsets
-from warpsim.assets.model import Asset, CornerValues, Mesh, posed_asset, surface_asset
+from warpsim.assets.files import left_out
+from warpsim.assets.model import Asset, CornerValues, Mesh, Primvar, posed_asset, surface_asset
 from warpsim.assets.usd_curves import read_curves
+from warpsim.assets.usd_instancers import instanced_prims, is_prototype, shown_instancers
 from warpsim.assets.usd_looks import LookReader
 from warpsim.assets.usd_rig import UsdRig
+from warpsim.assets.usd_shapes import SHAPES, shape_mesh
 from warpsim.assets.usd_stage import open_stage, shown_prims, start_time, world_matrix
 from warpsim.errors import about, notice
+from warpsim.limits import MOST_VERTICES, check_count
 
 _UV_NAMES = ("st", "st0", "uv", "UVMap", "map1")
+_NUMERIC = re.compile(r"bool|u?int|half|float|double|color|normal|point|vector|texCoord")
+_SUBDIVISION = (
+    "subdivisionScheme", "interpolateBoundary", "faceVaryingLinearInterpolation", "triangleSubdivisionRule",
+    "creaseIndices", "creaseLengths", "creaseSharpnesses", "cornerIndices", "cornerSharpnesses",
+)  # fmt: skip
 
 
 def read_usd(path: Path) -> Asset:
     stage = open_stage(path)
     time = start_time(stage)
-    meshes = shown_prims(stage, time, UsdGeom.Mesh)
-    if volumes := shown_prims(stage, time, UsdGeom.TetMesh):
-        if meshes:
-            notice(f"{path}: its TetMesh prims are simulated, and its {len(meshes)} Mesh prims are left out")
+    shown = [own for own in shown_prims(stage, time, UsdGeom.Gprim) if not is_prototype(own.GetPrim())]
+    if volumes := [UsdGeom.TetMesh(prim) for prim in shown if prim.GetPrim().IsA(UsdGeom.TetMesh)]:
+        if len(shown) > len(volumes):
+            notice(
+                f"{path}: its TetMesh prims are simulated, and its {len(shown) - len(volumes)} other prims are left out"
+            )
         return _join([_tet_mesh(volume, time) for volume in volumes])
-    if not meshes and (curves := shown_prims(stage, time, UsdGeom.BasisCurves)):
-        return read_curves(curves, time)
-    if shown_prims(stage, time, UsdGeom.PointInstancer):
-        notice(f"{path}: a PointInstancer is read as its prototypes alone; make its instances real to simulate them")
+    kinds = [prim.GetPrim().GetTypeName() for prim in shown]
+    left_out(path, (f"its {kind} prims" for kind in kinds if kind not in ("Mesh", "BasisCurves", *SHAPES)))
+    if "BasisCurves" in kinds and not {"Mesh", *SHAPES} & set(kinds):
+        return read_curves(shown_prims(stage, time, UsdGeom.BasisCurves), time)
     looks, rig, read = LookReader(path), UsdRig(stage, path), []
-    for prim in meshes:
-        if len((mesh := read_mesh(prim, time, looks)).counts):
+    for prim, kind in zip(shown, kinds, strict=True):
+        if kind == "Mesh":
+            mesh = read_mesh(UsdGeom.Mesh(prim), time, looks)
+        elif kind == "BasisCurves":
+            tubes = read_curves([UsdGeom.BasisCurves(prim)], time).meshes[0]
+            back = np.linalg.pinv(np.vstack([world_matrix(prim, time), [0, 0, 0, 1]]))
+            mesh = _dressed(tubes.transformed(back[:3, :3], back[:3, 3]), prim, time, looks)
+        elif kind in SHAPES:
+            mesh = _dressed(shape_mesh(prim.GetPrim(), time), prim, time, looks)
+        else:
+            continue
+        if len(mesh.counts):
             read.append(mesh)
             rig.add_mesh(prim, mesh.points)
-    return posed_asset(surface_asset(read), rig.build())
+    for instancer in shown_instancers(stage, time):
+        if instancer.GetPositionsAttr().ValueMightBeTimeVarying():
+            left_out(path, [f"the motion of the instances of '{_name(instancer)}'"])
+        for mesh in read_instances(instancer, time, looks):
+            read.append(mesh)
+            rig.add_mesh(instancer, mesh.points)
+    if not read:
+        rig.add_skeletons()
+    return posed_asset(read, rig.build())
+
+
+def read_instances(instancer: UsdGeom.PointInstancer, time: Usd.TimeCode, looks: LookReader) -> list[Mesh]:
+    """A mesh for all the instances of each prim, in the instancer's space and under its name."""
+    meshes = []
+    for prim, matrices in instanced_prims(instancer, time):
+        if prim.IsA(UsdGeom.Mesh):
+            mesh = read_mesh(UsdGeom.Mesh(prim), time, looks)
+        elif prim.GetTypeName() in SHAPES:
+            mesh = _dressed(shape_mesh(prim, time), UsdGeom.Gprim(prim), time, looks)
+        else:
+            left_out(looks.path, [f"its instanced {prim.GetTypeName()} prims"])
+            continue
+        check_count(len(mesh.points) * len(matrices), MOST_VERTICES, "vertices in its instances")
+        meshes += [replace(mesh.repeated(matrices), name=_name(instancer))] if len(mesh.counts) else []
+    return meshes
+
+
+def _dressed(mesh: Mesh, prim: UsdGeom.Gprim, time: Usd.TimeCode, looks: LookReader) -> Mesh:
+    """A mesh that stands for another kind of prim."""
+    color = np.array(prim.GetDisplayColorAttr().Get(time) or [], float).reshape(-1, 3)[:1]
+    colors = CornerValues(color, np.zeros_like(mesh.corners)) if len(color) else None
+    bound, face_looks = looks.of_mesh(prim, len(mesh.counts))
+    return replace(mesh, name=_name(prim), colors=colors, looks=bound, face_looks=face_looks)
 
 
 def _values(attribute: Usd.Attribute, time: Usd.TimeCode, dtype: type) -> np.ndarray:
@@ -76,7 +130,9 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
         if not source:
             return None
         index = np.array(source.GetIndices(time), np.int64)
-        return spread(source.GetName(), _values(source.GetAttr(), time, float), source.GetInterpolation(), index)
+        values = _values(source.GetAttr(), time, float)
+        values = values if source.GetTypeName().isArray else values[None]
+        return spread(source.GetName(), values, source.GetInterpolation(), index)
 
     primvars = UsdGeom.PrimvarsAPI(mesh)
     uv_sets = {
@@ -89,6 +145,17 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
     normals = primvar(primvars.GetPrimvar("normals")) or spread(
         "normals", _values(mesh.GetNormalsAttr(), time, float), mesh.GetNormalsInterpolation()
     )
+    others = [
+        source
+        for source in primvars.GetPrimvarsWithAuthoredValues()
+        if source.GetPrimvarName() not in (*uv_sets, "normals", "displayColor")
+        and not source.GetPrimvarName().startswith("skel:")
+    ]
+    numeric = [own for own in others if own.GetElementSize() == 1 and _NUMERIC.match(str(own.GetTypeName()))]
+    left_out(looks.path, (f"primvar '{own.GetPrimvarName()}'" for own in others if own not in numeric))
+    moving = [own.GetPrimvarName() for own in primvars.GetPrimvarsWithAuthoredValues() if own.ValueMightBeTimeVarying()]
+    moving += ["visibility"] * mesh.GetVisibilityAttr().ValueMightBeTimeVarying()
+    left_out(looks.path, (f"the animation of '{name}'" for name in moving if name != "normals"))
     bound, face_looks = looks.of_mesh(mesh, len(counts))
     read = replace(
         bare,
@@ -98,8 +165,30 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
         looks=bound,
         face_looks=face_looks,
         double_sided=bool(mesh.GetDoubleSidedAttr().Get()),
+        primvars={
+            own.GetPrimvarName(): Primvar(str(own.GetTypeName().arrayType), own.GetInterpolation(), data)
+            for own in numeric
+            if (data := primvar(own))
+        },
+        subdivision=_subdivision(mesh, time),
     )
+    read = read.only(~np.isin(np.arange(len(counts)), _values(mesh.GetHoleIndicesAttr(), time, np.int64)))
     return read.reversed() if mesh.GetOrientationAttr().Get() == "leftHanded" else read
+
+
+def _subdivision(mesh: UsdGeom.Mesh, time: Usd.TimeCode) -> dict[str, str | list[float]]:
+    """Of a mesh that states a scheme. Most that leave it to USD's fallback are meant as polygons."""
+    stated = {
+        name: own.Get(time) for name in _SUBDIVISION if (own := mesh.GetPrim().GetAttribute(name)).HasAuthoredValue()
+    }
+    if (
+        stated.get("subdivisionScheme", "catmullClark" if {"creaseIndices", "cornerIndices"} & set(stated) else "none")
+        == "none"
+    ):
+        return {}
+    return {"subdivisionScheme": "catmullClark"} | {
+        name: own if isinstance(own, str) else list(own) for name, own in stated.items()
+    }
 
 
 def _tet_mesh(volume: UsdGeom.TetMesh, time: Usd.TimeCode) -> Asset:

@@ -9,7 +9,7 @@ import numpy as np
 from pxr import Ar, UsdGeom, UsdShade
 
 from warpsim.arrays import Ints
-from warpsim.assets.files import read_texture
+from warpsim.assets.files import left_out, read_texture
 from warpsim.assets.model import Look, Texture
 from warpsim.errors import notice
 
@@ -21,7 +21,7 @@ class LookReader:
         self.path = path
         self._looks: dict[str, Look] = {}
 
-    def of_mesh(self, mesh: UsdGeom.Mesh, face_count: int) -> tuple[tuple[Look, ...], Ints]:
+    def of_mesh(self, mesh: UsdGeom.Gprim, face_count: int) -> tuple[tuple[Look, ...], Ints]:
         """The mesh's looks, and the index of each face's."""
         looks: list[Look] = []
         face_looks = np.full(face_count, -1)
@@ -61,6 +61,9 @@ class LookReader:
     def _texture(self, shader: UsdShade.Shader, channels: str) -> Texture | None:
         file = _value(shader, "file", None)
         if shader.GetShaderId() != "UsdUVTexture" or not file:
+            left_out(
+                self.path, [f"the shader {shader.GetPath()}"] * (not shader.GetShaderId().startswith("UsdPrimvar"))
+            )
             return None
         if file.resolvedPath:  # through the resolver, since it may be inside a .usdz
             stored = Ar.GetResolver().OpenAsset(Ar.ResolvedPath(file.resolvedPath))
@@ -69,6 +72,7 @@ class LookReader:
         else:
             texture = read_texture(self.path, file.path)
         wrap_s, wrap_t = (str(_value(shader, key, "repeat")) for key in ("wrapS", "wrapT"))
+        placing = _source(shader, "st")
         return texture and replace(
             texture,
             channels=channels if channels in ("r", "g", "b", "a") else "rgb",
@@ -76,19 +80,26 @@ class LookReader:
             wrap=(wrap_s, wrap_t),
             scale=tuple(_value(shader, "scale", texture.scale)),
             bias=tuple(_value(shader, "bias", texture.bias)),
+            tiling=tuple(_value(placing, "scale", texture.tiling)),
+            turn=float(_value(placing, "rotation", texture.turn)),
+            shift=tuple(_value(placing, "translation", texture.shift)),
         )
 
 
 def _value(shader: UsdShade.Shader, name: str, fallback: Any) -> Any:
-    source = shader.GetInput(name)
+    source = shader and shader.GetInput(name)
     values = [attribute.Get() for attribute in source.GetValueProducingAttributes()] if source else []
     return values[0] if values and values[0] is not None else fallback
 
 
+def _source(shader: UsdShade.Shader, name: str) -> UsdShade.Shader:
+    """What feeds an input, or else a shader that has no inputs."""
+    producers = source.GetValueProducingAttributes() if shader and (source := shader.GetInput(name)) else []
+    fed = producers and UsdShade.Output.IsOutput(producers[0])
+    return UsdShade.Shader(producers[0].GetPrim()) if fed else UsdShade.Shader()
+
+
 def _uv_set(shader: UsdShade.Shader) -> str:
     """The primvar that feeds a texture, through a UsdTransform2d if there is one."""
-    for name in ("st", "in"):
-        source = shader.GetInput(name)
-        if source and (producers := source.GetValueProducingAttributes()):
-            shader = UsdShade.Shader(producers[0].GetPrim())
-    return str(_value(shader, "varname", "st"))
+    source = _source(shader, "st")
+    return str(_value(_source(source, "in") or source, "varname", "st"))

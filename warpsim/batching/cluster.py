@@ -1,7 +1,6 @@
 """Handing jobs to Dask's workers. A job whose worker dies goes to another."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
@@ -12,6 +11,7 @@ from warpsim.batching.jobs import Job
 from warpsim.batching.work import Options, Outcome, attempt
 from warpsim.device import find_device
 from warpsim.errors import InputError, notice
+from warpsim.threads import available_cores
 
 CONNECTION_SECONDS = 10
 
@@ -46,9 +46,8 @@ def outcomes(
 def _local_cluster(device: str | None, workers: int | None, jobs: int) -> Any:
     from distributed import LocalCluster
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     on_gpus = find_device(device).is_cuda
-    usual = (1 if ":" in (device or "") else wp.get_cuda_device_count()) if on_gpus else cores
+    usual = (1 if ":" in (device or "") else wp.get_cuda_device_count()) if on_gpus else available_cores()
     return LocalCluster(
         n_workers=min(workers or usual, jobs),
         threads_per_worker=1,

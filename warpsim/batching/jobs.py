@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from warpsim.assets import READERS, load_asset
+from warpsim.assets import READERS, WITH_CLIPS, load_asset
+from warpsim.documents import Json
 from warpsim.errors import InputError, about, suggestion
 from warpsim.limits import check_count
 from warpsim.scene.overrides import parse_assignment
@@ -21,8 +22,8 @@ LONGEST_NAME = 150  # bytes; file systems allow 255, with the endings
 @dataclass(frozen=True)
 class Job:
     source: str  # an absolute path, or a bundled scene's name
-    varied: dict[str, Any]  # the keys that set it apart from other jobs of that source
-    overrides: dict[str, Any]  # all that are set
+    varied: Json  # the keys that set it apart from other jobs of that source
+    overrides: Json  # all that are set
     output: Path  # absolute
 
 
@@ -37,7 +38,7 @@ def parse_sweep(text: str) -> tuple[str, list[Any]]:
     return key.strip(), values
 
 
-def plan_jobs(inputs: list[str], overrides: dict[str, Any], sweeps: list[str], folder: Path, suffix: str) -> list[Job]:
+def plan_jobs(inputs: list[str], overrides: Json, sweeps: list[str], folder: Path, suffix: str) -> list[Job]:
     """A job for each input, each clip of a rig and each combination of swept values."""
     swept: dict[str, list[Any]] = {}
     for key, values in map(parse_sweep, sweeps):
@@ -71,7 +72,7 @@ def _sources(given: str, output: Path) -> Iterator[str]:
     elif path.is_dir():
         if output.exists() and path.samefile(output):
             raise InputError(f"{path}: is both an input and the output folder; choose another with -o")
-        known = READERS.keys() - {".node"} | {".toml"}
+        known = READERS.keys() - {".node", ".bvh"} | {".toml"}
         found = [own for own in sorted(path.iterdir()) if own.suffix.lower() in known and own.name[0] != "."]
         if not found:
             raise InputError(f"{path}: holds no scene or mesh; name the folder that does")
@@ -85,7 +86,7 @@ def _sources(given: str, output: Path) -> Iterator[str]:
 
 def _clips(path: Path) -> dict[str | int, str]:
     """The names of a skinned rig's clips, by what selects each. A file that cannot be read fails later, as a job."""
-    if READERS.get(path.suffix.lower(), ("",))[0] not in ("gltf", "usd"):
+    if path.suffix.lower() not in WITH_CLIPS:
         return {}
     try:
         rig = load_asset(path).rig
@@ -96,7 +97,7 @@ def _clips(path: Path) -> dict[str | int, str]:
     return {name if plain[index] else index: name for index, name in enumerate(names)} if len(names) > 1 else {}
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     if isinstance(value, list):
         return ",".join(map(_short, value))
     return f"{value:g}".replace("e+0", "e").replace("e+", "e") if isinstance(value, float) else str(value)

@@ -4,13 +4,12 @@ import csv
 import io
 import json
 from pathlib import Path
-from typing import Any
 
 from warpsim.batching.jobs import Job
 from warpsim.batching.work import Outcome
 from warpsim.errors import InputError, notice
 from warpsim.output.files import replacing, write_file
-from warpsim.output.viewing import graphics
+from warpsim.viewer import graphics
 
 FIGURES = ("frames", "device", "setup_s", "simulate_s", "write_s")
 TILE, MOST_TILES = (320, 240), 256
@@ -27,7 +26,7 @@ def write_table(path: Path, results: list[tuple[Job, Outcome]]) -> None:
     write_file(path, text.getvalue().encode("utf-8-sig", errors="replace"))  # the mark tells spreadsheets it is UTF-8
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe."""
     if not isinstance(value, str):
         return json.dumps(value, default=str)
@@ -44,8 +43,8 @@ def write_sheet(path: Path, results: list[tuple[Job, Outcome]]) -> bool:
         return False
     from PIL import Image
 
-    from warpsim.output.viewing import pictures
-    from warpsim.output.viewing.playback import Playback, holds_frames
+    from warpsim.viewer import pictures
+    from warpsim.viewer.playback import Playback, holds_frames
 
     if len(results) > MOST_TILES:
         notice(f"the contact sheet shows the first {MOST_TILES} jobs")

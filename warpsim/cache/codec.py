@@ -11,6 +11,8 @@ import numpy as np
 from pydantic import BaseModel
 from scipy import sparse
 
+from warpsim.documents import Json
+
 _COLLECTIONS = {kind.__name__: kind for kind in (list, tuple)}
 _SPARSE = {kind.__name__: kind for kind in (sparse.csr_array, sparse.csc_array)}
 _ORIGINS = ("mesh", "source")  # where a thing came from is no part of its content
@@ -19,14 +21,14 @@ _ORIGINS = ("mesh", "source")  # where a thing came from is no part of its conte
 class Encoder:
     """An array or object that it has met before becomes a reference, so what was shared stays shared."""
 
-    def __init__(self, content_only: bool, known: list[Any] | None = None) -> None:
-        self.met: list[Any] = list(known or [])
+    def __init__(self, content_only: bool, known: list[object] | None = None) -> None:
+        self.met: list[object] = list(known or [])
         self.arrays: list[np.ndarray] = []
         self.paths: list[Path] = []
         self._number = {id(value): number for number, value in enumerate(self.met)}
         self._skipped = _ORIGINS if content_only else ()
 
-    def encode(self, value: Any) -> Any:
+    def encode(self, value: Any) -> object:
         kind = type(value)
         if value is None or kind in (bool, int, float, str):
             return value
@@ -48,7 +50,7 @@ class Encoder:
         self.met.append(value)
         return tree
 
-    def _shareable(self, value: Any) -> Any:
+    def _shareable(self, value: Any) -> object:
         kind = type(value)
         if kind is np.ndarray:
             return ["array", self._keep(value)]
@@ -63,7 +65,7 @@ class Encoder:
         self.arrays.append(array)
         return len(self.arrays) - 1
 
-    def digest(self, value: Any) -> str:
+    def digest(self, value: object) -> str:
         digest = hashlib.sha256(json.dumps(self.encode(value)).encode())
         for array in self.arrays:
             digest.update(f"{array.dtype}{array.shape}".encode())
@@ -71,7 +73,7 @@ class Encoder:
         return digest.hexdigest()
 
 
-def decode(tree: Any, arrays: list[np.ndarray], known: list[Any]) -> Any:
+def decode(tree: object, arrays: list[np.ndarray], known: list[object]) -> Any:
     """`known` is what the encoder was given. The arrays are copied in C order."""
     met = list(known)
 
@@ -104,7 +106,7 @@ def decode(tree: Any, arrays: list[np.ndarray], known: list[Any]) -> Any:
     return value_of(tree)
 
 
-def _fields(kind: Any) -> list[str]:
+def _fields(kind: type) -> list[str]:
     if kind.__module__.startswith("warpsim."):
         if dataclasses.is_dataclass(kind):
             return [field.name for field in dataclasses.fields(kind)]
@@ -113,7 +115,7 @@ def _fields(kind: Any) -> list[str]:
     raise TypeError(f"cannot encode a {kind.__name__}")
 
 
-def _rebuilt(module: str, name: str, values: dict[str, Any]) -> Any:
+def _rebuilt(module: str, name: str, values: Json) -> object:
     if not module.startswith("warpsim.") or "__" in module:
         raise TypeError(f"cannot decode from {module}")
     kind = getattr(importlib.import_module(module), name)

@@ -7,7 +7,6 @@ import os
 import re
 import uuid
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import platformdirs
@@ -38,7 +37,7 @@ def entries() -> dict[Path, os.stat_result]:
     return dict(sorted(found.items(), key=lambda entry: -entry[1].st_mtime))
 
 
-def read(path: Path) -> tuple[Any, list[np.ndarray]]:
+def read(path: Path) -> tuple[object, list[np.ndarray]]:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         (tree, layout), blob = json.loads(archive["tree"].tobytes()), archive["blob"]
     with contextlib.suppress(OSError):
@@ -47,7 +46,7 @@ def read(path: Path) -> tuple[Any, list[np.ndarray]]:
     return tree, [blob[ends[i] : ends[i + 1]].view(dtype).reshape(shape) for i, (dtype, shape) in enumerate(layout)]
 
 
-def write(path: Path, tree: Any, arrays: list[np.ndarray]) -> None:
+def write(path: Path, tree: object, arrays: list[np.ndarray]) -> None:
     text = json.dumps([tree, [(array.dtype.str, array.shape) for array in arrays]]).encode()
     blob = b"".join(array.tobytes() for array in arrays)
     scratch = path.with_name(f"{path.name}.{uuid.uuid4().hex}")

@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from warpsim.cli import batch, cache, describe, look, simulate
+from warpsim.cli import batch, cache, check, describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
 from warpsim.errors import InputError, SimulationError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (simulate.run, look.view, look.render, batch.batch, describe.inspect, describe.init, describe.scenes):
     app.command()(command)
+app.command()(check.check)
 app.add_typer(cache.app, name="cache")
 
 

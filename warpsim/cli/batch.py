@@ -10,7 +10,7 @@ from warpsim.cli.options import Assignments, CheckpointEvery, Clip, Device, Fps,
 from warpsim.cli.terminal import progress, say
 from warpsim.errors import InputError, suggestion
 from warpsim.output.files import check_destination
-from warpsim.output.usd import SUFFIXES
+from warpsim.running import OUTPUTS
 
 
 def batch(
@@ -27,9 +27,10 @@ def batch(
     clip: Clip = None,
     device: Device = None,
     assignments: Assignments = None,
-    kind: Annotated[str, typer.Option("--format", help="usdc, usda, usd or usdz.")] = "usdc",
+    kind: Annotated[str, typer.Option("--format", help="usdc, usda, usd, usdz or glb.")] = "usdc",
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="By default one for each GPU, or else core.")] = None,
+    threads: Annotated[int, typer.Option(min=1, help="Of the CPU, for each worker.")] = 1,
     checkpoint_every: CheckpointEvery = None,
     force: Annotated[bool, typer.Option("--force", help="Run finished jobs again.")] = False,
 ) -> None:
@@ -38,8 +39,8 @@ def batch(
     from warpsim.batching.jobs import plan_jobs
     from warpsim.batching.work import Options
 
-    if (suffix := f".{kind.lower().lstrip('.')}") not in SUFFIXES:
-        raise InputError(f"--format: '{kind}' is not known; {suggestion(kind, [own[1:] for own in SUFFIXES])}")
+    if (suffix := f".{kind.lower().lstrip('.')}") not in OUTPUTS:
+        raise InputError(f"--format: '{kind}' is not known; {suggestion(kind, [own[1:] for own in OUTPUTS])}")
     if scheduler and workers:
         raise InputError("--workers is for a local cluster; leave it out with --scheduler")
     table, sheet = output / "summary.csv", output / "summary.png"
@@ -48,7 +49,8 @@ def batch(
 
     found = {}
     with progress(len(jobs), "running jobs") as show:
-        for job, outcome in cluster.outcomes(jobs, Options(device, checkpoint_every, force), scheduler, workers):
+        options = Options(device, checkpoint_every, force, threads)
+        for job, outcome in cluster.outcomes(jobs, options, scheduler, workers):
             found[job.output] = outcome
             show(len(found))
             say(f"{outcome.status}: {job.output.name}" + f": {outcome.message}" * bool(outcome.message))

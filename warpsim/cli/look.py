@@ -8,12 +8,23 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from warpsim.cli.options import Assignments, Clip, Device, Fps, Frames, Input, Method, default_output, scene_from
+from warpsim.cli.options import (
+    Assignments,
+    Clip,
+    Device,
+    Fps,
+    Frames,
+    Input,
+    Method,
+    Threads,
+    default_output,
+    scene_from,
+)
 from warpsim.cli.terminal import progress, say
 from warpsim.errors import InputError, suggestion
 from warpsim.output.files import check_destination
-from warpsim.output.viewing import graphics
-from warpsim.output.viewing.footage import LAYERS, Footage
+from warpsim.viewer import graphics
+from warpsim.viewer.footage import LAYERS, Footage
 
 LARGEST_SIDE = 4096
 
@@ -25,16 +36,19 @@ def view(
     method: Method = None,
     clip: Clip = None,
     device: Device = None,
+    threads: Threads = None,
     assignments: Assignments = None,
     paused: Annotated[bool, typer.Option("--paused", help="Wait at the first frame.")] = False,
 ) -> None:
     """Simulate in a window, or play back an exported USD file. Drag a body to pull it."""
     graphics.require_display()
     graphics.require_extra()
-    from warpsim.output.viewing.live import HISTORY_BYTES
-    from warpsim.output.viewing.window import Window
+    from warpsim.viewer.live import HISTORY_BYTES
+    from warpsim.viewer.window import Window
 
-    footage = _footage(source, device, HISTORY_BYTES, frames=frames, fps=fps, method=method, clip=clip, set=assignments)
+    footage = _footage(
+        source, device, threads, HISTORY_BYTES, frames=frames, fps=fps, method=method, clip=clip, set=assignments
+    )
     Window(footage, Path(source).stem, playing=not paused).show()
 
 
@@ -48,6 +62,7 @@ def render(
     method: Method = None,
     clip: Clip = None,
     device: Device = None,
+    threads: Threads = None,
     assignments: Assignments = None,
     at: Annotated[str | None, typer.Option(help="The frames in a .png, such as 0,20,40. By default the last.")] = None,
     sheet: Annotated[int | None, typer.Option(min=1, help="Put this many evenly spaced frames in a .png.")] = None,
@@ -69,10 +84,10 @@ def render(
     for layer in set(layers) - set(LAYERS):
         raise InputError(f"--show: '{layer}' is not known; {suggestion(layer, LAYERS)}")
     graphics.require_extra()
-    from warpsim.output.viewing import pictures
-    from warpsim.output.viewing.playback import Playback
+    from warpsim.viewer import pictures
+    from warpsim.viewer.playback import Playback
 
-    footage = _footage(source, device, 0, frames=frames, fps=fps, method=method, clip=clip, set=assignments)
+    footage = _footage(source, device, threads, 0, frames=frames, fps=fps, method=method, clip=clip, set=assignments)
     if isinstance(footage, Playback) and layers != ("mesh",):
         raise InputError(f"{source}: holds only meshes; leave --show out, or render the scene that made it")
     film = pictures.film_frames(footage, suffix)
@@ -84,13 +99,13 @@ def render(
     say(f"wrote {output}: {len(chosen)} frame{'s' * (len(chosen) > 1)} of {width} x {height}")
 
 
-def _footage(source: str, device: str | None, history_bytes: int, **options: Any) -> Footage:
-    from warpsim.output.viewing.live import Live
-    from warpsim.output.viewing.playback import Playback, holds_frames
+def _footage(source: str, device: str | None, threads: int | None, history_bytes: int, **options: Any) -> Footage:
+    from warpsim.viewer.live import Live
+    from warpsim.viewer.playback import Playback, holds_frames
 
     if not holds_frames(Path(source)):
-        return Live(scene_from(source, *options.values()), device, history_bytes)
-    for name, value in (options | {"device": device}).items():
+        return Live(scene_from(source, *options.values()), device, history_bytes, threads)
+    for name, value in (options | {"device": device, "threads": threads}).items():
         if value not in (None, []):
             raise InputError(f"{source}: is played back as it is; leave --{name} out, or simulate it from a scene")
     return Playback(Path(source))

@@ -1,10 +1,11 @@
 """The arguments that several commands share, and the scene that they describe."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from warpsim.documents import Json
 from warpsim.errors import InputError
 from warpsim.scene.loading import load_scene
 from warpsim.scene.model import Scene
@@ -14,8 +15,9 @@ Input = Annotated[str, typer.Argument(metavar="INPUT", help="A scene file, a bun
 Frames = Annotated[int | None, typer.Option(help="Frames after the start state.")]
 Fps = Annotated[float | None, typer.Option(help="Frames per second.")]
 Method = Annotated[str | None, typer.Option(help="The method of every body.")]
-Clip = Annotated[str | None, typer.Option(help="The animation clip of a rig, by name or by number from 0.")]
-Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU if there is one.")]
+Clip = Annotated[str | None, typer.Option(help="A rig's clip: its name, its number from 0, another file, or all.")]
+Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU, for a large enough scene.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Of the CPU. By default its cores, up to 8.")]
 CheckpointEvery = Annotated[int | None, typer.Option(metavar="N", min=1, help="Keep a checkpoint every N frames.")]
 Assignments = Annotated[
     list[str] | None,
@@ -36,8 +38,8 @@ def scene_from(
 
 def overrides_from(
     frames: int | None, fps: float | None, method: str | None, clip: str | None, assignments: list[str] | None
-) -> dict[str, Any]:
-    overrides: dict[str, Any] = dict(map(parse_assignment, assignments or []))
+) -> Json:
+    overrides: Json = dict(map(parse_assignment, assignments or []))
     flags = {"frames": frames, "fps": fps, "body.*.method": method, "body.*.clip": clip}
     for key, value in flags.items():
         flag = key.rpartition(".")[2]
@@ -49,8 +51,5 @@ def overrides_from(
 def default_output(source: str, suffix: str) -> Path:
     """In the current folder, under the input's name unless that is the input itself."""
     path = Path(Path(source).stem + suffix)
-    return (
-        path.with_stem(f"{path.stem}_sim")
-        if path.exists() and Path(source).exists() and path.samefile(source)
-        else path
-    )
+    is_source = path.exists() and Path(source).exists() and path.samefile(source)
+    return path.with_stem(f"{path.stem}_sim") if is_source else path

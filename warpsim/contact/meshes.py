@@ -5,31 +5,43 @@ from dataclasses import replace
 import numpy as np
 import warp as wp
 
-from warpsim.contact.surface import Exposed, Piece, Surface
+from warpsim.arrays import offsets
+from warpsim.contact.surface import Collidable, ContactPart, ProxyViews, Surface
+from warpsim.contact.timing import Timing
 from warpsim.device import upload
 from warpsim.errors import about
 from warpsim.geometry.proxy import Proxy, soup_proxy
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
-from warpsim.kernels import rigid_meshes
+from warpsim.kernels.contact import mesh_colliders as kernels
+from warpsim.kernels.core.launches import launch
 from warpsim.scene.colliders import MeshCollider
 from warpsim.scene.placement import PlacedCollider
-from warpsim.scene.tracks import upload_tracks
 
 
-class MeshColliders:
-    unknowns = None
+def mesh_colliders(colliders: list[PlacedCollider], timing: Timing) -> Collidable:
+    made = {own.asset: _proxy(own) for own in colliders if not own.world}
+    proxies, time, dt = [made[collider.asset] for collider in colliders], timing.time, timing.dt
+    surface = Surface.join(
+        [Surface.of(own, ContactPart.of_collider(c)) for own, c in zip(proxies, colliders, strict=True)]
+    )
+    clock = timing.commands.tracks([(c, c.settings, c.pivot) for c in colliders]), time
+    middles, part = upload(np.array([collider.middle for collider in colliders]), wp.vec3d), upload(surface.part, int)
+    unkeyed = upload(np.stack([surface.points] * 2), wp.vec3d)
+    caches = [
+        (upload(c.cache.times, wp.float64), upload(c.cache.points[:, own.vertex], wp.vec3d), int(first))
+        for c, own, first in zip(colliders, proxies, offsets([len(own.points) for own in proxies]), strict=False)
+        if c.cache
+    ]
 
-    def __init__(self, colliders: list[PlacedCollider], time: wp.array, dt: float) -> None:
-        self.surface = Surface.join([Surface.of(_proxy(c), Piece.of_collider(c)) for c in colliders])
-        self._clock, self._dt = [upload_tracks([(c.settings, c.pivot) for c in colliders]), time], dt
-        self._middles = upload(np.array([collider.middle for collider in colliders]), wp.vec3d)
-        self._rest = upload(self.surface.part, int), upload(self.surface.points, wp.vec3d)
+    def place(views: ProxyViews) -> None:
+        for times, points, first in caches:
+            launch(kernels.play_cache, (2, points.shape[1]), [time, dt, times, points, first, unkeyed])
+        launch(kernels.pose_centres, len(middles), [*clock, middles, views.centre])
+        arguments = [*clock, dt, part, unkeyed, views.centre, views.position, views.carried]
+        launch(kernels.pose_points, len(views.position), arguments)
 
-    def expose(self, exposed: Exposed) -> None:
-        wp.launch(rigid_meshes.pose_centres, len(self._middles), [*self._clock, self._middles, exposed.centre])
-        arguments = [*self._clock, self._dt, *self._rest, exposed.centre, exposed.position, exposed.carried]
-        wp.launch(rigid_meshes.pose_points, len(exposed.position), arguments)
+    return Collidable(surface, place)
 
 
 def _proxy(collider: PlacedCollider) -> Proxy:
@@ -37,5 +49,7 @@ def _proxy(collider: PlacedCollider) -> Proxy:
     with about(f"collider.{collider.name}.mesh"):
         soup = clean_soup(collider.asset.points, collider.asset.triangles)
     if collider.settings.hollow:
-        return replace(Proxy.of(soup.points, soup.triangles), two_sided=np.ones(len(soup.triangles), bool))
-    return soup_proxy(soup, Solid(soup), None)
+        proxy = replace(Proxy.of(soup.points, soup.triangles), two_sided=np.ones(len(soup.triangles), bool))
+    else:
+        proxy = soup_proxy(soup, Solid(soup), None)
+    return replace(proxy, vertex=soup.originals()[proxy.vertex])

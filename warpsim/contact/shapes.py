@@ -1,22 +1,27 @@
 """A scene's colliders in the one form that the kernels know: a plane, or a box with rounded edges."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, euler_matrix, frame_around
-from warpsim.contact.surface import Surface
-from warpsim.device import assemble, upload, upload_records
-from warpsim.kernels import colliders as kernels
+from warpsim.arrays import Floats, euler_matrix, frame_around, offsets
+from warpsim.contact.surface import ContactPart, Surface
+from warpsim.contact.timing import Timing
+from warpsim.device import assemble, upload, upload_records, zeros
+from warpsim.kernels.contact import colliders as kernels
+from warpsim.kernels.contact.broad_phase import Boxes
+from warpsim.kernels.contact.contacts import Contacts
+from warpsim.kernels.contact.proxies import Proxies
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.solver.parts import Pairs
+from warpsim.linalg.components import Components
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
 from warpsim.scene.placement import PlacedCollider
-from warpsim.scene.tracks import upload_tracks
 
 
 @dataclass(frozen=True)
-class Shape:
+class RoundedShape:
     kind: int
     centre: Floats
     axes: Floats  # rows
@@ -24,46 +29,67 @@ class Shape:
     radius: float = 0.0
 
 
-def shape_of(collider: AnyCollider) -> Shape:
+def shape_of(collider: AnyCollider) -> RoundedShape:
     match collider:
         case Plane():
-            return Shape(kernels.PLANE, np.array(collider.point), frame_around(np.array(collider.normal)))
+            return RoundedShape(kernels.PLANE, np.array(collider.point), frame_around(np.array(collider.normal)))
         case Sphere():
-            return Shape(kernels.ROUNDED_BOX, np.array(collider.center), np.eye(3), radius=collider.radius)
+            return RoundedShape(kernels.ROUNDED_BOX, np.array(collider.center), np.eye(3), radius=collider.radius)
         case Box():
             axes = euler_matrix(collider.rotation).T
-            return Shape(kernels.ROUNDED_BOX, np.array(collider.center), axes, np.array(collider.size) / 2.0)
+            return RoundedShape(kernels.ROUNDED_BOX, np.array(collider.center), axes, np.array(collider.size) / 2.0)
         case Capsule():
             half = (np.array(collider.end) - collider.start) / 2.0
             half_size = np.array([0.0, np.linalg.norm(half), 0.0])
-            return Shape(kernels.ROUNDED_BOX, collider.start + half, frame_around(half), half_size, collider.radius)
+            return RoundedShape(
+                kernels.ROUNDED_BOX, collider.start + half, frame_around(half), half_size, collider.radius
+            )
     raise TypeError(collider)
 
 
 class ShapeDetector:
-    def __init__(self, colliders: list[PlacedCollider], traits: wp.array, surface: Surface, time: wp.array) -> None:
-        """`surface` is that of the parts that can give way."""
+    def __init__(
+        self, colliders: list[PlacedCollider], materials: wp.array, surface: Surface, first_owner: int, timing: Timing
+    ) -> None:
+        """`surface` is that of the parts that can give way. Its triangles own contacts from `first_owner` on."""
         shapes = [shape_of(collider.settings) for collider in colliders]
-        columns = {name: [getattr(shape, name) for shape in shapes] for name in Shape.__annotations__}
-        self._shapes = assemble(
+        each = sum(not collider.world for collider in colliders)
+        columns = {name: [getattr(shape, name) for shape in shapes] for name in RoundedShape.__annotations__}
+        self.shapes = assemble(
             kernels.Shapes,
             rest=upload_records(kernels.Shape, **columns),
-            traits=traits,
+            materials=materials,
             now=wp.zeros(len(shapes), kernels.Shape),
             shift=wp.zeros(len(shapes), wp.vec3),
             turn=wp.zeros(len(shapes), wp.mat33),
-            near=wp.zeros((len(surface.pieces), len(shapes)), int),
-            bound=wp.zeros((len(surface.pieces), len(shapes)), wp.vec4),
+            **zeros((len(surface.parts), each), int, "near", "reached"),
+            bound=wp.zeros((len(surface.parts), each), wp.vec4),
         )
-        self._clock = upload_tracks([(collider.settings, collider.pivot) for collider in colliders]), time
-        self._points = len(surface.points)
-        only_planes = all(shape.kind == kernels.PLANE for shape in shapes)
-        self._triangles = upload(surface.triangles[: 0 if only_planes else None], wp.vec3i)
+        self.parts = [ContactPart.of_collider(collider) for collider in colliders]
+        self._clock = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders]), timing.time
+        self._points = Components(surface.part)
+        details = surface.details
+        self.can_poke = any(shape.kind != kernels.PLANE for shape in shapes)
+        needed = len(details.height) or self.can_poke
+        self._triangles = (
+            Components(surface.part[surface.triangles[:, 0]]) if needed and len(surface.triangles) else None
+        )
+        self._faces = assemble(
+            kernels.Faces,
+            triangles=upload(surface.triangles, wp.vec3i),
+            first_owner=first_owner,
+            first_detail=upload(offsets(np.bincount(details.triangle, minlength=len(surface.triangles))), int),
+            details=upload(np.c_[details.weights, details.height], wp.vec4),
+        )
 
-    def detect(self, proxies: Any, boxes: Any, pairs: Any, contacts: Any) -> None:
-        shapes, triangles = self._shapes, self._triangles
-        wp.launch(kernels.pose_shapes, len(shapes.rest), [*self._clock, contacts.dt, shapes])
-        wp.launch(kernels.find_near, shapes.near.shape, [proxies, boxes, contacts, shapes])
-        wp.launch(kernels.test_points, self._points, [shapes, proxies, pairs, contacts])
-        first_owner = len(contacts.first) - len(triangles)
-        wp.launch(kernels.test_triangles, len(triangles), [triangles, first_owner, shapes, proxies, pairs, contacts])
+    def pose(self, dt: float) -> None:
+        launch(kernels.pose_shapes, len(self.shapes.rest), [*self._clock, dt, self.shapes])
+
+    def find_near(self, proxies: Proxies, boxes: Boxes) -> None:
+        launch(kernels.find_near, self.shapes.near.shape, [proxies, boxes, self.shapes])
+
+    def detect(self, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
+        scene = [self.shapes, proxies, boxes, pairs, contacts]
+        self._points.share_chunks(kernels.test_points, *scene, seconds=1e-8)
+        if self._triangles:
+            self._triangles.share_chunks(kernels.test_triangles, self._faces, *scene, seconds=1e-8)

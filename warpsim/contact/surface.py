@@ -1,49 +1,76 @@
 """What a method, or a set of mesh colliders, shows to the contact system."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, sum_by
-from warpsim.contact.carriers import Carriers
-from warpsim.geometry.proxy import Proxy
+from warpsim.contact.jacobians import ProxyJacobian
+from warpsim.geometry.proxy import Details, Proxy
+from warpsim.kernels.contact.proxies import Chosen, Flow
+from warpsim.kernels.core.vectors import Iterate
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.scene.touch import Touching
 
-# A spring is this many times stiffer than the flesh under it, unless that would make it this many times stiffer than
-# its part's whole inertia. Stiffer springs let a body sink in less, but they are not in any prefactored matrix, so
-# they cost iterations.
-OVER_FLESH = 5.0
-OVER_INERTIA = 10.0
+EXACT_TOLERANCE = 6e-4  # of a body's diagonal, so that what is left of a breach stays under 0.1%
+COARSE_TOLERANCE = 0.04  # cells
 
 
 @dataclass(frozen=True)
-class Piece:
+class ContactPart:
     """A part as contact knows it."""
 
     settings: Touching
     names: tuple[str, ...]  # that `ignore` can call it by
     spacing: float  # the side of a cell, m; infinite for a collider
+    size: float  # the diagonal of its body, m; infinite for a collider
+    tolerance: float  # the breach of a contact that may be left, m; infinite for a collider
+    exact: bool
     touches_itself: bool = False
-    spheres: int = 0  # that its method keeps round the larger nodes of its tree; see contact.trees
+    passive: bool = False  # whether nothing in it drives it
+    world: int = 0
+    cloth: bool = False
+    unwatched: bool = False  # as in geometry.proxy.Proxy
+    spheres: int = 0  # that its method keeps round the limbs of its tree; see contact.trees
 
     @staticmethod
-    def of_body(body: PlacedBody, spacing: float) -> "Piece":
-        return Piece(body.settings, (body.name, body.original.name), spacing, body.settings.self_collision)
+    def of_body(body: PlacedBody, spacing: float, by_surface: bool = True) -> "ContactPart":
+        exact, names = body.exact and by_surface, (body.name, body.original.name)
+        tolerance = EXACT_TOLERANCE * body.original.diagonal if exact else COARSE_TOLERANCE * spacing
+        own = body.settings
+        passive = not (
+            own.actuator
+            or own.soft_actuators
+            or own.bone
+            or own.joint
+            or own.skeleton
+            or (body.asset.rig and body.method != "particles")
+        )
+        return ContactPart(
+            own, names, spacing, body.original.diagonal, tolerance, exact, own.self_collision, passive, body.world
+        )
 
     @staticmethod
-    def of_collider(collider: PlacedCollider) -> "Piece":
-        return Piece(collider.settings, (collider.name,), np.inf)
+    def of_cloth(body: PlacedBody, spacing: float) -> "ContactPart":
+        """It has no coarse form, and its skin is thinner than its edges are long."""
+        tolerance = min(EXACT_TOLERANCE * body.original.diagonal, COARSE_TOLERANCE * spacing)
+        return replace(ContactPart.of_body(body, spacing), tolerance=tolerance, exact=True, cloth=True)
+
+    def meets(self, other: "ContactPart") -> bool:
+        return not any({*a.names, a.settings.group} & set(b.settings.ignore) for a, b in ((self, other), (other, self)))
+
+    @staticmethod
+    def of_collider(collider: PlacedCollider) -> "ContactPart":
+        return ContactPart(collider.settings, (collider.name,), np.inf, np.inf, np.inf, True, world=collider.world)
 
 
 @dataclass(frozen=True)
 class Surface:
     """Proxies end to end."""
 
-    pieces: list[Piece]
+    parts: list[ContactPart]
     part: Ints  # of each point
     points: Floats  # at rest
     triangles: Ints
@@ -51,39 +78,46 @@ class Surface:
     thickness: Floats
     reach: Floats  # the longest radius of a point that is the centre of an ellipsoid, else 0
     area: Floats  # that the wind sees of such a point
+    lining: Flags  # the triangles that double others
+    details: Details
+    watched: Details
 
     def local_points(self) -> Floats:
         """From the middle of each one's part."""
-        count = len(self.pieces)
+        count = len(self.parts)
         return self.points - sum_by(self.part, self.points, count)[self.part] / np.bincount(self.part)[self.part, None]
 
     @staticmethod
-    def of(proxy: Proxy, piece: Piece, part: Ints | None = None, parts: int = 1) -> "Surface":
+    def of(proxy: Proxy, own: ContactPart, part: Ints | None = None, count: int = 1) -> "Surface":
         """Of one object, whose parts are all alike."""
+        own = replace(own, unwatched=proxy.unwatched)
         part = np.zeros(len(proxy.points), np.int64) if part is None else part
         none = np.zeros(len(part))
-        return Surface(
-            [piece] * parts, part, proxy.points, proxy.triangles, proxy.two_sided, proxy.thickness, none, none
-        )
+        lining = np.arange(len(proxy.triangles))[::-1] < proxy.lining
+        columns = proxy.points, proxy.triangles, proxy.two_sided, proxy.thickness, none, none, lining
+        return Surface([own] * count, part, *columns, proxy.details, proxy.watched)
 
     @staticmethod
     def join(surfaces: list["Surface"]) -> "Surface":
-        first_part, first_point = offsets([len(s.pieces) for s in surfaces]), offsets([len(s.points) for s in surfaces])
+        first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
+        first_triangle = offsets([len(s.triangles) for s in surfaces])
         return Surface(
-            [piece for surface in surfaces for piece in surface.pieces],
+            [own for surface in surfaces for own in surface.parts],
             np.concatenate([surface.part + first_part[index] for index, surface in enumerate(surfaces)]),
             np.concatenate([surface.points for surface in surfaces]),
             np.concatenate([surface.triangles + first_point[index] for index, surface in enumerate(surfaces)]),
-            *(
-                np.concatenate([getattr(s, name) for s in surfaces])
-                for name in ("two_sided", "thickness", "reach", "area")
-            ),
+            details=Details.join([s.details for s in surfaces], first_triangle, first_point),
+            watched=Details.join([s.watched for s in surfaces], first_triangle, first_point),
+            **{
+                name: np.concatenate([getattr(s, name) for s in surfaces])
+                for name in ("two_sided", "thickness", "reach", "area", "lining")
+            },
         )
 
 
 @dataclass(frozen=True)
-class Exposed:
-    """One toucher's share of the arrays in kernels.proxies.Proxies, which it fills in every step."""
+class ProxyViews:
+    """One collidable's share of the arrays in kernels.contact.proxies.Proxies, which it fills in every step."""
 
     centre: wp.array
     position: wp.array
@@ -93,33 +127,18 @@ class Exposed:
     spheres: wp.array  # of its parts' sphere trees, from each part's centre
 
 
-class Response(Protocol):
-    """How a surface gives way: the contact system's view of solver.unknowns.Unknowns."""
+@dataclass(frozen=True)
+class Coupling:
+    """How a method's nodes move its proxy, and take its forces."""
 
-    @property
-    def part(self) -> Ints: ...
-    @property
-    def carriers(self) -> Carriers: ...
-    @property
-    def iterate(self) -> Any: ...
-    @property
-    def push(self) -> Callable[[wp.array], None] | None: ...
-
-    def part_inertia(self) -> Floats: ...
+    jacobian: ProxyJacobian
+    iterate: Iterate
+    rectify: Callable[[Chosen, Flow], None] | None = None  # these are as in solver.unknowns.Unknowns
+    brace: Callable[[Ints], Floats] | None = None
 
 
-class Toucher(Protocol):
-    @property
-    def surface(self) -> Surface: ...
-
-    @property
-    def unknowns(self) -> Response | None:
-        """None for what moves regardless of contact."""
-
-    def expose(self, exposed: Exposed) -> None: ...
-
-
-def spring_compliance(response: Response, part: Ints) -> Floats:
-    """Of each proxy point, whose parts are `part`. It is zero for a point that only held nodes carry."""
-    carriers = response.carriers
-    return carriers.movable * (carriers.give / OVER_FLESH + 1.0 / (OVER_INERTIA * response.part_inertia()[part]))
+@dataclass(frozen=True)
+class Collidable:
+    surface: Surface
+    place: Callable[[ProxyViews], None]
+    coupling: Coupling | None = None  # None for what moves regardless of contact

@@ -1,141 +1,286 @@
-"""All contact in a world: detection at the start of a step, and its terms in the step's objective."""
+"""All contact in a world: its list, the checks that fill it, and its terms in the step's objective."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
-from warpsim.contact.exposure import Exposure
-from warpsim.contact.narrow import ProxyDetector
+from warpsim.arrays import Flags, Floats
+from warpsim.contact.depths import Judged, deepest
+from warpsim.contact.guard import Guard
+from warpsim.contact.narrow_phase import ProxyDetector
+from warpsim.contact.room import Room
+from warpsim.contact.sensing import ForceSensors
 from warpsim.contact.shapes import ShapeDetector
-from warpsim.contact.surface import Piece, Surface
-from warpsim.contact.traits import upload_traits
-from warpsim.device import assemble, reader, strided_threads, upload, zeros
-from warpsim.kernels import broad_phase, contact_energy
-from warpsim.kernels.contacts import Contact, Contacts, Grip
-from warpsim.kernels.parts import Pair, Pairs
-from warpsim.kernels.proxies import DIRECTIONS, MOVES
-from warpsim.linalg.islands import Islands
-from warpsim.scene.model import Scene
+from warpsim.contact.sleep import Sleepers
+from warpsim.contact.state import CollisionState
+from warpsim.contact.timing import Timing
+from warpsim.device import assemble, upload, zeros
+from warpsim.kernels.contact import broad_phase, contact_energy, lasting, rolling
+from warpsim.kernels.contact.contacts import sort_news
+from warpsim.kernels.contact.proxies import DIRECTIONS, MOVES
+from warpsim.kernels.core.launches import is_serial, launch, strided_threads
+from warpsim.kernels.solver.braking import Brakes
+from warpsim.kernels.solver.parts import Parts
+from warpsim.kernels.solver.stopping import Shortfalls
+from warpsim.linalg.components import Components
 from warpsim.scene.placement import PlacedCollider
 
-# The share of a gap that one step may close. BDF2 feels an impulse a step late: stopped dead, a stiff body would
-# leave at 1.25 times the speed it came with.
-CLOSING = {"euler": 1.0, "bdf2": 0.45}
-RESPONSE = {"euler": 1.0, "bdf2": 4.0 / 9.0}  # (h / dt)^2
-LEAST_BOUNCE = 6.0  # steps of free fall
-PAIRS_PER_PART = 16  # times solver.contacts
+if TYPE_CHECKING:
+    from warpsim.contact.ties import Attachments
+
+MOST_CHECKS = 12  # in a step; two or three are usual in an impact
 
 
 class ContactSystem:
-    def __init__(self, exposure: Exposure, colliders: list[PlacedCollider], scene: Scene, time: wp.array) -> None:
-        self._exposure, self._proxies, surface = exposure, exposure.proxies, exposure.surface
-        self._flow, self._touched = exposure.flow, exposure.touched_points
-        self._runs, self._between = Islands(surface.part), None
-        if exposure.between:
-            self._between = ProxyDetector(surface, exposure.spheres)
+    def __init__(
+        self,
+        collision: CollisionState,
+        shapes: list[PlacedCollider],
+        ties: "Attachments | None",
+        room: float,
+        timing: Timing,
+    ) -> None:
+        self.ties = ties
+        self._collision, self._proxies, surface = collision, collision.proxies, collision.surface
+        self._flow, self._touched, self._timing = collision.flow, collision.touched_points, timing
+        self._runs, parts = Components(surface.part), len(surface.parts)
+        first_face = len(surface.points) + 3 * len(surface.triangles) * collision.between
+        self._between = ProxyDetector(surface, collision.spheres, self._runs) if collision.between else None
         self._shapes = None
-        if shapes := [collider for collider in colliders if not collider.asset]:
-            traits = upload_traits([Piece.of_collider(collider) for collider in shapes], exposure.ignored)
-            self._shapes = ShapeDetector(shapes, traits, exposure.yielding, time)
-        owners = len(surface.points) + (self._between.ridge_count if self._between else 0) + len(surface.triangles)
-        self._allocate(surface, owners, scene, 1.0 / (scene.fps * scene.substeps))
-        self._refused = reader(self._contacts.refused)
-
-    def _allocate(self, surface: Surface, owners: int, scene: Scene, dt: float) -> None:
-        parts = len(surface.pieces)
-        room = parts * (1 + min(parts, round(PAIRS_PER_PART * scene.solver.contacts)))
-        self.pairs = assemble(
-            Pairs,
-            count=wp.zeros(1, int),
-            pair=wp.zeros(room, Pair),
-            touching=wp.zeros(room, int),
-            stiffness=wp.zeros(room, wp.spatial_matrix),
-        )
+        if shapes:
+            self._shapes = ShapeDetector(shapes, collision.shape_materials, collision.yielding, first_face, timing)
+        self.room = Room(surface, first_face + len(surface.triangles), len(ties.parts) if ties else 0, room, timing)
+        self._contacts, self.pairs, self.centres = self.room.contacts, self.room.pairs, self._proxies.centre
         self._boxes = assemble(
             broad_phase.Boxes,
+            **zeros(len(surface.points), wp.vec3, "checked", "point_low", "point_high"),
             point_share=upload(1.0 / np.bincount(surface.part, minlength=parts).clip(1), float),
             **zeros(parts, wp.vec3, "move", "low", "high"),
-            stray=wp.zeros(parts, float),
-            ball=wp.zeros(parts, wp.vec4),
-            found=wp.zeros((parts, broad_phase.REMEMBERED), int),
+            **zeros(parts, float, "drift", "leeway", "furthest", "unrest", "margin", "padding", "stray"),
             neighbours=wp.zeros(parts, wp.vec2i),
+            disturbed=wp.zeros(parts, int),
+            asleep=None,  # until the solver is attached
+            stale=wp.zeros(1, int),
         )
-        room = round(scene.solver.contacts * max(len(self._exposure.yielding.points), 2000))
-        self._threads = strided_threads(room)
-        sizes = np.zeros(parts)
-        np.maximum.at(sizes, surface.part, np.linalg.norm(surface.local_points(), axis=1))
-        self._contacts = assemble(
-            Contacts,
-            dt=dt,
-            closing=CLOSING[scene.solver.integrator],
-            response=RESPONSE[scene.solver.integrator],
-            least_bounce=LEAST_BOUNCE * float(np.linalg.norm(scene.gravity)) * dt**2,
-            **zeros(1, int, "count", "refused"),
-            contact=wp.zeros(room, Contact),
-            **zeros(room, Grip, "grip", "last_grip"),
-            **{name: wp.full(owners, -1, int) for name in ("first", "last_first")},
-            overlap=upload(sizes, float),  # until it is measured, look for overlaps of any depth
-            tangled=wp.full(parts, -1, int),
+        self.rolling = assemble(
+            rolling.Rolling,
+            hold=wp.zeros(parts, float),
+            moments=wp.zeros(parts, wp.mat44),
+            moves=wp.zeros(parts, wp.spatial_vector),
+            **zeros(parts, wp.vec3, "spring", "turn"),
+        )
+        things = surface.parts + (self._shapes.parts if self._shapes else [])
+        self.sensors = ForceSensors(things, len(collision.yielding.parts), timing)
+        self.worlds = np.array([own.world for own in surface.parts])
+        self._finest = min(own.tolerance for own in surface.parts)
+        self._guarded = any(own.exact for own in collision.yielding.parts)
+        self._crowds = wp.zeros(collision.cells, float)
+        has_layers = self._between and any(own.cloth for own in surface.parts)
+        self._guard = Guard(collision, self._contacts.zones) if has_layers else None
+        self.unanswered = wp.zeros(1, int)
+
+    def attach(self, parts: Parts, blown: bool) -> None:
+        """To the solver's parts, which the other methods of this class act on. Nothing sleeps in the wind, or tied."""
+        self._parts, self._boxes.asleep = parts, parts.asleep
+        tied = np.isin(np.arange(len(parts.island)), self.ties.parts if self.ties else ())
+        self.sleep = Sleepers(
+            self._collision.surface.parts, (parts.compliance.numpy() > 0) & ~(tied | blown), self._timing
         )
 
     def _per_contact(self, kernel: wp.Kernel, *arguments: object) -> None:
-        wp.launch(kernel, self._threads, [self._threads, *arguments])
+        threads = strided_threads(len(self._contacts.contact))
+        launch(kernel, threads, [threads, *arguments])
 
-    def detect(self, parts: Any) -> None:
-        """Once the exposure is up to date."""
-        own, contacts = self._proxies, self._contacts
-        contacts.first.fill_(-1)
-        wp.launch(broad_phase.begin, len(own.centre), [parts, own, self._boxes, self.pairs, contacts])
-        self._runs.per_chunk(broad_phase.average_moves, own, self._boxes)
-        self._runs.per_chunk(broad_phase.bound_parts, own, contacts, self._boxes)
+    def _clear(self) -> None:
+        launch(lasting.clear, len(self._proxies.touched), [self._proxies.touched, self._contacts])
+
+    def carry(self) -> None:
+        """List the lasting contacts, once the collision state is up to date."""
+        self._clear()
+        self.pairs.touching.zero_()
+        self._contacts.kept_first.fill_(-1)
+        self._per_contact(lasting.carry, self._parts, self._proxies, self.pairs, self._contacts)
+        if self.ties:
+            self.ties.enter(self._parts, self.pairs)
+        self._collision.choose_touched()
+        self._collision.follow(MOVES, self._touched)
+
+    def begin_checks(self) -> None:
+        """Empty the list again."""
+        self._per_contact(lasting.hand_back, self._contacts)
+        self._clear()
+        self._contacts.first.fill_(-1)
+        self._boxes.disturbed.zero_()
         if self._shapes:
-            self._shapes.detect(own, self._boxes, self.pairs, contacts)
+            self._shapes.pose(self._timing.dt)
+
+    def check(self, moving: bool = True) -> None:
+        """List what the present moves meet, and say in `unanswered` whether the solver has more to do.
+
+        The first check of a step lists all that is near, and later ones add only what is broken.
+        """
+        proxies, boxes, count = self._proxies, self._boxes, len(self._boxes.move)
+        if moving:
+            self._collision.follow_all()
+        launch(broad_phase.clear, count, [boxes])
+        self._runs.per_chunk(broad_phase.average_moves, proxies, boxes)
+        launch(broad_phase.choose_margins, count, [self._finest, self._parts, proxies, self._contacts, boxes])
+        self._per_contact(broad_phase.age_pairs, self.pairs)
+        wp.capture_if(boxes.stale, self._detect)
+        self._per_contact(broad_phase.find_broken, proxies, self.pairs, self._contacts)
+        launch(broad_phase.count_check, 1, [MOST_CHECKS, self._contacts, self.room.full, self.unanswered])
+
+    def check_again(self) -> None:
+        if self._guarded:
+            self.check()
+        else:
+            self.unanswered.zero_()
+
+    def guard_layers(self) -> None:
+        """Once the checks are over, among the pairs that they found."""
+
+        def search() -> None:
+            assert self._between
+            launch(broad_phase.clear, len(self._boxes.move), [self._boxes])
+            self._runs.per_chunk(broad_phase.average_moves, self._proxies, self._boxes)
+            self._runs.per_chunk(broad_phase.bound_parts, self._proxies, self._boxes)
+            self._between.test_patches(self._proxies, self._boxes, self.pairs, self._contacts, guarding=True)
+
+        if self._guard:
+            self._collision.follow_all()
+            self._boxes.padding.zero_()
+            self._guard.run(search)
+
+    def _detect(self) -> None:
+        scene = self._proxies, self._boxes, self.pairs, self._contacts
+        if self._between or (self._shapes and self._shapes.can_poke):
+            self._collision.thicken()
+        self._runs.per_chunk(broad_phase.bound_parts, self._proxies, self._boxes)
+        launch(broad_phase.pair_with_shapes, len(self._boxes.move), [self._parts, self._proxies, self.pairs])
+        if self.ties:
+            self.ties.enter(self._parts, self.pairs)
         if self._between:
-            self._between.detect(parts, own, self._boxes, self.pairs, contacts)
-        self._exposure.choose_touched()
+            self._between.find_pairs(self._parts, *scene)
+        if self._shapes:
+            self._shapes.find_near(self._proxies, self._boxes)
+        self.sleep.wake_near_restless(self._parts, self._boxes, self.pairs)
+        self._per_contact(broad_phase.find_own_pairs, *scene)
+        for detector in (self._shapes, self._between):
+            if detector:
+                detector.detect(*scene)
+        launch(sort_news, int(is_serial()), [self._contacts])
+        self._collision.choose_touched()
 
-    def add_gradient(self, groups: wp.array, energies: wp.array) -> None:
-        """Each part is in one of `groups`, whose energy grows too."""
-        self._exposure.follow(MOVES, self._touched)
-        self._per_contact(contact_energy.add_forces, self._contacts, self.pairs, self._flow, groups, energies)
-        self._exposure.spread_forces(self._touched)
+    def survey(self) -> None:
+        """Measure how deep the parts start in one another."""
+        self._flow.move.zero_()
+        self.pairs.touching.zero_()
+        self._regain_skins()
+        for thinned in (False, True):
+            self.begin_checks()
+            self.check(moving=False)
+            if not thinned:
+                self._per_contact(lasting.thin_skins, self._proxies, self._contacts)
+        if not self.room.overflowed():
+            self._measure_overlaps()
 
-    def add_stiffness(self, parts: Any, loaded: bool) -> None:
+    def _regain_skins(self) -> None:
+        asleep = self._parts.asleep
+        launch(lasting.regain_skins, len(asleep), [self._proxies, self.pairs, self._contacts, asleep])
+
+    def measure_blows(self, brakes: Brakes) -> None:
+        """Once the stiffness is chosen."""
+        brakes.blow.zero_()
+        scene = self._contacts, self._proxies, self.pairs, self._parts
+        self._per_contact(contact_energy.measure_blows, self._timing.impact_inertia, *scene, brakes)
+
+    def choose_stiffness(self) -> None:
+        self._crowds.zero_()
+        self.pairs.load.zero_()
+        self._per_contact(
+            contact_energy.count_crowds, self._contacts, self._proxies, self._flow, self._crowds, self.pairs
+        )
+        self._per_contact(
+            contact_energy.choose_stiffness, self._crowds, self._proxies, self.pairs, self._parts, self._contacts
+        )
+
+    def add_gradient(self, energies: wp.array) -> None:
+        """And to each island's energy."""
+        self._collision.follow(MOVES, self._touched)
+        self._per_contact(
+            contact_energy.add_forces, self._contacts, self.pairs, self._flow, self._parts.island, energies
+        )
+        if self.ties:
+            self.ties.add_forces(self._parts, self.pairs, energies)
+        self._collision.spread_forces(self._touched)
+
+    def add_stiffness(self, loaded: bool) -> None:
         if loaded:
-            self._exposure.follow(DIRECTIONS, self._touched)
+            self._collision.follow(DIRECTIONS, self._touched)
         self._per_contact(contact_energy.clear_stiffness, self.pairs)
-        self._per_contact(contact_energy.add_stiffness, self._contacts, self._flow, loaded, self.pairs, parts)
+        self._per_contact(contact_energy.add_stiffness, self._contacts, self._flow, loaded, self.pairs, self._parts)
+        if self.ties:
+            self.ties.add_stiffness(self._parts, self.pairs, loaded)
 
-    def renew_friction(self) -> None:
-        self._per_contact(contact_energy.renew_limits, self._flow, self._contacts)
+    def renew_forces(self, shortfalls: Shortfalls) -> None:
+        self._per_contact(
+            contact_energy.renew_forces, self._flow, self.pairs, self._parts.island, self._contacts, shortfalls
+        )
+        if self.ties:
+            self.ties.renew_forces(self._parts, self.pairs, shortfalls)
 
     def finish(self) -> None:
-        self._exposure.follow(MOVES, self._touched)
-        self.measure_overlaps(moved=1.0)
-        self._per_contact(contact_energy.remember, self.pairs, self._proxies, self._flow, self._contacts)
-        wp.copy(self._contacts.last_first, self._contacts.first)
+        self._collision.follow(MOVES, self._touched)
+        self.sensors.add_step(self._contacts, self._proxies, self._parts.asleep)
+        self._per_contact(rolling.add_holds, self._contacts, self.pairs, self.rolling)
+        self._runs.per_chunk(rolling.add_moves, self._proxies, self.rolling)
+        launch(rolling.resist, len(self._parts.island), [self._timing.impact_inertia, self._parts, self.rolling])
+        self._measure_overlaps()
+        self._regain_skins()
+        self.sleep.settle(self._parts, self._boxes)
+        self._contacts.kept_count.zero_()
+        self._per_contact(lasting.keep, self._proxies, self.pairs, self._contacts)
 
-    def measure_overlaps(self, moved: float) -> None:
-        """At the start of the step, with `moved` 0, or at its end, with 1."""
+    def _measure_overlaps(self) -> None:
         self._contacts.overlap.zero_()
-        self._per_contact(contact_energy.measure_overlaps, self.pairs, self._flow, moved, self._contacts)
-        wp.launch(contact_energy.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
+        self._contacts.penetration.zero_()
+        self._per_contact(lasting.measure_overlaps, self._proxies, self._contacts)
+        launch(lasting.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
 
-    def overflowed(self) -> bool:
-        return bool(self._refused()[0])
+    def wake_all(self) -> None:
+        self.sleep.wake_all(self._parts)
 
-    def penetration(self) -> float:
-        """The deepest of all contacts, m."""
-        return float(self._contacts.overlap.numpy().max())
+    def forget(self, worlds: Flags) -> None:
+        """The contacts of these worlds, whose bodies have been put elsewhere."""
+        self._per_contact(lasting.forget, upload(worlds, int), self._proxies, self._contacts)
+        self.sleep.rouse()
+
+    def penetration(self, things: list[Judged]) -> float:
+        """Of the visible surfaces, m. The contacts tell it for an exact part that is within its tolerance."""
+        parts, depths = self._collision.yielding.parts, self._contacts.penetration.numpy()
+        suspects = {
+            own.names[0]
+            for own, depth in zip(parts, depths, strict=False)
+            if things and (not own.exact or depth > own.tolerance)
+        }
+        known = max(
+            [depth for own, depth in zip(parts, depths, strict=False) if own.names[0] not in suspects], default=0.0
+        )
+        if suspects and self._shapes:
+            self._shapes.pose(0.0)
+        return max(float(known), deepest(things, suspects, self._shapes) if suspects else 0.0)
 
     def pressing_points(self) -> Floats:
-        grips = self._contacts.last_grip.numpy()[: self._contacts.count.numpy()[0]]
-        return np.array(grips["place"][grips["depth"] > 0], float).reshape(-1, 3)
+        kept, proxies = self.room.kept(), self._proxies
+        places = proxies.centre.numpy()[proxies.part.numpy()] + proxies.position.numpy() + proxies.move.numpy()
+        return np.einsum("ck,ckd->cd", kept["weights"].clip(0.0), places[kept["points"]]) + kept["arm"]
 
     def state(self) -> dict[str, wp.array]:
-        return {
-            name: getattr(self._contacts, name)
-            for name in ("count", "refused", "last_grip", "last_first", "overlap", "tangled")
-        }
+        overlaps = {name: getattr(self._contacts, name) for name in ("overlap", "tangled", "penetration", "shape_skin")}
+        return (
+            overlaps
+            | self.sleep.state(self._parts)
+            | self.sensors.state()
+            | {"rolling_spring": self.rolling.spring, "rolling_turn": self.rolling.turn}
+        )

@@ -1,58 +1,112 @@
 """The local step on the device."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import upload
-from warpsim.fem.operators import inverse_rest_edges
-from warpsim.kernels import elasticity as kernels
-from warpsim.kernels.lanes import LANES, lane_threads, padded_count
+from warpsim.device import assemble, upload, upload_records
+from warpsim.fem.elasticity import Elasticity
+from warpsim.kernels.core.lanes import LANES, padded_count
+from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
+from warpsim.kernels.fem import hexahedra, material, tetrahedra
+from warpsim.threads import launch_shared
+
+CELL_SECONDS, TETRAHEDRON_SECONDS = 3e-8, 1e-8
+
+
+@dataclass(frozen=True)
+class ElementTable:
+    """Elements of one kind, as their kernels have them."""
+
+    corners: Ints
+    model: Floats
+    # of tetrahedra that share their volume, by patch
+    patch: Ints
+    member: Ints
+    weight: Floats
+
+    @staticmethod
+    def of(elasticity: Elasticity, coefficients: Floats, rate: Floats) -> "ElementTable":
+        """`coefficients` are those of kernels.fem.material, and `rate` is the relaxation time over the step."""
+        columns = [coefficients, elasticity.gradients[:, 1:]]
+        if (stiffness := elasticity.hourglass) is not None:
+            blocks = stiffness.reshape(-1, 4, 3, 4, 3).transpose(0, 1, 3, 2, 4)
+            diagonal, (later, earlier) = blocks[:, range(4), range(4)], np.tril_indices(4, -1)
+            symmetric = diagonal[:, :, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+            columns += [rate, _floor(stiffness, diagonal), symmetric, blocks[:, later, earlier]]
+        model = np.concatenate([own.reshape(len(own), int(np.prod(own.shape[1:]))) for own in columns], axis=1)
+        patches = elasticity.swelling.tocoo()
+        return ElementTable(elasticity.corners, model.astype(np.float32), patches.row, patches.col, patches.data)
+
+
+def _floor(stiffness: Floats, diagonal: Floats) -> Floats:
+    """For each mode a stiffness in every direction, which together leave `stiffness` positive."""
+    least = np.linalg.eigvalsh(diagonal)[:, :, 0].clip(1e-300)
+    root = np.repeat(np.sqrt(least), 3, axis=1)
+    return least * np.linalg.eigvalsh(stiffness / root[:, None] / root[:, :, None])[:, :1].clip(0.0)
 
 
 class Elements:
-    def __init__(self, nodes: Floats, tets: Ints, coefficients: Floats, rest_volume: Floats) -> None:
-        """`coefficients` are a, b, c, d, p and q of kernels.elasticity."""
-        self._count = len(tets)
+    """`tables` are of one kind, each with the number of its first node; `part` is each node's."""
+
+    def __init__(self, tables: list[tuple[ElementTable, int]], part: Ints, awake: wp.array) -> None:
+        corners = np.concatenate([table.corners + first for table, first in tables])
+        self.is_cells = corners.shape[1] == 8
+        self._kernels = kernels = hexahedra if self.is_cells else tetrahedra
+        self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._threads, room = lane_threads(self._count), padded_count(self._count)
-        self._tets = upload(tets, wp.vec4i)
-        rows = np.zeros((room, kernels.MODEL_ROWS))
-        rows[: self._count, :9] = inverse_rest_edges(nodes, tets).reshape(-1, 9)
-        rows[: self._count, 9:] = coefficients
-        self._model = upload(rows.reshape(-1, LANES, kernels.MODEL_ROWS).mT.ravel(), float)
-        self._work = wp.zeros(room * kernels.WORK_ROWS, float)
-        self._rest_volume = upload(rest_volume, float)
-        self.strain = wp.zeros(room * kernels.STRAIN_ROWS, float)
+        self._corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
+        rows = np.zeros((room, kernels.MODEL_ROWS), np.float32)
+        rows[: self._count] = np.concatenate([table.model for table, _ in tables])
+        parts = np.r_[part[corners[:, 0]], np.repeat(part[corners[-1:, 0]], room - self._count)].reshape(-1, LANES)
+        self._blocks = assemble(
+            material.ElementBlocks,
+            model=upload(rows.reshape(-1, LANES, kernels.MODEL_ROWS).mT.ravel(), float),
+            strain=wp.zeros(room * kernels.STRAIN_ROWS, float),
+            work=wp.zeros(room * kernels.WORK_ROWS, float),
+            parts=upload(np.c_[parts.min(axis=1), parts.max(axis=1) + 1], wp.vec2i),
+            count=self._count,
+        )
+        runs, self._seconds = disjoint_runs(corners), CELL_SECONDS if self.is_cells else TETRAHEDRON_SECONDS
+        self._runs, self._run_lengths = upload(runs, int), np.diff(runs)
+        self.strain = self._blocks.strain
+        self._patches = _upload_patches(tables)
 
     def add_gradient(self, position: wp.array, gradient: wp.array, viscous: bool = True) -> None:
-        """The fourth components of `gradient` gain the energy."""
-        model, strain, work = self._model, self.strain, self._work
-        self._gather(position)
-        wp.launch(kernels.evaluate_blocks, self._threads, [model, strain, float(viscous), work])
-        wp.launch(
-            kernels.scatter_gradient, self._count, [self._tets, model, strain, float(viscous), position, work, gradient]
-        )
+        """Of the parts that are awake, or without viscosity of all. The fourth components gain the energy."""
+        blocks, kernels, awake = self._blocks, self._kernels, self._awake if viscous else self._all
+        arguments = [self._corners, position, awake, float(viscous), blocks]
+        launch_shared(kernels.evaluate, self._threads, arguments, LANES * self._seconds)
+        arguments = [self._runs, self._corners, awake, blocks, gradient]
+        launch_shared(kernels.scatter, len(self._run_lengths), arguments, self._run_lengths * self._seconds / 3)
+        launch(tetrahedra.add_patches, len(self._patches[0]) - 1, [*self._patches, position, gradient])
 
-    def remember_strain(self, position: wp.array, blend: float) -> None:
-        self._gather(position)
-        wp.launch(kernels.remember_strain, self._threads, [self._model, self._work, blend, self.strain])
+    def remember_strain(self, position: wp.array, carryover: float) -> None:
+        arguments = [self._corners, position, carryover, self._blocks]
+        launch_shared(self._kernels.remember, self._threads, arguments, LANES * self._seconds / 2)
+
+    def strain_order(self) -> Floats:
+        """How far through the elements each entry of `strain` is."""
+        entry = np.arange(len(self.strain))
+        return (
+            (entry // (LANES * self._kernels.STRAIN_ROWS) * LANES + entry % LANES).clip(max=self._count - 1) + 0.5
+        ) / self._count
 
     def energy(self, position: wp.array) -> float:
         gradient = wp.zeros_like(position)
         self.add_gradient(position, gradient, viscous=False)
         return float(gradient.numpy()[:, 3].sum(dtype=float))
 
-    def volume(self, position: wp.array) -> float:
-        volumes = wp.zeros(self._count, float)
-        self._gather(position)
-        wp.launch(kernels.measure_volumes, self._count, [self._model, self._rest_volume, self._work, volumes])
-        return float(volumes.numpy().sum(dtype=float))
 
-    def strain_norms(self) -> Floats:
-        """|C - I| / 2 of each element."""
-        c = self.strain.numpy().reshape(-1, kernels.STRAIN_ROWS, LANES).mT.reshape(-1, kernels.STRAIN_ROWS)
-        c = c[: self._count, 6:]
-        return 0.5 * np.sqrt(np.square(c[:, :3] - 1.0).sum(axis=1) + 2.0 * np.square(c[:, 3:]).sum(axis=1))
-
-    def _gather(self, position: wp.array) -> None:
-        wp.launch(kernels.gather_edges, self._count, [self._tets, position, self._work])
+def _upload_patches(tables: list[tuple[ElementTable, int]]) -> tuple[wp.array, wp.array]:
+    sizes = np.concatenate([np.bincount(table.patch) for table, _ in tables])
+    gradients = np.concatenate([table.model[table.member, material.COEFFICIENTS :][:, :9] for table, _ in tables])
+    members = upload_records(
+        tetrahedra.PatchMember,
+        corners=np.concatenate([table.corners[table.member, :4] + first for table, first in tables]),
+        weight=np.concatenate([table.weight for table, _ in tables]),
+        inverse_size=np.linalg.det(gradients.reshape(-1, 3, 3).astype(float)),
+    )
+    return upload(np.r_[0, np.cumsum(sizes)], int), members

@@ -32,17 +32,18 @@ class Materials:
         mu = self.young / (2.0 * (1.0 + self.poisson))
         return mu, 2.0 * mu * self.poisson / (1.0 - 2.0 * self.poisson)
 
-    def energy_coefficients(self) -> Floats:
+    def energy_coefficients(self, most_bulk: float = np.inf) -> Floats:
         """(t, 4): a, b, c, d of psi = a |F - R|^2 + b/2 t^2 + c/2 j^2 + d (t - j), t = tr(R^T F) - 3, j = det F - 1.
 
         corotated      mu |F - R|^2 + lambda/2 t^2
         arap           mu |F - R|^2 + lambda/2 j^2, the second term giving it a Poisson ratio
         neo-hookean    mu/2 (|F|^2 - 3) - mu j + (lambda + mu)/2 j^2, where |F|^2 - 3 = |F - R|^2 + 2 t
 
-        All three are linear elasticity with the same mu and lambda at small strain.
+        All three are linear elasticity with the same mu and lambda at small strain. Lambda counts up to
+        `most_bulk` times mu.
         """
         mu, lam = self.lame()
-        zero = np.zeros_like(mu)
+        lam, zero = np.minimum(lam, most_bulk * mu), np.zeros_like(mu)
         table = {
             "corotated": (mu, lam, zero, zero),
             "arap": (mu, zero, lam, zero),
@@ -67,7 +68,7 @@ def assign_materials(body: PlacedBody, middles: Floats, regions: Ints) -> Materi
     for index, region in enumerate(body.settings.region):
         chosen = region.contains(middles)
         if region.id is not None:
-            chosen |= regions == body.asset.region_names.get(str(region.id), region.id)
+            chosen |= body.asset.in_region(regions, region.id)
         if not chosen.any():
             known = [*body.asset.region_names, *map(str, np.unique(regions))]
             cure = "move it onto the body" if region.id is None else suggestion(str(region.id), known)

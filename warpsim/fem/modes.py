@@ -13,37 +13,52 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import lobpcg
 
 from warpsim.arrays import Flags, Floats, Ints
-from warpsim.fem.operators import laplacian, rigid_motions, stiffness_matrix
+from warpsim.fem.elasticity import Elasticity
+from warpsim.fem.operators import laplacian, rigid_motions
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.volume import Volume
 from warpsim.linalg.factor import HostFactor
 
-DENSE_NODES = 150
-BLOCK = 3
-MOST_PATCHES = 120
-NODES_PER_PATCH = 60
-MOST_ISLANDS = 3
+DENSE_NODES = 150  # up to which a dense solve is the quicker
+BLOCK = 3  # a square section has two lowest modes, and one more speeds them
+MOST_PATCHES = 120  # keeps the dense coarse problem under 720 rows
+NODES_PER_PATCH = 60  # about four along each side
+MOST_COMPONENTS = 3  # each costs an eigensolve
+
+
+def body_frequency(volume: Volume, mu: Floats, lam: Floats, enhanced: bool, mass: Floats, free: Flags) -> float | None:
+    """`lowest_frequency`, from each tetrahedron's moduli times its volume of material."""
+    nodes, tets = volume.nodes, volume.tets
+    stiffness = Elasticity.of(nodes, tets, volume.cells, mu, lam, enhanced).stiffness(len(nodes))
+    scalar = laplacian(nodes, tets, 2.0 * mu + lam / 3.0)
+    return lowest_frequency(nodes, stiffness, scalar, mass, free, components(len(nodes), ring_links(tets)))
 
 
 def lowest_frequency(
-    nodes: Floats, tets: Ints, mu: Floats, lam: Floats, mass: Floats, free: Flags, island: Ints
+    nodes: Floats, stiffness: sparse.csr_array, scalar: sparse.csr_array, mass: Floats, free: Flags, component: Ints
 ) -> float | None:
-    """In Hz, over the heaviest islands, leaving out rigid motion. None if pins leave nothing to vibrate."""
-    weights = np.bincount(island, mass * free)
+    """In Hz, over the heaviest components, leaving out rigid motion. None if pins leave nothing to vibrate."""
+    weights = np.bincount(component, mass * free)
     found = []
-    for chosen in np.argsort(-weights, kind="stable")[:MOST_ISLANDS]:
+    for chosen in np.argsort(-weights, kind="stable")[:MOST_COMPONENTS]:
         if weights[chosen] > 0.5 * weights.max():
-            own = island == chosen
-            own_tets = own[tets[:, 0]]
-            local = (np.cumsum(own) - 1)[tets[own_tets]]
-            found.append(_lowest_eigenvalue(nodes[own], local, mu[own_tets], lam[own_tets], mass[own], free[own]))
+            own = np.flatnonzero(component == chosen)
+            matrices = (
+                stiffness[np.repeat(component == chosen, 3)][:, np.repeat(component == chosen, 3)],
+                scalar[own][:, own],
+            )
+            found.append(_lowest_eigenvalue(nodes[own], matrices[0], matrices[1], mass[own], free[own]))
     return float(np.sqrt(min(found)) / (2.0 * np.pi)) if found else None
 
 
-def _lowest_eigenvalue(nodes: Floats, tets: Ints, mu: Floats, lam: Floats, mass: Floats, free: Flags) -> float:
+def _lowest_eigenvalue(
+    nodes: Floats, stiffness: sparse.csr_array, scalar: sparse.csr_array, mass: Floats, free: Flags
+) -> float:
     # With u = M^-1/2 v the problem is the standard one, K' v = omega^2 v.
     unknowns = np.flatnonzero(np.repeat(free, 3))
     root = np.sqrt(np.repeat(mass[free], 3))
     scaling = sparse.diags_array(1.0 / root)
-    stiffness = sparse.csr_array(scaling @ stiffness_matrix(nodes, tets, mu, lam)[unknowns][:, unknowns] @ scaling)
+    stiffness = sparse.csr_array(scaling @ stiffness[unknowns][:, unknowns] @ scaling)
     typical = float(np.median(stiffness.diagonal()))
     stiffness /= typical
     arms = (nodes - nodes.mean(axis=0)) / np.ptp(nodes, axis=0).max()
@@ -55,7 +70,7 @@ def _lowest_eigenvalue(nodes: Floats, tets: Ints, mu: Floats, lam: Floats, mass:
     if free.sum() <= DENSE_NODES:
         values: Floats = np.linalg.eigvalsh(stiffness.toarray())[allowed.shape[1] :]
     else:
-        scalar = laplacian(nodes, tets, (2.0 * mu + lam / 3.0) / typical)
+        scalar = sparse.csr_array(scalar / typical)
         coarse = sparse.diags_array(root) @ _patch_motions(scalar, arms)[unknowns]
         values = _iterate(stiffness, allowed, sparse.csr_array(coarse), scalar[free][:, free], mass[free])
     # Tetrahedra that hang on by an edge swing freely, and that is no vibration either.

@@ -1,7 +1,5 @@
 """Element operators and the sparse matrices assembled from them."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -36,7 +34,7 @@ def laplacian(nodes: Floats, tets: Ints, weight: Floats) -> sparse.csr_array:
     return sparse.csr_array(d[0].T @ w @ d[0] + d[1].T @ w @ d[1] + d[2].T @ w @ d[2])
 
 
-def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[list[Any]]:
+def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[list[sparse.csr_array]]:
     """Of linear elasticity, by pairs of axes; `mu` and `lam` include each element's volume.
 
     K_ij = delta_ij sum_k D_k^T mu D_k + D_j^T mu D_i + D_i^T lambda D_j, with D_k the derivative along axis k.
@@ -46,13 +44,6 @@ def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[lis
     for i in range(3):
         blocks[i][i] += shear[0][0] + shear[1][1] + shear[2][2]
     return blocks
-
-
-def stiffness_matrix(nodes: Floats, tets: Ints, mu: Floats, lam: Floats) -> sparse.csr_array:
-    """With unknowns x0, y0, z0, x1, ..."""
-    blocks = stiffness_of(gradient_matrices(nodes, tets), mu, lam)
-    by_node = np.arange(3 * len(nodes)).reshape(3, -1).T.ravel()
-    return sparse.csr_array(sparse.block_array(blocks, format="csr")[by_node][:, by_node])
 
 
 def lumped(count: int, tets: Ints, per_corner: Floats) -> Floats:

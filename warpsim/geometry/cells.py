@@ -10,14 +10,14 @@ import numpy as np
 
 from warpsim.arrays import Floats, Ints, distinct_rows
 from warpsim.geometry.graphs import components
-from warpsim.geometry.grid import Grid
+from warpsim.geometry.grid import CellGrid
 
 CORNERS = np.argwhere(np.ones((2, 2, 2)))  # corner k is at the bits of k, x highest
 
 
 @dataclass(frozen=True)
 class Cells:
-    grid: Grid
+    grid: CellGrid
     place: Ints  # (c, 3) grid coordinates
     corners: Ints  # (c, 8) nodes
     nodes: Floats
@@ -34,7 +34,7 @@ def trilinear(local: Floats) -> Floats:
     return (x[:, :, None, None] * y[:, None, :, None] * z[:, None, None, :]).reshape(-1, 8)
 
 
-def occupied_cells(grid: Grid, points: Floats, links: Ints) -> Cells:
+def occupied_cells(grid: CellGrid, points: Floats, links: Ints) -> Cells:
     sample_place = grid.cell_of(points)
     key = grid.key(sample_place)
     within = key[links[:, 0]] == key[links[:, 1]]

@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import dijkstra
 from warpsim.arrays import Floats, Ints, best_by, sum_by, totals
 from warpsim.geometry.graphs import components, distance_graph
 
-ROUNDS = 10
-BATCHES = 60
+ROUNDS = 10  # of Lloyd's iteration, which only evens the sizes out
+BATCHES = 60  # past this many seeds they are added in batches, since each batch searches the whole graph
 
 
 def cluster(points: Floats, weight: Floats, links: Ints, count: int) -> Ints:

@@ -6,7 +6,7 @@ from warpsim.arrays import Flags, Floats, Ints, best_by, distinct_rows, offsets,
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.soup import area_vectors
 
-MOST_ROUNDS = 120
+MOST_ROUNDS = 120  # only so that the loop ends
 LEAST_AGREEMENT = 0.3  # the cosine between a triangle's normals before and after
 
 

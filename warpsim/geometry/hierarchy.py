@@ -27,11 +27,8 @@ def halve(places: Floats, group: Ints, groups: int) -> Hierarchy:
         starts[node], sizes[node] = start, size
         node, start, size = node[size > 1], start[size > 1], size[size > 1]
         if len(node):
-            slots, owner, first = (
-                np.repeat(start, size) + ranks(size),
-                np.repeat(np.arange(len(node)), size),
-                offsets(size)[:-1],
-            )
+            slots, first = np.repeat(start, size) + ranks(size), offsets(size)[:-1]
+            owner = np.repeat(np.arange(len(node)), size)
             own = places[order[slots]]
             axis = (np.maximum.reduceat(own, first) - np.minimum.reduceat(own, first)).argmax(axis=1)
             order[slots] = order[slots][np.lexsort((own[np.arange(len(own)), axis[owner]], owner))]

@@ -1,5 +1,6 @@
-"""Embedding any surface in a tetrahedral lattice."""
+"""Embedding any surface in a lattice of cells, each also split into six tetrahedra."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -7,12 +8,20 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints, sum_by
 from warpsim.geometry.cells import Cells, occupied_cells, trilinear
-from warpsim.geometry.grid import DEFAULT_CELLS, default_resolution, expected_cells, fit_grid
+from warpsim.geometry.grid import (
+    DEFAULT_CELLS,
+    default_resolution,
+    expected_cells,
+    fit_grid,
+    principal_axes,
+    through_planes,
+)
+from warpsim.geometry.moments import cell_moments
 from warpsim.geometry.proxy import soup_proxy
 from warpsim.geometry.samples import sample_object
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
-from warpsim.geometry.volume import Embedding, Volume, embed_nearest, tet_volumes
+from warpsim.geometry.volume import Embedding, Hexahedra, Volume, embed_nearest, tet_volumes
 
 LEAST_STIFFNESS_FILL = 0.02  # an emptier cell would flap, and show it in the surface that it carries
 LEAST_MASS_SHARE = 1e-3  # of the mean, for a node
@@ -20,6 +29,7 @@ LEAST_MASS_SHARE = 1e-3  # of the mean, for a node
 # Kuhn's six tetrahedra: the paths from corner 0 to corner 7, one axis at a time.
 _PATHS = np.array([np.cumsum([0, *order]) for order in permutations((4, 2, 1))])
 _BITS = np.array([4, 2, 1])
+NO_PLANES = np.zeros((0, 4))
 
 
 def lattice_volume(
@@ -29,10 +39,16 @@ def lattice_volume(
     glue: float | None = None,
     default_cells: int = DEFAULT_CELLS,
     sample_count: int = 150_000,
+    planes: Floats | None = NO_PLANES,
 ) -> Volume:
+    """The grid passes through `planes`; see `through_planes`. With None it is the plain one, of linear tetrahedra."""
     soup = clean_soup(points, triangles)
+    axes = np.eye(3) if planes is None else principal_axes(soup)
+    points, soup = points @ axes, replace(soup, points=soup.points @ axes)
     resolution = resolution or default_resolution(soup, default_cells)
     grid = fit_grid(soup, resolution)
+    if planes is not None:
+        grid = through_planes(grid, soup, np.c_[planes[:, :3] @ axes, planes[:, 3]])
     parts = int(np.clip(np.cbrt(sample_count / expected_cells(soup, resolution)), 2, 12))
     solid = Solid(soup)
     samples = sample_object(soup, solid, grid, parts, glue)
@@ -53,25 +69,35 @@ def lattice_volume(
     tets_at_corner = np.where((paths == paths[:, :1]) | (paths == 7 - paths[:, :1]), 6.0, 2.0)
 
     on_surface = soup.point_of >= 0
-    visible = _embed(cells, points, cells.cell_of[soup.point_of])
-    strays = embed_nearest(points[~on_surface], cells.nodes, tets)
+    embed = _embed_in_tets if planes is None else _embed_in_cells
+    visible = embed(cells, points, cells.cell_of[soup.point_of])
+    strays = embed_nearest(points[~on_surface], cells.nodes, tets).widened(visible.nodes.shape[1])
     visible.nodes[~on_surface], visible.weights[~on_surface] = strays.nodes, strays.weights
     proxy = soup_proxy(soup, solid, float(grid.spacing.mean()))
     sample = KDTree(samples.points[: samples.on_surface], balanced_tree=False).query(proxy.points)[1]
+    fill, hexahedra = fill.clip(LEAST_STIFFNESS_FILL * min(fill.mean() * 5.0, 1.0), 1.0), None
+    if planes is not None:
+        fill, mean, covariance = cell_moments(cells, samples, solid, soup.extent.max())
+        hexahedra = Hexahedra(cells.corners, cell, mean, covariance)
     return Volume(
-        nodes=cells.nodes,
+        nodes=cells.nodes @ axes.T,
         tets=tets,
-        fill=fill.clip(LEAST_STIFFNESS_FILL * min(fill.mean() * 5.0, 1.0), 1.0)[cell],
+        fill=fill[cell],
         corner_volume=lumped[cell[:, None], paths] / tets_at_corner,
         regions=np.zeros(len(tets), np.int64),
         visible=visible,
-        proxy=proxy,
-        touching=_embed(cells, proxy.points, cells.cell_of[sample]),
+        proxy=replace(proxy, points=proxy.points @ axes.T),
+        touching=embed(cells, proxy.points, cells.cell_of[sample]),
         spacing=float(grid.spacing.mean()),
+        cells=hexahedra,
     )
 
 
-def _embed(cells: Cells, points: Floats, cell: Ints) -> Embedding:
+def _embed_in_cells(cells: Cells, points: Floats, cell: Ints) -> Embedding:
+    return Embedding(cells.corners[cell], trilinear(cells.local(points, cell)))
+
+
+def _embed_in_tets(cells: Cells, points: Floats, cell: Ints) -> Embedding:
     """In the Kuhn tetrahedron whose path takes the point's coordinates from largest to smallest."""
     mirrored = cells.place[cell] % 2
     local = np.where(mirrored, 1.0 - cells.local(points, cell), cells.local(points, cell))

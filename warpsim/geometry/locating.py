@@ -6,7 +6,8 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints
 from warpsim.device import upload
-from warpsim.kernels import locating
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import locating
 
 
 def locate(points: Floats, nodes: Floats, tets: Ints) -> Ints:
@@ -17,11 +18,8 @@ def locate(points: Floats, nodes: Floats, tets: Ints) -> Ints:
         low, high = upload(corners.min(axis=1) - 1e-6, wp.vec3), upload(corners.max(axis=1) + 1e-6, wp.vec3)
         boxes, found = wp.Bvh(low, high, "median"), wp.zeros(len(points), int)
         inverse = upload(np.linalg.inv((corners[:, 1:] - corners[:, :1]).mT), wp.mat33)
-        wp.launch(
-            locating.locate,
-            len(points),
-            [boxes.id, upload(corners[:, 0], wp.vec3), inverse, upload(points, wp.vec3), found],
-        )
+        origins = upload(corners[:, 0], wp.vec3)
+        launch(locating.locate, len(points), [boxes.id, origins, inverse, upload(points, wp.vec3), found])
     tet = found.numpy().astype(np.int64)
     if (tet < 0).any():
         tet[tet < 0] = KDTree(corners.mean(axis=1)).query(points[tet < 0])[1]

@@ -7,7 +7,7 @@ from warpsim.arrays import Floats, Ints, distinct_rows, offsets, sum_by, unit
 from warpsim.assets.model import CornerValues, Mesh
 from warpsim.geometry.graphs import components
 
-CREASE_DEGREES = 50.0
+CREASE_DEGREES = 50.0  # an octagon stays smooth, and a hexagon sharp
 
 
 class MovingNormals:

@@ -1,6 +1,6 @@
 """The triangles by which an object collides: its own surface, coarser, facing out, without what is buried."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,12 +16,35 @@ TOLERANCE, TOLERANCE_SHARE = 0.12, 0.008  # of a cell, and of the size
 
 
 @dataclass(frozen=True)
+class Details:
+    """Visible vertices that are no corners of a proxy's triangles, in the order of those that they are over."""
+
+    triangle: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    weights: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    height: Floats = field(default_factory=lambda: np.zeros(0))
+    point: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # of the proxy, if it is watched
+
+    @staticmethod
+    def join(lists: list["Details"], first_triangle: Ints, first_point: Ints) -> "Details":
+        return Details(
+            np.concatenate([own.triangle + first for own, first in zip(lists, first_triangle, strict=False)]),
+            np.concatenate([own.weights for own in lists]),
+            np.concatenate([own.height for own in lists]),
+            np.concatenate([own.point + first for own, first in zip(lists, first_point, strict=False)]),
+        )
+
+
+@dataclass(frozen=True)
 class Proxy:
     points: Floats
     triangles: Ints
     two_sided: Flags  # a sheet has no inside
     thickness: Floats  # at each point, by which the true surface bulges past the triangles
     vertex: Ints  # each point's index in the surface that this was made from; past its end for a new one
+    details: Details = field(default_factory=Details)  # taken to stay where they are over it
+    watched: Details = field(default_factory=Details)  # those that are points of it, and set its thickness as they move
+    lining: int = 0  # how many of the triangles, at the end, double the others
+    unwatched: bool = False  # whether it stands for visible vertices that are not watched
 
     @staticmethod
     def of(points: Floats, triangles: Ints) -> "Proxy":
@@ -34,9 +57,14 @@ class Proxy:
         )
 
 
-def coarse_surface(points: Floats, triangles: Ints, spacing: float, add_points: bool = True) -> tuple[Proxy, Ints]:
-    """For cells of side `spacing`, with the triangle that each of its own came from. Only large faces gain vertices."""
-    size = np.ptp(points, axis=0).max()
+def coarse_surface(
+    points: Floats, triangles: Ints, spacing: float, add_points: bool = True, whole: float = 0.0
+) -> tuple[Proxy, Ints]:
+    """For cells of side `spacing`, with the triangle that each of its own came from. Only large faces gain vertices.
+
+    `whole` is the size of the body, if these are only a part of it.
+    """
+    size = max(np.ptp(points, axis=0).max(), whole)
     longest = min(LONGEST_EDGE * spacing, LONGEST_SHARE * size)
     points, triangles, parent = refine(points, triangles, longest if add_points else np.inf)
     triangles, origin, error = decimate(points, triangles, min(TOLERANCE * spacing, TOLERANCE_SHARE * size), longest)
@@ -48,17 +76,17 @@ def coarse_surface(points: Floats, triangles: Ints, spacing: float, add_points: 
 def soup_proxy(soup: Soup, solid: Solid, spacing: float | None, add_points: bool = True) -> Proxy:
     """Without a `spacing` the triangles stay as they are."""
     size = soup.extent.max()
-    # Among many open sheets, such as leaves, winding numbers add up to insides where there are none.
-    can_bury = soup.patch_area[soup.patch_is_open].sum() < 0.3 * soup.patch_area.sum()
     if spacing is None:
-        return _facing_out(Proxy.of(soup.points, soup.triangles), soup.patch, solid, 1e-4 * size, can_bury)
+        return facing_out(Proxy.of(soup.points, soup.triangles), soup, soup.patch, solid, 1e-4 * size)
     proxy, parent = coarse_surface(soup.points, soup.triangles, spacing, add_points)
     depth = min(TOLERANCE * spacing, TOLERANCE_SHARE * size)
-    return _facing_out(proxy, soup.patch[parent], solid, depth, can_bury)
+    return facing_out(proxy, soup, soup.patch[parent], solid, depth)
 
 
-def _facing_out(proxy: Proxy, patch: Ints, solid: Solid, depth: float, can_bury: bool) -> Proxy:
+def facing_out(proxy: Proxy, soup: Soup, patch: Ints, solid: Solid, depth: float) -> Proxy:
     """Each patch faces away from the side that is solid at `depth`; if neither is, it is a sheet."""
+    # Among many open sheets, such as leaves, winding numbers add up to insides where there are none.
+    can_bury = soup.patch_area[soup.patch_is_open].sum() < 0.3 * soup.patch_area.sum()
     vectors = area_vectors(proxy.points, proxy.triangles)
     area, corners, step = np.linalg.norm(vectors, axis=1), proxy.points[proxy.triangles], depth * unit(vectors)
     ahead, behind = solid.contains(corners.mean(axis=1) + step), solid.contains(corners.mean(axis=1) - step)

@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, distinct_rows, totals
 from warpsim.geometry.graphs import components, ring_links
-from warpsim.geometry.grid import Grid
+from warpsim.geometry.grid import CellGrid
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, refine
 
 SHEET_THICKNESS = 0.01  # of the object's size, for an open surface that encloses nothing
-JITTER_PERIODS = (89, 61, 83)
+JITTER_PERIODS = (89, 61, 83)  # primes, so that the pattern does not repeat with the cells
 SMALL_PART = 0.05  # of the largest part's area
 SMALL_PART_REACH = 1.5  # cells
 
@@ -33,7 +33,7 @@ class Samples:
         return len(self.area)
 
 
-def sample_object(soup: Soup, solid: Solid, grid: Grid, parts: int, glue: float | None) -> Samples:
+def sample_object(soup: Soup, solid: Solid, grid: CellGrid, parts: int, glue: float | None) -> Samples:
     """About `parts` samples along a cell's side."""
     fine = grid.divided(parts)
     step = fine.spacing.max()
@@ -69,16 +69,11 @@ def sample_object(soup: Soup, solid: Solid, grid: Grid, parts: int, glue: float 
     # Interior samples that no surface leads to are noise in the winding number of an open mesh.
     part = components(len(points), links)
     kept = np.isin(part, part[: len(surface)])
-    return Samples(
-        points[kept],
-        np.concatenate([area * thickness[patch], interior_volume])[kept],
-        (np.cumsum(kept) - 1)[links[kept[links[:, 0]]]],
-        area,
-        triangle,
-    )
+    volume = np.concatenate([area * thickness[patch], interior_volume])
+    return Samples(points[kept], volume[kept], (np.cumsum(kept) - 1)[links[kept[links[:, 0]]]], area, triangle)
 
 
-def _interior(solid: Solid, grid: Grid, parts: int, surface: Floats) -> tuple[Floats, Ints, Flags]:
+def _interior(solid: Solid, grid: CellGrid, parts: int, surface: Floats) -> tuple[Floats, Ints, Flags]:
     """A point in each fine voxel that is inside, that voxel, and whether the surface is near enough to matter."""
     cut = np.zeros(grid.shape, bool)
     cut[tuple(grid.cell_of(surface).T)] = True
@@ -102,7 +97,7 @@ def _interior(solid: Solid, grid: Grid, parts: int, surface: Floats) -> tuple[Fl
     return points[inside], voxels[inside], near[inside]
 
 
-def _neighbour_links(solid: Solid, fine: Grid, points: Floats, voxels: Ints, near_surface: Flags) -> Ints:
+def _neighbour_links(solid: Solid, fine: CellGrid, points: Floats, voxels: Ints, near_surface: Flags) -> Ints:
     keys = fine.key(voxels)
     order = np.argsort(keys)
     found = []
@@ -127,7 +122,7 @@ def _backing_links(solid: Solid, surface: Floats, interior: Floats, candidates: 
 
 
 def _glue(
-    surface: Floats, area: Floats, part: Ints, is_sheet: Flags, grid: Grid, step: float, glue: float | None
+    surface: Floats, area: Floats, part: Ints, is_sheet: Flags, grid: CellGrid, step: float, glue: float | None
 ) -> Ints:
     """Links that attach loose parts: eyes, teeth and leaves to what is near, and sheets to what they touch."""
     links: list[Ints] = [np.zeros((0, 2), np.int64)]

@@ -6,7 +6,8 @@ import warp as wp
 from warpsim.arrays import Flags, Floats
 from warpsim.device import upload
 from warpsim.geometry.soup import Soup
-from warpsim.kernels import solidity
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import solidity
 
 
 class Solid:
@@ -25,7 +26,7 @@ class Solid:
     def contains(self, points: Floats) -> Flags:
         with wp.ScopedDevice("cpu"):
             inside = wp.zeros(len(points), wp.bool)
-            wp.launch(solidity.test_points, len(points), [self._mesh.id, self._unit(points), inside])
+            launch(solidity.test_points, len(points), [self._mesh.id, self._unit(points), inside])
         return np.array(inside.numpy(), bool)
 
     def joins(self, starts: Floats, ends: Floats) -> Flags:
@@ -33,7 +34,7 @@ class Solid:
         with wp.ScopedDevice("cpu"):
             solid = wp.zeros(len(starts), wp.bool)
             ends_on_device = self._unit(ends)
-            wp.launch(
+            launch(
                 solidity.test_segments, len(starts), [self._mesh.id, self._unit(starts), ends_on_device, 2e-5, solid]
             )
         return np.array(solid.numpy(), bool)

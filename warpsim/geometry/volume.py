@@ -14,7 +14,7 @@ OUTSIDE = 0.25  # the negative weight past which a point is not on a tetrahedron
 
 @dataclass(frozen=True)
 class Embedding:
-    """Points as weighted sums of four nodes."""
+    """Points as weighted sums of a few nodes."""
 
     nodes: Ints
     weights: Floats
@@ -23,16 +23,36 @@ class Embedding:
         return np.einsum("pk,pkd->pd", self.weights, values[self.nodes])
 
     def matrix(self, node_count: int) -> sparse.csr_array:
-        rows = np.repeat(np.arange(len(self)), 4)
+        rows = np.repeat(np.arange(len(self)), self.nodes.shape[1])
         matrix = sparse.csr_array((self.weights.ravel(), (rows, self.nodes.ravel())), shape=(len(self), node_count))
         matrix.eliminate_zeros()
         return matrix
+
+    def widened(self, width: int) -> "Embedding":
+        more = (0, 0), (0, width - self.nodes.shape[1])
+        return Embedding(np.pad(self.nodes, more, "edge"), np.pad(self.weights, more))
+
+    def followed_by(self, other: "Embedding") -> "Embedding":
+        return Embedding(np.concatenate([self.nodes, other.nodes]), np.concatenate([self.weights, other.weights]))
 
     def __getitem__(self, which: np.ndarray) -> "Embedding":
         return Embedding(self.nodes[which], self.weights[which])
 
     def __len__(self) -> int:
         return len(self.nodes)
+
+
+@dataclass(frozen=True)
+class Hexahedra:
+    """The cells of a lattice, all of one shape, and where the material is in each.
+
+    With x, y, z from -1/2 to 1/2 in a cell, the moments are those of x, y, z, yz, zx and xy over its material.
+    """
+
+    corners: Ints  # corner k is at the bits of k, x highest
+    of_tet: Ints
+    mean: Floats
+    covariance: Floats
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,14 @@ class Volume:
     proxy: Proxy
     touching: Embedding  # the proxy's points
     spacing: float  # a typical edge length
+    cells: Hexahedra | None = None  # which give the elasticity, if there are any
+
+    def by_cells(self, values: Floats) -> Floats:
+        """Values of the tetrahedra, averaged over each cell, so that a cut by them splits none."""
+        if not self.cells:
+            return values
+        order = np.argsort(self.cells.of_tet, kind="stable")
+        return values[order].reshape(len(self.cells.corners), 6, *values.shape[1:]).mean(axis=1)[self.cells.of_tet]
 
 
 def tet_volumes(nodes: Floats, tets: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""Solvers for one constant sparse symmetric positive definite matrix and three right-hand sides."""
+"""Solvers for one constant sparse symmetric positive definite matrix."""
 
 from typing import Protocol
 
@@ -6,7 +6,5 @@ import warp as wp
 
 
 class LinearSolver(Protocol):
-    capturable: bool  # whether `solve` can be recorded in a graph
-
     def solve(self, right: wp.array, solution: wp.array) -> None:
-        """Both are arrays of vec4, one per row."""
+        """Both are arrays of vec4, one per node."""

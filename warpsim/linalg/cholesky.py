@@ -1,52 +1,139 @@
-"""The prefactored solve, as a CPU kernel."""
+"""The prefactored solves, as CPU kernels."""
 
 import numpy as np
 import warp as wp
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from warpsim.device import assemble, upload
-from warpsim.kernels import cholesky
-from warpsim.kernels.cholesky import PANEL
+from warpsim.arrays import Ints, offsets, ranks, totals
+from warpsim.device import assemble, upload, upload_records
+from warpsim.kernels.core import cholesky, supernodes
+from warpsim.kernels.core.cholesky import PANEL
+from warpsim.kernels.core.launches import launch
 from warpsim.linalg.factor import HostFactor
+from warpsim.linalg.multifrontal import BlockFactor
+from warpsim.threads import launch_shared
 
 # Entries of L this far below their row's diagonal change nothing in float32, and would breed slow subnormal numbers.
 NEGLIGIBLE = 1e-9
+ENTRY = 4e-10  # s, for an entry of L in both sweeps
+# A part is cut in two if it has this share of all entries, and so many; no subtree in a half has more than the last.
+DOMINANT, WORTH_HALVING, LARGEST_SUBTREE = 0.3, 20_000, 0.5
+FIRST_HALF, SECOND_HALF, SEPARATOR = range(3)  # a part that is not cut is all separator
 
 
-class Cholesky:
-    """On the CPU the solve is part of the step's graph. From a GPU it is a hop to the CPU and back."""
+class ScalarCholesky:
+    """For a matrix that acts on each axis alike, and couples no two parts."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self.capturable = wp.get_device().is_cpu
+    def __init__(self, matrix: sparse.csr_array, part: Ints, awake: wp.array) -> None:
         lower, order = HostFactor(matrix).lower()
-        size = len(order)
-        padded = -(-size // PANEL) * PANEL
-        entries = sparse.coo_array(sparse.block_diag([lower, sparse.eye_array(padded - size)]))
-        row, column, value = entries.row, entries.col, entries.data
+        entries = sparse.coo_array(lower)
+        keys, run = np.unique(3 * part[order] + _halves(entries, part[order]), return_inverse=True)
+        sizes, kind = np.bincount(run), keys % 3
+        first_panel = offsets(-(-sizes // PANEL))
+        place, unknown = np.zeros(len(order), np.int64), np.full(PANEL * first_panel[-1], -1)
+        place[np.argsort(run, kind="stable")] = np.repeat(PANEL * first_panel[:-1], sizes) + ranks(sizes)
+        unknown[place] = order
+        is_cut = (kind == SEPARATOR) & np.isin(keys - 1, keys)
+        first_copy = len(unknown) + offsets(PANEL * np.diff(first_panel) * is_cut)
 
+        row, column, value = place[entries.row], place[entries.col], entries.data
         own = row // PANEL == column // PANEL
-        blocks = np.zeros((padded // PANEL, PANEL, PANEL))
+        blocks = np.tile(np.eye(PANEL), (first_panel[-1], 1, 1))
         blocks[row[own] // PANEL, row[own] % PANEL, column[own] % PANEL] = value[own]
-        below = ~own & (np.abs(value) > NEGLIGIBLE * np.abs(entries.diagonal())[row])
-        panels = sparse.csr_array((value[below], (column[below], row[below])), shape=entries.shape).tobsr((PANEL, 1))
+        below = ~own & (np.abs(value) > NEGLIGIBLE * np.abs(entries.diagonal())[entries.row])
+        copied = (kind[run] == SECOND_HALF)[entries.col] & is_cut[run][entries.row]
+        row[copied] += (first_copy - PANEL * first_panel)[run[entries.row[copied]]]
+        shape = len(unknown), first_copy[-1]
+        panels = sparse.csr_array((value[below], (column[below], row[below])), shape).tobsr((PANEL, 1))
         panels.sort_indices()
-        with wp.ScopedDevice("cpu"):
-            self._factor = assemble(
-                cholesky.Factor,
-                order=upload(order, int),
-                inverse_diagonal=upload(np.linalg.inv(blocks), wp.mat44),
-                start=upload(panels.indptr, int),
-                row=upload(panels.indices, int),
-                value=upload(panels.data[:, :, 0], wp.vec4),
-            )
-            self._work = wp.zeros(padded, wp.vec4)
-            self._staging = wp.zeros(0 if self.capturable else size, wp.vec4)
+        factor = assemble(
+            cholesky.Factor,
+            order=upload(unknown, int),
+            inverse_diagonal=upload(np.linalg.inv(blocks), wp.mat44),
+            start=upload(panels.indptr, int),
+            row=upload(panels.indices, int),
+            value=upload(panels.data[:, :, 0], wp.vec4),
+        )
+        self._arguments, self._work = [factor, awake], wp.zeros(int(first_copy[-1]), wp.vec4)
+        seconds = ENTRY * PANEL * (np.diff(panels.indptr[first_panel]) + PANEL * np.diff(first_panel))
+        columns = {"part": keys // 3, "panels": _ranges(first_panel), "copy": _ranges(first_copy)}
+        halves, whole = (
+            (upload_records(cholesky.PanelRun, **{key: own[chosen] for key, own in columns.items()}), seconds[chosen])
+            for chosen in (kind != SEPARATOR, kind == SEPARATOR)
+        )
+        self._passes = [(*halves, True, False), (*whole, True, True), (*halves, False, True)]
+        cut = np.flatnonzero(np.repeat(is_cut, PANEL * np.diff(first_panel)))
+        self._separators = upload(np.r_[cut, len(unknown) : first_copy[-1]], int)
 
     def solve(self, right: wp.array, solution: wp.array) -> None:
-        if self.capturable:
-            wp.launch(cholesky.substitute, 1, [self._factor, right, self._work, solution], device="cpu")
-            return
-        wp.copy(self._staging, right)
-        wp.synchronize_device(right.device)
-        wp.launch(cholesky.substitute, 1, [self._factor, self._staging, self._work, self._staging], device="cpu")
-        wp.copy(solution, self._staging)
+        launch(cholesky.clear, len(self._separators), [self._separators, self._work])
+        for runs, seconds, forward, backward in self._passes:
+            arguments = [runs, forward, backward, *self._arguments, right, self._work, solution]
+            launch_shared(cholesky.substitute, len(runs), arguments, seconds * (forward + backward) / 2)
+
+
+def _ranges(bounds: Ints) -> Ints:
+    return np.c_[bounds[:-1], bounds[1:]]
+
+
+def _halves(lower: sparse.coo_array, part: Ints) -> Ints:
+    """The kind of each column."""
+    kind, each = np.full(len(part), SEPARATOR), np.bincount(part[lower.col])
+    for own in np.flatnonzero(each > max(DOMINANT * each.sum(), WORTH_HALVING)):
+        columns = np.flatnonzero(part == own)
+        kind[columns] = _halved(sparse.csc_array(lower)[:, columns][columns])
+    return kind
+
+
+def _halved(lower: sparse.csc_array) -> Ints:
+    """The separator is the top of the elimination tree. The subtrees below it are dealt out, the largest first."""
+    lower.sort_indices()
+    weights, count = np.diff(lower.indptr), lower.shape[0]
+    parent = np.where(weights > 1, lower.indices[lower.indptr[:-1] + (weights > 1)], count)
+    subtree = np.r_[weights, 0].tolist()
+    for own, above in enumerate(parent.tolist()):
+        subtree[above] += subtree[own]
+    rest = np.array(subtree[:-1]) <= LARGEST_SUBTREE * lower.nnz
+    piece = connected_components(lower[:, rest][rest], directed=False)[1]
+    sizes, half, loads = totals(piece, weights[rest]), np.zeros(piece.max() + 1, np.int64), np.zeros(2)
+    for index in np.argsort(-sizes, kind="stable"):
+        half[index] = loads.argmin()
+        loads[half[index]] += sizes[index]
+    kind = np.full(count, SEPARATOR)
+    if half.any() and not lower[:, ~rest][rest].nnz:  # an entry that cancelled to zero could hide a true parent
+        kind[rest] = half[piece] ^ half[piece[0]]
+    return kind
+
+
+class BlockCholesky:
+    """For bodies end to end, each with a factor that its copies share."""
+
+    def __init__(self, factors: list[BlockFactor], part: Ints, awake: wp.array) -> None:
+        distinct = {id(factor): factor for factor in factors}
+        shared, own = list(distinct.values()), np.array([list(distinct).index(id(factor)) for factor in factors])
+        first_node, first = offsets([len(f.order) for f in factors]), offsets([len(f.first) - 1 for f in shared])
+        room = offsets([6 * len(factor.order) + supernodes.WIDTH for factor in factors])
+        panels = assemble(
+            supernodes.Panels,
+            order=upload(np.concatenate([f.order for f in shared]), int),
+            nodes=upload(np.concatenate([np.c_[f.first[:-1], np.diff(f.first)] for f in shared]), wp.vec2i),
+            row_start=upload(offsets(np.concatenate([np.diff(f.row_start) for f in shared])), int),
+            rows=upload(np.concatenate([f.rows for f in shared]), int),
+            value_start=upload(offsets(np.concatenate([np.diff(f.value_start) for f in shared])), wp.int64),
+            values=upload(np.concatenate([f.values for f in shared]), float),
+        )
+        systems = upload_records(
+            supernodes.BlockSystem,
+            parts=np.c_[part[first_node[:-1]], part[first_node[1:] - 1] + 1],
+            nodes=np.c_[first_node[:-1], first_node[1:]],
+            first_order=offsets([len(f.order) for f in shared])[own],
+            supernodes=np.c_[first[own], first[own + 1]],
+            work=room[:-1],
+        )
+        self._arguments, self._work = [systems, panels, awake], wp.zeros(int(room[-1]), float)
+        self._seconds = np.array([ENTRY / 3 * len(factor.values) for factor in factors])
+
+    def solve(self, right: wp.array, solution: wp.array) -> None:
+        arguments = [*self._arguments, right, self._work, solution]
+        launch_shared(supernodes.substitute, len(self._seconds), arguments, self._seconds)

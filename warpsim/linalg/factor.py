@@ -5,19 +5,23 @@ import pymetis
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
+
+
+def nested_dissection(matrix: sparse.csr_array) -> Ints:
+    """An order of elimination that fills a symmetric matrix little."""
+    graph = sparse.csr_array(sparse.triu(matrix, 1) != 0)
+    graph = sparse.csr_array(graph + graph.T)
+    if not graph.nnz:
+        return np.arange(matrix.shape[0])
+    return np.array(pymetis.nested_dissection(adjacency=pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])
 
 
 class HostFactor:
     """A[order][:, order] = L L^T, ordered by nested dissection. SuperLU without pivoting does the elimination."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        graph = sparse.csr_array(sparse.triu(matrix, 1) != 0)
-        graph = sparse.csr_array(graph + graph.T)
-        self.order = np.arange(matrix.shape[0])
-        if graph.nnz:
-            adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-            self.order = np.array(pymetis.nested_dissection(adjacency=adjacency)[0])
+        self.order = nested_dissection(matrix)
         ordered = sparse.csc_array(matrix[self.order][:, self.order])
         self._lu = splu(ordered, permc_spec="NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 

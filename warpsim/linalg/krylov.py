@@ -5,7 +5,8 @@ from collections.abc import Callable
 import warp as wp
 
 from warpsim.device import assemble, zeros
-from warpsim.kernels import krylov
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.linalg import krylov
 
 
 class KrylovLoop:
@@ -19,15 +20,14 @@ class KrylovLoop:
         )
 
     def run(self, step: Callable[[], None]) -> None:
-        """Once `next_size` holds the first residuals. `step` counts itself, and clears `unfinished`."""
+        """Once `next_size` holds the first residuals, and `steps` is 0. `step` counts, and clears `unfinished`."""
 
         def judge() -> None:
-            wp.launch(krylov.judge, self._systems, [self._tolerance, self._most_steps, self.progress])
+            launch(krylov.judge, self._systems, [self._tolerance, self._most_steps, self.progress])
 
         def judged_step() -> None:
             step()
             judge()
 
-        self.progress.steps.zero_()
         judge()
         wp.capture_while(self.progress.unfinished, judged_step)

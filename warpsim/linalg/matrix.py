@@ -1,18 +1,19 @@
 """A SciPy matrix on the device."""
 
-from typing import Any
-
+import numpy as np
 import warp as wp
 from scipy import sparse
 
+from warpsim.arrays import Flags, Floats
 from warpsim.device import assemble, upload
-from warpsim.kernels import sparse as kernels
+from warpsim.kernels.core import sparse as kernels
+from warpsim.kernels.core.launches import launch
 
 
 class DeviceMatrix:
     """From a sparse array of any format."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: sparse.csr_array | sparse.csc_array | sparse.coo_array) -> None:
         stored = sparse.csr_array(matrix)
         stored.sort_indices()
         self.height = stored.shape[0]
@@ -21,8 +22,18 @@ class DeviceMatrix:
 
     def multiply(self, values: wp.array, result: wp.array, keep: float = 0.0, scale: float = 1.0) -> None:
         """result <- keep result + scale A values, for arrays of vec4."""
-        wp.launch(kernels.multiply, self.height, [self.rows, values, keep, scale, result])
+        launch(kernels.multiply, self.height, [self.rows, values, keep, scale, result])
 
     def add_to_points(self, values: wp.array, points: wp.array, keep: float = 1.0) -> None:
         """The same for a result of vec3."""
-        wp.launch(kernels.add_to_points, self.height, [self.rows, values, keep, points])
+        launch(kernels.add_to_points, self.height, [self.rows, values, keep, points])
+
+
+def held_apart(stiffness: sparse.csr_array, inertia: Floats, free: Flags) -> sparse.csr_array:
+    """M / h^2 + stiffness, with each unknown of a pin or a bone cut loose from its neighbours."""
+    keep = sparse.diags_array(free.astype(float))
+    matrix = sparse.coo_array(keep @ stiffness @ keep + sparse.diags_array(inertia))
+    # Right angles in a lattice leave entries that are zero but for rounding; they would only fill the factor.
+    diagonal = matrix.diagonal()
+    kept = np.abs(matrix.data) > 1e-13 * np.minimum(diagonal[matrix.row], diagonal[matrix.col])
+    return sparse.csr_array((matrix.data[kept], (matrix.row[kept], matrix.col[kept])), shape=matrix.shape)

@@ -2,8 +2,9 @@
 
 import importlib
 
-from warpsim.methods.protocol import Method, Stepping
+from warpsim.protocol import Method
 from warpsim.scene.placement import PlacedBody
+from warpsim.solver.stepping import Stepping
 
 
 def prepare_method(name: str, bodies: list[PlacedBody], stepping: Stepping) -> Method:

@@ -4,29 +4,33 @@ import json
 import shutil
 from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from warpsim.baking.recording import FILE as RECORDING
+from warpsim.baking.recording import Recording
+from warpsim.documents import Json
 from warpsim.errors import InputError, about, notice
 from warpsim.output.files import SCRATCH, replacing, writing
+from warpsim.output.first_checkpoint import ADDED_MEASURES, ADDED_STATE, first_digest, with_first_defaults
+from warpsim.output.glb import GlbWriter
 from warpsim.output.usd import UsdWriter
 from warpsim.output.usd_meshes import DEFAULT
-from warpsim.output.usd_spool import Clip, Spool, clip_name, remove_clips
+from warpsim.output.usd_spool import Spool, ValueClip, clip_name, remove_clips
 from warpsim.scene.digest import motion_digest
-from warpsim.scene.model import Scene
+from warpsim.scene.placement import ResolvedScene
 from warpsim.world import Snapshot, World
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 START_AGAIN = "delete that folder to start again"
 
 
 @dataclass(frozen=True)
-class Progress:
+class SavedRun:
     snapshot: Snapshot
-    clips: list[Clip]
+    clips: list[ValueClip]
     bounds: list[list[float]]
-    measures: list[dict[str, Any]]  # the report's frames
+    measures: list[Json]  # the report's frames
 
 
 def _state_file(output: Path) -> Path:
@@ -40,10 +44,12 @@ def has_checkpoint(output: Path) -> bool:
 class Checkpoint:
     """It is read and checked before the world is prepared, so that a wrong one is refused at once."""
 
-    def __init__(self, output: Path, scene: Scene, resume: bool, measured: bool) -> None:
-        self._file, self._digest = _state_file(output), motion_digest(scene)
+    def __init__(self, output: Path, resolved: ResolvedScene, resume: bool, measured: bool) -> None:
+        self._file, self._digest = _state_file(output), motion_digest(resolved)
         self.folder = self._file.parent
-        self.saved: Progress | None = None
+        self.resolved = resolved  # what the run goes on with
+        self.begun_in = FORMAT_VERSION
+        self.saved: SavedRun | None = None
         with about(self.folder):
             if not self._file.exists():
                 if resume:
@@ -52,46 +58,52 @@ class Checkpoint:
             if not resume:
                 raise InputError(f"holds an unfinished run; go on with --resume, or {START_AGAIN}")
             self.saved = self._read()
-            if (frame := self.saved.snapshot.frame) > scene.frames:
+            if (frame := self.saved.snapshot.frame) > resolved.scene.frames:
                 raise InputError(f"is at frame {frame}, past the last; ask for more frames, or {START_AGAIN}")
             if measured and not self.saved.measures:
                 raise InputError(f"was made without a report; leave --report out, or {START_AGAIN}")
 
-    def _read(self) -> Progress:
+    def _read(self) -> SavedRun:
         try:
             with self._file.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             header = json.loads(arrays.pop("header").tobytes())
-            if (version := header["version"]) != FORMAT_VERSION:
-                raise InputError(f"has version {version}, and this warpsim reads {FORMAT_VERSION}; upgrade it")
-            if header["scene"] != self._digest:
+            if (version := header["version"]) not in (1, FORMAT_VERSION):
+                raise InputError(f"has version {version}, and this warpsim reads up to {FORMAT_VERSION}; upgrade it")
+            if header["scene"] != (first_digest(self.resolved) if version == 1 else self._digest):
                 raise InputError(f"is of another scene, mesh or settings; resume with those, or {START_AGAIN}")
-            clips = [Clip(*clip) for clip in header["clips"]]
+            clips = [ValueClip(*clip) for clip in header["clips"]]
             for clip in clips:
                 if clip_name(self.folder / clip.name) != clip.name:
                     raise ValueError(f"{clip.name} has changed")
-            return Progress(Snapshot(header["frame"], arrays), clips, header["bounds"], header["measures"])
+            self.begun_in = header.get("begun_in", version)
+            if self.begun_in == 1:
+                self.resolved = with_first_defaults(self.resolved)
+            measures = [ADDED_MEASURES | frame for frame in header["measures"]]
+            return SavedRun(Snapshot(header["frame"], arrays), clips, header["bounds"], measures)
         except InputError:
             raise
         except Exception as error:  # a damaged zip raises anything
             raise InputError(f"is damaged ({error}); {START_AGAIN}") from None
 
-    def write(self, saved: Progress) -> None:
+    def write(self, saved: SavedRun) -> None:
         header = {
             "version": FORMAT_VERSION,
+            "begun_in": self.begun_in,
             "scene": self._digest,
             "frame": saved.snapshot.frame,
             "clips": [astuple(clip) for clip in saved.clips],
             "bounds": saved.bounds,
             "measures": saved.measures,
         }
-        arrays: dict[str, Any] = saved.snapshot._arrays | {"header": np.frombuffer(json.dumps(header).encode(), "u1")}
+        arrays: Json = saved.snapshot._arrays | {"header": np.frombuffer(json.dumps(header).encode(), "u1")}
         with replacing(self._file) as scratch:
             np.savez_compressed(scratch, **arrays)
 
     def remove(self) -> None:
         with writing(self.folder):
             self._file.unlink(missing_ok=True)
+            (self.folder / RECORDING).unlink(missing_ok=True)
             for scratch in self.folder.glob(f"{SCRATCH}*"):  # of a run that was killed
                 shutil.rmtree(scratch)
             remove_clips(self.folder, keep=[])
@@ -101,23 +113,50 @@ class ResumableWriter(UsdWriter):
     """Its frames wait in a checkpoint's folder."""
 
     def __init__(self, world: World, checkpoint: Checkpoint) -> None:
-        super().__init__(world)
         self._checkpoint = checkpoint
+        super().__init__(world)
         self._spool = Spool(self._spool.layer, checkpoint.folder, lasting=True)
 
-    def keep(self, measures: list[dict[str, Any]]) -> None:
+    def _is_baked(self, body: str) -> bool:
+        return super()._is_baked(body) and self._checkpoint.begun_in > 1
+
+    def _record(self, bodies: list[str]) -> Recording:
+        with writing(self._checkpoint.folder):
+            return Recording(self._world, bodies, self._checkpoint.folder, lasting=True)
+
+    def keep(self, measures: list[Json]) -> None:
         """The world's present frame has been added."""
         self._wait()
         self._spool.flush()
-        self._checkpoint.write(Progress(self._world.snapshot(), self._spool.clips, self._bounds.tolist(), measures))
+        if self._recording:
+            self._recording.synchronise()
+        self._checkpoint.write(SavedRun(self._world.snapshot(), self._spool.clips, self._bounds.tolist(), measures))
 
-    def resume(self, saved: Progress) -> None:
+    def resume(self, saved: SavedRun) -> None:
         """The world is at its start, which gives the export its default values."""
         for sample in self._read_world()[0]:
             sample(time=DEFAULT)
+        start = {key: own for key, own in self._world.snapshot()._arrays.items() if key.split(".")[-1] in ADDED_STATE}
         with about(self._checkpoint.folder):
-            self._world.restore(saved.snapshot)
+            self._world.restore(Snapshot(saved.snapshot.frame, start | saved.snapshot._arrays))
+            if self._recording:
+                self._recording.resume(self._world.frame + 1)
         self._frames = [self._options.start_frame + frame for frame in range(self._world.frame)]
         self._encode(self._read_world()[0], 0, self._options.start_frame + self._world.frame)
         self._spool.clips = list(saved.clips)
         self._bounds = np.array(saved.bounds)
+
+
+class ResumableGlbWriter(GlbWriter):
+    def __init__(self, world: World, checkpoint: Checkpoint) -> None:
+        super().__init__(world, checkpoint.folder, lasting=True)
+        self._checkpoint = checkpoint
+
+    def keep(self, measures: list[Json]) -> None:
+        self.recording.synchronise()
+        self._checkpoint.write(SavedRun(self._world.snapshot(), [], [], measures))
+
+    def resume(self, saved: SavedRun) -> None:
+        with about(self._checkpoint.folder):
+            self._world.restore(saved.snapshot)
+            self.recording.resume(self._world.frame + 1)

@@ -28,8 +28,5 @@ def collider_meshes(placed: PlacedCollider, bounds: Floats) -> tuple[Mesh, ...]:
         local = capsule_mesh(shape.radius, shape.half_size[1])
     else:
         local = box_mesh(shape.half_size)
-    return (
-        replace(local.transformed(shape.axes.T, shape.centre), name=placed.name).painted(
-            collider.color or DEFAULT_COLOR
-        ),
-    )
+    mesh = replace(local.transformed(shape.axes.T, shape.centre), name=placed.name)
+    return (mesh.painted(collider.color or DEFAULT_COLOR),)

@@ -1,22 +1,22 @@
 """The report of a run, as plain JSON values."""
 
-from typing import Any
-
+from warpsim.documents import Json
 from warpsim.world import World
 
 FORMAT_VERSION = 1
 
 
-def start_report(world: World, seconds: dict[str, float]) -> dict[str, Any]:
+def start_report(world: World, seconds: dict[str, float]) -> Json:
     bodies = {
         name: {"method": info.method, "mass": info.mass, "elements": info.elements, "young": info.young}
         | ({"frequencies_hz": list(info.frequencies_hz)} if info.frequencies_hz else {})
         for name, info in world.bodies.items()
     }
-    return {"version": FORMAT_VERSION, "device": str(world.device), "seconds": seconds, "bodies": bodies, "frames": []}
+    where = {"device": str(world.device), "device_reason": world._device_reason, "threads": world.threads}
+    return {"version": FORMAT_VERSION, **where, "seconds": seconds, "bodies": bodies, "frames": []}
 
 
-def frame_entry(world: World) -> dict[str, Any]:
+def frame_entry(world: World) -> Json:
     measures = world.measure()
     return {
         "energy": measures.energy,
@@ -26,4 +26,7 @@ def frame_entry(world: World) -> dict[str, Any]:
         "angular_momentum": measures.angular_momentum.tolist(),
         "volume": measures.volume,
         "penetration": measures.penetration,
+        "iterations": measures.iterations,
+        "residual": measures.residual,
+        "converged": measures.converged,
     }

@@ -1,8 +1,11 @@
 """A world's frames as a USD file."""
 
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from fnmatch import fnmatchcase
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,23 +14,28 @@ from pxr import Gf, Kind, Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
-from warpsim.errors import InputError, notice
+from warpsim.baking.bake import Bake, bake_body
+from warpsim.baking.recording import Recording
+from warpsim.errors import InputError, notice, suggestion
 from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, replacing, write_file, writing
+from warpsim.output.usd_instances import InstancerPrim
 from warpsim.output.usd_materials import MaterialWriter
 from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
 from warpsim.output.usd_names import Names, identifier, keep_display_name
 from warpsim.output.usd_skeletons import NAME as SKELETON
 from warpsim.output.usd_skeletons import SkeletonPrim
+from warpsim.output.usd_skins import in_bind_pose, write_skin
 from warpsim.output.usd_spool import Spool, remove_clips, usd_errors_as_os_errors
 from warpsim.scene.placement import PlacedBody, PlacedCollider
-from warpsim.world import Inspector, World
+from warpsim.world import World
 
 # Bytes of samples, past which they stay value clips. Text and packages are written whole, from memory.
 LARGEST_FILE = {".usdc": 512 * 2**20, ".usda": 48 * 2**20, ".usd": 512 * 2**20, ".usdz": 48 * 2**20}
 SUFFIXES = tuple(LARGEST_FILE)
 SAMPLE_OVERHEAD = 600  # bytes in memory, for a prim at one time
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+SKIN_KEYS = {"joints", "error", "morphs"}
 ROOT = Sdf.Path("/World")
 COLLIDERS = ROOT.AppendChild("Colliders")
 
@@ -41,13 +49,17 @@ class UsdWriter:
     """
 
     def __init__(self, world: World, *, scratch: str | Path | None = None) -> None:
-        self._world, self._inspector, self._options = world, Inspector(world), world.scene.export
+        if world.worlds:
+            raise InputError("an export is of a single world; make one without 'worlds'")
+        self._sent: dict[PlacedCollider, dict[int, tuple[Floats, Floats]]] = {}  # by a program, at each time code
+        self._world, self._inspector, self._options = world, world.inspector, world.scene.export
         turn = Z_UP_TO_Y_UP.T if self._options.up_axis == "z" else np.eye(3)
         self._to_stage = turn / METRES_PER_UNIT[self._options.units]
         self._bounds = np.array([[np.inf] * 3, [-np.inf] * 3])
         self._frames: list[int] = []
         self._stage = self._new_stage()
-        self._spool = Spool(self._stage.GetSessionLayer(), Path(scratch) if scratch else None)
+        self._scratch = Path(scratch) if scratch else None
+        self._spool = Spool(self._stage.GetSessionLayer(), self._scratch)
         self._encoder, self._encoding = ThreadPoolExecutor(1), list[Future[None]]()
 
         bodies = self._inspector.bodies
@@ -56,11 +68,19 @@ class UsdWriter:
         self._materials = MaterialWriter(self._stage, ROOT.AppendChild(names.claim("Looks")))
         self._bindings = {body.name: binding for body in bodies if (binding := self._inspector.binding(body.name))}
         self._skins: dict[str, SkeletonPrim] = {}
-        if self._options.skinned and not self._bindings:
-            notice("export.skinned has no effect without a body of method 'particles'")
-        if self._options.skinned and self._options.velocities and self._bindings:
+        baked = [body.name for body in bodies if self._is_baked(body.name)]
+        self._paths, self._recording, self._bakes = paths, self._record(baked) if baked else None, dict[str, Bake]()
+        if self._options.skinned and self._options.velocities:
             notice("export.velocities has no effect on a body that is exported as a skin")
-        self._meshes = {body.name: self._define_body(paths[body.name], body) for body in bodies}
+        for key in () if baked else sorted(SKIN_KEYS & self._options.model_dump(exclude_defaults=True).keys()):
+            notice(f"export.{key} has no effect on USD, unless export.skinned bakes a body that is not of particles")
+        self._instanced, self._instancers = self._chosen_meshes(bodies), dict[str, list[tuple[InstancerPrim, slice]]]()
+        self._meshes = {
+            body.name: self._define_body(paths[body.name], body) for body in bodies if body.name not in baked
+        }
+        self._stressed = {name for name in self._meshes if self._options.stress and self._inspector.has_stress(name)}
+        if self._options.stress and len(self._stressed) < len(bodies):
+            notice("export.stress has an effect only on a body of method 'projective' that is not exported as a skin")
         self._skeletons = self._define_skeletons(paths, names.claim("Skeletons"))
         self._tet_meshes: dict[str, TetMeshPrim] = {}
         if self._options.tets:
@@ -70,6 +90,30 @@ class UsdWriter:
                     notice(f"export.tets: body '{name}' has no tetrahedra")
                     continue
                 self._tet_meshes[name] = TetMeshPrim(self._stage, scope.AppendChild(path.name), tets)
+
+    def _chosen_meshes(self, bodies: list[PlacedBody]) -> set[str]:
+        """The names of those that `export.instanced` matches."""
+        names, chosen = {mesh.name for body in bodies for mesh in body.asset.meshes}, set[str]()
+        for pattern in self._options.instanced:
+            matched = {own for own in names if fnmatchcase(own.casefold(), pattern.casefold().replace("[", "[[]"))}
+            if not matched:
+                raise InputError(
+                    f"export.instanced: no mesh is called '{pattern}'; {suggestion(pattern, sorted(names))}"
+                )
+            chosen |= matched
+        if chosen and self._options.skinned:
+            raise InputError("export: has 'instanced' and 'skinned'; keep one")
+        for key in ("velocities", "stress") if chosen else ():
+            if getattr(self._options, key):
+                notice(f"export.{key} has no effect on a mesh that is exported as instances")
+        return chosen
+
+    def _is_baked(self, body: str) -> bool:
+        return self._options.skinned and body not in self._bindings
+
+    def _record(self, bodies: list[str]) -> Recording:
+        with writing(self._scratch or Path(tempfile.gettempdir())):
+            return Recording(self._world, bodies, self._scratch)
 
     def _new_stage(self) -> Usd.Stage:
         stage = Usd.Stage.CreateInMemory()
@@ -85,16 +129,24 @@ class UsdWriter:
     def _define_skeletons(self, paths: dict[str, Sdf.Path], scope: str) -> dict[str, SkeletonPrim]:
         skeletons = {}
         for name, path in paths.items():
-            if posture := self._inspector.posture(name):
+            if pose := self._inspector.pose(name):
                 parent = UsdGeom.Scope.Define(self._stage, ROOT.AppendChild(scope)).GetPath()
-                skeletons[name] = SkeletonPrim(self._stage, parent.AppendChild(path.name), posture, self._to_stage)
+                skeletons[name] = SkeletonPrim(self._stage, parent.AppendChild(path.name), pose, self._to_stage)
         return skeletons
 
     def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
         binding = self._bindings.get(body.name) if self._options.skinned else None
-        prims = self._define_object(path, body.meshes, body.name, grouped=bool(binding))
-        first = offsets([len(mesh.points) for mesh in body.meshes]).tolist()
-        meshes = [(prim, slice(*first[index : index + 2])) for index, prim in enumerate(prims)]
+        spans = [slice(*own) for own in pairwise(offsets([len(mesh.points) for mesh in body.meshes]).tolist())]
+        plain = [index for index, mesh in enumerate(body.meshes) if mesh.name not in self._instanced]
+        grouped = bool(binding) or len(plain) < len(body.meshes)
+        prims = self._define_object(path, tuple(body.meshes[index] for index in plain), body.name, grouped)
+        meshes = [(prim, spans[index]) for prim, index in zip(prims, plain, strict=True)]
+        names = Names(reserved=[prim.schema.GetPath().name for prim in prims])
+        self._instancers[body.name] = [
+            (self._define_instancer(path.AppendChild(names.claim(mesh.name)), mesh), own)
+            for mesh, own in zip(body.meshes, spans, strict=True)
+            if mesh.name in self._instanced
+        ]
         if binding:
             self._skins[body.name] = skin = SkeletonPrim(self._stage, path, binding.rest, self._to_stage)
             for prim, own in meshes:
@@ -111,6 +163,11 @@ class UsdWriter:
         names = Names(reserved=[SKELETON] * grouped, expected=[mesh.name for mesh in meshes])
         return [self._define_mesh(path.AppendChild(names.claim(mesh.name)), mesh, mesh.name) for mesh in meshes]
 
+    def _define_instancer(self, path: Sdf.Path, mesh: Mesh) -> InstancerPrim:
+        prim = InstancerPrim(self._stage, path, mesh.transformed(self._to_stage), self._materials.bind)
+        keep_display_name(prim.schema.GetPrim(), mesh.name)
+        return prim
+
     def _define_mesh(self, path: Sdf.Path, mesh: Mesh, name: str) -> MeshPrim:
         prim = MeshPrim(self._stage, path, mesh.transformed(self._to_stage))
         keep_display_name(prim.schema.GetPrim(), name)
@@ -121,7 +178,13 @@ class UsdWriter:
         """Record the world as it is now, at the time code of its frame."""
         samples, size = self._read_world()
         self._wait()
+        if self._recording:
+            with writing(self._scratch or Path(tempfile.gettempdir())):
+                self._recording.add_frame()
         frame = self._options.start_frame + self._world.frame
+        for collider in self._inspector.colliders:
+            if sent := self._inspector.commands.transform(collider):
+                self._sent.setdefault(collider, {})[frame] = sent
         self._encoding.append(self._encoder.submit(self._encode, samples, size, frame))
 
     def _wait(self) -> None:
@@ -144,22 +207,25 @@ class UsdWriter:
         samples, vectors = list[Sample](), 0
         for name, prims in self._meshes.items():
             points = self._world.positions(name)
-            self._bounds = np.array(
-                [np.minimum(self._bounds[0], points.min(0)), np.maximum(self._bounds[1], points.max(0))]
-            )
+            self._widen(points)
             points = self._converted(points)
             if skin := self._skins.get(name):
-                posture = self._bindings[name].posture()
-                samples += [partial(skin.set_posture, posture), partial(skin.set_bounds, points)]
-                vectors += 3 * len(posture.names)
+                pose = self._bindings[name].pose()
+                samples += [partial(skin.set_posture, pose), partial(skin.set_bounds, points)]
+                vectors += 3 * len(pose.names)
                 continue
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
+            stress = self._world.stress(name) if name in self._stressed else None
+            for instancer, own in self._instancers[name]:
+                samples.append(partial(instancer.set_points, points[own]))
+                vectors += 3 * instancer.count
             for prim, own in prims:
+                samples += [] if stress is None else [partial(prim.set_stress, stress[own])]
                 moving = None if velocities is None else velocities[own]
                 samples.append(partial(prim.set_points, points[own], moving, normals=self._normals(name, prim, own)))
                 vectors += len(points[own]) * (1 + self._options.velocities) + len(prim.normals.rest)
         for name, skeleton in self._skeletons.items():
-            if bones := self._inspector.posture(name):
+            if bones := self._inspector.pose(name):
                 samples.append(partial(skeleton.set_posture, bones))
                 vectors += 3 * len(bones.names)
         for name, tet_mesh in self._tet_meshes.items():
@@ -178,6 +244,23 @@ class UsdWriter:
     def _converted(self, vectors: Floats) -> Floats:
         return vectors @ self._to_stage.T
 
+    def _write_skins(self) -> None:
+        for index, body in enumerate(self._recording.takes[0].bodies if self._recording else ()):
+            assert self._recording
+            bake = self._bakes[body.name] = bake_body(self._recording, index, self._options)
+            self._widen(bake.bounds)
+            self._stage.RemovePrim(path := self._paths[body.name])
+            prims = self._define_object(path, in_bind_pose(body.meshes, bake.rig), body.name, grouped=True)
+            times = {
+                self._options.start_frame + own: own / self._world.scene.fps for own in self._recording.takes[0].frames
+            }
+            write_skin(self._stage, path, prims, bake, self._to_stage, times)
+
+    def _widen(self, points: Floats) -> None:
+        self._bounds = np.array(
+            [np.minimum(self._bounds[0], points.min(0)), np.maximum(self._bounds[1], points.max(0))]
+        )
+
     def _write_colliders(self) -> None:
         """Last, since a plane is drawn as large as the motion."""
         self._stage.RemovePrim(COLLIDERS)
@@ -185,20 +268,23 @@ class UsdWriter:
         for collider in self._inspector.colliders:
             UsdGeom.Xform.Define(self._stage, COLLIDERS)
             path, meshes = COLLIDERS.AppendChild(names.claim(collider.name)), collider_meshes(collider, self._bounds)
-            for prim, mesh in zip(self._define_object(path, meshes, collider.name), meshes, strict=True):
+            first = offsets([len(mesh.points) for mesh in meshes])
+            for prim, mesh, start in zip(self._define_object(path, meshes, collider.name), meshes, first, strict=False):
                 prim.set_points(self._converted(mesh.points))
-            if collider.settings.keyframes:
+                for frame in self._frames if collider.cache else ():
+                    assert collider.cache
+                    points = collider.cache.at((frame - self._options.start_frame) / self._world.scene.fps)
+                    prim.set_points(self._converted(points[start:][: len(mesh.points)]), time=Usd.TimeCode(frame))
+            if collider.settings.keyframes or collider in self._sent:
                 self._animate(UsdGeom.Xformable.Get(self._stage, path).AddTransformOp(), collider)
 
     def _animate(self, transform: UsdGeom.XformOp, collider: PlacedCollider) -> None:
         for frame in self._frames:
             time = (frame - self._options.start_frame) / self._world.scene.fps
-            turn, shift = collider.settings.transform(time, collider.pivot)
+            turn, shift = self._sent.get(collider, {}).get(frame) or collider.settings.transform(time, collider.pivot)
             rows = np.eye(4)
-            rows[:3, :3], rows[3, :3] = (
-                (self._to_stage @ turn @ np.linalg.inv(self._to_stage)).T,
-                self._converted(shift),
-            )
+            rows[:3, :3] = (self._to_stage @ turn @ np.linalg.inv(self._to_stage)).T
+            rows[3, :3] = self._converted(shift)
             transform.Set(Gf.Matrix4d(rows.tolist()), frame)
 
     def save(self, path: str | Path) -> None:
@@ -212,6 +298,7 @@ class UsdWriter:
             raise InputError(f"{path}: there is nothing to save; call add_frame first")
         self._stage.SetStartTimeCode(min(self._frames))
         self._stage.SetEndTimeCode(max(self._frames))
+        self._write_skins()
         self._write_colliders()
         folder, clips = path.with_name(f"{path.name}.clips"), list[str]()
         with replacing(path) as scratch, usd_errors_as_os_errors():

@@ -99,6 +99,13 @@ class MaterialWriter:
         shader = self._shader(material, f"{identifier(name)}_texture", "UsdUVTexture")
         self._file_inputs.append((shader.CreateInput("file", TYPES.Asset), self._images[texture.data]))
         uvs = self._primvar(material, identifier(texture.uv_set), "float2")
+        if texture.is_placed:
+            placing = self._shader(material, f"{identifier(name)}_placing", "UsdTransform2d")
+            placing.CreateInput("in", TYPES.Float2).ConnectToSource(uvs)
+            placing.CreateInput("scale", TYPES.Float2).Set(texture.tiling)
+            placing.CreateInput("rotation", TYPES.Float).Set(texture.turn)
+            placing.CreateInput("translation", TYPES.Float2).Set(texture.shift)
+            uvs = placing.CreateOutput("result", TYPES.Float2)
         shader.CreateInput("st", TYPES.Float2).ConnectToSource(uvs)
         shader.CreateInput("wrapS", TYPES.Token).Set(texture.wrap[0])
         shader.CreateInput("wrapT", TYPES.Token).Set(texture.wrap[1])

@@ -3,8 +3,8 @@
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom, Vt
 
-from warpsim.arrays import Floats, Ints
-from warpsim.assets.model import CornerValues, Mesh, boundary_faces
+from warpsim.arrays import Floats, Ints, offsets
+from warpsim.assets.model import CornerValues, Mesh, Primvar, boundary_faces
 from warpsim.geometry.normals import MovingNormals
 from warpsim.output.usd_names import identifier
 
@@ -15,7 +15,7 @@ class MeshPrim:
     """`mesh` is at rest. Everything is in the stage's own units and axes."""
 
     def __init__(self, stage: Usd.Stage, path: Sdf.Path, mesh: Mesh) -> None:
-        self._mesh = mesh
+        self._mesh, self.point_count = mesh, len(mesh.points)
         self.schema = UsdGeom.Mesh.Define(stage, path)
         self.schema.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
         self.schema.CreateFaceVertexCountsAttr(_ints(mesh.counts))
@@ -27,8 +27,15 @@ class MeshPrim:
             primvar.Set(Vt.Vec2fArray.FromNumpy(uvs.values.astype(np.float32)))
         if mesh.colors is not None:
             self._set_colors(mesh.colors)
+        for name, value in mesh.subdivision.items():
+            self.schema.GetPrim().GetAttribute(name).Set(value)
+        for name, own in mesh.primvars.items():
+            self._carry(name, own)
         self.normals = MovingNormals(mesh)
-        self._normals = self._primvar("normals", Sdf.ValueTypeNames.Normal3fArray, self.normals.index)
+        self._stress: UsdGeom.Primvar | None = None
+        self._normals = None  # a subdivision surface has its own
+        if not mesh.subdivision:
+            self._normals = self._primvar("normals", Sdf.ValueTypeNames.Normal3fArray, self.normals.index)
 
     def set_points(
         self,
@@ -39,12 +46,34 @@ class MeshPrim:
     ) -> None:
         """`normals` are one for each of `self.normals.rest`; by default they follow the faces."""
         _set_points(self.schema, points, velocities, time)
-        self._normals.Set(_vectors(self.normals.at(points).values if normals is None else normals), time)
+        if self._normals:
+            self._normals.Set(vectors(self.normals.at(points).values if normals is None else normals), time)
+
+    def set_stress(self, stress: Floats, time: Usd.TimeCode) -> None:
+        if not self._stress:
+            with Usd.EditContext(stage := self.schema.GetPrim().GetStage(), stage.GetRootLayer()):
+                primvars = UsdGeom.PrimvarsAPI(self.schema)
+                self._stress = primvars.CreatePrimvar("stress", Sdf.ValueTypeNames.FloatArray, UsdGeom.Tokens.vertex)
+        self._stress.Set(Vt.FloatArray.FromNumpy(stress.astype(np.float32)), time)
 
     def _primvar(self, name: str, kind: Sdf.ValueTypeName, index: Ints) -> UsdGeom.Primvar:
         primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(name, kind, UsdGeom.Tokens.faceVarying)
         primvar.SetIndices(_ints(index))
         return primvar
+
+    def _carry(self, name: str, own: Primvar) -> None:
+        mesh, values, kind = self._mesh, own.data.values, Sdf.ValueTypeNames.Find(own.type_name)
+        if own.interpolation in ("vertex", "varying"):
+            index = np.arange(len(mesh.points)).clip(max=len(values) - 1)
+            index[mesh.corners] = own.data.index
+        else:
+            first = offsets(mesh.counts)[:-1]
+            index = own.data.index[
+                {"constant": first[:1], "uniform": first}.get(own.interpolation, np.arange(len(mesh.corners)))
+            ]
+        primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(name, kind, own.interpolation)
+        values = values.astype(np.array(kind.type.pythonClass(1)).dtype)
+        primvar.Set(kind.type.pythonClass.FromNumpy(np.ascontiguousarray(values[index])))
 
     def _set_colors(self, colors: CornerValues) -> None:
         if len(colors.values) == 1:
@@ -53,7 +82,7 @@ class MeshPrim:
             primvar = self.schema.CreateDisplayColorPrimvar(UsdGeom.Tokens.vertex)
         else:
             primvar = self._primvar("displayColor", Sdf.ValueTypeNames.Color3fArray, colors.index)
-        primvar.Set(_vectors(colors.values))
+        primvar.Set(vectors(colors.values))
 
 
 class TetMeshPrim:
@@ -70,14 +99,14 @@ class TetMeshPrim:
 
 
 def _set_points(schema: UsdGeom.PointBased, points: Floats, velocities: Floats | None, time: Usd.TimeCode) -> None:
-    values = _vectors(points)
+    values = vectors(points)
     schema.CreatePointsAttr().Set(values, time)
     schema.CreateExtentAttr().Set(UsdGeom.PointBased.ComputeExtent(values), time)
     if velocities is not None:
-        schema.CreateVelocitiesAttr().Set(_vectors(velocities), time)
+        schema.CreateVelocitiesAttr().Set(vectors(velocities), time)
 
 
-def _vectors(values: Floats) -> Vt.Vec3fArray:
+def vectors(values: Floats) -> Vt.Vec3fArray:
     return Vt.Vec3fArray.FromNumpy(np.ascontiguousarray(values, np.float32))
 
 

@@ -45,7 +45,7 @@ def sampled_attributes(layer: Sdf.Layer) -> list[Sdf.Path]:
 
 
 @dataclass(frozen=True)
-class Clip:
+class ValueClip:
     """It starts with the last frame of the one before it, so that times between frames can be interpolated."""
 
     name: str
@@ -57,7 +57,7 @@ class Spool:
     def __init__(self, layer: Sdf.Layer, place: Path | None, lasting: bool = False) -> None:
         """Clips go into a scratch folder in `place`, or if `lasting` into `place` itself."""
         self.layer, self._place = layer, place
-        self.clips: list[Clip] = []
+        self.clips: list[ValueClip] = []
         self._folder = place if lasting else None
         self._held = 0
 
@@ -86,7 +86,7 @@ class Spool:
             return
         times = self.layer.ListAllTimeSamples()
         with writing(self._place or Path(tempfile.gettempdir())), usd_errors_as_os_errors():
-            self.clips.append(Clip(self._keep(self.layer), times[0], self._held))
+            self.clips.append(ValueClip(self._keep(self.layer), times[0], self._held))
         self._held = 0
         for path in sampled_attributes(self.layer):
             for time in self.layer.ListTimeSamplesForPath(path)[-2::-1]:

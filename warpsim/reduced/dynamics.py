@@ -1,6 +1,7 @@
 """One linearly implicit step of all domains, and their linear response to contact."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import warp as wp
@@ -8,31 +9,41 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, offsets, sum_by
 from warpsim.device import assemble, upload, upload_records
-from warpsim.kernels import domain_dynamics, domain_nodes, domain_trees
-from warpsim.kernels import domains as kernels
-from warpsim.kernels.point_joints import GAPS, NOTHING, SPEEDS
-from warpsim.reduced.fittings import Fittings
-from warpsim.reduced.packing import Packed
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.reduced import domain_dynamics, domain_nodes, domain_trees
+from warpsim.kernels.reduced import domains as kernels
+from warpsim.kernels.reduced.point_joints import GAPS, NOTHING, SPEEDS
+from warpsim.reduced.constraints import DomainConstraints
+from warpsim.reduced.packing import PackedDomains
+from warpsim.solver.stepping import Stepping
+from warpsim.threads import launch_shared
 
 CLOSING_STEPS = 2  # of Newton's method on the joints, once the step is taken
+DOMAIN = 2e-6  # s, to assemble one
 
 
 class Dynamics:
-    def __init__(self, packed: Packed, fittings: Fittings, scheme: Any, dt: float, iterate: Any) -> None:
+    def __init__(
+        self, packed: PackedDomains, constraints: DomainConstraints, stepping: Stepping, iterate: Iterate
+    ) -> None:
         """The last to take room in `packed`."""
-        self._packed, self._fittings, self._scheme, self._dt, self._iterate = packed, fittings, scheme, dt, iterate
+        self._packed, self._constraints, self._iterate = packed, constraints, iterate
+        scheme = self._scheme = stepping.scheme()
+        self._dt, self._past = stepping.dt, stepping.past
         self._h, self._gravity = float(scheme.h), scheme.gravity
         self.basis, self._family = packed.upload_basis(), packed.family()
         self._levels = [upload(level, int) for level in packed.levels()]
         self._all = upload(np.arange(packed.count), int)
-        held = np.r_[np.flatnonzero(packed.driven), fittings.sprung]
+        held = np.r_[np.flatnonzero(packed.driven), constraints.sprung]
         self.anchored: Flags = np.bincount(packed.part[held], minlength=packed.part[-1] + 1) > 0
         domains = packed.domain_records()
         self.reduced = self._start_state(domains)
         self.systems = assemble(kernels.Systems, domains=domains, store=self.reduced.store, bulk=self.reduced.bulk)
-        self._balances = self._start_balances()
+        self._free_parts, trial = self._start_momenta(), self.reduced.trial
+        self._spare = assemble(kernels.Motion, pose=wp.clone(trial.pose), modes=wp.clone(trial.modes))
 
-    def _start_state(self, domains: wp.array) -> Any:
+    def _start_state(self, domains: wp.array) -> kernels.Domains:
         """Each body flies rigidly, and has done so for a step."""
         packed, dt, gravity = self._packed, self._dt, np.array(self._gravity)
         free = ~self.anchored[packed.part][:, None]
@@ -47,85 +58,89 @@ class Dynamics:
         )[packed.body]
         arms = packed.origin - middle
         before = Rotation.from_rotvec(-dt * spin).apply(arms)
+        twists = np.c_[velocity + np.cross(spin, arms), spin]
+        move = np.c_[dt * (velocity - 0.5 * dt * gravity * free) + arms - before, dt * spin]
+        last = np.c_[velocity - dt * gravity * free + np.cross(spin, before), spin]
+        acceleration = np.c_[gravity * free + np.cross(spin, np.cross(spin, arms)), 0.0 * spin]
         poses = upload_records(
             kernels.Pose,
             position=packed.origin,
             turn=Rotation.from_matrix(packed.turn).as_quat(),
-            velocity=np.c_[velocity + np.cross(spin, arms), spin],
+            velocity=twists,
         )
         modes = np.zeros((packed.first_mode[-1], 3))
         modes[:, 0] = np.concatenate([np.r_[1.0, np.broadcast_to(d.start, d.shape.modes)] for d in packed.domains])
         return assemble(
-            kernels.Reduced,
+            kernels.Domains,
             domains=domains,
             store=packed.store.upload(),
             now=assemble(kernels.Motion, pose=poses, modes=upload(modes, wp.vec3d)),
             trial=assemble(kernels.Motion, pose=wp.clone(poses), modes=upload(modes, wp.vec3d)),
-            past=upload_records(
-                kernels.Past,
-                move=np.c_[dt * (velocity - 0.5 * dt * gravity * free) + arms - before, dt * spin],
-                velocity=np.c_[velocity - dt * gravity * free + np.cross(spin, before), spin],
-            ),
+            past=upload_records(kernels.Past, move=-self._past(-move, twists), velocity=self._past(last, acceleration)),
             past_modes=wp.zeros(len(modes), wp.vec2d),
             goal=wp.clone(poses),
+            tuning=wp.ones(packed.count, wp.float64),
             bulk=wp.zeros(packed.count, kernels.Bulk),
+            spin=upload((spin * free)[np.unique(packed.part, return_index=True)[1]], wp.vec3d),
         )
 
-    def _start_balances(self) -> Any:
+    def _start_momenta(self) -> domain_nodes.FreeParts:
         packed, dt, gravity = self._packed, self._dt, np.array(self._gravity)
         parts = np.flatnonzero(~self.anchored)
         first = offsets(np.bincount(packed.part)[parts])
-        momenta, moment = (
-            self.part_momenta()[parts],
-            sum_by(packed.part, packed.mass[:, None] * packed.centre, len(self.anchored))[parts],
-        )
-        weight = np.outer(self._fittings.part_mass[parts], gravity)
+        momenta = self.part_momenta()[parts]
+        moment = sum_by(packed.part, packed.mass[:, None] * packed.centre, len(self.anchored))[parts]
+        weight = np.outer(self._constraints.part_mass[parts], gravity)
+        before = momenta - dt * np.c_[weight, np.cross(moment - 0.5 * dt * momenta[:, :3], gravity)]
         body = packed.body[np.searchsorted(packed.part, parts)]
-        balances = upload_records(
-            domain_nodes.Balance,
+        free_parts = upload_records(
+            domain_nodes.FreePart,
             first=first[:-1],
             stop=first[1:],
             corrected=np.array([model.corrected for model in packed.models])[body],
             momenta=momenta,
-            last_momenta=momenta - dt * np.c_[weight, np.cross(moment - 0.5 * dt * momenta[:, :3], gravity)],
+            last_momenta=self._past(before, np.c_[weight, np.cross(moment, gravity)]),
         )
         domains = upload(np.flatnonzero(~self.anchored[packed.part]), int)
         unforced = wp.zeros_like(self._iterate.delta)
         return assemble(
-            domain_nodes.Balances, parts=balances, domains=domains, unforced=unforced, grabbed=wp.full(1, -1, int)
+            domain_nodes.FreeParts, parts=free_parts, domains=domains, unforced=unforced, grabbed=wp.full(1, -1, int)
         )
 
     def each(self, kernel: wp.Kernel, *arguments: object) -> None:
-        wp.launch(kernel, self._packed.count, list(arguments))
+        launch(kernel, self._packed.count, list(arguments))
 
     def _by_levels(self, kernel: wp.Kernel, levels: list[wp.array], *arguments: object) -> None:
         for level in levels:
-            wp.launch(kernel, len(level), [level, *arguments, self.reduced])
+            launch_shared(kernel, len(level), [level, *arguments, self.reduced], DOMAIN / 4)
+
+    def _assemble(self, h: float) -> None:
+        launch_shared(domain_dynamics.assemble, self._packed.count, [h, self._gravity, self.reduced], DOMAIN)
 
     def _factor(self) -> None:
         self._by_levels(domain_trees.factor_level, self._levels[::-1], self._family)
-        self._fittings.factor_joints(self.basis, self.reduced)
+        self._constraints.factor_joints(self.basis, self.reduced)
 
     def solve(self, aim: int = NOTHING, h: float = 0.0) -> None:
         """From the loads to the solution. `h` is given if they are those of the trial motion."""
         self._by_levels(domain_trees.gather_level, self._levels[::-1], h * h, self._gravity, self._family)
-        self._fittings.hold_joints(aim, self.basis, self.reduced)
+        self._constraints.hold_joints(aim, self.basis, self.reduced)
         self._by_levels(domain_trees.scatter_level, self._levels)
 
     def predict(self) -> None:
         """The step without contact becomes the minimiser's target."""
         reduced, h = self.reduced, self._h
-        self._fittings.drive(reduced)
+        self._constraints.drive(reduced)
         self.each(kernels.predict, self._scheme, reduced)
         self._by_levels(domain_trees.follow_parents, self._levels[1:], True)
-        self.each(domain_dynamics.assemble, h, self._gravity, reduced)
-        self._fittings.add_forces(h, self.basis, reduced)
+        self._assemble(h)
+        self._constraints.add_forces(h, self.basis, reduced)
         self._factor()
         self.solve(GAPS, h)
         self.each(domain_nodes.to_moves, 0.0, 1.0, self.systems, self._iterate.target)
-        wp.copy(self._balances.unforced, self._iterate.target)
+        wp.copy(self._free_parts.unforced, self._iterate.target)
 
-    def respond(self, forces: wp.array, moves: wp.array, keep: float = 0.0, scale: float = 1.0) -> None:
+    def precondition(self, forces: wp.array, moves: wp.array, keep: float = 0.0, scale: float = 1.0) -> None:
         self.each(domain_nodes.from_forces, self._h**2, forces, self.systems)
         self.solve()
         self.each(domain_nodes.to_moves, keep, scale, self.systems, moves)
@@ -134,33 +149,63 @@ class Dynamics:
         """Of the modes and the pins, at a move of `lag` from the target."""
         reduced = self.reduced
         self.each(domain_nodes.add_inner_gradient, self._h, self.systems, lag, gradient)
-        if len(self._fittings.sprung):
+        if len(self._constraints.sprung):
             self.each(domain_nodes.from_moves, lag, self.systems)
-            self._fittings.stretch_pins(reduced)
+            self._constraints.stretch_pins(reduced)
             self.each(domain_nodes.clear_loads, self.systems)
-            self._fittings.resist_stretch(reduced, gradient)
+            self._constraints.resist_stretch(reduced, gradient)
             self.each(domain_nodes.add_to_forces, self.systems, gradient)
 
-    def finish(self) -> None:
-        reduced, balances = self.reduced, self._balances
+    def _take_step(self, last: bool) -> None:
+        """Make the trial motion the end of the step. Only the `last` time are its velocities needed."""
+        reduced = self.reduced
         self.each(domain_nodes.from_moves, self._iterate.delta, self.systems)
         self.each(kernels.nudge, 1.0, 1.0 / self._h, reduced)
-        for aim in (*[GAPS] * CLOSING_STEPS, SPEEDS) if self._fittings.jointed else ():
-            self._fittings.factor_joints(self.basis, reduced)
+        if last:
+            self.each(domain_nodes.from_moves, self._iterate.impact, self.systems)
+            self.each(kernels.nudge, 0.0, 1.0 / self._dt - 1.0 / self._h, reduced)
+        for aim in [GAPS] * CLOSING_STEPS + [SPEEDS] * last if self._constraints.jointed else ():
+            self._constraints.factor_joints(self.basis, reduced)
             self.each(domain_nodes.clear_loads, self.systems)
             self.solve(aim)
             self.each(kernels.nudge, float(aim == GAPS), float(aim == SPEEDS), reduced)
         self._by_levels(domain_trees.follow_parents, self._levels[1:], False)
-        wp.launch(domain_dynamics.weigh, len(balances.domains), [balances.domains, False, reduced])
-        wp.launch(domain_nodes.conserve, len(balances.parts), [self._scheme, self._iterate, balances, reduced])
-        self.each(kernels.commit, reduced)
+
+    @contextmanager
+    def at_end(self) -> Iterator[kernels.Motion]:
+        """The motion that the present moves would end in, for a moment."""
+        trial = self.reduced.trial
+        wp.copy(self._spare.pose, trial.pose)
+        wp.copy(self._spare.modes, trial.modes)
+        self._take_step(last=False)
+        yield trial
+        wp.copy(trial.pose, self._spare.pose)
+        wp.copy(trial.modes, self._spare.modes)
+        self._constraints.factor_joints(self.basis, self.reduced)
+
+    def set_drift(self) -> None:
+        """For a part that is held, the target stands in for it."""
+        free = self._free_parts.domains
+        self.each(domain_nodes.from_moves, self._iterate.target, self.systems)
+        launch(domain_nodes.load_stop, len(free), [self._h, free, self.reduced])
+        self.each(domain_nodes.to_moves, 0.0, 1.0, self.systems, self._iterate.drift)
+
+    def finish(self, centres: wp.array) -> None:
+        reduced, free_parts = self.reduced, self._free_parts
+        self._take_step(last=True)
+        launch(domain_dynamics.weigh, len(free_parts.domains), [free_parts.domains, False, reduced])
+        launch(
+            domain_nodes.conserve, len(free_parts.parts), [self._scheme, centres, self._iterate, free_parts, reduced]
+        )
+        self.each(domain_nodes.from_moves, self._iterate.impact, self.systems)
+        self.each(kernels.commit, self._scheme, reduced)
 
     def _try_the_present(self, with_jacobian: bool) -> None:
         wp.copy(self.reduced.trial.pose, self.reduced.now.pose)
         wp.copy(self.reduced.trial.modes, self.reduced.now.modes)
         self._by_levels(domain_trees.follow_parents, self._levels[1:], with_jacobian)
 
-    def settle(self) -> None:
+    def follow_roots(self) -> None:
         """After the roots or the modes were set from outside."""
         self._try_the_present(False)
         wp.copy(self.reduced.now.pose, self.reduced.trial.pose)
@@ -174,16 +219,13 @@ class Dynamics:
 
     def part_momenta(self) -> Floats:
         bulk, centre = self.bulk()
-        return sum_by(
-            self._packed.part,
-            np.c_[bulk["momentum"], bulk["spin"] + np.cross(centre, bulk["momentum"])],
-            len(self.anchored),
-        )
+        momenta = np.c_[bulk["momentum"], bulk["spin"] + np.cross(centre, bulk["momentum"])]
+        return sum_by(self._packed.part, momenta, len(self.anchored))
 
     def factor_mass(self) -> None:
         """Now. `solve` then takes impulses to the changes of velocity."""
         self._try_the_present(True)
-        self.each(domain_dynamics.assemble, 0.0, self._gravity, self.reduced)
+        self._assemble(0.0)
         self._factor()
 
     def add_velocity(self) -> None:
@@ -195,21 +237,22 @@ class Dynamics:
         momenta = self.part_momenta()
         wp.copy(reduced.now.pose, new_poses)
         wp.copy(reduced.now.modes, new_modes)
-        self.settle()
+        self.follow_roots()
         change, past = reduced.now.pose.numpy()["velocity"] - poses["velocity"], np.array(reduced.past.numpy())
-        past["move"] += self._dt * change
+        span = self._dt + float(self._scheme.rewind) * self._h
+        past["move"] += span * change
         past["velocity"] += change
         reduced.past.assign(past)
         reduced.past_modes.assign(
-            reduced.past_modes.numpy() + (reduced.now.modes.numpy() - modes)[:, 1:2] * [self._dt, 1.0]
+            reduced.past_modes.numpy() + (reduced.now.modes.numpy() - modes)[:, 1:2] * [span, 1.0]
         )
-        balances = np.array(self._balances.parts.numpy())
+        free_parts = np.array(self._free_parts.parts.numpy())
         for name in ("momenta", "last_momenta"):
-            balances[name] += (self.part_momenta() - momenta)[~self.anchored]
-        self._balances.parts.assign(balances)
+            free_parts[name] += (self.part_momenta() - momenta)[~self.anchored]
+        self._free_parts.parts.assign(free_parts)
 
     def set_grabbed(self, part: int) -> None:
-        self._balances.grabbed.fill_(part)
+        self._free_parts.grabbed.fill_(part)
 
     def state(self) -> dict[str, wp.array]:
         reduced = self.reduced
@@ -218,5 +261,7 @@ class Dynamics:
             "modes": reduced.now.modes,
             "past": reduced.past,
             "past_modes": reduced.past_modes,
-            "momenta": self._balances.parts,
+            "momenta": self._free_parts.parts,
+            "part_spin": reduced.spin,
+            "tuning": reduced.tuning,
         }

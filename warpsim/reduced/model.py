@@ -1,7 +1,7 @@
 """A body as reduced domains, prepared on the host. Copies share it: it stands where their original does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,12 +10,12 @@ from warpsim.arrays import Floats, Ints, offsets, ranks, totals
 from warpsim.assets.rig import Rig
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.volume import Embedding
-from warpsim.reduced.shapes import Shape
+from warpsim.reduced.bases import ModalBasis
 from warpsim.scene.selections import Keyframed
 
 
 @dataclass(frozen=True)
-class Drive:
+class RootMotion:
     """What moves a root's frame: keyframes about a pivot, or with none its node of the rig, if it has one."""
 
     motion: Keyframed
@@ -23,10 +23,10 @@ class Drive:
 
 
 @dataclass
-class Domain:
+class DomainModel:
     """x = origin + scale turn (rows of its shape)."""
 
-    shape: Shape
+    shape: ModalBasis
     origin: Floats
     turn: Floats = field(default_factory=lambda: np.eye(3))
     scale: float = 1.0
@@ -34,10 +34,14 @@ class Domain:
     stiffening: float = 1.0
     relaxation: float = 0.0
     parent: int = -1
-    interface: Floats = field(default_factory=lambda: np.zeros((0, 12)))  # see kernels.domains
-    drive: Drive | None = None
+    interface: Floats = field(default_factory=lambda: np.zeros((0, 12)))  # see kernels.reduced.domains
+    drive: RootMotion | None = None
     node: int = -1  # of the rig
     start: Floats | float = 0.0  # its modes' coordinates
+    # in a substructure
+    names: tuple[str, ...] = ()
+    region: int | None = None
+    hertz: float = 0.0  # of its lowest mode, with all that it carries rigid
 
     @property
     def mass(self) -> float:
@@ -57,8 +61,8 @@ class Domain:
 
 
 @dataclass(frozen=True)
-class Blend:
-    """Points on domains, as kernels.domain_skin has them. The influences are in the order of their points."""
+class DomainSkin:
+    """Points on domains, as kernels.reduced.domain_skin has them. The influences are in the order of their points."""
 
     point: Ints
     domain: Ints
@@ -70,7 +74,7 @@ class Blend:
         return int(self.point.max(initial=-1)) + 1
 
     @staticmethod
-    def of(pieces: Sequence[tuple[Ints, int, Floats, Floats]]) -> "Blend":
+    def of(pieces: Sequence[tuple[Ints, int, Floats, Floats]]) -> "DomainSkin":
         """From points, a domain, their weights on it and their (points, rows, 3 or 4) shapes, which may be shared."""
         shared = {id(rows): rows for *_, rows in pieces}
         first = dict(zip(shared, offsets([rows.shape[0] * rows.shape[1] for rows in shared.values()]), strict=False))
@@ -85,13 +89,15 @@ class Blend:
             np.pad(rows.reshape(-1, rows.shape[2]), ((0, 0), (0, 4 - rows.shape[2]))).astype(np.float32)
             for rows in shared.values()
         ]
-        return Blend(
-            point[order],
-            domain[order],
-            weight[order],
-            row[order],
-            np.concatenate([np.zeros((0, 4), np.float32), *flat]),
-        )
+        basis = np.concatenate([np.zeros((0, 4), np.float32), *flat])
+        return DomainSkin(point[order], domain[order], weight[order], row[order], basis)
+
+    def at(self, points: Ints) -> "DomainSkin":
+        """Of these alone, which are numbered anew."""
+        first, counts = np.searchsorted(self.point, points), np.bincount(self.point)[points]
+        own = np.repeat(first, counts) + ranks(counts)
+        point = np.repeat(np.arange(len(points)), counts)
+        return DomainSkin(point, self.domain[own], self.weight[own], self.row[own], self.basis)
 
     def rows_of(self, influences: Ints, modes: int) -> Floats:
         return self.basis[self.row[influences, None] + np.arange(modes + 1), :3].astype(float)
@@ -103,22 +109,22 @@ class Blend:
 
 
 @dataclass(frozen=True)
-class Site:
+class AnchorPoint:
     domain: int
     rows: Floats
 
 
 @dataclass(frozen=True)
-class Spring:
-    site: Site
+class PinSpring:
+    anchor: AnchorPoint
     motion: Keyframed
     pivot: Floats
     rest: Floats
 
 
 @dataclass(frozen=True)
-class Actuator:
-    sites: tuple[Site, ...]
+class AnchoredActuator:
+    anchors: tuple[AnchorPoint, ...]
     force: Floats
     frequency: float
     phase: float
@@ -128,11 +134,11 @@ class Actuator:
 class Sharing:
     """Domains that are cut from one mesh."""
 
-    domains: list[Domain]
+    domains: list[DomainModel]
     nodes: list[Ints]  # of the mesh, in each domain's shape
     weights: sparse.csc_array  # nodes by domains
 
-    def blend(self, points: Floats, embedding: Embedding) -> Blend:
+    def skin(self, points: Floats, embedding: Embedding) -> DomainSkin:
         """A point keeps its exact rest place on every domain, and takes its nodes' weights and modes."""
         count = self.weights.shape[0]
         inside = embedding.weights.clip(0.0)
@@ -143,37 +149,33 @@ class Sharing:
             point, weight = weights.indices[own], weights.data[own]
             point, weight = point[weight > 1e-6], weight[weight > 1e-6]
             shares = sparse.csr_array(by_node[:, nodes] * self.weights[:, [index]].toarray()[nodes, 0])[point]
-            rows = (shares @ domain.shape.rows.reshape(len(nodes), -1) / weight[:, None]).reshape(len(point), -1, 3)
+            rows = (shares @ domain.shape.rows.reshape(len(nodes), -1) / weight[:, None]).reshape(
+                -1, *domain.shape.rows.shape[1:]
+            )
             rows[:, 0] = points[point] - domain.origin
             pieces.append((point, index, weight, rows))
-        blend = Blend.of(pieces)
-        return Blend(
-            blend.point,
-            blend.domain,
-            blend.weight / totals(blend.point, blend.weight)[blend.point],
-            blend.row,
-            blend.basis,
-        )
+        skin = DomainSkin.of(pieces)
+        return replace(skin, weight=skin.weight / totals(skin.point, skin.weight)[skin.point])
 
 
 @dataclass
 class Model:
     """Its domains are in the order of their parts, and parents come first."""
 
-    domains: list[Domain]
-    visible: Blend
+    domains: list[DomainModel]
+    visible: DomainSkin
     proxy: Proxy
-    touching: Blend
+    touching: DomainSkin
     spacing: float
     volume: float
     elements: int
     young: float
     frequencies_hz: tuple[float, ...]
-    structure: tuple[Blend, Ints] | None = None  # the nodes and tetrahedra, if it has one mesh
-    joints: list[tuple[Site, Site]] = field(default_factory=list)
-    springs: list[Spring] = field(default_factory=list)
-    actuators: list[Actuator] = field(default_factory=list)
-    spheres: list[tuple[int, Blend]] = field(default_factory=list)  # by part, of those with a BD-tree
+    structure: tuple[DomainSkin, Ints] | None = None  # the nodes and tetrahedra, if it has one mesh
+    joints: list[tuple[AnchorPoint, AnchorPoint]] = field(default_factory=list)
+    springs: list[PinSpring] = field(default_factory=list)
+    actuators: list[AnchoredActuator] = field(default_factory=list)
+    spheres: list[tuple[int, DomainSkin]] = field(default_factory=list)  # by part, of those with a BD-tree
     rig: Rig | None = None  # whose clip drives some domains
     lumping: int = 0
     drag: float = 0.0
@@ -188,19 +190,19 @@ class Model:
         part[self.touching.point] = np.array([domain.part for domain in self.domains])[self.touching.domain]
         return part
 
-    def site_of(self, vertex: int) -> Site:
+    def anchor_of(self, vertex: int) -> AnchorPoint:
         """A visible vertex, on the domain that carries the most of it."""
         influence = self.visible.strongest(vertex)
         domain = int(self.visible.domain[influence])
-        return Site(domain, self.visible.rows_of(np.array([influence]), self.domains[domain].shape.modes)[0])
+        return AnchorPoint(domain, self.visible.rows_of(np.array([influence]), self.domains[domain].shape.modes)[0])
 
-    def mobility(self, blend: Blend, h: float) -> Floats:
+    def mobility(self, skin: DomainSkin, h: float) -> Floats:
         """Of each influence: about its move per force in a step, from the modes alone."""
         counts = np.array([domain.shape.modes for domain in self.domains])
         softness = np.concatenate(
             [1.0 / (d.scale**3 * (1.0 / h**2 + d.omega_squared * (1.0 + d.relaxation / h))) for d in self.domains]
         )
-        own = counts[blend.domain]
+        own = counts[skin.domain]
         influence, mode = np.repeat(np.arange(len(own)), own), ranks(own)
-        sizes = np.square(blend.basis[blend.row[influence] + 1 + mode, :3]).sum(axis=1) / 3.0
-        return totals(influence, sizes * softness[offsets(counts)[blend.domain[influence]] + mode], len(own))
+        sizes = np.square(skin.basis[skin.row[influence] + 1 + mode, :3]).sum(axis=1) / 3.0
+        return totals(influence, sizes * softness[offsets(counts)[skin.domain[influence]] + mode], len(own))

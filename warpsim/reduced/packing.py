@@ -1,7 +1,5 @@
 """The models of all bodies in one set of device arrays."""
 
-from typing import Any
-
 import numpy as np
 import warp as wp
 from numpy.typing import ArrayLike
@@ -9,10 +7,10 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets
 from warpsim.device import assemble, upload, upload_records
-from warpsim.kernels import domain_skin, domain_trees
-from warpsim.kernels import domains as kernels
-from warpsim.reduced.model import Blend, Domain, Model, Site
-from warpsim.reduced.shapes import Shape
+from warpsim.kernels.reduced import domain_skin, domain_trees
+from warpsim.kernels.reduced import domains as kernels
+from warpsim.reduced.bases import ModalBasis
+from warpsim.reduced.model import AnchorPoint, DomainModel, DomainSkin, Model
 from warpsim.scene.placement import PlacedBody
 
 
@@ -39,7 +37,7 @@ class Store:
         return upload(whole, wp.float64)
 
 
-class Packed:
+class PackedDomains:
     def __init__(self, bodies: list[PlacedBody], models: list[Model]) -> None:
         self.bodies, self.models, self.store = bodies, models, Store()
         self.first, self.first_part = offsets([len(m.domains) for m in models]), offsets([m.parts for m in models])
@@ -76,31 +74,28 @@ class Packed:
             self._rows += len(rows)
         return self._first_row[id(rows)]
 
-    def blend(self, blends: list[tuple[int, Blend]]) -> dict[str, Any]:
-        """Of bodies, end to end: the fields of kernels.domain_skin.Blend but for `basis`."""
+    def influences(self, skins: list[tuple[int, DomainSkin]]) -> dict[str, wp.array]:
+        """Of bodies, end to end: the fields of kernels.reduced.domain_skin.Influences but for `basis`."""
         none = [np.zeros(0, np.int64)]
-        counts = np.concatenate(none + [np.bincount(blend.point) for _, blend in blends])
+        counts = np.concatenate(none + [np.bincount(skin.point) for _, skin in skins])
         influences = upload_records(
             domain_skin.Influence,
-            domain=np.concatenate(none + [blend.domain + self.first[body] for body, blend in blends]),
-            row=np.concatenate(none + [blend.row + self._row_of(blend.basis) for _, blend in blends]),
-            weight=np.concatenate([[], *(blend.weight for _, blend in blends)]),
+            domain=np.concatenate(none + [skin.domain + self.first[body] for body, skin in skins]),
+            row=np.concatenate(none + [skin.row + self._row_of(skin.basis) for _, skin in skins]),
+            weight=np.concatenate([[], *(skin.weight for _, skin in skins)]),
         )
         return {"start": upload(offsets(counts), int), "influences": influences}
 
-    def row_in_basis(self, blend: Blend, influence: int) -> int:
-        return self._row_of(blend.basis) + int(blend.row[influence])
+    def row_in_basis(self, skin: DomainSkin, influence: int) -> int:
+        return self._row_of(skin.basis) + int(skin.row[influence])
 
-    def site(self, body: int, site: Site) -> tuple[int, int, int]:
-        """As kernels.domain_sites.Site."""
-        return (
-            int(self.first[body]) + site.domain,
-            self._row_of(site.rows),
-            self.store.reserve(3 * (len(site.rows) + 5)),
-        )
+    def anchor(self, body: int, anchor: AnchorPoint) -> tuple[int, int, int]:
+        """As kernels.reduced.domain_anchors.Anchor."""
+        jacobian = self.store.reserve(3 * (len(anchor.rows) + 5))
+        return int(self.first[body]) + anchor.domain, self._row_of(anchor.rows), jacobian
 
     def upload_basis(self) -> wp.array:
-        """Once all blends and sites are made."""
+        """Once all skins and anchors are made."""
         return upload(
             np.concatenate([np.pad(rows, ((0, 0), (0, 4 - rows.shape[1]))).astype(np.float32) for rows in self._basis]),
             wp.vec4,
@@ -108,19 +103,13 @@ class Packed:
 
     def domain_records(self) -> wp.array:
         store, interfaces = self.store, dict[int, int]()
-        shapes: dict[Shape, dict[str, int]] = {}
+        shapes: dict[ModalBasis, dict[str, int]] = {}
         rows = []
         for domain, parent in zip(self.domains, self.parent, strict=True):
             shape, size = domain.shape, domain.shape.modes + 6
             if shape not in shapes:
-                shapes[shape] = {
-                    name: store.add(values)
-                    for name, values in (
-                        ("means", shape.means),
-                        ("moments", shape.moments()),
-                        ("stiffness", shape.stiffness),
-                    )
-                }
+                tables = {"means": shape.means, "moments": shape.moments(), "stiffness": shape.stiffness}
+                shapes[shape] = {name: store.add(values) for name, values in tables.items()}
                 shapes[shape]["quartic"] = -1 if shape.quartic is None else store.add(shape.quartic)
             if id(domain) not in interfaces:
                 interfaces[id(domain)] = store.add(domain.interface)
@@ -130,13 +119,10 @@ class Packed:
                 "own_matrix": shape.modes * size,
             }
             sizes |= {"vector": size, "mean_twists": 6 * shape.modes, "scratch": _scratch(domain)}
-            rows.append(
-                shapes[shape]
-                | {"interface": interfaces[id(domain)]}
-                | {name: store.reserve(int(n)) for name, n in sizes.items()}
-            )
+            room = {name: store.reserve(int(n)) for name, n in sizes.items()}
+            rows.append(shapes[shape] | {"interface": interfaces[id(domain)]} | room)
         return upload_records(
-            kernels.Domain,
+            kernels.DomainLayout,
             part=self.part,
             parent=self.parent,
             linked=np.bincount(self.part)[self.part] > 1,
@@ -151,7 +137,7 @@ class Packed:
             **{name: [row[name] for row in rows] for name in rows[0]},
         )
 
-    def family(self) -> Any:
+    def family(self) -> domain_trees.Family:
         children, mass = np.flatnonzero(self.parent >= 0), self.mass.copy()
         for child in children[::-1]:
             mass[self.parent[child]] += mass[child]
@@ -167,11 +153,6 @@ class Packed:
         return [np.flatnonzero(self.depth == depth) for depth in range(self.depth.max() + 1)]
 
 
-def _scratch(domain: Domain) -> int:
+def _scratch(domain: DomainModel) -> int:
     rows = domain.shape.modes + 1
     return max(18 * rows, rows * (rows + 1) // 2 * (domain.shape.quartic is not None))
-
-
-def records(struct: Any, rows: list[tuple[Any, ...]]) -> wp.array:
-    """An array of a Warp struct, from a tuple of all fields for each."""
-    return wp.array(np.array(rows, struct.numpy_dtype()), dtype=struct) if rows else wp.zeros(0, struct)

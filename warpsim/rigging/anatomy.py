@@ -19,7 +19,7 @@ PAST_CENTROID = 1.5  # how far a last bone runs, in distances from its joint to 
 
 
 @dataclass(frozen=True)
-class Bone:
+class BoneSegment:
     """From a joint to a point that `end_node` carries: a child, or for a last bone the joint itself."""
 
     joint: int  # an index into `Anatomy.nodes`
@@ -34,7 +34,7 @@ class Anatomy:
 
     nodes: Ints  # of the rig
     weights: sparse.csr_array  # surface samples by joints
-    bones: list[Bone]  # those with the most flesh first
+    bones: list[BoneSegment]  # those with the most flesh first
     radius: Floats  # of the flesh round the joint's bones
     is_skull: Flags
     soft: Flags
@@ -50,7 +50,7 @@ def study(
     rig: Rig, clip: Clip, tables: tuple[Flesh, ...], points: Floats, area: Floats, weights: sparse.csr_array
 ) -> Anatomy:
     """`weights` is of the surface's sample `points`, by the rig's nodes."""
-    weights = weights @ _merging(rig, clip)
+    weights = weights @ merging(rig, clip)
     share = area @ weights
     nodes = np.flatnonzero(share > 1e-5 * share.sum())
     weights = sparse.csr_array(weights[:, nodes])
@@ -65,29 +65,35 @@ def study(
         own, mass = points[columns.indices[column]], area[columns.indices[column]] * columns.data[column] ** 2 + 1e-300
         centroid = np.average(own, axis=0, weights=mass)
         children = np.flatnonzero((rig.parents == node) & bears & rig.is_joint)
-        found = [Bone(joint, places[node], places[child], int(child)) for child in children]
+        found = [BoneSegment(joint, places[node], places[child], int(child)) for child in children]
         spread = np.sqrt(np.average(np.square(own - centroid).sum(axis=1), weights=mass))
         if not found or _distances(centroid[None], found)[0] > 0.75 * spread:
-            found.append(Bone(joint, places[node], places[node] + PAST_CENTROID * (centroid - places[node]), node))
+            found.append(
+                BoneSegment(joint, places[node], places[node] + PAST_CENTROID * (centroid - places[node]), node)
+            )
         bones += found
         radius[joint] = np.sqrt(np.average(np.square(_distances(own, found)), weights=mass))
 
     names = [rig.names[node] for node in nodes]
-    soft, softness, amount = _called(names, SOFT_WORDS), np.ones(len(nodes)), np.ones(len(nodes))
-    matches = [_matching(rig, table, index)[nodes] for index, table in enumerate(tables)]
+    soft, softness, amount = (
+        called(names, SOFT_WORDS) | np.isin(nodes, rig.springs),
+        np.ones(len(nodes)),
+        np.ones(len(nodes)),
+    )
+    matches = [matching(rig, table, index)[nodes] for index, table in enumerate(tables)]
     for table, chosen in zip(tables, matches, strict=True):
         for column_of, value in ((soft, table.soft_bone), (softness, table.softness), (amount, table.amount)):
             column_of[chosen] = column_of[chosen] if value is None else value
-    return Anatomy(nodes, weights, bones, radius, _called(names, SKULL_WORDS), soft, softness, amount, matches)
+    return Anatomy(nodes, weights, bones, radius, called(names, SKULL_WORDS), soft, softness, amount, matches)
 
 
-def _distances(points: Floats, bones: list[Bone]) -> Floats:
+def _distances(points: Floats, bones: list[BoneSegment]) -> Floats:
     return distance_to_segments(points, np.array([b.start for b in bones]), np.array([b.end for b in bones])).min(
         axis=1
     )
 
 
-def _merging(rig: Rig, clip: Clip) -> sparse.csr_array:
+def merging(rig: Rig, clip: Clip) -> sparse.csr_array:
     """A rigid part that only rides on a joint counts as that joint's flesh."""
     moves, carrier = rig.is_joint.copy(), np.arange(len(rig.names))
     moves[[channel.target for channel in clip.channels if channel.path != MORPH]] = True
@@ -97,12 +103,12 @@ def _merging(rig: Rig, clip: Clip) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(carrier)), (np.arange(len(carrier)), carrier)), shape=(len(carrier),) * 2)
 
 
-def _called(names: list[str], words: set[str]) -> Flags:
+def called(names: list[str], words: set[str]) -> Flags:
     split = (re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name) for name in names)
     return np.array([any(word.lower() in words for word in own) for own in split])
 
 
-def _matching(rig: Rig, table: Flesh, index: int) -> Flags:
+def matching(rig: Rig, table: Flesh, index: int) -> Flags:
     chosen = np.zeros(len(rig.names), bool)
     for pattern in table.joints:
         found = [fnmatchcase(name.casefold(), pattern.casefold().replace("[", "[[]")) for name in rig.names]

@@ -9,8 +9,8 @@ from warpsim.geometry.meshing import body_volume
 from warpsim.rigging.weights import automatic_weights
 from warpsim.scene.placement import PlacedBody
 
-KEYS_PER_SECOND = 120
-MOST_KEYS = 20_000
+KEYS_PER_SECOND = 120  # one for each default substep
+MOST_KEYS = 20_000  # so that a key at a far time cannot fill the memory
 
 
 def local_rig(body: PlacedBody) -> Rig:
@@ -45,5 +45,5 @@ def _written_rig(body: PlacedBody) -> Rig:
     weights: Floats = volume.visible.of(automatic_weights(volume, to_local, parents))
     strongest = np.argsort(-weights, axis=1)[:, :4]
     kept = np.take_along_axis(weights, strongest, axis=1)
-    builder.add_mesh(body.points, strongest, kept * (kept > 0.01), [])
+    builder.add_mesh(body.points, strongest, kept * (kept > 0.01), [], body.settings.skinning == "dual-quaternion")
     return builder.build([Clip("keyframes", tuple(channels))])

@@ -25,10 +25,10 @@ def automatic_weights(volume: Volume, joints: Floats, parents: Ints) -> Floats:
 
     # The nodes on a bone, and the nearest of each loose part, are sources; the others find theirs through the body.
     links = ring_links(volume.tets)
-    island, nearest = components(len(nodes), links), distances.min(axis=1)
-    least = np.full(island.max() + 1, np.inf)
-    np.minimum.at(least, island, nearest)
-    sources = np.flatnonzero(nearest <= least[island] + 0.75 * volume.spacing)
+    component, nearest = components(len(nodes), links), distances.min(axis=1)
+    least = np.full(component.max() + 1, np.inf)
+    np.minimum.at(least, component, nearest)
+    sources = np.flatnonzero(nearest <= least[component] + 0.75 * volume.spacing)
     graph = sparse.coo_array(adjacency(len(nodes), links))
     graph.data = np.linalg.norm(nodes[graph.row] - nodes[graph.col], axis=1)
     source = dijkstra(graph.tocsr(), indices=sources, min_only=True, return_predecessors=True)[2]

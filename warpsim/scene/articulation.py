@@ -1,11 +1,11 @@
 """The keys of rigid bones within projective flesh, and of the joints between them."""
 
-from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from warpsim.scene.actuation import as_keys, in_time
 from warpsim.scene.selections import Keyframed, Selection
 from warpsim.scene.values import (
     AnyCase,
@@ -28,25 +28,17 @@ def _ordered(limits: tuple[float, float]) -> tuple[float, float]:
     return limits
 
 
-def _as_keys(value: Any) -> Any:
-    return [[0.0, value]] if isinstance(value, int | float) else value
-
-
-def _in_time(keys: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-    if not keys or any(b[0] <= a[0] for a, b in pairwise(keys)):
-        raise ValueError("should be a number, or [time, strength] pairs by rising time")
-    return keys
-
-
 Limits = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Strength = Annotated[
     tuple[tuple[NonNegative, NonNegative], ...],
-    BeforeValidator(_as_keys, json_schema_input_type=float | list[tuple[float, float]]),
-    AfterValidator(_in_time),
+    BeforeValidator(as_keys, json_schema_input_type=float | list[tuple[float, float]]),
+    AfterValidator(in_time),
 ]
 
 
 class Rod(Table):
+    """A capsule that selects a bone."""
+
     start: Vector
     """The centre of one cap, m."""
     end: Vector
@@ -87,6 +79,8 @@ class Bone(Keyframed, Selection):
 
 
 class Motor(Table):
+    """Drives a hinge or a slider."""
+
     target: Number | None = None
     """Degrees from frame 0, or m for a slider, to go to and hold."""
     speed: Number | None = None
@@ -113,6 +107,8 @@ _JOINT_KEYS = {
 class Joint(Table):
     """Angles and offsets are those of the second bone against the first, and are 0 at rest."""
 
+    name: str = ""
+    """By which a program sets its motor, or reads its reaction."""
     type: Annotated[Literal["ball", "hinge", "slider", "universal", "fixed"], AnyCase] = "ball"
     """What it lets move."""
     bones: tuple[str, str] | None = None

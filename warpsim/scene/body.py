@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from warpsim.scene.actuation import Actuated
 from warpsim.scene.articulation import Articulated
+from warpsim.scene.cloth import Clothed
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.material import Material, Region
 from warpsim.scene.particles import Particulate
@@ -18,9 +20,12 @@ from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vec
 MOST_COPIES, FINEST_RESOLUTION = 10_000, 10_000
 
 
-class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
+class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigged, Placed):
+    """A mesh that is simulated, or its copies."""
+
     method: (
-        Annotated[Literal["projective", "lattice", "particles", "modal", "substructure", "skin"], AnyCase] | None
+        Annotated[Literal["projective", "lattice", "particles", "modal", "substructure", "cloth", "skin"], AnyCase]
+        | None
     ) = None
     """How it deforms. By default the method whose keys it has, `lattice` for an animated rig, or else `projective`."""
     velocity: Vector = ZERO
@@ -30,7 +35,9 @@ class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
     squash: Factors = (1.0, 1.0, 1.0)
     """Start scaled along the world's axes about the centre of mass, and spring back: 0 is flat, -1 inside out."""
     self_collision: bool = False
-    """Keep its surface from passing through itself."""
+    """Keep its surface from passing through itself. For `cloth` it is true unless it is given."""
+    contact: Annotated[Literal["exact", "coarse"], AnyCase] | None = None
+    """In place of `solver.contact`, for this body."""
     count: Annotated[Count, Field(le=MOST_COPIES)] | None = None
     """Copies of it, called NAME_0, NAME_1 and so on. Their pins and regions go with them."""
     grid: Grid | None = None
@@ -39,8 +46,10 @@ class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
     """The copies at random: `{ box = [[-1.0, 0.0, -1.0], [1.0, 2.0, 1.0]], seed = 1 }`."""
     meshing: Annotated[Literal["lattice", "conforming"], AnyCase] | None = None
     """For a surface: embed it in a lattice (the default), or mesh it with fTetWild."""
+    elements: Annotated[Literal["enhanced", "linear"], AnyCase] = "enhanced"
+    """`linear` is plain tetrahedra, which are too stiff where thin or nearly incompressible."""
     resolution: Annotated[Count, Field(le=FINEST_RESOLUTION)] | None = None
-    """For a surface: cells along its longest side. By default to give about 1,500 cells, and fewer on a rig."""
+    """Cells, or edges of `cloth`, along a surface's longest side. By default about 1,500 cells, and fewer on a rig."""
     glue: NonNegative | None = None
     """For a surface: join loose parts nearer than this, m. By default touching parts and small near ones are joined."""
     material: Material = Material()
@@ -49,6 +58,16 @@ class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
     """Parts with another material: `[{ id = 2, material = { stiffness = 10.0 } }]`."""
     pin: tuple[Pin, ...] = ()
     """Parts that are held: `[{ box = [[-1.0, 0.9, -1.0], [1.0, 2.0, 1.0]] }]`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cloth_touches_itself(cls, keys: object) -> object:
+        if (
+            isinstance(keys, dict)
+            and str(keys.get("method") or "cloth" * ("fabric" in keys)).strip().lower() == "cloth"
+        ):
+            return {"self_collision": True} | keys
+        return keys
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
@@ -71,3 +90,12 @@ class Body(Touching, Reduced, Particulate, Articulated, Rigged, Placed):
     def names(self) -> list[str]:
         """Of the bodies that it stands for."""
         return [f"{self.name}_{index}" for index in range(self.count)] if self.count else [self.name]
+
+    @property
+    def garment_names(self) -> list[str]:
+        endings = [name.removeprefix(self.name) for name in self.names]
+        return [(own.name or own.part) + ending for own in self.garment for ending in endings]
+
+    @property
+    def has_cloth(self) -> bool:
+        return bool(self.garment or self.method == "cloth" or (self.fabric and not self.method))

@@ -1,6 +1,6 @@
 """The shapes that bodies collide with."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -30,6 +30,8 @@ class Plane(_Collider):
 
 
 class Sphere(_Collider):
+    """A solid ball."""
+
     shape: Literal["sphere"] = "sphere"
     center: Vector = ZERO
     """m."""
@@ -38,6 +40,8 @@ class Sphere(_Collider):
 
 
 class Box(_Collider):
+    """A solid box."""
+
     shape: Literal["box"] = "box"
     center: Vector = ZERO
     """m."""
@@ -48,6 +52,8 @@ class Box(_Collider):
 
 
 class Capsule(_Collider):
+    """A solid cylinder with round caps."""
+
     shape: Literal["capsule"] = "capsule"
     start: Vector
     """The centre of one cap, m."""
@@ -65,7 +71,7 @@ class MeshCollider(_Collider, Placed):
     """Treat a closed mesh as a shell, to hold bodies inside it."""
 
 
-def _shape_in_any_case(keys: Any) -> Any:
+def _shape_in_any_case(keys: object) -> object:
     if isinstance(keys, dict) and isinstance(keys.get("shape"), str):
         return {**keys, "shape": keys["shape"].strip().lower()}
     return keys

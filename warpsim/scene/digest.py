@@ -3,40 +3,61 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from warpsim.arrays import Ints, offsets
 from warpsim.assets.files import read_bytes
 from warpsim.assets.model import Asset
+from warpsim.assets.polygons import fans
 from warpsim.cache.codec import Encoder
+from warpsim.documents import Json
 from warpsim.errors import about
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import place_bodies, place_colliders
+from warpsim.scene.placement import ResolvedScene
 
 
-def motion_digest(scene: Scene) -> str:
+def motion_keys(scene: Scene) -> Json:
+    left_out: Json = {"frames": True, "body": {"__all__": {"mesh"}}, "collider": {"__all__": {"mesh"}}}
+    return scene.model_dump(exclude_defaults=True, exclude=left_out)
+
+
+def settings_digest(scene: Scene) -> bytes:
+    """Of the keys that shape the motion, and of no file."""
+    return hashlib.sha256(json.dumps(motion_keys(scene), sort_keys=True, default=lambda _: "").encode()).digest()
+
+
+def motion_digest(resolved: ResolvedScene, keys: Json | None = None) -> str:
     """Of all but the number of frames and the looks. Checkpoints store it, so a new key must not change it."""
-    unplaced: Any = {"__all__": {"mesh"}}
-    keys = scene.model_dump(exclude_defaults=True, exclude={"frames": True, "body": unplaced, "collider": unplaced})
+    keys = motion_keys(resolved.scene) if keys is None else keys
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True, default=_file_digest).encode())
-    for asset in _assets(scene):
+    for asset in _assets(resolved):
         rig = Encoder(content_only=True)
         rig.encode(asset.rig)
-        for array in (asset.points, asset.triangles, asset.tets, asset.regions, *rig.arrays):
+        for array in (asset.points, _fans(asset), asset.tets, asset.regions, *rig.arrays):
             digest.update(b"" if array is None else np.asarray(array, np.float32).tobytes())
+    for cache in filter(None, (collider.cache for collider in resolved.colliders)):
+        digest.update(cache.times.tobytes() + cache.points.astype(np.float32).tobytes())
     return digest.hexdigest()
 
 
-def export_digest(scene: Scene) -> str:
+def export_digest(resolved: ResolvedScene) -> str:
     """Of all that an export shows."""
     encoder = Encoder(content_only=True)
-    return encoder.digest((scene, _assets(scene))) + "".join(map(_file_digest, encoder.paths))
+    return encoder.digest((resolved.scene, _assets(resolved), [own.cache for own in resolved.colliders])) + "".join(
+        map(_file_digest, encoder.paths)
+    )
 
 
-def _assets(scene: Scene) -> list[Asset]:
-    with about(scene.source):
-        placed = [body.asset for body in place_bodies(scene)] + [collider.asset for collider in place_colliders(scene)]
+def _fans(asset: Asset) -> Ints:
+    first = offsets([len(mesh.points) for mesh in asset.meshes])
+    return np.concatenate(
+        [mesh.corners[fans(mesh.counts)] + own for mesh, own in zip(asset.meshes, first, strict=False)]
+    )
+
+
+def _assets(resolved: ResolvedScene) -> list[Asset]:
+    placed = [body.asset for body in resolved.bodies] + [collider.asset for collider in resolved.colliders]
     return list(dict.fromkeys(filter(None, placed)))
 
 

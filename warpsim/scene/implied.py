@@ -1,10 +1,11 @@
 """The scene that a bare asset implies: a rig plays its clip, and a mesh of any size drops briskly onto a floor."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from warpsim.assets.rig import Clip
+from warpsim.documents import Json
 from warpsim.errors import notice
 from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.model import Scene
@@ -22,7 +23,7 @@ def shape_keeping_frequency(size: float, gravity: float) -> float:
     return math.sqrt((gravity or 9.81) / (SAG * size)) / (2.0 * math.pi)
 
 
-def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> dict[str, Any]:
+def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> Json:
     """The keys to add to `scene`, which has no more than its body and its frame rate."""
     body, rig = copies[0].original, copies[0].asset.rig
     if body.method in PLAYS_CLIPS:
@@ -31,7 +32,7 @@ def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> 
         clip = rig.clip(body.settings.clip)
         if body.settings.clip is None and len(rig.clips) > 1:
             notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(own.name for own in rig.clips)}")
-        return {"frames": clip_frames(clip.duration, scene.fps, body.settings.loop)} if clip.duration else {}
+        return {"frames": clip_frames(clip, scene.fps, body.settings.loop)} if clip.duration else {}
     if body.method == "substructure":
         gravity = _gravity(body, keep_gravity)
         return {
@@ -44,12 +45,12 @@ def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> 
     return _floor(copies, keep_gravity, 0.0 if body.settings.clip is not None else DROP)
 
 
-def clip_frames(duration: float, fps: float, loop: bool) -> int:
+def clip_frames(clip: Clip, fps: float, loop: bool) -> int:
     """A loop is retimed to whole frames, so that its last is its first."""
-    return max(round(duration * fps) if loop else math.ceil(duration * fps - 1e-3), 1)
+    return max(round(clip.length(loop) * fps) if loop else math.ceil(clip.duration * fps - 1e-3), 1)
 
 
-def rooted(body: PlacedBody, keys: dict[str, Any]) -> dict[str, Any]:
+def rooted(body: PlacedBody, keys: Json) -> Json:
     """The keys of a bare asset's body. A `substructure` stands on its lowest points, and is soft enough to sway."""
     if body.method != "substructure":
         return keys
@@ -73,7 +74,7 @@ def _gravity(body: PlacedBody, quiet: bool) -> float:
     return gravity
 
 
-def _floor(copies: list[PlacedBody], keep_gravity: bool, drop: float) -> dict[str, Any]:
+def _floor(copies: list[PlacedBody], keep_gravity: bool, drop: float) -> Json:
     body, lowest = copies[0].original, min(copy.points[:, 1].min() for copy in copies)
     gravity = _gravity(body, keep_gravity)
     floor = round(float(lowest - drop * body.size), 2 - math.floor(math.log10(body.size)))

@@ -4,10 +4,10 @@ import copy
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from warpsim.assets import READERS, check_file, load_asset
 from warpsim.assets.files import locate, read_text
+from warpsim.documents import Json
 from warpsim.errors import InputError, about, suggestion
 from warpsim.limits import MOST_SCENE_BYTES, check_count, check_nesting
 from warpsim.scene.implied import rooted, surroundings
@@ -19,7 +19,7 @@ from warpsim.scene.validation import validate
 from warpsim.scenes import bundled_scenes
 
 
-def load_scene(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scene:
+def load_scene(source: str | Path, overrides: Mapping[str, object] | None = None) -> Scene:
     """Load a scene file, a bundled scene by name, or the scene that a bare mesh implies.
 
     `overrides` maps dotted keys to values, as `--set` does: `{"body.beam.material.young": 1e6}`.
@@ -40,13 +40,13 @@ def load_scene(source: str | Path, overrides: Mapping[str, Any] | None = None) -
     return _read(path, changes, path)
 
 
-def _with_meshes(keys: dict[str, Any]) -> list[dict[str, Any]]:
+def _with_meshes(keys: Json) -> list[Json]:
     """The tables that name a mesh; validation reports any others that should."""
     tables = [table for key in ("body", "collider") if isinstance(keys.get(key), list) for table in keys[key]]
     return [table for table in tables if isinstance(table, dict) and isinstance(table.get("mesh"), str)]
 
 
-def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
+def _read(path: Path, changes: Json, source: Path | str) -> Scene:
     with about(source):
         check_count(path.stat().st_size, MOST_SCENE_BYTES, "bytes", "keep meshes in files of their own")
         check_nesting(text := read_text(path))
@@ -70,12 +70,12 @@ def _read(path: Path, changes: dict[str, Any], source: Path | str) -> Scene:
         return validate(keys).loaded_from(source)
 
 
-def _imply(path: Path, changes: dict[str, Any]) -> Scene:
-    keys: dict[str, Any] = {"body": [{"name": default_name(path), "mesh": load_asset(path)}]}
+def _imply(path: Path, changes: Json) -> Scene:
+    keys: Json = {"body": [{"name": default_name(path), "mesh": load_asset(path)}]}
     with about(path):
         for key in [key for key in changes if key.startswith(("body", "fps"))]:  # these decide the rest
             override(keys, key, changes.pop(key))
-        scene = validate(keys)
+        scene = validate(keys).loaded_from(path)
         bodies = place_bodies(scene)
         keys |= surroundings(bodies, scene, keep_gravity="gravity" in changes)
         keys["body"][0] = rooted(bodies[0].original, keys["body"][0]) | {"method": bodies[0].method}

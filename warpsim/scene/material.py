@@ -5,14 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from warpsim.scene.selections import Selection
-from warpsim.scene.values import (
-    AnyCase,
-    NonNegative,
-    Number,
-    Positive,
-    Table,
-    Whole,
-)
+from warpsim.scene.values import AnyCase, NonNegative, Number, Positive, Table, Whole
 
 MaterialModel = Annotated[Literal["corotated", "neo-hookean", "arap"], AnyCase]
 Poisson = Annotated[Number, Field(ge=0, lt=0.5)]
@@ -21,8 +14,8 @@ Poisson = Annotated[Number, Field(ge=0, lt=0.5)]
 class Material(Table):
     """With neither `young` nor `frequency`, a body is made stiff enough to keep its shape, yet wobble."""
 
-    model: MaterialModel = "corotated"
-    """The elastic energy; `neo-hookean` is the stable variant."""
+    model: MaterialModel = "arap"
+    """The elastic energy. `corotated` loses volume under large strain; `neo-hookean` is the stable variant."""
     young: Positive | None = None
     """Young's modulus, Pa."""
     frequency: Positive | None = None

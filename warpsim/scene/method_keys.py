@@ -4,22 +4,25 @@ from warpsim.assets.model import Asset
 from warpsim.errors import InputError, notice
 from warpsim.scene.body import Body
 
-_FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing")
+_FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing", "elements")
 _BONES = ("ragdoll", "strength", "bone", "joint")
 _FLESH = ("self_collision", "glue", "material", "region", "pin")
-_CLIP = ("clip", "loop", "skeleton")
+_CLIP = ("clip", "loop", "skeleton", "skinning")
 _RAGDOLL = (*_CLIP, "strength")
 _LATTICE = ("flesh", "lattice")
-_PARTICLES = ("particles", "sheet", "bonds", "yield_strain")
+_PARTICLES = ("particles", "sheet", "bonds", "fits", "yield_strain")
 _DOMAINS = ("domains", "domain", "subtree")
 _REDUCED = ("modes", "actuator", "modal", *_DOMAINS)
+_ACTUATORS = ("cable", "chamber", "muscle")
+_SOLID = ("meshing", "elements", "glue", "material", "region")
 UNUSED_KEYS = {
-    "projective": (*_LATTICE, *_PARTICLES, *_REDUCED),
-    "lattice": (*_FREE_MOTION, *_BONES, *_PARTICLES, *_REDUCED),
-    "particles": (*_BONES, *_CLIP, *_LATTICE, *_REDUCED),
-    "modal": ("ragdoll", "strength", "joint", *_LATTICE, *_PARTICLES, *_DOMAINS),
-    "substructure": ("squash", "modal", *_BONES, *_CLIP, *_LATTICE, *_PARTICLES),
-    "skin": (*_FREE_MOTION, *_BONES, *_LATTICE, *_PARTICLES, *_REDUCED, *_FLESH),
+    "projective": ("skinning", *_LATTICE, *_PARTICLES, *_REDUCED),
+    "lattice": (*_ACTUATORS, *_FREE_MOTION, *_BONES, *_PARTICLES, *_REDUCED),
+    "particles": (*_ACTUATORS, *_BONES, *_CLIP, *_LATTICE, *_REDUCED),
+    "modal": (*_ACTUATORS, "skinning", "ragdoll", "strength", "joint", *_LATTICE, *_PARTICLES, *_DOMAINS),
+    "substructure": (*_ACTUATORS, "squash", "modal", *_BONES, *_CLIP, *_LATTICE, *_PARTICLES),
+    "skin": (*_ACTUATORS, *_FREE_MOTION, *_BONES, *_LATTICE, *_PARTICLES, *_REDUCED, *_FLESH),
+    "cloth": (*_ACTUATORS, *_BONES, *_CLIP, *_LATTICE, *_PARTICLES, *_REDUCED, *_SOLID),
 }
 PLAYS_CLIPS = ("lattice", "skin")
 
@@ -39,15 +42,20 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
     if method in PLAYS_CLIPS and not body.skeleton and not (rig and (method == "skin" or rig.is_joint.any())):
         other = "skin' to play its clips" if rig else "projective' for a soft body"
         raise InputError(f"has no skin for method '{method}'; write a 'skeleton' in the scene, or use method '{other}")
+    if body.garment and method not in PLAYS_CLIPS:
+        raise InputError(
+            f"garment: follows a clip, which method '{method}' does not; use 'lattice', or an [[attachment]]"
+        )
     if rig and not body.skeleton:
         rig.clip(body.clip)
     unused = UNUSED_KEYS[method] + _RAGDOLL * (method == "projective" and not ragdoll)
+    unused += ("fabric",) * (method != "cloth")
     if method != "particles" and any(pin.directions for pin in body.pin):
         notice(f"body.{body.name}.pin.directions has no effect with method '{method}'")
     if method == "projective" and any(bone.modes is not None for bone in body.bone):
         notice(f"body.{body.name}.bone.modes has no effect with method '{method}'")
-    if method in ("particles", "modal", "substructure") and body.material.model != "corotated":
+    if method in ("particles", "modal", "substructure") and body.material.model == "neo-hookean":
         notice(f"body.{body.name}.material.model has no effect with method '{method}'")
-    for key in unused + ("thickness",) * (method != "particles" and not asset.curves):
+    for key in dict.fromkeys(unused + ("thickness",) * (method != "particles" and not asset.curves)):
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")

@@ -8,27 +8,50 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from warpsim.assets.model import Asset
 from warpsim.errors import suggestion
-from warpsim.limits import MOST_FRAMES
+from warpsim.limits import MOST_FRAMES, MOST_STEPS, MOST_SUBSTEPS
+from warpsim.scene.attachments import Attachment
 from warpsim.scene.body import Body
+from warpsim.scene.clips import clip_file
 from warpsim.scene.colliders import Collider
 from warpsim.scene.placed import Placed
-from warpsim.scene.values import ZERO, AnyCase, Count, NonNegative, NonNegativeWhole, Positive, Table, Vector, Whole
+from warpsim.scene.values import (
+    ZERO,
+    AnyCase,
+    Count,
+    Names,
+    NonNegative,
+    NonNegativeWhole,
+    Positive,
+    Table,
+    Vector,
+    Whole,
+)
 
 FORMAT_VERSION = 1
-STEPS_PER_SECOND = 120
+STEPS_PER_SECOND, CLOTH_STEPS_PER_SECOND = 120, 240  # cloth whips, and then shorter steps are the quicker
+MOST_JOINTS = 1024
+TURN_PER_STEP, MOST_STEPS_PER_SECOND = 0.35, 2400  # radians; a free body is braked from 0.5
 
 
 class Solver(Table):
-    integrator: Annotated[Literal["bdf2", "euler"], AnyCase] = "bdf2"
-    """`euler` is backward Euler, which damps motion strongly."""
-    substeps: Annotated[Count, Field(le=100_000)] | None = None
-    """Steps per frame. By default the fewest that make 120 steps a second."""
-    iterations: Annotated[Count, Field(le=1_000_000)] = 10
-    """The most L-BFGS iterations in a step."""
+    """How a frame is stepped."""
+
+    integrator: Annotated[Literal["alpha", "bdf2", "euler"], AnyCase] | None = None
+    """By default `alpha`, which loses least, or with a `substructure` body `bdf2`. Backward `euler` damps strongly."""
+    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
+    """Steps per frame. By default the fewest that make 120 a second, 240 with cloth, or more if a body spins fast."""
+    tolerance: Annotated[Positive, Field(le=1)] = 0.05
+    """A step stops once the force left over is this share of the forces at work."""
+    iterations: Annotated[Count, Field(le=1_000_000)] | None = None
+    """The most L-BFGS iterations in a step. By default 100, or 1,500 if anything can touch."""
+    hessian: Annotated[Literal["scalar", "turned"], AnyCase] | None = None
+    """The matrix that L-BFGS starts from. By default whichever promises to be the quicker for each body."""
     linear: Annotated[Literal["cholesky", "cg"], AnyCase] | None = None
-    """The global solve. By default `cholesky` on the CPU and `cg` on a GPU."""
-    contacts: Annotated[Positive, Field(le=1000)] = 4.0
-    """Room for this many contacts per proxy point. A run that needs more stops and says so."""
+    """The global solve. By default `cholesky`, or `cg` for a part of over 250,000 nodes (30,000 on a GPU)."""
+    contact: Annotated[Literal["exact", "coarse"], AnyCase] = "exact"
+    """What collides: the visible surface, which is never crossed, or a proxy about as fine as the cells, for crowds."""
+    contacts: Annotated[Positive, Field(le=1000)] = 0.5
+    """The room to start with, in contacts per proxy point. It grows by itself."""
 
 
 class Wind(Table):
@@ -49,6 +72,8 @@ class Wind(Table):
 
 
 class Export(Table):
+    """What the exported file holds."""
+
     start_frame: Whole = 0
     """The time code of the start state."""
     up_axis: Annotated[Literal["y", "z"], AnyCase] = "y"
@@ -59,11 +84,23 @@ class Export(Table):
     """Write point velocities, for motion blur."""
     tets: bool = False
     """Write each body's simulation mesh as a TetMesh."""
+    stress: bool = False
+    """Write the von Mises stress of `projective` bodies, Pa, as the primvar `stress`."""
+    instanced: Names = ()
+    """Meshes of like pieces, such as `["leaves"]`, to write as a PointInstancer. Each moves, but does not bend."""
     skinned: bool = False
-    """Write a `particles` body as a UsdSkel skin with a joint for each particle, in place of its points."""
+    """Write each body to USD as a skin on joints, in place of its points. A GLB always does."""
+    joints: Annotated[NonNegativeWhole, Field(le=MOST_JOINTS)] | None = None
+    """The most that a skin may add to a body's own. By default 32, or 256 if `error` is given."""
+    error: Annotated[Positive, Field(le=1)] | None = None
+    """How far a skin may be from the simulation, as a share of the body's size. By default 0.005."""
+    morphs: Annotated[NonNegativeWhole, Field(le=256)] = 24
+    """The most morph targets that a skin may add, for what its joints cannot do."""
 
 
 class Scene(Table):
+    """Bodies and colliders, and how they are stepped and exported."""
+
     version: Whole = FORMAT_VERSION
     """Of the scene format."""
     fps: Positive = 60.0
@@ -77,11 +114,13 @@ class Scene(Table):
     solver: Solver = Solver()
     """Accuracy against speed."""
     export: Export = Export()
-    """What the USD file holds."""
+    """What the exported file holds."""
     body: tuple[Body, ...]
     """At least one."""
     collider: tuple[Collider, ...] = ()
     """A scene has no floor unless it lists one."""
+    attachment: tuple[Attachment, ...] = ()
+    """`[{ bodies = ["cape", "knight"], box = [[-0.2, 1.4, -0.2], [0.2, 1.5, 0.0]] }]`."""
 
     _source: Path | str | None = PrivateAttr(None)
 
@@ -97,7 +136,7 @@ class Scene(Table):
     def _distinct_bodies(cls, bodies: tuple[Body, ...]) -> tuple[Body, ...]:
         if not bodies:
             raise ValueError("is empty; add a [[body]]")
-        names = [name for body in bodies for name in body.names]
+        names = [name for body in bodies for name in (*body.names, *body.garment_names)]
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise ValueError(f"two bodies are called '{twice}'; give each its own 'name'")
@@ -108,16 +147,45 @@ class Scene(Table):
         colliders = {collider.name or collider.shape: collider for collider in self.collider}
         things = [*self.body, *self.collider]
         known = [*(body.name for body in self.body), *colliders, *(thing.group for thing in things if thing.group)]
-        known += [name for body in self.body for name in body.names]
+        known += [name for body in self.body for name in (*body.names, *body.garment_names)]
         for thing in things:
             for name in set(thing.ignore) - set(known):
                 key = f"body.{thing.name}" if isinstance(thing, Body) else f"collider.{thing.name or thing.shape}"
                 raise ValueError(f"{key}.ignore: nothing is called '{name}'; {suggestion(name, dict.fromkeys(known))}")
         return self
 
+    @model_validator(mode="after")
+    def _attached_exist(self) -> Self:
+        bodies = dict.fromkeys(name for body in self.body for name in (*body.names, *body.garment_names))
+        things = [*bodies, *(own.name or own.shape for own in self.collider)]
+        for index, own in enumerate(self.attachment):
+            first, second = own.bodies
+            if first not in bodies:
+                cure = "name the body first, and the collider second" if first in things else suggestion(first, bodies)
+                raise ValueError(f"attachment[{index}].bodies: there is no body '{first}'; {cure}")
+            if things.count(second) != 1:
+                cure = "give each its own 'name'" if second in things else suggestion(second, things)
+                raise ValueError(
+                    f"attachment[{index}].bodies: {things.count(second)} things are called '{second}'; {cure}"
+                )
+            if own.name and any(own.name == other.name for other in self.attachment[:index]):
+                raise ValueError(f"attachment[{index}].name: two are called '{own.name}'; rename one")
+        return self
+
+    @model_validator(mode="after")
+    def _bounded_work(self) -> Self:
+        if not self.solver.substeps and self.fps * MOST_SUBSTEPS < STEPS_PER_SECOND:
+            raise ValueError(f"fps: {self.fps:g} makes over {MOST_SUBSTEPS:,} steps in a frame; raise it")
+        if (steps := self.frames * self.substeps) > MOST_STEPS:
+            raise ValueError(f"frames: they make {steps:,} steps, and the limit is {MOST_STEPS:,}; ask for fewer")
+        return self
+
     @property
     def substeps(self) -> int:
-        return self.solver.substeps or max(math.ceil(STEPS_PER_SECOND / self.fps - 0.01), 1)
+        fastest = max((math.hypot(*body.angular_velocity) for body in self.body), default=0.0)
+        least = CLOTH_STEPS_PER_SECOND if any(body.has_cloth for body in self.body) else STEPS_PER_SECOND
+        rate = min(max(least, fastest / TURN_PER_STEP), MOST_STEPS_PER_SECOND)
+        return self.solver.substeps or max(math.ceil(rate / self.fps - 0.01), 1)
 
     @property
     def source(self) -> Path | str | None:
@@ -127,9 +195,10 @@ class Scene(Table):
     @property
     def files(self) -> list[Path]:
         """The scene file and the mesh files."""
-        named = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
-        meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in named]
-        return [Path(source) for source in (self._source, *meshes) if source and Path(source).is_file()]
+        given = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
+        meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in given]
+        clips = [named[0] for body in self.body if (named := clip_file(body.clip, self._source))]
+        return [Path(source) for source in (self._source, *meshes, *clips) if source and Path(source).is_file()]
 
     def loaded_from(self, source: Path | str | None) -> Self:
         copy = self.model_copy()

@@ -1,8 +1,8 @@
 """Changing a scene's raw keys by dotted paths, such as `body.beam.material.young`."""
 
 import tomllib
-from typing import Any
 
+from warpsim.documents import Json
 from warpsim.errors import InputError, about, suggestion
 from warpsim.limits import check_nesting
 
@@ -11,7 +11,7 @@ _RIVALS = {"young": "frequency", "frequency": "young"}
 _LISTS = ("body", "collider", "pin", "region", "keyframes", "skeleton", "flesh", "bone", "joint")
 
 
-def parse_assignment(text: str) -> tuple[str, Any]:
+def parse_assignment(text: str) -> tuple[str, object]:
     """KEY=VALUE, where VALUE is a TOML value or else plain text."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
@@ -26,13 +26,13 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
-def override(keys: dict[str, Any], path: str, value: Any) -> None:
+def override(keys: Json, path: str, value: object) -> None:
     """An item of a list is chosen by its name, by its number from 0, or all at once by `*`."""
     with about(path):
         _assign(keys, path.replace("[", ".").replace("]", ""), value)
 
 
-def _assign(holder: Any, path: str, value: Any) -> None:
+def _assign(holder: object, path: str, value: object) -> None:
     if isinstance(holder, list):
         indices, rest = _choose(holder, path)
         for index in indices:
@@ -53,7 +53,7 @@ def _assign(holder: Any, path: str, value: Any) -> None:
         holder[key] = value
 
 
-def _choose(items: list[Any], path: str) -> tuple[list[int], str]:
+def _choose(items: list[object], path: str) -> tuple[list[int], str]:
     """The items that the start of `path` names, and the rest of the path. A name may itself hold dots."""
     names = [str(item.get("name") or item.get("shape", "")) if isinstance(item, dict) else "" for item in items]
     spelt = [name.replace("[", ".").replace("]", "") for name in names]

@@ -1,7 +1,7 @@
 """The keys of a body made of oriented particles."""
 
 from collections.abc import Sized
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,23 +24,22 @@ class Particulate(Table):
     """Of a sheet or a curve, m. By default 0.5% of a sheet's size, and 2% of a curve's length or its file's width."""
     bonds: Annotated[Literal["material", "ellipsoids"], AnyCase] = "material"
     """What sets the stiffness between two particles: the material where they meet, or their ellipsoids' integrals."""
+    fits: Annotated[Literal["newton", "polar"], AnyCase] = "newton"
+    """`polar` begins each step with the published ten rounds of polar fits and global solves, for comparison."""
     yield_strain: Positive | None = None
     """The strain past which it stays deformed; by default it always springs back."""
 
     @model_validator(mode="before")
     @classmethod
-    def _curve_as_mesh(cls, keys: Any) -> Any:
+    def _curve_as_mesh(cls, keys: object) -> object:
         curve = keys.get("curve") if isinstance(keys, dict) else None
-        if not (isinstance(curve, Sized) and len(curve)):
+        if not (isinstance(keys, dict) and isinstance(curve, Sized) and len(curve)):
             return keys
         if isinstance(keys.get("mesh"), str):
             raise ValueError("has both 'mesh' and 'curve'; keep one")
         try:
-            return {
-                **keys,
-                "mesh": curve_asset([np.asarray(curve, float)], "curve"),
-                "name": keys.get("name") or "curve",
-            }
+            mesh = curve_asset([np.asarray(curve, float)], "curve")
+            return {**keys, "mesh": mesh, "name": keys.get("name") or "curve"}
         except InputError:
             raise
         except (TypeError, ValueError):

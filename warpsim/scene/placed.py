@@ -1,24 +1,18 @@
 """The keys of anything that is a mesh put somewhere."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import InstanceOf, PlainValidator, model_validator
 
 from warpsim.arrays import Floats, euler_matrix
 from warpsim.assets.model import Asset
-from warpsim.scene.values import (
-    ZERO,
-    Color,
-    Size,
-    Table,
-    Vector,
-)
+from warpsim.scene.values import ZERO, Color, Size, Table, Vector
 
 BUILTIN = "builtin:"
 
 
-def _mesh_source(value: Any) -> str | Path | Asset:
+def _mesh_source(value: object) -> str | Path | Asset:
     if not isinstance(value, str | Path | Asset) or value == "":
         raise ValueError("should be the path of a mesh file")
     return value
@@ -40,7 +34,7 @@ class Placed(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _named(cls, keys: Any) -> Any:
+    def _named(cls, keys: object) -> object:
         if isinstance(keys, dict) and not keys.get("name") and isinstance(keys.get("mesh"), str | Path | Asset):
             return {**keys, "name": default_name(keys["mesh"])}
         return keys

@@ -1,9 +1,11 @@
 """The settings of bodies and colliders joined with their loaded assets."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,11 +14,16 @@ from warpsim.arrays import Floats
 from warpsim.assets import load_asset
 from warpsim.assets.curves import tubes
 from warpsim.assets.model import Asset, Mesh
+from warpsim.assets.posing import blends, pose
+from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about
 from warpsim.limits import MOST_VERTICES, check_count
 from warpsim.scene.body import Body
+from warpsim.scene.clips import as_rigged
+from warpsim.scene.cloth import Garment
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid
+from warpsim.scene.garments import undress
 from warpsim.scene.method_keys import check_method_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import BUILTIN, Placed
@@ -24,12 +31,17 @@ from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
 
+Made = TypeVar("Made")
+
 
 @dataclass(frozen=True, eq=False)
 class PlacedBody:
     settings: Body
     asset: Asset  # as the file has it
     template: "PlacedBody | None" = None  # of a copy
+    exact: bool = False  # whether it can touch anything, and does so by its visible surface
+    world: int = 0
+    garment: Garment | None = None  # if it is one, of the rig in its asset
 
     @property
     def original(self) -> "PlacedBody":
@@ -45,6 +57,10 @@ class PlacedBody:
         settings, rig = self.settings, self.asset.rig
         if settings.method:
             return settings.method
+        if settings.fabric:
+            return "cloth"
+        if settings.soft_actuators:
+            return "projective"
         if settings.domains or settings.domain:
             return "substructure"
         if settings.modes is not None or settings.modal.shape or settings.actuator:
@@ -55,7 +71,7 @@ class PlacedBody:
             return "projective"
         if settings.skeleton or (rig and rig.is_joint.any() and rig.clips):
             return "lattice"
-        return "projective" if settings.clip is None else "skin"
+        return "skin" if settings.clip is not None or (rig and rig.caches) else "projective"
 
     @property
     def key(self) -> str:
@@ -81,9 +97,17 @@ class PlacedBody:
         return self.to_world(self.asset.points * self.settings.scale)
 
     @cached_property
+    def _extent(self) -> Floats:
+        """Of the scaled asset's own bounding box."""
+        return np.ptp(self.asset.points[self.asset.triangles.ravel()] * self.settings.scale, axis=0)
+
+    @property
     def size(self) -> float:
-        """The longest side of the scaled asset's own bounding box."""
-        return float(np.ptp(self.asset.points[self.asset.triangles.ravel()] * self.settings.scale, axis=0).max())
+        return float(self._extent.max())
+
+    @property
+    def diagonal(self) -> float:
+        return float(np.linalg.norm(self._extent))
 
     @cached_property
     def meshes(self) -> tuple[Mesh, ...]:
@@ -92,9 +116,33 @@ class PlacedBody:
 
 
 @dataclass(frozen=True, eq=False)
+class MovingPoints:
+    """Straight between samples, and held beyond them."""
+
+    times: Floats
+    points: Floats  # (times, n, 3)
+
+    def at(self, time: float) -> Floats:
+        index, share = divmod(float(np.interp(time, self.times, np.arange(len(self.times)))), 1.0)
+        return (1.0 - share) * self.points[int(index)] + share * self.points[min(int(index) + 1, len(self.times) - 1)]
+
+
+@dataclass(frozen=True, eq=False)
 class PlacedCollider:
     settings: AnyCollider
     asset: Asset | None  # of a mesh collider, in world space at frame 0
+    cache: MovingPoints | None = None
+    world: int = 0
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.settings.keyframes or self.cache)
+
+    def points_at(self, time: float, transform: tuple[Floats, Floats] | None = None) -> Floats:
+        """Of a mesh collider. A `transform` takes the place of its keyframes'."""
+        assert self.asset
+        turn, shift = transform or self.settings.transform(time, self.pivot)
+        return (self.cache.at(time) if self.cache else self.asset.points) @ turn.T + shift
 
     @property
     def name(self) -> str:
@@ -115,6 +163,31 @@ class PlacedCollider:
                 return np.mean([self.settings.start, self.settings.end], axis=0)
         assert self.asset
         return _middle(self.asset.points)
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedScene:
+    """A scene with its files read and its copies placed."""
+
+    scene: Scene
+    bodies: list[PlacedBody]
+    colliders: list[PlacedCollider]
+
+
+def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
+    if isinstance(scene, ResolvedScene):
+        return scene
+    with about(scene.source):
+        return ResolvedScene(scene, place_bodies(scene), _place_colliders(scene))
+
+
+def prepare_each(bodies: list[PlacedBody], prepare: Callable[[PlacedBody], Made]) -> list[Made]:
+    """Copies share what is prepared of their original."""
+    made = {}
+    for body in dict.fromkeys(body.original for body in bodies):
+        with about(body.key):
+            made[body] = prepare(body)
+    return [made[body.original] for body in bodies]
 
 
 def _middle(points: Floats) -> Floats:
@@ -140,15 +213,38 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
                 asset = tubes(
                     list(asset.curves), asset.meshes[0].name, settings.thickness / np.cbrt(np.prod(settings.scale))
                 )
-            body = PlacedBody(settings, replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset)
+            asset = replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset
+        with about(f"body.{settings.name}"):
+            asset, garments = undress(settings, as_rigged(asset, settings, scene.source))
+            body = PlacedBody(settings, asset, exact=_is_exact(settings, scene))
+        with about(f"body.{settings.name}.mesh"):
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
         with about(body.key):
             vertices += len(body.points) * (settings.count or 1)
             check_count(vertices, MOST_VERTICES, "vertices, with its copies and the bodies before it", "lower 'count'")
             check_method_keys(settings, body.method, body.asset)
-            placed += _copies(body, [other for other in placed if other.template]) if settings.count else [body]
+            wearers = _copies(body, [other for other in placed if other.template]) if settings.count else [body]
+        placed += wearers
+        for own, cloth, garment in garments:
+            placed += _worn(PlacedBody(own, cloth, exact=True, garment=garment), wearers)
     return placed
+
+
+def _worn(garment: PlacedBody, wearers: list[PlacedBody]) -> list[PlacedBody]:
+    if not wearers[0].template:
+        return [garment]
+    changes = (
+        {"name": f"{garment.name}_{index}", "rotation": own.settings.rotation, "position": own.settings.position}
+        for index, own in enumerate(wearers)
+    )
+    return [replace(garment, settings=garment.settings.model_copy(update=own), template=garment) for own in changes]
+
+
+def _is_exact(body: Body, scene: Scene) -> bool:
+    can_touch = scene.collider or len(scene.body) > 1 or (body.count or 1) > 1 or body.self_collision or body.garment
+    given = "coarse" if "proxy" in body.modal.model_fields_set else None
+    return bool(can_touch) and (body.contact or given or scene.solver.contact) == "exact"
 
 
 def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
@@ -167,18 +263,28 @@ def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
         {"name": name, "rotation": tuple(rotation), "position": tuple(position)}
         for name, rotation, position in zip(settings.names, rotations, positions, strict=True)
     )
-    return [PlacedBody(settings.model_copy(update=change), body.asset, body) for change in changes]
+    return [PlacedBody(settings.model_copy(update=change), body.asset, body, body.exact) for change in changes]
 
 
-def place_colliders(scene: Scene) -> list[PlacedCollider]:
+def _place_colliders(scene: Scene) -> list[PlacedCollider]:
     placed = []
     for settings in scene.collider:
-        asset = None
+        asset = cache = None
         if isinstance(settings, MeshCollider):
             with about(f"collider.{settings.name}.mesh"):
-                asset = Asset(_placed_meshes(settings, _load(settings.mesh)))
-        placed.append(PlacedCollider(settings, asset))
+                loaded = _load(settings.mesh)
+                asset = Asset(_placed_meshes(settings, loaded))
+                cache = _played(loaded.rig, settings) if loaded.rig and loaded.rig.caches else None
+        placed.append(PlacedCollider(settings, asset, cache))
     return placed
+
+
+def _played(rig: Rig, settings: Placed) -> MovingPoints:
+    clip = rig.clip(None)
+    times = np.unique(np.concatenate([channel.times for channel in clip.channels]))
+    check_count(len(times) * len(rig.points), 4 * MOST_VERTICES, "points in its cache", "shorten or simplify it")
+    points = np.array([blends(rig, *now)[0] for now in zip(*pose(rig, clip, times), strict=True)])
+    return MovingPoints(times, points * settings.scale @ settings.turn.T + settings.position)
 
 
 def _load(mesh: str | Path | Asset) -> Asset:

@@ -1,10 +1,13 @@
 """The keys of bodies that move by a few modes."""
 
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from warpsim.arrays import Flags, Floats
+from warpsim.errors import InputError
 from warpsim.scene.selections import Selection
 from warpsim.scene.values import (
     AnyCase,
@@ -45,6 +48,8 @@ class Actuator(Table):
 
 
 class Modal(Table):
+    """Settings of the `modal` method."""
+
     shape: tuple[Example, ...] = ()
     """`[{ file = "dent.obj", frequency = 2.0 }]`. With any, `modes` is 0 by default."""
     bones: bool | None = None
@@ -52,9 +57,9 @@ class Modal(Table):
     spread: NonNegative = 1.0
     """A factor on how far apart the three point joints between two bones are; 0 makes one ball joint."""
     proxy: Count = 12
-    """Edges along the longest side of the surface that collides."""
-    bd_tree: bool = True
-    """Bound that surface by spheres from the modes, and not by refitting boxes to its points."""
+    """Edges along the longest side of the coarse surface that collides. If it is given, `contact` is `coarse`."""
+    bd_tree: bool | None = None
+    """Cull that surface by spheres from the modes. By default if it has 4,000 triangles or more, and no bones."""
     mass_damping: NonNegative = 0.0
     """Rayleigh's other coefficient, per second. It acts on the modes alone."""
     correction: bool = True
@@ -78,6 +83,18 @@ class Domain(Selection):
         if not (self.box or self.sphere or self.names) and self.id is None:
             raise ValueError("selects nothing; give it a 'box', a 'sphere', 'names' or an 'id'")
         return self
+
+    def chooses(self, centres: Floats, names: list[tuple[str, ...]], regions: list[int | None]) -> Flags:
+        """Of domains with these centres of mass at frame 0, names and regions."""
+        patterns = [pattern.casefold().replace("[", "[[]") for pattern in self.names]
+        named = [any(fnmatchcase(name.casefold(), pattern) for name in own for pattern in patterns) for own in names]
+        chosen = self.contains(centres) | named | [self.id is not None and own == self.id for own in regions]
+        if not chosen.any():
+            known = ", ".join(dict.fromkeys(name for own in names for name in own))
+            raise InputError(
+                "is empty; put it round the middle of a domain" + f", or name one of: {known}" * bool(known)
+            )
+        return chosen
 
 
 class Reduced(Table):

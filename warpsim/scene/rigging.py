@@ -33,17 +33,21 @@ class Flesh(Table):
     """A factor on how much of its motion is shown; 0 leaves the plain skinning."""
     soft_bone: bool | None = None
     """Let the bones lag too. By default those whose names say tail, ear, hair, antenna and the like."""
+    rigid: bool | None = None
+    """Whether a separate part that hangs on one alone, such as a sword, keeps its shape. By default it does."""
     material: RegionMaterial = RegionMaterial()
     """The keys that differ from the body's material."""
 
 
 class Lattice(Table):
+    """Settings of the `lattice` method."""
+
     file: Path | None = None
     """A control lattice of tetrahedra, hexahedra and prisms, in the mesh's own space, in place of the automatic one."""
     raw: bool = False
     """Show the simulation itself, with gravity, and not its dynamics laid over the artist's skinning."""
-    elasticity: Annotated[Literal["blended", "linear", "nonlinear"], AnyCase] = "blended"
-    """Linearised about each bone and blended; the other two are for comparison."""
+    elasticity: Annotated[Literal["blended", "regional", "linear", "nonlinear"], AnyCase] = "blended"
+    """Linearised about each bone, with the energies blended. `regional` blends each bone's own answer, as published."""
     levels: Annotated[NonNegativeWhole, Field(le=2)] = 0
     """Subdivisions of the lattice that the basis may refine into."""
     refine: NonNegative = 0.08
@@ -64,7 +68,9 @@ class Lattice(Table):
 
 class Rigged(Table):
     clip: str | Whole | None = None
-    """By name, or by number from 0; by default the first."""
+    """By name, or by number from 0; by default the first. Or a file, as `walk.fbx` or `moves.glb#Run`; or `all`."""
+    skinning: Annotated[Literal["linear", "dual-quaternion"], AnyCase] | None = None
+    """By default as the file asks, or else `linear`. `dual-quaternion` keeps a twisted limb from thinning."""
     loop: bool = False
     """Repeat the clip, closed and retimed to whole frames. Otherwise its last pose holds."""
     skeleton: tuple[SkeletonJoint, ...] = ()
@@ -82,11 +88,8 @@ class Rigged(Table):
                 raise ValueError(f"skeleton: two joints are called '{joint.name}'; rename one")
             if joint.parent is not None and joint.parent not in names:
                 later = any(other.name == joint.parent for other in self.skeleton)
-                cure = (
-                    "the joints form a cycle, or are not listed from the root"
-                    if later
-                    else suggestion(joint.parent, names)
-                )
+                unordered = "the joints form a cycle, or are not listed from the root"
+                cure = unordered if later else suggestion(joint.parent, names)
                 raise ValueError(f"skeleton.{joint.name}.parent: '{joint.parent}' is no earlier joint; {cure}")
             names.append(joint.name)
         if self.skeleton and self.clip is not None:

@@ -7,21 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from warpsim.arrays import Flags, Floats, euler_matrix
-from warpsim.errors import InputError
-from warpsim.scene.values import (
-    ZERO,
-    AnyCase,
-    Corners,
-    Direction,
-    Indices,
-    NonNegative,
-    Positive,
-    Table,
-    Vector,
-)
+from warpsim.scene.values import ZERO, AnyCase, Corners, Direction, Indices, NonNegative, Positive, Table, Vector
 
 
 class Ball(Table):
+    """A sphere that selects part of a body."""
+
     center: Vector
     """m."""
     radius: Positive
@@ -46,6 +37,8 @@ class Selection(Table):
 
 
 class Keyframe(Table):
+    """A rigid motion, and when it is reached."""
+
     time: NonNegative
     """s."""
     translation: Vector = ZERO
@@ -84,6 +77,8 @@ class Keyframed(Table):
 class Pin(Keyframed, Selection):
     """Part of a body that is held still, or moved by keyframes. Where pins overlap, the later one wins."""
 
+    name: str = ""
+    """By which a program moves it, or reads its reaction."""
     vertices: Indices = ()
     """Indices of the mesh's own vertices, from 0."""
     point: Vector | None = None
@@ -96,17 +91,3 @@ class Pin(Keyframed, Selection):
         if not (self.box or self.sphere or self.vertices or self.point):
             raise ValueError("selects nothing; give it a 'box', a 'sphere', 'vertices' or a 'point'")
         return self
-
-    def chosen_vertices(self, points: Floats) -> Flags:
-        chosen = self.contains(points)
-        if max(self.vertices, default=0) >= len(chosen):
-            raise InputError(f"vertices: {max(self.vertices)} is past the last vertex, {len(chosen) - 1}")
-        chosen[list(self.vertices)] = True
-        return chosen
-
-    def pivot_among(self, anchors: Floats, points: Floats, index: int) -> Floats:
-        """`anchors` is what the pin selects of a body whose vertices are `points`."""
-        if not len(anchors):
-            low, high = (", ".join(f"{x:.4g}" for x in corner) for corner in (points.min(0), points.max(0)))
-            raise InputError(f"pin[{index}] selects nothing; move it onto the body, which spans [{low}] to [{high}]")
-        return np.array(self.pivot or 0.5 * (anchors.min(axis=0) + anchors.max(axis=0)))

@@ -1,27 +1,135 @@
-"""Keyframed motions, packed for the device."""
+"""Keyframed motions and curves on the device, and the commands by which a program takes them over."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, offsets
-from warpsim.device import assemble, upload
-from warpsim.kernels.keyframes import Tracks
-from warpsim.scene.selections import Keyframe, Keyframed
+from warpsim.arrays import Floats, euler_matrix, offsets
+from warpsim.device import assemble, upload, writer
+from warpsim.errors import InputError, suggestion
+from warpsim.kernels.core.keyframes import FROM_COMMAND, FROM_KEYS, HELD_VALUE, Command, Tracks
+from warpsim.scene.placement import PlacedBody, PlacedCollider, ResolvedScene
+from warpsim.scene.selections import Keyframed
+from warpsim.scene.values import Table
+
+Owner = PlacedBody | PlacedCollider
+Keys = Sequence[tuple[float, float]]
 
 
-def upload_tracks(motions: Sequence[tuple[Keyframed, Floats]]) -> Any:
-    """Each motion comes with its pivot."""
-    tracks = [[Keyframe(time=0.0), *(key for key in motion.keyframes if key.time > 0)] for motion, _ in motions]
-    keys = [key for track in tracks for key in track]
-    return assemble(
-        Tracks,
-        start=upload(offsets([len(track) for track in tracks]), int),
-        pivot=upload(np.reshape([pivot for _, pivot in motions], (-1, 3)), wp.vec3d),
-        smooth=upload([motion.easing == "smooth" for motion, _ in motions], int),
-        time=upload([key.time for key in keys], wp.float64),
-        translation=upload(np.reshape([key.translation for key in keys], (-1, 3)), wp.vec3d),
-        rotation=upload(np.radians(np.reshape([key.rotation for key in keys], (-1, 3))), wp.vec3d),
-    )
+@dataclass(frozen=True)
+class Handle:
+    """Something of the first world that has a name."""
+
+    number: int
+    name: str
+    owner: Owner
+    table: Table
+
+
+class Commands:
+    """One for each handle in each world. `resolved` is one world."""
+
+    def __init__(self, resolved: ResolvedScene, worlds: int) -> None:
+        named: list[tuple[str, Owner, Table]] = [(own.name, own, own.settings) for own in resolved.colliders]
+        for body in resolved.bodies:
+            tables = (*body.settings.pin, *body.settings.bone, *body.settings.joint, *body.settings.soft_actuators)
+            named += [(name, body, table) for table in tables if (name := getattr(table, "name", ""))]
+        self.handles = [Handle(number, *own) for number, own in enumerate(named)]
+        self._numbers = {_key(own.owner, own.table): own.number for own in self.handles}
+        self._named: dict[str, list[Handle]] = {}
+        for own in self.handles:
+            for name in (own.name, f"{own.owner.name}.{own.name}")[: 1 + isinstance(own.owner, PlacedBody)]:
+                self._named.setdefault(name, []).append(own)
+        self._fps, self._worlds = resolved.scene.fps, worlds
+        self.device = wp.zeros(worlds * len(self.handles), Command)
+        self._write = writer(self.device)
+        self.origins = wp.zeros(worlds, wp.float64)  # when each world was last reset
+        self._host: np.ndarray = np.array(self.device.numpy()).reshape(worlds, len(self.handles))
+
+    def find(self, name: str, kinds: tuple[type, ...], what: str) -> Handle:
+        found = (
+            [own for own in self._named.get(name, []) if isinstance(own.table, kinds)] if isinstance(name, str) else []
+        )
+        if len(found) > 1:
+            raise InputError(f"'{name}' names {len(found)} things; write it as BODY.NAME, or give each its own 'name'")
+        if not found:
+            known = [own.name for own in self.handles if isinstance(own.table, kinds)]
+            cure = suggestion(str(name), dict.fromkeys(known)) if known else "give one a 'name' in the scene"
+            raise InputError(f"there is no {what} '{name}'; {cure}")
+        return found[0]
+
+    def slot(self, owner: Owner, table: Table | None) -> tuple[int, int]:
+        """Its command or -1, and its world."""
+        number = self._numbers.get(_key(owner, table), -1)
+        return number + owner.world * len(self.handles) * (number >= 0), owner.world
+
+    def move(self, handle: Handle, frame: int, translation: Floats, degrees: Floats) -> None:
+        own, now = self._host[:, handle.number], frame / self._fps
+        later = (own["mode"] != 0) & (own["start"] != now)
+        own["before"][later] = own["after"][later]
+        own["mode"] = np.where(later, FROM_COMMAND, np.maximum(own["mode"], FROM_KEYS))
+        own["start"], own["span"] = now, 1.0 / self._fps
+        own["after"][:, 0], own["after"][:, 1] = np.radians(degrees), translation
+        self._write(self._host.ravel())
+
+    def hold(self, handle: Handle, values: Floats) -> None:
+        own = self._host[:, handle.number]
+        own["mode"], own["after"][:, 1, 0] = HELD_VALUE, values
+        self._write(self._host.ravel())
+
+    def held(self, handle: Handle) -> float | None:
+        own = self._host[0, handle.number]
+        return float(own["after"][1, 0]) if own["mode"] else None
+
+    def transform(self, collider: PlacedCollider) -> tuple[Floats, Floats] | None:
+        """Where the first world's was last sent, as `Keyframed.transform` gives it."""
+        own = self._host[0, self.slot(collider, collider.settings)[0]]
+        turn = euler_matrix(np.degrees(own["after"][0])) if own["mode"] else None
+        return None if turn is None else (turn, collider.pivot + own["after"][1] - turn @ collider.pivot)
+
+    def restored(self) -> None:
+        self._host[:] = self.device.numpy().reshape(self._host.shape)
+
+    def tracks(self, motions: Sequence[tuple[Owner, Keyframed, Floats]]) -> Tracks:
+        """Each motion comes with its pivot."""
+        keys = [
+            [
+                (0.0, 0, 0, 0, 0, 0, 0),
+                *((k.time, *k.translation, *np.radians(k.rotation)) for k in own.keyframes if k.time > 0),
+            ]
+            for _, own, _ in motions
+        ]
+        slots, smooth = (
+            [self.slot(owner, own) for owner, own, _ in motions],
+            [own.easing == "smooth" for _, own, _ in motions],
+        )
+        return self._upload(keys, slots, [pivot for *_, pivot in motions], smooth)
+
+    def curves(self, curves: Sequence[tuple[Owner, Table | None, Keys]]) -> Tracks:
+        """As translations along X."""
+        keys = [[(time, value, 0, 0, 0, 0, 0) for time, value in own] for *_, own in curves]
+        slots = [self.slot(owner, table) for owner, table, _ in curves]
+        return self._upload(keys, slots, [np.zeros(3)] * len(keys), [False] * len(keys))
+
+    def _upload(
+        self, keys: Sequence[Sequence[tuple]], slots: list[tuple[int, int]], pivots: list[Floats], smooth: list[bool]
+    ) -> Tracks:
+        rows = np.reshape([key for own in keys for key in own], (-1, 7))
+        return assemble(
+            Tracks,
+            start=upload(offsets([len(own) for own in keys]), int),
+            pivot=upload(np.reshape(pivots, (-1, 3)), wp.vec3d),
+            smooth=upload(smooth, int),
+            slot=upload(np.reshape(slots, (-1, 2)), wp.vec2i),
+            time=upload(rows[:, 0], wp.float64),
+            translation=upload(rows[:, 1:4], wp.vec3d),
+            rotation=upload(rows[:, 4:], wp.vec3d),
+            commands=self.device,
+            origins=self.origins,
+        )
+
+
+def _key(owner: Owner, table: Table | None) -> object:
+    return id(table) if isinstance(owner, PlacedCollider) else (owner.name, type(table), getattr(table, "name", ""))

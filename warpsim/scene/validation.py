@@ -5,6 +5,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from warpsim.documents import Json
 from warpsim.errors import InputError, suggestion
 from warpsim.scene.model import Scene
 
@@ -17,7 +18,7 @@ _WORDING = {
 }
 
 
-def validate(keys: dict[str, Any]) -> Scene:
+def validate(keys: Json) -> Scene:
     try:
         return Scene.model_validate(keys)
     except ValidationError as failure:
@@ -26,7 +27,7 @@ def validate(keys: dict[str, Any]) -> Scene:
         raise InputError(_explain(first, keys)) from None
 
 
-def tables_in(annotation: Any) -> list[type[BaseModel]]:
+def tables_in(annotation: object) -> list[type[BaseModel]]:
     """The tables that a field of this type can hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
@@ -34,8 +35,8 @@ def tables_in(annotation: Any) -> list[type[BaseModel]]:
 
 
 def _explain(error: ErrorDetails, keys: Any) -> str:
-    path, table = "", Scene
-    tables: list[Any] = [Scene]
+    tables: list[type[BaseModel]] = [Scene]
+    path, table = "", tables[0]
     for part in error["loc"]:
         if isinstance(part, int):
             keys = keys[part] if isinstance(keys, list | tuple) and part < len(keys) else None

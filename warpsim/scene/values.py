@@ -1,6 +1,6 @@
 """The building blocks of scene keys: strict numbers, vectors, and choices that ignore letter case."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -12,28 +12,28 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-def _not_a_flag(value: Any) -> Any:
+def _not_a_flag(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("should be a number")
     return value
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _three(value: Any) -> Any:
+def _three(value: object) -> object:
     value = _listed(value)
     if not isinstance(value, list | tuple) or len(value) != 3:
         raise ValueError("should be three numbers, such as [0.0, 1.0, 0.0]")
     return value
 
 
-def _spread(value: Any) -> Any:
+def _spread(value: object) -> object:
     return (value,) * 3 if isinstance(value, int | float | str) else _three(value)
 
 
-def _one_or_several(value: Any) -> Any:
+def _one_or_several(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 

@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 from pydantic import BaseModel
@@ -11,6 +10,7 @@ from pydantic.fields import FieldInfo
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError
 from warpsim.scene.body import Body
+from warpsim.scene.clips import clip_file
 from warpsim.scene.method_keys import UNUSED_KEYS
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import BUILTIN
@@ -20,7 +20,17 @@ from warpsim.scene.touch import Touching
 
 def scene_text(scene: Scene, folder: Path) -> str:
     """The scene for a file in `folder`. Every key is listed with its meaning; those with no value are commented out."""
-    return "\n".join(_table_lines(scene, "", folder)).strip() + "\n"
+    return "\n".join(_table_lines(_with_clips_from(folder, scene), "", folder)).strip() + "\n"
+
+
+def _with_clips_from(folder: Path, scene: Scene) -> Scene:
+    def moved(body: Body) -> Body:
+        path, choice = clip_file(body.clip, scene.source) or (None, None)
+        if not (path and path.is_file()):
+            return body
+        return body.model_copy(update={"clip": _mesh_path(path, folder) + (f"#{choice}" if choice else "")})
+
+    return scene.model_copy(update={"body": tuple(map(moved, scene.body))})
 
 
 def fields_in_order(table: type[BaseModel]) -> list[tuple[str, FieldInfo]]:
@@ -50,7 +60,7 @@ def _table_lines(table: BaseModel, prefix: str, folder: Path) -> list[str]:
     return plain + nested
 
 
-def literal(value: Any) -> str:
+def literal(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(literal, value))}]"
     return tomli_w.dumps({"key": value}).partition(" = ")[2].rstrip("\n")

@@ -1,6 +1,5 @@
-"""Bringing finer functions in where the strain is high, and dropping them where it is low again."""
-
-from typing import Any
+"""Bringing finer functions in where the strain is high, and dropping them where it is low again
+(Capell et al., 4.6)."""
 
 import numpy as np
 import warp as wp
@@ -8,10 +7,12 @@ from scipy import sparse
 
 from warpsim.arrays import offsets
 from warpsim.device import upload
-from warpsim.kernels import lattice_extras
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.lattice import lattice_extras
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.lattice.character import Character
-from warpsim.methods.lattice.drive import Drive
+from warpsim.methods.lattice.skinned import SkinnedLattice
 
 DROPPED = 0.5  # of the coarsening strain times an edge: the largest coefficient that may vanish in one step
 
@@ -19,8 +20,8 @@ DROPPED = 0.5  # of the coarsening strain times an edge: the largest coefficient
 class Adaptation:
     """A vertex's strain is the greatest among its edges. A finer function looks at the vertices it lies between."""
 
-    def __init__(self, characters: list[Character], drive: Drive) -> None:
-        self._drive = drive
+    def __init__(self, characters: list[Character], lattice: SkinnedLattice) -> None:
+        self._lattice = lattice
         first_node, first_vertex = offsets([len(own.space.nodes) for own in characters]), 0
         ends, lengths, parents, thresholds = [], [], [], []
         for own, first in zip(characters, first_node, strict=False):
@@ -42,10 +43,10 @@ class Adaptation:
         self._edges = upload(np.concatenate(ends), wp.vec4i), upload(np.concatenate(lengths), float)
         self._nodal, self._strain = wp.zeros(self._basis.height, wp.vec4), wp.zeros(first_vertex, float)
 
-    def adapt(self, iterate: Any) -> None:
-        functions = self._drive.functions
+    def adapt(self, iterate: Iterate) -> None:
+        functions = self._lattice.functions
         self._basis.multiply(functions.offset, self._nodal)
         self._strain.zero_()
-        wp.launch(lattice_extras.measure_edges, len(self._edges[0]), [*self._edges, self._nodal, self._strain])
+        launch(lattice_extras.measure_edges, len(self._edges[0]), [*self._edges, self._nodal, self._strain])
         arguments = [self._parents.rows, self._strain, self._thresholds, functions, iterate]
-        wp.launch(lattice_extras.adapt, self._drive.count, arguments)
+        launch(lattice_extras.adapt, self._lattice.count, arguments)

@@ -6,17 +6,16 @@ Each of a few hundred vertices stands for a mass on a spring, driven by that ver
 from dataclasses import dataclass
 
 import numpy as np
-import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import upload
 from warpsim.methods.lattice.character import Character
+from warpsim.rigging.cuts import RATE
 from warpsim.rigging.player import Player
 
-RATE, LONGEST = 60, 30.0  # samples per second, and s of the clip that are looked at
-VERTICES = 300
+LONGEST = 30.0  # s of the clip that are looked at
+VERTICES = 300  # enough to find the loosest percent
 CANDIDATES = np.geomspace(2.5, 25.0, 16)  # Hz; a calm clip gets the first
-SHARPEST_KICK = 8.0  # sizes per second in one step; more is a cut in the clip, and no motion
+SHARPEST_KICK = 8.0  # sizes per second in one step; no flesh follows more
 
 
 @dataclass(frozen=True)
@@ -41,15 +40,11 @@ class Shaking:
         return float(np.exp(np.interp(np.log(lag), np.log(envelope), np.log(CANDIDATES[::-1]))))
 
 
-def record_shaking(character: Character, player: Player, body: int, time: wp.array) -> Shaking:
-    vertices = character.proxy.vertex[:: max(len(character.proxy.vertex) // VERTICES, 1)]
-    chosen, points = upload(vertices + player.first_vertex[body], int), wp.zeros(len(vertices), wp.vec3d)
-    path = []
-    for sample in range(max(round(min(player.clips[body].duration, LONGEST) * RATE), 2) + 1):
-        time.fill_(sample / RATE)
-        player.pose(1, 1)
-        player.skin(chosen, points)
-        path.append(points.numpy() / character.body.size)
-    time.zero_()
-    kicks = np.diff(path, 2, axis=0) * RATE
+def record_shaking(character: Character, player: Player, body: int) -> Shaking:
+    vertices = character.proxy.vertex[~character.on_prop[character.proxy.vertex]]
+    vertices = vertices if len(vertices) else np.flatnonzero(~character.on_prop)
+    vertices = vertices[:: max(len(vertices) // VERTICES, 1)]
+    kicks = np.diff(player.path(body, vertices, LONGEST) / character.body.size, 2, axis=0) * RATE
+    for start, end in np.rint(player.cuts[body] * RATE).astype(int):
+        kicks[max(start - 1, 0) : end] = 0.0
     return Shaking(vertices, kicks * SHARPEST_KICK / np.linalg.norm(kicks, axis=2, keepdims=True).clip(SHARPEST_KICK))

@@ -22,7 +22,7 @@ _TETS_OF_HEXAHEDRON = _BY_BITS[[np.cumsum([0, *order]) for order in permutations
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellComplex:
     nodes: Floats
     corners: Ints  # (c, 8), filled up with -1
 
@@ -35,7 +35,7 @@ class Cells:
         edges = np.sort(np.concatenate(pairs), axis=1)
         return edges[distinct_rows(edges)[0]]
 
-    def subdivided(self) -> tuple["Cells", sparse.csr_array]:
+    def subdivided(self) -> tuple["CellComplex", sparse.csr_array]:
         """A hexahedron at each corner of each cell, in order; and the averaging that gives the nodes, old first."""
         first, count = np.cumsum(self.sizes) - self.sizes, len(self.nodes)
         averaged = np.full((self.sizes.sum(), 8, 8), -1)
@@ -48,7 +48,7 @@ class Cells:
         distinct, node = distinct_rows(sets)  # sorted, which puts the sets of one node first
         rows, places = np.nonzero(sets[distinct] >= 0)
         averaging = sparse.csr_array((1.0 / np.bincount(rows)[rows], (rows, sets[distinct][rows, places])))
-        return Cells(averaging @ self.nodes, node[count:].reshape(-1, 8)), averaging
+        return CellComplex(averaging @ self.nodes, node[count:].reshape(-1, 8)), averaging
 
     def tetrahedra(self) -> Ints:
         """Six for each cell of a subdivided complex, of either winding."""

@@ -18,13 +18,14 @@ from warpsim.geometry.volume import Embedding
 from warpsim.methods.lattice.control import automatic_lattice, users_lattice
 from warpsim.methods.lattice.space import Space, build_space
 from warpsim.rigging.anatomy import Anatomy, study
+from warpsim.rigging.props import find_props
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import skinned_proxy
 from warpsim.rigging.weights import spread_weights
 from warpsim.scene.placement import PlacedBody
 
-DEFAULT_CELLS = 85
-SAMPLES = 25_000
+DEFAULT_CELLS = 85  # a few hundred vertices, as in the paper
+SAMPLES = 25_000  # some in each fine cell
 LEAST_WEIGHT = 0.15  # of a region in a tetrahedron, or of a joint in a vertex
 
 
@@ -38,6 +39,7 @@ class Character:
     weights: Floats  # of each joint at each fine node
     at_vertices: Embedding  # the asset's, in the fine tetrahedra
     amount: Floats  # at those
+    on_prop: Flags
     area: Floats  # of each surface sample
     proxy: Proxy
 
@@ -56,23 +58,15 @@ class Character:
         free = sparse.coo_array(
             sparse.diags_array(1.0 * (control.bone < 0)) @ _strongest(self.weights[: self.space.coarse])
         )
-        vertex, node, weight, point = (
-            [free.row],
-            [self.anatomy.nodes[free.col]],
-            [free.data],
-            [control.cells.nodes[free.row]],
-        )
+        vertex, node = [free.row], [self.anatomy.nodes[free.col]]
+        weight, point = [free.data], [control.cells.nodes[free.row]]
         for index in np.flatnonzero(control.bone >= 0):
             bone, along = bones[control.bone[index]], control.along[index]
             vertex.append(np.array([index, index]))
             node.append(np.array([self.anatomy.nodes[bone.joint], bone.end_node]))
             weight.append(np.array([1.0 - along, along]))
-            point.append(
-                np.array([bone.start, bone.end])
-                + control.cells.nodes[index]
-                - bone.start
-                - along * (bone.end - bone.start)
-            )
+            ends = np.array([bone.start, bone.end])
+            point.append(ends + control.cells.nodes[index] - bone.start - along * (bone.end - bone.start))
         order = np.argsort(np.concatenate(vertex), kind="stable")
         nodes, weights, points = np.concatenate(node)[order], np.concatenate(weight)[order], np.vstack(point)[order]
         from_rest = np.linalg.pinv(self.rig.default_matrices())[nodes]
@@ -84,16 +78,17 @@ class Character:
 def prepare_character(body: PlacedBody) -> Character:
     settings, rig = body.settings, local_rig(body)
     points = body.asset.points * settings.scale
-    soup = clean_soup(points, body.asset.triangles)
+    whole, clip = clean_soup(points, body.asset.triangles), rig.clip(settings.clip)
+    props = find_props(rig, clip, settings.flesh, whole)
+    on_prop = props.of_vertex >= 0
+    soup = clean_soup(points, body.asset.triangles[~on_prop[body.asset.triangles].any(axis=1)])
     solid, resolution = Solid(soup), settings.resolution or default_resolution(soup, DEFAULT_CELLS)
     spacing = float(soup.extent.max() / resolution)
     sampling = max(2 * resolution, default_resolution(soup, 800))
     parts = int(np.clip(np.cbrt(SAMPLES / expected_cells(soup, sampling)), 2, 6))
     samples = sample_object(soup, solid, fit_grid(soup, sampling), parts, settings.glue)
     surface = samples.points[: samples.on_surface]
-    anatomy = study(
-        rig, rig.clip(settings.clip), settings.flesh, surface, samples.area, _sample_weights(soup, samples, rig)
-    )
+    anatomy = study(rig, clip, settings.flesh, surface, samples.area, _sample_weights(soup, samples, rig))
 
     if settings.lattice.file:
         control = users_lattice(settings.lattice.file, np.array(settings.scale), anatomy.bones, body.size)
@@ -107,11 +102,13 @@ def prepare_character(body: PlacedBody) -> Character:
     sample_of = soup.point_of.copy()  # a vertex that no face uses goes with the nearest one that does
     sample_of[sample_of < 0] = KDTree(soup.points).query(points[sample_of < 0])[1]
     amount = 1.0 + anatomy.weights[sample_of] @ (anatomy.amount - 1.0)
+    if on_prop.any():  # all of a prop moves with one point of the flesh
+        grip, share = props.grips(rig, points, surface, anatomy)
+        sample_of[on_prop], amount[on_prop] = grip[props.of_vertex[on_prop]], share[props.of_vertex[on_prop]]
     weights = spread_weights(space.samples, samples.area, anatomy.weights, space.levels[-1].edges(), len(space.nodes))
     visible = space.samples[sample_of]
-    return Character(
-        body, rig, anatomy, space, spacing, weights, visible, amount, samples.area, skinned_proxy(soup, solid)
-    )
+    proxy = skinned_proxy(whole, Solid(whole) if on_prop.any() else solid)
+    return Character(body, rig, anatomy, space, spacing, weights, visible, amount, on_prop, samples.area, proxy)
 
 
 def _sample_weights(soup: Soup, samples: Samples, rig: Rig) -> sparse.csr_array:

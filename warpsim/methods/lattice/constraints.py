@@ -1,7 +1,7 @@
-"""Pins as linear constraints C u = d on material points. The first guess meets them, and every direction keeps them."""
+"""Pins as linear constraints C u = d on material points. The first guess meets them, and every direction keeps them
+(Capell et al., Eq. 19)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,15 +11,18 @@ from scipy import sparse
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.device import upload
 from warpsim.errors import InputError, about
-from warpsim.geometry.volume import OUTSIDE, embed_nearest
-from warpsim.kernels import lattice_extras
+from warpsim.forces.pins import select_pins, within
+from warpsim.geometry.volume import embed_nearest
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.lattice import lattice_extras
 from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.lattice.character import Character
-from warpsim.methods.lattice.drive import Drive, Riders
+from warpsim.methods.lattice.skinned import Riders, SkinnedLattice
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.selections import Pin
-from warpsim.scene.tracks import upload_tracks
+from warpsim.scene.tracks import Commands
 
 INDEPENDENT = 0.1  # what must be left of a constraint's row after those before it
 
@@ -39,18 +42,26 @@ class _Held:
 
 class Constraints:
     def __init__(
-        self, bodies: list[PlacedBody], characters: list[Character], drive: Drive, matrix: sparse.csr_array, free: Flags
+        self,
+        commands: Commands,
+        bodies: list[PlacedBody],
+        characters: list[Character],
+        lattice: SkinnedLattice,
+        matrix: sparse.csr_array,
+        free: Flags,
     ) -> None:
         """`free` marks the coarse functions that no bone holds, and `matrix` is the preconditioner's."""
-        held = [own for index, body in enumerate(bodies) for own in _select(body, characters[index], index, drive)]
+        held = [own for index, body in enumerate(bodies) for own in _select(body, characters[index], index, lattice)]
         vertices, amount, raw = (
             np.concatenate([getattr(own, key) for own in held]) for key in ("vertices", "amount", "raw")
         )
         values = sparse.csr_array(sparse.vstack([own.values for own in held]))
         track = np.repeat(np.arange(len(held)), [len(own.vertices) for own in held])
         kept = _independent(held, track, sparse.csr_array(sparse.diags_array(amount) @ values[:, free]))
-        self._riders = Riders(drive, vertices[kept], values[kept], amount[kept], raw[kept])
-        self._tracks, self._track = upload_tracks([(own.pin, own.pivot) for own in held]), upload(track[kept], int)
+        self._riders = Riders(lattice, vertices[kept], values[kept], amount[kept], raw[kept])
+        owners = [body for body in bodies for _ in body.settings.pin]
+        self._tracks = commands.tracks([(body, own.pin, own.pivot) for body, own in zip(owners, held, strict=True)])
+        self._track = upload(track[kept], int)
         self._anchors, self._guessed = wp.zeros(len(kept), wp.vec3d), wp.zeros(len(kept), wp.vec3d)
         self._riders.carry(self._anchors)
 
@@ -61,11 +72,11 @@ class Constraints:
         self._moves, self._transposed_moves = DeviceMatrix(moves), DeviceMatrix(moves.T)
         self._transposed, self._work = DeviceMatrix(rows.T), wp.zeros(len(kept), wp.vec4)
 
-    def meet(self, time: wp.array, iterate: Any) -> None:
+    def meet(self, time: wp.array, iterate: Iterate) -> None:
         self._riders.place(self._guessed)
         self._riders.add(iterate.delta, self._guessed)
         arguments = [self._tracks, time, self._track, self._anchors, self._guessed, self._work]
-        wp.launch(lattice_extras.find_misses, len(self._work), arguments)
+        launch(lattice_extras.find_misses, len(self._work), arguments)
         self._moves.multiply(self._work, iterate.delta, keep=1.0)
 
     def project_force(self, force: wp.array) -> None:
@@ -77,25 +88,23 @@ class Constraints:
         self._moves.multiply(self._work, move, keep=1.0, scale=-1.0)
 
 
-def _select(body: PlacedBody, character: Character, index: int, drive: Drive) -> list[_Held]:
+def _select(body: PlacedBody, character: Character, index: int, lattice: SkinnedLattice) -> list[_Held]:
     """Among the points of frame 0, as they would be in the original's place."""
-    vertices = np.arange(*drive.player.first_vertex[index : index + 2])
+    vertices = np.arange(*lattice.player.first_vertex[index : index + 2])
     posed, space = wp.zeros(len(vertices), wp.vec3d), character.space
-    drive.at_vertices(vertices).carry(posed)
-    points, nodes = body.to_original(posed.numpy()), body.to_original(space.basis @ drive.coefficients(index))
-    held = []
-    for number, pin in enumerate(body.settings.pin):
-        with about(f"{body.key}: pin[{number}]"):
-            chosen = pin.chosen_vertices(points)
-        inner = embed_nearest(np.reshape(pin.point or (), (-1, 3)), nodes, space.tets[space.occupied])
-        inner = inner[inner.weights.min(axis=1) > -OUTSIDE]
-        with about(body.key):
-            pivot = body.from_original(pin.pivot_among(np.r_[points[chosen], inner.of(nodes)], points, number))
-        own, extra = vertices[chosen], np.ones(len(inner), np.int64)
-        to_all = sparse.eye_array(len(space.node), drive.count, k=drive.first[index])
-        values = sparse.csr_array(sparse.vstack([drive.visible[own], space.values_at(inner) @ to_all]))
-        columns = np.r_[own, 0 * extra], values, np.r_[drive.amount[own], extra], np.r_[drive.is_raw[own], extra > 0]
-        held.append(_Held(pin, f"{body.key}: pin[{number}]", pivot, *columns))
+    lattice.at_vertices(vertices).carry(posed)
+    points, nodes = body.to_original(posed.numpy()), body.to_original(space.basis @ lattice.coefficients(index))
+    held, tets = [], space.tets[space.occupied]
+    with about(body.key):
+        pins = select_pins(body.settings.pin, points, within(nodes, tets))
+    for number, pinned in enumerate(pins):
+        inner = embed_nearest(pinned.point, nodes, tets)
+        own, extra = vertices[pinned.vertices], np.ones(len(inner), np.int64)
+        to_all = sparse.eye_array(len(space.node), lattice.count, k=lattice.first[index])
+        values = sparse.csr_array(sparse.vstack([lattice.visible[own], space.values_at(inner) @ to_all]))
+        amount, raw = np.r_[lattice.amount[own], extra], np.r_[lattice.is_raw[own], extra > 0]
+        columns = np.r_[own, 0 * extra], values, amount, raw
+        held.append(_Held(pinned.pin, f"{body.key}: pin[{number}]", body.from_original(pinned.pivot), *columns))
     return held
 
 

@@ -13,24 +13,26 @@ from warpsim.errors import InputError, about
 from warpsim.geometry.graphs import components
 from warpsim.geometry.segments import distance_to_segments
 from warpsim.geometry.volume import tet_volumes
-from warpsim.methods.lattice.cells import Cells
-from warpsim.rigging.anatomy import Bone
+from warpsim.methods.lattice.cells import CellComplex
+from warpsim.rigging.anatomy import BoneSegment
 
 # In lattice spacings
-LONGEST_BONE_EDGE = 1.2
-NEAREST_BONE_POINTS = 0.35
-CLEAR_OF_BONES = 0.55
+LONGEST_BONE_EDGE = 1.2  # a longer one is seldom a Delaunay edge
+NEAREST_BONE_POINTS = 0.35  # nearer ones make slivers
+CLEAR_OF_BONES = 0.55  # a nearer point would break the bone's edge
 CUBE = 2.0 ** (1 / 3)  # the side of a body-centred cube, which has two points
 
 
 @dataclass(frozen=True)
 class Control:
-    cells: Cells
+    cells: CellComplex
     bone: Ints  # that each node is on, or -1
     along: Floats  # how far along it, from 0 to 1
 
 
-def automatic_lattice(bones: list[Bone], samples: Floats, spacing: float, inside: Callable[[Floats], Flags]) -> Control:
+def automatic_lattice(
+    bones: list[BoneSegment], samples: Floats, spacing: float, inside: Callable[[Floats], Flags]
+) -> Control:
     """The Delaunay tetrahedra of points on the bones and of a body-centred grid, with bones split into edges."""
     marks, edges = _bone_points(bones, spacing, inside)
     side, low, high = CUBE * spacing, samples.min(axis=0), samples.max(axis=0)
@@ -44,7 +46,9 @@ def automatic_lattice(bones: list[Bone], samples: Floats, spacing: float, inside
         clear = (distance_to_segments(grid, *on_bones[pairs.T]) > CLEAR_OF_BONES * spacing).all(axis=1)
         nodes = np.concatenate([on_bones, grid[clear]])
         tets = Delaunay((nodes - low) / spacing).simplices
-        cells = Cells(nodes, np.c_[tets, np.full_like(tets, -1)][np.abs(tet_volumes(nodes, tets)) > 1e-6 * spacing**3])
+        cells = CellComplex(
+            nodes, np.c_[tets, np.full_like(tets, -1)][np.abs(tet_volumes(nodes, tets)) > 1e-6 * spacing**3]
+        )
         present = set(map(tuple, cells.edges().tolist()))
         missing = [e for e in edges if tuple(sorted(e[:2])) not in present]
         missing = [e for e in missing if np.linalg.norm(nodes[e[0]] - nodes[e[1]]) > NEAREST_BONE_POINTS * spacing]
@@ -59,12 +63,12 @@ def automatic_lattice(bones: list[Bone], samples: Floats, spacing: float, inside
             edges += [(a, len(marks) - 1, index, start, marks[-1][1]), (len(marks) - 1, b, index, marks[-1][1], end)]
 
 
-def _place(bones: list[Bone], mark: tuple[int, float]) -> Floats:
+def _place(bones: list[BoneSegment], mark: tuple[int, float]) -> Floats:
     return bones[mark[0]].start + mark[1] * (bones[mark[0]].end - bones[mark[0]].start)
 
 
 def _bone_points(
-    bones: list[Bone], spacing: float, inside: Callable[[Floats], Flags]
+    bones: list[BoneSegment], spacing: float, inside: Callable[[Floats], Flags]
 ) -> tuple[list[tuple[int, float]], list[tuple[int, int, int, float, float]]]:
     """Marks (bone, along) and edges (mark, mark, bone, along, along). A bone that crowds a larger one gets few."""
     marks: list[tuple[int, float]] = []
@@ -85,7 +89,7 @@ def _bone_points(
     return marks, edges
 
 
-def users_lattice(path: Path, scale: Floats, bones: list[Bone], size: float) -> Control:
+def users_lattice(path: Path, scale: Floats, bones: list[BoneSegment], size: float) -> Control:
     from warpsim.assets.cell_meshes import read_control_cells  # meshio is slow to import
 
     with about(f"lattice.file: {path}"):
@@ -97,7 +101,7 @@ def users_lattice(path: Path, scale: Floats, bones: list[Bone], size: float) -> 
         if bone.max() < 0:
             raise InputError("has no vertex on a bone; put a vertex at each joint, with edges along the bones")
     along = np.linalg.norm(nodes - starts[bone], axis=1) / np.linalg.norm(ends - starts, axis=1).clip(1e-300)[bone]
-    return Control(Cells(nodes, corners), bone, along.clip(0.0, 1.0))
+    return Control(CellComplex(nodes, corners), bone, along.clip(0.0, 1.0))
 
 
 def cut_apart(control: Control, cell: Ints, samples: Floats, links: Ints) -> tuple[Control, Ints, Ints]:
@@ -120,7 +124,7 @@ def cut_apart(control: Control, cell: Ints, samples: Floats, links: Ints) -> tup
     labels, source, node = np.unique(piece, return_index=True, return_inverse=True)
     node, original = node - (labels[0] < 0), corners.ravel()[source][labels >= 0]
     kept, new_cell = distinct_rows(node)
-    cells = Cells(control.cells.nodes[original], np.c_[node[kept], np.full((len(kept), 8 - width), -1)])
+    cells = CellComplex(control.cells.nodes[original], np.c_[node[kept], np.full((len(kept), 8 - width), -1)])
 
     # Of a bone point's copies, the bone is in the one that the nearest sample uses.
     bone, new_cell = control.bone[original], new_cell[patch]

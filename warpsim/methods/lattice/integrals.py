@@ -1,4 +1,5 @@
-"""Mass, damping, stiffness and springs in the hierarchical basis; the last two once for each region."""
+"""Mass, damping, stiffness and springs in the hierarchical basis; the last two once for each region
+(Capell et al., Eq. 8 to 12, 25)."""
 
 from dataclasses import dataclass
 
@@ -42,6 +43,11 @@ class Integrals:
     def products(self, weight: Floats) -> sparse.csr_array:
         """The integral of weight phi_a phi_b."""
         return _products(self._corners, weight)
+
+    def shares(self, volume: Floats) -> sparse.csr_array:
+        """Of each region in each function. They sum to 1."""
+        shares = self._regions.T @ sparse.diags_array(volume) @ self._corners[-1]
+        return sparse.csr_array(shares @ sparse.diags_array(1.0 / shares.sum(axis=0)))
 
     def laplacian(self, weight: Floats) -> sparse.csr_array:
         return _products(self._gradients, 20.0 * weight)

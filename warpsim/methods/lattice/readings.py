@@ -6,15 +6,15 @@ from warpsim.arrays import Flags, Floats
 from warpsim.fem.operators import shape_gradients
 from warpsim.geometry.volume import tet_volumes
 from warpsim.methods.lattice.character import Character
-from warpsim.methods.lattice.tissue import Tissue
-from warpsim.methods.protocol import Measures, Structure
+from warpsim.methods.lattice.matrices import FleshMatrices
+from warpsim.protocol import Measures, Structure
 
 
 class Readings:
     """Strain is measured from the pose that is at rest: the skinned one if layered, else the default one."""
 
-    def __init__(self, character: Character, tissue: Tissue) -> None:
-        self._character, self._tissue, space = character, tissue, character.space
+    def __init__(self, character: Character, flesh: FleshMatrices) -> None:
+        self._character, self._tissue, space = character, flesh, character.space
         self._tets, self._volume = space.tets[space.occupied], space.volume[space.occupied]
         self._gradients, self._sizes = shape_gradients(space.nodes, self._tets), tet_volumes(space.nodes, self._tets)
 
@@ -51,10 +51,8 @@ class Readings:
             tets[inverted] = tets[inverted][:, [0, 1, 3, 2]]
         else:
             tets = space.tets
-        weight, norms = (
-            np.repeat(self._volume, 4),
-            np.repeat(np.linalg.norm(self._strain(skinned, offset), axis=(1, 2)), 4),
-        )
+        weight = np.repeat(self._volume, 4)
+        norms = np.repeat(np.linalg.norm(self._strain(skinned, offset), axis=(1, 2)), 4)
         sums = [np.bincount(self._tets.ravel(), values, len(space.nodes)) for values in (weight * norms, weight)]
         strain = self._character.at_vertices.of((sums[0] / np.maximum(sums[1], 1e-300))[:, None])[:, 0]
         return Structure(

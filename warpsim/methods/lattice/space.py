@@ -1,4 +1,5 @@
-"""The functions that a lattice can deform by, and the fine tetrahedra over which they are integrated."""
+"""The functions that a lattice can deform by, and the fine tetrahedra over which they are integrated
+(Capell et al., Eq. 3 and 4)."""
 
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from warpsim.geometry.locating import locate
 from warpsim.geometry.samples import Samples
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.volume import OUTSIDE, Embedding, barycentric, tet_volumes
-from warpsim.methods.lattice.cells import Cells
+from warpsim.methods.lattice.cells import CellComplex
 from warpsim.methods.lattice.control import Control, cut_apart
 
 LEAST_FILL = 0.02  # where the surface passes, so that it does not flap
@@ -24,7 +25,7 @@ class Space:
     """The hierarchical basis: a function at each lattice vertex, then at each node that a subdivision adds."""
 
     control: Control
-    levels: list[Cells]  # the lattice and its subdivisions; each keeps the nodes of the one before, first
+    levels: list[CellComplex]  # the lattice and its subdivisions; each keeps the nodes of the one before, first
     averagings: list[sparse.csr_array]
     tets: Ints  # over the last level's nodes
     volume: Floats  # of material in each
@@ -69,10 +70,8 @@ def build_space(control: Control, samples: Samples, solid: Solid, depth: int) ->
     sizes, middles = np.abs(sizes), nodes[tets].mean(axis=1)
 
     # Material in a cell with several copies belongs to the copy of the nearest sample.
-    inside, owner = (
-        solid.contains(middles) & (samples.volume[surface.stop :].sum() > 0),
-        np.repeat(np.arange(len(source)), np.diff(new_first)),
-    )
+    inside = solid.contains(middles) & (samples.volume[surface.stop :].sum() > 0)
+    owner = np.repeat(np.arange(len(source)), np.diff(new_first))
     shared = np.flatnonzero(inside & (np.bincount(source)[source] > 1)[owner])
     apart = 10.0 * np.ptp(nodes)  # a fourth coordinate keeps the search within one cell
     nearest = KDTree(np.c_[points, apart * cell], balanced_tree=False).query(
@@ -98,10 +97,10 @@ def _near(control: Control, points: Floats) -> Control:
     near = KDTree(points, balanced_tree=False).query(middles)[0] <= reach
     if not near.any():
         raise InputError("the lattice is nowhere near the mesh; give it in the mesh's own space")
-    return Control(Cells(cells.nodes, cells.corners[near]), control.bone, control.along)
+    return Control(CellComplex(cells.nodes, cells.corners[near]), control.bone, control.along)
 
 
-def _with_middles(cells: Cells, samples: Samples, solid: Solid) -> tuple[Floats, Ints]:
+def _with_middles(cells: CellComplex, samples: Samples, solid: Solid) -> tuple[Floats, Ints]:
     """A small cell deep inside may hold no sample."""
     middles = (cells.nodes[cells.corners] * (cells.corners >= 0)[..., None]).sum(axis=1) / cells.sizes[:, None]
     middles = middles[solid.contains(middles)]
@@ -111,7 +110,7 @@ def _with_middles(cells: Cells, samples: Samples, solid: Solid) -> tuple[Floats,
     return points, np.concatenate([samples.links, links[solid.joins(points[links[:, 0]], points[links[:, 1]])]])
 
 
-def _subdivide(cells: Cells, times: int) -> tuple[list[Cells], list[sparse.csr_array]]:
+def _subdivide(cells: CellComplex, times: int) -> tuple[list[CellComplex], list[sparse.csr_array]]:
     levels, averagings = [cells], []
     for _ in range(times):
         finer, averaging = levels[-1].subdivided()
@@ -120,7 +119,7 @@ def _subdivide(cells: Cells, times: int) -> tuple[list[Cells], list[sparse.csr_a
     return levels, averagings
 
 
-def _first_tets(cells: Cells, subdivisions: int) -> Ints:
+def _first_tets(cells: CellComplex, subdivisions: int) -> Ints:
     return offsets(6 * cells.sizes * 8 ** (subdivisions - 1))
 
 

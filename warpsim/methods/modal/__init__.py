@@ -1,10 +1,8 @@
 """Reduced bodies that conserve momentum, and deformable bones (Sheth, Lu, Yu and Fedkiw)."""
 
-from warpsim.methods.floating import Floating
+from functools import partial
+
 from warpsim.methods.modal.body import prepare_body
-from warpsim.methods.protocol import Method, Stepping
-from warpsim.scene.placement import PlacedBody
+from warpsim.reduced.method import ReducedMethod
 
-
-def prepare(bodies: list[PlacedBody], stepping: Stepping) -> Method:
-    return Floating("modal", bodies, stepping, prepare_body)
+prepare = partial(ReducedMethod, "modal", prepare_body)

@@ -1,4 +1,4 @@
-"""One body prepared on the host: a domain for each bone or loose piece, with its linear modes."""
+"""One body prepared on the host: a domain for each bone or loose piece, with its linear modes (Sheth et al., Eq. 1)."""
 
 from dataclasses import replace
 
@@ -7,46 +7,50 @@ import numpy as np
 from warpsim.arrays import Flags, Floats, Ints, totals
 from warpsim.cache import cached
 from warpsim.errors import InputError, notice
+from warpsim.fem.calibration import relaxation_time, stiffening
 from warpsim.fem.materials import assign_materials
-from warpsim.fem.modes import lowest_frequency
+from warpsim.fem.modes import body_frequency
+from warpsim.forces.pins import Pinned
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.meshing import body_volume
-from warpsim.methods.modal.bones import Bones, find_bones, point_joints
+from warpsim.methods.modal.bones import Subdomains, find_bones, point_joints
 from warpsim.methods.modal.examples import example_moves
 from warpsim.methods.modal.spheres import bd_trees
-from warpsim.reduced.model import Domain, Drive, Model
-from warpsim.reduced.shapes import Shape, Vibrations
-from warpsim.reduced.tissue import Tissue, add_fittings, is_wide, pinned_vertices
+from warpsim.reduced.bases import ModalBasis, Vibrations
+from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
+from warpsim.reduced.model import DomainModel, Model, RootMotion
 from warpsim.scene.articulation import Bone
-from warpsim.scene.implied import shape_keeping_frequency
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import MOST_MODES
 
-BODY_MODES, BONE_MODES = 16, 10
+BODY_MODES, BONE_MODES = 16, 10  # joints do part of the bending
 LEAST_NEW = 1e-4  # the share of a shape that those before it must not express
+FEWEST_BD_TRIANGLES = 4000  # below this, refitting every box is as quick (tools/modal.py)
 RIGID_YOUNG = 1e9  # Pa; what is reported of a body with no modes
 
 
 @cached
 def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
-    settings, local = body.settings, body_volume(body)
+    settings, local = body.settings, body_volume(body, watched=False)
     volume = replace(local, nodes=body.to_world(local.nodes))
-    tissue = Tissue(volume, assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions))
-    island = components(len(volume.nodes), ring_links(volume.tets))
-    bones = find_bones(body, local, tissue.mass) if _has_bones(body) else None
-    examples, pins = example_moves(body, volume), [tissue.pinned(body, pin) for pin in settings.pin]
-    shares = bones.shares.T if bones else (island[volume.tets[:, 0]] == own for own in range(island.max() + 1))
-    neighbours, domains, nodes, clamps = tissue.neighbours(), [], [], set()
+    materials = assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions)
+    mesh = MaterialMesh(volume, materials, settings.elements == "enhanced")
+    component = components(len(volume.nodes), ring_links(volume.tets))
+    bones = find_bones(body, local, mesh.mass) if _has_bones(body) else None
+    examples, pins = example_moves(body, volume), vertex_pins(body)
+    pinned = [own.nodes(volume, volume.visible[own.vertices]) for own in pins]
+    shares = bones.shares.T if bones else (component[volume.tets[:, 0]] == own for own in range(component.max() + 1))
+    neighbours, domains, nodes, clamps = mesh.neighbours(), [], [], set()
     for index, share in enumerate(shares):
         bone, tets = bones.settings[index] if bones else Bone(name="bone"), np.flatnonzero(share)
         held, drive = np.zeros(len(volume.nodes), bool), None
-        elastic = _largest_piece(tissue, neighbours, share)[tets]
+        elastic = _largest_piece(mesh, neighbours, share)[tets]
         if bones and (bone.kinematic or bone.keyframes):
-            drive = Drive(bone, np.array(bone.pivot or bones.places[index]))
-        elif (pin := _clamp(body, tissue, pins, tets[elastic & (share[tets] >= 0.5)])) is not None:
-            held, drive = pins[pin], Drive(settings.pin[pin], pinned_vertices(body, settings.pin[pin])[1])
+            drive = RootMotion(bone, np.array(bone.pivot or bones.places[index]))
+        elif (pin := _clamp(body, mesh, pins, pinned, tets[elastic & (share[tets] >= 0.5)])) is not None:
+            held, drive = pinned[pin], RootMotion(pins[pin].pin, pins[pin].pivot)
             clamps.add((pin, index))
-        material, own, origin = tissue.cut(tets, share[tets].astype(float), elastic, held)
+        material, own, origin = mesh.cut(tets, share[tets].astype(float), elastic, held)
         asked = next(
             (count for count in (bone.modes, 0 if bone.kinematic else None, settings.modes) if count is not None), None
         )
@@ -55,34 +59,29 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
                 f"modes: {asked} are more than the limit, {MOST_MODES}; use method 'projective' for more detail"
             )
         count = (0 if len(examples[0]) else BONE_MODES if bones else BODY_MODES) if asked is None else asked
-        exact = asked is not None and not bones and island.max() == 0
-        shape = _shape(
-            Vibrations(material),
-            count if exact else min(count, material.most_modes),
-            examples[0][:, own],
-            examples[1],
-            len(island) == len(own),
-        )
-        domains.append(
-            Domain(shape, origin, part=0 if bones else index, drive=drive, node=bones.nodes[index] if bones else -1)
-        )
+        exact = asked is not None and not bones and component.max() == 0
+        count = count if exact else min(count, material.most_modes)
+        shape = _shape(Vibrations(material), count, examples[0][:, own], examples[1], len(component) == len(own))
+        part, node = (0, bones.nodes[index]) if bones else (index, -1)
+        domains.append(DomainModel(shape, origin, part=part, drive=drive, node=node))
         nodes.append(own)
 
-    young, frequencies = _calibrate(body, tissue, domains, bones, pins, float(np.linalg.norm(gravity)))
+    young, frequencies = _calibrate(body, mesh, domains, bones, pinned, gravity)
     for domain in domains:  # each is squashed about its own centre, as far as its modes can show it
         rows, mass = domain.shape.rows, domain.shape.node_mass
         domain.start = np.einsum("n,nd,nad->a", mass, rows[:, 0] * np.subtract(settings.squash, 1.0), rows[:, 1:])
-    sharing = tissue.sharing(domains, nodes)
-    model = tissue.model(body, sharing, young, frequencies)
+    sharing = mesh.sharing(domains, nodes)
+    model = mesh.model(body, sharing, young, frequencies)
     model.drag, model.corrected = settings.modal.mass_damping, settings.modal.correction
     if bones:
-        model.joints = point_joints(bones, tissue, sharing, settings.modal.spread)
+        model.joints = point_joints(bones, mesh, sharing, settings.modal.spread)
         model.rig = bones.rig if any(bone.kinematic and not bone.keyframes for bone in bones.settings) else None
     if not model.rig and (settings.clip is not None or settings.loop):
         notice(f"{body.key}.clip has no effect with method 'modal', unless a bone is kinematic")
-    if settings.modal.bd_tree:
+    spheres_win = not bones and len(model.proxy.triangles) >= FEWEST_BD_TRIANGLES
+    if spheres_win if settings.modal.bd_tree is None else settings.modal.bd_tree:
         model.spheres = bd_trees(model)
-    add_fittings(body, model, clamps)
+    add_constraints(body, model, pins, clamps)
     return model
 
 
@@ -94,22 +93,22 @@ def _has_bones(body: PlacedBody) -> bool:
     return rigged and settings.modal.bones is not False
 
 
-def _largest_piece(tissue: Tissue, neighbours: Ints, share: Floats) -> Flags:
+def _largest_piece(mesh: MaterialMesh, neighbours: Ints, share: Floats) -> Flags:
     """Of the tetrahedra with a share; pieces that hang on by less than a face would swing freely."""
     piece = components(len(share), neighbours[(share[neighbours] > 0).all(axis=1)])
-    return piece == totals(piece, share * tissue.corner_mass.sum(axis=1)).argmax()
+    return piece == totals(piece, share * mesh.corner_mass.sum(axis=1)).argmax()
 
 
-def _clamp(body: PlacedBody, tissue: Tissue, pins: list[Flags], tets: Ints) -> int | None:
+def _clamp(body: PlacedBody, mesh: MaterialMesh, pins: list[Pinned], pinned: list[Flags], tets: Ints) -> int | None:
     """The first pin that holds enough of these tetrahedra to carry their frame."""
-    nodes = np.unique(tissue.volume.tets[tets])
-    for index, (pin, held) in enumerate(zip(body.settings.pin, pins, strict=True)):
-        if is_wide(body.points[pinned_vertices(body, pin)[0]]) and is_wide(tissue.volume.nodes[nodes[held[nodes]]]):
+    nodes = np.unique(mesh.volume.tets[tets])
+    for index, (pin, held) in enumerate(zip(pins, pinned, strict=True)):
+        if is_wide(body.points[pin.vertices]) and is_wide(mesh.volume.nodes[nodes[held[nodes]]]):
             return index
     return None
 
 
-def _shape(vibrations: Vibrations, count: int, examples: Floats, hertz: Floats, strict: bool) -> Shape:
+def _shape(vibrations: Vibrations, count: int, examples: Floats, hertz: Floats, strict: bool) -> ModalBasis:
     """The examples come first, so that one with a frequency stays a mode of its own; its stiffness is set later."""
     order = np.argsort(hertz == 0, kind="stable")
     moves = (examples[order] * vibrations.material.moving[:, None]).reshape(len(order), len(vibrations.mass)).T
@@ -141,28 +140,27 @@ def _shape(vibrations: Vibrations, count: int, examples: Floats, hertz: Floats, 
 
 
 def _calibrate(
-    body: PlacedBody, tissue: Tissue, domains: list[Domain], bones: Bones | None, pins: list[Flags], gravity: float
+    body: PlacedBody,
+    mesh: MaterialMesh,
+    domains: list[DomainModel],
+    bones: Subdomains | None,
+    pins: list[Flags],
+    gravity: Floats,
 ) -> tuple[float, Floats]:
     """Scale the material's modes to the body's stiffness. A negative stiffness marks one that the user gave."""
-    given, volume = body.settings.material, tissue.volume
+    given, volume = body.settings.material, mesh.volume
     main = max(domains, key=lambda domain: domain.mass).shape.stiffness
     lowest = np.sqrt(main[main > 0].min()) / (2.0 * np.pi) if (main > 0).any() else 0.0
     if bones and any(domain.shape.modes for domain in domains):
         free = ~np.any([np.zeros(len(volume.nodes), bool), *pins], axis=0)
-        island = components(len(free), ring_links(volume.tets))
-        lowest = lowest_frequency(volume.nodes, volume.tets, *tissue.moduli(), tissue.mass, free, island) or lowest
-    factor = (
-        ((given.frequency or shape_keeping_frequency(body.size, gravity)) / lowest) ** 2
-        if lowest and not given.young
-        else 1.0
-    )
+        lowest = body_frequency(volume, *mesh.moduli(), mesh.enhanced, mesh.mass, free) or lowest
+    factor = stiffening(body, gravity, lowest) if lowest and not given.young else 1.0
     for domain in domains:
         stiffness = domain.shape.stiffness
         domain.shape = replace(domain.shape, stiffness=np.where(stiffness < 0, -stiffness, factor * stiffness))
     frequencies = np.sort(np.sqrt(max(domains, key=lambda domain: domain.mass).shape.stiffness)) / (2.0 * np.pi)
     frequencies = np.array([lowest * np.sqrt(factor)]) if bones and lowest else frequencies
+    damping = float(np.average(mesh.materials.damping, weights=mesh.corner_mass.sum(axis=1)))
     for domain in domains if len(frequencies) else ():
-        domain.relaxation = np.average(tissue.materials.damping, weights=tissue.corner_mass.sum(axis=1)) / (
-            np.pi * frequencies[0]
-        )
+        domain.relaxation = relaxation_time(damping, frequencies[0])
     return given.young or (factor if lowest else RIGID_YOUNG), frequencies

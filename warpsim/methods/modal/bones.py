@@ -8,8 +8,8 @@ from warpsim.arrays import Floats, Ints, frame_around
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, notice, suggestion
 from warpsim.geometry.volume import Volume, embed_nearest
-from warpsim.reduced.model import Domain, Sharing, Site
-from warpsim.reduced.tissue import Tissue
+from warpsim.reduced.material_mesh import MaterialMesh
+from warpsim.reduced.model import AnchorPoint, DomainModel, Sharing
 from warpsim.rigging.limbs import find_limbs
 from warpsim.scene.articulation import Bone
 from warpsim.scene.placement import PlacedBody
@@ -19,7 +19,7 @@ THRESHOLD = 0.2  # the least weight that puts a tetrahedron in a subdomain
 
 
 @dataclass(frozen=True)
-class Bones:
+class Subdomains:
     """Parents come first."""
 
     rig: Rig
@@ -30,7 +30,7 @@ class Bones:
     settings: list[Bone]
 
 
-def find_bones(body: PlacedBody, local: Volume, mass: Floats) -> Bones:
+def find_bones(body: PlacedBody, local: Volume, mass: Floats) -> Subdomains:
     limbs = find_limbs(body, local, mass)
     names = [limbs.rig.names[node] for node in limbs.anatomy.nodes]
     written = {bone.name: bone for bone in body.settings.bone}
@@ -42,7 +42,7 @@ def find_bones(body: PlacedBody, local: Volume, mass: Floats) -> Bones:
             )
         if bone.name not in names:
             raise InputError(f"bone.{bone.name}: no joint of that name carries flesh; {suggestion(bone.name, names)}")
-    weights = limbs.anatomy.weights.toarray()[local.tets].mean(axis=1) + 1e-12
+    weights = local.by_cells(limbs.anatomy.weights.toarray()[local.tets].mean(axis=1)) + 1e-12
     tet_mass, parent, kept = mass[local.tets].sum(axis=1), limbs.parent.copy(), list(range(len(names)))
     while True:
         share = np.bincount(weights.argmax(axis=1), tet_mass, len(names)) / tet_mass.sum()
@@ -65,7 +65,7 @@ def find_bones(body: PlacedBody, local: Volume, mass: Floats) -> Bones:
         order += [j for j in kept if parent[j] == joint]
     shares = weights[:, order] / weights.sum(axis=1, keepdims=True)
     shares[shares < np.minimum(THRESHOLD, shares.max(axis=1, keepdims=True))] = 0.0
-    return Bones(
+    return Subdomains(
         rig=limbs.rig,
         nodes=limbs.anatomy.nodes[order],
         parent=np.array([order.index(parent[j]) if parent[j] >= 0 else -1 for j in order]),
@@ -75,32 +75,34 @@ def find_bones(body: PlacedBody, local: Volume, mass: Floats) -> Bones:
     )
 
 
-def point_joints(bones: Bones, tissue: Tissue, sharing: Sharing, spread: float) -> list[tuple[Site, Site]]:
+def point_joints(
+    bones: Subdomains, mesh: MaterialMesh, sharing: Sharing, spread: float
+) -> list[tuple[AnchorPoint, AnchorPoint]]:
     """Three across the overlap of each bone with its parent."""
-    joints, weights, nodes = [], sharing.weights.toarray(), tissue.volume.nodes
+    joints, weights, nodes = [], sharing.weights.toarray(), mesh.volume.nodes
     for child, parent in enumerate(bones.parent):
         pair = [sharing.domains[child], sharing.domains[parent]]
         if parent < 0 or all(domain.drive and not domain.shape.modes for domain in pair):
             continue
-        overlap = tissue.mass * weights[:, child] * weights[:, parent]
-        middle, axes = bones.places[child], tissue.volume.spacing * frame_around(pair[0].centre - pair[1].centre)[::2]
+        overlap = mesh.mass * weights[:, child] * weights[:, parent]
+        middle, axes = bones.places[child], mesh.volume.spacing * frame_around(pair[0].centre - pair[1].centre)[::2]
         if np.count_nonzero(overlap) > 3:
-            middle, across = np.average(nodes, axis=0, weights=overlap), axes / tissue.volume.spacing
+            middle, across = np.average(nodes, axis=0, weights=overlap), axes / mesh.volume.spacing
             sizes, turn = np.linalg.eigh(np.cov(across @ nodes.T, aweights=overlap, ddof=0))
-            axes = np.sqrt(2.0 * sizes + 0.1 * tissue.volume.spacing**2)[:, None] * (turn.T @ across)
+            axes = np.sqrt(2.0 * sizes + 0.1 * mesh.volume.spacing**2)[:, None] * (turn.T @ across)
         angles = 2.0 * np.pi / 3.0 * np.arange(3 if spread else 1)
         for point in middle + spread * np.c_[np.cos(angles), np.sin(angles)] @ axes:
             own, other = (
-                _site(index, sharing.domains[index], tissue, sharing.nodes[index], point) for index in (child, parent)
+                _anchor(index, sharing.domains[index], mesh, sharing.nodes[index], point) for index in (child, parent)
             )
             joints.append((own, other))
     return joints
 
 
-def _site(index: int, domain: Domain, tissue: Tissue, nodes: Ints, point: Floats) -> Site:
-    tets = tissue.volume.tets[np.isin(tissue.volume.tets, nodes).all(axis=1)]
-    embedded = embed_nearest(point[None], tissue.volume.nodes, tets)
+def _anchor(index: int, domain: DomainModel, mesh: MaterialMesh, nodes: Ints, point: Floats) -> AnchorPoint:
+    tets = mesh.volume.tets[np.isin(mesh.volume.tets, nodes).all(axis=1)]
+    embedded = embed_nearest(point[None], mesh.volume.nodes, tets)
     weights = embedded.weights[0].clip(-0.5)
     rows = np.tensordot(weights / weights.sum(), domain.shape.rows[np.searchsorted(nodes, embedded.nodes[0])], 1)
     rows[0] = point - domain.origin
-    return Site(index, rows)
+    return AnchorPoint(index, rows)

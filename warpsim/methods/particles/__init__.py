@@ -1,9 +1,5 @@
 """Oriented particles with as-rigid-as-possible bonds (Choi and Lee)."""
 
-from warpsim.methods.particles.method import Particles
-from warpsim.methods.protocol import Method, Stepping
-from warpsim.scene.placement import PlacedBody
+from warpsim.methods.particles.method import ParticleMethod
 
-
-def prepare(bodies: list[PlacedBody], stepping: Stepping) -> Method:
-    return Particles(bodies, stepping)
+prepare = ParticleMethod

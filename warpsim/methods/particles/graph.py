@@ -1,6 +1,7 @@
-"""A body's particles, the bonds between them, and the weights by which they carry its vertices."""
+"""A body's particles, the bonds between them, and the weights by which they carry its vertices
+(Choi and Lee, Eq. 2 and 4)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,11 @@ from warpsim.fem.materials import Materials
 from warpsim.geometry.clusters import cluster
 from warpsim.geometry.graphs import components, distance_graph
 from warpsim.geometry.volume import Embedding
-from warpsim.methods.particles.grains import Grains
+from warpsim.methods.particles.sampling import MaterialSamples
 
 SLIGHTEST = 0.02  # of the median facet; a smaller one is left out, unless that would part the body
-CANDIDATES = 14
+CANDIDATES = 14  # about the neighbours of a close packing
+FLAT = (0.15, 0.4)  # (thickness / width)^2 of a particle in a plate, and of one that plainly is in none
 DETOUR = 1.35  # a particle that is this much further along the bonds than straight is across a gap
 
 
@@ -52,6 +54,10 @@ class Graph:
     def inertia(self) -> Floats:
         return self.mass[:, None, None] * trace_less(self.spread)
 
+    def stiffened(self, factor: float) -> "Graph":
+        bonds = replace(self.bonds, stiffness=factor * self.bonds.stiffness, bending=factor * self.bonds.bending)
+        return replace(self, bonds=bonds)
+
 
 def _moments(label: Ints, weight: Floats, points: Floats, spread: Floats) -> tuple[Floats, Floats, Floats]:
     """Each group's weight, centre and covariance."""
@@ -61,88 +67,98 @@ def _moments(label: Ints, weight: Floats, points: Floats, spread: Floats) -> tup
     return total, centre, (sum_by(label, second, len(total)) / total[:, None]).reshape(-1, 3, 3)
 
 
-def build_graph(grains: Grains, materials: Materials, vertices: Floats, by_ellipsoids: bool) -> Graph:
-    label = _chain_labels(grains)
+def build_graph(samples: MaterialSamples, materials: Materials, vertices: Floats, by_ellipsoids: bool) -> Graph:
+    label = _chain_labels(samples)
     if label is None:
-        label = cluster(grains.centre, grains.volume, grains.pairs, grains.count)
+        label = cluster(samples.centre, samples.volume, samples.pairs, samples.count)
     part = np.zeros(label.max() + 1, np.int64)
-    part[label] = components(len(label), grains.pairs)
+    part[label] = components(len(label), samples.pairs)
     label, part = np.argsort(np.argsort(part, kind="stable"))[label], np.sort(part)
-    mass, centre, spread = _moments(label, grains.volume * materials.density, grains.centre, grains.spread)
-    volume = totals(label, grains.volume)
+    mass, centre, spread = _moments(label, samples.volume * materials.density, samples.centre, samples.spread)
+    volume = totals(label, samples.volume)
     young, poisson, damping = (
-        totals(label, grains.volume * own) / volume for own in (materials.young, materials.poisson, materials.damping)
+        totals(label, samples.volume * own) / volume for own in (materials.young, materials.poisson, materials.damping)
     )
-    bonds = _material_bonds(grains, label, centre, young, poisson)
+    bonds = _material_bonds(samples, label, centre, young, poisson)
+    if samples.form == "solid":
+        bonds = _unlocked(bonds, centre, spread)
     if by_ellipsoids:
         bonds = ellipsoid_bonds(bonds, centre, volume, spread)
-    return Graph(
-        centre,
-        volume,
-        mass,
-        spread,
-        damping,
-        part,
-        bonds,
-        _skin(vertices, label[grains.of_vertex], centre, bonds.pairs),
-    )
+    visible = skin_weights(vertices, label[samples.of_vertex], centre, bonds.pairs)
+    return Graph(centre, volume, mass, spread, damping, part, bonds, visible)
 
 
-def _chain_labels(grains: Grains) -> Ints | None:
+def _chain_labels(samples: MaterialSamples) -> Ints | None:
     """A single curve, or a bar with too few particles to lie side by side, is cut into equal slices along it."""
-    graph = distance_graph(grains.centre, grains.pairs)
+    graph = distance_graph(samples.centre, samples.pairs)
     along = dijkstra(graph, indices=[int(dijkstra(graph, indices=[0]).argmax())], min_only=True)
-    is_path = grains.form == "curve" and len(grains.pairs) < len(along) and np.bincount(grains.pairs.ravel()).max() < 3
+    is_path = (
+        samples.form == "curve" and len(samples.pairs) < len(along) and np.bincount(samples.pairs.ravel()).max() < 3
+    )
     if not is_path:
-        _, centre, spread = _moments(np.zeros(len(along), np.int64), grains.volume, grains.centre, grains.spread)
+        _, centre, spread = _moments(np.zeros(len(along), np.int64), samples.volume, samples.centre, samples.spread)
         sizes, axes = np.linalg.eigh(12.0 * spread[0])
-        is_full = grains.volume.sum() > 0.9 * np.sqrt(sizes.prod())
+        is_full = samples.volume.sum() > 0.9 * np.sqrt(sizes.prod())
         if not (
             is_full
             and sizes[2] > 16.0 * sizes[1]
-            and grains.count**2 * sizes[1] < 4.5 * sizes[2]
+            and samples.count**2 * sizes[1] < 4.5 * sizes[2]
             and np.isfinite(along).all()
         ):
             return None
-        along = (grains.centre - centre[0]) @ axes[:, 2]
+        along = (samples.centre - centre[0]) @ axes[:, 2]
     if not np.isfinite(along).all():
         return None
     order = np.argsort(along, kind="stable")
-    share = (np.cumsum(grains.volume[order]) - 0.5 * grains.volume[order]) / grains.volume.sum()
-    return np.unique((share * grains.count).astype(np.int64), return_inverse=True)[1][np.argsort(order)]
+    share = (np.cumsum(samples.volume[order]) - 0.5 * samples.volume[order]) / samples.volume.sum()
+    return np.unique((share * samples.count).astype(np.int64), return_inverse=True)[1][np.argsort(order)]
 
 
-def _material_bonds(grains: Grains, label: Ints, centre: Floats, young: Floats, poisson: Floats) -> Bonds:
+def _material_bonds(samples: MaterialSamples, label: Ints, centre: Floats, young: Floats, poisson: Floats) -> Bonds:
     """A bed of springs of stiffness E / length over the facet where two particles meet."""
-    sides = label[grains.pairs]
+    sides = label[samples.pairs]
     cut = np.flatnonzero(sides[:, 0] != sides[:, 1])
     if not len(cut):
         return Bonds(np.zeros((0, 2), np.int64), np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3, 3)))
     first, bond = distinct_rows(np.sort(sides[cut], axis=1))
-    pairs, vectors = np.sort(sides[cut][first], axis=1), grains.area[cut] * np.sign(np.diff(sides[cut]))
+    pairs, vectors = np.sort(sides[cut][first], axis=1), samples.area[cut] * np.sign(np.diff(sides[cut]))
     sizes = np.linalg.norm(vectors, axis=1) + 1e-300
-    total, place, spread = _moments(bond, sizes, grains.place[cut], grains.face_spread[cut])
+    total, place, spread = _moments(bond, sizes, samples.place[cut], samples.face_spread[cut])
     span = centre[pairs[:, 1]] - centre[pairs[:, 0]]
     along, length = unit(span), np.maximum(np.linalg.norm(span, axis=1), 0.1 * np.sqrt(total))
     # A facet is a staircase of faces, of which only the area across the bond counts.
     area = np.maximum(np.linalg.norm(sum_by(bond, vectors, len(pairs)), axis=1), 0.3 * total)
     across = np.eye(3) - outer(along)
     spread = across @ spread @ across
-    if grains.form == "sheet":  # its curve at rest would stiffen it like a corrugated roof
+    if samples.form == "sheet":  # its curve at rest would stiffen it like a corrugated roof
         width = np.linalg.eigh(spread)[1][:, :, 2]
         spread = (
             outer(width)
-            * (np.einsum("bii->b", spread) - grains.thickness**2 / 12.0).clip(grains.thickness**2 / 12.0)[:, None, None]
+            * (np.einsum("bii->b", spread) - samples.thickness**2 / 12.0).clip(samples.thickness**2 / 12.0)[
+                :, None, None
+            ]
         )
-        spread += (across - outer(width)) * grains.thickness**2 / 12.0
+        spread += (across - outer(width)) * samples.thickness**2 / 12.0
     stiffness = 2.0 / (1.0 / young[pairs]).sum(axis=1) * area / length
     shear = 0.5 / (1.0 + poisson[pairs].mean(axis=1))  # G / E, for the twist
-    bending = trace_less(spread) - ((1.0 - shear) * np.einsum("bii->b", spread))[:, None, None] * outer(along)
+    polar = twist = np.einsum("bii->b", spread)
+    if samples.form == "solid":
+        # A flat section warps: Saint-Venant's 4 I1 I2 / (I1 + I2). Side by side, the bonds' shear carries half of that.
+        thin, wide = np.linalg.eigvalsh(spread)[:, 1:].T
+        twist = 4.0 * thin * wide / polar if len(pairs) < len(centre) else 2.0 * thin
+    bending = trace_less(spread) + (shear * twist - polar)[:, None, None] * outer(along)
 
     kept = area > SLIGHTEST * np.median(area)
     piece = components(len(centre), pairs[kept])
     kept |= piece[pairs[:, 0]] != piece[pairs[:, 1]]
     return Bonds(pairs[kept], place[kept], stiffness[kept], (stiffness[:, None, None] * bending)[kept])
+
+
+def _unlocked(bonds: Bonds, centre: Floats, spread: Floats) -> Bonds:
+    """Flat particles meet midway between their centres. Anywhere else an even curvature would open a gap."""
+    thin, wide = np.linalg.eigvalsh(spread)[:, :2].T
+    share = np.interp(thin / wide, FLAT, [1.0, 0.0])[bonds.pairs].min(axis=1)[:, None]
+    return replace(bonds, place=bonds.place + share * (centre[bonds.pairs].mean(axis=1) - bonds.place))
 
 
 def ellipsoid_bonds(bonds: Bonds, centre: Floats, volume: Floats, spread: Floats) -> Bonds:
@@ -159,7 +175,7 @@ def ellipsoid_bonds(bonds: Bonds, centre: Floats, volume: Floats, spread: Floats
     return Bonds(bonds.pairs, centre[a] + (volume[b] / both)[:, None] * span, k * both, k * trace_less(moment))
 
 
-def _skin(vertices: Floats, owner: Ints, centre: Floats, pairs: Ints) -> Embedding:
+def skin_weights(vertices: Floats, owner: Ints, centre: Floats, pairs: Ints) -> Embedding:
     """Sumner's weights, (1 - d / d of the fifth)^2, on the nearest four of those that the bonds lead straight to."""
     graph = distance_graph(centre, pairs)
     limit = 2.2 * graph.data.max(initial=0.0)

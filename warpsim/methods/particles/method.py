@@ -1,73 +1,80 @@
 """The particle method's step, and its side of the method protocol."""
 
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 import warp as wp
 from scipy import sparse
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats, offsets, totals
-from warpsim.contact.surface import Exposed
+from warpsim.arrays import Floats, Ints, offsets, skew, totals
+from warpsim.contact.surface import ProxyViews
 from warpsim.device import reader
-from warpsim.kernels import particles as kernels
-from warpsim.kernels.chunks import POINT, TURN
-from warpsim.kernels.lanes import lane_threads
-from warpsim.linalg.choice import linear_solver
-from warpsim.methods.particles.body import tie_tensors
-from warpsim.methods.particles.packing import Packed
-from warpsim.methods.particles.response import LocalGlobal
+from warpsim.forces.grab import Release
+from warpsim.geometry.readings import rigid_fits, surface_strain, volume_now
+from warpsim.kernels.core.chunks import POINT, TURN
+from warpsim.kernels.core.lanes import LANES
+from warpsim.kernels.core.launches import lane_threads, launch
+from warpsim.kernels.particles import bonds as kernels
+from warpsim.linalg.choice import scalar_solver
+from warpsim.methods.particles.local_global import BOND, LocalGlobal
+from warpsim.methods.particles.packing import PackedParticles
 from warpsim.methods.particles.skinning import ParticleSkin
-from warpsim.methods.points import PointMasses, flight
-from warpsim.methods.protocol import Binding, Measures, Posture, Stepping, Structure
-from warpsim.methods.readings import surface_strain, volume_now
+from warpsim.methods.particles.ties import tie_tensors
+from warpsim.methods.particles.touching import ParticleJacobian
+from warpsim.methods.particles.turned import turned_particles
+from warpsim.methods.point_masses import PointMasses, start_motion
+from warpsim.protocol import Binding, Measures, SkeletonPose, Structure
 from warpsim.scene.placement import PlacedBody
-from warpsim.scene.tracks import upload_tracks
+from warpsim.solver.stepping import Stepping
+from warpsim.solver.turned import TurnedHessian
 from warpsim.solver.unknowns import Unknowns, new_iterate
+from warpsim.threads import launch_shared
+
+NEAR_VERTICES = 40
 
 
-class Ellipsoids:
-    """Each particle is one point of the proxy, which turns with it."""
-
-    def __init__(self, inertia: Floats, stiffness: Floats) -> None:
-        self.give: Floats = 1.0 / (inertia + stiffness)
-        self.inertia, self.movable = inertia, inertia > 0
-
-    def follow(self, values: wp.array, aim: int, chosen: Any, flow: Any) -> None:
-        wp.launch(kernels.follow, chosen.threads, [chosen, values, aim, flow])
-
-    def spread(self, chosen: Any, flow: Any, gradient: wp.array) -> None:
-        wp.launch(kernels.spread, chosen.threads, [chosen, flow.force, flow.torque, gradient])
-
-
-class Particles:
+class ParticleMethod:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping, self._scheme = stepping, stepping.scheme()
-        packed = self._packed = Packed(bodies, stepping)
+        packed = self._packed = PackedParticles(bodies, stepping)
         count = self._count = len(packed.mass)
         inertia, laplacian = packed.mass / stepping.h**2, packed.laplacian()
-        self._iterate = new_iterate(np.r_[inertia, np.zeros(count)], np.ones(2 * count, bool), turns=True)
-        self._tracks = upload_tracks(
-            [
-                (pin, body.from_original(pivot))
-                for body, own in packed.both()
-                for pin, pivot in zip(body.settings.pin, own.pivots, strict=True)
-            ]
-        )
-        self._masses, self._particles = self._start_state(), packed.upload(stepping.dt)
+        self._iterate = new_iterate(np.r_[inertia, np.zeros(count)], np.ones(2 * count, bool), turns=True, gibbs=0.5)
+        pins = [(body, pin) for body in bodies for pin in body.settings.pin]
+        pivots = [body.from_original(pivot) for body, own in packed.both() for pivot in own.pivots]
+        self._tracks = stepping.commands.tracks([(*own, pivot) for own, pivot in zip(pins, pivots, strict=True)])
+        self._masses, self._particles = self._start_state(laplacian.diagonal()), packed.upload(stepping)
         self._positions = reader(self._masses.nodes.position)
         self._remember_strains(0.0)
-        linear = linear_solver(
-            sparse.csr_array(laplacian + sparse.diags_array(inertia)), self._masses.islands, stepping.solver.linear
+        self._awake = wp.ones(len(packed.anchored), int)
+        linear = scalar_solver(
+            sparse.csr_array(laplacian + sparse.diags_array(inertia)), packed.part, self._awake, stepping.solver.linear
         )
-        self._response = LocalGlobal(
-            self._particles, packed.pairs, packed.join(lambda own: tie_tensors(own.ties, own.graph.centre)), linear
+        self._local_global = LocalGlobal(
+            self._particles,
+            packed.pairs,
+            packed.part,
+            packed.join(lambda own: tie_tensors(own.ties, own.graph.centre)),
+            linear,
         )
+        self._polar = None
+        polar = np.repeat(
+            [own.settings.fits == "polar" for own in bodies], [len(o.graph.mass) for o in packed.prepared]
+        )
+        if polar.any():
+            from warpsim.methods.particles.polar import PolarRounds  # late, since defining kernels takes time
+
+            self._polar = PolarRounds(polar, self._local_global, self._particles, self._iterate)
+        self._turned = turned_particles(packed, stepping, self._awake)
+        self._sweeps = not self._turned or stepping.touching or bool(packed.part[-1])
         self._skin = ParticleSkin(bodies, [own.graph for own in packed.prepared])
         self._first_point = offsets([len(own.graph.visible) for own in packed.prepared])
 
-        self.capturable = linear.capturable
+        touching = [(own.graph, own.skin) for own in packed.prepared]
+        self._jacobian = ParticleJacobian(touching, inertia, laplacian.diagonal(), self._iterate)
+
         self.info = [own.info for own in packed.prepared]
         self.points = wp.zeros(self._skin.count, wp.vec3d)
         self.surface = packed.surface()
@@ -79,59 +86,82 @@ class Particles:
             free=np.ones(2 * count, bool),
             inertia=np.r_[inertia, gyration * inertia],
             stiffness=np.r_[laplacian.diagonal(), 4.0 * gyration * laplacian.diagonal()],
-            carriers=Ellipsoids(inertia, laplacian.diagonal()),
+            jacobian=self._jacobian,
             iterate=self._iterate,
             add_gradient=self._add_gradient,
-            respond=self._response.solve,
-            anchored=np.bincount(packed.part[packed.tied.nodes[:, 0]], minlength=packed.part[-1] + 1) > 0,
+            precondition=self._precondition,
+            from_vertices=self._from_vertices,
+            awake=self._awake,
+            pushed=self._masses.sums.pushed,
+            anchored=packed.anchored,
+            align=partial(self._align, self._turned) if self._turned else None,
         )
 
-    def _start_state(self) -> PointMasses:
+    def _start_state(self, stiffness: Floats) -> PointMasses:
         packed, stepping = self._packed, self._stepping
         rests = [(body.settings, body.from_original(own.graph.centre), own.graph.mass) for body, own in packed.both()]
-        start = np.array(
-            [np.hstack([flight(*own, time, stepping.gravity) for own in rests]) for time in (0.0, -stepping.dt)]
-        )
+        start = np.hstack([start_motion(*own, stepping) for own in rests])
         unheld = np.full(self._count, -1), packed.centre
-        return PointMasses(packed.part, packed.mass, self._iterate, stepping, self._tracks, unheld, start)
+        return PointMasses(
+            packed.part, packed.mass, stiffness, self._iterate, stepping, self._tracks, unheld, start, ~packed.anchored
+        )
 
-    def _remember_strains(self, blend: float) -> None:
-        wp.launch(
-            kernels.remember_strains, len(self._packed.pairs), [blend, self._masses.nodes.position, self._particles]
+    def _remember_strains(self, carryover: float) -> None:
+        launch(
+            kernels.remember_strains, len(self._packed.pairs), [carryover, self._masses.nodes.position, self._particles]
         )
 
     def predict(self) -> None:
         particles = self._particles
+        self._masses.components.per_chunk(kernels.add_spins, particles, self._masses.sums)
         self._masses.predict()
-        wp.launch(kernels.predict, self._count, [self._scheme, particles, self._iterate])
-        wp.launch(
+        self._masses.components.per_chunk(
+            kernels.predict, self._scheme, self._masses.nodes.spin, particles, self._iterate
+        )
+        launch(
             kernels.aim_ties, len(particles.ties), [self._tracks, self._stepping.time, self._masses.nodes, particles]
         )
-        wp.launch(kernels.lay_out_bonds, len(particles.bonds), [particles])
-        self._response.linearise(self._iterate.turning)
+        launch(kernels.lay_out_bonds, len(particles.bonds), [particles])
+        if self._sweeps:
+            self._local_global.linearise(self._iterate.turning)
+        if self._polar:
+            self._awake.fill_(1)
+            self._polar.take(self._add_gradient)
+
+    def _align(self, turned: TurnedHessian) -> None:
+        arguments = [turned.nodes, self._iterate.delta, self._particles.coasted, turned.turns]
+        launch(kernels.read_turns, len(turned.nodes), arguments)
+
+    def _precondition(self, force: wp.array, move: wp.array) -> None:
+        if self._turned:
+            self._turned.take(force)
+        if self._sweeps:
+            self._local_global.solve(force, move)
+        if self._turned:
+            self._turned.give(move, move)
 
     def _add_gradient(self) -> None:
         particles, iterate = self._particles, self._iterate
         ends, work, torque = particles.ends, particles.work, particles.torque
-        wp.launch(kernels.try_turns, self._count, [iterate.delta, particles.coasted, particles.trial, torque])
-        wp.launch(kernels.gather_bonds, len(ends), [ends, iterate.position, particles.trial, work])
-        wp.launch(kernels.evaluate_bonds, lane_threads(len(ends)), [particles.model, work])
-        wp.launch(kernels.scatter_bonds, len(ends), [ends, work, iterate.gradient, torque])
-        wp.launch(kernels.add_ties, len(particles.ties), [particles, iterate.position, iterate.gradient])
-        wp.launch(kernels.add_torques, self._count, [torque, iterate.delta, iterate.gradient])
+        launch_shared(kernels.try_turns, self._count, [iterate.delta, particles.coasted, particles.trial, torque], BOND)
+        arguments = [ends, iterate.position, particles.trial, particles.model, work]
+        launch_shared(kernels.evaluate_bonds, lane_threads(len(ends)), arguments, 2 * LANES * BOND)
+        runs, lengths = self._local_global.bond_runs
+        launch_shared(kernels.scatter_bonds, len(lengths), [runs, ends, work, iterate.gradient, torque], BOND * lengths)
+        launch(kernels.add_ties, len(particles.ties), [particles, iterate.position, iterate.gradient])
+        launch_shared(kernels.add_torques, self._count, [torque, iterate.delta, iterate.gradient], BOND)
 
-    def expose(self, exposed: Exposed) -> None:
-        self._masses.copy_centres(exposed.centre)
-        wp.launch(
-            kernels.expose,
-            self._count,
-            [self._particles, self._iterate.start, exposed.position, exposed.shape, exposed.carried_turn],
-        )
+    def place_proxy(self, views: ProxyViews) -> None:
+        self._masses.copy_centres(views.centre)
+        self._jacobian.place(self._particles, views)
 
     def finish(self) -> None:
-        self._masses.finish()
-        wp.launch(kernels.finish, self._count, [self._scheme, self._iterate, self._particles])
-        self._remember_strains(self._stepping.blend)
+        masses, per_chunk = self._masses, self._masses.components.per_chunk
+        per_chunk(kernels.finish, self._scheme, self._iterate, self._particles, masses.sums)
+        per_chunk(kernels.add_spins, self._particles, masses.sums)
+        masses.finish()
+        per_chunk(kernels.correct_spins, masses.sums, self._particles)
+        self._remember_strains(self._stepping.rate_carryover)
 
     def skin(self) -> None:
         self._skin.positions(self._particles, self._masses.nodes, self.points)
@@ -179,50 +209,78 @@ class Particles:
 
     def structure(self, body: int) -> Structure:
         own, strain = self._packed.prepared[body], surface_strain(self._packed.bodies[body], self._visible(body))
-        return Structure(
-            self._centres(body),
-            np.zeros((0, 4), np.int64),
-            np.unique(own.ties.on.nodes[:, 0]),
-            strain,
-            own.graph.bonds.pairs,
-        )
-
-    def posture(self, body: int) -> None:
-        """Its particles are joints only of a skin; see `binding`."""
+        tied = np.unique(own.ties.on.nodes[:, 0])
+        return Structure(self._centres(body), np.zeros((0, 4), np.int64), tied, strain, own.graph.bonds.pairs)
 
     def binding(self, body: int) -> Binding:
         packed, own = self._packed, slice(*self._packed.first[body : body + 2])
         back = packed.bodies[body].turn_from_original
 
-        def posture(turns: Floats, centres: Floats) -> Posture:
+        def pose(turns: Floats, centres: Floats) -> SkeletonPose:
             matrices = np.tile(np.eye(4), (len(centres), 1, 1))
             matrices[:, :3, :3], matrices[:, :3, 3] = turns, centres
-            return Posture([f"particle_{i}" for i in range(len(centres))], np.full(len(centres), -1), matrices)
+            return SkeletonPose([f"particle_{i}" for i in range(len(centres))], np.full(len(centres), -1), matrices)
 
-        def now() -> Posture:
+        def now() -> SkeletonPose:
             turns = Rotation.from_quat(self._particles.spin.numpy()["orientation"][own]).as_matrix()
-            return posture(turns @ back.T, self._centres(body))
+            return pose(turns @ back.T, self._centres(body))
 
         normals = partial(self._skin.normals, body)
-        return Binding(
-            packed.prepared[body].graph.visible,
-            posture(np.eye(3), packed.centre[own]),
-            now,
-            lambda at, rest: normals(at, rest @ back),
+        start = pose(np.eye(3), packed.centre[own])
+        return Binding(packed.prepared[body].graph.visible, start, now, lambda at, rest: normals(at, rest @ back))
+
+    @cached_property
+    def _carrying(self) -> sparse.csr_array:
+        """Visible vertices by particles."""
+        return sparse.csr_array(
+            sparse.block_diag([own.graph.visible.matrix(len(own.graph.mass)) for own in self._packed.prepared])
         )
 
-    def grab(self, body: int, vertex: int) -> None:
+    def _from_vertices(self, vertices: Ints, forces: Floats) -> Floats:
+        shares, places = self._carrying[vertices].T, self.points.numpy()[vertices]
+        return np.r_[shares @ forces, shares @ np.cross(places, forces) - np.cross(self._positions(), shares @ forces)]
+
+    def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
+        point = int(self._first_point[body]) + vertex
+        return self._masses.strike(self._carrying[[point]].toarray()[0], velocity - self.velocities().numpy()[point])
+
+    def set_state(self, bodies: list[int], positions: Floats | None, velocities: Floats | None) -> None:
+        """Each particle moves rigidly with the vertices nearest to it."""
+        spins, stepping = np.array(self._particles.spin.numpy()), self._stepping
+        for row, body in enumerate(bodies):
+            own = np.arange(*self._packed.first[body : body + 2])
+            centres, vertices, velocity = (
+                self._centres(body),
+                self._visible(body),
+                self._masses.nodes.velocity.numpy()[own],
+            )
+            near = np.reshape(KDTree(vertices).query(centres, min(NEAR_VERTICES, len(vertices)))[1], (len(own), -1))
+            if positions is not None:
+                moves = rigid_fits(vertices[near], positions[row][near])
+                centres, vertices = np.einsum("nij,nj->ni", moves[:, :3, :3], centres) + moves[:, :3, 3], positions[row]
+                turned = Rotation.from_matrix(moves[:, :3, :3]) * Rotation.from_quat(spins["orientation"][own])
+                spins["orientation"][own] = turned.as_quat()
+            if velocities is not None:
+                arms = vertices[near] - centres[:, None]
+                twists = np.concatenate([np.broadcast_to(np.eye(3), (*arms.shape, 3)), -skew(arms)], axis=3).reshape(
+                    len(own), -1, 6
+                )
+                velocity, omega = np.split(
+                    (np.linalg.pinv(twists) @ velocities[row][near].reshape(len(own), -1, 1))[..., 0], 2, axis=1
+                )
+                turn = Rotation.from_quat(spins["orientation"][own]).as_matrix()
+                spins["momentum"][own] = spins["last_momentum"][own] = (
+                    turn @ self._packed.inertia[own] @ turn.mT @ omega[..., None]
+                )[..., 0]
+                spins["last_turn"][own] = -stepping.past(-stepping.dt * omega, omega)
+            self._masses.set_motion(own, centres, velocity)
+        self._particles.spin.assign(spins)
+        self._remember_strains(0.0)
+
+    def grab(self, body: int, vertex: int, point: Floats) -> Release:
         carried = self._packed.prepared[body].graph.visible[np.array([vertex])]
-        self._masses.grab(
-            self._visible(body)[vertex],
-            totals(carried.nodes[0] + self._packed.first[body], carried.weights[0], self._count),
-        )
-
-    def drag(self, target: Floats) -> None:
-        self._masses.drag(target)
-
-    def release(self) -> None:
-        self._masses.release()
+        share = totals(carried.nodes[0] + self._packed.first[body], carried.weights[0], self._count)
+        return self._masses.grab(point, share)
 
     def state(self) -> dict[str, wp.array]:
         return self._masses.state() | {"spin": self._particles.spin, "strains": self._particles.strains}

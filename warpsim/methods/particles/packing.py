@@ -1,7 +1,7 @@
-"""All bodies as one graph on the device, and the constant matrix of its global step."""
+"""All bodies as one graph on the device, and the constant matrix of its global step (Choi and Lee, Eq. 8 and 12)."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import warp as wp
@@ -9,23 +9,29 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets
-from warpsim.contact.surface import Piece, Surface
+from warpsim.contact.surface import Surface
 from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.volume import Embedding
-from warpsim.kernels import particles as kernels
-from warpsim.kernels.lanes import padded_count
+from warpsim.kernels.core.lanes import padded_count
+from warpsim.kernels.particles import bonds as kernels
 from warpsim.methods.particles.body import Prepared, prepare_body
-from warpsim.methods.protocol import Stepping
-from warpsim.scene.placement import PlacedBody
+from warpsim.methods.particles.touching import body_surface
+from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.solver.stepping import Stepping, kept_stiffness
 
 
-class Packed:
+def _prepare(body: PlacedBody, stepping: Stepping) -> Prepared:
+    own = prepare_body(body, stepping.gravity)
+    if own.pivots or body.settings.yield_strain:
+        return own
+    return replace(own, graph=own.graph.stiffened(kept_stiffness(own.info.frequencies_hz, stepping.h)))
+
+
+class PackedParticles:
     """A copy is its original's graph, with every particle turned."""
 
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
-        gravity = float(np.linalg.norm(stepping.gravity))
-        made = {body: prepare_body(body, gravity) for body in dict.fromkeys(body.original for body in bodies)}
-        self.bodies, self.prepared = bodies, [made[body.original] for body in bodies]
+        self.bodies, self.prepared = bodies, prepare_each(bodies, lambda body: _prepare(body, stepping))
         self.sizes = [len(own.graph.mass) for own in self.prepared]
         self.first = offsets(self.sizes)
         self.part = self._numbered(
@@ -35,10 +41,11 @@ class Packed:
         self.tied = Embedding(
             self._numbered(lambda own: own.ties.on.nodes, self.first), self.join(lambda own: own.ties.on.weights)
         )
+        self.anchored = np.bincount(self.part[self.tied.nodes[:, 0]], minlength=self.part[-1] + 1) > 0
         self.mass, self.inertia = self.join(lambda own: own.graph.mass), self.join(lambda own: own.graph.inertia)
         self.centre = np.concatenate([body.from_original(own.graph.centre) for body, own in self.both()])
         self.turn = np.repeat([body.turn_from_original for body in bodies], self.sizes, axis=0)
-        self.rate = self.join(lambda own: own.relaxation) / stepping.h
+        self.rate = self.join(lambda own: own.relaxation) / stepping.rate_h
         self.stiffness = self.join(lambda own: own.graph.bonds.stiffness) * (1.0 + self.rate)
 
     def both(self) -> list[tuple[PlacedBody, Prepared]]:
@@ -60,14 +67,10 @@ class Packed:
         return sparse.csr_array((spans.T * self.stiffness) @ spans + (tied.T * holding) @ tied)
 
     def surface(self) -> Surface:
-        pieces = [
-            Piece.of_body(body, own.graph.spacing) for body, own in self.both() for _ in range(own.graph.part[-1] + 1)
-        ]
-        reach = np.sqrt(np.linalg.eigvalsh(self.join(lambda own: own.shape))[:, 2])
-        faces = np.zeros((0, 3), np.int64), np.zeros(0, bool)
-        return Surface(pieces, self.part, self.centre, *faces, 0.0 * reach, reach, self.join(lambda own: own.area))
+        return Surface.join([body_surface(body, own.graph, own.skin, own.shape, own.area) for body, own in self.both()])
 
-    def upload(self, dt: float) -> Any:
+    def upload(self, stepping: Stepping) -> kernels.Particles:
+        dt = stepping.dt
         count, rest = len(self.mass), self.join(lambda own: own.graph.centre)
         spin = np.repeat([body.settings.angular_velocity for body in self.bodies], self.sizes, axis=0)
         momenta = [
@@ -95,7 +98,7 @@ class Packed:
             spin=upload_records(
                 kernels.Spin,
                 orientation=orientation,
-                last_turn=dt * spin,
+                last_turn=-stepping.past(-dt * spin, spin),
                 momentum=momenta[0],
                 last_momentum=momenta[1],
             ),
@@ -117,7 +120,7 @@ class Packed:
             for body, own in self.both()
         ]
         return upload_records(
-            kernels.Tie,
+            kernels.PinTie,
             track=self._numbered(lambda own: own.ties.pin, offsets([len(own.pivots) for own in self.prepared])),
             part=self.part[self.tied.nodes[:, 0]],
             particles=self.tied.nodes,

@@ -1,17 +1,17 @@
 """The visible vertices of all bodies, on their particles."""
 
-from typing import Any
-
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints, offsets, ranks
 from warpsim.device import assemble, upload, upload_records
-from warpsim.kernels import particle_skin as kernels
+from warpsim.kernels.core.launches import launch, run_length
+from warpsim.kernels.core.skins import ParticleVertex
+from warpsim.kernels.particles import particle_skin as kernels
+from warpsim.kernels.particles.bonds import Particles
+from warpsim.kernels.solver.integration import Nodes
 from warpsim.methods.particles.graph import Graph
 from warpsim.scene.placement import PlacedBody
-
-CPU_RUN, CUDA_RUN = 4096, 2
 
 
 class ParticleSkin:
@@ -22,19 +22,19 @@ class ParticleSkin:
         sizes = [len(graph.mass) for graph in graphs]
         self._first_particle = offsets(sizes)
         vertices = upload_records(
-            kernels.Vertex,
+            ParticleVertex,
             rest=np.concatenate([np.c_[b.points - g.centre[0], np.ones(len(b.points))] for b, g in shared.items()]),
             weights=np.concatenate([graph.visible.weights for graph in shared.values()]),
             particles=np.concatenate([graph.visible.nodes for graph in shared.values()]),
         )
         self._skin = assemble(
-            kernels.Skin,
+            kernels.ParticleWeights,
             vertices=vertices,
             first=upload(np.repeat(self._first_particle[:-1], sizes), int),
             rest=upload(np.concatenate([graph.centre - graph.centre[0] for graph in graphs]), wp.vec3),
             poses=wp.zeros(sum(sizes), wp.mat44),
         )
-        counts, length = np.array([len(g.visible) for g in graphs]), CPU_RUN if wp.get_device().is_cpu else CUDA_RUN
+        counts, length = np.array([len(g.visible) for g in graphs]), run_length()
         runs = -(-counts // length)
         body, start = np.repeat(np.arange(len(bodies)), runs), length * ranks(runs)
         self.count = int(counts.sum())
@@ -46,14 +46,14 @@ class ParticleSkin:
             count=np.minimum(counts[body] - start, length),
         )
 
-    def positions(self, particles: Any, nodes: Any, points: wp.array) -> None:
-        wp.launch(kernels.pose, len(particles.spin), [particles.spin, nodes.position, self._skin])
-        wp.launch(kernels.skin_points, len(self._runs), [self._runs, self._skin, nodes.position, points])
+    def positions(self, particles: Particles, nodes: Nodes, points: wp.array) -> None:
+        launch(kernels.pose, len(particles.spin), [particles.spin, nodes.position, self._skin])
+        launch(kernels.skin_points, len(self._runs), [self._runs, self._skin, nodes.position, points])
 
-    def velocities(self, particles: Any, nodes: Any) -> wp.array:
+    def velocities(self, particles: Particles, nodes: Nodes) -> wp.array:
         poses, found = wp.clone(self._skin.poses), wp.zeros(self.count, wp.vec3d)
-        wp.launch(kernels.pose_rates, len(poses), [particles.spin, particles.inertia, nodes.velocity, self._skin])
-        wp.launch(kernels.skin_points, len(self._runs), [self._runs, self._skin, nodes.velocity, found])
+        launch(kernels.pose_rates, len(poses), [particles.spin, particles.inertia, nodes.velocity, self._skin])
+        launch(kernels.skin_points, len(self._runs), [self._runs, self._skin, nodes.velocity, found])
         wp.copy(self._skin.poses, poses)
         return found
 
@@ -61,5 +61,5 @@ class ParticleSkin:
         """`rest` is as the body's original has them."""
         normals, listed = wp.zeros(len(vertices), wp.vec3), upload(vertices + self._first_vertex[body], int)
         arguments = [self._skin, int(self._first_particle[body]), listed, upload(rest, wp.vec3), normals]
-        wp.launch(kernels.skin_normals, len(vertices), arguments)
+        launch(kernels.skin_normals, len(vertices), arguments)
         return np.array(normals.numpy(), float)

@@ -1,28 +1,31 @@
-"""The global step with rigid bones and joints (Li, Liu and Kavan), through a Schur complement that is constant."""
-
-from typing import Any
+"""The global step with rigid bones and joints (Li, Liu and Kavan), through a Schur complement that is constant
+(Eq. 10 to 16)."""
 
 import numpy as np
 import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, offsets, sum_by, totals
-from warpsim.contact.system import CLOSING
-from warpsim.device import assemble, upload, upload_records, zeros
-from warpsim.kernels import bone_nodes, bones, joints
+from warpsim.device import assemble, upload, upload_records, upload_rows, zeros
+from warpsim.kernels.bones import bone_nodes, bone_solve, joints
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.solver.integration import Nodes
 from warpsim.linalg import LinearSolver
 from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.matrix import DeviceMatrix
-from warpsim.methods.projective.packing import Packed
-from warpsim.methods.projective.rows import joint_rows
-from warpsim.methods.protocol import Stepping
+from warpsim.methods.projective.packing import PackedTets
+from warpsim.methods.projective.rows import JointRow, joint_rows, to_si
 from warpsim.scene.articulation import WORLD
+from warpsim.solver.stepping import Stepping
 
 
 class Articulation:
     """It stands in for the linear solver, and is the minimiser's `Manifold`."""
 
-    def __init__(self, packed: Packed, flesh: LinearSolver, stepping: Stepping, nodes: Any, iterate: Any) -> None:
+    def __init__(
+        self, packed: PackedTets, flesh: LinearSolver, stepping: Stepping, nodes: Nodes, iterate: Iterate
+    ) -> None:
         self._packed, self._flesh, self._nodes, self._iterate = packed, flesh, nodes, iterate
         members = np.flatnonzero(packed.bone >= 0)
         bone, mass, self._count = packed.bone[members], packed.mass[members], int(packed.first_bone[-1])
@@ -39,30 +42,29 @@ class Articulation:
 
         whole = packed.laplacian + sparse.diags_array(packed.inertia)
         coupling = sparse.csr_array(sparse.diags_array(1.0 * packed.is_flesh) @ whole @ spread)
-        self._gather, self._fit, self._spread_push = (
-            DeviceMatrix(spread.T),
-            DeviceMatrix(self.fit),
-            DeviceMatrix(self.fit.T),
-        )
+        self._gather = DeviceMatrix(spread.T)
+        self._fit, self._spread_push = DeviceMatrix(self.fit), DeviceMatrix(self.fit.T)
         self._coupling, self._transposed = DeviceMatrix(coupling), DeviceMatrix(coupling.T)
         self.members = assemble(
             bone_nodes.BoneNodes, node=upload(members, int), bone=upload(bone, int), arm=upload(arms[:, :3], wp.vec3)
         )
-        rows = [self._rows(body) for body in packed.articulated]
-        self._pushes = None
-        if any(row["role"] == joints.DRIVEN for own in rows for row in own):
+        listed = [self._rows(body) for body in packed.articulated]
+        rows = [[row for row, _ in own] for own in listed]
+        self._row_joints = [joint for own in listed for _, joint in own]
+        self._pushes, self.move_if_held = None, wp.zeros(len(packed.nodes), wp.vec4)
+        if any(row.role == joints.DRIVEN for own in rows for row in own):
             self._pushes = wp.zeros(len(packed.nodes), wp.vec4)
         skeletons, store = self._lay_out(sparse.csr_array(spread.T @ whole @ spread), coupling, rows)
+        self._largest = int(np.diff(packed.first_bone).max()), max(map(len, rows))
         every_row = [row for own in rows for row in own]
+        self._commands, self._motors = stepping.commands.device, self._named_motors(stepping, every_row)
         self.bones = assemble(
-            bones.Bones,
+            bone_solve.Bones,
             dt=stepping.dt,
-            closing=CLOSING[stepping.solver.integrator],
+            closing=stepping.impact_inertia,
             skeletons=skeletons,
             store=upload(store, wp.float64),
-            rows=upload_records(joints.Row, **{key: [row[key] for row in every_row] for key in every_row[0]})
-            if every_row
-            else wp.zeros(0, joints.Row),
+            rows=upload_rows(joints.Row, [tuple(row) for row in every_row]),
             states=wp.zeros(len(every_row), joints.RowState),
             mass=upload(self.masses, wp.float64),
             moment=upload(moments[:, :3, :3], wp.mat33d),
@@ -72,7 +74,29 @@ class Articulation:
             **zeros(4 * self._count, wp.vec4, "columns", "push"),
         )
 
-    def _rows(self, index: int) -> list[dict[str, Any]]:
+    def _named_motors(self, stepping: Stepping, rows: list[JointRow]) -> wp.array:
+        """A skeleton's driven rows are in the order of its joints."""
+        fleshes = [self._packed.fleshes[index] for index in self._packed.articulated]
+        motors = [(f.body, joint) for f in fleshes if f.skeleton for joint in f.skeleton.joints if joint.motor]
+        driven = [(number, row) for number, row in enumerate(rows) if row.role == joints.DRIVEN]
+        listed = [
+            (
+                number,
+                stepping.commands.slot(body, joint)[0],
+                to_si(joint),
+                bool(joint.motor and joint.motor.target is None),
+                row.target,
+                row.speed,
+            )
+            for (body, joint), (number, row) in zip(motors, driven, strict=True)
+        ]
+        return upload_rows(joints.NamedMotor, [own for own in listed if own[1] >= 0])
+
+    def predict(self) -> None:
+        launch(joints.aim_motors, len(self._motors), [self._motors, self._commands, self.bones.rows])
+
+    def _rows(self, index: int) -> list[tuple[JointRow, tuple[int, str, bool]]]:
+        """Each with its body, its joint's name, and whether B is that joint's first bone."""
         flesh, first, rows = self._packed.fleshes[index], self._packed.first_bone[index], []
         assert flesh.skeleton
         numbers = {name: first + own for own, name in enumerate(flesh.skeleton.names)} | {WORLD: -1}
@@ -82,12 +106,12 @@ class Articulation:
             a, b = (numbers[name] for name in joint.bones or ())
             flipped, point = b < 0, flesh.body.from_original(np.array(joint.point))
             a, b = (b, a) if flipped else (a, b)
-            ends = {"a": a, "b": b, "point_a": point - centres[a], "point_b": point - centres[b]}
-            rows += [row | ends for row in joint_rows(joint, turn, centres[b] - point, flipped)]
-        return sorted(rows, key=lambda row: row["role"])  # of two rows that say the same, the later one drops out
+            own_rows = joint_rows(joint, (a, b), (point - centres[a], point - centres[b]), turn, flipped)
+            rows += [(row, (index, joint.name, flipped)) for row in own_rows]
+        return sorted(rows, key=lambda row: row[0].role)  # of two rows that say the same, the later one drops out
 
     def _lay_out(
-        self, on_bones: sparse.csr_array, coupling: sparse.csr_array, rows: list[list[Any]]
+        self, on_bones: sparse.csr_array, coupling: sparse.csr_array, rows: list[list[JointRow]]
     ) -> tuple[wp.array, Floats]:
         """Sigma = B^T A B - C^T A_flesh^-1 C for each skeleton, and room for what a step makes of it."""
         packed, matrix = self._packed, self._packed.global_matrix()
@@ -104,13 +128,13 @@ class Articulation:
             sizes = {"sigma": sigma.size, "factor": size**2, "responses": size * count, "gram": count**2}
             sizes |= {"active_factor": count**2, "twist": size, "force": count}
             starts = used + offsets(list(sizes.values()))
-            record = {"island": packed.island[nodes.start], "first_bone": first, "bones": stop - first}
+            record = {"component": packed.component[nodes.start], "first_bone": first, "bones": stop - first}
             records.append(record | {"first_row": first_row, "rows": count} | dict(zip(sizes, starts, strict=False)))
             pieces += [sigma.ravel(), np.zeros(starts[-1] - starts[1])]
             used = starts[-1]
-        return upload_records(bones.Skeleton, **{key: [r[key] for r in records] for key in records[0]}), np.concatenate(
-            pieces
-        )
+        return upload_records(
+            bone_solve.SkeletonLayout, **{key: [r[key] for r in records] for key in records[0]}
+        ), np.concatenate(pieces)
 
     def transforms(self) -> Floats:
         """(bones, 4, 4): the rigid motion of each from rest, in world space."""
@@ -121,43 +145,60 @@ class Articulation:
         matrices[:, :3, :3], matrices[:, :3, 3] = u @ vt, columns[:, 3] - np.einsum("nij,nj->ni", u @ vt, self.centres)
         return matrices
 
+    def joint_loads(self, bodies: list[int], name: str) -> Floats:
+        """(bodies, 2, 3): on its first bone, from the multipliers."""
+        bones, found = self.bones, {body: np.zeros((2, 3)) for body in bodies}
+        loads = wp.zeros((len(bones.rows), 2), wp.vec3d)
+        launch(joints.measure_loads, len(bones.rows), [bones.rows, bones.states, bones.turn, loads])
+        for load, (body, joint, flipped) in zip(loads.numpy(), self._row_joints, strict=True):
+            if joint == name and body in found:
+                found[body] += load if flipped else -load
+        return np.array(list(found.values()))
+
     def _per_skeleton(self, kernel: wp.Kernel, argument: object) -> None:
-        wp.launch(kernel, len(self.bones.skeletons), [argument, self.bones])
+        launch(kernel, len(self.bones.skeletons), [argument, self.bones])
 
     def _place(self, out: wp.array, less_start: float = 0.0) -> None:
         arguments = [self.members, self.bones.columns, less_start, self._iterate.start, out]
-        wp.launch(bone_nodes.place, len(self.members.node), arguments)
+        launch(bone_nodes.place, len(self.members.node), arguments)
 
-    def _make_rigid(self, close_joints: wp.Kernel) -> None:
+    def _fit_rigidly(self) -> None:
         self._fit.multiply(self._iterate.start, self.bones.columns)
         self._fit.multiply(self._iterate.delta, self.bones.columns, keep=1.0)
-        wp.launch(bones.fit_rigidly, self._count, [self.bones])
-        self._per_skeleton(close_joints, self._nodes)
-        self._place(self._iterate.delta, less_start=1.0)
+        launch(bone_solve.fit_rigidly, self._count, [self.bones])
 
     def linearise(self) -> None:
-        self._make_rigid(bones.linearise)
+        skeletons, (bones, rows) = len(self.bones.skeletons), self._largest
+        self._fit_rigidly()
+        launch(bone_solve.assemble, (skeletons, bones, bones), [self.bones])
+        launch(bone_solve.factorise, skeletons, [self.bones])
+        launch(bone_solve.respond, (skeletons, rows), [self._nodes, self.bones])
+        launch(bone_solve.multiply_responses, (skeletons, rows, rows), [self.bones])
+        self._per_skeleton(bone_solve.begin, self._nodes)
+        self._place(self._iterate.delta, less_start=1.0)
         if self._pushes:
             self._spread_push.multiply(self.bones.push, self._pushes)
 
     def retract(self) -> None:
-        self._make_rigid(bones.finish)
+        self._fit_rigidly()
+        self._per_skeleton(bone_solve.finish, self._nodes)
+        self._place(self._iterate.delta, less_start=1.0)
 
     def project(self, direction: wp.array) -> None:
         self._fit.multiply(direction, self.bones.columns)
-        self._per_skeleton(bones.respond, True)
+        self._per_skeleton(bone_solve.solve, True)
         self._place(direction)
 
     def add_gradient(self) -> None:
         if self._pushes:
-            wp.launch(bone_nodes.add_pushes, len(self.members.node), [self.members, self._pushes, self._iterate])
+            launch(bone_nodes.add_pushes, len(self.members.node), [self.members, self._pushes, self._iterate])
 
     def solve(self, force: wp.array, move: wp.array) -> None:
         """The flesh with its bones held, the bones under what that leaves, and the flesh again. It spoils `force`."""
-        self._flesh.solve(force, move)
+        self._flesh.solve(force, self.move_if_held)
         self._gather.multiply(force, self.bones.columns)
-        self._transposed.multiply(move, self.bones.columns, keep=1.0, scale=-1.0)
-        self._per_skeleton(bones.respond, False)
+        self._transposed.multiply(self.move_if_held, self.bones.columns, keep=1.0, scale=-1.0)
+        self._per_skeleton(bone_solve.solve, False)
         self._coupling.multiply(self.bones.columns, force, keep=1.0, scale=-1.0)
         self._flesh.solve(force, move)
         self._place(move)

@@ -1,71 +1,87 @@
-"""The projective method's step, and its side of the method protocol."""
+"""The projective method's step, and its side of the method protocol (Li et al., Eq. 3 and 5)."""
 
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
 from scipy.sparse.csgraph import dijkstra
 
-from warpsim.arrays import Floats, sum_by
-from warpsim.contact.carriers import WeightedCarriers
-from warpsim.contact.surface import Exposed, Surface
+from warpsim.arrays import Floats, sum_by, totals
+from warpsim.contact.jacobians import SparseJacobian
+from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.device import upload
 from warpsim.fem.elements import Elements
+from warpsim.fem.operators import shape_gradients
+from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import adjacency, ring_links
-from warpsim.kernels import embedding
+from warpsim.geometry.volume import tet_volumes
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import embedding
 from warpsim.linalg import LinearSolver
-from warpsim.linalg.choice import linear_solver
-from warpsim.methods.points import PointMasses
-from warpsim.methods.projective.flesh import prepare_fleshes
-from warpsim.methods.projective.packing import Packed
-from warpsim.methods.projective.posture import posture_of
-from warpsim.methods.protocol import Measures, Posture, Stepping, Structure
+from warpsim.linalg.choice import scalar_solver
+from warpsim.methods.point_masses import PointMasses
+from warpsim.methods.projective.body import prepare_fleshes
+from warpsim.methods.projective.packing import PackedTets
+from warpsim.methods.projective.readings import FleshReader
+from warpsim.methods.projective.skeleton_pose import skeleton_pose
+from warpsim.methods.projective.turned import TurnedFlesh
+from warpsim.protocol import Measures, SkeletonPose, Structure
 from warpsim.scene.placement import PlacedBody
-from warpsim.scene.tracks import upload_tracks
+from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
 
 if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
+    from warpsim.methods.projective.actuators import Actuators
     from warpsim.methods.projective.articulation import Articulation
     from warpsim.methods.projective.drives import Drives
 
 GRAB_REACH = 2.5  # edges from the grabbed vertex
 
 
-class Projective:
+class ProjectiveMethod:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping = stepping
         fleshes = prepare_fleshes(bodies, stepping.gravity)
-        packed = self._packed = Packed(fleshes, stepping.h)
-        rest_volume = packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
-        soft, self._bone_volume = packed.soft, float(rest_volume[~packed.soft].sum())
-        self._elements = Elements(packed.nodes, packed.tets[soft], packed.coefficients[soft], rest_volume[soft])
+        packed = self._packed = PackedTets(fleshes, stepping)
+        self._awake = wp.ones(int(packed.component[-1]) + 1, int)
+        tables = [(own.table, int(first)) for own, first in zip(packed.operators, packed.first_node, strict=False)]
+        kinds = ([own for own in tables if own[0].corners.shape[1] == corners] for corners in (4, 8))
+        self._elements = [Elements(kind, packed.component, self._awake) for kind in kinds if kind]
         self._drives = _drives(packed, stepping)
+        self._actuators = _actuators(packed, stepping)
+        self._readers: dict[PlacedBody, FleshReader] = {}
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
-        self._visible = upload(packed.visible.nodes, wp.vec4i), upload(packed.visible.weights, wp.vec4d)
+        self._visible = upload(packed.visible.nodes, int), upload(packed.visible.weights, wp.float64)
         self._masses = self._start_state()
         self._nodes = self._masses.nodes
-        linear = linear_solver(packed.global_matrix(), self._masses.islands, stepping.solver.linear)
+        linear = scalar_solver(packed.global_matrix(), packed.component, self._awake, stepping.solver.linear)
         self._bones = self._articulation(linear)
+        self._scalar = self._bones or (linear if packed.uses_scalar else None)
+        self._turned = TurnedFlesh(packed, self._awake, stepping.solver.linear) if packed.turned else None
         stiffness = packed.stiffness()
-        carriers = WeightedCarriers(packed.touching.matrix(len(packed.nodes)), packed.inertia, stiffness, packed.free)
-        self._carriers = carriers.matrix
+        jacobian = SparseJacobian(packed.touching.matrix(len(packed.nodes)), packed.inertia, stiffness, packed.free)
+        self._jacobian = jacobian.matrix
 
-        self.capturable = linear.capturable
         self.info = [flesh.info for flesh in fleshes]
         self.points = wp.zeros(len(packed.visible), wp.vec3d)
         self.surface = Surface.join([flesh.surface() for flesh in fleshes])
         self.unknowns: Unknowns | None = Unknowns(
-            part=packed.island,
+            part=packed.component,
             nodes=packed.nodes,
             free=packed.free,
             inertia=packed.inertia,
             stiffness=stiffness,
-            carriers=carriers,
+            jacobian=jacobian,
             iterate=iterate,
             add_gradient=self._add_gradient,
-            respond=(self._bones or linear).solve,
+            precondition=self._precondition,
+            from_vertices=lambda vertices, forces: packed.visible[vertices].matrix(len(packed.nodes)).T @ forces,
+            awake=self._awake,
+            pushed=self._masses.sums.pushed,
             anchored=packed.anchored(),
             manifold=self._bones,
+            align=partial(self._turned.fit_turns, iterate) if self._turned else None,
         )
 
     def _articulation(self, flesh: LinearSolver) -> "Articulation | None":
@@ -80,99 +96,183 @@ class Projective:
 
     def _start_state(self) -> PointMasses:
         packed, stepping = self._packed, self._stepping
-        start = np.array(
-            [np.hstack([f.motion(time, stepping.gravity) for f in packed.fleshes]) for time in (0.0, -stepping.dt)]
-        )
+        start = np.hstack([flesh.motion(stepping) for flesh in packed.fleshes])
         if self._drives:
-            self._drives.start_in_the_clip(*start)
-        sizes = np.bincount(packed.island)
-        arms = start[0, 0] - (sum_by(packed.island, start[0, 0], len(sizes)) / sizes[:, None])[packed.island]
+            self._drives.start_in_the_clip(start)
+        sizes = np.bincount(packed.component)
+        arms = start[0] - (sum_by(packed.component, start[0], len(sizes)) / sizes[:, None])[packed.component]
         self._iterate.position.assign(np.c_[arms, np.zeros(len(arms))].astype(np.float32))
-        self._elements.remember_strain(self._iterate.position, 0.0)
-        tracks = upload_tracks([pin for f in packed.fleshes for pin in zip(f.body.settings.pin, f.pivots, strict=True)])
-        return PointMasses(
-            packed.island, packed.mass, self._iterate, stepping, tracks, (packed.pin, packed.nodes), start
-        )
+        self._remember_strain(0.0)
+        pins = [(f.body, *own) for f in packed.fleshes for own in zip(f.body.settings.pin, f.pivots, strict=True)]
+        tracks = stepping.commands.tracks(pins)
+        free = ~packed.anchored() & (np.bincount(packed.component, ~packed.free) == 0)
+        held, stiffness = (packed.pin, packed.nodes), packed.laplacian.diagonal()
+        return PointMasses(packed.component, packed.mass, stiffness, self._iterate, stepping, tracks, held, start, free)
 
     def predict(self) -> None:
         self._masses.predict()
+        if self._actuators:
+            self._actuators.predict()
+        if self._bones:
+            self._bones.predict()
         if self._drives:
             self._drives.pull(self._nodes, self._iterate)
 
+    def _precondition(self, force: wp.array, move: wp.array) -> None:
+        """Bones move, and carry the flesh along, by the scalar matrix. The turned one is for flesh on held bones."""
+        if self._turned:
+            self._turned.take(force)
+        if self._scalar:
+            self._scalar.solve(force, move)
+        if self._turned:
+            self._turned.give(move, self._bones.move_if_held if self._bones else move)
+
+    def _remember_strain(self, carryover: float) -> None:
+        for elements in self._elements:
+            elements.remember_strain(self._iterate.position, carryover)
+
     def _add_gradient(self) -> None:
-        self._elements.add_gradient(self._iterate.position, self._iterate.gradient)
+        for elements in self._elements:
+            elements.add_gradient(self._iterate.position, self._iterate.gradient)
         if self._bones:
             self._bones.add_gradient()
+        if self._actuators:
+            self._actuators.add_gradient(self._iterate, self._iterate.gradient)
 
-    def expose(self, exposed: Exposed) -> None:
-        self._masses.copy_centres(exposed.centre)
-        self._carriers.add_to_points(self._iterate.start, exposed.position, keep=0.0)
+    def place_proxy(self, views: ProxyViews) -> None:
+        self._masses.copy_centres(views.centre)
+        self._jacobian.add_to_points(self._iterate.start, views.position, keep=0.0)
 
     def finish(self) -> None:
         self._masses.finish()
-        self._elements.remember_strain(self._iterate.position, self._stepping.blend)
+        self._remember_strain(self._stepping.rate_carryover)
 
     def skin(self) -> None:
-        wp.launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])
+        launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])
 
     def velocities(self) -> wp.array:
         velocities = wp.zeros_like(self.points)
-        wp.launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.velocity, velocities])
+        launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.velocity, velocities])
         return velocities
+
+    @cached_property
+    def _volume_shares(self) -> Floats:
+        material = self._packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
+        return material / tet_volumes(self._packed.nodes, self._packed.tets)
 
     def measure(self) -> Measures:
         x, v, mass = self._nodes.position.numpy(), self._nodes.velocity.numpy(), self._packed.mass
         local = self._iterate.position
         return Measures(
             kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
-            elastic=self._elements.energy(local),
+            elastic=sum(elements.energy(local) for elements in self._elements),
             gravitational=-float(mass @ x @ self._stepping.gravity),
             momentum=mass @ v,
             angular_momentum=mass @ np.cross(x, v),
-            volume=self._elements.volume(local) + self._bone_volume,
+            volume=float(self._volume_shares @ tet_volumes(x, self._packed.tets)),
         )
 
     def structure(self, body: int) -> Structure:
         packed, flesh = self._packed, self._packed.fleshes[body]
         tets = flesh.volume.tets
-        strain = np.zeros(len(packed.soft))
-        strain[packed.soft] = self._elements.strain_norms()
-        strain = strain[packed.first_tet[body] : packed.first_tet[body + 1]]
-        weight = np.repeat(flesh.weight, 4)
-        at_nodes = np.bincount(tets.ravel(), weight * np.repeat(strain, 4)) / np.bincount(tets.ravel(), weight)
         nodes = np.array(self._nodes.position.numpy()[packed.first_node[body] : packed.first_node[body + 1]])
+        f = nodes[tets].mT @ shape_gradients(flesh.volume.nodes, tets)
+        strain, weight = 0.5 * np.linalg.norm(f.mT @ f - np.eye(3), axis=(1, 2)), np.repeat(flesh.weight, 4)
+        at_nodes = np.bincount(tets.ravel(), weight * np.repeat(strain, 4)) / np.bincount(tets.ravel(), weight)
         held = ~packed.is_flesh[packed.first_node[body] : packed.first_node[body + 1]]
         return Structure(nodes, tets, np.flatnonzero(held), flesh.volume.visible.of(at_nodes[:, None])[:, 0])
 
-    def posture(self, body: int) -> Posture | None:
+    def pose(self, body: int) -> SkeletonPose | None:
         flesh, own = self._packed.fleshes[body], slice(*self._packed.first_bone[body : body + 2])
         if not (flesh.skeleton and self._bones):
             return None
-        return posture_of(flesh.skeleton, flesh.body, self._bones.centres[own], self._bones.transforms()[own])
+        return skeleton_pose(flesh.skeleton, flesh.body, self._bones.centres[own], self._bones.transforms()[own])
 
-    def grab(self, body: int, vertex: int) -> None:
+    def _own(self, body: int) -> slice:
+        return slice(*self._packed.first_node[body : body + 2])
+
+    def _reader(self, body: int) -> FleshReader:
+        flesh = self._packed.fleshes[body]
+        if flesh.body.original not in self._readers:
+            self._readers[flesh.body.original] = FleshReader(flesh, flesh.kept_stiffness(self._stepping.h))
+        return self._readers[flesh.body.original]
+
+    def stress(self, body: int) -> Floats:
+        return self._reader(body).stress(self._nodes.position.numpy()[self._own(body)])
+
+    def pin_loads(self, bodies: list[int], pin: int) -> tuple[Floats, Floats]:
+        packed, gradient = self._packed, wp.zeros_like(self._iterate.gradient)
+        for elements in self._elements:
+            elements.add_gradient(self._iterate.position, gradient, viscous=False)
+        if self._actuators:
+            self._actuators.add_gradient(self._iterate, gradient)
+        held = np.array([packed.first_node[body] + np.flatnonzero(packed.fleshes[body].pin == pin) for body in bodies])
+        weights = packed.mass[held, None] * self._stepping.gravity
+        return self._nodes.position.numpy()[held], weights - gradient.numpy()[held, :3]
+
+    def joint_loads(self, bodies: list[int], joint: str) -> Floats:
+        assert self._bones
+        return self._bones.joint_loads(bodies, joint)
+
+    def pin_pivot(self, body: int, pin: int) -> tuple[Floats, Floats]:
+        flesh = self._packed.fleshes[body]
+        return flesh.volume.nodes[flesh.pin == pin], flesh.pivots[pin]
+
+    def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
+        carried = self._packed.fleshes[body].volume.visible[np.array([vertex])]
+        share = totals(carried.nodes[0] + self._packed.first_node[body], carried.weights[0], len(self._packed.mass))
+        return self._masses.strike(share, velocity - share @ self._nodes.velocity.numpy())
+
+    def set_state(self, bodies: list[int], positions: Floats | None, velocities: Floats | None) -> None:
+        x, v = np.array(self._nodes.position.numpy()), np.array(self._nodes.velocity.numpy())
+        local = np.array(self._iterate.position.numpy())
+        for row, body in enumerate(bodies):
+            own, reader = self._own(body), self._reader(body)
+            if positions is not None:
+                x[own] = reader.fitted(x[own], x[own], positions[row])
+                local[own, :3] = x[own] - x[own].mean(axis=0)
+            if velocities is not None:
+                v[own] = reader.fitted(x[own], 0.0 * v[own], velocities[row])
+        nodes = np.concatenate([np.arange(len(x))[self._own(body)] for body in bodies])
+        self._masses.set_motion(nodes, x[nodes], v[nodes])
+        self._iterate.position.assign(local)
+        self._remember_strain(0.0)
+        if self._bones:
+            self._bones.bones.turn.assign(self._bones.transforms()[:, :3, :3])
+
+    def state_order(self) -> dict[str, Floats]:
+        return {"cell_strain" if own.is_cells else "strain": own.strain_order() for own in self._elements}
+
+    def grab(self, body: int, vertex: int, point: Floats) -> Release:
         """Springs on the nodes within a few edges share the load, so that no single element is torn out."""
         packed, carried = self._packed, self._packed.fleshes[body].volume.visible[np.array([vertex])]
         corners = carried.nodes[0] + packed.first_node[body]
         graph = adjacency(len(packed.nodes), ring_links(packed.tets))
         edges = dijkstra(graph, indices=corners, unweighted=True, min_only=True, limit=GRAB_REACH)
         share = packed.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
-        self._masses.grab(carried.weights[0] @ self._nodes.position.numpy()[corners], share)
-
-    def drag(self, target: Floats) -> None:
-        self._masses.drag(target)
-
-    def release(self) -> None:
-        self._masses.release()
+        return self._masses.grab(point, share)
 
     def state(self) -> dict[str, wp.array]:
-        local = {"strain": self._elements.strain, "local_position": self._iterate.position}
-        return self._masses.state() | local | (self._bones.state() if self._bones else {})
+        local = {"cell_strain" if own.is_cells else "strain": own.strain for own in self._elements}
+        return (
+            self._masses.state()
+            | local
+            | {"local_position": self._iterate.position}
+            | (self._bones.state() if self._bones else {})
+        )
 
 
-def _drives(packed: Packed, stepping: Stepping) -> "Drives | None":
+def _drives(packed: PackedTets, stepping: Stepping) -> "Drives | None":
     if not packed.articulated:
         return None
     from warpsim.methods.projective.drives import Drives, is_driven
 
     return Drives(packed, stepping) if any(map(is_driven, packed.fleshes)) else None
+
+
+def _actuators(packed: PackedTets, stepping: Stepping) -> "Actuators | None":
+    if not any(flesh.body.settings.soft_actuators for flesh in packed.fleshes):
+        return None
+    from warpsim.methods.projective.actuators import Actuators
+
+    return Actuators(packed, stepping)

@@ -1,5 +1,7 @@
 """Bones and joints from a rig."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -37,8 +39,8 @@ def ragdoll_skeleton(body: PlacedBody, volume: Volume, mass: Floats) -> Skeleton
             break
         lightest = min(weak, key=lambda j: share[j])
         carrier[carrier == lightest] = carrier[parent[lightest]]
-    island = components(len(mass), ring_links(volume.tets))
-    loose = ~np.isin(island, island[owner >= 0])
+    component = components(len(mass), ring_links(volume.tets))
+    loose = ~np.isin(component, component[owner >= 0])
     owner[loose] = carrier[strongest[loose]]
     if not is_solid(volume.nodes[owner == root]):
         raise InputError("is too thin for bones at this resolution; raise it, or set ragdoll = false")
@@ -48,16 +50,9 @@ def ragdoll_skeleton(body: PlacedBody, volume: Volume, mass: Floats) -> Skeleton
         j: name if list(names.values()).count(name) == 1 and name != "world" else f"{name}_{j}"
         for j, name in names.items()
     }
-    joints = [
-        Joint(
-            bones=(names[carrier[parent[j]]], names[j]),
-            point=body.to_world(places[j]),
-            cone=CONE,
-            twist=(-TWIST, TWIST),
-        )
-        for j in kept
-        if parent[j] >= 0
-    ]
+    ball = partial(Joint, cone=CONE, twist=(-TWIST, TWIST))
+    children = kept[parent[kept] >= 0]
+    joints = [ball(bones=(names[carrier[parent[j]]], names[j]), point=body.to_world(places[j])) for j in children]
     merged = (anatomy.weights @ (carrier[:, None] == kept).astype(float)) + 1e-9
     number = np.where(owner < 0, -1, np.searchsorted(kept, owner))
     bones = [Bone(name=names[j]) for j in kept]

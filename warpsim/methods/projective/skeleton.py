@@ -17,7 +17,7 @@ from warpsim.geometry.volume import Volume
 from warpsim.scene.articulation import WORLD, Bone, Joint
 from warpsim.scene.placement import PlacedBody
 
-MOST_BONES = 300
+MOST_BONES = 300  # the dense solve grows with their cube
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,13 @@ def with_written(skeleton: Skeleton, body: PlacedBody, volume: Volume) -> Skelet
     """Add the scene's bones and joints to a ragdoll's, or to none. `volume` is in world space."""
     bones, owner, middles = list(skeleton.bones), skeleton.owner.copy(), volume.nodes[volume.tets].mean(axis=1)
     tet_owner, carried = np.full(len(middles), -1), []
-    island = components(len(owner), ring_links(volume.tets))
+    component = components(len(owner), ring_links(volume.tets))
     whole = np.full(len(owner), -1)  # a loose part within one bone, though its cells may reach into another
     for table in body.settings.bone:
         if not table.selects:
             if table.name not in skeleton.names:
-                cure = (
-                    suggestion(table.name, skeleton.names)
-                    if bones
-                    else "give it a 'box', a 'capsule', an 'id' or a 'file'"
-                )
+                select = "give it a 'box', a 'capsule', an 'id' or a 'file'"
+                cure = suggestion(table.name, skeleton.names) if bones else select
                 raise InputError(f"bone.{table.name}: selects nothing, and is no bone of a ragdoll; {cure}")
             bones[skeleton.names.index(table.name)] = table
             continue
@@ -66,11 +63,13 @@ def with_written(skeleton: Skeleton, body: PlacedBody, volume: Volume) -> Skelet
                 if (rival := tet_owner[tets].max(initial=-1)) >= 0:
                     raise InputError(f"overlaps bone '{bones[rival].name}'; make one of them smaller")
                 tet_owner[tets] = len(bones)
+                if body.settings.meshing == "conforming":  # nodes on its surface may be on either side by rounding
+                    nodes[volume.tets[tets]] = True
                 owner[nodes & (owner < len(skeleton.bones))] = len(bones)
                 held = volume.visible[vertices]
                 carried.append((len(bones), held.nodes[np.abs(held.weights) > 1e-6], volume.tets[tets].ravel()))
-                outside = island[volume.visible.nodes[~vertices, 0]]
-                whole[~np.isin(island, outside) & np.isin(island, island[held.nodes])] = len(bones)
+                outside = component[volume.visible.nodes[~vertices, 0]]
+                whole[~np.isin(component, outside) & np.isin(component, component[held.nodes])] = len(bones)
                 bones.append(bone)
     owner = np.where(whole >= 0, whole, owner)
     for index, carriers, corners in carried:
@@ -97,7 +96,7 @@ def _selections(table: Bone, body: PlacedBody, volume: Volume, middles: Floats) 
     if rod := table.capsule:
         inside |= distance_to_segments(points, np.array([rod.start]), np.array([rod.end]))[:, 0] <= rod.radius
     if table.id is not None:
-        chosen = volume.regions == body.asset.region_names.get(str(table.id), table.id)
+        chosen = body.asset.in_region(volume.regions, table.id)
         inside[np.r_[volume.tets[chosen].ravel(), cuts[0] + np.flatnonzero(chosen)]] = True
     if not table.file:
         return [(table, np.split(inside, cuts))]

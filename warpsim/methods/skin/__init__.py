@@ -6,32 +6,29 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, offsets
-from warpsim.contact.surface import Exposed
+from warpsim.contact.surface import ProxyViews
 from warpsim.device import upload
-from warpsim.errors import InputError, about
+from warpsim.errors import InputError
+from warpsim.forces.grab import Release
+from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
-from warpsim.methods.protocol import BodyInfo, Measures, Method, Stepping, Structure
+from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
-from warpsim.rigging.surface import SkinnedSurface, skinned_proxy
-from warpsim.scene.placement import PlacedBody
+from warpsim.rigging.surface import SkinnedSurface, exact_skinned_proxy, skinned_proxy
+from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns
 
 
-class Skin:
-    capturable = True
+class SkinMethod:
     unknowns: Unknowns | None = None
 
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
-        rigs, proxies = {}, {}
-        for body in dict.fromkeys(body.original for body in bodies):
-            with about(body.key):
-                soup = clean_soup(body.asset.points * body.settings.scale, body.asset.triangles)
-                rigs[body], proxies[body] = local_rig(body), skinned_proxy(soup, Solid(soup))
-        self._dt, self._rigs = stepping.dt, [rigs[body.original] for body in bodies]
+        self._dt, self._rigs = stepping.dt, prepare_each(bodies, local_rig)
         self._player = Player(bodies, self._rigs, stepping.fps, stepping.time, stepping.dt)
-        self._touching = SkinnedSurface(bodies, [proxies[body.original] for body in bodies], self._player.first_vertex)
+        self._touching = SkinnedSurface(bodies, prepare_each(bodies, _proxy), self._player.first_vertex)
         self._proxy_vertices = upload(self._touching.vertices, int)
         self._vertices = upload(np.arange(self._player.first_vertex[-1]), int)
         self.surface = self._touching.surface
@@ -41,9 +38,9 @@ class Skin:
     def predict(self) -> None:
         """There is nothing to solve for."""
 
-    def expose(self, exposed: Exposed) -> None:
+    def place_proxy(self, views: ProxyViews) -> None:
         self._player.pose(2, 2)
-        self._touching.expose(partial(self._player.skin, self._proxy_vertices), exposed)
+        self._touching.place_proxy(partial(self._player.skin, self._proxy_vertices), views)
 
     def finish(self) -> None:
         """Time is the only state."""
@@ -69,21 +66,21 @@ class Skin:
         joints = self._player.node_matrices(body)[shown, :3, 3]
         return Structure(joints, np.zeros((0, 4), np.int64), np.arange(len(joints)), np.zeros(len(rig.points)), bones)
 
-    def posture(self, body: int) -> None:
-        """Its bones are played, and not simulated."""
+    def joint_matrices(self, body: int) -> tuple[tuple[str, ...], Floats]:
+        return self._rigs[body].names, self._player.node_matrices(body)
 
-    def grab(self, body: int, vertex: int) -> None:
+    def grab(self, body: int, vertex: int, point: Floats) -> Release:
         raise InputError("a body of method 'skin' only plays its clip; use method 'lattice' to pull it")
-
-    def drag(self, target: Floats) -> None:
-        """Nothing can be held."""
-
-    def release(self) -> None:
-        """Nothing can be held."""
 
     def state(self) -> dict[str, wp.array]:
         return {}
 
 
-def prepare(bodies: list[PlacedBody], stepping: Stepping) -> Method:
-    return Skin(bodies, stepping)
+def _proxy(body: PlacedBody) -> Proxy:
+    if body.exact:
+        return exact_skinned_proxy(body)
+    soup = clean_soup(body.asset.points * body.settings.scale, body.asset.triangles)
+    return skinned_proxy(soup, Solid(soup))
+
+
+prepare = SkinMethod

@@ -1,25 +1,25 @@
 """One body prepared on the host: its domains' modes and interfaces, and their stiffness."""
 
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.cache import cached
 from warpsim.errors import InputError, notice
+from warpsim.fem.calibration import relaxation_time, stiffening
 from warpsim.fem.materials import assign_materials
+from warpsim.geometry.exact_proxy import exact_proxy
 from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.soup import clean_soup
-from warpsim.kernels.domain_trees import ARTICULATED, AT_CENTRE, AT_INTERFACE
+from warpsim.kernels.reduced.domain_trees import ARTICULATED, AT_CENTRE, AT_INTERFACE
 from warpsim.methods.substructure.cutting import cut_limbs
 from warpsim.methods.substructure.frequencies import RestTree
 from warpsim.methods.substructure.limb import Interface, Limb, spatial_inertia
-from warpsim.methods.substructure.parts import Parts, has_parts
-from warpsim.reduced.model import Domain, Drive, Model
-from warpsim.reduced.shapes import Shape, Vibrations
-from warpsim.reduced.tissue import Tissue, add_fittings, is_wide, pinned_vertices
-from warpsim.scene.implied import shape_keeping_frequency
+from warpsim.methods.substructure.parts import PartTree, has_parts
+from warpsim.reduced.bases import ModalBasis, Vibrations
+from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
+from warpsim.reduced.model import DomainModel, Model, RootMotion
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import MOST_NONLINEAR_MODES
 
@@ -30,55 +30,46 @@ FEWEST_MODES, USUAL_MODES = 8, 16  # by default, of the smallest and of the larg
 @cached
 def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
     settings, pinned = body.settings, np.zeros(len(body.points), bool)
-    clamp = next((pin for pin in settings.pin if is_wide(body.points[pinned_vertices(body, pin)[0]])), None)
-    drive = None
-    if clamp:
-        vertices, pivot = pinned_vertices(body, clamp)
-        pinned[vertices], drive = True, Drive(clamp, pivot)
+    pins = vertex_pins(body)
+    clamp = next((own for own in pins if is_wide(body.points[own.vertices])), None)
+    drive = RootMotion(clamp.pin, clamp.pivot) if clamp else None
+    pinned[clamp.vertices if clamp else []] = True
     soup = clean_soup(body.points, body.asset.triangles) if body.asset.tets is None and not settings.domains else None
     if soup and has_parts(soup):
         for key in ("meshing", "glue"):
             if getattr(settings, key) is not None:
                 notice(f"{body.key}.{key} has no effect on separate parts; give 'domains' to mesh them as one")
-        parts = Parts(body, soup, pinned)
+        parts = PartTree(body, soup, pinned)
         domains, young, frequencies = _domains(body, parts.limbs, drive, gravity, by_size=True)
-        visible, proxy, touching = parts.blends(domains)
+        visible, proxy, touching = parts.skins(domains)
         volumes = [
             domain.scale**3 * kind.volume.corner_volume.sum() for domain, kind in zip(domains, parts.kinds, strict=True)
         ]
-        elements, spacing = (
-            sum(len(kind.volume.tets) for kind in parts.kinds),
-            np.median([part.size for part in parts.parts]) / 3.0,
-        )
-        model = Model(
-            domains,
-            visible,
-            proxy,
-            touching,
-            float(spacing),
-            sum(volumes),
-            elements,
-            young,
-            tuple(frequencies.tolist()),
-        )
+        elements = sum(len(kind.volume.tets) for kind in parts.kinds)
+        spacing = np.median([part.size for part in parts.parts]) / 3.0
+        if body.exact:
+            proxy = exact_proxy(body.asset, settings.scale, float(spacing), watched=False)
+            proxy, touching = replace(proxy, points=body.points[proxy.vertex]), visible.at(proxy.vertex)
+        hertz = tuple(frequencies.tolist())
+        model = Model(domains, visible, proxy, touching, float(spacing), sum(volumes), elements, young, hertz)
     else:
-        local = body_volume(body)
+        local = body_volume(body, watched=False)
         volume = replace(local, nodes=body.to_world(local.nodes))
-        tissue = Tissue(volume, assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions))
-        limbs, nodes = cut_limbs(
-            body, tissue, tissue.pinned(body, clamp) if clamp else np.zeros(len(volume.nodes), bool)
-        )
+        materials = assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions)
+        mesh = MaterialMesh(volume, materials, settings.elements == "enhanced")
+        held = clamp.nodes(volume, volume.visible[clamp.vertices]) if clamp else np.zeros(len(volume.nodes), bool)
+        limbs, nodes = cut_limbs(body, mesh, held)
         drive = None if limbs[0].material.floats else drive
         domains, young, frequencies = _domains(body, limbs, drive, gravity, by_size=False)
-        model = tissue.model(body, tissue.sharing(domains, nodes), young, frequencies)
+        model = mesh.model(body, mesh.sharing(domains, nodes), young, frequencies)
     model.lumping = LUMPINGS[settings.subtree]
-    add_fittings(body, model, {(settings.pin.index(clamp), 0)} if clamp and drive else set())
+    add_constraints(body, model, pins, {(settings.pin.index(clamp.pin), 0)} if clamp and drive else set())
     return model
 
 
 def _domains(
-    body: PlacedBody, limbs: list[Limb], drive: Drive | None, gravity: Floats, by_size: bool
-) -> tuple[list[Domain], float, Floats]:
+    body: PlacedBody, limbs: list[Limb], drive: RootMotion | None, gravity: Floats, by_size: bool
+) -> tuple[list[DomainModel], float, Floats]:
     """With the body's Young's modulus and its lowest frequencies."""
     subtrees = np.array([limb.moments() for limb in limbs])
     chosen = _selections(body, limbs, subtrees[:, 3, :3] / subtrees[:, 3, 3:])
@@ -87,42 +78,37 @@ def _domains(
         subtrees[limbs[index].parent] += subtrees[index]
         children[limbs[index].parent].append(index)
     interfaces = {index: Interface(limb, limbs[limb.parent]) for index, limb in enumerate(limbs) if index}
-    shapes: dict[tuple[int, int], Shape] = {}
-    domains, twists = list[Domain](), list[Floats]([np.zeros((6, 0))])
+    shapes: dict[tuple[int, int], ModalBasis] = {}
+    domains, twists = list[DomainModel](), list[Floats]([np.zeros((6, 0))])
     for index, (limb, count) in enumerate(zip(limbs, counts, strict=True)):
         if (id(limb.material), count) not in shapes:
             carried = [_carried(limb, limbs[child], interfaces[child], subtrees[child]) for child in children[index]]
             shapes[id(limb.material), count] = _shape(
                 Vibrations(limb.material, np.hstack(carried) if carried else None), count
             )
-        domains.append(Domain(shapes[id(limb.material), count], limb.origin, limb.turn, limb.scale, parent=limb.parent))
+        domains.append(
+            DomainModel(shapes[id(limb.material), count], limb.origin, limb.turn, limb.scale, parent=limb.parent)
+        )
         if index:
             above = domains[limb.parent]
             domains[-1].interface = interfaces[index].table(above.shape.rows, above.scale)
             twists.append(np.kron(np.diag([above.scale, 1.0]), above.turn) @ interfaces[index].twists(above.shape.rows))
     domains[0].drive = drive
-    young, frequencies = _calibrate(
-        body, RestTree(domains, twists, subtrees), domains, subtrees, chosen, gravity, by_size
-    )
-    for domain, limb in zip(domains, limbs, strict=True):
-        domain.relaxation = limb.damping / (np.pi * frequencies[0]) if len(frequencies) else 0.0
+    tree = RestTree(domains, twists, subtrees)
+    young, frequencies = _calibrate(body, tree, domains, subtrees, chosen, gravity, by_size)
+    for domain, limb, hertz in zip(domains, limbs, tree.own_frequencies().tolist(), strict=True):
+        domain.names, domain.region, domain.hertz = limb.names, limb.region, hertz
+        domain.relaxation = relaxation_time(limb.damping, frequencies[0]) if len(frequencies) else 0.0
     return domains, young, frequencies
 
 
 def _selections(body: PlacedBody, limbs: list[Limb], centres: Floats) -> list[Flags]:
     found = []
     for index, table in enumerate(body.settings.domain):
-        patterns = [pattern.casefold().replace("[", "[[]") for pattern in table.names]
-        named = [any(fnmatchcase(name.casefold(), p) for name in limb.names for p in patterns) for limb in limbs]
-        found.append(
-            table.contains(centres) | named | [table.id is not None and limb.region == table.id for limb in limbs]
-        )
-        if not found[-1].any():
-            names = ", ".join(dict.fromkeys(name for limb in limbs for name in limb.names))
-            raise InputError(
-                f"domain[{index}] is empty; put it round the middle of a domain"
-                + f", or name one of: {names}" * bool(names)
-            )
+        try:
+            found.append(table.chooses(centres, [own.names for own in limbs], [own.region for own in limbs]))
+        except InputError as error:
+            raise InputError(f"domain[{index}] {error}") from None
     return found
 
 
@@ -153,7 +139,7 @@ def _carried(limb: Limb, child: Limb, interface: Interface, subtree: Floats) -> 
     return carried.reshape(-1, 6)
 
 
-def _shape(vibrations: Vibrations, count: int) -> Shape:
+def _shape(vibrations: Vibrations, count: int) -> ModalBasis:
     """Half are linear modes; the rest are the main components of their derivatives, of which the slow weigh most."""
     values, modes = vibrations.lowest(count)
     linear = (count + 1) // 2
@@ -173,7 +159,7 @@ def _shape(vibrations: Vibrations, count: int) -> Shape:
 def _calibrate(
     body: PlacedBody,
     tree: RestTree,
-    domains: list[Domain],
+    domains: list[DomainModel],
     subtrees: Floats,
     chosen: list[Flags],
     gravity: Floats,
@@ -182,7 +168,7 @@ def _calibrate(
     """Only factors on the prepared energies change."""
     given = body.settings.material
 
-    def stiffen(factors: Floats) -> None:
+    def stiffen(factors: Floats | float) -> None:
         for domain, factor in zip(domains, np.broadcast_to(factors, len(domains)), strict=True):
             domain.stiffening *= float(factor) if domain.shape.modes else 1.0
 
@@ -194,8 +180,7 @@ def _calibrate(
                 for own, d in zip(subtrees, domains, strict=True)
             ]
             stiffen(1.0 / (reach * np.square(tree.own_frequencies().clip(max=1e100))))
-        wanted = given.frequency or shape_keeping_frequency(body.size, float(np.linalg.norm(gravity)))
-        stiffen(np.square(wanted / tree.frequencies()[0]))
+        stiffen(stiffening(body, gravity, tree.frequencies()[0]))
         young = next(domain.stiffening for domain in domains if domain.shape.modes)
     for table, own in zip(body.settings.domain, chosen, strict=True):
         if table.frequency:

@@ -8,17 +8,17 @@ from warpsim.arrays import Flags, Floats, Ints, best_by, totals
 from warpsim.errors import InputError, notice
 from warpsim.geometry.graphs import adjacency, components, distance_graph
 from warpsim.methods.substructure.limb import Limb
-from warpsim.reduced.tissue import Tissue, is_wide
+from warpsim.reduced.material_mesh import MaterialMesh, is_wide
 from warpsim.scene.placement import PlacedBody
 
-DEFAULT_DOMAINS = 8
-FEWEST_TETS = 24
+DEFAULT_DOMAINS = 8  # a right angle then bends each by about 10 degrees
+FEWEST_TETS = 24  # four cells, to leave nodes off its interfaces
 LIGHTEST = 0.04  # of the mean mass; a lighter piece of a band goes to its parent
 
 
-def cut_limbs(body: PlacedBody, tissue: Tissue, held: Flags) -> tuple[list[Limb], list[Ints]]:
+def cut_limbs(body: PlacedBody, mesh: MaterialMesh, held: Flags) -> tuple[list[Limb], list[Ints]]:
     """And each one's nodes of the whole mesh. The root is where `held` is, or else in the middle."""
-    volume, pairs, mass = tissue.volume, tissue.neighbours(), tissue.corner_mass.sum(axis=1)
+    volume, pairs, mass = mesh.volume, mesh.neighbours(), mesh.corner_mass.sum(axis=1)
     middles, asked = volume.nodes[volume.tets].mean(axis=1), body.settings.domains
     if asked and asked > max(len(mass) // FEWEST_TETS, 1):
         raise InputError(
@@ -31,14 +31,18 @@ def cut_limbs(body: PlacedBody, tissue: Tissue, held: Flags) -> tuple[list[Limb]
         main = np.flatnonzero(piece == totals(piece, mass).argmax())
         sources = main[[KDTree(middles[main]).query(np.average(middles[main], axis=0, weights=mass[main]))[1]]]
     distance = dijkstra(distance_graph(middles, pairs), indices=sources, min_only=True)
+    if volume.cells:  # a cell is as far as its nearest tetrahedron, so that none is split
+        nearest = np.full(len(volume.cells.corners), np.inf)
+        np.minimum.at(nearest, volume.cells.of_tet, distance)
+        distance = nearest[volume.cells.of_tet]
     joined = np.isfinite(distance)
     pairs = pairs[joined[pairs[:, 0]]]
     by_regions = not asked and len(np.unique(volume.regions[joined])) > 1
     if by_regions:
-        label, parent = _by_regions(body, tissue, pairs, sources, joined)
+        label, parent = _by_regions(body, mesh, pairs, sources, joined)
     else:
         label, parent = _by_bands(
-            tissue, pairs, distance, asked or min(DEFAULT_DOMAINS, max(len(mass) // FEWEST_TETS, 1))
+            mesh, pairs, distance, asked or min(DEFAULT_DOMAINS, max(len(mass) // FEWEST_TETS, 1))
         )
         if asked and len(parent) != asked:
             notice(
@@ -56,35 +60,24 @@ def cut_limbs(body: PlacedBody, tissue: Tissue, held: Flags) -> tuple[list[Limb]
         tets = np.flatnonzero(label == index)
         shared = np.intersect1d(volume.tets[tets[joined[tets]]], nodes[above]) if above >= 0 else np.zeros(0, np.int64)
         origin = volume.nodes[shared].mean(axis=0) if len(shared) else None
-        material, own, origin = tissue.cut(
-            tets, np.ones(len(tets)), joined[tets], taken if above >= 0 else held, origin
-        )
+        material, own, origin = mesh.cut(tets, np.ones(len(tets)), joined[tets], taken if above >= 0 else held, origin)
         region = int(np.bincount(volume.regions[tets] - volume.regions.min()).argmax() + volume.regions.min())
-        names = tuple(name for name, number in body.asset.region_names.items() if number == region)
-        damping = float(np.average(tissue.materials.damping[tets], weights=mass[tets]))
-        limbs.append(
-            Limb(
-                material,
-                origin,
-                int(above),
-                np.searchsorted(nodes[above], shared) if above >= 0 else shared,
-                damping,
-                names,
-                region,
-            )
-        )
+        names = tuple(name for name in body.asset.region_names if body.asset.in_region(np.array(region), name))
+        damping = float(np.average(mesh.materials.damping[tets], weights=mass[tets]))
+        interface = np.searchsorted(nodes[above], shared) if above >= 0 else shared
+        limbs.append(Limb(material, origin, int(above), interface, damping, names, region))
         nodes.append(own)
         taken = (taken if index else np.zeros_like(held)) | np.isin(np.arange(len(held)), own)
     return limbs, nodes
 
 
-def _by_regions(body: PlacedBody, tissue: Tissue, pairs: Ints, sources: Ints, joined: Flags) -> tuple[Ints, Ints]:
-    regions = tissue.volume.regions
+def _by_regions(body: PlacedBody, mesh: MaterialMesh, pairs: Ints, sources: Ints, joined: Flags) -> tuple[Ints, Ints]:
+    regions = mesh.volume.regions
     piece = components(len(regions), pairs[regions[pairs[:, 0]] == regions[pairs[:, 1]]])
     depth = dijkstra(
         adjacency(piece.max() + 1, piece[pairs]), indices=np.unique(piece[sources]), unweighted=True, min_only=True
     )
-    label, parent = _tree(tissue, pairs, np.where(joined, depth[piece], -1).astype(np.int64), 0.0)
+    label, parent = _tree(mesh, pairs, np.where(joined, depth[piece], -1).astype(np.int64), 0.0)
     for index in range(len(parent)):
         if len(merged := np.unique(regions[label == index])) > 1:
             notice(
@@ -94,22 +87,22 @@ def _by_regions(body: PlacedBody, tissue: Tissue, pairs: Ints, sources: Ints, jo
     return label, parent
 
 
-def _by_bands(tissue: Tissue, pairs: Ints, distance: Floats, count: int) -> tuple[Ints, Ints]:
+def _by_bands(mesh: MaterialMesh, pairs: Ints, distance: Floats, count: int) -> tuple[Ints, Ints]:
     """With as many bands as give the nearest to `count` domains."""
     joined, tried = np.isfinite(distance), dict[int, tuple[Ints, Ints]]()
     reach = np.where(joined, distance, 0.0) / (1.0001 * distance[joined].max() + 1e-300)
     low, high = 1, 2 * count
     while low <= high:
         bands = count if not tried else (low + high) // 2
-        lightest = LIGHTEST * tissue.corner_mass.sum() / count
-        tried[bands] = _tree(tissue, pairs, np.where(joined, (reach * bands).astype(np.int64), -1), lightest)
+        lightest = LIGHTEST * mesh.corner_mass.sum() / count
+        tried[bands] = _tree(mesh, pairs, np.where(joined, (reach * bands).astype(np.int64), -1), lightest)
         if len(tried[bands][1]) == count:
             break
         low, high = (bands + 1, high) if len(tried[bands][1]) < count else (low, bands - 1)
     return min(tried.values(), key=lambda tree: abs(len(tree[1]) - count))
 
 
-def _tree(tissue: Tissue, pairs: Ints, band: Ints, lightest: float) -> tuple[Ints, Ints]:
+def _tree(mesh: MaterialMesh, pairs: Ints, band: Ints, lightest: float) -> tuple[Ints, Ints]:
     """Each tetrahedron's domain and each domain's parent. The pieces of a band that join further out are one domain."""
     label, count = np.where(band == 0, 0, -1), 1
     for level in np.unique(band[band > 0]):
@@ -120,7 +113,7 @@ def _tree(tissue: Tissue, pairs: Ints, band: Ints, lightest: float) -> tuple[Int
     sides = sides[sides[:, 0] != sides[:, 1]]
     parent = np.full(count, -1)
     parent[np.unique(sides[:, 1])] = sides[best_by(sides[:, 1], sides[:, 0].astype(float)), 0]
-    mass, volume = totals(label[label >= 0], tissue.corner_mass.sum(axis=1)[label >= 0]), tissue.volume
+    mass, volume = totals(label[label >= 0], mesh.corner_mass.sum(axis=1)[label >= 0]), mesh.volume
     for index in range(count - 1, 0, -1):
         shared = np.intersect1d(volume.tets[label == index], volume.tets[label == parent[index]])
         if mass[index] < lightest or not is_wide(volume.nodes[shared]):

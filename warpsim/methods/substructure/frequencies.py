@@ -7,15 +7,15 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from warpsim.arrays import Floats, offsets, skew
 from warpsim.fem.operators import rigid_motions
 from warpsim.methods.substructure.limb import spatial_inertia
-from warpsim.reduced.model import Domain
+from warpsim.reduced.model import DomainModel
 
-REPORTED = 6
+REPORTED = 6  # lowest frequencies
 
 
 class RestTree:
     """`twists` is, for each child, its frame's (6, parent's modes) in world axes; `subtrees` are moments of mass."""
 
-    def __init__(self, domains: list[Domain], twists: list[Floats], subtrees: Floats) -> None:
+    def __init__(self, domains: list[DomainModel], twists: list[Floats], subtrees: Floats) -> None:
         self._domains, self._twists, self._subtrees = domains, twists, subtrees
         self._first = offsets([domain.shape.modes for domain in domains])
 
@@ -53,15 +53,8 @@ class RestTree:
             to_own[:3, :3], to_own[3:6, 3:6] = domain.turn.T / domain.scale, domain.turn.T
             blocks.append(domain.scale**5 * to_own.T @ couplings[shape] @ to_own)
         modes = sparse.csr_array(sparse.eye_array(count, count + 6))
-        spread = sparse.csr_array(
-            sparse.vstack(
-                [
-                    part
-                    for index, row in enumerate(rows)
-                    for part in (row, modes[self._first[index] : self._first[index + 1]])
-                ]
-            )
-        )
+        own_modes = [modes[first:stop] for first, stop in zip(self._first, self._first[1:], strict=False)]
+        spread = sparse.csr_array(sparse.vstack([part for pair in zip(rows, own_modes, strict=True) for part in pair]))
         mass = sparse.csr_array(sparse.block_diag(blocks))
         root = np.sqrt(np.concatenate([domain.omega_squared * domain.scale**5 for domain in domains]))
         rigid = spread.T @ (mass @ spread[:, count:].toarray())

@@ -1,11 +1,11 @@
-"""A domain before it has modes, and how its frame is fitted to its interface."""
+"""A domain before it has modes, and how its frame is fitted to its interface (Barbic and Zhao, Eq. 2 to 5)."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from warpsim.arrays import Floats, Ints, outer, skew, trace_less
-from warpsim.reduced.shapes import Material
+from warpsim.reduced.bases import DomainMesh
 
 FLATNESS = 0.1  # an interface's thinnest extent counts for less, once it is under this share of the next, in variance
 
@@ -14,7 +14,7 @@ FLATNESS = 0.1  # an interface's thinnest extent counts for less, once it is und
 class Limb:
     """x = origin + scale turn (its material's nodes). Instances share a material. Parents come first."""
 
-    material: Material
+    material: DomainMesh
     origin: Floats
     parent: int
     interface: Ints  # nodes of the parent's material
@@ -65,6 +65,6 @@ class Interface:
         return np.einsum("nij,naj->ia", self.fit, rows[self.nodes, 1:])
 
     def table(self, rows: Floats, scale: float) -> Floats:
-        """As kernels.domains has it."""
+        """As kernels.reduced.domains has it."""
         origins = scale * np.r_[[self._origin], self.twists(rows)[:3].T]
         return np.c_[origins, np.einsum("nai,nj->aij", rows[self.nodes], self._weights).reshape(-1, 9)]

@@ -10,18 +10,18 @@ from scipy.spatial import KDTree
 from warpsim.arrays import Flags, Floats, Ints, best_by, offsets
 from warpsim.errors import notice
 from warpsim.fem.materials import Materials, assign_materials
-from warpsim.geometry.lattice import lattice_volume
+from warpsim.geometry.lattice import NO_PLANES, lattice_volume
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup, refine
 from warpsim.geometry.volume import Embedding, Volume
 from warpsim.methods.substructure.limb import Limb
-from warpsim.reduced.model import Blend, Domain
-from warpsim.reduced.tissue import Tissue, coarse_proxy
+from warpsim.reduced.material_mesh import MaterialMesh, coarse_proxy
+from warpsim.reduced.model import DomainModel, DomainSkin
 from warpsim.scene.placement import PlacedBody
 
 MAIN_PART = 0.7  # the share of the area past which an asset is one body with small parts glued on
-CELLS, LEAF_CELLS, SAMPLES = 150, 12, 6000
+CELLS, LEAF_CELLS, SAMPLES = 150, 12, 6000  # few, since a tree has thousands of parts
 FLAT = 0.03  # a leaf's thinnest extent over its longest
 SAME_SHAPE, SAME_PLACE = 2e-3, 0.15  # of a part's size
 TOUCHING = 0.02  # of the whole's size
@@ -64,10 +64,11 @@ def has_parts(soup: Soup) -> bool:
     return bool(soup.patch_area.max() < MAIN_PART * soup.patch_area.sum())
 
 
-class Parts:
+class PartTree:
     def __init__(self, body: PlacedBody, soup: Soup, pinned: Flags) -> None:
         """The root is the part with the most `pinned` vertices, or else the largest."""
         self._body, found = body, _split(body, soup)
+        self._enhanced = body.settings.elements == "enhanced"
         order, parents, places = _attach(body, found, pinned)
         self.parts, self.kinds, placements = [found[index] for index in order], list[Kind](), []
         known: dict[bytes, list[Kind]] = {}
@@ -85,8 +86,15 @@ class Parts:
 
     def _kind(self, part: Part, points: Floats) -> Kind:
         cells = LEAF_CELLS if part.is_leaf else CELLS
+        planes = NO_PLANES if self._enhanced else None
         volume = lattice_volume(
-            points, part.triangles, None if part.is_leaf else self._body.settings.resolution, None, cells, SAMPLES
+            points,
+            part.triangles,
+            None if part.is_leaf else self._body.settings.resolution,
+            None,
+            cells,
+            SAMPLES,
+            planes,
         )
         if len(points) <= FEW_VERTICES:
             proxy = replace(Proxy.of(points, part.triangles), two_sided=np.ones(len(part.triangles), bool))
@@ -95,6 +103,8 @@ class Parts:
                 if volume.proxy.two_sided.all()
                 else Kind(points, volume, volume.proxy, volume.touching)
             )
+        if volume.proxy.two_sided.all():  # a leaf's outline matters little to the tree
+            return Kind(points, volume, *coarse_proxy(volume, part.size / 3.0, self._body.size))
         return Kind(points, volume, *coarse_proxy(volume, part.size / 6.0))
 
     def _limbs(self, parents: Ints, placements: list[tuple[Floats, Floats, float]], pinned: Flags) -> list[Limb]:
@@ -111,7 +121,9 @@ class Parts:
                 held = np.isin(np.arange(len(held)), kind.volume.visible.nodes[pinned[self.parts[index].vertices]])
             tets = np.arange(len(kind.volume.tets))
             made[kind] = (
-                Tissue(kind.volume, own).cut(tets, np.ones(len(tets)), tets >= 0, held, np.zeros(3))[0],
+                MaterialMesh(kind.volume, own, self._enhanced).cut(
+                    tets, np.ones(len(tets)), tets >= 0, held, np.zeros(3)
+                )[0],
                 own.damping.mean(),
             )
         limbs: list[Limb] = []
@@ -124,7 +136,7 @@ class Parts:
             )
         return limbs
 
-    def blends(self, domains: list[Domain]) -> tuple[Blend, Proxy, Blend]:
+    def skins(self, domains: list[DomainModel]) -> tuple[DomainSkin, Proxy, DomainSkin]:
         """Of the visible vertices; the proxy; and of that."""
         rows: dict[tuple[Kind, object], tuple[Floats, Floats]] = {}
         visible, touching, proxies, count = [], [], [], 0
@@ -142,10 +154,11 @@ class Parts:
             )
             count += len(points)
         points, triangles, two_sided, thickness = (np.concatenate(column) for column in zip(*proxies, strict=True))
-        return Blend.of(visible), Proxy(points, triangles, two_sided, thickness, np.arange(count)), Blend.of(touching)
+        proxy = Proxy(points, triangles, two_sided, thickness, np.arange(count))
+        return DomainSkin.of(visible), proxy, DomainSkin.of(touching)
 
 
-def _rows(domain: Domain, points: Floats, embedding: Embedding) -> Floats:
+def _rows(domain: DomainModel, points: Floats, embedding: Embedding) -> Floats:
     rows = np.einsum("pk,pkad->pad", embedding.weights, domain.shape.rows[embedding.nodes])
     rows[:, 0] = points
     return rows
@@ -184,12 +197,8 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
     ]
     points, owner = np.concatenate(samples), np.repeat(np.arange(len(parts)), [len(own) for own in samples])
     # A part is rather attached by an end than by its middle.
-    inward = np.concatenate(
-        [
-            1.0 - 2.0 * np.linalg.norm(own - part.points.mean(axis=0), axis=1) / part.size
-            for own, part in zip(samples, parts, strict=True)
-        ]
-    )
+    middles = np.array([part.points.mean(axis=0) for part in parts])
+    inward = 1.0 - 2.0 * np.linalg.norm(points - middles[owner], axis=1) / sizes[owner]
     held = np.array([pinned[part.vertices].sum() for part in parts])
     root = int(held.argmax() if held.any() else sizes.argmax())
     bears, random = ~leafy | (np.arange(len(parts)) == root), np.random.default_rng(0)
@@ -204,7 +213,7 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
     offers: list[list[tuple[bool, float, int]]] = [[] for _ in parts]
     for link in best_by(parent * len(parts) + child, -cost).tolist():
         offers[parent[link]].append((leafy[child[link]], cost[link], link))
-    places, gaps = np.array([part.points.mean(axis=0) for part in parts]), np.full(len(parts), np.inf)
+    places, gaps = middles.copy(), np.full(len(parts), np.inf)
     above, queue, gaps[root] = {root: -1}, sorted(offers[root]), 0.0
     while queue:  # Prim's algorithm
         link = heapq.heappop(queue)[-1]
@@ -230,7 +239,7 @@ def _neighbours(points: Floats, owner: Ints, asking: Ints, parts: Ints) -> Itera
     again, so that it sees past its own part."""
     for quarter in filter(len, np.array_split(parts, 4)):
         own, within = np.flatnonzero(np.isin(owner, quarter)), np.isin(owner[asking], quarter)
-        gap, nearest = KDTree(points[own]).query(points[asking[~within]])
+        gap, nearest = KDTree(points[own], leafsize=32, balanced_tree=False).query(points[asking[~within]], workers=-1)
         yield np.c_[asking[~within], owner[own[nearest]], gap]
         if len(quarter) > 1:
             yield from _neighbours(points, owner, asking[within], quarter)

@@ -1,0 +1,1 @@
+"""Rigid bones and joints in `projective` flesh."""

@@ -1,0 +1,236 @@
+"""Points against the triangles of a proxy, along their paths."""
+
+import warp as wp
+
+from warpsim.kernels.contact.broad_phase import Boxes
+from warpsim.kernels.contact.contacts import (
+    CREASE,
+    SAME_SIDE,
+    SKIN,
+    Contact,
+    Contacts,
+    enter,
+    recall,
+    skin_between,
+    thickness_of,
+    weighted_sum,
+)
+from warpsim.kernels.contact.patches import Surfaces, height_over, plane_of, seen_from_other
+from warpsim.kernels.contact.proxies import Proxies
+from warpsim.kernels.core.geometry import area_vector, at_corners, nearest_weights
+from warpsim.kernels.core.lanes import xyz
+from warpsim.kernels.core.trees import Batch, next_among
+from warpsim.kernels.solver.parts import Pair, Pairs
+
+FACES = 3  # that a point can touch on one part, as in a corner
+TIGHTEST = 0.95
+FACING = 0.3  # a point meets only faces whose normal has a smaller cosine with its own
+SLACK = 0.6  # tolerances by which a face reaches past its edges
+POINT_SLACK = 0.6  # the sine by which an edge at a point may lean toward the face that the point meets
+# The cosine by which two points must face apart to be sides of one limb: within NEARBY cells, and further off
+BACK_TO_BACK, FAR_BACK_TO_BACK, NEARBY = 0.2, 0.7, 3.0
+
+
+@wp.struct
+class Meeting:
+    """Of two parts."""
+
+    pair: Pair
+    index: int
+    tolerance: float
+    skin: float
+    margin: float
+    behind: float  # how far past a face or an edge something new may start, and still meet it
+    tangled: bool
+    layers: bool  # whether both are cloth
+
+
+@wp.func(inline=True)
+def meeting_of(index: int, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> Meeting:
+    meeting = Meeting()
+    pair = pairs.pair[index]
+    meeting.pair = pair
+    meeting.index = index
+    meeting.tolerance = wp.min(proxies.materials[pair.a].tolerance, proxies.materials[pair.b].tolerance)
+    meeting.skin = skin_between(proxies.materials[pair.a], proxies.materials[pair.b])
+    meeting.margin = wp.max(boxes.margin[pair.a], boxes.margin[pair.b])
+    # One exact surface starts past itself only where it was modelled so.
+    meeting.behind = wp.where(pair.a == pair.b and meeting.skin > 0.0, 0.0, SKIN * meeting.tolerance)
+    meeting.tangled = pair.far >= 0 and contacts.tangled[pair.a] > 0 and contacts.tangled[pair.b] > 0
+    meeting.layers = proxies.materials[pair.a].cloth * proxies.materials[pair.b].cloth != 0
+    meeting.tangled = meeting.tangled and proxies.materials[pair.a].cloth + proxies.materials[pair.b].cloth == 0
+    return meeting
+
+
+@wp.func(inline=True)
+def apart_at_rest(a: int, b: int, surfaces: Surfaces, proxies: Proxies) -> bool:
+    """Whether two points of one part may collide. The two sides of a limb may not, or it could never turn back out."""
+    across = wp.normalize(proxies.rest[b] - proxies.rest[a])
+    facing = wp.max(wp.dot(surfaces.rest_normal[a], across), -wp.dot(surfaces.rest_normal[b], across))
+    nearby = wp.length(proxies.rest[b] - proxies.rest[a]) < NEARBY * proxies.materials[proxies.part[a]].spacing
+    return a != b and facing > -wp.where(nearby, BACK_TO_BACK, FAR_BACK_TO_BACK)
+
+
+@wp.func(inline=True)
+def place_at(point: int, when: float, proxies: Proxies) -> wp.vec3:
+    return proxies.position[point] + when * proxies.move[point]
+
+
+@wp.func(inline=True)
+def normal_at(point: int, when: float, surfaces: Surfaces, proxies: Proxies) -> wp.vec3:
+    """Zero on a sheet."""
+    here = place_at(point, when, proxies)
+    total = wp.vec3()
+    for k in range(surfaces.fan_start[point], surfaces.fan_start[point + 1]):
+        fan = surfaces.fan[k]
+        area = wp.cross(place_at(fan[0], when, proxies) - here, place_at(fan[1], when, proxies) - here)
+        total += wp.normalize(area) * float(1 - fan[2])
+    return wp.normalize(total)
+
+
+@wp.func(inline=True)
+def sticks_out(point: int, when: float, direction: wp.vec3, surfaces: Surfaces, proxies: Proxies) -> bool:
+    """Otherwise a point of a floor would catch the front of whatever slides over it, however little that sinks in."""
+    here = place_at(point, when, proxies)
+    most = float(-1.0)
+    for k in range(surfaces.fan_start[point], surfaces.fan_start[point + 1]):
+        most = wp.max(most, wp.dot(wp.normalize(place_at(surfaces.fan[k][0], when, proxies) - here), direction))
+    return most < POINT_SLACK
+
+
+@wp.func
+def on_face(point: int, triangle: wp.vec3i, weights: wp.vec3, normal: wp.vec3, part: int) -> Contact:
+    contact = Contact()
+    contact.points = wp.vec4i(point, triangle[0], triangle[1], triangle[2])
+    contact.weights = wp.vec4(1.0, -weights[0], -weights[1], -weights[2])
+    contact.normal = normal
+    contact.friction = 1.0
+    contact.owner = point
+    contact.key = part
+    return contact
+
+
+@wp.func(inline=True)
+def enter_between(contact: Contact, meeting: Meeting, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
+    """A contact of two proxies, once its points, weights and normal are known."""
+    apart = meeting.skin + thickness_of(contact, proxies)
+    if meeting.pair.a == meeting.pair.b:  # a crease must not push itself open
+        apart = wp.min(apart, CREASE * wp.length(weighted_sum(contact, proxies.rest)))
+    between = weighted_sum(contact, proxies.position) + meeting.pair.offset + contact.arm
+    contact.distance = wp.dot(contact.normal, between) - apart
+    if meeting.layers:  # what has got inside the skin must not cross by an error of the solver
+        contact.tolerance = wp.clamp(-contact.distance / wp.max(apart, 1.0e-30), 0.0, TIGHTEST)
+    contact.pair = meeting.index
+    enter(contact, proxies.materials[meeting.pair.b], proxies, pairs, contacts)
+
+
+@wp.func
+def is_over(away: wp.vec3, normal: wp.vec3, meeting: Meeting) -> bool:
+    """`away` is from a face's nearest point."""
+    return wp.length(away - wp.dot(away, normal) * normal) <= SLACK * meeting.tolerance
+
+
+@wp.func
+def crossing_time(
+    corners: wp.mat33, moves: wp.mat33, start: wp.vec3, move: wp.vec3, first: float, last: float
+) -> float:
+    """When a point's height, which goes from `first` to `last`, is zero: by regula falsi."""
+    early = float(0.0)
+    late = float(1.0)
+    when = first / (first - last)
+    steps = int(0)
+    while steps < 3:
+        height = height_over(plane_of(corners + when * moves), start + when * move)
+        if height * last > 0.0:
+            late = when
+            last = height
+        else:
+            early = when
+            first = height
+        when = early + (late - early) * first / (first - last)
+        steps += 1
+    return when
+
+
+@wp.func(inline=True)
+def meet_faces(
+    point: int, batch: Batch, count: int, meeting: Meeting,
+    surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts,
+) -> None:  # fmt: skip
+    """In each of a few directions, the face that a point's path crosses first, or else ends nearest to."""
+    part = meeting.pair.b
+    alone = meeting.pair.a == part
+    start = proxies.position[point] + meeting.pair.offset
+    move = proxies.move[point]
+    found = wp.vec3i(-1)
+    normals = wp.mat33()
+    all_weights = wp.mat33()
+    ranks = wp.vec3(1.0e30)
+    whens = wp.vec3()
+    low, high = seen_from_other(boxes.point_low[point], boxes.point_high[point], meeting.pair, boxes)
+    at = next_among(surfaces.tree, batch, count, wp.vec2i(0, -1), low, high)
+    own_normal = wp.vec3(2.0)  # until it is needed
+    reach = meeting.skin + meeting.margin + proxies.thickness[point]
+    while at[1] >= 0:
+        tried = surfaces.tree.boxes[at[1]].item
+        at = next_among(surfaces.tree, batch, count, at, low, high)
+        planes = surfaces.planes[tried]
+        last = height_over(planes.end, start + move)
+        thickness = planes.thickness
+        sheet = surfaces.two_sided[tried] != 0
+        if not sheet and last > reach + thickness:
+            continue
+        triangle = surfaces.triangles[tried]
+        if alone and (triangle[0] == point or triangle[1] == point or triangle[2] == point):
+            continue
+        if own_normal[0] > 1.0:
+            own_normal = normal_at(point, 0.5, surfaces, proxies)
+        end_normal = xyz(planes.end)
+        if not sheet and wp.dot(end_normal, own_normal) > wp.where(alone, 0.0, FACING):
+            continue
+        first = height_over(planes.start, start)
+        normal = xyz(planes.start)
+        side = float(1.0)
+        behind = meeting.behind
+        if first < -behind and first > -reach and not sheet and recall(contacts, point, part, normal) >= 0:
+            behind = reach
+        if sheet:
+            side = wp.sign(first)
+            if recall(contacts, point, part, -side * normal) >= 0:
+                side = -side
+                behind = 1.0e30
+        if side * last > reach + thickness or side * first < -behind:
+            continue
+        corners = at_corners(triangle, proxies.position)
+        moves = at_corners(triangle, proxies.move)
+        when = float(side * last >= 0.0)
+        if side * last < 0.0 and side * first > 0.0:
+            when = crossing_time(corners, moves, start, move, first, last)
+        corners += when * moves
+        weights = nearest_weights(corners, start + when * move)
+        normal = side * wp.normalize(area_vector(corners))
+        away = start + when * move - weights * corners
+        if not is_over(away, normal, meeting) or wp.dot(normal, own_normal) > FACING:
+            continue
+        if alone and not apart_at_rest(point, triangle[int(wp.argmax(weights))], surfaces, proxies):
+            continue
+        if not sticks_out(point, when, -normal, surfaces, proxies):
+            continue
+        slot = int(wp.argmax(ranks))
+        for k in range(FACES):
+            if wp.dot(normals[k], normal) > SAME_SIDE:
+                slot = k
+        rank = (when - 1.0) * reach + wp.length(away)
+        if rank < ranks[slot]:
+            found[slot] = tried
+            normals[slot] = wp.where(side * wp.dot(end_normal, normal) > SAME_SIDE, side * end_normal, normal)
+            all_weights[slot] = weights
+            ranks[slot] = rank
+            whens[slot] = when
+    slot = int(0)
+    while slot < FACES:
+        if found[slot] >= 0:
+            contact = on_face(point, surfaces.triangles[found[slot]], all_weights[slot], normals[slot], part)
+            contact.foreseen = int(meeting.skin > 0.0 and whens[slot] > 0.0)
+            enter_between(contact, meeting, proxies, pairs, contacts)
+        slot += 1

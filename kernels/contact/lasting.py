@@ -1,0 +1,116 @@
+"""What lasts of the contacts from one step to the next."""
+
+import warp as wp
+
+from warpsim.kernels.contact.broad_phase import make_pair
+from warpsim.kernels.contact.contacts import CONTACTS, PAIRS, Contacts, approach_of, listed, skin_between
+from warpsim.kernels.contact.proxies import Proxies
+from warpsim.kernels.solver.parts import FRESH, Pairs, Parts
+
+# The smooth step takes over a load by degrees, or it would kick: it may still approach by this share of what the last
+# step pushed back.
+HANDOVER = 0.8
+STARTS_TANGLED, TANGLED, UNTANGLED = 0.75, 1.5, 0.15  # cells of overlap at which a tangle begins and ends
+
+
+@wp.kernel
+def carry(threads: int, parts: Parts, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
+    """List the contacts that have pressed for two steps, for the smooth step. The lists start empty."""
+    if wp.tid() == 0:
+        pairs.count[0] = contacts.kept_count[PAIRS]
+    for index in range(wp.tid(), contacts.kept_count[CONTACTS], threads):
+        contact = contacts.kept[index]
+        contacts.kept_next[index] = wp.atomic_exch(contacts.kept_first, contact.owner, index)
+        contacts.kept_force[index] = contact.force
+        part = wp.min(
+            proxies.part[contact.points[0]], wp.where(contact.other < 0, parts.asleep.shape[0], contact.other)
+        )
+        if contact.settled != 0 and parts.asleep[part] == 0:
+            contact.next = index
+            contact.boost = 1.0
+            contact.breach = 0.0
+            contacts.contact[wp.atomic_add(contacts.count, 0, 1)] = contact
+            if wp.atomic_max(pairs.touching, contact.pair, FRESH) == 0:
+                pairs.pair[contact.pair] = make_pair(proxies.part[contact.points[0]], contact.other, parts, proxies)
+            for k in range(4):
+                wp.atomic_max(proxies.touched, contact.points[k], 1)
+
+
+@wp.kernel
+def hand_back(threads: int, contacts: Contacts) -> None:
+    """The carried contacts' forces, for the detected ones to start from."""
+    for index in range(wp.tid(), listed(contacts), threads):
+        contacts.kept_force[contacts.contact[index].next] = contacts.contact[index].force
+
+
+@wp.kernel
+def keep(threads: int, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
+    """Those that press, or should."""
+    if wp.tid() == 0:
+        contacts.kept_count[PAIRS] = pairs.count[0]
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        approach = approach_of(contact, proxies.move, proxies.turn)
+        if wp.dot(contact.normal, contact.force) > 0.0 or approach > contact.gap:
+            contact.gap = wp.max(wp.lerp(approach, contact.approach, HANDOVER), 0.0)
+            contacts.kept[wp.atomic_add(contacts.kept_count, CONTACTS, 1)] = contact
+
+
+@wp.kernel
+def measure_overlaps(threads: int, proxies: Proxies, contacts: Contacts) -> None:
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        overlap = approach_of(contact, proxies.move, proxies.turn) - contact.distance
+        if overlap > 0.0:
+            part = proxies.part[contact.points[0]]
+            wp.atomic_max(contacts.overlap, part, overlap)
+            if contact.other >= 0:
+                wp.atomic_max(contacts.overlap, contact.other, overlap)
+                overlap -= skin_between(proxies.materials[part], proxies.materials[contact.other])
+            else:
+                overlap -= contacts.shape_skin[part]
+            wp.atomic_max(contacts.penetration, part, overlap)
+
+
+@wp.kernel
+def judge_tangles(proxies: Proxies, contacts: Contacts) -> None:
+    part = wp.tid()
+    cells = wp.where(
+        contacts.tangled[part] > 0, UNTANGLED, wp.where(contacts.tangled[part] < 0, STARTS_TANGLED, TANGLED)
+    )
+    contacts.tangled[part] = int(contacts.penetration[part] > cells * proxies.materials[part].spacing)
+
+
+@wp.kernel
+def regain_skins(proxies: Proxies, pairs: Pairs, contacts: Contacts, asleep: wp.array[int]) -> None:
+    part = wp.tid()
+    if pairs.touching[part] == 0 and asleep[part] == 0:
+        contacts.shape_skin[part] = proxies.materials[part].shape_skin
+
+
+@wp.kernel
+def thin_skins(threads: int, proxies: Proxies, contacts: Contacts) -> None:
+    """To the distances at the start."""
+    for index in range(wp.tid(), listed(contacts), threads):
+        if contacts.contact[index].other < 0:
+            part = contacts.contact[index].pair
+            skin = proxies.materials[part].shape_skin + contacts.contact[index].distance
+            wp.atomic_min(contacts.shape_skin, part, wp.max(skin, 0.0))
+
+
+@wp.kernel
+def forget(threads: int, worlds: wp.array[int], proxies: Proxies, contacts: Contacts) -> None:
+    """With no normal, a kept contact is never recalled."""
+    for index in range(wp.tid(), contacts.kept_count[CONTACTS], threads):
+        if worlds[proxies.materials[proxies.part[contacts.kept[index].points[0]]].world] != 0:
+            contacts.kept[index].normal = wp.vec3()
+            contacts.kept[index].settled = 0
+
+
+@wp.kernel
+def clear(touched: wp.array[int], contacts: Contacts) -> None:
+    touched[wp.tid()] = 0
+    if wp.tid() == 0:
+        contacts.count[0] = 0
+        contacts.in_order[0] = 0
+        contacts.check[0] = 0

@@ -1,0 +1,97 @@
+"""Static rolling friction of a free part on something held.
+
+Cells and particles make a round body a little softer in some places, and it would roll away toward those. So a spring
+and a damper hold its turn, up to a limit that fades once it rolls. They act a step late, as turns of the target.
+"""
+
+import warp as wp
+
+from warpsim.kernels.contact.contacts import Contacts, listed
+from warpsim.kernels.contact.proxies import Proxies
+from warpsim.kernels.core.chunks import POINT, TURN, Chunk
+from warpsim.kernels.core.lanes import fetch, padded, put, xyz
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.solver.parts import Pairs, Parts, centre_in
+
+ROLLING_FRICTION = 0.025  # the slope on which a ball stays; no more than that of sliding
+FADED = 3.0e-4  # v^2 / (g r) at which half of it is left
+SPRING, DAMPER = 0.17, 0.4  # times inertia / dt^2 and / dt: well within what is stable a step late
+GYRATION = 0.4  # a ball's inertia over m r^2
+
+
+@wp.struct
+class Rolling:
+    """Per part. The sums are left at zero."""
+
+    hold: wp.array[float]  # the sum of friction times pressure
+    moments: wp.array[wp.mat44]  # sum (r, 1) (r, 1)^T
+    moves: wp.array[wp.spatial_vector]  # sum (move, r x move)
+    spring: wp.array[wp.vec3]  # angular accelerations times dt^2
+    turn: wp.array[wp.vec3]
+
+
+@wp.kernel
+def add_holds(threads: int, contacts: Contacts, pairs: Pairs, rolling: Rolling) -> None:
+    for index in range(wp.tid(), listed(contacts), threads):
+        contact = contacts.contact[index]
+        pair = pairs.pair[contact.pair]
+        pressure = wp.dot(contact.normal, contact.force)
+        if pair.near >= 0 and pair.far < 0 and pressure > 0.0:
+            wp.atomic_add(rolling.hold, pair.near, wp.min(contact.friction, ROLLING_FRICTION) * pressure)
+
+
+@wp.kernel
+def add_moves(chunks: wp.array[Chunk], proxies: Proxies, rolling: Rolling) -> None:
+    chunk = chunks[wp.tid()]
+    if rolling.hold[chunk.component] > 0.0:
+        moments = wp.mat44()
+        moves = wp.spatial_vector()
+        for point in range(chunk.start, chunk.stop):
+            arm = proxies.position[point] + 0.5 * proxies.move[point]
+            moments += wp.outer(padded(arm, 1.0), padded(arm, 1.0))
+            moves += wp.spatial_vector(proxies.move[point], wp.cross(arm, proxies.move[point]))
+        wp.atomic_add(rolling.moments, chunk.component, moments)
+        wp.atomic_add(rolling.moves, chunk.component, moves)
+
+
+@wp.func
+def at_most(turn: wp.vec3, limit: float) -> wp.vec3:
+    return turn * wp.min(limit / wp.max(wp.length(turn), 1.0e-30), 1.0)
+
+
+@wp.kernel
+def resist(share: float, parts: Parts, rolling: Rolling) -> None:
+    """`share` is (h / dt)^2."""
+    part = wp.tid()
+    moments = rolling.moments[part]
+    turn = wp.vec3()
+    limit = float(0.0)
+    if moments[3, 3] > 3.0:
+        middle = xyz(moments[3]) / moments[3, 3]
+        second = wp.matrix_from_rows(xyz(moments[0]), xyz(moments[1]), xyz(moments[2])) - wp.outer(
+            xyz(moments[3]), middle
+        )
+        size = wp.max(wp.trace(second), 1.0e-30)
+        swirl = wp.spatial_bottom(rolling.moves[part]) - wp.cross(middle, wp.spatial_top(rolling.moves[part]))
+        turn = wp.inverse(wp.diag(wp.vec3(1.001)) - second / size) * (swirl / size)
+        held = rolling.hold[part] / (share * parts.own_inertia[part] * wp.sqrt(size / moments[3, 3]))
+        limit = held / (GYRATION * (1.0 + wp.length_sq(turn) * ROLLING_FRICTION / (FADED * held)))
+    rolling.spring[part] = at_most(rolling.spring[part] - SPRING * turn, limit)
+    rolling.turn[part] = at_most(rolling.spring[part] - DAMPER * turn, limit)
+    rolling.hold[part] = 0.0
+    rolling.moments[part] = wp.mat44()
+    rolling.moves[part] = wp.spatial_vector()
+
+
+@wp.kernel
+def turn_targets(chunks: wp.array[Chunk], share: float, parts: Parts, rolling: Rolling, iterate: Iterate) -> None:
+    """About the centre of mass, which the part's inertia gives."""
+    chunk = chunks[wp.tid()]
+    turn = share * rolling.turn[chunk.component]
+    if wp.length_sq(turn) > 0.0:
+        centre = centre_in(parts.inertia[chunk.component])
+        for i in range(chunk.start, chunk.stop):
+            move = wp.where(chunk.kind == TURN, turn, wp.vec3())
+            if chunk.kind == POINT:
+                move = wp.cross(turn, xyz(fetch(iterate.start, i) + fetch(iterate.delta, i)) - centre)
+            put(iterate.target, i, fetch(iterate.target, i) + padded(move, 0.0))

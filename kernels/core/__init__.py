@@ -1,0 +1,1 @@
+"""What every kernel may use: memory layouts, small algebra, all native snippets and all CPU-or-CUDA choices."""

@@ -1,0 +1,74 @@
+"""The stress of an element (the local step of Li et al., Eq. 5, for true materials).
+
+With R the rotation nearest to F, D = F - R, t = tr(R^T D) and j = det F - 1, every material is
+
+    psi = a |D|^2 + b/2 t^2 + c/2 j^2 + d (t - j)
+
+(see `fem.materials`), and viscosity is p |C - C*|^2 + q/2 tr(C - C*)^2 with C = F^T F, which no rigid motion changes.
+The coefficients are already multiplied by the element's volume.
+"""
+
+import warp as wp
+
+from warpsim.kernels.core.lanes import LANES, load, load_symmetric, store_symmetric
+from warpsim.kernels.core.rotation import cofactor
+
+COEFFICIENTS = 6  # the first rows of an element's model
+METRICS = 12  # the first rows of its strain: C*, then C of the last step
+UNRESOLVED = -1.0e30  # in place of the energy, where the fast rotation failed
+
+
+@wp.struct
+class ElementBlocks:
+    """Rows in blocks, as in kernels.core.lanes."""
+
+    model: wp.array[float]
+    strain: wp.array[float]
+    work: wp.array[float]
+    parts: wp.array[wp.vec2i]  # the range that each block is in
+    count: int  # of elements
+
+
+@wp.func(inline=True)
+def is_needed(element: int, blocks: ElementBlocks, awake: wp.array[int]) -> bool:
+    """Whether a part in its block is awake."""
+    parts = blocks.parts[element // LANES]
+    needed = int(0)
+    for part in range(parts[0], parts[1]):
+        needed += awake[part]
+    return needed != 0
+
+
+@wp.func(inline=True)
+def stress_of(
+    f: wp.mat33, r: wp.mat33, model: wp.array[float], at: wp.int64, relaxed: wp.mat33, viscous: float
+) -> tuple[wp.mat33, float]:
+    """d energy / dF, and the energy."""
+    a = load(model, at, 0)
+    b = load(model, at, 1)
+    c = load(model, at, 2)
+    d = load(model, at, 3)
+    p = load(model, at, 4) * viscous
+    q = load(model, at, 5) * viscous
+
+    stretch = f - r
+    squared = wp.ddot(stretch, stretch)
+    t = wp.ddot(r, stretch)
+    excess = 0.5 * (t * t - squared) + wp.determinant(stretch)  # j - t, without cancellation
+    j = t + excess
+    energy = a * squared + 0.5 * (b * t * t + c * j * j) - d * excess
+    stress = (2.0 * a) * stretch + (b * t + d) * r + (c * j - d) * cofactor(f)
+
+    change = wp.transpose(f) * f - relaxed
+    swell = wp.trace(change)
+    energy += p * wp.ddot(change, change) + 0.5 * q * swell * swell
+    stress += f * ((4.0 * p) * change + wp.diag(wp.vec3(2.0 * q * swell)))
+    return stress, energy
+
+
+@wp.func(inline=True)
+def remember_metric(f: wp.mat33, carryover: float, strain: wp.array[float], at: wp.int64) -> None:
+    """C* = C + carryover (C - last C): the strain from which the next rate of strain is measured."""
+    now = wp.transpose(f) * f
+    store_symmetric(strain, at, 0, now + carryover * (now - load_symmetric(strain, at, 6)))
+    store_symmetric(strain, at, 6, now)

@@ -1,0 +1,70 @@
+"""Air drag on proxies: pressure on each triangle or ellipsoid, from the air's speed relative to it."""
+
+import warp as wp
+
+from warpsim.kernels.contact.proxies import Flow, Proxies
+from warpsim.kernels.core.geometry import area_vector, at_corners
+from warpsim.kernels.core.rotation import cofactor
+from warpsim.kernels.core.team import Share
+
+SOLID, SHEET, CLOTH = range(3)
+RUBBING = 0.04  # the drag along cloth, over that across it: it draws a flag out
+
+
+@wp.struct
+class Air:
+    velocity: wp.vec3
+    gust: float  # m/s, RMS along each axis
+    pressure: float  # density * drag coefficient / 2
+    dt: float
+    waves: wp.array[wp.vec4d]  # turns per m along each axis, and per s
+    swings: wp.array[wp.vec4]  # amplitude along each axis, and phase
+    area: wp.array[float]  # of an ellipsoid
+    inertia: wp.array[float]  # about each point's mass / dt^2
+    resistance: wp.array[wp.mat33]  # force per speed
+
+
+@wp.kernel
+def blow(share: Share, air: Air, time: wp.array[wp.float64], proxies: Proxies, flow: Flow) -> None:
+    """The air's velocity past each point goes to `direction`, which the minimiser does not need yet."""
+    point = share.first + wp.tid()
+    place = proxies.centre[proxies.part[point]] + wp.vec3d(proxies.position[point])
+    velocity = air.velocity - proxies.move[point] / air.dt
+    for k in range(air.waves.shape[0]):
+        turns = wp.dot(air.waves[k], wp.vec4d(place[0], place[1], place[2], time[0]))
+        swing = air.swings[k]
+        velocity += (
+            air.gust
+            * wp.sin(wp.tau * float(turns - wp.floor(turns)) + swing[3])
+            * wp.vec3(swing[0], swing[1], swing[2])
+        )
+    flow.direction[point] = velocity
+    resistance = wp.mat33()
+    if proxies.reach[point] > 0.0:  # along an axis, the cofactor is the square of the area seen, over pi^2
+        faces = cofactor(proxies.shape[point] / wp.trace(proxies.shape[point]))
+        faces /= wp.trace(faces)
+        seen = wp.sqrt(wp.dot(velocity, faces * velocity))
+        resistance = air.pressure * air.area[point] * wp.length_sq(velocity) / wp.max(seen, 1.0e-12) * faces
+    air.resistance[point] = resistance
+
+
+@wp.kernel
+def face_the_air(triangles: wp.array[wp.vec3i], kinds: wp.array[int], flow: Flow, air: Air) -> None:
+    """A solid's front and back take half of the pressure each."""
+    triangle = triangles[wp.tid()]
+    area = area_vector(at_corners(triangle, flow.position))
+    normal = wp.normalize(area)
+    size = air.pressure * wp.length(area) / wp.where(kinds[wp.tid()] != SOLID, 6.0, 12.0)
+    drag = wp.outer(normal, normal) + wp.diag(wp.vec3(RUBBING * float(kinds[wp.tid()] == CLOTH)))
+    for corner in range(3):
+        speed = wp.length(flow.direction[triangle[corner]])
+        wp.atomic_add(air.resistance, triangle[corner], size * speed * drag)
+
+
+@wp.kernel
+def drag(air: Air, flow: Flow) -> None:
+    """Within one step it can at most bring a point to the air's speed."""
+    point = wp.tid()
+    resistance = air.resistance[point]
+    easing = 1.0 + wp.trace(resistance) / wp.max(air.inertia[point] * air.dt, 1.0e-30)
+    flow.force[point] = -(resistance * flow.direction[point]) / easing

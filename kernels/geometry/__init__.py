@@ -1,0 +1,1 @@
+"""Inside tests and embeddings."""

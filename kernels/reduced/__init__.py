@@ -1,0 +1,1 @@
+"""Domains of modes in floating frames."""

@@ -1,0 +1,1 @@
+"""Playing clips, and skinning."""

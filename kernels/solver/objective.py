@@ -1,0 +1,268 @@
+"""What one implicit step minimises, and the line search over it. Every island of touching parts searches on its own.
+
+    objective(delta) = sum weight/2 |delta - target|^2 + each method's inner energy + contact energy
+
+`delta` is a node's move during the step, and positions are relative to their part's centre, so float32 suffices
+however far from the origin the body is. While it is being summed, a gradient's fourth component carries energy.
+"""
+
+import warp as wp
+
+from warpsim.kernels.core.chunks import INNER, POINT, TURN, Chunk
+from warpsim.kernels.core.lanes import fetch, padded, put, xyz
+from warpsim.kernels.core.rotation import chord_of
+from warpsim.kernels.core.team import Share, post_double, post_vector, post_wrench
+from warpsim.kernels.core.vectors import Iterate, move_nodes
+from warpsim.kernels.solver.parts import Parts, rigid_move, rigid_stiffness, with_turning
+
+# What an island is doing
+STARTING = 0
+SEARCHING = 1
+MOVED = 2  # it has just accepted a step
+READY = 3  # it has a gradient and no step to learn from
+PROBING = 4  # it tries a step only to learn the curvature
+RETREATING = 5
+DONE = 6
+
+AS_TANGENT, AS_CHORD = 1, 2  # a twist; the whole of a chord stretches nothing
+ALONE, IN_CONTACT = 1, 2  # an awake part
+
+SUFFICIENT_DECREASE = 1.0e-4  # Armijo's usual constant
+UNFORESEEN, MOST_TRIES = 0.02, 6  # the share of the promised decrease whose loss shows that a contact has closed
+SHORTEST_STEP = 1.0e-6  # a shorter one is lost in float32
+
+# A part's tolerances
+ROUNDING = 0  # the elastic energy of float32 rounding errors in its positions
+NEGLIGIBLE = 1  # a decrease of the objective that is not worth another iteration
+
+
+@wp.struct
+class Line:
+    """An island's search along one direction."""
+
+    stage: int
+    failed: int  # whether its objective was not finite at some start in this step
+    twisting: int  # how the twists are yet to be added to the direction, or 0
+    accepted_energy: wp.float64
+    closing: int  # whether the step now being tried ends its descent
+    twists: int  # that a descent within rigid moves has left
+    iterations: int  # of L-BFGS in this step
+    budget: int  # the count at which it gives up
+    enough: float  # the residual at which it is done
+    opening: int  # the count at which its descent began,
+    limit: int  # and at which that ends
+    goal: float  # the residual at which it does,
+    strict_goal: float  # and the one that its first few iterations try for
+    residual: float  # before its last iteration
+    reference: float  # the forces at work then
+    step: float  # the share of the direction now in `delta`
+    too_short: float  # the longest step that was found too short,
+    too_long: float  # the shortest that was too long, or 0,
+    wall: float  # and the root of the energy there that the direction did not foresee
+    tries: int
+    move: float  # the share to add to it before the next evaluation
+
+
+@wp.struct
+class Search:
+    """Per island, but for the last three."""
+
+    lines: wp.array[Line]
+    # sums over its parts
+    tolerances: wp.array[wp.vec2]
+    held: wp.array[int]  # whether one is held, or touches something that is
+    touched: wp.array[int]  # whether one has a contact, or had one in the smooth step
+    forces: wp.array[float]  # sum inertia |delta - target|^2, which measures all forces but gravity
+    energy: wp.array[wp.float64]
+    slope: wp.array[float]  # gradient . direction
+    searching: wp.array[int]  # whether any island wants another evaluation
+    iterating: wp.array[int]  # another direction
+    unfinished: wp.array[int]  # or another descent
+
+
+@wp.kernel
+def weigh(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
+    """A chunk is a point mass at its own centre, plus its inertia about that centre."""
+    chunk = chunks[wp.tid()]
+    if parts.compliance[chunk.component] == 0.0 or chunk.kind == INNER:
+        return
+    if chunk.kind == TURN:
+        tensor = wp.mat33()
+        for i in range(chunk.start, chunk.stop):
+            tensor += (1.0 - iterate.relief[0]) * iterate.turning[i]
+        wp.atomic_add(parts.inertia, chunk.component, with_turning(wp.spatial_matrix(), tensor))
+        return
+    weights = float(0.0)
+    first_moment = wp.vec3()
+    second_moment = wp.mat33()
+    for i in range(chunk.start, chunk.stop):
+        arm = xyz(fetch(iterate.start, i) + fetch(iterate.delta, i))
+        weight = iterate.weight[i] - iterate.relief[0] * iterate.inertia[i]
+        weights += weight
+        first_moment += weight * arm
+        second_moment += weight * wp.outer(arm, arm)
+    arm = first_moment / weights
+    rigid = rigid_stiffness(arm, wp.diag(wp.vec3(weights)))
+    spread = second_moment - weights * wp.outer(arm, arm)
+    wp.atomic_add(parts.inertia, chunk.component, with_turning(rigid, wp.diag(wp.vec3(wp.trace(spread))) - spread))
+
+
+@wp.struct
+class Waking:
+    """Tells a method which of its parts are still being solved for."""
+
+    first_part: int
+    awake: wp.array[int]  # empty if it does not ask
+
+
+@wp.func(inline=True)
+def wake(part: int, island: int, search: Search, waking: Waking) -> None:
+    if waking.awake.shape[0] > 0:
+        how = wp.where(search.touched[island] == 0, ALONE, IN_CONTACT)
+        waking.awake[part - waking.first_part] = int(search.lines[island].stage != DONE) * how
+
+
+@wp.func(inline=True)
+def across_turn(gibbs: wp.vec3, v: wp.vec3) -> wp.vec3:
+    """The torque of a gradient in twice a Gibbs vector; with the vector negated, the change that a small turn makes."""
+    return v + wp.cross(gibbs, v) + wp.dot(gibbs, v) * gibbs
+
+
+@wp.func(inline=True)
+def add_twist(chunk: Chunk, how: int, parts: Parts, iterate: Iterate) -> None:
+    twist = parts.twist[chunk.component]
+    if chunk.kind == POINT and how == AS_CHORD:
+        pivot = parts.pivot[chunk.component]
+        for i in range(chunk.start, chunk.stop):
+            swing = chord_of(wp.spatial_bottom(twist), xyz(fetch(iterate.position, i)) - pivot)
+            put(iterate.direction, i, rigid_move(twist, padded(pivot, 0.0)) + padded(swing, 0.0))
+    elif chunk.kind == POINT:
+        for i in range(chunk.start, chunk.stop):
+            put(iterate.direction, i, fetch(iterate.direction, i) + rigid_move(twist, fetch(iterate.position, i)))
+    elif chunk.kind == TURN:
+        for i in range(chunk.start, chunk.stop):
+            turn = across_turn(-iterate.gibbs * xyz(fetch(iterate.delta, i)), wp.spatial_bottom(twist))
+            put(iterate.direction, i, fetch(iterate.direction, i) + padded(turn, 0.0))
+
+
+@wp.kernel
+def advance(
+    share: Share, chunks: wp.array[Chunk], parts: Parts, search: Search, waking: Waking, iterate: Iterate
+) -> None:
+    """Move along the direction, clear the sums, and start the gradient with its inertial term."""
+    chunk = chunks[share.first + wp.tid()]
+    island = parts.island[chunk.component]
+    if share.first + wp.tid() == 0:
+        search.searching[0] = 0
+    wake(chunk.component, island, search, waking)
+    if search.lines[island].stage == DONE and search.lines[island].move == 0.0:
+        return
+    search.energy[chunk.component] = wp.float64(0.0)
+    parts.wrench[chunk.component] = wp.spatial_vector()
+    parts.moments[chunk.component] = wp.vec4()
+    if search.lines[island].twisting != 0 and parts.compliance[chunk.component] > 0.0:
+        add_twist(chunk, search.lines[island].twisting, parts, iterate)
+    move_nodes(iterate, search.lines[island].move, chunk.start, chunk.stop, chunk.kind == TURN)
+
+
+@wp.kernel
+def total(share: Share, chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Search) -> None:
+    """Take the energy out of the gradient, drop the gradient at held nodes, and sum energy and wrench."""
+    chunk = chunks[share.first + wp.tid()]
+    if search.lines[parts.island[chunk.component]].stage == DONE:
+        return
+    energy = wp.float64(0.0)
+    force = wp.vec3()
+    torque = wp.vec3()
+    moments = wp.vec4()
+    relief = iterate.relief[0]
+    i = chunk.start
+    while i < chunk.stop:
+        gradient = fetch(iterate.gradient, i)
+        energy += wp.float64(gradient[3])
+        gradient[3] = 0.0
+        gradient *= iterate.free[i]
+        put(iterate.gradient, i, gradient)
+        force += xyz(gradient)
+        torque += wp.cross(xyz(fetch(iterate.position, i)), xyz(gradient))
+        moments += (iterate.weight[i] - relief * iterate.inertia[i]) * padded(xyz(fetch(iterate.position, i)), 1.0)
+        i += 1
+    post_double(share, search.energy, parts.island[chunk.component], energy)
+    if chunk.kind == POINT:
+        post_wrench(share, parts.wrench, chunk.component, wp.spatial_vector(force, torque))
+        post_vector(share, parts.moments, chunk.component, moments)
+    elif chunk.kind == TURN:
+        torque = wp.vec3()
+        for j in range(chunk.start, chunk.stop):
+            torque += across_turn(iterate.gibbs * xyz(fetch(iterate.delta, j)), xyz(fetch(iterate.gradient, j)))
+        post_wrench(share, parts.wrench, chunk.component, wp.spatial_vector(wp.vec3(), torque))
+
+
+@wp.func
+def past_the_wall(line: Line, wall: float, slope: float) -> float:
+    """From two steps that were too long: the minimum, if a contact closes on the way and adds k (step - start)^2."""
+    rate = (line.wall - wall) / (line.too_long - line.step)
+    start = line.step - wall / rate
+    best = (2.0 * rate * rate * start - slope) / (2.0 * rate * rate - slope)
+    return wp.where(line.too_long > 0.0 and rate > 0.0 and best > line.too_short and best < line.step, best, 0.0)
+
+
+@wp.kernel
+def judge(search: Search) -> None:
+    """Accept the step by Armijo's rule, allowing for rounding, or go to the minimum of a parabola.
+
+    A step that stops short of the contact that made a longer one fail is lengthened, or the next would fail alike.
+    """
+    island = wp.tid()
+    stage = search.lines[island].stage
+    energy = search.energy[island]
+    search.lines[island].move = 0.0
+    search.lines[island].twisting = 0
+    if stage == STARTING:
+        search.lines[island].accepted_energy = energy
+        search.lines[island].stage = wp.where(wp.isfinite(energy), READY, DONE)
+        search.lines[island].failed = wp.where(wp.isfinite(energy), search.lines[island].failed, 1)
+    elif stage == RETREATING:
+        if search.lines[island].iterations > search.lines[island].opening:  # another descent would fail alike
+            search.lines[island].budget = 0
+        search.lines[island].stage = DONE
+    elif stage == SEARCHING or stage == PROBING:
+        before = wp.abs(float(search.lines[island].accepted_energy))
+        rounding = search.tolerances[island][ROUNDING]
+        noise = 1.0e-6 * before + rounding + 0.1 * wp.sqrt(before * rounding)
+        rise = float(energy - search.lines[island].accepted_energy)
+        step = search.lines[island].step
+        promised = step * search.slope[island]
+        line = search.lines[island]
+        unforeseen = rise - promised * (1.0 - 0.5 * step)
+        falls = stage == SEARCHING and rise <= SUFFICIENT_DECREASE * promised + noise
+        bracketed = search.touched[island] != 0 and line.too_long > 0.0 and line.tries < MOST_TRIES
+        too_short = falls and bracketed and unforeseen < -UNFORESEEN * promised and -promised > noise
+        if falls and not too_short:
+            search.lines[island].accepted_energy = energy
+            search.lines[island].stage = wp.where(search.lines[island].closing != 0, DONE, MOVED)
+            return
+        share = 0.1
+        if wp.isfinite(rise):
+            share = -0.5 * promised / wp.max(rise - promised, 1.0e-30)
+        if stage == SEARCHING:
+            share = wp.clamp(share, 0.1, 0.5)
+        better = wp.clamp(share * step, -1.0, 1.0)
+        if too_short:
+            search.lines[island].too_short = step
+            better = wp.sqrt(step * line.too_long)
+        elif stage == SEARCHING and step > 0.0 and search.touched[island] != 0 and wp.isfinite(rise):
+            wall = wp.sqrt(wp.max(unforeseen, 0.0))
+            better = wp.max(better, wp.where(bracketed, past_the_wall(line, wall, promised / step), 0.0))
+            if better <= line.too_short and line.tries < 2 * MOST_TRIES:  # later, rounding may have spoilt that one
+                better = wp.sqrt(step * line.too_short)
+            search.lines[island].too_long = step
+            search.lines[island].wall = wall
+        search.lines[island].tries = line.tries + 1
+        search.lines[island].stage = SEARCHING
+        if wp.abs(better) < SHORTEST_STEP:
+            better = 0.0
+            search.lines[island].stage = RETREATING
+        search.lines[island].move = better - step
+        search.lines[island].step = better
+        wp.atomic_max(search.searching, 0, 1)

@@ -1,0 +1,121 @@
+"""When each island's descent ends, and the record of how well it did.
+
+    residual^2 = g . H^-1 g / (sum m |a - gravity|^2 h^2 + floor / tolerance^2)
+
+g is the gradient and H the Hessian as L-BFGS knows it, so this weighs the force left over against the forces at work.
+The floor is what float32 cannot resolve. With contact the residual is at least the same measure of the last change
+of the multipliers, the share by which friction lags its limit, and the worst breach in tolerances times the tolerance.
+"""
+
+import warp as wp
+
+from warpsim.kernels.solver.objective import DONE, NEGLIGIBLE, ROUNDING, STARTING, Line, Search
+
+# Which islands take part in a descent
+DISTURBED = 0  # those short of the tolerance
+UNFINISHED = 1  # and that have iterations left
+
+FORCING = 0.3  # with contact a descent ends at this share of its first residual, since the multipliers will change
+# A step that starts near the tolerance tries, for a few iterations, for this share of its first residual. Otherwise a
+# body at rest would tremble by as much as the tolerance allows.
+REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
+EASY, FINER = 12, 0.1  # for the same reason, within so many iterations contact is solved to this share of the tolerance
+
+
+@wp.struct
+class Goals:
+    tolerance: float
+    iterations: int
+
+
+@wp.struct
+class Shortfalls:
+    """Per island: how far its contacts were from their answer after its last descent."""
+
+    due: wp.array[int]  # whether it took part in that
+    sums: wp.array[wp.vec3]  # |change of force|^2 / k, friction's lag, and friction's limit
+    breach: wp.array[float]  # the deepest, in tolerances
+
+
+@wp.struct
+class Outcomes:
+    """Per part."""
+
+    iterations: wp.array[int]  # the most in a step of this frame
+    residual: wp.array[float]  # the largest
+    misses: wp.array[int]  # steps that did not converge, since the start
+
+
+@wp.func(inline=True)
+def noise_floor(island: int, search: Search) -> float:
+    return search.tolerances[island][NEGLIGIBLE] + search.tolerances[island][ROUNDING]
+
+
+@wp.func
+def aim_of(line: Line, touched: int) -> float:
+    return line.enough * wp.where(touched != 0 and line.iterations < EASY, FINER, 1.0)
+
+
+@wp.func(inline=True)
+def is_unfinished(island: int, search: Search) -> bool:
+    line = search.lines[island]
+    return line.residual > aim_of(line, search.touched[island]) and line.iterations < line.budget and line.failed == 0
+
+
+@wp.kernel
+def restart(who: int, most: int, islands: wp.array[int], search: Search, shortfalls: Shortfalls) -> None:
+    """A descent of at most `most` iterations."""
+    island = wp.tid()
+    line = search.lines[island]
+    takes_part = islands[island] == island and is_unfinished(island, search)
+    if who == DISTURBED:
+        takes_part = islands[island] == island and line.residual > line.enough
+    line.opening = line.iterations
+    line.limit = wp.min(line.iterations + most, line.budget)
+    line.stage = wp.where(takes_part, STARTING, DONE)
+    line.move = 0.0
+    line.twisting = 0
+    line.closing = 0
+    line.twists = most
+    search.lines[island] = line
+    shortfalls.due[island] = int(takes_part)
+    shortfalls.sums[island] = wp.vec3()
+    shortfalls.breach[island] = 0.0
+    wp.atomic_max(search.iterating, 0, int(takes_part))
+    if island == 0:
+        search.unfinished[0] = 0
+
+
+@wp.kernel
+def find_unfinished(
+    breaches: float, goals: Goals, islands: wp.array[int], shortfalls: Shortfalls, search: Search
+) -> None:
+    """`breaches` is 1 if they count, else 0."""
+    island = wp.tid()
+    if shortfalls.due[island] != 0:
+        sums = shortfalls.sums[island]
+        line = search.lines[island]
+        lag = wp.abs(sums[1]) / wp.max(sums[2] + wp.abs(sums[1]), 1.0e-37)
+        breach = breaches * goals.tolerance * shortfalls.breach[island]
+        search.lines[island].residual = wp.max(wp.vec4(line.residual, wp.sqrt(sums[0] / line.reference), lag, breach))
+    wp.atomic_max(search.unfinished, 0, int(islands[island] == island and is_unfinished(island, search)))
+
+
+@wp.kernel
+def record(
+    time: wp.array[wp.float64],
+    dt: wp.float64,
+    substeps: int,
+    goals: Goals,
+    islands: wp.array[int],
+    search: Search,
+    outcomes: Outcomes,
+) -> None:
+    part = wp.tid()
+    line = search.lines[islands[part]]
+    if (wp.int64(wp.round(time[0] / dt)) - wp.int64(1)) % wp.int64(substeps) == wp.int64(0):
+        outcomes.iterations[part] = 0
+        outcomes.residual[part] = 0.0
+    outcomes.iterations[part] = wp.max(outcomes.iterations[part], line.iterations)
+    outcomes.residual[part] = wp.max(outcomes.residual[part], line.residual)
+    outcomes.misses[part] = outcomes.misses[part] + int(line.residual > goals.tolerance)

@@ -1,0 +1,31 @@
+"""Meshes of cloth for the tests."""
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from warpsim import Asset, Body
+
+
+def grid(size=(1.0, 1.0), cells=(20, 20), jitter=0.0, kept=0):
+    """Level, from the origin. With `jitter` its triangles are irregular, but for the first `kept` + 1 rows."""
+    places = np.argwhere(np.ones(np.add(cells, 1))).astype(float)
+    if jitter:
+        loose = (places > 0) & (places < cells) & (places[:, :1] > kept)
+        places += jitter * loose * np.random.default_rng(1).uniform(-1, 1, places.shape)
+        faces = Delaunay(places).simplices
+    else:
+        width = cells[1] + 1
+        faces = np.add.outer(np.argwhere(np.ones(cells)) @ [width, 1], [0, 1, width + 1, width])
+    return Asset.from_surface(np.insert(places / cells * size, 1, 0.0, axis=1), faces)
+
+
+def cloth(mesh=None, name="cloth", **keys):
+    return Body(name=name, mesh=mesh or grid(), method="cloth", **keys)
+
+
+def settle(world, rounds):
+    """Stop it again and again, since nothing else damps a swing."""
+    for _ in range(rounds):
+        world.step(3)
+        world.set_state("cloth", velocities=0 * world.positions("cloth"))
+    return world.positions("cloth")

@@ -1,0 +1,70 @@
+import json
+
+import numpy as np
+import pytest
+
+import warpsim
+from helpers import beam, block, tip_drop, trajectory, world_of
+from warpsim import Plane, Scene, Solver
+
+
+def iterations(world, frames):
+    found = []
+    for _ in range(frames):
+        world.step()
+        found.append(world.measure().iterations)
+    return found
+
+
+@pytest.mark.parametrize("keys", [{}, {"particles": 20}], ids=["projective", "particles"])
+def test_the_error_falls_with_the_tolerance(device, keys):
+    def swing(tolerance):
+        solver = Solver(tolerance=tolerance, hessian="scalar", iterations=1000)
+        return tip_drop(trajectory(world_of(beam(damping=0.0, young=5e7, **keys), solver=solver), 20))
+
+    exact = swing(1e-4)
+    errors = [np.linalg.norm(swing(tolerance) - exact) / np.linalg.norm(exact) for tolerance in (0.5, 0.05, 0.005)]
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+
+
+@pytest.mark.parametrize("linear", ["cholesky", "cg"])
+@pytest.mark.parametrize("keys", [{}, {"particles": 30}], ids=["projective", "particles"])
+def test_the_turned_hessian_solves_a_slender_bar_at_once_and_is_chosen_for_it(device, keys, linear):
+    bar = block((1.0, 0.04, 0.04), (25, 2, 2), position=(0.5, 0, 0), pin=beam().pin, young=2e9, **keys)
+    scalar, turned, chosen = (
+        iterations(world_of(bar, solver=Solver(hessian=hessian, linear=linear)), 3)
+        for hessian in ("scalar", "turned", None)
+    )
+    assert chosen == turned and 3 * max(turned) < max(scalar)
+
+
+def test_a_soft_block_keeps_the_scalar_matrix():
+    world = world_of(block(young=1e4, position=(0, 0.1, 0)), collider=[Plane()])
+    assert not world._roster.methods[0]._packed.turned
+
+
+def test_an_easy_island_stops_while_a_hard_one_goes_on(device):
+    hard = block(name="hard", position=(0, 3, 0), squash=(1, 0.3, 1), poisson=0.45)
+    world = world_of(block(name="falling"), hard, solver=Solver(hessian="scalar"))
+    world.step()
+    falling, squashed = world._stepper._minimiser.outcomes.iterations.numpy()
+    assert falling <= 3 and squashed > 10
+
+
+@pytest.mark.parametrize(("cap", "converges"), [(1, False), (100, True)])
+def test_the_report_tells_how_steps_converged_and_a_miss_names_the_body_and_the_cure(folder, caplog, cap, converges):
+    warpsim.run(Scene(body=[beam()], frames=4, solver=Solver(iterations=cap, hessian="scalar")), report="a.json")
+    frames = json.loads((folder / "a.json").read_text())["frames"][1:]
+    assert all(0 < frame["iterations"] <= cap and frame["converged"] == converges for frame in frames)
+    assert all((frame["residual"] <= 0.05) == converges for frame in frames)
+    message = "body 'beam' did not converge in 8 of 8 steps; raise solver.iterations from 1, or solver.substeps"
+    assert caplog.messages == [message] * (not converges)
+
+
+def test_the_default_integrator_loses_less_than_bdf2():
+    def loss(integrator):
+        world = world_of(beam(damping=0.0, young=5e7), solver=Solver(integrator=integrator))
+        world.step(60)
+        return -world.measure().energy
+
+    assert 0 < loss(None) < 0.65 * loss("bdf2")

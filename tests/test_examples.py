@@ -1,0 +1,58 @@
+"""The programs in examples/ do what they say."""
+
+import runpy
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def example(name, run_name="__main__"):
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name=run_name)
+
+
+def test_the_gripper_holds_the_block_up_with_the_set_force():
+    world = example("gripper")["world"]
+    assert world.pose("block")[1, 3] == pytest.approx(0.125, abs=0.003)
+    assert world.contact_force("right")[0] == pytest.approx(3.0, rel=0.02)
+    assert not world.contact_force("table").any()
+
+
+def test_the_fit_finds_both_values_from_five_times_off():
+    found = example("fit")
+    assert (found["young"], found["damping"]) == pytest.approx((2e6, 0.06), rel=0.02)
+    assert found["fit"](found["recorded"], 4e5, 0.012) == pytest.approx([2e6, 0.06], rel=0.02)
+
+
+def test_the_arms_reach_for_their_goals_and_start_again():
+    found = example("reach")
+    arms, reward = found["arms"], found["reward"]
+    assert reward.mean() > -0.04
+    seen, reward, failed, out_of_time, _ = arms.step(arms.action_space.sample())
+    assert seen in arms.observation_space and not seen[:, 3:6].any()
+    assert not (reward.any() or failed.any() or out_of_time.any())
+
+
+def test_the_environment_passes_gymnasiums_checks():
+    """They take a single environment."""
+    arms = example("reach", "reach")["Reach"](1)
+
+    class Single(gymnasium.Env):
+        action_space, observation_space = arms.single_action_space, arms.single_observation_space
+
+        def reset(self, *, seed=None, options=None):
+            super().reset(seed=seed)
+            return arms.reset(seed=seed)[0][0], {}
+
+        def step(self, action):
+            seen, reward, failed, out_of_time, _ = arms.step(action[None])
+            return seen[0], float(reward[0]), bool(failed[0]), bool(out_of_time[0]), {}
+
+    check_env(Single(), skip_render_check=True)
+    counted = gymnasium.wrappers.vector.RecordEpisodeStatistics(arms)
+    counted.reset(seed=1)
+    assert [counted.step(np.ones((1, 3))) for _ in range(40)][-1][4]["episode"]["l"] == 40

@@ -1,0 +1,94 @@
+"""Write docs/validation.md, from the scenes that the tests build."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import measuring
+import numpy as np
+
+sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+import cases
+from cases import G, elastica, hanging_strip
+
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "validation.md"
+METHODS = ("projective", "modal", "substructure", "particles")
+INTRODUCTION = """# Validation
+
+Every run here has the default solver. `python tools/validation.py` writes this page, and the tests sweep the same cases
+over size, stiffness and frame rate. Measured on {machine}.
+
+| case | expected | {methods} |
+|---|---|---|---|---|---|
+"""
+ENDING = """
+The silicone beam is of Dragon Skin 10, 100 × 30 × 30 mm. Its motion was captured, and its material fitted (E = 264 kPa,
+Poisson's ratio 0.499), by the authors of srl-ethz/diffPD_sim2real.
+
+## Cloth
+
+A clamped strip hangs as the heavy elastica, with G its weight over its bending stiffness.
+This is the tip's drop over its reach.
+
+| G | expected | regular triangles | irregular |
+|---|---|---|---|
+{strips}
+
+## In the tests
+
+| what | against | in `tests/` |
+|---|---|---|
+| flesh | Newton's method in float64, a pulled bar, free fall, invariance | `methods/projective/` |
+| bones | SciPy's constrained minimiser, a pendulum's period | `methods/projective/test_bones.py` |
+| secondary motion | the nonlinear run, the full basis, a sagging column | `methods/lattice/` |
+| particles | quadrature, the paper's step in NumPy | `methods/particles/` |
+| modal bodies | the mesh's momenta, Euler's equations | `methods/modal/` |
+| substructures | finite differences, unreduced St Venant-Kirchhoff | `methods/substructure/` |
+| cloth | a hanging sheet, and ipctk's test for crossings | `methods/cloth/` |
+| contact | Coulomb's angle, momentum, stacks, thin plates | `contact/` |
+| sensors and actuators | Hooke's law, a clamp's moment, Lamé's hollow sphere, a cable's arc | `world/` |
+"""
+
+
+def cell(found: float, expected: float) -> str:
+    return f"{found:.3g} ({found / expected - 1:+.1%})"
+
+
+def row(case: str, expected: float, find: Callable[[str], float], methods: tuple[str, ...] = METHODS) -> str:
+    cells = [cell(find(method), expected) if method in methods else "" for method in METHODS]
+    print(line := f"| {case} | {expected:.3g} | {' | '.join(cells)} |", flush=True)
+    return line + "\n"
+
+
+def solids() -> str:
+    beams, touching = {own: cases.silicone_beam(own, 1.0, 100) for own in METHODS}, ("projective", "modal", "particles")
+    pushed, rolled = 1.5**2 / (2 * 0.3 * G), 5 / 14 * G * np.sin(np.radians(15))
+    slid = G * (np.sin(np.radians(38)) - 0.3 * np.cos(np.radians(38))) / 2
+    pressed = cases.pressed_rubber(0.2, 1e5, 0.4, 0.49, 30)[1]
+    rows = [
+        row("a real silicone beam rings, Hz", 7.72, lambda own: beams[own][0]),
+        row("and sags, mm", 6.5, lambda own: 1e3 * beams[own][1]),
+        row("a clamped ruler's sag by beam theory, mm", 3.0, lambda own: 3 * cases.strip_sag(own, 0.3, 50, 60)),
+        row("a free block's spin after 2 s, Hz", 5.0, lambda own: cases.turns_a_second(own, 0.2, 1e7, 5.0, 60)[1]),
+        row("rubber's share of its volume, pressed by 40%", 0.6 ** (1 - 2 * 0.49), lambda _: pressed, METHODS[:1]),
+        row("a pushed block slides v² / 2μg, m", pushed, lambda own: cases.pushed_slide(own, 1e7, 0.2, 0.3), touching),
+        row("and down 38° in 1 s, m", slid, lambda own: cases.slope_slide(own, 1e7, 0.2, 0.3), touching),
+        row("a ball's roll down 15° in 1 s, m", rolled, lambda own: cases.roll(own, 1e7, 0.1, 15), touching),
+        row("its bounce from 0.5 m, e²h, m", 0.32, lambda own: cases.bounce_height(own, 1e8, 0.05, 0.5, 0.8), touching),
+    ]
+    return "".join(rows)
+
+
+def strip_row(load: float) -> str:
+    expected = elastica(load)
+    return f"| {load} | {expected:.3g} | {' | '.join(cell(hanging_strip(load, own), expected) for own in (0, 0.35))} |"
+
+
+def main() -> None:
+    head = INTRODUCTION.format(machine=measuring.machine(), methods=" | ".join(f"`{own}`" for own in METHODS))
+    text = head + solids() + ENDING.format(strips="\n".join(map(strip_row, (1, 10, 100, 1000))))
+    PAGE.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Scripts that `assets.native` runs."""

@@ -1,0 +1,160 @@
+"""An FBX scene as a JSON tree, in metres with Y up. {"array": NAME} stands for an array beside it."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import ufbx
+
+MOST_SAMPLES = 200_000
+MAPS = ("base_color", "roughness", "metalness", "emission_color", "opacity", "normal_map", "ambient_occlusion")
+UNREAD = ("cameras", "lights", "nurbs_surfaces", "nurbs_curves", "line_curves", "cache_deformers", "constraints")
+arrays: dict[str, np.ndarray] = {}
+alive: list[object] = []
+
+
+class Kept:
+    """ufbx 0.0.5 crashes once any of its objects is freed, so all that are reached through this are kept."""
+
+    def __init__(self, own: Any) -> None:
+        self.own = own
+
+    def __getattr__(self, name: str) -> Any:
+        return kept(getattr(self.own, name))
+
+    def __len__(self) -> int:
+        return len(self.own)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: int) -> Any:
+        if index >= len(self.own):
+            raise IndexError(index)
+        return kept(self.own[index])
+
+
+def kept(value: Any) -> Any:
+    alive.append(value)
+    return value if value is None or isinstance(value, int | float | str | bytes | tuple) else Kept(value)
+
+
+def array(values: Any, dtype: type = float) -> dict[str, str]:
+    arrays[name := str(len(arrays))] = np.array(list(values.own) if isinstance(values, Kept) else values, dtype)
+    return {"array": name}
+
+
+def corner_values(attribute: Kept) -> list[dict] | None:
+    return [array(attribute.values), array(attribute.indices, int)] if attribute.exists else None
+
+
+def node(own: Kept) -> dict:
+    place = own.local_transform
+    return {
+        "name": own.name,
+        "parent": own.parent.typed_id if own.parent else -1,
+        "parts": [[*place.translation, 0.0], place.rotation, [*place.scale, 0.0]],
+        "mesh": own.mesh.typed_id if own.mesh else -1,
+        "visible": own.visible,
+        "geometry": own.geometry_to_node,
+        "materials": [material.typed_id for material in own.materials],
+    }
+
+
+def mesh(own: Kept) -> dict:
+    skin = own.skin_deformers[0] if len(own.skin_deformers) else None
+    return {
+        "points": array(own.vertices),
+        "faces": array([(face.index_begin, face.num_indices) for face in own.faces], int),
+        "corners": array(own.vertex_indices, int),
+        "normals": corner_values(own.vertex_normal),
+        "colors": corner_values(own.vertex_color),
+        "uv_sets": [[uvs.name, corner_values(uvs.vertex_uv)] for uvs in own.uv_sets],
+        "face_material": array(own.face_material, int),
+        "dual": array([vertex.dq_weight for vertex in skin.vertices] if skin else []),
+        "clusters": [
+            [cluster.bone_node.typed_id, cluster.geometry_to_bone, array(cluster.vertices, int), array(cluster.weights)]
+            for cluster in (skin.clusters if skin else ())
+            if cluster.bone_node
+        ],
+        "channels": [channel.typed_id for deformer in own.blend_deformers for channel in deformer.channels],
+    }
+
+
+def blend_channel(own: Kept) -> dict:
+    shapes = [
+        [key.target_weight, array(key.shape.offset_vertices, int), array(key.shape.position_offsets)]
+        for key in own.keyframes
+    ]
+    return {"name": own.name, "weight": own.weight, "shapes": shapes}
+
+
+def material(own: Kept) -> dict:
+    def texture(own: Kept) -> dict:
+        file = own.file_textures[0] if len(own.file_textures) else own
+        place, content = own.uv_transform, np.frombuffer(file.content, np.uint8)
+        return {
+            "file": file.relative_filename or file.filename,
+            "content": array(content, np.uint8),
+            "uv_set": own.uv_set,
+            "clamped": [int(own.wrap_u), int(own.wrap_v)],
+            "tiling": place.scale[:2],
+            "shift": place.translation[:2],
+        }
+
+    maps = {name: getattr(own.pbr, name) for name in (*MAPS, "emission_factor")}
+    return {
+        "name": own.name,
+        "values": {name: found.value_vec4 for name, found in maps.items() if found.has_value},
+        "textures": {name: texture(found.texture) for name, found in maps.items() if found.texture and name in MAPS},
+    }
+
+
+def clip(scene: Kept, stack: Kept) -> dict:
+    rate, length = 2.0 * (scene.settings.frames_per_second or 30.0), stack.time_end - stack.time_begin
+    if not length * rate <= MOST_SAMPLES:
+        return {"name": stack.name, "samples": length * rate}
+    baked = kept(ufbx.bake_anim(scene.own, stack.anim.own, trim_start_time=True, resample_rate=rate))
+    times = np.linspace(0.0, max(length, 0.0), max(round(length * rate), 0) + 1)
+    weights = [
+        [ufbx.evaluate_blend_weight(stack.anim.own, channel.own, stack.time_begin + time) for time in times]
+        for channel in scene.blend_channels
+    ]
+    nodes = [
+        [
+            own.typed_id,
+            *(
+                array([(key.time, *key.value) for key in keys])
+                for keys in (own.translation_keys, own.rotation_keys, own.scale_keys)
+            ),
+        ]
+        for own in baked.nodes
+    ]
+    return {"name": stack.name, "samples": len(times), "times": array(times), "weights": array(weights), "nodes": nodes}
+
+
+def main() -> None:
+    scene = kept(
+        ufbx.load_memory(
+            np.load("given.npz")["fbx"].tobytes(),
+            target_axes=ufbx.axes_right_handed_y_up,
+            target_unit_meters=1.0,
+            inherit_mode_handling=ufbx.InheritModeHandling.HELPER_NODES,
+            file_format=ufbx.FileFormat.FBX,
+        )
+    )
+    tree = {
+        "nodes": [node(own) for own in scene.nodes],
+        "meshes": [mesh(own) for own in scene.meshes],
+        "channels": [blend_channel(own) for own in scene.blend_channels],
+        "materials": [material(own) for own in scene.materials],
+        "clips": [clip(scene, stack) for stack in scene.anim_stacks],
+        "unread": [name.replace("_", " ") for name in UNREAD if len(getattr(scene, name))],
+    }
+    np.savez("read.npz", allow_pickle=False, tree=np.frombuffer(json.dumps(tree).encode(), np.uint8), **arrays)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

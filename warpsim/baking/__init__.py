@@ -1,0 +1,1 @@
+"""A simulation as joints, four weights a vertex and a few morph targets, which any engine plays."""

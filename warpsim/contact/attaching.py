@@ -1,0 +1,104 @@
+"""From an attachment's selection to its ties among the proxies' points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Flags, Floats, Ints
+from warpsim.contact.state import CollisionState
+from warpsim.errors import InputError, suggestion
+from warpsim.geometry.affine import affine_weights
+from warpsim.scene.attachments import Attachment
+from warpsim.scene.placement import PlacedBody, PlacedCollider
+from warpsim.scene.worn import selected_vertices
+
+# Of a body that is not cloth. More would only contradict each other where one side is stiff.
+MOST_TIES = 24
+FEWEST_ON_BONE = 4
+
+
+@dataclass(frozen=True)
+class TieRow:
+    points: Ints  # the one that is tied, then those that it is tied to
+    weights: Floats
+    height: float
+
+
+def points_of(thing: PlacedBody | PlacedCollider, collision: CollisionState) -> Ints:
+    surface = collision.surface
+    own = np.array([part.names[0] == thing.name and part.world == thing.world for part in surface.parts])
+    return np.flatnonzero(own[surface.part])
+
+
+def tie_rows(
+    table: Attachment, body: PlacedBody, other: PlacedBody | PlacedCollider, places: Floats, collision: CollisionState
+) -> list[TieRow]:
+    """`places` are those of all points. A collider that moves rigidly takes no part in a row."""
+    surface, own = collision.surface, points_of(body, collision)
+    shown = body.points[selected_vertices(table, body)]
+    chosen = own[table.contains(places[own])]
+    loose = shown if not len(chosen) else body.points[list(table.vertices)]
+    chosen = np.union1d(chosen, own[KDTree(places[own]).query(loose)[1]])
+    if not len(chosen):
+        return []
+    if not (is_cloth := surface.parts[surface.part[own[0]]].cloth):
+        parts = surface.part[chosen]
+        chosen = np.concatenate([_spread(chosen[parts == part], places) for part in np.unique(parts)])
+    if isinstance(other, PlacedCollider) and not other.cache:
+        if table.bone:
+            raise InputError(f"bone: '{other.name}' is a collider, and has none; remove the key")
+        return [TieRow(np.array([point]), np.ones(1), 0.0) for point in chosen]
+    far = points_of(other, collision)
+    bone = table.bone or (
+        _bone_under(other, places[chosen], places[far], surface.points[far])
+        if is_cloth and isinstance(other, PlacedBody)
+        else None
+    )
+    if bone and isinstance(other, PlacedBody):
+        nearest = KDTree(other.points).query(other.to_world(surface.points[far]))[1]
+        on_bone = far[_on_bone(other, bone)[nearest]]
+        if len(on_bone) >= FEWEST_ON_BONE:
+            far = _spread(on_bone, places)
+        elif table.bone:
+            raise InputError(f"bone: '{bone}' moves too little of the surface; name another, or none")
+    part_of = surface.part[far[KDTree(places[far]).query(places[chosen])[1]]]
+    rows = []
+    for part in np.unique(part_of):
+        cloud = far[surface.part[far] == part]
+        tree = KDTree(places[cloud])
+        for point in chosen[part_of == part]:
+            found, weights, height = affine_weights(places[point], tree, surface.parts[part].cloth)
+            rows.append(TieRow(np.r_[point, cloud[found]], np.r_[1.0, -weights], height))
+    return rows
+
+
+def _spread(points: Ints, places: Floats) -> Ints:
+    """Each is the furthest from those before it."""
+    distances, kept = np.linalg.norm(places[points] - places[points].mean(axis=0), axis=1), []
+    for _ in range(min(MOST_TIES, len(points))):
+        kept.append(points[distances.argmax()])
+        from_last = np.linalg.norm(places[points] - places[kept[-1]], axis=1)
+        distances = np.minimum(distances, from_last) if len(kept) > 1 else from_last
+    return np.unique(kept)
+
+
+def _bone_under(body: PlacedBody, tied: Floats, now: Floats, rest: Floats) -> str | None:
+    """The joint with most weight near those. Cloth that followed each bit of a skin would be torn apart by it."""
+    if not body.asset.rig or body.settings.skeleton:
+        return None
+    under = KDTree(body.points).query(body.to_world(rest[KDTree(now).query(tied)[1]]))[1]
+    return body.asset.rig.names[int(body.asset.rig.node_weights()[np.atleast_1d(under)].sum(axis=0).argmax())]
+
+
+def _on_bone(body: PlacedBody, name: str) -> Flags:
+    """The visible vertices that it moves most."""
+    bones, rig = {own.name: own for own in body.settings.bone if own.box or own.sphere}, body.asset.rig
+    if name in bones:
+        return bones[name].contains(body.to_original(body.points))
+    names = [*bones, *(rig.names if rig else ())]
+    if not rig or name not in names:
+        cure = suggestion(name, names) if names else "leave it out, to tie to what is nearest"
+        raise InputError(f"bone: '{body.name}' has no joint, nor bone with a box or a sphere, called '{name}'; {cure}")
+    weights = rig.node_weights()[:, [rig.names.index(name)]].toarray()[:, 0]
+    return (weights > 0) & (weights >= 0.9 * weights.max())

@@ -1,0 +1,83 @@
+"""The penetration of visible surfaces, measured on them, where the contacts cannot tell it."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats, Ints
+from warpsim.contact.shapes import ShapeDetector
+from warpsim.contact.surface import ContactPart
+from warpsim.device import upload
+from warpsim.kernels.contact import depths as kernels
+from warpsim.kernels.core.launches import launch
+from warpsim.scene.colliders import MeshCollider
+from warpsim.scene.placement import PlacedCollider, ResolvedScene
+
+
+class Judged:
+    """A body or a mesh collider, from the low corner of its box."""
+
+    def __init__(self, own: ContactPart, triangles: Ints, place: Callable[[], Floats], is_body: bool) -> None:
+        self.own, self._is_body, self._place = own, is_body, place
+        self._faces = triangles
+        self._mesh: wp.Mesh | None = None
+
+    @cached_property
+    def _shown(self) -> Ints:
+        return np.unique(self._faces)
+
+    def is_one_of(self, bodies: set[str]) -> bool:
+        return self._is_body and self.own.names[0] in bodies
+
+    def update(self) -> None:
+        points = self._place()[self._shown]
+        self.low, self.high = points.min(axis=0), points.max(axis=0)
+        self.points, self._fitted = upload(points - self.low, wp.vec3), False
+
+    def mesh(self) -> wp.Mesh:
+        if self._mesh is None:
+            self._mesh = wp.Mesh(
+                self.points, upload(np.searchsorted(self._shown, self._faces.ravel()), int), support_winding_number=True
+            )
+        elif not self._fitted:
+            wp.copy(self._mesh.points, self.points)
+            self._mesh.refit()
+        self._fitted = True
+        return self._mesh
+
+
+def judged_things(
+    resolved: ResolvedScene, positions: Callable[[str], Floats], place_of: Callable[[PlacedCollider], Floats]
+) -> list[Judged]:
+    """All that has an inside."""
+    things = [
+        Judged(ContactPart.of_body(body, np.inf), body.asset.triangles, partial(positions, body.name), True)
+        for body in resolved.bodies
+    ]
+    for collider in resolved.colliders:
+        if collider.asset and isinstance(collider.settings, MeshCollider) and not collider.settings.hollow:
+            place = partial(place_of, collider)
+            things.append(Judged(ContactPart.of_collider(collider), collider.asset.triangles, place, False))
+    return things
+
+
+def deepest(things: list[Judged], suspects: set[str], shapes: ShapeDetector | None) -> float:
+    """Of the `suspects`' vertices in all else, and of all else in them."""
+    depth = wp.zeros(1, float)
+    for thing in things:
+        thing.update()
+    lows, highs = np.array([own.low for own in things]), np.array([own.high for own in things])
+    for inner in things:
+        suspect = inner.is_one_of(suspects)
+        for index in np.flatnonzero(((lows < inner.high) & (highs > inner.low)).all(axis=1)).tolist():
+            outer = things[index]
+            if outer is not inner and inner.own.meets(outer.own) and (suspect or outer.is_one_of(suspects)):
+                where = wp.vec3(*(inner.low - outer.low)), wp.vec3(*(outer.high - outer.low))
+                launch(kernels.in_mesh, len(inner.points), [inner.points, *where, outer.mesh().id, depth])
+        for index, own in enumerate(shapes.parts if shapes and suspect else ()):
+            if shapes and inner.own.meets(own):
+                arguments = [inner.points, wp.vec3d(*inner.low), shapes.shapes, index, depth]
+                launch(kernels.in_shape, len(inner.points), arguments)
+    return float(depth.numpy()[0])

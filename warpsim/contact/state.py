@@ -1,0 +1,142 @@
+"""The proxies of all methods and mesh colliders in one set of arrays, and how they follow the methods' unknowns."""
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats, Ints, distinct_rows, offsets, totals
+from warpsim.contact.materials import upload_materials
+from warpsim.contact.surface import Collidable, ContactPart, ProxyViews, Surface
+from warpsim.device import assemble, upload, zeros
+from warpsim.kernels.contact import thickening
+from warpsim.kernels.contact.proxies import MOVES, Chosen, Flow, Proxies, choose_touched
+from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
+from warpsim.threads import launch_shared
+
+LEAST_GIVE = 0.2  # of the mean in a part: a point beside a clamp, pushed hard enough to move, would fling the rest
+
+
+class CollisionState:
+    """`collidables` lists those with a coupling first. Of the collider `shapes` it keeps only the materials."""
+
+    def __init__(self, collidables: list[Collidable], shapes: list[ContactPart]) -> None:
+        surfaces = [own.surface for own in collidables]
+        self.surface = surface = Surface.join(surfaces)
+        materials = upload_materials(surface.parts + shapes)
+        self.shape_materials = _view(materials, np.array([len(surface.parts), len(materials)]))
+        first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
+        self.between = (
+            sum(not own.world for own in surface.parts) > 1 or surface.parts[0].touches_itself
+        )  # proxies can meet
+        first_sphere = offsets([own.spheres * self.between for own in surface.parts])
+        self.couplings = [own.coupling for own in collidables if own.coupling]
+        self.all_points, self.touched_points = (
+            [_choose_all(*first_point[index : index + 2]) for index in range(len(self.couplings))] for _ in range(2)
+        )
+        self.yielding = Surface.join(surfaces[: len(self.couplings)])
+        count = len(surface.points)
+        self.spheres = wp.zeros(int(first_sphere[-1]), wp.vec4)
+        cell = _cells(surface)
+        self.cells = int(cell.max()) + 1
+        shared = zeros(count, wp.vec3, "position", "move", "turn")
+        self.flow = assemble(
+            Flow,
+            **shared,
+            **zeros(count, wp.vec3, "carried", "direction", "force", "carried_turn", "turn_direction", "torque"),
+        )
+        self.proxies = assemble(
+            Proxies,
+            materials=materials[: len(surface.parts)],
+            centre=wp.zeros(len(surface.parts), wp.vec3d),
+            part=upload(surface.part, int),
+            thickness=upload(surface.thickness, float),
+            reach=upload(surface.reach, float),
+            rest=upload(surface.local_points(), wp.vec3),
+            give=upload(np.concatenate([_give(own) for own in collidables]), float),
+            cell=upload(cell, int),
+            tied_to=wp.full(count, -1, int),
+            touched=wp.zeros(count, int),
+            shape=wp.zeros(count, wp.mat33),
+            **shared,
+        )
+        self._thickness, self._watched = wp.clone(self.proxies.thickness), _watched(surface)
+        self._shares = []
+        for index, collidable in enumerate(collidables):
+            parts, points = first_part[index : index + 2], first_point[index : index + 2]
+            arrays = {name: _view(getattr(self.flow, name), points) for name in ("position", "carried", "carried_turn")}
+            arrays["shape"] = _view(self.proxies.shape, points)
+            share = ProxyViews(
+                centre=_view(self.proxies.centre, parts), spheres=_view(self.spheres, first_sphere[parts]), **arrays
+            )
+            self._shares.append((collidable.place, share))
+
+    def update(self) -> None:
+        """Once the methods have predicted their moves."""
+        for place, share in self._shares:
+            place(share)
+        wp.copy(self.flow.move, self.flow.carried)
+
+    def follow_all(self) -> None:
+        """Bring all moves up to date, and to more than first order."""
+        self.follow(MOVES, self.all_points)
+        for coupling, chosen in zip(self.couplings, self.all_points, strict=True):
+            if coupling.rectify:
+                coupling.rectify(chosen, self.flow)
+
+    def thicken(self) -> None:
+        if count := len(self._watched.triangles):
+            wp.copy(self.proxies.thickness, self._thickness)
+            threads = spanning_threads(count)
+            launch_shared(thickening.thicken, threads, [threads, self._watched, self.proxies], 2e-8 * count / threads)
+
+    def choose_touched(self) -> None:
+        """Once the contacts are found."""
+        for chosen in self.touched_points:
+            chosen.count.zero_()
+            launch(choose_touched, len(chosen.rows), [self.proxies.touched, chosen])
+
+    def follow(self, aim: int, points: list[Chosen]) -> None:
+        """Carry each method's moves or directions to its `points`."""
+        for coupling, chosen in zip(self.couplings, points, strict=True):
+            values = coupling.iterate.delta if aim == MOVES else coupling.iterate.direction
+            coupling.jacobian.follow(values, aim, chosen, self.flow)
+
+    def spread_forces(self, points: list[Chosen]) -> None:
+        for coupling, chosen in zip(self.couplings, points, strict=True):
+            coupling.jacobian.spread(chosen, self.flow, coupling.iterate.gradient)
+
+
+def _give(own: Collidable) -> Floats:
+    """Of each proxy point. It is zero only for a point that nothing can push."""
+    if not own.coupling:
+        return np.zeros(len(own.surface.part))
+    give, part = own.coupling.jacobian.give, own.surface.part
+    usual = totals(part, give) / np.bincount(part).clip(1)
+    return own.coupling.jacobian.movable * np.maximum(give, LEAST_GIVE * usual[part] + 1e-30)
+
+
+def _watched(surface: Surface) -> thickening.Watched:
+    faces, counts = np.unique(surface.watched.triangle, return_counts=True)
+    return assemble(
+        thickening.Watched,
+        triangles=upload(surface.triangles[faces], wp.vec3i),
+        two_sided=upload(surface.two_sided[faces], int),
+        first=upload(offsets(counts), int),
+        point=upload(surface.watched.point, int),
+        weights=upload(surface.watched.weights, wp.vec3),
+    )
+
+
+def _cells(surface: Surface) -> Ints:
+    """Of each point, in a grid of its part's spacing."""
+    spacing = np.array([own.spacing for own in surface.parts])[surface.part, None]
+    return distinct_rows(np.c_[surface.part, np.rint(surface.local_points() / spacing).astype(np.int64)])[1]
+
+
+def _choose_all(first: int, stop: int) -> Chosen:
+    count = int(stop - first)
+    rows = upload(np.arange(count), int)
+    return assemble(Chosen, threads=strided_threads(count), first=int(first), count=wp.full(1, count, int), rows=rows)
+
+
+def _view(array: wp.array, bounds: Ints) -> wp.array:
+    return array[int(bounds[0]) : int(bounds[1])] if bounds[1] > bounds[0] else wp.zeros(0, array.dtype)

@@ -1,0 +1,147 @@
+"""What a program does to a world between frames. All is checked before anything changes."""
+
+import numpy as np
+import warp as wp
+from numpy.typing import ArrayLike
+
+from warpsim.arrays import Floats, Ints
+from warpsim.errors import InputError, about
+from warpsim.protocol import Impulsive, Settable, Tunable
+from warpsim.roster import Member, Roster
+from warpsim.scene.actuation import SoftActuator
+from warpsim.scene.articulation import Bone, Joint
+from warpsim.scene.placement import PlacedBody
+from warpsim.scene.reduced import Domain
+from warpsim.scene.selections import Keyframed
+from warpsim.scene.tracks import Commands
+from warpsim.stepper import Stepper
+
+Values = ArrayLike | wp.array
+
+
+def checked(what: str, values: Values, *shapes: tuple[int, ...]) -> Floats:
+    """With one of these shapes."""
+    try:
+        found = np.asarray(values.numpy() if isinstance(values, wp.array) else values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what}: is no array of numbers; give one of shape {shapes[0]}") from None
+    if found.shape not in shapes:
+        raise InputError(f"{what}: has shape {found.shape}; give it {' or '.join(map(str, dict.fromkeys(shapes)))}")
+    if not np.isfinite(found).all():
+        raise InputError(f"{what}: has a NaN or an infinity; give finite numbers")
+    return found
+
+
+class Controls:
+    def __init__(self, roster: Roster, stepper: Stepper, commands: Commands, worlds: int | None) -> None:
+        self._roster, self._stepper, self._commands = roster, stepper, commands
+        self._count, self._lead = worlds or 1, (worlds,) if worlds else ()
+        self._masses: dict[str, tuple[Ints, Floats]] = {}
+
+    def _each(self, what: str, values: Values, *shape: int) -> Floats:
+        """For every world, from one value for all or one for each."""
+        return np.broadcast_to(checked(what, values, shape, (*self._lead, *shape)), (self._count, *shape))
+
+    def move(self, name: str, translation: Values, rotation: Values, frame: int) -> None:
+        handle = self._commands.find(name, (Keyframed,), "collider, pin or bone")
+        table, owner = handle.table, handle.owner
+        if isinstance(owner, PlacedBody) and owner.method not in _MOVERS[isinstance(table, Bone)]:
+            raise InputError(f"'{name}' has no effect with method '{owner.method}', so it cannot be moved")
+        if isinstance(table, Bone) and not (table.keyframes or ((table.kinematic or table.strength) and table.selects)):
+            raise InputError(f"bone '{name}' is free, or follows a clip; make it 'kinematic', or give it a keyframe")
+        self._commands.move(
+            handle, frame, self._each("translation", translation, 3), self._each("rotation", rotation, 3)
+        )
+        if self._stepper.contact:
+            self._stepper.contact.sleep.rouse()
+
+    def actuate(self, name: str, value: Values) -> None:
+        handle = self._commands.find(name, (SoftActuator, Joint), "cable, chamber, muscle or motor")
+        values, table = self._each(name, value), handle.table
+        assert isinstance(handle.owner, PlacedBody)
+        if handle.owner.method != "projective":
+            raise InputError(f"'{name}' has no effect with method '{handle.owner.method}'; use method 'projective'")
+        if isinstance(table, Joint) and not table.motor:
+            raise InputError(f"joint '{name}' has no motor; give it one")
+        if isinstance(table, SoftActuator) and not table.bounds[0] <= values.min() <= values.max() <= table.bounds[1]:
+            raise InputError(f"{name}: takes values from {table.bounds[0]:g} to {table.bounds[1]:g}; keep within them")
+        self._commands.hold(handle, values)
+
+    def apply_force(self, body: str, force: Values, vertices: Values | None) -> None:
+        member = self._roster.member(body)
+        if not (unknowns := member.method.unknowns):
+            raise InputError(f"body '{body}' only plays its clip; use method 'lattice' to push it")
+        if vertices is None:
+            nodes, shares = self._mass_shares(member)
+            on_nodes: Floats = np.zeros((len(unknowns.part), 3))
+            on_nodes[nodes] = shares[..., None] * self._each("force", force, 3)[:, None]
+        else:
+            chosen = _indices(vertices, len(member.body.points))
+            given = checked("force", force, (3,), (*self._lead, 3), (*self._lead, len(chosen), 3))
+            each = given if given.ndim == len(self._lead) + 2 else given[..., None, :] / len(chosen)
+            everywhere = member.among(np.arange(len(member.method.points)))[:, chosen]
+            on_nodes = unknowns.from_vertices(
+                everywhere.ravel(), np.broadcast_to(each, (*everywhere.shape, 3)).reshape(-1, 3)
+            )
+        self._stepper.loads[id(member.method)].add(on_nodes)
+        self._stepper.wake()
+
+    def _mass_shares(self, member: Member) -> tuple[Ints, Floats]:
+        """(worlds, nodes)."""
+        if member.body.name not in self._masses:
+            unknowns, parts = member.method.unknowns, member.method.surface.parts
+            assert unknowns
+            own = np.array([part.names[0] == member.body.name for part in parts])[unknowns.part] & unknowns.is_point()
+            nodes = np.flatnonzero(own).reshape(self._count, -1)
+            self._masses[member.body.name] = (
+                nodes,
+                unknowns.inertia[nodes] / unknowns.inertia[nodes].sum(axis=1, keepdims=True),
+            )
+        return self._masses[member.body.name]
+
+    def set_state(self, body: str, positions: Values | None, velocities: Values | None) -> None:
+        member = self._roster.member(body)
+        if not isinstance(member.method, Settable):
+            cure = "use reset, restore or set_velocity, or method 'projective' or 'particles'"
+            raise InputError(f"body '{body}': the state of method '{member.body.method}' is not its vertices; {cure}")
+        x, v = (
+            None if own is None else self._each(what, own, len(member.body.points), 3)
+            for what, own in (("positions", positions), ("velocities", velocities))
+        )
+        member.method.set_state(member.indices, x, v)
+        if self._stepper.contact and x is not None:
+            self._stepper.contact.forget(np.ones(self._count, bool))
+        self._stepper.wake()
+        self._roster.update()
+
+    def tune(self, body: str, domain: Domain) -> None:
+        member = self._roster.member(body)
+        if not (isinstance(member.method, Tunable) and member.body.method == "substructure"):
+            raise InputError(f"body '{body}': method '{member.body.method}' has no domains to tune; use 'substructure'")
+        if not isinstance(domain, Domain) or domain.frequency is None or domain.modes is not None:
+            raise InputError("domain: give a warpsim.Domain with a 'frequency'; its 'modes' cannot change in a run")
+        with about("domain"):
+            member.method.tune(member.indices, domain)
+        self._stepper.wake()
+
+    def set_velocity(self, body: str, vertex: int, velocity: Values) -> Floats:
+        member, wanted = self._roster.member(body, vertex), self._each("velocity", velocity, 3)
+        if not isinstance(member.method, Impulsive):
+            raise InputError(f"body '{body}' follows its clip, and takes no impulses; use apply_force, or grab it")
+        self._stepper.wake()
+        return np.array(
+            [member.method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
+        )
+
+
+_MOVERS = {
+    False: ("projective", "lattice", "particles", "modal", "substructure", "cloth"),
+    True: ("projective", "modal"),
+}
+
+
+def _indices(vertices: Values, count: int) -> Ints:
+    given = np.ravel(vertices.numpy() if isinstance(vertices, wp.array) else vertices)
+    if given.dtype.kind not in "iu" or not len(given) or given.min() < 0 or given.max() >= count:
+        raise InputError(f"vertices: give a list of whole numbers from 0 to {count - 1}")
+    return given

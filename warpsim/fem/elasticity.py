@@ -1,0 +1,104 @@
+"""A mesh's elastic energy at small strain, whatever its elements are."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints, totals
+from warpsim.fem.hexahedra import BATCH, HOURGLASS, hourglass_stiffness, mean_gradients
+from warpsim.fem.operators import shape_gradients
+from warpsim.geometry.volume import Hexahedra
+
+# A tetrahedron keeps lambda up to this many times mu, a Poisson ratio of 0.4. There are six for each node, so if each
+# kept its volume nothing could move: the rest acts on the volume of a whole patch (de Souza Neto's F-bar patches).
+OWN_BULK = 4.0
+PATCH_TETS = 8
+
+
+@dataclass(frozen=True)
+class Elasticity:
+    """energy = sum mu |e|^2 + lam/2 tr(e)^2 + 1/2 q . hourglass q + 1/2 |swelling tr(e)|^2, e = sym(F) - I."""
+
+    corners: Ints  # (e, 4 or 8)
+    gradients: Floats  # F is the sum over corners of x (x) gradient
+    mu: Floats  # times the volume of material
+    lam: Floats
+    hourglass: Floats | None  # of hexahedra; see fem.hexahedra
+    swelling: sparse.csr_array  # patches by elements
+
+    @staticmethod
+    def of(nodes: Floats, tets: Ints, cells: Hexahedra | None, mu: Floats, lam: Floats, enhanced: bool) -> "Elasticity":
+        """The moduli are each tetrahedron's, times its volume of material."""
+        if cells:
+            mu, lam = totals(cells.of_tet, mu), totals(cells.of_tet, lam)
+            hourglass = hourglass_stiffness(nodes, cells, mu, lam)
+            return Elasticity(
+                cells.corners, mean_gradients(nodes, cells), mu, lam, hourglass, sparse.csr_array((0, len(mu)))
+            )
+        shared = np.maximum(lam - OWN_BULK * mu * (1.0 + 1e-9), 0.0) * enhanced
+        own = np.flatnonzero(shared)
+        patch = _patches(tets[own])
+        weights = shared[own] / np.sqrt(totals(patch, shared[own])[patch])
+        swelling = sparse.csr_array((weights, (patch, own)), (patch.max(initial=-1) + 1, len(tets)))
+        return Elasticity(tets, shape_gradients(nodes, tets), mu, lam - shared, None, swelling)
+
+    def on_nodes(self, nodes: Ints) -> "Elasticity":
+        """Without the elements that have no stiffness, and with its corners numbered among the sorted `nodes`."""
+        own = np.flatnonzero(self.mu)
+        hourglass = None if self.hourglass is None else self.hourglass[own]
+        corners, swelling = np.searchsorted(nodes, self.corners[own]), sparse.csr_array(self.swelling[:, own])
+        return Elasticity(corners, self.gradients[own], self.mu[own], self.lam[own], hourglass, swelling)
+
+    def scaled(self, factor: float) -> "Elasticity":
+        hourglass = None if self.hourglass is None else factor * self.hourglass
+        swelling = sparse.csr_array(np.sqrt(factor) * self.swelling)
+        return replace(self, mu=factor * self.mu, lam=factor * self.lam, hourglass=hourglass, swelling=swelling)
+
+    def laplacian(self, count: int) -> sparse.csr_array:
+        """One matrix for all three axes, with a modulus between shear (mu) and compression (2 mu + lambda)."""
+        blocks = (2.0 * self.mu + self.lam / 3.0)[:, None, None] * self.gradients @ self.gradients.mT
+        if self.hourglass is not None:
+            blocks += HOURGLASS @ np.einsum("emini->emn", self.hourglass.reshape(-1, 4, 3, 4, 3) / 2.0) @ HOURGLASS.T
+        size = self.corners.shape[1]
+        places = np.repeat(self.corners, size, axis=1).ravel(), np.tile(self.corners, size).ravel()
+        return sparse.csr_array((blocks.ravel(), places), (count, count))
+
+    def stiffness(self, count: int) -> sparse.csr_array:
+        """With the unknowns x0, y0, z0, x1, ... of `count` nodes."""
+        total, size = sparse.csr_array((3 * count, 3 * count)), 3 * self.corners.shape[1]
+        unknowns = (3 * self.corners[:, :, None] + np.arange(3)).reshape(-1, size).astype(np.int32)
+        for own in np.array_split(np.arange(len(self.mu)), 1 + len(self.mu) // BATCH):
+            g, mu = self.gradients[own], self.mu[own, None, None]
+            blocks = np.einsum("eai,ebj->eaibj", self.lam[own, None, None] * g, g) + np.einsum(
+                "eaj,ebi->eaibj", mu * g, g
+            )
+            blocks += (mu * g @ g.mT)[:, :, None, :, None] * np.eye(3)[:, None]
+            blocks = blocks.reshape(-1, size, size)
+            if self.hourglass is not None:
+                blocks += np.kron(HOURGLASS, np.eye(3)) @ self.hourglass[own] @ np.kron(HOURGLASS.T, np.eye(3))
+            places = np.repeat(unknowns[own], size, axis=1).ravel(), np.tile(unknowns[own], size).ravel()
+            total = total + sparse.csr_array((blocks.ravel(), places), total.shape)
+        if self.swelling.nnz:
+            starts = np.arange(0, unknowns.size + 1, size)
+            patches = self.swelling @ sparse.csr_array(
+                (self.gradients.ravel(), unknowns.ravel(), starts), (len(self.mu), 3 * count)
+            )
+            total = sparse.csr_array(total + patches.T @ patches)
+        return total
+
+
+def _patches(tets: Ints) -> Ints:
+    """Nodes in turn take the tetrahedra round them, if enough are left. The remaining ones join a neighbour's patch."""
+    patch = np.full(len(tets), -1)
+    stars = sparse.csr_array(
+        (np.ones(tets.size), (tets.ravel(), np.repeat(np.arange(len(tets)), 4))), (tets.max(initial=0) + 1, len(tets))
+    )
+    stars_of = np.split(stars.indices, stars.indptr[1:-1])
+    for node, star in enumerate(stars_of):
+        if len(left := star[patch[star] < 0]) >= PATCH_TETS:
+            patch[left] = node
+    for node, star in enumerate(stars_of):
+        if len(left := star[patch[star] < 0]):
+            patch[left] = patch[star].max() if len(left) < len(star) else node
+    return np.unique(patch, return_inverse=True)[1]

@@ -1,0 +1,49 @@
+"""Trilinear cells that are integrated over their material, with enhanced strains (Simo and Armero's Q1E12).
+
+    u = ... + q0 yz + q1 zx + q2 xy + q3 xyz
+
+The energy is that of the mean deformation gradient, plus a quadratic in the hourglass modes q, for how the strain
+varies over the material. Twelve more modes of strain are condensed out of it, so that neither bending nor a Poisson
+ratio near 1/2 locks.
+"""
+
+import numpy as np
+
+from warpsim.arrays import Floats
+from warpsim.geometry.cells import CORNERS
+from warpsim.geometry.volume import Hexahedra
+
+_SIGNS = 2.0 * CORNERS - 1.0
+HOURGLASS = np.c_[0.5 * _SIGNS[:, [1, 2, 0]] * _SIGNS[:, [2, 0, 1]], _SIGNS.prod(axis=1)]  # from corners to q
+# [mode, axis, monomial]: the derivative of each hourglass mode along each axis
+_DERIVATIVES = np.zeros((4, 3, 6))
+_DERIVATIVES[[0, 0, 1, 1, 2, 2, 3, 3, 3], [1, 2, 0, 2, 0, 1, 0, 1, 2], [2, 1, 2, 0, 1, 0, 3, 4, 5]] = 1.0
+BATCH = 20_000  # cells whose dense matrices are held at once
+
+
+def _inverse_edges(nodes: Floats, cells: Hexahedra) -> Floats:
+    """[axis of the cell, axis of the world]."""
+    return np.linalg.inv(nodes[cells.corners[0, [4, 2, 1]]] - nodes[cells.corners[0, 0]]).T
+
+
+def mean_gradients(nodes: Floats, cells: Hexahedra) -> Floats:
+    """(c, 8, 3): the mean F over the material is the sum over corners of x (x) gradient."""
+    local = _SIGNS / 4.0 + np.einsum("nm,mka,ca->cnk", HOURGLASS, _DERIVATIVES, cells.mean, optimize=True)
+    return local @ _inverse_edges(nodes, cells)
+
+
+def hourglass_stiffness(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> Floats:
+    """(c, 12, 12), by mode and then axis. The moduli include each cell's volume of material."""
+    inverse, eye = _inverse_edges(nodes, cells), np.eye(3)
+    modes = np.concatenate([_DERIVATIVES, np.einsum("mk,ka->mka", eye, np.eye(3, 6))])  # then x^2, y^2, z^2
+    gradients = np.einsum("mka,kj,di->mdaij", modes, inverse, eye).reshape(21, 6, 3, 3)
+    swelling = np.einsum("ma,ij->maij", np.eye(3, 6, 3), eye) * np.linalg.norm(inverse)
+    strains = np.concatenate([0.5 * (gradients + gradients.mT), swelling])
+    shear, bulk = 2.0 * np.einsum("paij,qbij->abpq", strains, strains), np.einsum("paii,qbjj->abpq", strains, strains)
+    condensed = np.zeros((len(mu), 12, 12))
+    for own in np.array_split(np.flatnonzero(mu), 1 + len(mu) // BATCH):
+        covariance = cells.covariance[own]
+        whole = np.tensordot(covariance, shear) + (lam[own] / mu[own])[:, None, None] * np.tensordot(covariance, bulk)
+        relief = whole[:, :12, 12:] @ np.linalg.solve(whole[:, 12:, 12:], whole[:, 12:, :12])
+        condensed[own] = mu[own, None, None] * (whole[:, :12, :12] - relief)
+    return condensed

@@ -1,0 +1,1 @@
+"""What acts on a body from outside: pins, grabs, loads and wind."""

@@ -1,0 +1,39 @@
+"""What the exporter and the viewer see of a world beyond its public interface."""
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.protocol import Binding, Boned, SkeletonPose, Skinned, Stressed, Structure
+from warpsim.roster import Roster
+from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.tracks import Commands
+from warpsim.stepper import Stepper
+
+
+class Inspector:
+    def __init__(self, resolved: ResolvedScene, roster: Roster, stepper: Stepper, commands: Commands) -> None:
+        self.commands = commands
+        self._roster, self._contact, self._device = roster, stepper.contact, wp.get_device()
+        self.convergence = stepper.convergence
+        self.bodies = resolved.bodies
+        self.colliders = [collider for collider in resolved.colliders if collider.settings.visible]
+
+    def structure(self, body: str) -> Structure:
+        member = self._roster.member(body)
+        with wp.ScopedDevice(self._device):
+            return member.method.structure(member.index)
+
+    def pose(self, body: str) -> SkeletonPose | None:
+        member = self._roster.member(body)
+        return member.method.pose(member.index) if isinstance(member.method, Boned) else None
+
+    def binding(self, body: str) -> Binding | None:
+        member = self._roster.member(body)
+        return member.method.binding(member.index) if isinstance(member.method, Skinned) else None
+
+    def has_stress(self, body: str) -> bool:
+        return isinstance(self._roster.members[body].method, Stressed)
+
+    def contact_points(self) -> Floats:
+        return self._contact.pressing_points() if self._contact else np.zeros((0, 3))

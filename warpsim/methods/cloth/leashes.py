@@ -1,0 +1,61 @@
+"""Garments' ties to their skinned poses."""
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.device import upload, upload_records
+from warpsim.kernels.cloth import following
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.solver.integration import Nodes
+from warpsim.methods.cloth.sheet import Sheet
+from warpsim.rigging.player import Player
+from warpsim.rigging.rigs import local_rig
+from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.solver.stepping import Stepping
+
+STIFFNESS = 100.0  # over a node's inertia
+SLACK = 1.5  # sizes of the garment: a stray of a tenth of one is taken up in the last quarter of a loop
+
+
+class Leashes:
+    def __init__(self, garments: list[tuple[PlacedBody, Sheet, int]], inertia: Floats, stepping: Stepping) -> None:
+        """Each comes with its first node."""
+        bodies = [body for body, _, _ in garments]
+        self._player = player = Player(
+            bodies, prepare_each(bodies, local_rig), stepping.fps, stepping.time, stepping.dt
+        )
+        self._vertices, self._clock = upload(np.arange(player.first_vertex[-1]), int), (stepping.time, stepping.dt)
+        self._skinned = wp.zeros(len(self._vertices), wp.vec3d)
+        columns = []
+        for index, (body, sheet, first) in enumerate(garments):
+            period = 0.0 if stepping.rehearsing else player.periods[index]
+            own = np.flatnonzero((np.isfinite(sheet.reach) | bool(period)) & (sheet.pin < 0))
+            columns.append(
+                {
+                    "node": first + own,
+                    "corners": player.first_vertex[index] + sheet.source.nodes[own],
+                    "weights": sheet.source.weights[own],
+                    "reach": sheet.reach[own].clip(max=1e30),
+                    "stiffness": STIFFNESS * inertia[first + own],
+                    "period": np.full(len(own), period),
+                    "slack": np.full(len(own), SLACK * body.size),
+                    "first_place": sheet.source[own].of(player.path(index, np.arange(len(body.points)), 0.0)[0]),
+                }
+            )
+        self._leashes = upload_records(
+            following.Leash, **{key: np.concatenate([own[key] for own in columns]) for key in columns[0]}
+        )
+        self._spheres = wp.zeros((len(self._leashes), 2), wp.vec4)
+        self.openings = wp.zeros(len(inertia), following.Opening)
+
+    def aim(self, nodes: Nodes, iterate: Iterate) -> None:
+        self._player.pose(1, 1)
+        self._player.skin(self._vertices, self._skinned)
+        arguments = [self._leashes, self._skinned, *self._clock, nodes, self.openings, self._spheres, iterate]
+        launch(following.aim, len(self._leashes), arguments)
+
+    def add_gradient(self, iterate: Iterate) -> None:
+        arguments = [self._leashes, self._spheres, iterate.delta, iterate.gradient]
+        launch(following.add_gradient, len(self._leashes), arguments)

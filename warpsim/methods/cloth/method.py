@@ -1,0 +1,180 @@
+"""The cloth method's step, and its side of the method protocol."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from warpsim.arrays import Floats, distinct_rows, offsets, totals
+from warpsim.contact.jacobians import SparseJacobian
+from warpsim.contact.surface import ContactPart, ProxyViews, Surface
+from warpsim.device import upload
+from warpsim.forces.grab import Release
+from warpsim.geometry.graphs import adjacency, ring_links
+from warpsim.geometry.volume import Embedding
+from warpsim.kernels.cloth import sheets as kernels
+from warpsim.kernels.core.launches import launch
+from warpsim.methods.cloth.leashes import Leashes
+from warpsim.methods.cloth.preconditioner import ClothPreconditioner
+from warpsim.methods.cloth.readings import stored_energy, strain_at_nodes
+from warpsim.methods.cloth.sheet import Sheet, prepare_sheet
+from warpsim.methods.cloth.shell import DeviceShells, Shell
+from warpsim.methods.point_masses import PointMasses, start_motion
+from warpsim.protocol import BodyInfo, Measures, Structure
+from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.solver.stepping import Stepping
+from warpsim.solver.unknowns import Unknowns, new_iterate
+
+GRAB_REACH = 2.5  # edges
+
+
+class ClothMethod:
+    def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
+        self._stepping, self._bodies, self._sheets = stepping, bodies, prepare_each(bodies, prepare_sheet)
+        made = {id(own): Shell.of(own, stepping.dt) for own in {id(own): own for own in self._sheets}.values()}
+        self._shells = shells = [made[id(own)] for own in self._sheets]
+        self._first = offsets([len(own.nodes) for own in self._sheets])
+        first_part = offsets([own.part[-1] + 1 for own in self._sheets])
+        part = np.concatenate([own.part + first for own, first in zip(self._sheets, first_part, strict=False)])
+        rest = np.concatenate([body.from_original(own.nodes) for body, own in zip(bodies, self._sheets, strict=True)])
+        self._mass, self._free = self._join(lambda own: own.mass), self._join(lambda own: own.free)
+        inertia, self._awake = self._mass / stepping.h**2, wp.ones(int(first_part[-1]), int)
+        self._iterate = new_iterate(inertia, self._free)
+        self._shell = DeviceShells(shells, self._first, first_part, stepping.dt, self._awake)
+        self._preconditioner = ClothPreconditioner(
+            shells, inertia, self._free, part, self._awake, stepping.solver.linear
+        )
+        garments = [own for own in zip(bodies, self._sheets, self._first.tolist(), strict=False) if own[0].garment]
+        self._leashes = Leashes(garments, inertia, stepping) if garments else None
+        anchored = totals(part, self._join(lambda own: np.isfinite(own.reach))) > 0
+        self._masses = self._start_state(part, rest, ~anchored & (totals(part, ~self._free) == 0))
+        corners = [own.visible.nodes + first for own, first in zip(self._sheets, self._first, strict=False)]
+        self._visible = Embedding(np.concatenate(corners), self._join(lambda own: own.visible.weights))
+        weights = np.c_[self._visible.weights, self._join(lambda own: own.heights)]
+        self._carried = upload(self._visible.nodes, wp.vec3i), upload(weights, wp.vec4d)
+        # Across itself it gives way as a free mass does.
+        jacobian = SparseJacobian(sparse.csr_array(sparse.eye_array(len(part))), inertia, inertia, self._free)
+        self._jacobian = jacobian.matrix
+
+        self.info = [BodyInfo("cloth", float(own.mass.sum()), len(own.triangles), 0.0) for own in self._sheets]
+        self.points = wp.zeros(len(self._visible), wp.vec3d)
+        self.surface = Surface.join(
+            [
+                Surface.of(
+                    own.proxy(body.original), ContactPart.of_cloth(body, own.spacing), own.part, own.part[-1] + 1
+                )
+                for body, own in zip(bodies, self._sheets, strict=True)
+            ]
+        )
+        self.unknowns: Unknowns | None = Unknowns(
+            part=part,
+            nodes=rest,
+            free=self._free,
+            inertia=inertia,
+            stiffness=self._preconditioner.stiffness,
+            jacobian=jacobian,
+            iterate=self._iterate,
+            add_gradient=self._add_gradient,
+            precondition=self._preconditioner.solve,
+            from_vertices=lambda vertices, forces: self._visible[vertices].matrix(len(part)).T @ forces,
+            awake=self._awake,
+            pushed=self._masses.sums.pushed,
+            anchored=anchored,
+            align=partial(self._preconditioner.find_normals, self._shell.panels, self._iterate),
+            brace=self._preconditioner.brace,
+        )
+
+    def _join(self, of_sheet: Callable[[Sheet], np.ndarray]) -> np.ndarray:
+        return np.concatenate([of_sheet(own) for own in self._sheets])
+
+    def _own(self, body: int) -> slice:
+        return slice(*self._first[body : body + 2])
+
+    def _start_state(self, part: np.ndarray, rest: Floats, free: np.ndarray) -> PointMasses:
+        stepping, both = self._stepping, list(zip(self._bodies, self._sheets, strict=True))
+        flying = [
+            start_motion(body.settings, rest[self._own(i)], own.mass, stepping) for i, (body, own) in enumerate(both)
+        ]
+        start = np.where(self._free[:, None], np.hstack(flying), [rest, 0.0 * rest] * 2)
+        pins = [
+            (body, pin, body.from_original(pivot))
+            for body, own in both
+            for pin, pivot in zip(body.settings.pin, own.pivots, strict=True)
+        ]
+        first_pin = offsets([len(own.pivots) for own in self._sheets])
+        track = np.concatenate(
+            [own.pin + first * (own.pin >= 0) for own, first in zip(self._sheets, first_pin, strict=False)]
+        )
+        tracks = stepping.commands.tracks(pins)
+        return PointMasses(
+            part, self._mass, 0.0 * self._mass, self._iterate, stepping, tracks, (track, rest), start, free
+        )
+
+    def predict(self) -> None:
+        self._masses.predict()
+        self._shell.remember(self._iterate.start)
+        if self._leashes:
+            self._leashes.aim(self._masses.nodes, self._iterate)
+
+    def _add_gradient(self) -> None:
+        self._shell.add_gradient(self._iterate.start, self._iterate.delta, self._iterate.gradient)
+        if self._leashes:
+            self._leashes.add_gradient(self._iterate)
+
+    def place_proxy(self, views: ProxyViews) -> None:
+        self._masses.copy_centres(views.centre)
+        self._jacobian.add_to_points(self._iterate.start, views.position, keep=0.0)
+
+    def finish(self) -> None:
+        self._masses.finish()
+
+    def skin(self) -> None:
+        launch(kernels.carry, len(self.points), [*self._carried, self._masses.nodes.position, self.points])
+
+    def velocities(self) -> wp.array:
+        return upload(self._visible.of(self._masses.nodes.velocity.numpy()), wp.vec3d)
+
+    def measure(self) -> Measures:
+        x, v, mass = self._masses.nodes.position.numpy(), self._masses.nodes.velocity.numpy(), self._mass
+        both = enumerate(zip(self._sheets, self._shells, strict=True))
+        return Measures(
+            kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
+            elastic=sum(stored_energy(*own, x[self._own(body)]) for body, own in both),
+            gravitational=-float(mass @ x @ self._stepping.gravity),
+            momentum=mass @ v,
+            angular_momentum=mass @ np.cross(x, v),
+        )
+
+    def structure(self, body: int) -> Structure:
+        sheet, nodes = self._sheets[body], np.array(self._masses.nodes.position.numpy()[self._own(body)])
+        links, strain = np.sort(ring_links(sheet.triangles), axis=1), strain_at_nodes(sheet, nodes)
+        shown = sheet.visible.of(strain[:, None])[:, 0]
+        return Structure(
+            nodes, np.zeros((0, 4), np.int64), np.flatnonzero(~sheet.free), shown, links[distinct_rows(links)[0]]
+        )
+
+    def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
+        carried = self._sheets[body].visible[np.array([vertex])]
+        share = totals(carried.nodes[0] + self._first[body], carried.weights[0], len(self._mass))
+        return self._masses.strike(share, velocity - share @ self._masses.nodes.velocity.numpy())
+
+    def set_state(self, bodies: list[int], positions: Floats | None, velocities: Floats | None) -> None:
+        x, v = np.array(self._masses.nodes.position.numpy()), np.array(self._masses.nodes.velocity.numpy())
+        for nodal, given in ((x, positions), (v, velocities)):
+            for body, values in zip(bodies, () if given is None else given, strict=False):
+                nodal[self._own(body)] = self._sheets[body].source.of(values)
+        nodes = np.concatenate([np.arange(len(x))[self._own(body)] for body in bodies])
+        self._masses.set_motion(nodes, x[nodes], v[nodes])
+
+    def grab(self, body: int, vertex: int, point: Floats) -> Release:
+        sheet, share = self._sheets[body], np.zeros(len(self._mass))
+        held = sheet.visible.nodes[vertex, sheet.visible.weights[vertex].argmax()]
+        edges = dijkstra(adjacency(len(sheet.nodes), ring_links(sheet.triangles)), indices=held, unweighted=True)
+        share[self._own(body)] = sheet.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
+        return self._masses.grab(point, share)
+
+    def state(self) -> dict[str, wp.array]:
+        return self._masses.state() | ({"openings": self._leashes.openings} if self._leashes else {})

@@ -1,0 +1,153 @@
+"""The triangles that stand for a body of cloth, their weave, and what holds them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from warpsim.arrays import Flags, Floats, Ints, totals, unit
+from warpsim.assets.model import Asset, Mesh
+from warpsim.errors import InputError
+from warpsim.forces.pins import select_pins
+from warpsim.geometry.exact_proxy import nearest_faces
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.proxy import Proxy
+from warpsim.geometry.remeshing import remeshed
+from warpsim.geometry.soup import area_vectors, clean_soup
+from warpsim.geometry.volume import Embedding
+from warpsim.limits import check_count
+from warpsim.scene.cloth import Fabric, Garment
+from warpsim.scene.placement import PlacedBody
+
+# Vertices: with fewer a mesh cannot fold, and with more it is simulated on about THINNED.
+FEWEST, MOST, THINNED, MOST_NODES = 400, 12_000, 4_000, 1_000_000
+TOP = 0.06  # of a garment's size, which is held if nothing else is
+UNPAINTED = 0.01
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """In the place of its body's original."""
+
+    fabric: Fabric
+    nodes: Floats
+    triangles: Ints
+    part: Ints
+    spacing: float
+    along: Floats  # the weave's direction in each triangle
+    visible: Embedding
+    heights: Floats  # of the visible vertices over their triangles
+    source: Embedding  # of each node, among the visible vertices
+    pin: Ints  # or -1
+    pivots: list[Floats]
+    reach: Floats  # from the skinned pose; infinite without one
+
+    @cached_property
+    def areas(self) -> Floats:
+        return np.linalg.norm(area_vectors(self.nodes, self.triangles), axis=1)
+
+    @cached_property
+    def mass(self) -> Floats:
+        return totals(self.triangles.ravel(), np.repeat(self.fabric.density * self.areas / 3.0, 3))
+
+    @property
+    def free(self) -> Flags:
+        return (self.pin < 0) & (self.reach > 0)
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """(triangles, 2, 3): of each corner's weight, along and across the weave."""
+        corners, normals = self.nodes[self.triangles], unit(area_vectors(self.nodes, self.triangles))
+        slopes = np.cross(normals[:, None], np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1))
+        return (
+            np.stack([self.along, np.cross(normals, self.along)], axis=1)
+            @ slopes.mT
+            / (2.0 * self.areas[:, None, None])
+        )
+
+    def proxy(self, body: PlacedBody) -> Proxy:
+        points = (self.nodes - body.settings.position) @ body.settings.turn
+        thickness = np.zeros(len(self.nodes))
+        np.maximum.at(thickness, self.visible.nodes, np.abs(self.heights)[:, None])
+        return Proxy(points, self.triangles, np.ones(len(self.triangles), bool), thickness, np.arange(len(self.nodes)))
+
+
+def prepare_sheet(body: PlacedBody) -> Sheet:
+    if body.asset.tets is not None or body.asset.curves:
+        raise InputError("method 'cloth' needs a surface; use 'projective' for a volume, or 'particles' for a curve")
+    nodes, triangles, spacing = _triangulation(body)
+    part = components(len(nodes), ring_links(triangles))
+    order = np.argsort(part, kind="stable")
+    nodes, part, triangles = nodes[order], part[order], np.argsort(order)[triangles]
+    triangles = triangles[np.argsort(part[triangles[:, 0]], kind="stable")]
+
+    shown = Proxy.of(body.points, body.asset.triangles)
+    under, weights = nearest_faces(shown, nodes, body.diagonal)
+    source = Embedding(shown.triangles[under], weights / weights.sum(axis=1, keepdims=True))
+    over = triangles[nearest_faces(Proxy.of(nodes, triangles), body.points, body.diagonal)[0]]
+    frames = np.stack([*(nodes[over[:, k]] - nodes[over[:, 0]] for k in (1, 2)), unit(area_vectors(nodes, over))], 2)
+    local = np.linalg.solve(frames, (body.points - nodes[over[:, 0]])[..., None])[..., 0]
+    visible = Embedding(over, np.c_[1.0 - local[:, 0] - local[:, 1], local[:, :2]])
+
+    middles = nearest_faces(shown, nodes[triangles].mean(axis=1), body.diagonal)[0]
+    weave = np.concatenate([_u_directions(mesh) for mesh in body.meshes])[middles]
+    along = _in_plane([weave, *body.settings.turn.T[[0, 2]]], unit(area_vectors(nodes, triangles)))
+    pin, pinned = np.full(len(nodes), -1), select_pins(body.settings.pin, body.points, lambda point: point, nodes)
+    for index, own in enumerate(pinned):
+        held = own.with_nearest(body.points)
+        pin[over[held, visible.weights[held].argmax(axis=1)]] = pin[own.pin.contains(nodes)] = index
+    reach = _reach(body, body.garment, nodes, source) if body.garment else np.full(len(nodes), np.inf)
+    fabric, pivots = body.settings.fabric or Fabric(), [own.pivot for own in pinned]
+    return Sheet(fabric, nodes, triangles, part, spacing, along, visible, local[:, 2], source, pin, pivots, reach)
+
+
+def _triangulation(body: PlacedBody) -> tuple[Floats, Ints, float]:
+    soup = clean_soup(body.points, body.asset.triangles)
+    area, count = float(soup.patch_area.sum()), len(soup.points)
+    spacing = float(np.sqrt(area / (THINNED if count > MOST else max(count, FEWEST))))
+    if body.settings.resolution:
+        spacing = body.size / body.settings.resolution
+    check_count(area / spacing**2, MOST_NODES, "nodes", "lower 'resolution'")
+    return *remeshed(soup.points, soup.triangles, spacing), spacing
+
+
+def _u_directions(mesh: Mesh) -> Floats:
+    """Zero where its UVs do not say."""
+    corners = mesh.triangle_corners()
+    if not (uvs := next(iter(mesh.uv_sets.values()), None)):
+        return np.zeros((len(corners), 3))
+    points, v = mesh.points[mesh.corners[corners]], uvs.values[uvs.index[corners], 1]
+    return unit(np.einsum("tk,tkd->td", np.roll(v, -1, axis=1) - np.roll(v, 1, axis=1), points - points[:, :1]))
+
+
+def _in_plane(choices: list[Floats], normals: Floats) -> Floats:
+    """The first that is not nearly along the normal."""
+    chosen = np.zeros_like(normals)
+    for direction in reversed(choices):
+        flat = direction - (direction * normals).sum(axis=1, keepdims=True) * normals
+        chosen = np.where(np.linalg.norm(flat, axis=1, keepdims=True) > 0.1, flat, chosen)
+    return unit(chosen)
+
+
+def _reach(body: PlacedBody, garment: Garment, nodes: Floats, source: Embedding) -> Floats:
+    reach = np.full(len(nodes), garment.reach or (body.size if garment.paint else np.inf))
+    if garment.paint:
+        painted = source.of(_vertex_colors(body.asset))[:, ("red", "green", "blue").index(garment.paint)]
+        reach *= painted.clip(0.0, 1.0) * (painted > UNPAINTED)
+    elif not garment.hold:
+        reach[nodes[:, 1] > nodes[:, 1].max() - TOP * body.size] = 0.0
+    for index, own in enumerate(garment.hold):
+        if not (chosen := own.contains(nodes)).any():
+            raise InputError(f"hold[{index}] selects nothing; move it onto the garment, as it is in the bind pose")
+        reach[chosen] = own.distance
+    return reach
+
+
+def _vertex_colors(asset: Asset) -> Floats:
+    colors = []
+    for mesh in asset.meshes:
+        if not mesh.colors:
+            raise InputError(f"paint: mesh '{mesh.name}' has no vertex colours; paint some, or use 'hold'")
+        colors.append(np.zeros_like(mesh.points))
+        colors[-1][mesh.corners] = mesh.colors.values[mesh.colors.index]
+    return np.concatenate(colors)

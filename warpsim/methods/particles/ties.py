@@ -1,0 +1,82 @@
+"""The springs by which pins hold particles (Choi and Lee, Eq. 13, 15)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Floats, Ints, outer, spread_out, totals, unit
+from warpsim.forces.pins import Pinned, select_pins
+from warpsim.geometry.volume import Embedding, embed_at_nodes
+from warpsim.methods.particles.graph import Graph
+from warpsim.scene.placement import PlacedBody
+
+TIES_PER_PARTICLE = 12  # enough to hold its turn
+TIE_STIFFNESS = 8.0  # of all ties on a particle, over that of its bonds
+
+
+@dataclass(frozen=True)
+class PinTies:
+    """energy = stiffness/2 |sum weight (moves x + R arm) - where its pin has taken `rest`|^2."""
+
+    pin: Ints
+    moves: Floats  # 1 for a point, 0 for a direction
+    rest: Floats
+    on: Embedding
+    stiffness: Floats
+
+    def arms(self, centre: Floats) -> Floats:
+        return self.rest[:, None] - self.moves[:, None, None] * centre[self.on.nodes]
+
+
+def tie_pins(body: PlacedBody, graph: Graph, young: float, solid: bool) -> tuple[PinTies, list[Floats]]:
+    """With each pin's pivot."""
+    none = embed_at_nodes(np.zeros(0, int))
+    columns: list[tuple[np.ndarray, ...]] = [
+        (np.zeros(0, int), np.zeros(0), np.zeros((0, 3)), none.nodes, none.weights)
+    ]
+    near = KDTree(graph.centre).query
+    pins = select_pins(body.settings.pin, body.points, lambda point: point[near(point)[0] < 2.0 * graph.spacing])
+    for index, own in enumerate(pins):
+        for places, on in [_on_surface(body, graph, own), *([_inside(graph, own)] if solid else [])]:
+            for direction in (None, *own.pin.directions):
+                rest = places if direction is None else np.tile(unit(np.array(direction)), (len(on), 1))
+                columns.append(
+                    (np.full(len(on), index), np.full(len(on), float(direction is None)), rest, on.nodes, on.weights)
+                )
+    pin_of, moves, rest, nodes, weights = (np.concatenate(column) for column in zip(*columns, strict=True))
+    owner, count = nodes[:, 0], len(graph.mass)
+    bonded = totals(graph.bonds.pairs.ravel(), np.repeat(graph.bonds.stiffness, 2), count)
+    bonded = np.where(bonded > 0, bonded, young * np.cbrt(graph.volume))
+    stiffness = TIE_STIFFNESS * (bonded / np.maximum(totals(owner, moves, count), 1.0))[owner]
+    stiffness *= np.where(moves, 1.0, np.einsum("nii->n", graph.spread)[owner])
+    return PinTies(pin_of, moves, rest, Embedding(nodes, weights), stiffness), [own.pivot for own in pins]
+
+
+def _on_surface(body: PlacedBody, graph: Graph, pin: Pinned) -> tuple[Floats, Embedding]:
+    """A pin holds visible vertices; of many on one particle, a few stand for all."""
+    chosen, places = pin.with_nearest(body.points), np.r_[body.points[pin.vertices], pin.point]
+    owner = graph.visible.nodes[chosen, 0]
+    kept = np.concatenate(
+        [spread_out(places, np.flatnonzero(owner == particle), TIES_PER_PARTICLE) for particle in np.unique(owner)]
+    )
+    return places[kept], graph.visible[chosen[kept]]
+
+
+def _inside(graph: Graph, pin: Pinned) -> tuple[Floats, Embedding]:
+    """And the material between them: the ends of the axes of each ellipsoid whose centre it contains."""
+    held = np.flatnonzero(pin.pin.contains(graph.centre))
+    squares, axes = np.linalg.eigh(3.0 * graph.spread[held])
+    arms = np.sqrt(squares)[:, :, None] * axes.mT
+    return (graph.centre[held, None] + np.hstack([arms, -arms])).reshape(-1, 3), embed_at_nodes(np.repeat(held, 6))
+
+
+def tie_tensors(ties: PinTies, centre: Floats) -> Floats:
+    """For each particle, a bound on the ties' stiffness against its turning."""
+    arms = ties.arms(centre).reshape(-1, 3)
+    weight = (ties.stiffness[:, None] * ties.on.weights).reshape(-1, 1, 1)
+    tensors = np.zeros((len(centre), 3, 3))
+    np.add.at(
+        tensors, ties.on.nodes.ravel(), weight * (np.square(arms).sum(axis=1)[:, None, None] * np.eye(3) - outer(arms))
+    )
+    return tensors

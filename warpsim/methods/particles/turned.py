@@ -1,0 +1,35 @@
+"""The turned Hessian of the bodies that use it."""
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.methods.particles.body import Prepared
+from warpsim.methods.particles.packing import PackedParticles
+from warpsim.methods.particles.stiffness import is_worth_turning, step_matrix
+from warpsim.solver.stepping import Stepping
+from warpsim.solver.turned import MOST_TURNED_NODES, TurnedHessian
+
+
+def turned_particles(packed: PackedParticles, stepping: Stepping, awake: wp.array) -> TurnedHessian | None:
+    made = {id(own): _matrix(own, stepping) for own in {id(own): own for own in packed.prepared}.values()}
+    matrices = {index: matrix for index, own in enumerate(packed.prepared) if (matrix := made[id(own)]) is not None}
+    if not matrices:
+        return None
+    particles = np.concatenate([np.arange(*packed.first[index : index + 2]) for index in matrices])
+    nodes = np.c_[particles, len(packed.mass) + particles].ravel()
+    return TurnedHessian(
+        list(matrices.values()), nodes, np.repeat(packed.part[particles], 2), awake, stepping.solver.linear
+    )
+
+
+def _matrix(body: Prepared, stepping: Stepping) -> sparse.csr_array | None:
+    """By particle: its move, then its turn. A sheet or a rope is stiff by tension, which it has none of at rest."""
+    chosen, count = stepping.solver.hessian, len(body.graph.mass)
+    if chosen == "scalar" or (chosen is None and not (body.solid and 2 * count <= MOST_TURNED_NODES)):
+        return None
+    whole = step_matrix(body.graph, body.ties, body.relaxation / stepping.rate_h, stepping.h)
+    if chosen is None and not is_worth_turning(body.graph, whole, stepping.touching):
+        return None
+    order = np.arange(6 * count).reshape(2, count, 3).transpose(1, 0, 2).ravel()
+    return sparse.csr_array(whole[order][:, order])

@@ -1,0 +1,141 @@
+"""Point masses under the scene's integrator: their start state, the two ends of a step, and the spring of a grab."""
+
+import numpy as np
+import warp as wp
+from scipy.spatial.transform import Rotation
+
+from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.device import assemble, put_rows, upload, zeros
+from warpsim.errors import InputError
+from warpsim.forces.grab import RELAXATION, Release, grab_spring
+from warpsim.kernels.core.keyframes import Tracks
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.solver import integration, spin
+from warpsim.linalg.components import Components
+from warpsim.scene.body import Body
+from warpsim.solver.stepping import Stepping
+
+HALF_RIGID = 1500.0  # stiffness over inertia, at which half of a part's first guess is rigid
+_MOTION = ("position", "velocity", "last_position", "last_velocity")
+
+
+def start_motion(settings: Body, rest: Floats, mass: Floats, stepping: Stepping) -> Floats:
+    """(4, n, 3): positions and velocities, then their histories, as if the start state had been flying rigidly."""
+    centre, omega, dt = np.average(rest, axis=0, weights=mass), np.array(settings.angular_velocity), stepping.dt
+    arms, gravity = (rest - centre) * settings.squash, stepping.gravity
+    before, velocity = Rotation.from_rotvec(-dt * omega).apply(arms), settings.velocity + np.cross(omega, arms)
+    last_position = centre - dt * (settings.velocity - 0.5 * dt * gravity) + before
+    last_velocity = settings.velocity - dt * gravity + np.cross(omega, before)
+    acceleration = gravity + np.cross(omega, np.cross(omega, arms))
+    return np.array(
+        [centre + arms, velocity, stepping.past(last_position, velocity), stepping.past(last_velocity, acceleration)]
+    )
+
+
+class PointMasses:
+    """They are the first nodes of `iterate`. `held` is the track that carries each one, or -1."""
+
+    def __init__(
+        self,
+        part: Ints,
+        mass: Floats,
+        stiffness: Floats,
+        iterate: Iterate,
+        stepping: Stepping,
+        tracks: Tracks,
+        held: tuple[Ints, Floats],
+        start: Floats,
+        free: Flags,
+    ) -> None:
+        """`start` is as `start_motion` gives it. `free` marks the parts that nothing holds."""
+        self.components, self._part, self._mass, self._iterate = Components(part), part, mass, iterate
+        self._stepping, self._scheme, self._clock = stepping, stepping.scheme(), (tracks, stepping.time)
+        self.nodes = assemble(
+            integration.Nodes,
+            track=upload(held[0], int),
+            rest=upload(held[1], wp.vec3d),
+            position=upload(start[0], wp.vec3d),
+            velocity=upload(start[1], wp.vec3d),
+            last_position=upload(start[2], wp.vec3d),
+            last_velocity=upload(start[3], wp.vec3d),
+            grab_stiffness=wp.zeros(len(part), float),
+            grab_relaxation=RELAXATION,
+            grab_offset=wp.zeros(len(part), wp.vec3d),
+            grab_point=stepping.grab_goal,
+            centre=wp.zeros(self.components.count, wp.vec4d),
+            spin=wp.zeros(len(free), spin.SpinFit),
+        )
+        free = free & bool(stepping.carryover)  # backward Euler is asked for in order to damp
+        self._spins, self._masses, self._kicks = free.any(), upload(mass, wp.float64), wp.zeros(len(part), wp.vec3d)
+        hardness = np.square(totals(part, stiffness) / totals(part, mass) * stepping.h**2 / HALF_RIGID)
+        self.sums = assemble(
+            spin.SpinSums,
+            origin=upload(np.where(free, np.searchsorted(part, np.arange(len(free))), -1), int),
+            rigidity=upload(hardness / (1.0 + hardness), wp.float64),
+            moments=wp.zeros(len(free), wp.mat44d),
+            turning=wp.zeros(len(free), wp.mat33d),
+            **zeros(len(free), int, "pushed", "grabbed"),
+            **zeros(len(free), wp.spatial_vectord, "momenta", "impulse", "impact"),
+            **zeros(len(free), wp.vec3d, "wanted", "carried", "correction"),
+        )
+
+    def _sum_spins(self, kernel: wp.Kernel, *weights: object) -> None:
+        nodes = self.nodes
+        motion = nodes.position, nodes.velocity, self._kicks, self._iterate.impact
+        self.components.per_chunk(spin.add_points, self._masses, *motion, self.sums)
+        self.components.per_component(kernel, *weights, nodes.position, self.sums, nodes.spin)
+
+    def predict(self) -> None:
+        if self._spins:
+            self._sum_spins(spin.fit, self._scheme.carryover, self._scheme.h, self._scheme.dt)
+        self.nodes.centre.zero_()
+        self.components.per_chunk(integration.find_centres, self._scheme, self._iterate, self.nodes)
+        self.components.per_chunk(integration.predict, self._scheme, *self._clock, self.nodes, self._iterate)
+
+    def copy_centres(self, centres: wp.array) -> None:
+        self.components.per_component(integration.copy_centres, self.nodes, centres)
+
+    def finish(self) -> None:
+        nodes = self.nodes
+        self.components.per_chunk(integration.finish, self._scheme, *self._clock, self._iterate, nodes, self._kicks)
+        if self._spins:
+            self._sum_spins(spin.account, self._scheme.carryover, self._scheme.rewind, self._scheme.dt)
+            self.components.per_chunk(
+                spin.correct, self.sums, nodes.spin, nodes.position, nodes.velocity, nodes.last_velocity
+            )
+
+    def set_motion(self, own: Ints, position: Floats, velocity: Floats) -> None:
+        """Of some nodes, as if they had been coasting."""
+        past = self._stepping.past(position - self._stepping.dt * velocity, velocity)
+        for name, values in zip(_MOTION, (position, velocity, past, velocity), strict=True):
+            put_rows(getattr(self.nodes, name), own, values)
+        put_rows(self.sums.carried, self._part[own], 0.0)
+
+    def strike(self, share: Floats, change: Floats) -> Floats:
+        """The impulse that changes by so much the velocity of a point which has this `share` of each node."""
+        mobility = share / self._mass * (self.nodes.track.numpy() < 0)
+        if not share @ mobility > 0:
+            raise InputError("the vertex is held, so no impulse can set its velocity; choose another")
+        own, impulse = np.flatnonzero(mobility), change / (share @ mobility)
+        gain = np.outer(mobility[own], impulse)
+        for name, by in zip(
+            _MOTION[1:], (gain, self._stepping.past(-self._stepping.dt * gain, gain), gain), strict=True
+        ):
+            put_rows(getattr(self.nodes, name), own, getattr(self.nodes, name).numpy()[own] + by)
+        return impulse
+
+    def grab(self, point: Floats, share: Floats) -> Release:
+        """Springs on the nodes in proportion to `share` hold them where they are from `point`."""
+        stiffness, _ = grab_spring(self._mass[self._part == self._part[share.argmax()]].sum())
+        self.nodes.grab_stiffness.assign((stiffness * share / share.sum()).astype(np.float32))
+        self.nodes.grab_offset.assign(self.nodes.position.numpy() - point)
+        self.sums.grabbed.assign((np.bincount(self._part, share) > 0).astype(np.int32))
+        return self._release
+
+    def _release(self) -> None:
+        self.nodes.grab_stiffness.zero_()
+        self.sums.grabbed.zero_()
+
+    def state(self) -> dict[str, wp.array]:
+        kept = {name: getattr(self.nodes, name) for name in _MOTION}
+        return kept | {"carried_spin": self.sums.carried}

@@ -1,0 +1,76 @@
+"""What a body's step needs of its elements: their tables, and the two matrices that L-BFGS can start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints, sum_by, totals
+from warpsim.cache import cached
+from warpsim.fem.elasticity import OWN_BULK, Elasticity
+from warpsim.fem.elements import ElementTable
+from warpsim.fem.operators import laplacian
+from warpsim.linalg.factor import HostFactor
+from warpsim.linalg.matrix import held_apart
+from warpsim.methods.projective.body import TetBody
+from warpsim.solver.turned import MOST_TURNED_NODES, smooth_load, turned_wins
+
+
+@dataclass(frozen=True)
+class Operators:
+    """Copies share them."""
+
+    table: ElementTable
+    hardness: Floats  # about how hard each node resists a push
+    laplacian: sparse.csr_array  # L of Li et al., Eq. 5
+    turned: sparse.csr_array | None  # M / h^2 + K, if it is to be used in place of M / h^2 + L
+
+
+@cached
+def prepare_operators(body: TetBody, h: float, rate_h: float, hessian: str | None, touching: bool) -> Operators:
+    volume, enhanced = body.volume, body.body.settings.elements == "enhanced"
+    weight, rate = body.soft * body.weight * body.kept_stiffness(h), body.relaxation / rate_h
+    mu, lam = (weight * modulus for modulus in body.materials.lame())
+    # Viscosity rate (mu |dE|^2 + lambda/2 tr(dE)^2), written for dC = 2 dE. At large strain tr(dE) is no change of
+    # volume, so a large lambda would damp all motion.
+    viscous_lam = np.minimum(lam, OWN_BULK * mu)
+    elastic = body.materials.energy_coefficients(OWN_BULK if enhanced and not volume.cells else np.inf)
+    coefficients = np.c_[weight[:, None] * elastic, rate * mu / 4.0, rate * viscous_lam / 4.0]
+    element = volume.cells.of_tet if volume.cells else np.arange(len(mu))
+    elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
+    kept, nodes = elasticity.mu > 0, np.arange(len(volume.nodes))
+    rates = (totals(element, rate) / np.bincount(element))[kept]
+    table = ElementTable.of(elasticity.on_nodes(nodes), sum_by(element, coefficients, len(kept))[kept], rates)
+
+    mu, lam = mu * (1.0 + rate), lam + rate * viscous_lam
+    elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
+    scalar = elasticity.laplacian(len(nodes))
+    hardness = laplacian(volume.nodes, volume.tets, 2.0 * mu + lam / 3.0).diagonal()
+    inverted = (
+        np.prod(body.body.settings.squash) <= 0
+    )  # its nodes have no turns to begin with, and would find twisted ones
+    if (
+        hessian == "scalar"
+        or not body.is_flesh.any()
+        or (hessian is None and (len(nodes) > MOST_TURNED_NODES or inverted))
+    ):
+        return Operators(table, hardness, scalar, None)
+    stiffness = elasticity.stiffness(len(nodes))
+    inertia = body.mass / h**2
+    whole = held_apart(stiffness, np.repeat(inertia, 3), np.repeat(body.is_flesh, 3))
+    if hessian is None:
+        load = smooth_load(volume.nodes, body.mass * body.is_flesh)
+        if not turned_wins(whole, HostFactor(held_apart(scalar, inertia, body.is_flesh)).solve, load, touching):
+            return Operators(table, hardness, scalar, None)
+    return Operators(table, hardness, scalar, whole)
+
+
+def gradient_stencils(nodes: Floats, tets: Ints) -> tuple[Ints, Ints, Floats]:
+    """Each node's count of neighbours, those, and their weights in its least-squares deformation gradient."""
+    links = sparse.coo_array(laplacian(nodes, tets, np.ones(len(tets))))
+    kept = (links.row != links.col) & (np.abs(links.data) > 1e-6 * links.diagonal()[links.row])
+    own, other = links.row[kept], links.col[kept]
+    arms = nodes[other] - nodes[own]
+    duals = arms / np.square(arms).sum(axis=1, keepdims=True)
+    spread = sum_by(own, (arms[:, :, None] * duals[:, None]).reshape(-1, 9), len(nodes)).reshape(-1, 3, 3)
+    return np.bincount(own, minlength=len(nodes)), other, np.einsum("lij,lj->li", np.linalg.pinv(spread)[own], duals)

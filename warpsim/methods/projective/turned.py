@@ -1,0 +1,34 @@
+"""The turned Hessian of the bodies that use it."""
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import offsets
+from warpsim.device import assemble, upload
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.vectors import Iterate
+from warpsim.kernels.solver import turned as kernels
+from warpsim.methods.projective.operators import gradient_stencils
+from warpsim.methods.projective.packing import PackedTets
+from warpsim.solver.turned import TurnedHessian
+
+
+class TurnedFlesh(TurnedHessian):
+    def __init__(self, packed: PackedTets, awake: wp.array, linear: str | None) -> None:
+        nodes = np.concatenate([np.arange(*packed.first_node[index : index + 2]) for index in packed.turned])
+        matrices = [own.turned for own in packed.operators if own.turned is not None]
+        super().__init__(matrices, nodes, packed.component[nodes], awake, linear)
+        shapes = [packed.rest_shapes[index] for index in packed.turned]
+        made = {id(shape): gradient_stencils(shape.nodes, shape.tets) for shape in {id(s): s for s in shapes}.values()}
+        counts, neighbours, weights = zip(*(made[id(shape)] for shape in shapes), strict=True)
+        numbered = [own + packed.first_node[index] for own, index in zip(neighbours, packed.turned, strict=True)]
+        self._stencils = assemble(
+            kernels.Stencils,
+            start=upload(offsets(np.concatenate(counts)), int),
+            neighbour=upload(np.concatenate(numbered), int),
+            weight=upload(np.concatenate(weights), wp.vec3),
+        )
+
+    def fit_turns(self, iterate: Iterate) -> None:
+        arguments = [self.nodes, self._stencils, iterate.start, iterate.delta, self.turns]
+        launch(kernels.fit_turns, len(self.nodes), arguments)

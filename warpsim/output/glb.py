@@ -1,0 +1,151 @@
+"""A world's frames as a GLB of skins, with an animation for each take."""
+
+from pathlib import Path
+
+import numpy as np
+
+from warpsim.arrays import Floats, offsets
+from warpsim.assets.model import Mesh
+from warpsim.assets.posing import default_blends, sample
+from warpsim.assets.rig import MORPH, ROTATION, SCALE, TRANSLATION, UNMOVED, Channel, Rig, affine, decompose
+from warpsim.baking.bake import Bake, bake, bake_body
+from warpsim.baking.keys import thinned
+from warpsim.baking.recording import Recording, Take
+from warpsim.baking.skeleton import single_joint
+from warpsim.documents import Json
+from warpsim.errors import notice
+from warpsim.output.collider_meshes import collider_meshes
+from warpsim.output.files import check_destination, write_file, writing
+from warpsim.output.glb_file import GlbFile
+from warpsim.output.glb_materials import GlbMaterials
+from warpsim.output.glb_meshes import GlbMesh
+from warpsim.scene.method_keys import PLAYS_CLIPS
+from warpsim.scene.placement import PlacedCollider
+from warpsim.world import World
+
+SUFFIX = ".glb"
+_PATHS = {TRANSLATION: ("translation", 3), ROTATION: ("rotation", 4), SCALE: ("scale", 3)}
+_USD_ONLY = {"instanced", "start_frame", "up_axis", "units", "velocities", "tets", "stress"}
+
+
+class GlbWriter:
+    """Frames wait in `scratch`, and if `lasting` stay there for a later process."""
+
+    def __init__(self, world: World, scratch: Path, lasting: bool = False) -> None:
+        self._world, self._scratch, self._options = world, scratch, world.scene.export
+        with writing(scratch):
+            self.recording = Recording(world, list(world.bodies), scratch, lasting)
+        self._bakes: dict[str, Bake] = {}
+        for key in sorted(_USD_ONLY & self._options.model_dump(exclude_defaults=True).keys()):
+            notice(f"export.{key} has no effect on a GLB")
+        for body in dict.fromkeys(body.original for body in world.inspector.bodies):
+            if any(mesh.subdivision or mesh.primvars for mesh in body.asset.meshes):
+                notice(f"{body.key}: a GLB has no place for subdivision or primvars, so they are left out")
+
+    def add_frame(self) -> None:
+        with writing(self._scratch):
+            self.recording.add_frame()
+
+    def save(self, path: Path) -> None:
+        check_destination(path, (SUFFIX,), self._world.scene.files)
+        takes = self.recording.takes = [take for take in self.recording.takes if take.rows]
+        scene, corners = _GlbScene(takes), []
+        for index, body in enumerate(takes[0].bodies):
+            self._bakes[body.name] = bake_body(self.recording, index, self._options)
+            scene.add_skin(body.meshes, self._bakes[body.name].rig)
+            corners += self._bakes[body.name].bounds.tolist()
+        for collider in self._world.inspector.colliders:
+            meshes = collider_meshes(collider, np.array([np.min(corners, axis=0), np.max(corners, axis=0)]))
+            if collider.asset and collider.cache:
+                rest, times = collider.asset.points, [take.times for take in takes]
+                points = np.array([collider.points_at(time) for time in np.concatenate(times)], np.float32)
+                scene.add_skin(
+                    meshes,
+                    bake(
+                        single_joint(collider.name, rest), points, times, np.ptp(rest, axis=0).max(), self._options
+                    ).rig,
+                )
+            else:
+                scene.add_collider(meshes, collider)
+        write_file(path, scene.content())
+
+
+class _GlbScene:
+    def __init__(self, takes: list[Take]) -> None:
+        self._file, self._takes, self._roots = GlbFile(), takes, list[int]()
+        self._materials = GlbMaterials(self._file)
+        self._animations: list[Json] = [{"name": _take_name(take), "channels": [], "samplers": []} for take in takes]
+
+    def _add_node(self, name: str, parent: int, parts: Floats = UNMOVED, **more: object) -> int:
+        placed = {
+            key: parts[path, :width].tolist()
+            for path, (key, width) in _PATHS.items()
+            if (parts[path] != UNMOVED[path]).any()
+        }
+        node = self._file.add("nodes", {"name": name} | placed | more)
+        (self._file.json["nodes"][parent].setdefault("children", []) if parent >= 0 else self._roots).append(node)
+        return node
+
+    def _animate(self, take: int, node: int, path: str, times: Floats, values: Floats) -> None:
+        animation = self._animations[take]
+        animation["channels"].append({"sampler": len(animation["samplers"]), "target": {"node": node, "path": path}})
+        animation["samplers"].append(
+            {"input": self._file.accessor(times, bounds=True), "output": self._file.accessor(values)}
+        )
+
+    def _add_channel(self, take: int, node: int, channel: Channel) -> None:
+        path, width = _PATHS[channel.path]
+        self._animate(take, node, path, channel.times, channel.values[:, :width])
+
+    def add_skin(self, meshes: tuple[Mesh, ...], rig: Rig) -> None:
+        nodes = {-1: -1}
+        for index, (name, parent) in enumerate(zip(rig.names, rig.parents, strict=True)):
+            nodes[index] = self._add_node(name, nodes[parent], rig.defaults[index])
+        # Blender's bones have no scale at rest, so the bind pose is stored in the joints' own unit.
+        scale = float(np.median(np.cbrt(np.abs(np.linalg.det(rig.inverse_bind)))))
+        inverse_bind = rig.inverse_bind @ np.diag([1 / scale] * 3 + [1.0])
+        inverse_bind[:, 3] = [0.0, 0.0, 0.0, 1.0]
+        joints = [nodes[node] for node in rig.bound_node]
+        skin = self._file.add(
+            "skins",
+            {"name": rig.names[0], "joints": joints, "inverseBindMatrices": self._file.accessor(inverse_bind.mT)},
+        )
+        for take, clip in enumerate(rig.clips):
+            for channel in (own for own in clip.channels if own.path != MORPH):
+                self._add_channel(take, nodes[channel.target], channel)
+        maps = default_blends(rig)[1]
+        for mesh, first in zip(meshes, offsets([len(mesh.points) for mesh in meshes]), strict=False):
+            written = GlbMesh(self._file, mesh)
+            targets = written.bind(rig, first, maps, scale)
+            node = self._add_node(mesh.name, -1, mesh=written.write(self._materials), skin=skin)
+            for take, clip in enumerate(rig.clips if len(targets) else ()):
+                channels = [own for own in clip.channels if own.path == MORPH and own.target in targets]
+                times = np.unique(np.concatenate([own.times for own in channels]))
+                self._animate(
+                    take, node, "weights", times, np.transpose([sample(own, times)[:, 0] for own in channels]).ravel()
+                )
+
+    def add_collider(self, meshes: tuple[Mesh, ...], collider: PlacedCollider) -> None:
+        node = self._add_node(collider.name, -1)
+        for mesh in meshes:
+            self._add_node(mesh.name, node, mesh=GlbMesh(self._file, mesh).write(self._materials))
+        for index, take in enumerate(self._takes if collider.moves else ()):
+            parts = decompose(
+                np.array([affine(*collider.settings.transform(time, collider.pivot)) for time in take.times])
+            )
+            for path in (TRANSLATION, ROTATION):
+                self._add_channel(index, node, thinned(node, path, take.times, parts[:, path], 1e-6))
+
+    def content(self) -> bytes:
+        for animation in self._animations:
+            if animation["channels"]:
+                self._file.add("animations", animation)
+        self._file.json["scene"] = self._file.add("scenes", {"nodes": self._roots})
+        return self._file.content()
+
+
+def _take_name(take: Take) -> str:
+    playing = (body for body in take.bodies if body.method in PLAYS_CLIPS and not body.settings.skeleton)
+    return (
+        next((body.asset.rig.clip(body.settings.clip).name for body in playing if body.asset.rig), "") or "simulation"
+    )

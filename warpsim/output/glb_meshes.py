@@ -1,0 +1,81 @@
+"""Meshes as glTF primitives, whose vertices are split wherever a corner has values of its own."""
+
+import numpy as np
+
+from warpsim.arrays import Floats, Ints, distinct_rows, unit
+from warpsim.assets.model import CornerValues, Mesh
+from warpsim.assets.rig import Rig
+from warpsim.baking.weights import Weights
+from warpsim.documents import Json
+from warpsim.geometry.normals import MovingNormals
+from warpsim.output.glb_file import INDICES, VERTICES, GlbFile
+from warpsim.output.glb_materials import PAINT, GlbMaterials
+
+
+class GlbMesh:
+    def __init__(self, file: GlbFile, mesh: Mesh) -> None:
+        self._file, self._mesh = file, mesh
+        normals = MovingNormals(mesh)
+        colors = None if mesh.colors is None or (mesh.looks and len(mesh.colors.values) == 1) else mesh.colors
+        given = {
+            "NORMAL": CornerValues(
+                np.where(normals.rest.any(axis=1, keepdims=True), normals.rest, [0, 1, 0]), normals.index
+            )
+        }
+        given |= {"COLOR_0": CornerValues(colors.values[:, :3].clip(0, 1), colors.index)} if colors else {}
+        for number, uvs in enumerate(mesh.uv_sets.values()):
+            given[f"TEXCOORD_{number}"] = CornerValues(uvs.values * [1, -1] + [0, 1], uvs.index)
+        kinds = [distinct_rows(own.values)[1][own.index] for own in given.values()]
+        first, self._index = distinct_rows(np.column_stack([mesh.corners, *kinds]))
+        self._vertex = mesh.corners[first]
+        self._values = {name: own.values[own.index[first]] for name, own in given.items()}
+        self._values["POSITION"] = mesh.points[self._vertex]
+        self._morphs: Json = {}
+        self._targets: list[Json] = []
+
+    def bind(self, rig: Rig, first: int, maps: Floats, scale: float) -> Ints:
+        """To a rig whose vertices from `first` on are its own. Returns the morph targets that move it.
+
+        `maps` take the bind pose to the mesh's, and `scale` is of the bind pose in the file.
+        """
+        vertices = first + self._vertex
+        weights = Weights.strongest(rig.weights[vertices])
+        shares = weights.shares.astype(np.float32)
+        shares[:, 0] += 1.0 - shares.sum(axis=1)
+        normals = unit(np.einsum("nji,nj->ni", maps[vertices], self._values["NORMAL"]))
+        self._values |= {
+            "POSITION": scale * rig.points[vertices],
+            "NORMAL": np.where(normals.any(axis=1, keepdims=True), normals, self._values["NORMAL"]),
+            "JOINTS_0": weights.joints * (shares > 0),
+            "WEIGHTS_0": shares,
+        }
+        morphs = rig.morphs[(3 * vertices[:, None] + np.arange(3)).ravel()]
+        targets = np.unique(morphs.indices)
+        for target in targets:
+            offsets = scale * morphs[:, [target]].toarray().reshape(-1, 3)
+            self._targets.append({"POSITION": self._file.accessor(offsets, target=VERTICES, bounds=True)})
+        names = [rig.morph_names[target] for target in targets]
+        self._morphs = (
+            {"weights": rig.morph_defaults[targets].tolist(), "extras": {"targetNames": names}} if names else {}
+        )
+        return targets
+
+    def write(self, materials: GlbMaterials) -> int:
+        mesh, file = self._mesh, self._file
+        attributes = {
+            name: file.accessor(own, "uint16" if name == "JOINTS_0" else "float32", VERTICES, bounds=name == "POSITION")
+            for name, own in self._values.items()
+        }
+        of_faces = mesh.face_looks if mesh.looks and mesh.face_looks is not None else np.full(len(mesh.counts), -1)
+        looks = np.repeat(of_faces, mesh.counts - 2)
+        triangles, primitives = self._index[mesh.triangle_corners()], []
+        for look in dict.fromkeys(looks.tolist()):
+            indices = file.accessor(
+                triangles[looks == look].ravel(), "uint16" if len(self._vertex) < 2**16 - 1 else "uint32", INDICES
+            )
+            material = materials.material(
+                mesh.looks[look] if look >= 0 else PAINT, list(mesh.uv_sets), mesh.double_sided
+            )
+            targets = {"targets": self._targets} if self._targets else {}
+            primitives.append({"attributes": attributes, "indices": indices, "material": material} | targets)
+        return file.add("meshes", {"name": mesh.name, "primitives": primitives} | self._morphs)

@@ -1,0 +1,201 @@
+"""What the world asks of a method."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats, Ints, distinct_rows
+from warpsim.assets.model import boundary_faces
+from warpsim.contact.surface import ProxyViews, Surface
+from warpsim.forces.grab import Release
+from warpsim.geometry.graphs import ring_links
+from warpsim.geometry.volume import Embedding
+from warpsim.scene.reduced import Domain
+from warpsim.solver.unknowns import Unknowns
+
+
+@dataclass(frozen=True)
+class BodyInfo:
+    """What preparation made of a body."""
+
+    method: str
+    mass: float  # kg
+    elements: int
+    young: float  # Pa, outside any region
+    frequencies_hz: tuple[float, ...] = ()  # the lowest, where they were needed
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Totals over bodies, in SI units. Gravity's potential and the angular momentum are about the world's origin."""
+
+    kinetic: float = 0.0
+    elastic: float = 0.0
+    gravitational: float = 0.0
+    momentum: Floats = field(default_factory=lambda: np.zeros(3))
+    angular_momentum: Floats = field(default_factory=lambda: np.zeros(3))
+    volume: float = 0.0
+    penetration: float = 0.0  # the deepest
+    # over the steps of the last frame
+    iterations: int = 0  # the most
+    residual: float = 0.0  # the largest
+    converged: bool = True  # whether that is within `solver.tolerance`
+
+    @property
+    def energy(self) -> float:
+        return self.kinetic + self.elastic + self.gravitational
+
+    def __add__(self, other: "Measures") -> "Measures":
+        joins: dict[str, Callable[..., Any]] = {
+            "penetration": max,
+            "iterations": max,
+            "residual": max,
+            "converged": operator.and_,
+        }
+        return Measures(**{key: joins.get(key, operator.add)(own, vars(other)[key]) for key, own in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What is simulated in place of a body's visible mesh, as it stands now."""
+
+    nodes: Floats
+    tets: Ints
+    pinned: Ints  # the nodes of pins and bones
+    strain: Floats  # the norm of Green's strain at each visible vertex
+    links: Ints | None = None  # the edges to draw, if not those on the outside of `tets`
+    functions: int | None = None  # in use, of a basis that adapts
+
+    def edges(self) -> Ints:
+        if self.links is not None:
+            return self.links
+        links = np.sort(ring_links(boundary_faces(self.tets)), axis=1)
+        return links[distinct_rows(links)[0]]
+
+
+@dataclass(frozen=True)
+class SkeletonPose:
+    """Simulated bones, parents first."""
+
+    names: list[str]
+    parents: Ints
+    matrices: Floats  # (n, 4, 4), in world space
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A body as linear blend skinning."""
+
+    joints: Embedding  # of each visible vertex
+    rest: SkeletonPose
+    pose: Callable[[], SkeletonPose]
+    normals: Callable[[Ints, Floats], Floats]  # from vertices and their normals at rest, to those now
+
+
+@runtime_checkable
+class Skinned(Protocol):
+    """A method whose bodies are nothing but skins on rigid joints."""
+
+    def binding(self, body: int) -> Binding: ...
+
+
+@runtime_checkable
+class Boned(Protocol):
+    def pose(self, body: int) -> SkeletonPose | None:
+        """None if it simulates no bones."""
+
+
+@runtime_checkable
+class Coarse(Protocol):
+    """A method whose state is so much smaller than its meshes that they are skinned only when they are read."""
+
+    def failed_body(self) -> int | None:
+        """The first that is no longer finite."""
+
+
+@runtime_checkable
+class Impulsive(Protocol):
+    def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
+        """By an impulse there, which it returns."""
+
+
+@runtime_checkable
+class Settable(Protocol):
+    def set_state(self, bodies: list[int], positions: Floats | None, velocities: Floats | None) -> None:
+        """As near as it can to these of each one's visible vertices."""
+
+
+@runtime_checkable
+class Tunable(Protocol):
+    def tune(self, bodies: list[int], table: Domain) -> None:
+        """Give the domains that it selects its frequency."""
+
+
+@runtime_checkable
+class Stressed(Protocol):
+    def stress(self, body: int) -> Floats:
+        """At each visible vertex."""
+
+    def pin_loads(self, bodies: list[int], pin: int) -> tuple[Floats, Floats]:
+        """The points by which that pin holds each, and the forces on it there."""
+
+    def joint_loads(self, bodies: list[int], joint: str) -> Floats:
+        """The force and the torque on that joint's first bone in each."""
+
+    def pin_pivot(self, body: int, pin: int) -> tuple[Floats, Floats]:
+        """Those points and its pivot, at rest."""
+
+
+@runtime_checkable
+class Played(Protocol):
+    def joint_matrices(self, body: int) -> tuple[tuple[str, ...], Floats]:
+        """The names of its rig's nodes, and where the clip has them."""
+
+
+@runtime_checkable
+class Unordered(Protocol):
+    """A method whose state is not all in the order of its bodies."""
+
+    def state_order(self) -> dict[str, Floats]:
+        """For such arrays, how far through the bodies each row is, from 0 to 1."""
+
+
+class Method(Protocol):
+    """`body` is an index into the bodies that the method was prepared with.
+
+    A substep is `predict`, `place_proxy`, the shared minimisation over `unknowns`, and `finish`. These are recorded
+    in a graph, so they only launch kernels; and only `finish` changes what `state` holds.
+    """
+
+    info: list[BodyInfo]
+    points: wp.array  # vec3d: the visible vertices of all its bodies, end to end
+    surface: Surface  # by which they collide
+    unknowns: Unknowns | None  # by which contact moves them; None if it cannot
+
+    def predict(self) -> None:
+        """Set up the substep, and guess the unknowns."""
+
+    def place_proxy(self, views: ProxyViews) -> None:
+        """Say where the surface is, and how it would move if the unknowns were zero."""
+
+    def finish(self) -> None: ...
+
+    def skin(self) -> None:
+        """Bring `points` up to date."""
+
+    def velocities(self) -> wp.array:
+        """Of `points`."""
+
+    def measure(self) -> Measures: ...
+
+    def structure(self, body: int) -> Structure: ...
+
+    def grab(self, body: int, vertex: int, point: Floats) -> Release:
+        """Tie the surface round a visible vertex, which is at `point`, to `Stepping.grab_goal`."""
+
+    def state(self) -> dict[str, wp.array]:
+        """The motion: all that another preparation of the same bodies, with other materials, needs to go on."""

@@ -1,0 +1,144 @@
+"""A world's bodies by name, each in its method, with their visible vertices kept current."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats, offsets
+from warpsim.device import reader, repeatable
+from warpsim.errors import InputError, suggestion
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import embedding
+from warpsim.methods import prepare_method
+from warpsim.protocol import Coarse, Method
+from warpsim.scene.placement import PlacedBody
+from warpsim.solver.stepping import Stepping
+
+Rows = TypeVar("Rows", np.ndarray, wp.array)
+
+_ALL_FINITE = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True)
+class Member:
+    """A body's place in its method."""
+
+    body: PlacedBody
+    method: Method
+    index: int
+    points: slice
+    worlds: int
+
+    @property
+    def indices(self) -> list[int]:
+        """In each world."""
+        return list(range(self.index, len(self.method.info), len(self.method.info) // self.worlds))
+
+    def among(self, values: Rows) -> Rows:
+        """(worlds, vertices), of values at all its method's points."""
+        return values.reshape((self.worlds, len(values) // self.worlds, *values.shape[1:]))[:, self.points]
+
+
+class _Points:
+    """Keeps a method's `points` current: after every frame, or for a coarse method when they are read."""
+
+    def __init__(self, members: list[Member], recording: bool) -> None:
+        self._members, self._method, self._first_non_finite = members, members[0].method, wp.zeros(1, int)
+        self._coarse = self._method if isinstance(self._method, Coarse) else None
+        self._read_non_finite = reader(self._first_non_finite)
+        self.watched, self.stale = not self._coarse, False
+        self._lent: wp.array | None = None  # `points` as they were last made, once a program has a view of them
+        self._edited = wp.zeros(1, int)
+        self._read_edited = reader(self._edited)
+        self._launch()
+        self._skin, self._recording = repeatable(self._launch, recording), recording
+
+    def _launch(self) -> None:
+        self._method.skin()
+        if not self._coarse:
+            self._first_non_finite.fill_(_ALL_FINITE)
+            launch(embedding.find_non_finite, len(self._method.points), [self._method.points, self._first_non_finite])
+
+    def refresh(self) -> None:
+        if self.stale:
+            self._skin()
+            if self._lent is not None:
+                self._keep_copy()
+        self.stale = False
+
+    def lend(self) -> None:
+        if self._lent is None:
+            points = self._method.points
+            with wp.ScopedDevice(points.device):
+                self.watched, self._lent = True, wp.clone(points)
+                self._keep_copy = repeatable(partial(wp.copy, self._lent, points), self._recording)
+                arguments = [points, self._lent, self._edited]
+                self._compare = repeatable(
+                    lambda: launch(embedding.find_change, len(points), arguments), self._recording
+                )
+
+    def take_edits(self) -> list[tuple[Member, Floats]]:
+        """What a program has written into `points`, which are put back."""
+        if self._lent is None:
+            return []
+        self._compare()
+        if not self._read_edited()[0]:
+            return []
+        written, made = np.array(self._method.points.numpy()), self._lent.numpy()
+        self._edited.zero_()
+        wp.copy(self._method.points, self._lent)
+        first = [own for own in self._members if not own.body.world]
+        return [(own, own.among(written)) for own in first if own.among(written).tobytes() != own.among(made).tobytes()]
+
+    def update(self) -> str | None:
+        """After a change. Returns the name of a body that is no longer finite."""
+        self.stale = True
+        if self.watched:
+            self.refresh()
+        if self._coarse:
+            index = self._coarse.failed_body()
+            return next((member.body.name for member in self._members if member.index == index), None)
+        point = int(self._read_non_finite()[0])
+        return next((member.body.name for member in self._members if point < member.points.stop), None)
+
+
+class Roster:
+    """`methods` lists those with unknowns first, and `members` is in the scene's order."""
+
+    def __init__(self, bodies: list[PlacedBody], stepping: Stepping, graph: bool) -> None:
+        methods, lists, worlds = [], [], bodies[-1].world + 1
+        for name in dict.fromkeys(body.method for body in bodies):
+            own = [body for body in bodies if body.method == name]
+            methods.append(prepare_method(name, own, stepping))
+            first = offsets([len(body.points) for body in own]).tolist()
+            lists.append([Member(b, methods[-1], i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(own)])
+        members = {member.body: member for own in lists for member in own}
+        self.methods = sorted(methods, key=lambda method: method.unknowns is None)
+        self.members = {body.name: members[body] for body in bodies if not body.world}
+        self._points = {id(method): _Points(own, graph) for method, own in zip(methods, lists, strict=True)}
+
+    def member(self, body: str, vertex: int = 0, watched: bool = False) -> Member:
+        """With its points up to date, and if `watched` kept so from now on."""
+        if not isinstance(body, str) or body not in self.members:
+            raise InputError(f"there is no body '{body}'; {suggestion(str(body), self.members)}")
+        member = self.members[body]
+        if not 0 <= vertex < len(member.body.points):
+            raise InputError(f"body '{body}' has no vertex {vertex}; its last is {len(member.body.points) - 1}")
+        self._points[id(member.method)].refresh()
+        if watched:
+            self._points[id(member.method)].lend()
+        return member
+
+    def take_edits(self) -> list[tuple[Member, Floats]]:
+        return [edit for points in self._points.values() for edit in points.take_edits()]
+
+    def refresh(self) -> None:
+        for points in self._points.values():
+            points.refresh()
+
+    def update(self) -> str | None:
+        """After a change. Returns the name of a body that is no longer finite."""
+        return next(filter(None, [points.update() for points in self._points.values()]), None)

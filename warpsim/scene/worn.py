@@ -1,0 +1,34 @@
+"""What hangs on a rig as it is in its bind pose, and so must be carried into the clip before frame 0."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from warpsim.arrays import Ints
+from warpsim.assets.posing import blends, pose
+from warpsim.errors import InputError
+from warpsim.scene.attachments import Attachment
+from warpsim.scene.method_keys import PLAYS_CLIPS
+from warpsim.scene.placement import PlacedBody
+
+
+def selected_vertices(table: Attachment, body: PlacedBody) -> Ints:
+    if max(table.vertices, default=0) >= len(body.points):
+        raise InputError(f"vertices: {max(table.vertices)} is past the last vertex, {len(body.points) - 1}")
+    return np.union1d(np.flatnonzero(table.contains(body.points)), np.array(table.vertices, np.int64))
+
+
+def plays_a_clip(body: PlacedBody) -> bool:
+    return bool(body.asset.rig and body.asset.rig.clips and not body.settings.skeleton) and body.method in PLAYS_CLIPS
+
+
+def is_on_bind_pose(table: Attachment, body: PlacedBody, rigged: PlacedBody) -> bool:
+    """Whether what it selects lies nearer to that than to the clip's first pose."""
+    rig = rigged.asset.rig
+    if not (rig and plays_a_clip(rigged)) or plays_a_clip(body):
+        return False
+    chosen = body.points[selected_vertices(table, body)]
+    chosen = chosen if len(chosen) else body.points
+    matrices, morphs = pose(rig, rig.clip(rigged.settings.clip), np.zeros(1))
+    posed = rigged.to_world(blends(rig, matrices[0], morphs[0])[0] * rigged.settings.scale)
+    bound, first = (np.mean(KDTree(points).query(chosen)[0]) for points in (rigged.points, posed))
+    return bool(bound < 1.5 * first + 0.01 * rigged.size)

@@ -1,0 +1,93 @@
+"""What a program reads of a world. Each answer has a leading axis of worlds."""
+
+import numpy as np
+
+from warpsim.arrays import Floats
+from warpsim.assets.rig import affine
+from warpsim.errors import InputError, suggestion
+from warpsim.geometry.readings import rigid_fits
+from warpsim.protocol import Boned, Played, Stressed
+from warpsim.rigging.rigs import local_rig
+from warpsim.roster import Member, Roster
+from warpsim.scene.articulation import Joint
+from warpsim.scene.placement import PlacedBody
+from warpsim.scene.selections import Pin
+from warpsim.scene.tracks import Commands
+from warpsim.stepper import Stepper
+
+
+class Sensors:
+    def __init__(self, roster: Roster, stepper: Stepper, commands: Commands) -> None:
+        self._roster, self._contact, self._commands = roster, stepper.contact, commands
+        colliders = (own.name for own in commands.handles if not isinstance(own.owner, PlacedBody))
+        self._things = dict.fromkeys((*roster.members, *colliders))
+
+    def contact_force(self, name: str, other: str | None) -> Floats:
+        for own in (name,) if other is None else (name, other):
+            if not isinstance(own, str) or own not in self._things:
+                raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
+        return self._contact.sensors.force(name, other) if self._contact else np.zeros((len(self._commands.origins), 3))
+
+    def _stressed(self, body: str, what: str) -> tuple[Member, Stressed]:
+        member = self._roster.member(body)
+        if not isinstance(member.method, Stressed):
+            raise InputError(f"body '{body}': method '{member.body.method}' gives no {what}; use method 'projective'")
+        return member, member.method
+
+    def reaction(self, name: str) -> Floats:
+        if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:
+            return found
+        handle = self._commands.find(name, (Pin, Joint), "pin, joint or attachment")
+        member, method = self._stressed(handle.owner.name, "reactions")
+        if not isinstance(handle.table, Pin):
+            return method.joint_loads(member.indices, handle.name)
+        pin = member.body.settings.pin.index(handle.table)
+        (points, forces), (rest, pivot) = method.pin_loads(member.indices, pin), method.pin_pivot(member.index, pin)
+        if len(rest):
+            points = points - (rigid_fits(np.broadcast_to(rest, points.shape), points) @ [*pivot, 1.0])[:, None, :3]
+        return np.stack([forces.sum(axis=1), np.cross(points, forces).sum(axis=1)], axis=1)
+
+    def stress(self, body: str) -> Floats:
+        member, method = self._stressed(body, "stress")
+        return np.array([method.stress(index) for index in member.indices])
+
+    def pose(self, body: str, bone: str | None) -> Floats:
+        member = self._roster.member(body)
+        points = member.among(member.method.points.numpy())
+        rest = np.broadcast_to(member.body.points, points.shape)
+        if bone is None:
+            return rigid_fits(rest, points) @ affine(member.body.settings.turn, np.array(member.body.settings.position))
+        if isinstance(member.method, Played):
+            found = [member.method.joint_matrices(index) for index in member.indices]
+            return np.array([matrices[_number(bone, list(names), body)] for names, matrices in found])
+        poses = [member.method.pose(index) for index in member.indices] if isinstance(member.method, Boned) else []
+        if poses and poses[0] and bone in poses[0].names and not _is_joint(member.body, bone):
+            return np.array([own.matrices[own.names.index(bone)] for own in poses if own])
+        return _of_skin(member, bone, rest, points, poses[0].names if poses and poses[0] else [])
+
+
+def _is_joint(body: PlacedBody, name: str) -> bool:
+    return any(own.name == name for own in body.settings.skeleton) or bool(
+        body.asset.rig and name in body.asset.rig.names
+    )
+
+
+def _of_skin(member: Member, joint: str, rest: Floats, points: Floats, bones: list[str]) -> Floats:
+    """A joint of a simulated rig moves as the vertices that are most its own, or else as its parent does."""
+    body = member.body
+    rig = local_rig(body.original) if body.settings.skeleton or body.asset.rig else None
+    node = _number(joint, [*(rig.names if rig else ()), *bones], body.name)
+    assert rig
+    weights, carrier = rig.node_weights(), node
+    while carrier >= 0 and (shares := weights[:, [carrier]].toarray()[:, 0] ** 4).sum() == 0:
+        carrier = rig.parents[carrier]
+    placed = affine(body.settings.turn, np.array(body.settings.position)) @ rig.default_matrices()[node]
+    return rigid_fits(rest, points, np.broadcast_to(shares + (carrier < 0), rest.shape[:2])) @ placed
+
+
+def _number(name: str, names: list[str], body: str) -> int:
+    if name not in names:
+        raise InputError(
+            f"body '{body}' has no bone '{name}'; " + (suggestion(str(name), names) if names else "leave it out")
+        )
+    return names.index(name)

@@ -1,0 +1,101 @@
+"""What every method is told about time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.device import assemble
+from warpsim.kernels.solver.integration import Scheme
+from warpsim.scene.model import Solver
+from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.tracks import Commands
+
+# c of kernels.solver.integration. At 1/6 the spectral radius for stiff modes is 3/7, so they die within a few steps.
+CARRYOVER = {"alpha": 1.0 / 6.0, "bdf2": 1.0 / 3.0, "euler": 0.0}
+# Radians in h of a free body's lowest mode. Beyond this it is 90 times harder than any contact, so rigid to the eye,
+# and float32's rounding of its elastic forces would swamp its inertia.
+STIFFEST = 30.0
+
+
+def kept_stiffness(frequencies: tuple[float, ...], h: float) -> float:
+    """The share of it that a free body is stepped with."""
+    return min(1.0, (STIFFEST / (2.0 * math.pi * frequencies[0] * h)) ** 2) if frequencies else 1.0
+
+
+def default_integrator(methods: set[str]) -> str:
+    """A tree of domains is linearised once in a step, which is stable only if stiff modes die at once."""
+    return "bdf2" if "substructure" in methods else "alpha"
+
+
+def default_iterations(touching: bool) -> int:
+    """A hard impact takes many rounds of its multipliers."""
+    return 1500 if touching else 100
+
+
+@dataclass(frozen=True)
+class Stepping:
+    fps: float
+    dt: float  # of one substep, s
+    gravity: Floats
+    solver: Solver
+    integrator: str
+    iterations: int
+    time: wp.array  # one float64 on the device: when the current substep ends
+    grab_goal: wp.array  # one vec3d; see forces.grab
+    touching: bool  # whether anything in the scene could collide
+    commands: Commands
+    rehearsing: bool = False  # whether it is the run-in before frame 0
+
+    @staticmethod
+    def of(resolved: ResolvedScene, grab_goal: wp.array, commands: Commands) -> "Stepping":
+        scene, bodies = resolved.scene, resolved.bodies
+        touching = bool(resolved.colliders or len(bodies) > 1 or bodies[0].settings.self_collision)
+        return Stepping(
+            fps=scene.fps,
+            dt=1.0 / (scene.fps * scene.substeps),
+            gravity=np.array(scene.gravity),
+            solver=scene.solver,
+            integrator=scene.solver.integrator or default_integrator({body.method for body in bodies}),
+            iterations=scene.solver.iterations or default_iterations(touching),
+            time=wp.zeros(1, wp.float64),
+            grab_goal=grab_goal,
+            touching=touching,
+            commands=commands,
+        )
+
+    @property
+    def carryover(self) -> float:
+        return CARRYOVER[self.integrator]
+
+    @property
+    def h(self) -> float:
+        return 0.5 * (1.0 + self.carryover) * self.dt if self.carryover else self.dt
+
+    @property
+    def impact_inertia(self) -> float:
+        """The share of m / h^2 that an impact meets."""
+        return (self.h / self.dt) ** 2
+
+    @property
+    def rewind(self) -> float:
+        return (1.0 - 3.0 * self.carryover) / (self.carryover * (1.0 + self.carryover)) if self.carryover else 0.0
+
+    @property
+    def rate_carryover(self) -> float:
+        """A rate of strain is a backward difference, (new - now - this (now - last)) / `rate_h`, which cannot ring."""
+        return CARRYOVER["bdf2"] if self.carryover else 0.0
+
+    @property
+    def rate_h(self) -> float:
+        return (1.0 - self.rate_carryover) * self.dt
+
+    def past(self, before: Floats, rate: Floats) -> Floats:
+        """The integrator's history of what was at `before` a step ago, and now changes at `rate`."""
+        return before - self.rewind * self.h * rate
+
+    def scheme(self) -> Scheme:
+        weights = {"carryover": self.carryover, "rewind": self.rewind, "h": self.h, "dt": self.dt}
+        return assemble(Scheme, **weights, gravity=wp.vec3d(*self.gravity))

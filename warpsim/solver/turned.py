@@ -1,0 +1,73 @@
+"""The full rest Hessian, factored once and turned by a rotation for each node: R (M / h^2 + K)^-1 R^T."""
+
+from collections.abc import Callable
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints
+from warpsim.device import upload
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.solver import turned as kernels
+from warpsim.linalg.choice import block_solver
+
+# Iterations that the cheaper matrix may need. A body that may touch gains only while it does not.
+WORTH_TURNING, WORTH_TURNING_IN_CONTACT, MOST_TRIED = 2, 12, 40
+MOST_TURNED_NODES = 30_000  # its factor has nine times the entries
+
+
+class TurnedHessian:
+    """For some bodies of a method, whose nodes are `nodes` and in the parts `part`. The method sets `turns`.
+
+    It answers only for parts whose island has no contact. A contact's spring is sized for the scalar matrix, and
+    against the true softness of a thin part it would be too stiff to converge.
+    """
+
+    def __init__(
+        self, matrices: list[sparse.csr_array], nodes: Ints, part: Ints, awake: wp.array, linear: str | None
+    ) -> None:
+        self._awake, self._alone, self._part = awake, wp.zeros_like(awake), upload(part, int)
+        self._solver = block_solver(matrices, part, self._alone, linear)
+        self.nodes, self.turns = upload(nodes, int), wp.zeros(len(nodes), wp.mat33)
+        self._force, self._move = wp.zeros(len(nodes), wp.vec4), wp.zeros(len(nodes), wp.vec4)
+
+    def take(self, force: wp.array) -> None:
+        launch(kernels.turn_back, len(self.nodes), [self.nodes, self.turns, force, self._force])
+
+    def give(self, move: wp.array, replaced: wp.array) -> None:
+        """Put the answer to that force in place of the part `replaced` of `move`, which may be all of it."""
+        launch(kernels.find_alone, len(self._alone), [self._awake, self._alone])
+        self._solver.solve(self._force, self._move)
+        arguments = [self._part, self._alone, self.nodes, self.turns, self._move, replaced, move]
+        launch(kernels.turn_out, len(self.nodes), arguments)
+
+
+def smooth_load(nodes: Floats, mass: Floats) -> Floats:
+    """The forces of an acceleration that is a random quadratic of the place."""
+    arms = (nodes - nodes.mean(axis=0)) / (np.ptp(nodes, axis=0).max() or 1.0)
+    fields = np.c_[np.ones(len(arms)), arms, arms**2, arms * np.roll(arms, 1, axis=1)]
+    return mass[:, None] * fields @ np.random.default_rng(0).normal(size=(10, 3))
+
+
+def turned_wins(whole: sparse.csr_array, cheaper: Callable[[Floats], Floats], load: Floats, touching: bool) -> bool:
+    needed = _iterations_to_solve(whole, cheaper, load, MOST_TRIED)
+    return needed > (WORTH_TURNING_IN_CONTACT if touching else WORTH_TURNING)
+
+
+def _iterations_to_solve(
+    matrix: sparse.csr_array, precondition: Callable[[Floats], Floats], load: Floats, most: int
+) -> int:
+    """Of conjugate gradients, which L-BFGS follows, until they have 99.9% of the energy that `most` of them find."""
+    residual, gains = load.copy(), list[float]()
+    direction = solved = precondition(residual)
+    size = np.vdot(residual, solved)
+    while len(gains) < most and size > 1e-12 * sum(gains):
+        product = (matrix @ direction.ravel()).reshape(direction.shape)
+        step = size / np.vdot(direction, product)
+        gains.append(step * size)
+        residual -= step * product
+        solved, last = precondition(residual), size
+        size = np.vdot(residual, solved)
+        direction = solved + size / last * direction
+    return 1 + int(np.searchsorted(np.cumsum(gains), 0.999 * sum(gains)))
