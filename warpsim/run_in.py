@@ -13,7 +13,7 @@ from warpsim.scene.cloth import Garment
 from warpsim.scene.implied import clip_frames
 from warpsim.scene.placement import PlacedBody, ResolvedScene
 from warpsim.scene.tracks import Commands
-from warpsim.scene.worn import is_on_bind_pose, plays_a_clip
+from warpsim.scene.worn import is_on_bind_pose
 from warpsim.solver.stepping import Stepping
 from warpsim.stepper import Stepper
 from warpsim.threads import Team
@@ -32,7 +32,7 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
     if not worn:
         return
     seconds = max((own.garment or Garment(part="any")).run_in for own in worn)
-    bodies = [own for own in resolved.bodies if own in worn or plays_a_clip(own)]
+    bodies = [own for own in resolved.bodies if own in worn or own.plays_a_clip]
     scene = resolved.scene.model_copy(update={"attachment": tuple(tables), "solver": _with_substeps(resolved)})
     colliders = [
         replace(own, settings=own.settings.model_copy(update={"keyframes": ()}), cache=None)

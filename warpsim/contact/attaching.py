@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.state import CollisionState
+from warpsim.contact.surface import Surface
 from warpsim.errors import InputError, suggestion
 from warpsim.geometry.affine import affine_weights
 from warpsim.scene.attachments import Attachment
@@ -71,6 +72,16 @@ def tie_rows(
             found, weights, height = affine_weights(places[point], tree, surface.parts[part].cloth)
             rows.append(TieRow(np.r_[point, cloud[found]], np.r_[1.0, -weights], height))
     return rows
+
+
+def overlapped_points(table: Attachment, rows: list[TieRow], far: Ints, places: Floats, surface: Surface) -> Ints:
+    """Those of the second body that may lie in the first, and so must not collide with it. Cloth has no inside."""
+    tied = np.array([row.points[0] for row in rows])
+    part = surface.parts[surface.part[tied[0]]]
+    if part.cloth or not len(far):
+        return far[:0]
+    low, high = places[tied].min(axis=0) - 2.0 * part.spacing, places[tied].max(axis=0) + 2.0 * part.spacing
+    return far[table.contains(places[far]) & ((places[far] > low) & (places[far] < high)).all(axis=1)]
 
 
 def _spread(points: Ints, places: Floats) -> Ints:

@@ -37,8 +37,8 @@ class Fabric(Table):
     """N/m. By default a tenth of the lesser `stretch`; half of it makes a sheet that is alike in all directions."""
     bend: Positive = 2e-5
     """A plate's bending stiffness D, N m."""
-    limit: Positive = 0.1
-    """The strain, in any direction, past which it is far stiffer."""
+    limit: Positive | None = None
+    """The strain, in any direction, past which it is far stiffer. By default 0.1, or 0.02 if a rig wears it."""
     damping: NonNegative = 0.02
     """The time in which a fold relaxes, s."""
 

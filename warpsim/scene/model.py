@@ -37,9 +37,9 @@ class Solver(Table):
     """How a frame is stepped."""
 
     integrator: Annotated[Literal["alpha", "bdf2", "euler"], AnyCase] | None = None
-    """By default `alpha`, which loses least, or with a `substructure` body `bdf2`. Backward `euler` damps strongly."""
+    """By default `alpha`, which loses least, or with cloth or a `substructure` `bdf2`. `euler` damps strongly."""
     substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
-    """Steps per frame. By default the fewest that make 120 a second, 240 with cloth, or more if a body spins fast."""
+    """Steps per frame. By default 120 a second, or 240 with cloth; more for a fast spin, or cloth on a fast clip."""
     tolerance: Annotated[Positive, Field(le=1)] = 0.05
     """A step stops once the force left over is this share of the forces at work."""
     iterations: Annotated[Count, Field(le=1_000_000)] | None = None
@@ -110,7 +110,7 @@ class Scene(Table):
     gravity: Vector = (0.0, -9.81, 0.0)
     """m/s^2."""
     wind: Wind | None = None
-    """`{ velocity = [8.0, 0.0, 0.0] }`. Without it there is no air."""
+    """`{ velocity = [8.0, 0.0, 0.0] }`. Without it there is no air, unless a rig wears cloth."""
     solver: Solver = Solver()
     """Accuracy against speed."""
     export: Export = Export()

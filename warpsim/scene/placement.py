@@ -24,9 +24,10 @@ from warpsim.scene.cloth import Garment
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid
 from warpsim.scene.garments import undress
-from warpsim.scene.method_keys import check_method_keys
+from warpsim.scene.method_keys import PLAYS_CLIPS, check_method_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import BUILTIN, Placed
+from warpsim.scene.wearing import dressed
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
@@ -42,6 +43,7 @@ class PlacedBody:
     exact: bool = False  # whether it can touch anything, and does so by its visible surface
     world: int = 0
     garment: Garment | None = None  # if it is one, of the rig in its asset
+    worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
 
     @property
     def original(self) -> "PlacedBody":
@@ -72,6 +74,11 @@ class PlacedBody:
         if settings.skeleton or (rig and rig.is_joint.any() and rig.clips):
             return "lattice"
         return "skin" if settings.clip is not None or (rig and rig.caches) else "projective"
+
+    @property
+    def plays_a_clip(self) -> bool:
+        rig = self.asset.rig
+        return bool(rig and rig.clips and not self.settings.skeleton) and self.method in PLAYS_CLIPS
 
     @property
     def key(self) -> str:
@@ -178,7 +185,7 @@ def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
     if isinstance(scene, ResolvedScene):
         return scene
     with about(scene.source):
-        return ResolvedScene(scene, place_bodies(scene), _place_colliders(scene))
+        return ResolvedScene(*dressed(scene, place_bodies(scene)), _place_colliders(scene))
 
 
 def prepare_each(bodies: list[PlacedBody], prepare: Callable[[PlacedBody], Made]) -> list[Made]:

@@ -7,7 +7,6 @@ from warpsim.arrays import Ints
 from warpsim.assets.posing import blends, pose
 from warpsim.errors import InputError
 from warpsim.scene.attachments import Attachment
-from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.placement import PlacedBody
 
 
@@ -17,14 +16,10 @@ def selected_vertices(table: Attachment, body: PlacedBody) -> Ints:
     return np.union1d(np.flatnonzero(table.contains(body.points)), np.array(table.vertices, np.int64))
 
 
-def plays_a_clip(body: PlacedBody) -> bool:
-    return bool(body.asset.rig and body.asset.rig.clips and not body.settings.skeleton) and body.method in PLAYS_CLIPS
-
-
 def is_on_bind_pose(table: Attachment, body: PlacedBody, rigged: PlacedBody) -> bool:
     """Whether what it selects lies nearer to that than to the clip's first pose."""
     rig = rigged.asset.rig
-    if not (rig and plays_a_clip(rigged)) or plays_a_clip(body):
+    if not (rig and rigged.plays_a_clip) or body.plays_a_clip:
         return False
     chosen = body.points[selected_vertices(table, body)]
     chosen = chosen if len(chosen) else body.points

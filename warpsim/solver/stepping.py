@@ -26,8 +26,8 @@ def kept_stiffness(frequencies: tuple[float, ...], h: float) -> float:
 
 
 def default_integrator(methods: set[str]) -> str:
-    """A tree of domains is linearised once in a step, which is stable only if stiff modes die at once."""
-    return "bdf2" if "substructure" in methods else "alpha"
+    """Stiff modes must die at once in a tree that is linearised once a step, and in yarns that turn far in one."""
+    return "bdf2" if methods & {"substructure", "cloth"} else "alpha"
 
 
 def default_iterations(touching: bool) -> int:

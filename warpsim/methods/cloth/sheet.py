@@ -23,6 +23,7 @@ from warpsim.scene.placement import PlacedBody
 FEWEST, MOST, THINNED, MOST_NODES = 400, 12_000, 4_000, 1_000_000
 TOP = 0.06  # of a garment's size, which is held if nothing else is
 UNPAINTED = 0.01
+LIMIT, WORN_LIMIT = 0.1, 0.02  # a drape needs shear; a clip pulls at up to a hundred times gravity
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ def prepare_sheet(body: PlacedBody) -> Sheet:
         pin[over[held, visible.weights[held].argmax(axis=1)]] = pin[own.pin.contains(nodes)] = index
     reach = _reach(body, body.garment, nodes, source) if body.garment else np.full(len(nodes), np.inf)
     fabric, pivots = body.settings.fabric or Fabric(), [own.pivot for own in pinned]
+    fabric = fabric.model_copy(update={"limit": fabric.limit or (WORN_LIMIT if body.worn else LIMIT)})
     return Sheet(fabric, nodes, triangles, part, spacing, along, visible, local[:, 2], source, pin, pivots, reach)
 
 

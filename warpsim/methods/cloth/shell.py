@@ -15,7 +15,9 @@ from warpsim.kernels.core.launches import launch, strided_threads
 from warpsim.methods.cloth.sheet import Sheet
 
 RELAXATION = 2e-3  # s, of the yarns: it stills their ringing, and slows no fold
-STOP = 10.0  # the stiffness past the limit, over the greater along the yarns
+# Past the limit it is as stiff as a step can afford: at least so many times its yarns, or so that a wave crosses so
+# many edges in a step.
+STOP, STOP_REACH = 10.0, 32.0
 INVERSE_ERROR, WIDEST = 0.04, 25.0  # of C's inverse at its worst, and the condition number that is allowed for
 CRUSHED = 0.5  # of a face's area
 
@@ -34,12 +36,14 @@ class Shell:
     def of(sheet: Sheet, dt: float) -> "Shell":
         fabric, count = sheet.fabric, len(sheet.nodes)
         shear = fabric.shear or 0.1 * min(fabric.stretch)
+        stop = max(STOP * max(*fabric.stretch, shear), fabric.density * (STOP_REACH * sheet.spacing / dt) ** 2)
+        assert fabric.limit
         panels = {
             "nodes": sheet.triangles,
             "part": sheet.part[sheet.triangles[:, 0]],
             "along": sheet.gradients[:, 0],
             "across": sheet.gradients[:, 1],
-            "stiffness": np.outer(sheet.areas, [*fabric.stretch, shear, STOP * max(*fabric.stretch, shear)]),
+            "stiffness": np.outer(sheet.areas, [*fabric.stretch, shear, stop]),
             "limit": np.full(len(sheet.areas), 1.0 + fabric.limit),
         }
         along, across = (
