@@ -35,7 +35,9 @@ def counting() -> Iterator[Counter[str]]:
         return act
 
     def counted_launch(kernel, threads, *arguments, **options):
-        nodes[f"{kernel.module.name.removeprefix('warpsim.kernels.')}.{kernel.key}"] += int(np.prod(threads) > 0)
+        nodes[f"{kernel.module.name.removeprefix('warpsim.kernels.')}.{kernel.func.__name__}"] += int(
+            np.prod(threads) > 0
+        )
         nodes["wide"] += int(np.prod(threads) >= WIDE)
         return launch(kernel, threads, *arguments, **options)
 

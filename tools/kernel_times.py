@@ -49,7 +49,7 @@ def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[t
 
     def timed_launch(kernel, *arguments, **options):
         if command := launch(kernel, *arguments, **options, record_cmd=True):
-            add((kernel.module.name.removeprefix("warpsim.kernels."), kernel.key), command.launch)
+            add((kernel.module.name.removeprefix("warpsim.kernels."), kernel.func.__name__), command.launch)
 
     with mock.patch.object(wp, "launch", timed_launch):
         world.step(scene.frames)

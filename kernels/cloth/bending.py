@@ -12,19 +12,22 @@ half turn, and fades as a face is crushed. An energy in t^6 of each hinge alone 
 
 import warp as wp
 
-from warpsim.kernels.core.lanes import fetch, padded, xyz
+from warpsim.kernels.core import lanes
+from warpsim.kernels.core.lanes import accumulate, edge_rows, element_slot, lane_slot, lanes_per_thread, load, padded
+from warpsim.kernels.core.team import Share
 
 SHARP = 3000.0  # of t^6: it equals the rest at an angle of 0.9
+
+# A hinge's model: the cosine and sine of its angle, a's factor, twice the areas below which it fades, and its viscosity
+REST, SCALE, CRUSHED, VISCOSITY, MODEL_ROWS = 0, 2, 3, 5, 6
+# Its work: the gradients at its last three nodes of a, over its arms, and of a sharp fold's energy; that energy; and a
+SLOPES, SHARP_SLOPES, SHARP_ENERGY, FOLD, WORK_ROWS = 0, 9, 18, 19, 20
 
 
 @wp.struct
 class Hinge:
     nodes: wp.vec4i  # its ends, then the far corners
     part: int
-    rest: wp.vec2  # its angle's cosine and sine
-    scale: float
-    crushed: wp.vec2  # twice the areas below which it fades
-    viscosity: float
 
 
 @wp.struct
@@ -36,81 +39,89 @@ class Coupled:
 
 
 @wp.struct
-class Slopes:
-    """Gradients at a hinge's last three nodes."""
-
-    fold: wp.mat33  # of a
-    sharp: wp.mat33  # of the energy of a sharp fold,
-    energy: float  # which is this
-
-
-@wp.struct
 class Folds:
-    """Per hinge."""
-
     hinges: wp.array[Hinge]
+    model: wp.array[float]  # in blocks, as in kernels.core.lanes
+    work: wp.array[float]
     before: wp.array[float]  # a, when the step began
     load: wp.array[float]  # a, with the viscous part
-    slopes: wp.array[Slopes]
 
 
 @wp.func(inline=True)
-def arms_of(nodes: wp.vec4i, values: wp.array[wp.vec4]) -> wp.mat33:
-    origin = fetch(values, nodes[0])
-    return wp.matrix_from_rows(
-        xyz(fetch(values, nodes[1]) - origin),
-        xyz(fetch(values, nodes[2]) - origin),
-        xyz(fetch(values, nodes[3]) - origin),
-    )
-
-
-@wp.func(inline=True)
-def fold_of(hinge: Hinge, arms: wp.mat33) -> tuple[float, Slopes]:
+def fold(model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.int64) -> None:
+    arms = lanes.load_matrix(work, out, SLOPES)
     left = wp.cross(arms[0], arms[1])
     right = wp.cross(arms[2], arms[0])
-    areas = wp.vec2(wp.length(left) + 1.0e-18, wp.length(right) + 1.0e-18)
+    over_left = 1.0 / (wp.length(left) + 1.0e-18)
+    over_right = 1.0 / (wp.length(right) + 1.0e-18)
     length = wp.length(arms[0]) + 1.0e-15
-    left *= 1.0 / areas[0]
-    right *= 1.0 / areas[1]
-    level = hinge.rest[0] * right - (hinge.rest[1] / length) * wp.cross(arms[0], right)
+    left *= over_left
+    right *= over_right
+    level = load(model, at, REST) * right - (load(model, at, REST + 1) / length) * wp.cross(arms[0], right)
     t = wp.sign(wp.dot(wp.cross(left, level), arms[0])) * wp.length(left - level) / (2.0 + wp.length(left + level))
-    scale = hinge.scale * wp.min(areas[0] / hinge.crushed[0], 1.0) * wp.min(areas[1] / hinge.crushed[1], 1.0)
-    fold = 4.0 * scale * t * (1.0 - t * t)
-    sharpness = SHARP * (1.0 - hinge.viscosity) * scale * scale * t * t * t * t * t
+    crushing = wp.vec2(load(model, at, CRUSHED) * over_left, load(model, at, CRUSHED + 1) * over_right)
+    scale = load(model, at, SCALE) / (wp.max(crushing[0], 1.0) * wp.max(crushing[1], 1.0))
+    a = 4.0 * scale * t * (1.0 - t * t)
+    sharpness = SHARP * (1.0 - load(model, at, VISCOSITY)) * scale * scale * t * t * t * t * t
 
-    on_left = (-length / areas[0]) * left
-    on_right = (-length / areas[1]) * right
+    on_left = (-length * over_left) * left
+    on_right = (-length * over_right) * right
     on_end = (wp.dot(arms[0], arms[1]) * on_left + wp.dot(arms[0], arms[2]) * on_right) * (-1.0 / (length * length))
     turning = (1.0 + t * t) * wp.matrix_from_rows(on_end, on_left, on_right)  # of 4 t
-    slopes = Slopes((scale * (1.0 - 3.0 * t * t)) * turning, (1.5 * sharpness) * turning, sharpness * t)
-    if scale < hinge.scale:
-        left *= float(areas[0] < hinge.crushed[0]) / areas[0]
-        right *= float(areas[1] < hinge.crushed[1]) / areas[1]
-        on_end = wp.cross(arms[1], left) + wp.cross(right, arms[2])
-        fading = wp.matrix_from_rows(on_end, wp.cross(left, arms[0]), wp.cross(arms[0], right))  # of log(scale)
-        slopes.fold += fold * fading
-        slopes.sharp += 2.0 * slopes.energy * fading
-    return fold, slopes
+    left *= wp.where(crushing[0] > 1.0, over_left, 0.0)
+    right *= wp.where(crushing[1] > 1.0, over_right, 0.0)
+    on_end = wp.cross(arms[1], left) + wp.cross(right, arms[2])
+    fading = wp.matrix_from_rows(on_end, wp.cross(left, arms[0]), wp.cross(arms[0], right))  # of log(scale)
+    lanes.store_matrix(work, out, SLOPES, (scale * (1.0 - 3.0 * t * t)) * turning + a * fading)
+    lanes.store_matrix(work, out, SHARP_SLOPES, (1.5 * sharpness) * turning + (2.0 * sharpness * t) * fading)
+    lanes.store(work, out, SHARP_ENERGY, sharpness * t)
+    lanes.store(work, out, FOLD, a)
+
+
+@wp.func(inline=False)
+def fold_lanes(thread: int, model: wp.array[float], work: wp.array[float]) -> None:
+    lane = int(0)
+    while lane < lanes_per_thread():
+        fold(model, lane_slot(thread, lane, MODEL_ROWS), work, lane_slot(thread, lane, WORK_ROWS))
+        lane += 1
 
 
 @wp.kernel
 def remember(start: wp.array[wp.vec4], folds: Folds) -> None:
-    hinge = folds.hinges[wp.tid()]
-    fold, _ = fold_of(hinge, arms_of(hinge.nodes, start))
-    folds.before[wp.tid()] = fold
+    first = wp.tid() * lanes_per_thread()
+    last = wp.min(first + lanes_per_thread(), folds.hinges.shape[0])
+    for index in range(first, last):
+        arms = edge_rows(folds.hinges[index].nodes, start)
+        lanes.store_matrix(folds.work, element_slot(index, WORK_ROWS), SLOPES, arms)
+    fold_lanes(wp.tid(), folds.model, folds.work)
+    for index in range(first, last):
+        folds.before[index] = load(folds.work, element_slot(index, WORK_ROWS), FOLD)
 
 
 @wp.kernel
 def measure(
-    threads: int, awake: wp.array[int], start: wp.array[wp.vec4], delta: wp.array[wp.vec4], folds: Folds
+    share: Share, awake: wp.array[int], start: wp.array[wp.vec4], delta: wp.array[wp.vec4], folds: Folds
 ) -> None:
     """With a viscosity r, the energy is 1 + r times that of a less r / (1 + r) of its start, but for a constant."""
-    for index in range(wp.tid(), folds.hinges.shape[0], threads):
-        hinge = folds.hinges[index]
-        if awake[hinge.part] != 0:
-            fold, slopes = fold_of(hinge, arms_of(hinge.nodes, start) + arms_of(hinge.nodes, delta))
-            folds.load[index] = fold - hinge.viscosity * folds.before[index]
-            folds.slopes[index] = slopes
+    thread = share.first + wp.tid()
+    first = thread * lanes_per_thread()
+    last = wp.min(first + lanes_per_thread(), folds.hinges.shape[0])
+    needed = int(0)
+    for index in range(first, last):
+        needed += awake[folds.hinges[index].part]
+    if needed != 0:
+        for index in range(first, last):
+            arms = edge_rows(folds.hinges[index].nodes, start) + edge_rows(folds.hinges[index].nodes, delta)
+            lanes.store_matrix(folds.work, element_slot(index, WORK_ROWS), SLOPES, arms)
+        fold_lanes(thread, folds.model, folds.work)
+        for index in range(first, last):
+            relaxed = load(folds.model, element_slot(index, MODEL_ROWS), VISCOSITY) * folds.before[index]
+            folds.load[index] = load(folds.work, element_slot(index, WORK_ROWS), FOLD) - relaxed
+
+
+@wp.func(inline=True)
+def entry(values: wp.array[float], index: int) -> float:
+    return load(values, wp.int64(index), 0)
 
 
 @wp.kernel
@@ -118,18 +129,21 @@ def refine(
     threads: int,
     rows: wp.array[Coupled],
     weights: wp.vec4,
-    load: wp.array[float],
+    loads: wp.array[float],
     now: wp.array[float],
     before: wp.array[float],
     after: wp.array[float],
 ) -> None:
     """A step of Chebyshev's recurrence; `weights` are those of the four vectors."""
-    for index in range(wp.tid(), rows.shape[0], threads):
+    index = wp.tid()
+    while index < rows.shape[0]:
         row = rows[index]
         product = float(0.0)
         for k in range(4):
-            product += row.values[k] * now[row.hinges[k]]
-        after[index] = wp.dot(weights, wp.vec4(load[index], product, now[index], before[index]))
+            product += row.values[k] * entry(now, row.hinges[k])
+        terms = wp.vec4(entry(loads, index), product, entry(now, index), entry(before, index))
+        lanes.store(after, wp.int64(index), 0, wp.dot(weights, terms))
+        index += threads
 
 
 @wp.kernel
@@ -139,8 +153,12 @@ def add_gradient(
     for index in range(wp.tid(), folds.hinges.shape[0], threads):
         hinge = folds.hinges[index]
         if awake[hinge.part] != 0:
-            forces = moments[index] * folds.slopes[index].fold + folds.slopes[index].sharp
-            energy = 0.5 * moments[index] * folds.load[index] + folds.slopes[index].energy
-            wp.atomic_add(gradient, hinge.nodes[0], padded(-forces[0] - forces[1] - forces[2], energy))
+            at, moment = element_slot(index, WORK_ROWS), entry(moments, index)
+            energy = 0.5 * moment * entry(folds.load, index) + load(folds.work, at, SHARP_ENERGY)
+            first = padded(wp.vec3(), energy)
             for k in range(3):
-                wp.atomic_add(gradient, hinge.nodes[k + 1], padded(forces[k], 0.0))
+                force = moment * lanes.load_triple(folds.work, at, SLOPES + 3 * k)
+                force += lanes.load_triple(folds.work, at, SHARP_SLOPES + 3 * k)
+                accumulate(gradient, hinge.nodes[k + 1], padded(force, 0.0))
+                first -= padded(force, 0.0)
+            accumulate(gradient, hinge.nodes[0], first)

@@ -7,7 +7,7 @@ A viscosity acts on the change of the first three strains during the step.
 
 import warp as wp
 
-from warpsim.kernels.core.lanes import fetch, padded, xyz
+from warpsim.kernels.core.lanes import accumulate, fetch, padded, xyz
 
 
 @wp.struct
@@ -82,6 +82,4 @@ def add_gradient(
         on_u = second[0] * u + second[2] * v
         on_v = second[1] * v + second[2] * u
         for k in range(3):
-            wp.atomic_add(
-                gradient, panel.nodes[k], padded(panel.along[k] * on_u + panel.across[k] * on_v, energy / 3.0)
-            )
+            accumulate(gradient, panel.nodes[k], padded(panel.along[k] * on_u + panel.across[k] * on_v, energy / 3.0))

@@ -29,6 +29,7 @@ class Nearest:
     normal: wp.vec3
     distance: float
     when: float  # past 1 if they never touch
+    start: float  # the distance at the start of the step, once `approach` has set it
 
 
 @wp.func(inline=True)
@@ -64,7 +65,7 @@ def nearest_at(paths: Paths, when: float) -> Nearest:
         weights = wp.vec4(1.0, -on_face[0], -on_face[1], -on_face[2])
     between = weights * x
     distance = wp.length(between)
-    return Nearest(weights, between / (distance + 1.0e-37), distance, when)
+    return Nearest(weights, between / (distance + 1.0e-37), distance, when, distance)
 
 
 @wp.func(inline=True)

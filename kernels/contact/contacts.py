@@ -191,7 +191,8 @@ def enter(
 ) -> None:
     """List a contact whose geometry, owner, key and pair are set.
 
-    So far its `friction` is a factor, and its `tolerance` the share by which that is to be tightened.
+    So far its `friction` is a factor, its `tolerance` the share by which that is to be tightened, and between layers of
+    cloth its `gap` how far they start inside their skin.
     """
     pair = pairs.pair[contact.pair]
     give = float(0.0)
@@ -207,6 +208,7 @@ def enter(
     contact.tolerance = wp.min(own.tolerance, other.tolerance) * (1.0 - contact.tolerance)
     overlap = wp.min(contacts.overlap[pair.a], contacts.overlap[wp.where(pair.b < 0, pair.a, pair.b)])
     sunk = wp.clamp(-contact.distance, 0.0, wp.where(contact.foreseen != 0, overlap, 1.0e30))
+    sunk = wp.where(own.cloth * other.cloth != 0, contact.gap, sunk)
     excess = wp.max(sunk - PLAY * contact.tolerance - wp.where(pair.b < 0, contacts.shape_skin[pair.a], 0.0), 0.0)
     contact.gap = contact.distance + sunk - wp.min(RECOVERY * excess, RECOVERY_RATE * contacts.dt * spacing)
     approach = approach_of(contact, proxies.move, proxies.turn)

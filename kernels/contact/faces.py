@@ -112,14 +112,15 @@ def on_face(point: int, triangle: wp.vec3i, weights: wp.vec3, normal: wp.vec3, p
 
 @wp.func(inline=True)
 def enter_between(contact: Contact, meeting: Meeting, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """A contact of two proxies, once its points, weights and normal are known."""
+    """Of two proxies, once its points, weights and normal are known. Layers give their true distance in `gap`."""
     apart = meeting.skin + thickness_of(contact, proxies)
     if meeting.pair.a == meeting.pair.b:  # a crease must not push itself open
         apart = wp.min(apart, CREASE * wp.length(weighted_sum(contact, proxies.rest)))
     between = weighted_sum(contact, proxies.position) + meeting.pair.offset + contact.arm
     contact.distance = wp.dot(contact.normal, between) - apart
     if meeting.layers:  # what has got inside the skin must not cross by an error of the solver
-        contact.tolerance = wp.clamp(-contact.distance / wp.max(apart, 1.0e-30), 0.0, TIGHTEST)
+        contact.gap = wp.max(wp.where(contact.foreseen != 0, apart - contact.gap, -contact.distance), 0.0)
+        contact.tolerance = wp.min(contact.gap / wp.max(apart, 1.0e-30), TIGHTEST)
     contact.pair = meeting.index
     enter(contact, proxies.materials[meeting.pair.b], proxies, pairs, contacts)
 

@@ -21,6 +21,16 @@ COINCIDENT = 1.0e-3  # tolerances; float32 cannot tell the sides of what starts 
 INSIDE = 1.0e-4  # the least weight of a corner
 
 
+@wp.func(inline=True)
+def leaning_back(normal: wp.vec3, start: wp.vec3, apart: float) -> wp.vec3:
+    """The nearest normal along which they start that far apart. Then standing still keeps all contacts, which so never
+    contradict each other."""
+    if wp.dot(normal, start) >= apart:
+        return normal
+    back, cosine = wp.normalize(start), wp.min(apart / wp.length(start), 1.0)
+    return cosine * back + wp.sqrt(1.0 - cosine * cosine) * wp.normalize(normal - wp.dot(normal, back) * back)
+
+
 @wp.func(inline=False)
 def approach(
     points: wp.vec4i, edges: bool, meeting: wp.ref[Meeting], proxies: wp.ref[Proxies], contacts: wp.ref[Contacts]
@@ -44,15 +54,18 @@ def approach(
         found = nearest_at(paths, 1.0)
         if found.distance > meeting.skin + meeting.margin or wp.min(wp.abs(found.weights)) < INSIDE:
             found.when = 2.0
+    found.start = start
+    found.normal = leaning_back(found.normal, found.weights * paths.start, wp.min(start, meeting.skin))
     return found
 
 
 @wp.func(inline=True)
-def contact_of(points: wp.vec4i, weights: wp.vec4, normal: wp.vec3, owner: int, key: int) -> Contact:
+def contact_of(points: wp.vec4i, weights: wp.vec4, normal: wp.vec3, start: float, owner: int, key: int) -> Contact:
     contact = Contact()
     contact.points = points
     contact.weights = weights
     contact.normal = normal
+    contact.gap = start
     contact.friction = 1.0
     contact.foreseen = 1
     contact.owner = owner
@@ -70,6 +83,7 @@ def meet_layers(
     normals = wp.mat33()
     weights = wp.mat33()
     ranks = wp.vec3(1.0e30)
+    starts = wp.vec3()
     low, high = seen_from_other(boxes.point_low[point], boxes.point_high[point], meeting.pair, boxes)
     at = next_among(surfaces.tree, batch, count, wp.vec2i(0, -1), low, high)
     while at[1] >= 0:
@@ -90,15 +104,15 @@ def meet_layers(
                 normals[slot] = found.normal
                 weights[slot] = wp.vec3(found.weights[1], found.weights[2], found.weights[3])
                 ranks[slot] = rank
+                starts[slot] = found.start
     slot = int(0)
     while slot < FACES:
         if faces[slot] >= 0:
             triangle = surfaces.triangles[faces[slot]]
             points = wp.vec4i(point, triangle[0], triangle[1], triangle[2])
             own = wp.vec4(1.0, weights[slot, 0], weights[slot, 1], weights[slot, 2])
-            enter_between(
-                contact_of(points, own, normals[slot], point, meeting.pair.b), meeting, proxies, pairs, contacts
-            )
+            contact = contact_of(points, own, normals[slot], starts[slot], point, meeting.pair.b)
+            enter_between(contact, meeting, proxies, pairs, contacts)
         slot += 1
 
 
@@ -130,6 +144,6 @@ def meet_edges(
                     found = approach(points, True, meeting, proxies, contacts)
                     if found.when <= 1.0 and wp.min(wp.abs(found.weights)) > INSIDE:
                         owner = proxies.part.shape[0] + edge
-                        contact = contact_of(points, found.weights, found.normal, owner, 3 * face + k)
+                        contact = contact_of(points, found.weights, found.normal, found.start, owner, 3 * face + k)
                         enter_between(contact, meeting, proxies, pairs, contacts)
             k += 1

@@ -5,6 +5,7 @@ whole block: rows are a constant distance apart, so LLVM turns that loop into ve
 A CUDA thread takes one lane. The loop must be a `while`, and every array argument one-dimensional, or it stays scalar.
 """
 
+import numpy as np
 import warp as wp
 
 from warpsim.kernels.options import IF_GPU
@@ -26,6 +27,13 @@ FOUR = IF_GPU + """
 
 def padded_count(elements: int) -> int:
     return -(-elements // LANES) * LANES
+
+
+def in_blocks(table: np.ndarray) -> np.ndarray:
+    """(elements, rows) as the kernels read it, filled up with zeros."""
+    filled = np.zeros((padded_count(len(table)), table.shape[1]), np.float32)
+    filled[: len(table)] = table
+    return filled.reshape(-1, LANES, table.shape[1]).mT.ravel()
 
 
 @wp.func_native(f"""
@@ -151,3 +159,14 @@ def xyz(value: wp.vec4) -> wp.vec3:
 @wp.func(inline=True)
 def padded(value: wp.vec3, last: float) -> wp.vec4:
     return wp.vec4(value[0], value[1], value[2], last)
+
+
+@wp.func(inline=True)
+def edge_rows(corners: wp.vec4i, values: wp.array[wp.vec4]) -> wp.mat33:
+    """From the first corner to each of the others."""
+    origin = fetch(values, corners[0])
+    return wp.matrix_from_rows(
+        xyz(fetch(values, corners[1]) - origin),
+        xyz(fetch(values, corners[2]) - origin),
+        xyz(fetch(values, corners[3]) - origin),
+    )

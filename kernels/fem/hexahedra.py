@@ -1,4 +1,4 @@
-"""Energy and nodal forces of the cells of warpsim.fem.hexahedra, as gather, arithmetic and scatter.
+"""Energy and nodal forces of the cells of warpsim.fem.hexahedra.
 
 The hourglass modes Q are taken into the material's axes as H = F^T Q, which no rigid motion changes. Their energy is
 
@@ -10,28 +10,9 @@ The last term is of higher order. It keeps the part of K that needs no axes when
 import warp as wp
 
 from warpsim.kernels.core import lanes
-from warpsim.kernels.core.lanes import (
-    LANES,
-    accumulate,
-    element_slot,
-    fetch,
-    lane_slot,
-    lanes_per_thread,
-    load,
-    padded,
-    xyz,
-)
-from warpsim.kernels.core.rotation import fast_rotation, is_rotation, safe_rotation
-from warpsim.kernels.core.team import Share
-from warpsim.kernels.fem.material import (
-    COEFFICIENTS,
-    METRICS,
-    UNRESOLVED,
-    ElementBlocks,
-    is_needed,
-    remember_metric,
-    stress_of,
-)
+from warpsim.kernels.core.lanes import load
+from warpsim.kernels.fem.assembly import element_kernels
+from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, remember_metric, stress_of
 
 GRADIENTS = COEFFICIENTS  # of the last seven corners
 RATE = GRADIENTS + 21
@@ -40,8 +21,6 @@ DIAGONAL = FLOOR + 4  # K's four symmetric blocks
 COUPLING = DIAGONAL + 24  # and the six below them, row by row
 MODEL_ROWS = COUPLING + 54
 STRAIN_ROWS = METRICS + 24  # then H*, and H of the last step
-ENERGY = 21  # after the edges from the first corner, which the energy's gradient with respect to them overwrites
-WORK_ROWS = ENERGY + 1
 
 Corners = wp.types.vector(8, int)
 Modes = wp.types.matrix((4, 3), float)
@@ -51,13 +30,6 @@ def share(corner: int, mode: int) -> float:
     """Of a corner in an hourglass mode."""
     x, y, z = (2 * (corner >> bit & 1) - 1 for bit in (2, 1, 0))
     return (y * z / 2, z * x / 2, x * y / 2, float(x * y * z))[mode]
-
-
-@wp.func(inline=True)
-def gather_edges(own: Corners, position: wp.array[wp.vec4], work: wp.array[float], out: wp.int64) -> None:
-    origin = fetch(position, own[0])
-    for edge in range(7):
-        lanes.store_triple(work, out, 3 * edge, xyz(fetch(position, own[edge + 1]) - origin))
 
 
 @wp.func(inline=True)
@@ -133,106 +105,17 @@ def differentiate(
 
 
 @wp.func(inline=True)
-def gather(thread: int, corners: wp.array[Corners], position: wp.array[wp.vec4], blocks: ElementBlocks) -> None:
-    first = thread * lanes_per_thread()
-    for element in range(first, wp.min(first + lanes_per_thread(), blocks.count)):
-        gather_edges(corners[element], position, blocks.work, element_slot(element, WORK_ROWS))
-
-
-@wp.func(inline=False)
-def evaluate_lanes(
-    thread: int, model: wp.array[float], strain: wp.array[float], viscous: float, work: wp.array[float]
+def remember_strain(
+    f: wp.mat33, work: wp.array[float], out: wp.int64, carryover: float, strain: wp.array[float], past: wp.int64
 ) -> None:
-    lane = int(0)
-    while lane < lanes_per_thread():
-        at = lane_slot(thread, lane, MODEL_ROWS)
-        out = lane_slot(thread, lane, WORK_ROWS)
-        f = deformation(model, at, work, out)
-        r = fast_rotation(f)
-        energy = differentiate(f, r, model, at, strain, lane_slot(thread, lane, STRAIN_ROWS), viscous, work, out)
-        lanes.store(work, out, ENERGY, wp.where(is_rotation(r), energy, UNRESOLVED))
-        lane += 1
+    remember_metric(f, carryover, strain, past)
+    now = hourglass(work, out) * f
+    relaxed = now + carryover * (now - load_modes(strain, past, METRICS + 12))
+    for mode in range(4):
+        lanes.store_triple(strain, past, METRICS + 3 * mode, relaxed[mode])
+        lanes.store_triple(strain, past, METRICS + 12 + 3 * mode, now[mode])
 
 
-@wp.func(inline=False)
-def resolve(
-    element: int, own: Corners, position: wp.array[wp.vec4], viscous: float, blocks: wp.ref[ElementBlocks]
-) -> None:
-    """Redo an inverted or strongly stretched element with the SVD."""
-    at = element_slot(element, MODEL_ROWS)
-    out = element_slot(element, WORK_ROWS)
-    past = element_slot(element, STRAIN_ROWS)
-    gather_edges(own, position, blocks.work, out)
-    f = deformation(blocks.model, at, blocks.work, out)
-    energy = differentiate(f, safe_rotation(f), blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
-    lanes.store(blocks.work, out, ENERGY, energy)
-
-
-@wp.kernel
-def evaluate(
-    share: Share,
-    corners: wp.array[Corners],
-    position: wp.array[wp.vec4],
-    awake: wp.array[int],
-    viscous: float,
-    blocks: ElementBlocks,
-) -> None:
-    thread = share.first + wp.tid()
-    first = thread * lanes_per_thread()
-    if is_needed(first, blocks, awake):
-        gather(thread, corners, position, blocks)
-        evaluate_lanes(thread, blocks.model, blocks.strain, viscous, blocks.work)
-        for element in range(first, wp.min(first + lanes_per_thread(), blocks.count)):
-            if load(blocks.work, element_slot(element, WORK_ROWS), ENERGY) == UNRESOLVED:
-                resolve(element, corners[element], position, viscous, blocks)
-
-
-@wp.kernel
-def scatter(
-    share: Share,
-    runs: wp.array[int],
-    corners: wp.array[Corners],
-    awake: wp.array[int],
-    blocks: ElementBlocks,
-    gradient: wp.array[wp.vec4],
-) -> None:
-    """The fourth component carries the energy."""
-    start = runs[share.first + wp.tid()]
-    stop = runs[share.first + wp.tid() + 1]
-    for block in range(start // LANES, (stop + LANES - 1) // LANES):
-        last = wp.where(is_needed(LANES * block, blocks, awake), wp.min(LANES * (block + 1), stop), 0)
-        for element in range(wp.max(LANES * block, start), last):
-            own = corners[element]
-            at = element_slot(element, WORK_ROWS)
-            first = padded(wp.vec3(), load(blocks.work, at, ENERGY))
-            for edge in range(7):
-                force = padded(lanes.load_triple(blocks.work, at, 3 * edge), 0.0)
-                accumulate(gradient, own[edge + 1], force)
-                first -= force
-            accumulate(gradient, own[0], first)
-
-
-@wp.func(inline=False)
-def remember_lanes(
-    thread: int, model: wp.array[float], work: wp.array[float], carryover: float, strain: wp.array[float]
-) -> None:
-    lane = int(0)
-    while lane < lanes_per_thread():
-        out = lane_slot(thread, lane, WORK_ROWS)
-        past = lane_slot(thread, lane, STRAIN_ROWS)
-        f = deformation(model, lane_slot(thread, lane, MODEL_ROWS), work, out)
-        remember_metric(f, carryover, strain, past)
-        now = hourglass(work, out) * f
-        relaxed = now + carryover * (now - load_modes(strain, past, METRICS + 12))
-        for mode in range(4):
-            lanes.store_triple(strain, past, METRICS + 3 * mode, relaxed[mode])
-            lanes.store_triple(strain, past, METRICS + 12 + 3 * mode, now[mode])
-        lane += 1
-
-
-@wp.kernel
-def remember(
-    share: Share, corners: wp.array[Corners], position: wp.array[wp.vec4], carryover: float, blocks: ElementBlocks
-) -> None:
-    gather(share.first + wp.tid(), corners, position, blocks)
-    remember_lanes(share.first + wp.tid(), blocks.model, blocks.work, carryover, blocks.strain)
+evaluate, scatter, remember = element_kernels(
+    __name__, Corners, MODEL_ROWS, STRAIN_ROWS, deformation, differentiate, remember_strain
+)

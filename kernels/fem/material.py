@@ -10,33 +10,11 @@ The coefficients are already multiplied by the element's volume.
 
 import warp as wp
 
-from warpsim.kernels.core.lanes import LANES, load, load_symmetric, store_symmetric
+from warpsim.kernels.core.lanes import load, load_symmetric, store_symmetric
 from warpsim.kernels.core.rotation import cofactor
 
 COEFFICIENTS = 6  # the first rows of an element's model
 METRICS = 12  # the first rows of its strain: C*, then C of the last step
-UNRESOLVED = -1.0e30  # in place of the energy, where the fast rotation failed
-
-
-@wp.struct
-class ElementBlocks:
-    """Rows in blocks, as in kernels.core.lanes."""
-
-    model: wp.array[float]
-    strain: wp.array[float]
-    work: wp.array[float]
-    parts: wp.array[wp.vec2i]  # the range that each block is in
-    count: int  # of elements
-
-
-@wp.func(inline=True)
-def is_needed(element: int, blocks: ElementBlocks, awake: wp.array[int]) -> bool:
-    """Whether a part in its block is awake."""
-    parts = blocks.parts[element // LANES]
-    needed = int(0)
-    for part in range(parts[0], parts[1]):
-        needed += awake[part]
-    return needed != 0
 
 
 @wp.func(inline=True)

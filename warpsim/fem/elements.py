@@ -8,9 +8,9 @@ import warp as wp
 from warpsim.arrays import Floats, Ints
 from warpsim.device import assemble, upload, upload_records
 from warpsim.fem.elasticity import Elasticity
-from warpsim.kernels.core.lanes import LANES, padded_count
+from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
-from warpsim.kernels.fem import hexahedra, material, tetrahedra
+from warpsim.kernels.fem import assembly, hexahedra, material, tetrahedra
 from warpsim.threads import launch_shared
 
 CELL_SECONDS, TETRAHEDRON_SECONDS = 3e-8, 1e-8
@@ -58,14 +58,12 @@ class Elements:
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._threads, room = lane_threads(self._count), padded_count(self._count)
         self._corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
-        rows = np.zeros((room, kernels.MODEL_ROWS), np.float32)
-        rows[: self._count] = np.concatenate([table.model for table, _ in tables])
         parts = np.r_[part[corners[:, 0]], np.repeat(part[corners[-1:, 0]], room - self._count)].reshape(-1, LANES)
         self._blocks = assemble(
-            material.ElementBlocks,
-            model=upload(rows.reshape(-1, LANES, kernels.MODEL_ROWS).mT.ravel(), float),
+            assembly.ElementBlocks,
+            model=upload(in_blocks(np.concatenate([table.model for table, _ in tables])), float),
             strain=wp.zeros(room * kernels.STRAIN_ROWS, float),
-            work=wp.zeros(room * kernels.WORK_ROWS, float),
+            work=wp.zeros(room * assembly.work_rows(corners.shape[1]), float),
             parts=upload(np.c_[parts.min(axis=1), parts.max(axis=1) + 1], wp.vec2i),
             count=self._count,
         )

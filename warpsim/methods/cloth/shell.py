@@ -8,11 +8,13 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from warpsim.arrays import Floats, Ints, ranks, unit
-from warpsim.device import assemble, upload_records, zeros
+from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.remeshing import hinges_of
 from warpsim.kernels.cloth import bending, membrane
-from warpsim.kernels.core.launches import launch, strided_threads
+from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
+from warpsim.kernels.core.launches import lane_threads, launch, strided_threads
 from warpsim.methods.cloth.sheet import Sheet
+from warpsim.threads import launch_shared
 
 RELAXATION = 2e-3  # s, of the yarns: it stills their ringing, and slows no fold
 # Past the limit it is as stiff as a step can afford: at least so many times its yarns, or so that a wave crosses so
@@ -20,6 +22,7 @@ RELAXATION = 2e-3  # s, of the yarns: it stills their ringing, and slows no fold
 STOP, STOP_REACH = 10.0, 32.0
 INVERSE_ERROR, WIDEST = 0.04, 25.0  # of C's inverse at its worst, and the condition number that is allowed for
 CRUSHED = 0.5  # of a face's area
+HINGE = 2e-8  # s, to measure one
 
 
 @dataclass(frozen=True)
@@ -138,12 +141,16 @@ class DeviceShells:
         self._awake, self._viscosity = awake, RELAXATION / dt
         self.panels = records(membrane.Weave, [own.panels for own in shells])
         self.yarns = wp.zeros(len(self.panels), membrane.Yarns)
-        hinges = records(bending.Hinge, [own.hinges for own in shells])
+        hinges = records(bending.Hinge, [{key: own.hinges[key] for key in ("nodes", "part")} for own in shells])
+        model = [
+            np.column_stack([own.hinges[key] for key in ("rest", "scale", "crushed", "viscosity")]) for own in shells
+        ]
         count = len(hinges)
         self._folds = assemble(
             bending.Folds,
             hinges=hinges,
-            slopes=wp.zeros(count, bending.Slopes),
+            model=upload(in_blocks(np.concatenate(model)), float),
+            work=wp.zeros(padded_count(count) * bending.WORK_ROWS, float),
             **zeros(count, float, "before", "load"),
         )
         beside = sparse.coo_array(sparse.csr_array(sparse.block_diag([own.compliance for own in shells])))
@@ -157,13 +164,13 @@ class DeviceShells:
 
     def remember(self, start: wp.array) -> None:
         launch(membrane.remember, len(self.panels), [self.panels, start, self.yarns])
-        launch(bending.remember, len(self._rows), [start, self._folds])
+        launch(bending.remember, lane_threads(len(self._rows)), [start, self._folds])
 
     def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array) -> None:
         threads, folds = strided_threads(len(self._rows)), self._folds
         arguments = [threads, self.panels, self.yarns, self._viscosity, self._awake, delta, gradient]
         launch(membrane.add_gradient, threads, arguments)
-        launch(bending.measure, threads, [threads, self._awake, start, delta, folds])
+        launch_shared(bending.measure, lane_threads(len(self._rows)), [self._awake, start, delta, folds], LANES * HINGE)
         now = before = folds.load
         for step, weights in enumerate(self._steps):
             after = self._moments[step % 3]
