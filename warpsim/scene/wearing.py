@@ -12,7 +12,7 @@ from warpsim.scene.model import Scene, Wind
 if TYPE_CHECKING:
     from warpsim.scene.placement import PlacedBody
 
-# A joint moves by at most this share of the wearer's size in a step. Longer steps take more iterations than they save.
+# The wearer moves by at most this share of its size in a step. Longer steps take more iterations than they save.
 TRAVEL, MOST_STEPS_PER_SECOND = 0.008, 960
 MOST_SAMPLES, INTERVAL = 600, 1.0 / 60.0
 
@@ -26,7 +26,7 @@ def dressed(scene: Scene, bodies: list["PlacedBody"]) -> tuple[Scene, list["Plac
             wearers[named[cloth].original] = named[other]
     if not wearers:
         return scene, bodies
-    rate = min(max(map(_fastest_joint, wearers.values())) / TRAVEL, MOST_STEPS_PER_SECOND)
+    rate = min(max(map(_top_speed, wearers.values())) / TRAVEL, MOST_STEPS_PER_SECOND)
     substeps = scene.solver.substeps or max(scene.substeps, math.ceil(rate / scene.fps - 0.01))
     keys = {"wind": scene.wind or Wind(), "solver": scene.solver.model_copy(update={"substeps": substeps})}
     worn = {own: replace(own, worn=True) for own in wearers}
@@ -34,13 +34,16 @@ def dressed(scene: Scene, bodies: list["PlacedBody"]) -> tuple[Scene, list["Plac
     return scene.model_copy(update=keys), [worn.get(own, own) for own in bodies]
 
 
-def _fastest_joint(body: "PlacedBody") -> float:
-    """In sizes of the whole rig a second."""
+def _top_speed(body: "PlacedBody") -> float:
+    """Of its joints and the vertices that they carry, in sizes of the whole a second."""
     rig = body.asset.rig
     if not (rig and rig.clips and rig.is_joint.any()):
         return 0.0
     clip = rig.clip(body.settings.clip)
     times = np.linspace(0.0, clip.duration, min(round(clip.duration / INTERVAL) + 1, MOST_SAMPLES))
-    before, after = (pose(rig, clip, times + later)[0][:, rig.is_joint, :3, 3] for later in (0.0, INTERVAL))
-    size = max(np.ptp(own, axis=0).max() for own in (rig.default_matrices()[rig.is_joint, :3, 3], body.asset.points))
-    return float(np.linalg.norm(after - before, axis=2).max() / (INTERVAL * size))
+    rest, sampled = rig.default_matrices(), slice(None, None, math.ceil(len(body.asset.points) / MOST_SAMPLES))
+    nodes = np.r_[np.flatnonzero(rig.is_joint), rig.node_weights().argmax(axis=1)[sampled]]
+    places = np.r_[rest[rig.is_joint, :3, 3], body.asset.points[sampled]]
+    arms = np.linalg.pinv(rest[nodes]) @ np.insert(places, 3, 1.0, axis=1)[..., None]
+    before, after = (pose(rig, clip, times + later)[0][:, nodes, :3] @ arms for later in (0.0, INTERVAL))
+    return float(np.linalg.norm(after - before, axis=2).max() / (INTERVAL * np.ptp(places, axis=0).max()))

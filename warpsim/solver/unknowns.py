@@ -50,7 +50,6 @@ class Unknowns:
     anchored: bool | Flags = False  # whether something other than a held node resists a part's rigid moves
     manifold: Manifold | None = None
     align: Callable[[], None] | None = None  # fit `precondition` to `iterate.delta`, if it depends on the pose
-    precision: float = FLOAT32_ROUNDING  # the move that is not worth another iteration, in sizes of its part
     kind: Ints | None = None  # of kernels.core.chunks; by default all are points
     # A method whose `predict` finds the minimum without contact gives this, to find it again under other forces.
     push: Callable[[wp.array], None] | None = None
@@ -74,7 +73,7 @@ class Unknowns:
         turning = totals(self.part, reach * self.inertia)
         compliance = (totals(self.part, ~self.free) == 0) * np.logical_not(self.anchored) / inertia
         rounding = 4.0 * FLOAT32_ROUNDING**2 * totals(self.part, reach * self.stiffness)
-        return compliance, 1e-6 * turning, np.c_[rounding, self.precision**2 * turning]
+        return compliance, 1e-6 * turning, np.c_[rounding, FLOAT32_ROUNDING**2 * turning]
 
 
 def new_iterate(inertia: Floats, free: Flags, turns: bool = False, gibbs: float = 0.0) -> Iterate:

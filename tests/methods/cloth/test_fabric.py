@@ -40,7 +40,7 @@ def test_past_its_limit_it_hardly_stretches():
         return settle(world_of(body, gravity=(G, 0, 0)), 70)[:, 0].max() - 1
 
     assert gain(1.0) == pytest.approx(0.2 * G / 10, rel=0.03)
-    assert 0.02 < gain(0.02) < 0.04
+    assert gain(0.02) == pytest.approx(0.02 - 0.02**2 / (2 * 0.2 * G / 5), rel=0.03)  # all but its free end is at it
 
 
 def test_its_forces_are_the_gradient_of_its_energy_however_it_is_crumpled(device):

@@ -85,6 +85,31 @@ def test_cloth_is_attached_to_a_rig_in_whichever_pose_it_was_made_for(modelled_a
         assert points[frame, TOP] == pytest.approx(about_y(60 + frame).apply(SLEEVE.points[TOP]), abs=5e-4)
 
 
+def test_a_fast_clip_is_given_air_short_steps_and_a_tight_limit():
+    def worn(angles, **keys):
+        return world_of(wearer(angles=angles, garment=sleeve(run_in=0.1, fabric={"like": "knit"} | keys)))
+
+    def stretch(world):
+        triangles = Asset((SLEEVE,)).triangles
+        points = trajectory(world, 8, "sleeve")[:, triangles]
+        rest = np.linalg.norm(np.diff(SLEEVE.points[triangles], axis=1), axis=2)
+        return (np.linalg.norm(np.diff(points, axis=2), axis=3) / rest).max() - 1
+
+    whirl = np.arange(0, 901, 90)
+    calm = worn((0, 10)).scene
+    assert (calm.wind, calm.substeps, worn(whirl).scene.substeps) == (Wind(), 4, 16)
+    assert stretch(worn(whirl)) < 0.05 < stretch(worn(whirl, limit=0.3))
+
+
+def test_a_generous_selection_does_not_let_cloth_into_its_wearer():
+    scarf = cloth(grid((0.4, 0.3), (24, 18)), position=(0.3, 0.101, -0.1), rotation=(-30, 0, 0))
+    tie = Attachment(bodies=("cloth", "arm"), box=[[-2, -2, -2], [2, 0.102, 2]])
+    world = world_of(wearer(False, (0, 0)), scarf, attachment=[tie])
+    for _ in range(20):
+        world.step()
+        assert not crosses(*meshes_of(world))
+
+
 def test_copies_and_worlds_are_dressed_too():
     world = World(Scene(body=[wearer(garment=sleeve(run_in=0.1), count=2)]), worlds=2)
     world.step(2)

@@ -27,6 +27,12 @@ def test_flesh_lags_a_lively_clip_and_settles_on_the_skin(device):
     assert lag[-1] < 2e-4
 
 
+@pytest.mark.parametrize("substeps", [None, 16])
+def test_flesh_does_not_tremble_once_its_clip_has_ended(substeps):
+    points = trajectory(world_of(arm(WAVE), solver=Solver(substeps=substeps)), 240)
+    assert np.abs(np.diff(points[-30:], axis=0)).max() < 1e-5
+
+
 def test_graph_replay_equals_eager_stepping_and_a_snapshot_resumes(device):
     body = arm(WAVE, resolution=4, lattice=Lattice(levels=1, refine=0.02), pin=[Pin(vertices=[150])])
     replayed, eager = (world_of(body, block(position=(0.8, 0.25, 0)), graph=graph) for graph in (True, False))

@@ -34,7 +34,6 @@ from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
 
-PRECISION = 1e-5  # of a step's move, in sizes
 SETTLING, LONGEST_PREROLL = 6.0, 20.0  # decay times of the lowest mode, and s
 
 
@@ -91,7 +90,6 @@ class LatticeMethod:
             precondition=self._precondition,
             from_vertices=lambda vertices, forces: self._visible.shares[vertices].T @ forces,
             anchored=True,
-            precision=PRECISION,
         )
         self._preroll(self.unknowns)
 
