@@ -25,6 +25,9 @@ MOST_LOAD = 1.0e4  # inertias; it grows without end in a pinch
 # Among many contacts on few unknowns the load is slow to gather on the deepest. So one whose breach falls by less than
 # this in a round is made stiffer.
 SLOW, BOOST, MOST_BOOST = 0.5, 2.0, 32.0
+# Friction can lift the very corner that it acts on, and its limit would then swing for ever. So after a change of
+# pressure that undoes the last one, the limit takes only the secant's share of its step, and at least this.
+LEAST_SECANT = 0.4
 
 
 @wp.func(inline=True)
@@ -204,5 +207,8 @@ def renew_forces(
                 breach = wp.dot(contact.normal, change) / (contact.stiffness * contact.tolerance)
                 wp.atomic_max(shortfalls.breach, island, breach)
                 contacts.contact[index].breach = breach
+                if breach * contact.breach < 0.0:
+                    secant = wp.max(contact.breach / (contact.breach - breach), LEAST_SECANT)
+                    contacts.contact[index].limit = wp.lerp(contact.limit, limit, secant)
                 if breach > 1.0 and contact.breach > 1.0 and breach > SLOW * contact.breach:
                     contacts.contact[index].boost = wp.min(BOOST * contact.boost, MOST_BOOST)

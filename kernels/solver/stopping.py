@@ -20,6 +20,7 @@ FORCING = 0.3  # with contact a descent ends at this share of its first residual
 # body at rest would tremble by as much as the tolerance allows.
 REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
 EASY, FINER = 12, 0.1  # for the same reason, within so many iterations contact is solved to this share of the tolerance
+MOST_LAG = 10.0  # times the multipliers' change: the friction of a grazing touch is too small to be worth settling
 
 
 @wp.struct
@@ -95,9 +96,10 @@ def find_unfinished(
     if shortfalls.due[island] != 0:
         sums = shortfalls.sums[island]
         line = search.lines[island]
-        lag = wp.abs(sums[1]) / wp.max(sums[2] + wp.abs(sums[1]), 1.0e-37)
+        change = wp.sqrt(sums[0] / line.reference)
+        lag = wp.min(wp.abs(sums[1]) / wp.max(sums[2] + wp.abs(sums[1]), 1.0e-37), MOST_LAG * change)
         breach = breaches * goals.tolerance * shortfalls.breach[island]
-        search.lines[island].residual = wp.max(wp.vec4(line.residual, wp.sqrt(sums[0] / line.reference), lag, breach))
+        search.lines[island].residual = wp.max(wp.vec4(line.residual, change, lag, breach))
     wp.atomic_max(search.unfinished, 0, int(islands[island] == island and is_unfinished(island, search)))
 
 

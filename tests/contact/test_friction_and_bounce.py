@@ -5,7 +5,7 @@ import pytest
 
 from cases import G, bounce_height, brick, marble, path, pushed_slide, roll, slope_slide
 from helpers import slow, trajectory, world_of
-from warpsim import Plane
+from warpsim import Body, Material, Plane, Scatter
 
 each_method = pytest.mark.parametrize("method", ["projective", "modal", "particles"])
 each_block = pytest.mark.parametrize(
@@ -64,3 +64,12 @@ def test_a_ball_on_a_level_floor_stays(device, method, young, radius):
 @pytest.mark.parametrize(("young", "radius", "slope"), [(1e7, 0.1, 15.0), slow(1e6, 0.05, 25.0), slow(1e9, 0.3, 8.0)])
 def test_a_ball_rolls_down_a_slope(device, method, young, radius, slope):
     assert roll(method, young, radius, slope) == pytest.approx(5 / 14 * G * np.sin(np.radians(slope)), rel=0.07)
+
+
+def test_friction_settles_on_corners_that_only_graze_the_floor():
+    scatter, soft = Scatter(box=[[-9, 0.15, -9], [9, 0.4, 9]]), Material(young=2e5, poisson=0.3)
+    blocks = Body(mesh="builtin:cube", scale=0.15, count=100, scatter=scatter, material=soft, velocity=(1, 0, 0))
+    world = world_of(blocks, collider=[Plane()])
+    for _ in range(45):
+        world.step()
+        assert world.measure().iterations < 150
