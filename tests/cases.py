@@ -84,7 +84,7 @@ def path(seconds, body, friction=None, slope=0.0):
     return middles - middles[0]
 
 
-def brick(method, young, side, **keys):
+def paver(method, young, side, **keys):
     mesh = boxes(([0, 0, 0], [side, side / 2, side]))
     return Body(mesh=mesh, method=method, resolution=6, material=Material(young=young), **keys)
 
@@ -95,12 +95,12 @@ def marble(method, young, radius, height=0.0, **keys):
 
 
 def pushed_slide(method, young, side, friction):
-    slid = path(1.5 / (friction * G) + 0.2, brick(method, young, side, velocity=(1.5, 0, 0)), friction)
+    slid = path(1.5 / (friction * G) + 0.2, paver(method, young, side, velocity=(1.5, 0, 0)), friction)
     return slid[-1, 0]
 
 
 def slope_slide(method, young, side, friction):
-    return path(1.0, brick(method, young, side), friction, 38.0)[-1, 0]
+    return path(1.0, paver(method, young, side), friction, 38.0)[-1, 0]
 
 
 def bounce_height(method, young, radius, height, restitution):

@@ -1,5 +1,8 @@
 """Small NumPy idioms used throughout the host code."""
 
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
@@ -7,6 +10,8 @@ from scipy.spatial.transform import Rotation
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
+Thing = TypeVar("Thing")
+Made = TypeVar("Made")
 
 
 def offsets(counts: ArrayLike) -> Ints:
@@ -27,6 +32,12 @@ def distinct_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
     index = np.empty(len(rows), np.int64)
     index[order] = np.cumsum(fresh) - 1
     return order[fresh], index
+
+
+def once_each(make: Callable[[Thing], Made], things: Sequence[Thing]) -> list[Made]:
+    """An object that is listed many times, as for copies of a body, is made something of only once."""
+    made = {key: make(own) for key, own in {id(own): own for own in things}.items()}
+    return [made[id(own)] for own in things]
 
 
 def totals(group: Ints, values: ArrayLike, count: int = 0) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cases import G, bounce_height, brick, marble, path, pushed_slide, roll, slope_slide
+from cases import G, bounce_height, marble, path, paver, pushed_slide, roll, slope_slide
 from helpers import slow, trajectory, world_of
 from warpsim import Body, Material, Plane, Scatter
 
@@ -31,7 +31,7 @@ def test_a_block_slides_down_a_slope(device, method, young, side, friction):
 @each_method
 @each_block
 def test_a_block_sticks_for_ten_seconds(device, method, young, side, friction):
-    slid = path(10.0, brick(method, young, side), friction, 0.85 * np.degrees(np.arctan(friction)))
+    slid = path(10.0, paver(method, young, side), friction, 0.85 * np.degrees(np.arctan(friction)))
     assert np.abs(slid[:, 0]).max() < 1e-3 + 2e4 * side**2 / young  # which is how far it shears
 
 
@@ -47,7 +47,7 @@ def test_a_hard_ball_rises_to_the_square_of_its_restitution(device, method, youn
 
 @pytest.mark.parametrize("height", [2.0, 2.02, 2.04])
 def test_a_fast_body_does_not_slow_before_it_touches(device, height):
-    world = world_of(brick("projective", 1e7, 0.1, position=(0, height, 0)), collider=[Plane()], fps=120)
+    world = world_of(paver("projective", 1e7, 0.1, position=(0, height, 0)), collider=[Plane()], fps=120)
     lowest = trajectory(world, 80)[:, :, 1].min(axis=1)
     free = height - 0.5 * G * (np.arange(81) / 120) ** 2
     assert lowest[free > 1e-3] == pytest.approx(free[free > 1e-3], abs=1e-4)

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Made
 from warpsim.assets import load_asset
 from warpsim.assets.curves import tubes
 from warpsim.assets.model import Asset, Mesh
@@ -31,8 +30,6 @@ from warpsim.scene.wearing import dressed
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
-
-Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import warp as wp
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from warpsim.arrays import Floats, distinct_rows, offsets, totals
+from warpsim.arrays import Floats, distinct_rows, offsets, once_each, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
 from warpsim.device import upload
@@ -34,8 +34,7 @@ GRAB_REACH = 2.5  # edges
 class ClothMethod:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping, self._bodies, self._sheets = stepping, bodies, prepare_each(bodies, prepare_sheet)
-        made = {id(own): Shell.of(own, stepping.dt) for own in {id(own): own for own in self._sheets}.values()}
-        self._shells = shells = [made[id(own)] for own in self._sheets]
+        self._shells = shells = once_each(lambda own: Shell.of(own, stepping.dt), self._sheets)
         self._first = offsets([len(own.nodes) for own in self._sheets])
         first_part = offsets([own.part[-1] + 1 for own in self._sheets])
         part = np.concatenate([own.part + first for own, first in zip(self._sheets, first_part, strict=False)])

@@ -4,7 +4,7 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Flags, Floats, Ints, offsets
+from warpsim.arrays import Flags, Floats, Ints, offsets, once_each
 from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.lattice import lattice_step
@@ -30,8 +30,7 @@ class SkinnedLattice:
 
     def _upload(self, characters: list[Character]) -> lattice_step.Functions:
         rest = np.zeros((self.count, 4))
-        found = {id(own): own.influences() for own in characters}
-        influences = [found[id(own)] for own in characters]
+        influences = once_each(Character.influences, characters)
         for own, first in zip(characters, self.first, strict=False):
             rest[first : first + own.space.coarse] = np.c_[own.space.levels[0].nodes, np.ones(own.space.coarse)]
         vertex = np.concatenate([own[0] + first for own, first in zip(influences, self.first, strict=False)])

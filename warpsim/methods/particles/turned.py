@@ -4,6 +4,7 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
+from warpsim.arrays import once_each
 from warpsim.methods.particles.body import Prepared
 from warpsim.methods.particles.packing import PackedParticles
 from warpsim.methods.particles.stiffness import is_worth_turning, step_matrix
@@ -12,8 +13,8 @@ from warpsim.solver.turned import MOST_TURNED_NODES, TurnedHessian
 
 
 def turned_particles(packed: PackedParticles, stepping: Stepping, awake: wp.array) -> TurnedHessian | None:
-    made = {id(own): _matrix(own, stepping) for own in {id(own): own for own in packed.prepared}.values()}
-    matrices = {index: matrix for index, own in enumerate(packed.prepared) if (matrix := made[id(own)]) is not None}
+    made = once_each(lambda own: _matrix(own, stepping), packed.prepared)
+    matrices = {index: matrix for index, matrix in enumerate(made) if matrix is not None}
     if not matrices:
         return None
     particles = np.concatenate([np.arange(*packed.first[index : index + 2]) for index in matrices])
