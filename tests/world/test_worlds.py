@@ -71,19 +71,19 @@ def test_each_world_has_its_own_material():
 
 @pytest.mark.parametrize("keys", [{}, {"particles": 12}, {"modes": 6}, {"domains": 2}])
 def test_a_world_that_fails_is_flagged_and_reset_while_the_others_go_on(keys):
-    many, alone = World(pushed_block(**keys), worlds=3), World(pushed_block(**keys))
+    many, sound = (World(pushed_block(**keys), worlds=3) for _ in range(2))
     many.apply_force("block", [[0, 0, 300], [1e38, 0, 0], [0, 0, 300]], [3])
-    alone.apply_force("block", [0, 0, 300], [3])
+    sound.apply_force("block", [0, 0, 300], [3])
     many.step(4)
     assert many.failed.tolist() == [False, True, False]
     many.reset(many.failed)
     many.step(4)
-    alone.step(8)
+    sound.step(8)
     assert not many.failed.any()
-    assert many.positions("block")[2] == pytest.approx(alone.positions("block"), abs=1e-3)
-    alone.reset()
-    alone.step(4)
-    assert many.positions("block")[1] == pytest.approx(alone.positions("block"), abs=1e-3)
+    assert many.positions("block")[2] == pytest.approx(sound.positions("block")[2], abs=1e-4)
+    sound.reset()
+    sound.step(4)
+    assert many.positions("block")[1] == pytest.approx(sound.positions("block")[1], abs=1e-4)
 
 
 def test_curves_start_again_in_a_world_that_is_reset():
