@@ -166,12 +166,13 @@ def test_a_plate_is_paired_with_each_of_many_blocks_on_it(device):
     assert found["b"][found["a"] == 0].tolist() == [-1, *range(1, 50)]
 
 
+@pytest.mark.parametrize("contact", ["exact", "coarse"])
 @pytest.mark.parametrize(("solver", "rebound"), [(Solver(integrator="bdf2"), 0.2), (Solver(substeps=4), 3 / 7)])
-def test_rubbing_ellipsoids_spin_each_other_up_and_keep_their_angular_momentum(device, solver, rebound):
+def test_rubbing_marbles_spin_each_other_up_and_keep_their_angular_momentum(device, solver, rebound, contact):
     """A grip is a stiff spring, so it overshoots by up to the share of a stiff mode that a step keeps."""
 
     def marble(name, **keys):
-        return Body(name=name, mesh=ball(0.1), particles=1, friction=1.0, **keys)
+        return Body(name=name, mesh=ball(0.1), particles=1, friction=1.0, contact=contact, **keys)
 
     a = marble("a", position=(-0.25, 0, 0), velocity=(1, 0, 0), angular_velocity=(0, 0, 10))
     world = world_of(a, marble("b"), gravity=WEIGHTLESS, solver=solver)

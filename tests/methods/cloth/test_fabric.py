@@ -34,6 +34,13 @@ def test_a_hanging_sheet_stretches_by_its_weave(device, turn, stiffness):
     assert gain == pytest.approx(0.3 * G * 0.8**2 / (2 * stiffness), rel=0.03)
 
 
+def test_a_sheared_sheet_stores_the_energy_of_its_shear_modulus():
+    mesh = grid(jitter=0.3)
+    world = world_of(cloth(mesh, fabric=Fabric(shear=30.0)), gravity=WEIGHTLESS)
+    world.set_state("cloth", positions=mesh.points @ [[1, 0, 0], [0, 1, 0], [np.sin(0.05), 0, np.cos(0.05)]])
+    assert world.measure().elastic == pytest.approx(0.5 * 30.0 * 0.05**2, rel=0.01)
+
+
 def test_past_its_limit_it_hardly_stretches():
     def gain(limit):
         body = cloth(fabric=Fabric(stretch=5.0, limit=limit), pin=[CLAMP])

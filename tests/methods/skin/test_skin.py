@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pxr import UsdGeom, UsdSkel, Vt
 
-from helpers import CUBE_POINTS, CUBE_QUADS, block, trajectory, world_of
+from helpers import CUBE_POINTS, CUBE_QUADS, block, shape_error, trajectory, world_of
 from rigs import FOREARM, POINTS, about_z, animate, arm, bent, gltf_arm, shifted, usd_arm
 from warpsim import Body, InputError, load_asset
 
@@ -200,3 +200,9 @@ def test_inspect_lists_joints_and_clips(cli, folder):
     (folder / "a.glb").write_bytes(animate(gltf_arm(), *BEND).binary())
     rows = [line.split() for line in cli("inspect", "a.glb")[1].splitlines()]
     assert ["joint", "elbow"] in rows and ["clip", "0:", "bend,", "1.00", "s"] in rows
+
+
+def test_dual_quaternions_blend_the_short_way_round_in_every_pose():
+    body = arm([(0.1, (40, 0, 0))], [(1.0, (360, 0, 0))], method="skin", skinning="dual-quaternion")
+    points = trajectory(world_of(body), 60)[10:]
+    assert max(shape_error(own, points[0]) for own in points) < 1e-5
