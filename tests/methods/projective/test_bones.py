@@ -230,6 +230,12 @@ def test_a_motor_holds_a_load_within_its_torque_and_yields_to_a_greater_one(devi
     assert np.diff(driven(120, speed=-400, torque=50 * LOAD))[10:] == pytest.approx(-400 / 60, rel=0.01)
 
 
+def test_a_program_sets_the_speed_of_a_motor_without_a_target(device):
+    world = world_of(rod({"name": "axle", "type": "hinge", "axis": Z, "motor": Motor(speed=10, torque=50 * LOAD)}))
+    world.actuate("axle", -240.0)
+    assert np.diff(angles(trajectory(world, 30)))[10:] == pytest.approx(-240 / 60, rel=0.01)
+
+
 def test_slider_universal_and_fixed_joints_allow_only_their_own_motions(device):
     def after(joint, frames=20):
         points = trajectory(world_of(rod(joint), gravity=(3, -6, 4)), frames)
