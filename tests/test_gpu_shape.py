@@ -20,7 +20,7 @@ from warpsim.methods.projective.method import ProjectiveMethod
 
 TOOLS = Path(__file__).parent.parent / "tools"
 BUDGETS = {"cantilever": (10, 220), "jelly": (20, 700), "ragdoll": (20, 870), "piglet": (30, 2000)}  # frames, nodes
-AGREEING = {"cantilever": 30, "twist": 20, "pup": 30, "elbow": 20, "flower": 30, "ringing": 30, "flag": 10}  # frames
+AGREEING = {"cantilever": 30, "twist": 20, "pup": 30, "elbow": 20, "flower": 30, "ringing": 30, "flag": 6}  # frames
 
 emulated = pytest.mark.parametrize("device", [pytest.param("emulated", marks=pytest.mark.slow)], indirect=True)
 

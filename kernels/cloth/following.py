@@ -11,6 +11,7 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.integration import Nodes
 
 FORESIGHT = 0.1  # s, for which a node's opening velocity tells where it came from
+CURVING = 0.04  # of the slack: the diameter of the tightest curve that a flap comes along. On a line it stretches.
 
 
 @wp.struct
@@ -62,8 +63,10 @@ def aim(
             velocity = wp.vec3(nodes.velocity[i] - (place - leash.first_place) / dt)
             openings[i] = Opening(1, wp.vec3(nodes.position[i] - leash.first_place), velocity)
         left = float(wp.ceil((time[0] - wp.float64(0.5) * dt) / leash.period) * leash.period - time[0])
-        centre = goal + openings[i].offset - left * wp.exp(-left / FORESIGHT) * openings[i].velocity
-        spheres[wp.tid(), 1] = padded(centre, leash.slack * left * left / float(leash.period * leash.period))
+        lead = left * wp.exp(-left / FORESIGHT) * openings[i].velocity
+        radius = leash.slack * left * left / float(leash.period * leash.period)
+        radius += wp.length_sq(lead) / (CURVING * leash.slack)
+        spheres[wp.tid(), 1] = padded(goal + openings[i].offset - lead, radius)
 
 
 @wp.kernel

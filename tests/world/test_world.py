@@ -45,11 +45,11 @@ def test_all_methods_together_replay_and_restore(device, linear):
 
 
 @pytest.mark.parametrize(
-    ("first", "solver", "tolerance"),
-    [(0, Solver(tolerance=0.01), 1e-3), (1, Solver(iterations=10), 1e-5)],
-    ids=["five", "four"],
+    ("first", "solver", "during", "after"),
+    [(0, Solver(tolerance=0.01), 1e-3, 1e-3), (1, Solver(), 1e-6, 1e-6), (1, Solver(iterations=10), 1e-4, 1e-6)],
+    ids=["five", "four", "unconverged"],
 )
-def test_floating_methods_keep_their_momentum_through_collisions(device, first, solver, tolerance):
+def test_floating_methods_keep_their_momentum_through_collisions(device, first, solver, during, after):
     """A lattice floats once its only bone is soft and slack. It alone keeps momentum no better than it converges."""
     character, *others = five_methods()
     loose = {
@@ -63,7 +63,9 @@ def test_floating_methods_keep_their_momentum_through_collisions(device, first, 
     start = world.measure().momentum
     for _ in range(40):
         world.step()
-        assert np.linalg.norm(world.measure().momentum - start) < tolerance * np.linalg.norm(start)
+        lost = np.linalg.norm(world.measure().momentum - start) / np.linalg.norm(start)
+        assert lost < during
+    assert lost < after
     assert world.velocities(bodies[0].name)[:, 1].mean() < -0.5
 
 

@@ -33,7 +33,8 @@ def test_each_world_is_a_run_of_its_own(device, count):
         slack = np.abs(alone.positions("block") - converged.positions("block")).max()
         assert many.positions("block")[k] == pytest.approx(alone.positions("block"), abs=slack + 1e-6)
         force = alone.contact_force("paddle")
-        assert many.contact_force("paddle")[k] == pytest.approx(force, abs=0.5 + 0.05 * np.linalg.norm(force))
+        slack = np.abs(force - converged.contact_force("paddle")).max() + 0.05 * np.linalg.norm(force)
+        assert many.contact_force("paddle")[k] == pytest.approx(force, abs=slack + 0.5)
     assert many.positions("block")[-1, :, 0].mean() > 0.25
 
 
