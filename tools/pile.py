@@ -32,7 +32,6 @@ CUBE = warpsim.scenes.builtin_asset("cube")
 # From the cheapest on. `discrete` is MuJoCo's integrator with implicit elasticity.
 MUJOCO_SETTINGS = [("discrete", 1), ("discrete", 2), ("discrete", 4), ("Euler", 8), ("Euler", 12), ("Euler", 16)]
 ACCURATE = 0.05
-COARSE = warpsim.Solver(contact="coarse")
 
 
 def pile(count: int, height: float = 2.0) -> warpsim.Scene:
@@ -155,7 +154,8 @@ def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[f
 def main() -> None:
     toys()
     litters()
-    small, large, coarse = map(warpsim_pile, (pile(20), pile(200), pile(20).model_copy(update={"solver": COARSE})))
+    by_proxies = pile(20).model_copy(update={"solver": warpsim.Solver(contact="coarse")})
+    small, large, coarse = map(warpsim_pile, (pile(20), pile(200), by_proxies))
     for count, run in ((20, small), (200, large)):
         run["memory"] = in_fresh_process(megabytes, count)
         figure(f"{count} blocks", f"{run['seconds']:.1f} s, {run['memory']:.0f} MB, error {run['depth']:.1%}")
