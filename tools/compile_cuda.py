@@ -2,7 +2,6 @@
 
 import importlib
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,9 +21,9 @@ MOST_STACK, MOST_SPILLED = 6144, 64  # bytes; the narrow phase comes near both, 
 
 
 def find_ptxas() -> str:
-    """That of the `lint` extra, or else of a CUDA toolkit."""
+    """That of the `lint` extra. One on the PATH may be older than Warp's PTX."""
     files = (file for own in distributions(name="nvidia-cuda-nvcc") for file in own.files or ())
-    found = next((str(file.locate()) for file in files if file.stem == "ptxas"), shutil.which("ptxas"))
+    found = next((str(file.locate()) for file in files if file.stem == "ptxas"), None)
     return found or sys.exit("ptxas was not found; install the lint extra")
 
 
