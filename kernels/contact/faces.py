@@ -154,6 +154,16 @@ def crossing_time(
 
 
 @wp.func(inline=True)
+def slot_for(normal: wp.vec3, normals: wp.mat33, ranks: wp.vec3) -> int:
+    """The kept face that a new one competes with: that on the same side, or else the worst."""
+    slot = int(wp.argmax(ranks))
+    for k in range(FACES):
+        if wp.dot(normals[k], normal) > SAME_SIDE:
+            slot = k
+    return slot
+
+
+@wp.func(inline=True)
 def meet_faces(
     point: int, batch: Batch, count: int, meeting: Meeting,
     surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts,
@@ -217,10 +227,7 @@ def meet_faces(
             continue
         if not sticks_out(point, when, -normal, surfaces, proxies):
             continue
-        slot = int(wp.argmax(ranks))
-        for k in range(FACES):
-            if wp.dot(normals[k], normal) > SAME_SIDE:
-                slot = k
+        slot = slot_for(normal, normals, ranks)
         rank = (when - 1.0) * reach + wp.length(away)
         if rank < ranks[slot]:
             found[slot] = tried

@@ -7,8 +7,8 @@ import warp as wp
 
 from warpsim.kernels.contact.advancing import ARRIVED, Nearest, first_touch, nearest_at, paths_of
 from warpsim.kernels.contact.broad_phase import Boxes, overlapping
-from warpsim.kernels.contact.contacts import SAME_SIDE, Contact, Contacts
-from warpsim.kernels.contact.faces import FACES, Meeting, enter_between
+from warpsim.kernels.contact.contacts import Contact, Contacts
+from warpsim.kernels.contact.faces import FACES, Meeting, enter_between, slot_for
 from warpsim.kernels.contact.patches import Surfaces, seen_from_other
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.contact.zones import join
@@ -94,10 +94,7 @@ def meet_layers(
             continue
         found = approach(wp.vec4i(point, triangle[0], triangle[1], triangle[2]), False, meeting, proxies, contacts)
         if found.when <= 1.0:
-            slot = int(wp.argmax(ranks))
-            for k in range(FACES):
-                if wp.dot(normals[k], found.normal) > SAME_SIDE:
-                    slot = k
+            slot = slot_for(found.normal, normals, ranks)
             rank = found.when + wp.where(found.when == 1.0, found.distance, 0.0)
             if rank < ranks[slot]:
                 faces[slot] = face

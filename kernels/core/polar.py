@@ -3,7 +3,7 @@
 
 import warp as wp
 
-from warpsim.kernels.core.rotation import axial, trace_less
+from warpsim.kernels.core.rotation import axial, cofactor, trace_less
 
 
 @wp.struct
@@ -11,11 +11,6 @@ class Polar:
     turn: wp.mat33d
     stretch: wp.mat33d
     compliance: wp.mat33d  # (tr S - S)^-1
-
-
-@wp.func
-def cofactor(m: wp.mat33d) -> wp.mat33d:
-    return wp.matrix_from_rows(wp.cross(m[1], m[2]), wp.cross(m[2], m[0]), wp.cross(m[0], m[1]))
 
 
 @wp.func

@@ -1,10 +1,12 @@
 """The rotation nearest to a matrix, and rotations from angles."""
 
+from typing import Any
+
 import warp as wp
 
 
 @wp.func(inline=True)
-def cofactor(m: wp.mat33) -> wp.mat33:
+def cofactor(m: Any) -> Any:
     """d det(m) / dm."""
     return wp.matrix_from_rows(wp.cross(m[1], m[2]), wp.cross(m[2], m[0]), wp.cross(m[0], m[1]))
 

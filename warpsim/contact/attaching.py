@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Flags, Floats, Ints
+from warpsim.arrays import Flags, Floats, Ints, spread_out
 from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Surface
 from warpsim.errors import InputError, suggestion
@@ -45,7 +45,8 @@ def tie_rows(
         return []
     if not (is_cloth := surface.parts[surface.part[own[0]]].cloth):
         parts = surface.part[chosen]
-        chosen = np.concatenate([_spread(chosen[parts == part], places) for part in np.unique(parts)])
+        spread = [np.sort(spread_out(places, chosen[parts == part], MOST_TIES)) for part in np.unique(parts)]
+        chosen = np.concatenate(spread)
     if isinstance(other, PlacedCollider) and not other.cache:
         if table.bone:
             raise InputError(f"bone: '{other.name}' is a collider, and has none; remove the key")
@@ -60,7 +61,7 @@ def tie_rows(
         nearest = KDTree(other.points).query(other.to_world(surface.points[far]))[1]
         on_bone = far[_on_bone(other, bone)[nearest]]
         if len(on_bone) >= FEWEST_ON_BONE:
-            far = _spread(on_bone, places)
+            far = np.sort(spread_out(places, on_bone, MOST_TIES))
         elif table.bone:
             raise InputError(f"bone: '{bone}' moves too little of the surface; name another, or none")
     part_of = surface.part[far[KDTree(places[far]).query(places[chosen])[1]]]
@@ -82,16 +83,6 @@ def overlapped_points(table: Attachment, rows: list[TieRow], far: Ints, places: 
         return far[:0]
     low, high = places[tied].min(axis=0) - 2.0 * part.spacing, places[tied].max(axis=0) + 2.0 * part.spacing
     return far[table.contains(places[far]) & ((places[far] > low) & (places[far] < high)).all(axis=1)]
-
-
-def _spread(points: Ints, places: Floats) -> Ints:
-    """Each is the furthest from those before it."""
-    distances, kept = np.linalg.norm(places[points] - places[points].mean(axis=0), axis=1), []
-    for _ in range(min(MOST_TIES, len(points))):
-        kept.append(points[distances.argmax()])
-        from_last = np.linalg.norm(places[points] - places[kept[-1]], axis=1)
-        distances = np.minimum(distances, from_last) if len(kept) > 1 else from_last
-    return np.unique(kept)
 
 
 def _bone_under(body: PlacedBody, tied: Floats, now: Floats, rest: Floats) -> str | None:
