@@ -111,7 +111,7 @@ class Controls:
         member.method.set_state(member.indices, x, v)
         if self._stepper.contact and x is not None:
             self._stepper.contact.forget(np.ones(self._count, bool))
-        self._stepper.wake()
+        self._stepper.jolt()
         self._roster.update()
 
     def tune(self, body: str, domain: Domain) -> None:
@@ -128,7 +128,7 @@ class Controls:
         member, wanted = self._roster.member(body, vertex), self._each("velocity", velocity, 3)
         if not isinstance(member.method, Impulsive):
             raise InputError(f"body '{body}' follows its clip, and takes no impulses; use apply_force, or grab it")
-        self._stepper.wake()
+        self._stepper.jolt()
         return np.array(
             [member.method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
         )

@@ -120,7 +120,12 @@ def upload(values: ArrayLike, dtype: type) -> wp.array:
         return wp.array(np.ascontiguousarray(values), dtype=dtype)
 
 
-def put_rows(array: wp.array, rows: np.ndarray, values: ArrayLike) -> None:
+def view(array: wp.array, bounds: np.ndarray) -> wp.array:
+    """Its rows from the first bound to the second."""
+    return array[int(bounds[0]) : int(bounds[1])] if bounds[1] > bounds[0] else wp.zeros(0, array.dtype)
+
+
+def put_rows(array: wp.array, rows: np.ndarray | slice | tuple[slice, ...], values: ArrayLike) -> None:
     host = array.numpy()
     host[rows] = values
     array.assign(host)

@@ -11,6 +11,7 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, distinct_rows
 from warpsim.assets.model import boundary_faces
 from warpsim.contact.surface import ProxyViews, Surface
+from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.volume import Embedding
@@ -162,6 +163,19 @@ class Unordered(Protocol):
 
     def state_order(self) -> dict[str, Floats]:
         """For such arrays, how far through the bodies each row is, from 0 to 1."""
+
+
+@runtime_checkable
+class Explicit(Protocol):
+    """A method that can take small steps."""
+
+    def obstacle(self) -> str | None:
+        """What its bodies have that small steps cannot do."""
+
+    def mechanics(self) -> Mechanics: ...
+
+    def restart_history(self) -> None:
+        """Make up the past steps of the implicit integrator from the present motion, as small steps keep none."""
 
 
 class Method(Protocol):

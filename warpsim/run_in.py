@@ -15,7 +15,7 @@ from warpsim.scene.placement import PlacedBody, ResolvedScene
 from warpsim.scene.tracks import Commands
 from warpsim.scene.worn import is_on_bind_pose
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper import Stepper
+from warpsim.stepper import new_stepper
 from warpsim.threads import Team
 
 MOVING = 0.6  # of the run-in; in the rest it settles
@@ -48,7 +48,7 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
             dressed = Roster(staged.bodies, stepping, True)
             if earlier:
                 _hand_over(earlier, dressed, worn)
-            stepper = Stepper(dressed.methods, staged, stepping, team, graph=True)
+            stepper = new_stepper(dressed.methods, staged, stepping, team, graph=True)
             for frame in range(1, frames + 1):
                 stepper.advance(scene.substeps, frame * scene.substeps)
             dressed.update()

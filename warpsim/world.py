@@ -27,7 +27,7 @@ from warpsim.scene.values import ZERO
 from warpsim.scene.worlds import MaterialsByBody, in_worlds
 from warpsim.sensors import Sensors
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper import Stepper
+from warpsim.stepper import new_stepper
 from warpsim.threads import Team
 
 
@@ -80,7 +80,7 @@ class World:
             stepping = Stepping.of(resolved, self._grab.goal, commands)
             self._roster = Roster(whole.bodies, stepping, graph)
             run_in(resolved, self._roster, team)
-            self._stepper = Stepper(self._roster.methods, whole, stepping, team, graph)
+            self._stepper = new_stepper(self._roster.methods, whole, stepping, team, graph)
             self._contact = self._stepper.contact
             self._controls = Controls(self._roster, self._stepper, commands, worlds)
             self._sensors = Sensors(self._roster, self._stepper, commands)

@@ -5,6 +5,7 @@ A part's own box is swept by its points' moves less their mean, so that falling 
 
 import warp as wp
 
+from warpsim.kernels.collision.grid import PartGrid, enclose, next_near
 from warpsim.kernels.contact.contacts import BREACH, PAIRS, SKIN, Contacts, approach_of, collide, listed
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.chunks import Chunk
@@ -14,7 +15,6 @@ from warpsim.kernels.solver.parts import FRESH, KNOWN, Pair, Pairs, Parts
 # surface is checked again, so it needs little.
 CELL_MARGIN = 0.25  # cells, and as much again for a coarse surface at speed
 EXACT_MARGIN, SPEED_MARGIN = 3.0, 0.2  # tolerances, and the share of the move
-CELL = 2.0  # the grid's, over the geometric mean of the boxes' sizes
 
 
 @wp.struct
@@ -39,23 +39,6 @@ class Boxes:
     stray: wp.array[float]  # the furthest that a point's padded sweep reaches
     neighbours: wp.array[wp.vec2i]  # its range of pairs
     stale: wp.array[int]  # one value: whether any part needs this check
-
-
-@wp.struct
-class PartGrid:
-    """Boxes from the centre of their world's first part, round all the paths that this step has tried."""
-
-    low: wp.array[wp.vec3]
-    high: wp.array[wp.vec3]
-    log_sizes: wp.array[float]  # their sum
-    head: wp.array[int]  # of each bucket, whose number is a power of two; then of each world's parts larger than a cell
-    next: wp.array[int]
-    members: wp.array2d[int]  # the parts of each world
-
-
-@wp.func
-def overlapping(low: wp.vec3, high: wp.vec3, other_low: wp.vec3, other_high: wp.vec3) -> bool:
-    return wp.max(wp.max(low - other_high, other_low - high)) <= 0.0
 
 
 @wp.func(inline=True)
@@ -190,56 +173,16 @@ def sweep_boxes(proxies: Proxies, boxes: Boxes, contacts: Contacts, grid: PartGr
     if contacts.check[0] > 0:
         low = wp.min(low, grid.low[part])
         high = wp.max(high, grid.high[part])
-    grid.low[part] = low
-    grid.high[part] = high
-    if wp.isfinite(high - low):
-        wp.atomic_add(grid.log_sizes, 0, wp.log(wp.clamp(wp.max(high - low), 1.0e-10, 1.0e10)))
+    enclose(part, low, high, grid)
 
 
 @wp.func(inline=True)
-def cell_side(grid: PartGrid) -> float:
-    return CELL * wp.exp(grid.log_sizes[0] / float(grid.next.shape[0]))
-
-
-@wp.func(inline=True)
-def cell_of(part: int, side: float, grid: PartGrid) -> wp.vec3i:
-    """Of its low corner."""
-    cell = wp.vec3i()
-    for axis in range(3):
-        cell[axis] = int(wp.floor(wp.clamp(grid.low[part][axis] / side, -1.0e9, 1.0e9)))
-    return cell
-
-
-@wp.func(inline=True)
-def bucket_of(cell: wp.vec3i, large: bool, world: int, grid: PartGrid) -> int:
-    """Teschner et al.'s hash."""
-    buckets = grid.head.shape[0] - grid.members.shape[0]
-    mixed = (wp.uint32(cell[0]) * wp.uint32(73856093)) ^ (wp.uint32(cell[1]) * wp.uint32(19349663))
-    mixed ^= (wp.uint32(cell[2]) * wp.uint32(83492791)) ^ (wp.uint32(world) * wp.uint32(49979687))
-    return wp.where(large, buckets + world, int(mixed & wp.uint32(buckets - 1)))
-
-
-@wp.func(inline=True)
-def is_large(part: int, side: float, grid: PartGrid) -> bool:
-    return not wp.max(grid.high[part] - grid.low[part]) < side
-
-
-@wp.kernel
-def fill_grid(proxies: Proxies, grid: PartGrid) -> None:
-    part = wp.tid()
-    side = cell_side(grid)
-    bucket = bucket_of(cell_of(part, side, grid), is_large(part, side, grid), proxies.materials[part].world, grid)
-    grid.next[part] = wp.atomic_exch(grid.head, bucket, part)
-
-
-@wp.func(inline=True)
-def could_touch(a: int, b: int, parts: Parts, proxies: Proxies, grid: PartGrid) -> bool:
-    if wp.min(a, b) >= parts.compliance.shape[0] or proxies.materials[a].world != proxies.materials[b].world:
+def could_touch(a: int, b: int, parts: Parts, proxies: Proxies) -> bool:
+    if wp.min(a, b) >= parts.compliance.shape[0]:
         return False
     if a == b:
         return proxies.materials[a].touches_itself != 0
-    meet = overlapping(grid.low[a], grid.high[a], grid.low[b], grid.high[b])
-    return meet and collide(proxies.materials[a], proxies.materials[b])
+    return collide(proxies.materials[a], proxies.materials[b])
 
 
 @wp.func(inline=True)
@@ -261,26 +204,13 @@ def list_neighbours(
     a: int, first: int, parts: wp.ref[Parts], proxies: wp.ref[Proxies], grid: wp.ref[PartGrid], pairs: wp.ref[Pairs]
 ) -> int:
     """How many there are. With a negative `first` they are only counted."""
-    side = cell_side(grid)
     count = int(0)
-    if is_large(a, side, grid):
-        for nth in range(grid.members.shape[1]):
-            other = grid.members[proxies.materials[a].world, nth]
-            if could_touch(a, other, parts, proxies, grid):
-                insert(a, other, first, count, parts, proxies, pairs)
-                count += 1
-        return count
-    own = cell_of(a, side, grid)
-    around = int(0)
-    while around < 28:  # the cells round its own, then the large parts
-        cell = own + wp.vec3i(around % 3 - 1, around // 3 % 3 - 1, around // 9 - 1)
-        b = grid.head[bucket_of(cell, around == 27, proxies.materials[a].world, grid)]
-        while b >= 0:
-            if could_touch(a, b, parts, proxies, grid) and (around == 27 or cell_of(b, side, grid) == cell):
-                insert(a, b, first, count, parts, proxies, pairs)
-                count += 1
-            b = grid.next[b]
-        around += 1
+    found = next_near(a, wp.vec2i(-1), grid)
+    while found[1] >= 0:
+        if could_touch(a, found[1], parts, proxies):
+            insert(a, found[1], first, count, parts, proxies, pairs)
+            count += 1
+        found = next_near(a, found, grid)
     return count
 
 

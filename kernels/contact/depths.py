@@ -2,8 +2,11 @@
 
 import warp as wp
 
-from warpsim.kernels.contact.colliders import Shapes, signed_distance
+from warpsim.kernels.contact.colliders import Shape, posed, signed_distance
 from warpsim.kernels.core.geometry import winding_number
+from warpsim.kernels.core.keyframes import Tracks
+
+RUN = 64
 
 
 @wp.kernel
@@ -16,7 +19,18 @@ def in_mesh(points: wp.array[wp.vec3], offset: wp.vec3, box: wp.vec3, mesh: wp.u
 
 
 @wp.kernel
-def in_shape(points: wp.array[wp.vec3], origin: wp.vec3d, shapes: Shapes, index: int, depth: wp.array[float]) -> None:
-    distance, _ = signed_distance(shapes.now[index], origin + wp.vec3d(points[wp.tid()]))
-    if distance < 0.0:
-        wp.atomic_max(depth, 0, -distance)
+def in_shape(
+    points: wp.array[wp.vec3],
+    origin: wp.vec3d,
+    rest: wp.array[Shape],
+    tracks: Tracks,
+    time: wp.array[wp.float64],
+    index: int,
+    depth: wp.array[float],
+) -> None:
+    """A thread takes a run of the points, since posing the shape costs more than a point."""
+    shape = posed(rest[index], tracks, index, time[0])
+    for point in range(RUN * wp.tid(), wp.min(RUN * (wp.tid() + 1), points.shape[0])):
+        distance, _ = signed_distance(shape, origin + wp.vec3d(points[point]))
+        if distance < 0.0:
+            wp.atomic_max(depth, 0, -distance)

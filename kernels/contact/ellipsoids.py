@@ -2,7 +2,8 @@
 
 import warp as wp
 
-from warpsim.kernels.contact.broad_phase import Boxes, is_asleep, overlapping
+from warpsim.kernels.collision.grid import overlapping
+from warpsim.kernels.contact.broad_phase import Boxes, is_asleep
 from warpsim.kernels.contact.contacts import SAME_SIDE, Contact, Contacts, enter, recall
 from warpsim.kernels.contact.faces import FACES, enter_between, meeting_of, on_face
 from warpsim.kernels.contact.patches import Surfaces, above

@@ -62,13 +62,19 @@ def meeting_of(index: int, proxies: Proxies, boxes: Boxes, pairs: Pairs, contact
     return meeting
 
 
+@wp.func
+def are_apart_at_rest(between: wp.vec3, normal: wp.vec3, other_normal: wp.vec3, spacing: float) -> bool:
+    """Whether two points of one part may collide. The two sides of a limb may not, or it could never turn back out."""
+    across = wp.normalize(between)
+    facing = wp.max(wp.dot(normal, across), -wp.dot(other_normal, across))
+    return facing > -wp.where(wp.length(between) < NEARBY * spacing, BACK_TO_BACK, FAR_BACK_TO_BACK)
+
+
 @wp.func(inline=True)
 def apart_at_rest(a: int, b: int, surfaces: Surfaces, proxies: Proxies) -> bool:
-    """Whether two points of one part may collide. The two sides of a limb may not, or it could never turn back out."""
-    across = wp.normalize(proxies.rest[b] - proxies.rest[a])
-    facing = wp.max(wp.dot(surfaces.rest_normal[a], across), -wp.dot(surfaces.rest_normal[b], across))
-    nearby = wp.length(proxies.rest[b] - proxies.rest[a]) < NEARBY * proxies.materials[proxies.part[a]].spacing
-    return a != b and facing > -wp.where(nearby, BACK_TO_BACK, FAR_BACK_TO_BACK)
+    between = proxies.rest[b] - proxies.rest[a]
+    spacing = proxies.materials[proxies.part[a]].spacing
+    return a != b and are_apart_at_rest(between, surfaces.rest_normal[a], surfaces.rest_normal[b], spacing)
 
 
 @wp.func(inline=True)

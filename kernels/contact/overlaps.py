@@ -2,7 +2,8 @@
 
 import warp as wp
 
-from warpsim.kernels.contact.broad_phase import CELL_MARGIN, Boxes, is_asleep, overlapping
+from warpsim.kernels.collision.grid import overlapping
+from warpsim.kernels.contact.broad_phase import CELL_MARGIN, Boxes, is_asleep
 from warpsim.kernels.contact.contacts import SKIN, Contact, Contacts, recall
 from warpsim.kernels.contact.faces import (
     FACING,

@@ -5,7 +5,8 @@ Every part has a tree of boxes in its own frame. A patch is a node whose childre
 
 import warp as wp
 
-from warpsim.kernels.contact.broad_phase import Boxes, is_due, overlapping
+from warpsim.kernels.collision.grid import overlapping
+from warpsim.kernels.contact.broad_phase import Boxes, is_due
 from warpsim.kernels.contact.contacts import SKIN, Contacts
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.geometry import area_vector, at_corners

@@ -30,26 +30,29 @@ def begin(time: wp.array[wp.float64], dt: wp.float64, asleep: wp.array[int], fel
         felt.steps[part] = felt.steps[part] + 1
 
 
+@wp.func(inline=True)
+def feel(part: int, other: int, force: wp.vec3, felt: Felt) -> None:
+    """A force on `part` is entered once, at the first of the two, which has unknowns. Shapes follow the parts."""
+    if part == other:
+        return
+    first = wp.min(part, other)
+    thing = felt.things[wp.max(part, other)]
+    slot = int(0)
+    while slot < SLOTS - 1:
+        there = wp.atomic_cas(felt.others, first, slot, EMPTY, thing)
+        if there == EMPTY or there == thing:
+            break
+        slot += 1
+    wp.atomic_add(felt.forces, first, slot, wp.where(part == first, force, -force))
+
+
 @wp.kernel
 def add_contacts(threads: int, contacts: Contacts, proxies: Proxies, felt: Felt) -> None:
-    """Each is entered once, at the first of its parts, which has unknowns."""
     parts = proxies.centre.shape[0]
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
-        part = proxies.part[contact.points[0]]
-        if wp.length_sq(contact.force) > 0.0 and part != contact.other:
-            other = wp.max(part, contact.other)
-            force = wp.where(contact.other >= 0 and contact.other < part, -contact.force, contact.force)
-            if contact.other >= 0:
-                part = wp.min(part, contact.other)
-            else:
-                other = parts + wp.where(
-                    contact.key < 0, -1 - contact.key, contact.key % (felt.things.shape[0] - parts)
-                )
-            slot = int(0)
-            while slot < SLOTS - 1:
-                there = wp.atomic_cas(felt.others, part, slot, EMPTY, felt.things[other])
-                if there == EMPTY or there == felt.things[other]:
-                    break
-                slot += 1
-            wp.atomic_add(felt.forces, part, slot, force)
+        if wp.length_sq(contact.force) > 0.0:
+            other = contact.other
+            if other < 0:
+                other = parts + wp.where(contact.key < 0, -1 - contact.key, contact.key % (felt.things.shape[0] - parts))
+            feel(proxies.part[contact.points[0]], other, contact.force, felt)

@@ -134,3 +134,17 @@ def modal_move(
     domain: int, row: int, vector: int, weight: float, arm: wp.vec3,
 ) -> wp.vec3:  # fmt: skip
     """Under the solution at `vector`: the modes in world axes, and the twist at `arm`."""
+
+
+@wp.func_native(FOUR + """
+    const four* shape = (const four*)basis.data + row;
+    const float* q = coordinates.data + first;
+    four even = {0.0f, 0.0f, 0.0f, 0.0f}, odd = even;
+    int a = 0;
+    for (; a + 1 < count; a += 2) { even = even + shape[a] * q[a]; odd = odd + shape[a + 1] * q[a + 1]; }
+    if (a < count) even = even + shape[a] * q[a];
+    even = even + odd;
+    return wp::vec3(even[0], even[1], even[2]);
+""")  # fmt: skip
+def combine_modes(basis: wp.array[wp.vec4], row: int, coordinates: wp.array[float], first: int, count: int) -> wp.vec3:
+    """The sum over a < count of basis[row + a] coordinates[first + a]."""

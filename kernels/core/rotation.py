@@ -65,3 +65,25 @@ def chord_of(turn: wp.vec3, arm: wp.vec3) -> wp.vec3:
     """An arm's move, by Rodrigues' formula for twice a Gibbs vector."""
     across = wp.cross(turn, arm)
     return (across + 0.5 * wp.cross(turn, across)) / (1.0 + 0.25 * wp.length_sq(turn))
+
+
+@wp.func(inline=True)
+def vector_part(q: wp.quat) -> wp.vec3:
+    return wp.vec3(q[0], q[1], q[2])
+
+
+@wp.func(inline=True)
+def as_quaternion(q: wp.vec4) -> wp.quat:
+    return wp.quat(q[0], q[1], q[2], q[3])
+
+
+@wp.func(inline=True)
+def turned_by(turn: wp.vec3, q: wp.quat) -> wp.quat:
+    return wp.normalize(wp.quat(0.5 * turn[0], 0.5 * turn[1], 0.5 * turn[2], 1.0) * q)
+
+
+@wp.func(inline=True)
+def matrix_of(q: wp.quat) -> wp.mat33:
+    """Of a unit quaternion, without the three rotations of `wp.quat_to_matrix`."""
+    v = vector_part(q)
+    return wp.diag(wp.vec3(2.0 * q[3] * q[3] - 1.0)) + wp.outer(2.0 * v, v) + wp.skew((2.0 * q[3]) * v)

@@ -48,6 +48,18 @@ def work_rows(corners: int) -> int:
     return 3 * (corners - 1) + 1
 
 
+def edge_gatherer(corners_type: type) -> wp.Function:
+    edges = len(corners_type()) - 1
+
+    @wp.func(inline=True)
+    def gather_edges(own: corners_type, position: wp.array[wp.vec4], work: wp.array[float], out: wp.int64) -> None:
+        origin = fetch(position, own[0])
+        for edge in range(edges):
+            lanes.store_triple(work, out, 3 * edge, xyz(fetch(position, own[edge + 1]) - origin))
+
+    return gather_edges
+
+
 def element_kernels(
     module: str,
     corners_type: type,
@@ -59,13 +71,7 @@ def element_kernels(
 ) -> tuple[wp.Kernel, wp.Kernel, wp.Kernel]:
     """They go in that module, so that a scene compiles only the kind that it has."""
     edges, rows = len(corners_type()) - 1, work_rows(len(corners_type()))
-    energy_row, kernel = rows - 1, wp.kernel(module=wp.get_module(module))
-
-    @wp.func(inline=True)
-    def gather_edges(own: corners_type, position: wp.array[wp.vec4], work: wp.array[float], out: wp.int64) -> None:
-        origin = fetch(position, own[0])
-        for edge in range(edges):
-            lanes.store_triple(work, out, 3 * edge, xyz(fetch(position, own[edge + 1]) - origin))
+    energy_row, kernel, gather_edges = rows - 1, wp.kernel(module=wp.get_module(module)), edge_gatherer(corners_type)
 
     @wp.func(inline=True)
     def gather(

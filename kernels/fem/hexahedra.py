@@ -12,7 +12,7 @@ import warp as wp
 from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import load
 from warpsim.kernels.fem.assembly import element_kernels
-from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, remember_metric, stress_of
+from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, relax_metric, remember_metric, stress_of
 
 GRADIENTS = COEFFICIENTS  # of the last seven corners
 RATE = GRADIENTS + 21
@@ -114,6 +114,16 @@ def remember_strain(
     for mode in range(4):
         lanes.store_triple(strain, past, METRICS + 3 * mode, relaxed[mode])
         lanes.store_triple(strain, past, METRICS + 12 + 3 * mode, now[mode])
+
+
+@wp.func(inline=True)
+def relax_strain(
+    f: wp.mat33, work: wp.array[float], out: wp.int64, share: float, strain: wp.array[float], past: wp.int64
+) -> None:
+    relax_metric(f, share, strain, past)
+    relaxed = wp.lerp(load_modes(strain, past, METRICS), hourglass(work, out) * f, share)
+    for mode in range(4):
+        lanes.store_triple(strain, past, METRICS + 3 * mode, relaxed[mode])
 
 
 evaluate, scatter, remember = element_kernels(

@@ -50,3 +50,9 @@ def remember_metric(f: wp.mat33, carryover: float, strain: wp.array[float], at: 
     now = wp.transpose(f) * f
     store_symmetric(strain, at, 0, now + carryover * (now - load_symmetric(strain, at, 6)))
     store_symmetric(strain, at, 6, now)
+
+
+@wp.func(inline=True)
+def relax_metric(f: wp.mat33, share: float, strain: wp.array[float], at: wp.int64) -> None:
+    """C* goes this share of the way to C."""
+    store_symmetric(strain, at, 0, wp.lerp(load_symmetric(strain, at, 0), wp.transpose(f) * f, share))

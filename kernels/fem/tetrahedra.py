@@ -6,10 +6,12 @@ from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import accumulate, edge_rows, padded
 from warpsim.kernels.core.rotation import cofactor
 from warpsim.kernels.fem.assembly import element_kernels
-from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, remember_metric, stress_of
+from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, relax_metric, remember_metric, stress_of
 
 MODEL_ROWS = COEFFICIENTS + 9  # then the gradients of the last three corners
 STRAIN_ROWS = METRICS
+
+Corners = wp.vec4i
 
 
 @wp.func(inline=True)
@@ -34,8 +36,15 @@ def remember_strain(
     remember_metric(f, carryover, strain, past)
 
 
+@wp.func(inline=True)
+def relax_strain(
+    f: wp.mat33, work: wp.array[float], out: wp.int64, share: float, strain: wp.array[float], past: wp.int64
+) -> None:
+    relax_metric(f, share, strain, past)
+
+
 evaluate, scatter, remember = element_kernels(
-    __name__, wp.vec4i, MODEL_ROWS, STRAIN_ROWS, deformation, differentiate, remember_strain
+    __name__, Corners, MODEL_ROWS, STRAIN_ROWS, deformation, differentiate, remember_strain
 )
 
 
@@ -50,7 +59,7 @@ class PatchMember:
 
 @wp.kernel
 def add_patches(
-    start: wp.array[int], members: wp.array[PatchMember], position: wp.array[wp.vec4], gradient: wp.array[wp.vec4]
+    start: wp.array[int], members: wp.array[PatchMember], position: wp.array[wp.vec4], with_energy: float, gradient: wp.array[wp.vec4]
 ) -> None:
     swelling = float(0.0)
     for k in range(start[wp.tid()], start[wp.tid() + 1]):
@@ -61,5 +70,5 @@ def add_patches(
         forces = (swelling * own.weight * own.inverse_size) * cofactor(edge_rows(own.corners, position))
         for edge in range(3):
             accumulate(gradient, own.corners[edge + 1], padded(forces[edge], 0.0))
-        energy = wp.where(k == start[wp.tid()], 0.5 * swelling * swelling, 0.0)
+        energy = wp.where(k == start[wp.tid()], 0.5 * with_energy * swelling * swelling, 0.0)
         accumulate(gradient, own.corners[0], padded(-(forces[0] + forces[1] + forces[2]), energy))

@@ -24,6 +24,7 @@ from warpsim.kernels.core.lanes import (
     store_vector,
     xyz,
 )
+from warpsim.kernels.core.rotation import as_quaternion, matrix_of, turned_by, vector_part
 from warpsim.kernels.core.team import Share
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.integration import Nodes, Scheme, centre_of
@@ -98,31 +99,9 @@ class Particles:
     goals: wp.array[wp.vec3]  # of the ties
 
 
-@wp.func(inline=True)
-def vector_part(q: wp.quat) -> wp.vec3:
-    return wp.vec3(q[0], q[1], q[2])
-
-
-@wp.func(inline=True)
-def as_quaternion(q: wp.vec4) -> wp.quat:
-    return wp.quat(q[0], q[1], q[2], q[3])
-
-
-@wp.func(inline=True)
-def turned_by(turn: wp.vec3, q: wp.quat) -> wp.quat:
-    return wp.normalize(wp.quat(0.5 * turn[0], 0.5 * turn[1], 0.5 * turn[2], 1.0) * q)
-
-
 @wp.func
 def exponential(turn: wp.vec3) -> wp.quat:
     return wp.quat_from_axis_angle(wp.normalize(turn), wp.length(turn))
-
-
-@wp.func(inline=True)
-def matrix_of(q: wp.quat) -> wp.mat33:
-    """Of a unit quaternion, without the three rotations of `wp.quat_to_matrix`."""
-    v = vector_part(q)
-    return wp.diag(wp.vec3(2.0 * q[3] * q[3] - 1.0)) + wp.outer(2.0 * v, v) + wp.skew((2.0 * q[3]) * v)
 
 
 @wp.func(inline=True)

@@ -146,6 +146,15 @@ def resist_stretch(
     wp.atomic_add(gradient, spring.anchor.domain, wp.vec4(0.0, 0.0, 0.0, 0.5 * float(wp.dot(force, stretch[wp.tid()]))))
 
 
+@wp.func(inline=True)
+def lever_force(own: Lever, turn: wp.quatd, middle: wp.vec3d, last: wp.vec3d, time: wp.float64) -> tuple[wp.vec3d, wp.float64]:
+    """On the middle anchor, and the share of it that the last one bears. Both places are from the first anchor."""
+    chord = last / wp.length_sq(last)
+    force = wp.quat_rotate(turn, own.force)
+    force -= wp.dot(force, chord) * last
+    return force * wp.sin(wp.float64(wp.tau) * own.frequency * time + own.phase), wp.dot(middle, chord)
+
+
 @wp.kernel
 def actuate(
     actuators: wp.array[Lever], time: wp.array[wp.float64], h: wp.float64, basis: wp.array[wp.vec4], reduced: Domains
@@ -157,11 +166,8 @@ def actuate(
     linearise(own.first, first, basis, reduced)
     linearise(own.middle, middle, basis, reduced)
     linearise(own.last, last, basis, reduced)
-    chord = (last - first) / wp.length_sq(last - first)
-    force = wp.quat_rotate(reduced.trial.pose[own.middle.domain].turn, own.force)
-    force -= wp.dot(force, chord) * (last - first)
-    force *= h * h * wp.sin(wp.float64(wp.tau) * own.frequency * time[0] + own.phase)
-    share = wp.dot(middle - first, chord)
+    force, share = lever_force(own, reduced.trial.pose[own.middle.domain].turn, middle - first, last - first, time[0])
+    force *= h * h
     push(own.middle, force, reduced)
     push(own.first, (share - wp.float64(1.0)) * force, reduced)
     push(own.last, -share * force, reduced)

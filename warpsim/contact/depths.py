@@ -1,14 +1,15 @@
 """The penetration of visible surfaces, measured on them, where the contacts cannot tell it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.contact.shapes import ShapeDetector
-from warpsim.contact.surface import ContactPart
+from warpsim.contact.shapes import ColliderShapes
+from warpsim.contact.surface import EXACT_TOLERANCE, ContactPart
 from warpsim.device import upload
 from warpsim.kernels.contact import depths as kernels
 from warpsim.kernels.core.launches import launch
@@ -63,7 +64,30 @@ def judged_things(
     return things
 
 
-def deepest(things: list[Judged], suspects: set[str], shapes: ShapeDetector | None) -> float:
+def visible_penetration(
+    parts: list[ContactPart], depths: Floats, things: list[Judged], shapes: ColliderShapes | None
+) -> float:
+    """m. The contacts' `depths` tell it for an exact part that is within its tolerance."""
+    both = list(zip(parts, depths, strict=False))
+    suspects = {own.names[0] for own, depth in both if things and (not own.exact or depth > own.tolerance)}
+    known = max([depth for own, depth in both if own.names[0] not in suspects], default=0.0)
+    return max(float(known), deepest(things, suspects, shapes) if suspects else 0.0)
+
+
+def starts_overlapping(resolved: ResolvedScene) -> bool:
+    """Whether a body is placed further in another, or in a mesh collider, than contact would leave it."""
+    first = replace(
+        resolved,
+        bodies=[own for own in resolved.bodies if not own.world],
+        colliders=[own for own in resolved.colliders if not own.world],
+    )
+    bodies = {body.name: body for body in first.bodies}
+    things = judged_things(first, lambda name: bodies[name].points, lambda collider: collider.points_at(0.0, None))
+    smallest = min(body.diagonal for body in first.bodies)
+    return len(things) > 1 and deepest(things, set(bodies), None) > EXACT_TOLERANCE * smallest
+
+
+def deepest(things: list[Judged], suspects: set[str], shapes: ColliderShapes | None) -> float:
     """Of the `suspects`' vertices in all else, and of all else in them."""
     depth = wp.zeros(1, float)
     for thing in things:
@@ -78,6 +102,6 @@ def deepest(things: list[Judged], suspects: set[str], shapes: ShapeDetector | No
                 launch(kernels.in_mesh, len(inner.points), [inner.points, *where, outer.mesh().id, depth])
         for index, own in enumerate(shapes.parts if shapes and suspect else ()):
             if shapes and inner.own.meets(own):
-                arguments = [inner.points, wp.vec3d(*inner.low), shapes.shapes, index, depth]
-                launch(kernels.in_shape, len(inner.points), arguments)
+                arguments = [inner.points, wp.vec3d(*inner.low), shapes.rest, *shapes.clock, index, depth]
+                launch(kernels.in_shape, -(-len(inner.points) // kernels.RUN), arguments)
     return float(depth.numpy()[0])

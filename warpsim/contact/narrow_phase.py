@@ -3,11 +3,12 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Ints, distinct_rows, offsets, sum_by, unit
+from warpsim.arrays import offsets
+from warpsim.collision.grid import fill_grid, new_grid
+from warpsim.collision.topology import Topology, patch_corners
 from warpsim.contact.surface import Surface
 from warpsim.contact.trees import BoxTrees
-from warpsim.device import assemble, upload, zeros
-from warpsim.geometry.soup import area_vectors
+from warpsim.device import assemble, upload
 from warpsim.kernels.contact import broad_phase, lingering, narrow_phase, overlaps, patches
 from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.contact.contacts import Contacts
@@ -29,37 +30,26 @@ class ProxyDetector:
         )
         self._ellipsoids = upload(np.flatnonzero(surface.reach), int)
         self._first_ellipsoid = upload(offsets(np.bincount(surface.part[surface.reach > 0], minlength=parts)), int)
-        worlds = np.array([own.world for own in surface.parts])
-        self._grid = assemble(
-            broad_phase.PartGrid,
-            **zeros(parts, wp.vec3, "low", "high"),
-            log_sizes=wp.zeros(1, float),
-            head=wp.zeros(2 ** (2 * parts).bit_length() + int(worlds.max()) + 1, int),
-            members=upload(np.argsort(worlds, kind="stable").reshape(worlds.max() + 1, -1), int),
-            next=wp.zeros(parts, int),
-        )
-        corner, following, far = (np.roll(triangles, -k, axis=1).ravel() for k in range(3))
-        facing = unit(area_vectors(points, triangles)) * ~surface.two_sided[:, None]
-        owns = np.isin(np.arange(len(corner)), np.unique(corner, return_index=True)[1]).reshape(-1, 3)
-        fan = np.c_[following, far, np.repeat(surface.two_sided, 3)][np.argsort(corner, kind="stable")]
+        self._grid = new_grid(np.array([own.world for own in surface.parts]))
+        topology = Topology.of(points, triangles, surface.two_sided)
         patch_count = len(self._tree.tree.patches)
-        of_patch, members = np.divmod(np.unique(np.repeat(self._tree.patch, 3) * len(points) + corner), len(points))
+        corner_start, corners = patch_corners(self._tree.patch, triangles)
         self._surfaces = assemble(
             patches.Surfaces,
             triangles=upload(triangles, wp.vec3i),
             two_sided=upload(surface.two_sided, int),
-            owns=upload(owns @ [1, 2, 4], int),
-            wings=upload(_wings(corner, following, far).reshape(-1, 3), wp.vec3i),
+            owns=upload(topology.owns, int),
+            wings=upload(topology.wings, wp.vec3i),
             ridges=wp.zeros(len(triangles), int),
             planes=wp.zeros(len(triangles), patches.Planes),
-            outward=wp.zeros(len(corner), wp.vec3),
-            fan_start=upload(offsets(np.bincount(corner, minlength=len(points))), int),
-            fan=upload(fan, wp.vec3i),
-            rest_normal=upload(unit(sum_by(corner, np.repeat(facing, 3, axis=0), len(points))), wp.vec3),
+            outward=wp.zeros(triangles.size, wp.vec3),
+            fan_start=upload(topology.fan_start, int),
+            fan=upload(topology.fan, wp.vec3i),
+            rest_normal=upload(topology.normal, wp.vec3),
             tree=self._tree.tree,
-            part=upload(surface.part[members[np.searchsorted(of_patch, np.arange(patch_count))]], int),
-            corner_start=upload(offsets(np.bincount(of_patch, minlength=patch_count)), int),
-            corners=upload(members, int),
+            part=upload(surface.part[corners[corner_start[:-1]]], int),
+            corner_start=upload(corner_start, int),
+            corners=upload(corners, int),
             sphere=upload(self._tree.sphere, int),
             spheres=spheres,
             slabs=wp.zeros(patch_count, patches.Slab),
@@ -68,10 +58,7 @@ class ProxyDetector:
 
     def find_pairs(self, parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
         grid, count = self._grid, len(boxes.move)
-        grid.log_sizes.zero_()
-        grid.head.fill_(-1)
-        launch(broad_phase.sweep_boxes, count, [proxies, boxes, contacts, grid])
-        launch(broad_phase.fill_grid, count, [proxies, grid])
+        fill_grid(grid, lambda: launch(broad_phase.sweep_boxes, count, [proxies, boxes, contacts, grid]))
         launch(broad_phase.find_pairs, count, [parts, proxies, grid, boxes, pairs, contacts])
         launch(broad_phase.cap_pairs, 1, [pairs])
 
@@ -98,12 +85,3 @@ class ProxyDetector:
             from warpsim.kernels.contact import ellipsoids  # late, since defining kernels takes time
 
             launch(ellipsoids.test, len(self._ellipsoids), [self._ellipsoids, self._first_ellipsoid, *scene])
-
-
-def _wings(corner: Ints, following: Ints, far: Ints) -> Ints:
-    """For the first face at each edge, the far corner of the last one; else -1."""
-    first, edge = distinct_rows(np.sort(np.c_[corner, following], axis=1))
-    last, wings = np.zeros(len(first), np.int64), np.full(len(corner), -1)
-    last[edge] = np.arange(len(edge))
-    wings[first] = far[last]
-    return wings

@@ -24,7 +24,7 @@ class ForceSensors:
             np.array([own.world for own in parts[:yielding]]),
             timing,
         )
-        self._felt = felt = assemble(
+        self.felt = felt = assemble(
             sensing.Felt,
             things=upload(self._things, int),
             substeps=timing.substeps,
@@ -34,10 +34,13 @@ class ForceSensors:
         )
         self._readers = [reader(getattr(felt, name)) for name in ("steps", "others", "forces")]
 
+    def begin_step(self, asleep: wp.array) -> None:
+        launch(sensing.begin, len(asleep), [self._timing.time, self._timing.dt, asleep, self.felt])
+
     def add_step(self, contacts: Contacts, proxies: Proxies, asleep: wp.array) -> None:
         threads = strided_threads(len(contacts.contact))
-        launch(sensing.begin, len(asleep), [self._timing.time, self._timing.dt, asleep, self._felt])
-        launch(sensing.add_contacts, threads, [threads, contacts, proxies, self._felt])
+        self.begin_step(asleep)
+        launch(sensing.add_contacts, threads, [threads, contacts, proxies, self.felt])
 
     def force(self, name: str, other: str | None) -> Floats:
         """(worlds, 3)."""
@@ -50,4 +53,4 @@ class ForceSensors:
         return sum_by(self._worlds, sums, 0)
 
     def state(self) -> dict[str, wp.array]:
-        return {f"felt_{name}": getattr(self._felt, name) for name in ("steps", "others", "forces")}
+        return {f"felt_{name}": getattr(self.felt, name) for name in ("steps", "others", "forces")}

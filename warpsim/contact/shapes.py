@@ -47,29 +47,35 @@ def shape_of(collider: AnyCollider) -> RoundedShape:
     raise TypeError(collider)
 
 
-class ShapeDetector:
+class ColliderShapes:
+    def __init__(self, colliders: list[PlacedCollider], timing: Timing) -> None:
+        shapes = [shape_of(collider.settings) for collider in colliders]
+        columns = {name: [getattr(shape, name) for shape in shapes] for name in RoundedShape.__annotations__}
+        self.rest = upload_records(kernels.Shape, **columns) if shapes else wp.zeros(0, kernels.Shape)
+        self.parts = [ContactPart.of_collider(collider) for collider in colliders]
+        self.clock = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders]), timing.time
+        self.can_poke = any(shape.kind != kernels.PLANE for shape in shapes)
+
+
+class ShapeDetector(ColliderShapes):
     def __init__(
         self, colliders: list[PlacedCollider], materials: wp.array, surface: Surface, first_owner: int, timing: Timing
     ) -> None:
         """`surface` is that of the parts that can give way. Its triangles own contacts from `first_owner` on."""
-        shapes = [shape_of(collider.settings) for collider in colliders]
+        super().__init__(colliders, timing)
         each = sum(not collider.world for collider in colliders)
-        columns = {name: [getattr(shape, name) for shape in shapes] for name in RoundedShape.__annotations__}
         self.shapes = assemble(
             kernels.Shapes,
-            rest=upload_records(kernels.Shape, **columns),
+            rest=self.rest,
             materials=materials,
-            now=wp.zeros(len(shapes), kernels.Shape),
-            shift=wp.zeros(len(shapes), wp.vec3),
-            turn=wp.zeros(len(shapes), wp.mat33),
+            now=wp.zeros(len(colliders), kernels.Shape),
+            shift=wp.zeros(len(colliders), wp.vec3),
+            turn=wp.zeros(len(colliders), wp.mat33),
             **zeros((len(surface.parts), each), int, "near", "reached"),
             bound=wp.zeros((len(surface.parts), each), wp.vec4),
         )
-        self.parts = [ContactPart.of_collider(collider) for collider in colliders]
-        self._clock = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders]), timing.time
         self._points = Components(surface.part)
         details = surface.details
-        self.can_poke = any(shape.kind != kernels.PLANE for shape in shapes)
         needed = len(details.height) or self.can_poke
         self._triangles = (
             Components(surface.part[surface.triangles[:, 0]]) if needed and len(surface.triangles) else None
@@ -83,7 +89,7 @@ class ShapeDetector:
         )
 
     def pose(self, dt: float) -> None:
-        launch(kernels.pose_shapes, len(self.shapes.rest), [*self._clock, dt, self.shapes])
+        launch(kernels.pose_shapes, len(self.shapes.rest), [*self.clock, dt, self.shapes])
 
     def find_near(self, proxies: Proxies, boxes: Boxes) -> None:
         launch(kernels.find_near, self.shapes.near.shape, [proxies, boxes, self.shapes])

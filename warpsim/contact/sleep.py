@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Flags
+from warpsim.arrays import Flags, Floats
 from warpsim.contact.surface import ContactPart
 from warpsim.contact.timing import Timing
 from warpsim.device import assemble, upload, writer, zeros
@@ -20,15 +20,23 @@ PATIENCE = 0.5  # s
 STIR, FALLING = 9.0, 3e-4
 
 
+def patience(timing: Timing) -> int:
+    """In steps."""
+    return max(round(PATIENCE / timing.dt), 2)
+
+
+def calm_speeds(parts: list[ContactPart], free: Flags, timing: Timing) -> Floats:
+    """0 for a part that never sleeps. `free` marks those of the first `parts` that only contact and gravity act on."""
+    passive = np.pad(free, (0, len(parts) - len(free))) & [own.passive for own in parts]
+    return passive * np.minimum([STIR * own.tolerance for own in parts], FALLING * np.linalg.norm(timing.gravity))
+
+
 class Sleepers:
     def __init__(self, parts: list[ContactPart], free: Flags, timing: Timing) -> None:
-        """`free` marks those of the first `parts` that no force but contact and gravity acts on."""
-        passive = np.pad(free, (0, len(parts) - len(free))) & [own.passive for own in parts]
-        speed = np.minimum([STIR * own.tolerance for own in parts], FALLING * np.linalg.norm(timing.gravity))
         self._sleep = assemble(
             kernels.Sleep,
-            patience=max(round(PATIENCE / timing.dt), 2),
-            stir=upload(passive * speed * timing.dt, float),
+            patience=patience(timing),
+            stir=upload(calm_speeds(parts, free, timing) * timing.dt, float),
             **zeros(len(parts), int, "calm", "restless", "offered"),
             changed=wp.zeros(1, int),
             any_awake=wp.ones(1, int),

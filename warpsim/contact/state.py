@@ -6,7 +6,7 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, distinct_rows, offsets, totals
 from warpsim.contact.materials import upload_materials
 from warpsim.contact.surface import Collidable, ContactPart, ProxyViews, Surface
-from warpsim.device import assemble, upload, zeros
+from warpsim.device import assemble, upload, view, zeros
 from warpsim.kernels.contact import thickening
 from warpsim.kernels.contact.proxies import MOVES, Chosen, Flow, Proxies, choose_touched
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
@@ -22,7 +22,7 @@ class CollisionState:
         surfaces = [own.surface for own in collidables]
         self.surface = surface = Surface.join(surfaces)
         materials = upload_materials(surface.parts + shapes)
-        self.shape_materials = _view(materials, np.array([len(surface.parts), len(materials)]))
+        self.shape_materials = view(materials, np.array([len(surface.parts), len(materials)]))
         first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
         self.between = (
             sum(not own.world for own in surface.parts) > 1 or surface.parts[0].touches_itself
@@ -62,10 +62,10 @@ class CollisionState:
         self._shares = []
         for index, collidable in enumerate(collidables):
             parts, points = first_part[index : index + 2], first_point[index : index + 2]
-            arrays = {name: _view(getattr(self.flow, name), points) for name in ("position", "carried", "carried_turn")}
-            arrays["shape"] = _view(self.proxies.shape, points)
+            arrays = {name: view(getattr(self.flow, name), points) for name in ("position", "carried", "carried_turn")}
+            arrays["shape"] = view(self.proxies.shape, points)
             share = ProxyViews(
-                centre=_view(self.proxies.centre, parts), spheres=_view(self.spheres, first_sphere[parts]), **arrays
+                centre=view(self.proxies.centre, parts), spheres=view(self.spheres, first_sphere[parts]), **arrays
             )
             self._shares.append((collidable.place, share))
 
@@ -136,7 +136,3 @@ def _choose_all(first: int, stop: int) -> Chosen:
     count = int(stop - first)
     rows = upload(np.arange(count), int)
     return assemble(Chosen, threads=strided_threads(count), first=int(first), count=wp.full(1, count, int), rows=rows)
-
-
-def _view(array: wp.array, bounds: Ints) -> wp.array:
-    return array[int(bounds[0]) : int(bounds[1])] if bounds[1] > bounds[0] else wp.zeros(0, array.dtype)

@@ -6,7 +6,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Flags, Floats
-from warpsim.contact.depths import Judged, deepest
+from warpsim.contact.depths import Judged, visible_penetration
 from warpsim.contact.guard import Guard
 from warpsim.contact.narrow_phase import ProxyDetector
 from warpsim.contact.room import Room
@@ -257,19 +257,8 @@ class ContactSystem:
         self.sleep.rouse()
 
     def penetration(self, things: list[Judged]) -> float:
-        """Of the visible surfaces, m. The contacts tell it for an exact part that is within its tolerance."""
-        parts, depths = self._collision.yielding.parts, self._contacts.penetration.numpy()
-        suspects = {
-            own.names[0]
-            for own, depth in zip(parts, depths, strict=False)
-            if things and (not own.exact or depth > own.tolerance)
-        }
-        known = max(
-            [depth for own, depth in zip(parts, depths, strict=False) if own.names[0] not in suspects], default=0.0
-        )
-        if suspects and self._shapes:
-            self._shapes.pose(0.0)
-        return max(float(known), deepest(things, suspects, self._shapes) if suspects else 0.0)
+        depths = self._contacts.penetration.numpy()
+        return visible_penetration(self._collision.yielding.parts, depths, things, self._shapes)
 
     def pressing_points(self) -> Floats:
         kept, proxies = self.room.kept(), self._proxies

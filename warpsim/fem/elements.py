@@ -57,9 +57,9 @@ class Elements:
         self._kernels = kernels = hexahedra if self.is_cells else tetrahedra
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._threads, room = lane_threads(self._count), padded_count(self._count)
-        self._corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
+        self.corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
         parts = np.r_[part[corners[:, 0]], np.repeat(part[corners[-1:, 0]], room - self._count)].reshape(-1, LANES)
-        self._blocks = assemble(
+        self.blocks = assemble(
             assembly.ElementBlocks,
             model=upload(in_blocks(np.concatenate([table.model for table, _ in tables])), float),
             strain=wp.zeros(room * kernels.STRAIN_ROWS, float),
@@ -69,20 +69,30 @@ class Elements:
         )
         runs, self._seconds = disjoint_runs(corners), CELL_SECONDS if self.is_cells else TETRAHEDRON_SECONDS
         self._runs, self._run_lengths = upload(runs, int), np.diff(runs)
-        self.strain = self._blocks.strain
+        self.strain = self.blocks.strain
         self._patches = _upload_patches(tables)
 
     def add_gradient(self, position: wp.array, gradient: wp.array, viscous: bool = True) -> None:
         """Of the parts that are awake, or without viscosity of all. The fourth components gain the energy."""
-        blocks, kernels, awake = self._blocks, self._kernels, self._awake if viscous else self._all
-        arguments = [self._corners, position, awake, float(viscous), blocks]
-        launch_shared(kernels.evaluate, self._threads, arguments, LANES * self._seconds)
-        arguments = [self._runs, self._corners, awake, blocks, gradient]
-        launch_shared(kernels.scatter, len(self._run_lengths), arguments, self._run_lengths * self._seconds / 3)
-        launch(tetrahedra.add_patches, len(self._patches[0]) - 1, [*self._patches, position, gradient])
+        awake = self._awake if viscous else self._all
+        self.launch_on_blocks(self._kernels.evaluate, position, awake, float(viscous), self.blocks)
+        self.launch_on_runs(self._kernels.scatter, awake, self.blocks, gradient)
+        self.add_patches(position, gradient)
+
+    def launch_on_blocks(self, kernel: wp.Kernel, *arguments: object) -> None:
+        launch_shared(kernel, self._threads, [self.corners, *arguments], LANES * self._seconds)
+
+    def launch_on_runs(self, kernel: wp.Kernel, *arguments: object) -> None:
+        """Of elements, so that no two CPU threads add to one node."""
+        seconds = self._run_lengths * self._seconds / 3
+        launch_shared(kernel, len(self._run_lengths), [self._runs, self.corners, *arguments], seconds)
+
+    def add_patches(self, position: wp.array, gradient: wp.array, with_energy: bool = True) -> None:
+        arguments = [*self._patches, position, float(with_energy), gradient]
+        launch(tetrahedra.add_patches, len(self._patches[0]) - 1, arguments)
 
     def remember_strain(self, position: wp.array, carryover: float) -> None:
-        arguments = [self._corners, position, carryover, self._blocks]
+        arguments = [self.corners, position, carryover, self.blocks]
         launch_shared(self._kernels.remember, self._threads, arguments, LANES * self._seconds / 2)
 
     def strain_order(self) -> Floats:

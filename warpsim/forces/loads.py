@@ -14,19 +14,19 @@ class Loads:
     """On the nodes of one method."""
 
     def __init__(self, unknowns: Unknowns) -> None:
-        self._unknowns, self._gradient, self._any = unknowns, wp.zeros_like(unknowns.iterate.gradient), wp.zeros(1, int)
-        self._read, self.pending = reader(self._gradient), False
+        self._unknowns, self.gradient, self._any = unknowns, wp.zeros_like(unknowns.iterate.gradient), wp.zeros(1, int)
+        self._read, self.pending = reader(self.gradient), False
 
     def add(self, forces: Floats) -> None:
         gradient = self._read()
         gradient[:, :3] -= forces
-        self._gradient.assign(gradient)
+        self.gradient.assign(gradient)
         self._any.fill_(1)
         self.pending = True
 
     def clear(self) -> None:
         if self.pending:
-            self._gradient.zero_()
+            self.gradient.zero_()
             self._any.zero_()
         self.pending = False
 
@@ -40,11 +40,11 @@ class Loads:
 
         def shift() -> None:
             if unknowns.push:
-                wp.copy(iterate.gradient, self._gradient)
+                wp.copy(iterate.gradient, self.gradient)
                 unknowns.push(iterate.gradient)
             else:
-                launch(loads.shift_targets, len(iterate.weight), [self._gradient, iterate.weight, iterate.target])
-                launch(loads.shift_turns, len(iterate.turning), [self._gradient, iterate.turning, iterate.target])
+                launch(loads.shift_targets, len(iterate.weight), [self.gradient, iterate.weight, iterate.target])
+                launch(loads.shift_turns, len(iterate.turning), [self.gradient, iterate.turning, iterate.target])
 
         wp.capture_if(self._any, shift)
 
@@ -53,4 +53,4 @@ class Loads:
             wp.capture_if(self._any, lambda: pushed.fill_(1))
 
     def state(self) -> dict[str, wp.array]:
-        return {"loads": self._gradient}
+        return {"loads": self.gradient}

@@ -48,8 +48,9 @@ class PointMasses:
         free: Flags,
     ) -> None:
         """`start` is as `start_motion` gives it. `free` marks the parts that nothing holds."""
-        self.components, self._part, self._mass, self._iterate = Components(part), part, mass, iterate
-        self._stepping, self._scheme, self._clock = stepping, stepping.scheme(), (tracks, stepping.time)
+        self.components, self.part, self._mass, self._iterate = Components(part), part, mass, iterate
+        self._stepping, self._scheme, self.clock = stepping, stepping.scheme(), (tracks, stepping.time)
+        self.dt = stepping.dt
         self.nodes = assemble(
             integration.Nodes,
             track=upload(held[0], int),
@@ -90,14 +91,14 @@ class PointMasses:
             self._sum_spins(spin.fit, self._scheme.carryover, self._scheme.h, self._scheme.dt)
         self.nodes.centre.zero_()
         self.components.per_chunk(integration.find_centres, self._scheme, self._iterate, self.nodes)
-        self.components.per_chunk(integration.predict, self._scheme, *self._clock, self.nodes, self._iterate)
+        self.components.per_chunk(integration.predict, self._scheme, *self.clock, self.nodes, self._iterate)
 
     def copy_centres(self, centres: wp.array) -> None:
         self.components.per_component(integration.copy_centres, self.nodes, centres)
 
     def finish(self) -> None:
         nodes = self.nodes
-        self.components.per_chunk(integration.finish, self._scheme, *self._clock, self._iterate, nodes, self._kicks)
+        self.components.per_chunk(integration.finish, self._scheme, *self.clock, self._iterate, nodes, self._kicks)
         if self._spins:
             self._sum_spins(spin.account, self._scheme.carryover, self._scheme.rewind, self._scheme.dt)
             self.components.per_chunk(
@@ -109,7 +110,11 @@ class PointMasses:
         past = self._stepping.past(position - self._stepping.dt * velocity, velocity)
         for name, values in zip(_MOTION, (position, velocity, past, velocity), strict=True):
             put_rows(getattr(self.nodes, name), own, values)
-        put_rows(self.sums.carried, self._part[own], 0.0)
+        put_rows(self.sums.carried, self.part[own], 0.0)
+
+    def restart_history(self) -> None:
+        """As if all had been coasting."""
+        self.set_motion(np.arange(len(self.part)), self.nodes.position.numpy(), self.nodes.velocity.numpy())
 
     def strike(self, share: Floats, change: Floats) -> Floats:
         """The impulse that changes by so much the velocity of a point which has this `share` of each node."""
@@ -126,10 +131,10 @@ class PointMasses:
 
     def grab(self, point: Floats, share: Floats) -> Release:
         """Springs on the nodes in proportion to `share` hold them where they are from `point`."""
-        stiffness, _ = grab_spring(self._mass[self._part == self._part[share.argmax()]].sum())
+        stiffness, _ = grab_spring(self._mass[self.part == self.part[share.argmax()]].sum())
         self.nodes.grab_stiffness.assign((stiffness * share / share.sum()).astype(np.float32))
         self.nodes.grab_offset.assign(self.nodes.position.numpy() - point)
-        self.sums.grabbed.assign((np.bincount(self._part, share) > 0).astype(np.int32))
+        self.sums.grabbed.assign((np.bincount(self.part, share) > 0).astype(np.int32))
         return self._release
 
     def _release(self) -> None:

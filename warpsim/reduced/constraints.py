@@ -48,9 +48,9 @@ class DomainConstraints:
                 actuators.append((*anchors, force, own.frequency, own.phase + copy * GOLDEN_ANGLE))
         self.sprung = np.array([spring[0][0] for spring in springs], np.int64)
         self._grab_place = packed.store.reserve(3 * (int(packed.modes.max()) + 6))
-        self._springs = upload_rows(kernels.Spring, [*springs, ((0, 0, self._grab_place), -1, np.zeros(3), 0.0, 0.0)])
+        self.springs = upload_rows(kernels.Spring, [*springs, ((0, 0, self._grab_place), -1, np.zeros(3), 0.0, 0.0)])
         self._stretch = wp.zeros(len(springs), wp.vec3d)
-        self._actuators = upload_rows(kernels.Lever, actuators)
+        self.actuators = upload_rows(kernels.Lever, actuators)
         self._tracks = stepping.commands.tracks(self._motions)
         self._link()
         self._start_in_the_clip()
@@ -93,8 +93,8 @@ class DomainConstraints:
                     (len(anchors), len(model.joints), packed.store.reserve(rows**2), packed.store.reserve(rows))
                 )
                 anchors += [packed.anchor(index, anchor) for joint in model.joints for anchor in joint]
-        self._linkages = upload_rows(point_joints.Linkage, linkages)
-        self._anchors = upload_rows(kernels.Anchor, anchors)
+        self.linkages = upload_rows(point_joints.Linkage, linkages)
+        self.anchors = upload_rows(kernels.Anchor, anchors)
         self.jointed = bool(anchors)
 
     def drive(self, reduced: Domains) -> None:
@@ -104,23 +104,23 @@ class DomainConstraints:
 
     def add_forces(self, h: float, basis: wp.array, reduced: Domains) -> None:
         goals = self._tracks, self._time, self._goal
-        launch(kernels.add_springs, len(self._springs), [self._springs, *goals, h, basis, reduced])
-        launch(kernels.actuate, len(self._actuators), [self._actuators, self._time, h, basis, reduced])
+        launch(kernels.add_springs, len(self.springs), [self.springs, *goals, h, basis, reduced])
+        launch(kernels.actuate, len(self.actuators), [self.actuators, self._time, h, basis, reduced])
 
     def stretch_pins(self, reduced: Domains) -> None:
-        launch(kernels.stretch_springs, len(self._stretch), [self._springs, reduced, self._stretch])
+        launch(kernels.stretch_springs, len(self._stretch), [self.springs, reduced, self._stretch])
 
     def resist_stretch(self, reduced: Domains, gradient: wp.array) -> None:
-        launch(kernels.resist_stretch, len(self._stretch), [self._springs, self._stretch, reduced, gradient])
+        launch(kernels.resist_stretch, len(self._stretch), [self.springs, self._stretch, reduced, gradient])
 
     def factor_joints(self, basis: wp.array, reduced: Domains) -> None:
-        launch(point_joints.condense_anchors, len(self._anchors), [self._anchors, basis, reduced])
-        launch(point_joints.factor_linkages, len(self._linkages), [self._linkages, self._anchors, reduced])
+        launch(point_joints.condense_anchors, len(self.anchors), [self.anchors, basis, reduced])
+        launch(point_joints.factor_linkages, len(self.linkages), [self.linkages, self.anchors, reduced])
 
     def hold_joints(self, aim: int, basis: wp.array, reduced: Domains) -> None:
-        launch(point_joints.hold, len(self._linkages), [self._linkages, self._anchors, aim, basis, reduced])
+        launch(point_joints.hold, len(self.linkages), [self.linkages, self.anchors, aim, basis, reduced])
 
     def set_grab(self, domain: int, row: int, stiffness: float, damping: float) -> None:
-        springs = np.array(self._springs.numpy())
+        springs = np.array(self.springs.numpy())
         springs[-1] = (domain, row, self._grab_place), -1, np.zeros(3), stiffness, damping
-        self._springs.assign(springs)
+        self.springs.assign(springs)

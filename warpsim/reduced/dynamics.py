@@ -251,6 +251,17 @@ class Dynamics:
             free_parts[name] += (self.part_momenta() - momenta)[~self.anchored]
         self._free_parts.parts.assign(free_parts)
 
+    def restart_history(self) -> None:
+        """As if all had been coasting."""
+        reduced, span = self.reduced, self._dt + float(self._scheme.rewind) * self._h
+        past, twists = np.array(reduced.past.numpy()), reduced.now.pose.numpy()["velocity"]
+        past["move"], past["velocity"] = span * twists, twists
+        reduced.past.assign(past)
+        reduced.past_modes.assign(reduced.now.modes.numpy()[:, 1:2] * [span, 1.0])
+        free_parts = np.array(self._free_parts.parts.numpy())
+        free_parts["momenta"] = free_parts["last_momenta"] = self.part_momenta()[~self.anchored]
+        self._free_parts.parts.assign(free_parts)
+
     def set_grabbed(self, part: int) -> None:
         self._free_parts.grabbed.fill_(part)
 

@@ -11,6 +11,7 @@ from warpsim.contact.jacobians import launch_following
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
 from warpsim.device import assemble, put_rows, reader, upload
 from warpsim.errors import InputError
+from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release, grab_spring
 from warpsim.geometry.readings import surface_strain, volume_now
 from warpsim.kernels.contact.proxies import Chosen, Flow
@@ -180,6 +181,26 @@ class ReducedMethod:
         launch(domain_nodes.subtract, len(self._lead), [self._iterate.delta, self._iterate.target, self._lead])
         launch(domain_nodes.subtract, len(self._lead), [self._lead, self._iterate.impact, self._lead])
         self._dynamics.finish(self._frames.centre)
+
+    def obstacle(self) -> str | None:
+        packed = self._packed
+        if self.info[0].method != "modal":
+            return f"method '{self.info[0].method}'"
+        if self._dynamics.anchored.any():
+            return "pins or driven bones of a modal body"
+        keys = [f"modal.{key}" for body in packed.bodies for key in ("correction", "bd_tree") if key in body.settings.modal.model_fields_set]
+        off_centre = any(np.abs(own.shape.means).max() * own.mass**0.5 > 1e-6 for own in packed.domains)
+        return keys[0] if keys else "modes that move a body's centre of mass" if off_centre else None
+
+    def mechanics(self) -> Mechanics:
+        from warpsim.reduced.small_steps import domain_mechanics  # late, since defining kernels takes time
+
+        reduced, touching = self._dynamics.reduced, self._skins["touching"]
+        return domain_mechanics(self._packed, reduced, self._constraints, touching, self._stepping)
+
+    def restart_history(self) -> None:
+        self._dynamics.restart_history()
+        self._lead.zero_()
 
     def skin(self) -> None:
         self._set_frames(self._dynamics.reduced.now)

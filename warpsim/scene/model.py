@@ -36,8 +36,8 @@ TURN_PER_STEP, MOST_STEPS_PER_SECOND = 0.35, 2400  # radians; a free body is bra
 class Solver(Table):
     """How a frame is stepped."""
 
-    integrator: Annotated[Literal["alpha", "bdf2", "euler"], AnyCase] | None = None
-    """By default `alpha`, which loses least, or with cloth or a `substructure` `bdf2`. `euler` damps strongly."""
+    integrator: Annotated[Literal["explicit", "alpha", "bdf2", "euler"], AnyCase] | None = None
+    """`explicit` takes small steps, and the others implicit ones. By default the cheaper. `euler` damps strongly."""
     substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
     """Steps per frame. By default 120 a second, or 240 with cloth; more for a fast spin, or cloth on a fast clip."""
     tolerance: Annotated[Positive, Field(le=1)] = 0.05

@@ -19,8 +19,12 @@ class Convergence:
         converged = bool(residual <= np.float32(self._stepping.solver.tolerance))
         return int(self._outcomes.iterations.numpy().max()), float(residual), converged
 
+    def missed_steps(self) -> np.ndarray:
+        """Of each part."""
+        return np.array(self._outcomes.misses.numpy())
+
     def warning(self, steps: int) -> str | None:
-        misses = self._outcomes.misses.numpy()
+        misses = self.missed_steps()
         if not misses.any():
             return None
         others = len({self._owners[part] for part in np.flatnonzero(misses)}) - 1

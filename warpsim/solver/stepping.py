@@ -41,7 +41,7 @@ class Stepping:
     dt: float  # of one substep, s
     gravity: Floats
     solver: Solver
-    integrator: str
+    integrator: str  # that implicit steps would take
     iterations: int
     time: wp.array  # one float64 on the device: when the current substep ends
     grab_goal: wp.array  # one vec3d; see forces.grab
@@ -53,12 +53,13 @@ class Stepping:
     def of(resolved: ResolvedScene, grab_goal: wp.array, commands: Commands) -> "Stepping":
         scene, bodies = resolved.scene, resolved.bodies
         touching = bool(resolved.colliders or len(bodies) > 1 or bodies[0].settings.self_collision)
+        implicit = scene.solver.integrator if scene.solver.integrator in CARRYOVER else None
         return Stepping(
             fps=scene.fps,
             dt=1.0 / (scene.fps * scene.substeps),
             gravity=np.array(scene.gravity),
             solver=scene.solver,
-            integrator=scene.solver.integrator or default_integrator({body.method for body in bodies}),
+            integrator=implicit or default_integrator({body.method for body in bodies}),
             iterations=scene.solver.iterations or default_iterations(touching),
             time=wp.zeros(1, wp.float64),
             grab_goal=grab_goal,

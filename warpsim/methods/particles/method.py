@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from warpsim.arrays import Floats, Ints, offsets, skew, totals
 from warpsim.contact.surface import ProxyViews
 from warpsim.device import reader
+from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
 from warpsim.geometry.readings import rigid_fits, surface_strain, volume_now
 from warpsim.kernels.core.chunks import POINT, TURN
@@ -162,6 +163,26 @@ class ParticleMethod:
         masses.finish()
         per_chunk(kernels.correct_spins, masses.sums, self._particles)
         self._remember_strains(self._stepping.rate_carryover)
+
+    def obstacle(self) -> str | None:
+        settings = [body.settings for body in self._packed.bodies]
+        if self._packed.anchored.any():
+            return "pinned particles"
+        return "yield_strain" if any(own.yield_strain for own in settings) else "fits = 'polar'" if self._polar else None
+
+    def mechanics(self) -> Mechanics:
+        from warpsim.methods.particles.small_steps import particle_mechanics  # late, since defining kernels takes time
+
+        return particle_mechanics(self._packed, self._masses, self._particles, partial(self._remember_strains, 0.0))
+
+    def restart_history(self) -> None:
+        self._masses.restart_history()
+        spins = np.array(self._particles.spin.numpy())
+        turn = Rotation.from_quat(spins["orientation"]).as_matrix()
+        omega = np.linalg.solve(turn @ self._packed.inertia @ turn.mT, spins["momentum"][..., None])[..., 0]
+        spins["last_momentum"], spins["last_turn"] = spins["momentum"], -self._stepping.past(-self._stepping.dt * omega, omega)
+        self._particles.spin.assign(spins)
+        self._remember_strains(0.0)
 
     def skin(self) -> None:
         self._skin.positions(self._particles, self._masses.nodes, self.points)

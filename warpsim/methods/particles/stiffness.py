@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from warpsim.arrays import Floats, Ints, skew, totals
+from warpsim.explicit.masses import highest_frequency, row_sums
 from warpsim.linalg.factor import HostFactor
 from warpsim.methods.particles.graph import Graph
 from warpsim.methods.particles.ties import PinTies
@@ -44,11 +45,22 @@ def _masses(graph: Graph) -> Floats:
     return np.concatenate([graph.mass[:, None, None] * np.eye(3), graph.inertia])
 
 
+def _per_unit_mass(graph: Graph, ties: PinTies) -> sparse.csr_array:
+    scaling = _diagonal(np.linalg.inv(np.linalg.cholesky(_masses(graph))))
+    return sparse.csr_array(scaling @ rest_stiffness(graph, ties) @ scaling.T)
+
+
+def fastest_vibration(graph: Graph, ties: PinTies) -> tuple[float, Floats]:
+    """rad/s; and for each particle, a bound on its own square of that, as a share."""
+    matrix = _per_unit_mass(graph, ties)
+    highest = highest_frequency(matrix, np.ones(matrix.shape[0], bool))
+    return highest, np.minimum(row_sums(matrix).reshape(2, -1).max(axis=0) / (highest or 1.0) ** 2, 1.0)
+
+
 def lowest_frequency(graph: Graph, ties: PinTies) -> float:
     """Hz, of the heaviest part, but for rigid motion; 0 of one particle."""
-    scaling = _diagonal(np.linalg.inv(np.linalg.cholesky(_masses(graph))))
     own = np.flatnonzero(np.tile(np.repeat(graph.part == totals(graph.part, graph.mass).argmax(), 3), 2))
-    matrix = sparse.csc_array(scaling @ rest_stiffness(graph, ties) @ scaling.T)[own][:, own]
+    matrix = sparse.csc_array(_per_unit_mass(graph, ties))[own][:, own]
     typical = float(np.median(matrix.diagonal()))
     if len(own) <= 240:
         values = np.linalg.eigvalsh(matrix.toarray())

@@ -62,7 +62,7 @@ class ParticleJacobian:
         self, bodies: list[tuple[Graph, SkinProxy | None]], inertia: Floats, stiffness: Floats, iterate: Iterate
     ) -> None:
         self._iterate, first = iterate, offsets([len(graph.mass) for graph, _ in bodies])
-        rows = [_rows(graph, skin) for graph, skin in bodies]
+        rows = [carriers(graph, skin) for graph, skin in bodies]
         particles = np.concatenate([own[0] + start for own, start in zip(rows, first, strict=False)])
         weights, arms, count = (np.concatenate([own[k] for own in rows]) for k in (1, 2, 3))
         self._proxy = assemble(
@@ -86,7 +86,7 @@ class ParticleJacobian:
         launch(kernels.spread, chosen.threads, [self._proxy, chosen, flow, self._iterate.delta, gradient])
 
 
-def _rows(graph: Graph, skin: SkinProxy | None) -> tuple[np.ndarray, ...]:
+def carriers(graph: Graph, skin: SkinProxy | None) -> tuple[np.ndarray, ...]:
     """Each point's particles, weights, arms and count."""
     carried = (skin.carried if skin else embed_at_nodes(np.arange(len(graph.mass)))).widened(4)
     arms = (skin.proxy.points if skin else graph.centre)[:, None] - graph.centre[carried.nodes]

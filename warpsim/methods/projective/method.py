@@ -11,6 +11,7 @@ from warpsim.arrays import Floats, sum_by, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.device import upload
+from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.fem.elements import Elements
 from warpsim.fem.operators import shape_gradients
 from warpsim.forces.grab import Release
@@ -26,6 +27,7 @@ from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.readings import FleshReader
 from warpsim.methods.projective.skeleton_pose import skeleton_pose
 from warpsim.methods.projective.turned import TurnedFlesh
+from warpsim.methods.projective.vibration import flesh_vibration
 from warpsim.protocol import Measures, SkeletonPose, Structure
 from warpsim.scene.placement import PlacedBody
 from warpsim.solver.stepping import Stepping
@@ -146,6 +148,43 @@ class ProjectiveMethod:
     def finish(self) -> None:
         self._masses.finish()
         self._remember_strain(self._stepping.rate_carryover)
+
+    def obstacle(self) -> str | None:
+        return "bones" if self._bones else "soft actuators" if self._actuators else None
+
+    def mechanics(self) -> Mechanics:
+        packed, h = self._packed, self._stepping.h
+        originals = {flesh.body.original: flesh for flesh in reversed(packed.fleshes)}
+        made = {original: flesh_vibration(flesh, h) for original, flesh in originals.items()}
+        each = [made[flesh.body.original] for flesh in packed.fleshes]
+        mass = np.concatenate([own.mass for own in each])
+
+        def forces(slot: Slot) -> Forces:
+            from warpsim.methods.projective.small_steps import FleshForces  # late, since defining kernels takes time
+
+            packed.mass[:], packed.inertia[:] = mass, mass / h**2  # which readings and applied forces share
+            is_cells = [flesh.volume.cells is not None for flesh in packed.fleshes]
+            weights = [
+                np.concatenate([own.element_weight for own, cells in zip(each, is_cells, strict=True) if cells == kind.is_cells])
+                for kind in self._elements
+            ]
+            kinds = list(zip(self._elements, weights, strict=True))
+            return FleshForces(self._masses, kinds, self._stepping.rate_h, self._iterate.position, slot)
+
+        return Mechanics(
+            part=packed.component,
+            mass=mass,
+            free=packed.free,
+            stiffness_share=np.concatenate([own.stiffness_share for own in each]),
+            spectra=[own.spectrum for own, f in zip(each, packed.fleshes, strict=True) for _ in range(f.component[-1] + 1)],
+            node_weights=packed.touching.matrix(len(packed.nodes)),
+            frames=None,
+            forces=forces,
+        )
+
+    def restart_history(self) -> None:
+        self._masses.restart_history()
+        self._remember_strain(0.0)
 
     def skin(self) -> None:
         launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])

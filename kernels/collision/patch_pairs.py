@@ -1,0 +1,225 @@
+"""Pairs of patches, or of a patch and a shape, that may touch before their parts are searched again.
+
+Threads put the pairs that they find into a pool in any order. It is then arranged by patch, so that sums over contacts
+have the same order on any number of CPU threads, and so that the next search finds a patch's old pairs in one run.
+"""
+
+import warp as wp
+
+from warpsim.kernels.collision.mesh import CollisionMesh, PatchBound, Patches, at
+from warpsim.kernels.collision.neighbours import Neighbours
+from warpsim.kernels.contact.colliders import Shape, signed_distance
+from warpsim.kernels.contact.contacts import skin_between
+from warpsim.kernels.contact.patches import FOLDED
+from warpsim.kernels.core.extremes import greatest, higher, lower
+from warpsim.kernels.core.lanes import fetch, padded, xyz
+from warpsim.kernels.core.team import Share, count_up, span_of
+from warpsim.kernels.core.trees import next_patch
+from warpsim.kernels.explicit.clock import Clocks
+from warpsim.kernels.explicit.parts import PartMotions, origin_now
+
+SHAPE = -1  # in place of the other patch
+PAIRS, PATCH_PAIRS, CANDIDATES = range(3)  # the lists that can be too short
+
+
+@wp.struct
+class PatchPair:
+    patch: int
+    other_patch: int
+    owner: int  # the first patch's part
+    other: int
+    slot: int  # of the two, among the owner's neighbours
+    # As for `Neighbour`, but of these two patches alone, and for their candidates.
+    speed: float
+    travel: float
+    reach: float
+    substep: int  # the serial number of the last one that is in `travel`
+    head: int  # its first candidate, or -1
+    due: float  # the least of theirs
+
+
+@wp.struct
+class PooledPair:
+    pair: PatchPair
+    nth: int  # of its patch's
+
+
+@wp.struct
+class PatchPairs:
+    count: wp.array[int]
+    pairs: wp.array[PatchPair]
+    pooled: wp.array[int]  # one value, which goes on counting when the pool is full
+    pool: wp.array[PooledPair]
+    # per patch of a dynamic part
+    runs: wp.array[wp.vec2i]  # its range of `pairs`
+    new_count: wp.array[int]
+
+
+@wp.struct
+class IndexSet:
+    count: wp.array[int]
+    listed: wp.array[int]
+    has: wp.array[int]
+
+
+@wp.func(inline=True)
+def include(index: int, indices: IndexSet) -> None:
+    if wp.atomic_exch(indices.has, index, 1) == 0:
+        indices.listed[wp.atomic_add(indices.count, 0, 1)] = index
+
+
+@wp.func(inline=True)
+def projections(patch: int, axes: wp.mat33, offset: wp.vec3, mesh: CollisionMesh, patches: Patches) -> tuple[wp.vec4, wp.vec4]:
+    """The least and the most of a patch along three axes, which are columns."""
+    low = wp.vec4(1.0e30)
+    high = -low
+    x = padded(axes[0], 0.0)
+    y = padded(axes[1], 0.0)
+    z = padded(axes[2], 0.0)
+    for k in range(patches.first_corner[patch], patches.first_corner[patch + 1]):
+        point = fetch(mesh.position, patches.corners[k])
+        along = point[0] * x + point[1] * y + point[2] * z
+        low = lower(low, along - wp.vec4(point[3]))
+        high = higher(high, along + wp.vec4(point[3]))
+    shift = padded(offset * axes, 0.0)
+    return low + shift, high + shift
+
+
+@wp.func(inline=True)
+def patch_gap(patch: int, other: int, offset: wp.vec3, mesh: CollisionMesh, patches: Patches) -> float:
+    """A lower bound on the distance between two patches: along the axis of each, or the line between their middles."""
+    own = patches.bounds[patch]
+    others = patches.bounds[other]
+    line = wp.normalize(xyz(own.low + own.high - others.low - others.high) + 2.0 * offset)
+    axes = wp.matrix_from_cols(own.axis, others.axis, line)
+    low, high = projections(patch, axes, offset, mesh, patches)
+    other_low, other_high = projections(other, axes, wp.vec3(), mesh, patches)
+    return greatest(xyz(higher(low - other_high, other_low - high)))
+
+
+@wp.func(inline=True)
+def shape_gap(patch: int, shape: Shape, origin: wp.vec3d, mesh: CollisionMesh, patches: Patches) -> float:
+    """The same to a shape, which is convex and so lies behind its tangent plane."""
+    corner = at(patches.corners[patches.first_corner[patch]], mesh)
+    distance, normal = signed_distance(shape, origin + wp.vec3d(corner))
+    low, _high = projections(patch, wp.matrix_from_cols(normal, normal, normal), -corner, mesh, patches)
+    return distance + low[0]
+
+
+@wp.func(inline=True)
+def add_to_pool(pair: PatchPair, pairs: PatchPairs) -> None:
+    index = count_up(pairs.pooled, 0)
+    if index < pairs.pool.shape[0]:
+        pairs.pool[index] = PooledPair(pair, pairs.new_count[pair.patch])
+    pairs.new_count[pair.patch] = pairs.new_count[pair.patch] + 1
+
+
+@wp.func(inline=True)
+def add_found(patch: int, other_patch: int, part: int, other: int, slot: int, pairs: PatchPairs) -> None:
+    """One that was there before goes on as it was."""
+    pair = PatchPair(patch, other_patch, part, other, slot, 0.0, 0.0, -1.0, 0, -1, 0.0)
+    for index in range(pairs.runs[patch][0], pairs.runs[patch][1]):
+        if pairs.pairs[index].other_patch == other_patch and pairs.pairs[index].other == other:
+            pair = pairs.pairs[index]
+    pair.slot = slot
+    add_to_pool(pair, pairs)
+
+
+@wp.func
+def can_fold_together(own: PatchBound, other: PatchBound) -> bool:
+    """Two patches of one part, whose normals would have to differ."""
+    return wp.acos(wp.dot(own.axis, other.axis)) + own.spread + other.spread > FOLDED
+
+
+@wp.kernel
+def search(
+    share: Share, threads: int, clocks: Clocks, parts: PartMotions, mesh: CollisionMesh, patches: Patches, near: Neighbours, pairs: PatchPairs
+) -> None:
+    span = span_of(share.first + wp.tid(), threads, pairs.runs.shape[0])
+    for patch in range(span[0], span[1], span[2]):
+        part = patches.part[patch]
+        own = patches.bounds[patch]
+        pairs.new_count[patch] = 0
+        for slot in range(near.new_count[part]):
+            neighbour = near.new_pairs[part, slot]
+            other = neighbour.other
+            if neighbour.kept != 0:
+                for index in range(pairs.runs[patch][0], pairs.runs[patch][1]):
+                    if pairs.pairs[index].other == other:
+                        pair = pairs.pairs[index]
+                        pair.slot = slot
+                        add_to_pool(pair, pairs)
+            elif other >= parts.world.shape[0]:
+                origin = origin_now(part, parts, clocks.clock[parts.world[part]])
+                if shape_gap(patch, near.shapes[other - parts.world.shape[0]].shape, origin, mesh, patches) < neighbour.reach:
+                    add_found(patch, SHAPE, part, other, slot, pairs)
+            else:
+                reach = neighbour.reach + skin_between(near.materials[part], near.materials[other])
+                low = xyz(own.low) + neighbour.offset - wp.vec3(reach)
+                high = xyz(own.high) + neighbour.offset + wp.vec3(reach)
+                found = next_patch(patches.tree, other, -1, low, high)
+                while found >= 0:
+                    bound = patches.bounds[found]
+                    if other != part or (found >= patch and can_fold_together(own, bound)):
+                        if patch_gap(patch, found, neighbour.offset, mesh, patches) < reach:
+                            add_found(patch, found, part, other, slot, pairs)
+                    found = next_patch(patches.tree, other, found, low, high)
+
+
+@wp.kernel
+def check_capacity(
+    wanted: wp.array[int], pairs: PatchPairs, tracked: IndexSet, needed: IndexSet, full: wp.array[int]
+) -> None:
+    """If all fits, it empties the lists that the commit fills."""
+    if pairs.pooled[0] > pairs.pool.shape[0]:
+        wanted[PATCH_PAIRS] = pairs.pooled[0]
+    full[0] = int(wanted[PAIRS] + wanted[PATCH_PAIRS] > 0)
+    if full[0] == 0:
+        pairs.count[0] = 0
+        tracked.count[0] = 0
+        needed.count[0] = 0
+
+
+@wp.kernel
+def allot_runs(pairs: PatchPairs) -> None:
+    count = pairs.new_count[wp.tid()]
+    first = wp.atomic_add(pairs.count, 0, count)
+    pairs.runs[wp.tid()] = wp.vec2i(first, first + count)
+
+
+@wp.kernel
+def arrange(threads: int, pairs: PatchPairs, tracked: IndexSet, near_shape: wp.array[int]) -> None:
+    for index in range(wp.tid(), pairs.pooled[0], threads):
+        pair = pairs.pool[index].pair
+        pairs.pairs[pairs.runs[pair.patch][0] + pairs.pool[index].nth] = pair
+        include(pair.patch, tracked)
+        if pair.other_patch == SHAPE:
+            wp.atomic_max(near_shape, pair.patch, 1)
+        else:
+            include(pair.other_patch, tracked)
+
+
+@wp.kernel
+def mark_points(
+    threads: int, mesh: CollisionMesh, patches: Patches, tracked: IndexSet, near_shape: wp.array[int], needed: IndexSet
+) -> None:
+    """Those of the tracked patches, with the ring round each; and its watched vertices if it is near a shape."""
+    for index in range(wp.tid(), tracked.count[0], threads):
+        patch = tracked.listed[index]
+        for k in range(patches.first_ring[patch], patches.first_ring[patch + 1]):
+            wp.atomic_max(needed.has, patches.ring[k], 1)
+        if near_shape[patch] != 0:
+            first = mesh.first_watched[patches.first_triangle[patch]]
+            for k in range(first, mesh.first_watched[patches.first_triangle[patch + 1]]):
+                wp.atomic_max(needed.has, mesh.watched[k], 1)
+        tracked.has[patch] = 0
+        near_shape[patch] = 0
+
+
+@wp.kernel
+def list_marked(threads: int, indices: IndexSet) -> None:
+    """In order on a CPU, which then reads their arrays from front to back."""
+    for index in range(wp.tid(), indices.has.shape[0], threads):
+        if indices.has[index] != 0:
+            indices.listed[wp.atomic_add(indices.count, 0, 1)] = index
+            indices.has[index] = 0

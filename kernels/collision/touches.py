@@ -1,0 +1,210 @@
+"""The contacts of one substep, among the candidates. Each is measured only once it could be near."""
+
+import warp as wp
+
+from warpsim.kernels.collision import features, shapes
+from warpsim.kernels.collision.candidates import (
+    AHEAD,
+    DETAIL_SHAPE,
+    EDGE_EDGE,
+    POINT_POINT,
+    POINT_SHAPE,
+    TRIANGLE_BOX_CORNER,
+    TRIANGLE_POINT,
+    Candidate,
+    Candidates,
+    allowed_depth,
+)
+from warpsim.kernels.collision.features import Query, Touch
+from warpsim.kernels.collision.mesh import CollisionMesh, at
+from warpsim.kernels.collision.neighbours import Neighbours
+from warpsim.kernels.collision.patch_pairs import SHAPE, PatchPair, PatchPairs
+from warpsim.kernels.contact.colliders import PLANE, signed_distance
+from warpsim.kernels.contact.contacts import CREASE, skin_between
+from warpsim.kernels.core.extremes import lesser
+from warpsim.kernels.core.lanes import fetch, xyz
+from warpsim.kernels.core.team import Share, raise_to, span_of
+from warpsim.kernels.explicit.clock import Clock, Clocks
+from warpsim.kernels.explicit.parts import PartMotions, origin_now
+
+LISTED = -1.0e30  # the `due` of a candidate that may press in this substep
+SLACK = 0.3  # tolerances by which a face reaches past its edges
+# Tolerances that two features may move past each other in a substep. Beyond it, the nearest ones now would not be the
+# ones that meet.
+MOST_SLIDE = 12.0
+
+
+@wp.struct
+class NearTouch:
+    """A candidate that may press in this substep."""
+
+    touch: Touch
+    gap: float  # the distance, less thickness and skin
+    skin: float
+    carried: wp.vec3  # the relative velocity that is not in the points' own: of the origins, and of a shape's surface
+    closing: bool  # whether the gap would close within the substep
+
+
+@wp.func(inline=True)
+def touch_between(candidate: Candidate, query: Query, mesh: CollisionMesh) -> Touch:
+    if candidate.kind == EDGE_EDGE:
+        return features.two_edges(candidate.first, candidate.second, query, mesh)
+    if candidate.kind == POINT_POINT:
+        return features.two_ellipsoids(candidate.first, candidate.second, query, mesh)
+    turned = candidate.kind == TRIANGLE_POINT
+    point = wp.where(turned, candidate.second, candidate.first)
+    face = wp.where(turned, candidate.first, candidate.second)
+    query.offset = wp.where(turned, -query.offset, query.offset)
+    if mesh.radius[point] > 0.0:
+        return features.ellipsoid_and_triangle(point, face, query, mesh)
+    return features.point_and_triangle(point, face, query, mesh)
+
+
+@wp.func(inline=True)
+def touch_with_shape(candidate: Candidate, shape: shapes.Shape, origin: wp.vec3d, query: Query, mesh: CollisionMesh) -> Touch:
+    if candidate.kind == POINT_SHAPE:
+        return shapes.point_and_shape(candidate.first, shape, origin, mesh)
+    if candidate.kind == DETAIL_SHAPE:
+        return shapes.detail_and_shape(candidate.first, candidate.second, shape, origin, mesh)
+    if candidate.kind == TRIANGLE_BOX_CORNER:
+        return shapes.triangle_and_box_corner(candidate.first, candidate.second, shape, origin, query, mesh)
+    return shapes.edge_and_box_edge(candidate.first, candidate.second, shape, origin, query, mesh)
+
+
+@wp.func(inline=True)
+def separation(kind: int, touch: Touch, skin: float, alone: bool, exact: bool, mesh: CollisionMesh) -> float:
+    """At which the two are held. A visible vertex needs no thickness to meet a shape."""
+    apart = skin
+    if kind != DETAIL_SHAPE and not (kind == POINT_SHAPE and exact):
+        for k in range(4):
+            apart += wp.abs(touch.weights[k]) * mesh.thickness[touch.points[k]]
+    if alone:  # a crease must not push itself open
+        at_rest = wp.vec3()
+        for k in range(4):
+            at_rest += touch.weights[k] * mesh.rest[touch.points[k]]
+        apart = wp.min(apart, CREASE * wp.length(at_rest))
+    return apart
+
+
+@wp.func(inline=True)
+def place_of(touch: Touch, mesh: CollisionMesh) -> wp.vec3:
+    """On the side with positive weights."""
+    place = touch.arm
+    for k in range(4):
+        place += wp.max(touch.weights[k], 0.0) * at(touch.points[k], mesh)
+    return place
+
+
+@wp.struct
+class PairNow:
+    """What all candidates of a pair of patches share."""
+
+    query: Query
+    origin: wp.vec3d
+    substep: float
+    tolerance: float
+    skin: float
+    ahead: float  # the gap within which a candidate could press in this substep
+    exact: bool
+
+
+@wp.func(inline=True)
+def pair_now(pair: PatchPair, clock: Clock, parts: PartMotions, mesh: CollisionMesh, near: Neighbours, found: Candidates) -> PairNow:
+    own = mesh.materials[pair.owner]
+    other = mesh.materials[pair.other]
+    now = PairNow()
+    now.origin = origin_now(pair.owner, parts, clock)
+    now.substep = clock.substep
+    now.tolerance = wp.min(own.tolerance, other.tolerance)
+    now.skin = wp.where(pair.other_patch == SHAPE, 0.0, skin_between(own, other))
+    now.ahead = AHEAD * clock.substep * pair.speed + now.tolerance
+    now.exact = own.exact != 0
+    depth = allowed_depth(pair, clock.since, own, other, found.depth)
+    now.query = Query(near.pairs[pair.owner, pair.slot].offset, 0.0, depth, SLACK * now.tolerance, wp.vec3())
+    return now
+
+
+@wp.func(inline=True)
+def measure(
+    index: int, pair: PatchPair, now: PairNow, clocks: Clocks, parts: PartMotions, mesh: CollisionMesh, near: Neighbours,
+    found: Candidates, touches: wp.array[NearTouch],
+) -> bool:  # fmt: skip
+    """Whether a candidate may press in this substep."""
+    candidate = found.pool[index]
+    part = pair.owner
+    shape = pair.other - parts.world.shape[0]
+    query = now.query
+    query.near = now.ahead + now.skin + candidate.thickness
+    query.last_normal = candidate.normal
+    touch = Touch()
+    if shape < 0:
+        touch = touch_between(candidate, query, mesh)
+    else:
+        touch = touch_with_shape(candidate, near.shapes[shape].shape, now.origin, query, mesh)
+    apart = separation(candidate.kind, touch, now.skin, part == pair.other, now.exact, mesh)
+    gap = touch.distance - apart
+    found.pool[index].due = pair.travel + gap - now.tolerance
+    if gap > now.ahead or wp.length_sq(touch.normal) == 0.0:
+        return False
+
+    flat = bool(False)
+    place = now.origin + wp.vec3d(place_of(touch, mesh))
+    velocity = wp.vec3(parts.velocity[part] - parts.velocity[wp.where(shape < 0, pair.other, part)])
+    if candidate.kind == TRIANGLE_POINT:
+        velocity = -velocity
+    if shape >= 0:
+        velocity = wp.vec3(parts.velocity[part]) - shapes.surface_velocity(near.shapes[shape], place)
+        flat = near.shapes[shape].shape.kind == PLANE
+    carried = velocity
+    for k in range(4):
+        velocity += touch.weights[k] * xyz(fetch(mesh.velocity, touch.points[k]))
+    if not flat:
+        raise_to(clocks.rate, parts.world[part], wp.length(velocity) / (MOST_SLIDE * now.tolerance))
+    if candidate.kind == POINT_SHAPE and not flat:
+        # Any tangent plane keeps a point out of a convex shape. That at the end of its path does not catch on an edge.
+        distance, normal = signed_distance(near.shapes[shape].shape, place + wp.vec3d(now.substep * velocity))
+        gap_to_plane = distance - now.substep * wp.dot(normal, velocity) - apart
+        if gap_to_plane > -query.slack:
+            touch.normal = normal
+            gap = gap_to_plane
+    approach = wp.max(-now.substep * wp.dot(touch.normal, velocity), 0.0)
+    touches[index] = NearTouch(touch, gap, now.skin, carried, gap < approach)
+    found.pool[index].normal = touch.normal
+    # The forces and the other impulses of this substep have yet to act.
+    return gap < approach + 0.3 * now.ahead + 0.7 * now.tolerance
+
+
+@wp.kernel
+def find_contacts(
+    share: Share,
+    threads: int,
+    clocks: Clocks,
+    parts: PartMotions,
+    mesh: CollisionMesh,
+    near: Neighbours,
+    pairs: PatchPairs,
+    found: Candidates,
+    touches: wp.array[NearTouch],
+) -> None:
+    span = span_of(share.first + wp.tid(), threads, pairs.count[0])
+    for pair_index in range(span[0], span[1], span[2]):
+        if pairs.pairs[pair_index].head < 0 or parts.active[pairs.pairs[pair_index].owner] == 0:
+            continue
+        pair = pairs.pairs[pair_index]
+        clock = clocks.clock[parts.world[pair.owner]]
+        limit = pair.travel + AHEAD * clock.substep * pair.speed
+        if pair.due > limit:
+            continue
+        now = pair_now(pair, clock, parts, mesh, near, found)
+        due = float(1.0e30)
+        index = pair.head
+        while index >= 0:
+            if found.pool[index].due <= limit:
+                if measure(index, pair, now, clocks, parts, mesh, near, found, touches):
+                    found.pool[index].due = LISTED
+                else:
+                    found.pool[index].force = wp.vec3()
+                    found.pool[index].normal = wp.vec3()
+            due = lesser(due, found.pool[index].due)
+            index = found.pool[index].next
+        pairs.pairs[pair_index].due = due

@@ -1,0 +1,1 @@
+"""Small explicit steps: forces, impulses and a move in each substep."""

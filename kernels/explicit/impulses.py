@@ -1,0 +1,319 @@
+"""The impulses of one substep's contacts, with Coulomb friction, by projected Jacobi iterations.
+
+A contact's impulse p keeps its gap open until the next substep, and lies in the friction cone:
+
+    normal . velocity >= -gap / horizon,    p <- project(p - mobility^-1 (velocity - that least velocity))
+
+All contacts take this step at once, so the order of threads does not matter. That is safe because of mass splitting
+(Tonge, Benevolenski and Voroshilov 2012): each contact puts a load on the nodes and frames that it moves, and sees each
+of them as many times lighter as the sum of their loads. Loads travel as the fourth components of the impulses.
+
+The iterations start from the last substep's forces, and carry Nesterov's momentum.
+"""
+
+import warp as wp
+
+from warpsim.kernels.collision.candidates import POINT_SHAPE, TRIANGLE_POINT, Candidates
+from warpsim.kernels.collision.features import Touch
+from warpsim.kernels.collision.mesh import CollisionMesh
+from warpsim.kernels.collision.patch_pairs import IndexSet, PatchPair, PatchPairs, include
+from warpsim.kernels.collision.touches import LISTED, NearTouch
+from warpsim.kernels.contact.contacts import pair_friction
+from warpsim.kernels.contact.sensing import Felt, feel
+from warpsim.kernels.core.extremes import greater, lesser
+from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
+from warpsim.kernels.core.team import Share, span_of
+from warpsim.kernels.explicit.clock import Clocks
+from warpsim.kernels.explicit.parts import PartMotions
+from warpsim.kernels.explicit.points import (
+    CarriedPoints,
+    add_angular_impulse,
+    frame_of,
+    mobility_of,
+    push,
+    turning_mobility,
+    velocity_of,
+)
+
+IDLE_LOAD = 0.1  # of a contact that is not expected to press, so that it takes little from those that do
+LEAST_FREEDOM = 0.25  # the weight on free nodes below which a contact would have to fling them to move at all
+PRECISION = 0.05  # tolerances; the iterations end once none moves a contact further within the horizon
+MOST_ITERATIONS = 6
+# What has sunk into its skin is eased out in the first of these times, and what is through most of it in the second, s.
+EASING, RECOVERY, FASTEST_RECOVERY = 0.05, 0.004, 5.0  # but at no more than so many cells a second
+
+
+@wp.struct
+class ContactImpulse:
+    touch: Touch
+    candidate: int
+    sides: wp.vec2i  # the part with positive weights, and the other part or shape
+    world: int
+    gap: float
+    skin: float
+    carried: wp.vec3
+    least_speed: float  # along the normal
+    friction: float
+    load: float
+    precision: float  # m/s
+    mobility: wp.mat33
+    applied: wp.vec3  # the impulse that the velocities hold
+    solved: wp.vec3  # the same without the momentum
+
+
+@wp.struct
+class Impulses:
+    count: wp.array[int]
+    contacts: wp.array[ContactImpulse]
+    touched: IndexSet
+    # per point
+    freedom: wp.array[float]  # its weight on nodes that impulses can move
+    pending: wp.array[wp.vec4]  # the impulse that has yet to be applied, and the load
+    pending_torque: wp.array[wp.vec4]  # on an ellipsoid
+    velocity: wp.array[wp.vec4]
+    mobility: wp.array[wp.mat33]
+    # per world
+    unsettled: wp.array[int]  # whether it takes the next iteration
+    changed: wp.array[int]  # whether the last one changed any contact by more than its precision
+    iterations: wp.array[int]
+    most_iterations: wp.array[int]  # in a substep of this step
+    relaxed: wp.array[int]  # whether it took the iteration that was last applied
+    iterating: wp.array[int]  # one value: whether any world is unsettled
+
+
+@wp.func(inline=True)
+def post(touch: Touch, impulse: wp.vec3, load: float, impulses: Impulses) -> None:
+    for k in range(4):
+        accumulate(impulses.pending, touch.points[k], padded(touch.weights[k] * impulse, wp.abs(touch.weights[k]) * load))
+    if wp.length_sq(touch.arm) > 0.0:
+        accumulate(impulses.pending_torque, touch.points[0], padded(wp.cross(touch.arm, impulse), 0.0))
+    if wp.length_sq(touch.other_arm) > 0.0:
+        accumulate(impulses.pending_torque, touch.points[1], padded(wp.cross(impulse, touch.other_arm), 0.0))
+
+
+@wp.func
+def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
+    pressure = wp.dot(impulse, normal)
+    shear = impulse - pressure * normal
+    pressure = greater(pressure, 0.0)
+    return pressure * normal + lesser(friction * pressure / greater(wp.length(shear), 1.0e-30), 1.0) * shear
+
+
+@wp.func
+def least_speed(gap: float, skin: float, tolerance: float, spacing: float, horizon: float) -> float:
+    if gap > 0.0:
+        return -gap / horizon
+    through = wp.max(-gap - 0.5 * wp.max(skin, 0.2 * tolerance), 0.0)
+    return wp.min(-gap / EASING + through / wp.max(RECOVERY, 2.0 * horizon), FASTEST_RECOVERY * spacing)
+
+
+@wp.func(inline=True)
+def list_contact(
+    index: int, pair: PatchPair, near: NearTouch, clocks: Clocks, mesh: CollisionMesh, found: Candidates, impulses: Impulses
+) -> None:
+    """And post the impulse that it starts from."""
+    freedom = float(0.0)
+    for k in range(4):
+        freedom += wp.abs(near.touch.weights[k]) * impulses.freedom[near.touch.points[k]]
+    if freedom < LEAST_FREEDOM:
+        return
+    own = mesh.materials[pair.owner]
+    other = mesh.materials[pair.other]
+    tolerance = wp.min(own.tolerance, other.tolerance)
+    clock = clocks.clock[own.world]
+    contact = ContactImpulse()
+    contact.touch = near.touch
+    contact.candidate = index
+    contact.sides = wp.vec2i(pair.owner, pair.other)
+    if found.pool[index].kind == TRIANGLE_POINT:
+        contact.sides = wp.vec2i(pair.other, pair.owner)
+    contact.world = own.world
+    contact.gap = near.gap
+    contact.skin = near.skin
+    contact.carried = near.carried
+    contact.least_speed = least_speed(near.gap, near.skin, tolerance, wp.min(own.spacing, other.spacing), clock.horizon)
+    contact.friction = pair_friction(own.friction, other.friction)
+    contact.precision = PRECISION * tolerance / clock.horizon
+    contact.applied = into_cone(clock.kick * found.pool[index].force, near.touch.normal, contact.friction)
+    contact.solved = contact.applied
+    contact.load = wp.where(near.closing or wp.length_sq(contact.applied) > 0.0, 1.0, IDLE_LOAD)
+    impulses.contacts[wp.atomic_add(impulses.count, 0, 1)] = contact
+    wp.atomic_max(impulses.changed, own.world, 1)
+    post(near.touch, contact.applied, contact.load, impulses)
+    for k in range(4):
+        include(near.touch.points[k], impulses.touched)
+
+
+@wp.kernel
+def list_contacts(
+    threads: int,
+    clocks: Clocks,
+    parts: PartMotions,
+    mesh: CollisionMesh,
+    pairs: PatchPairs,
+    found: Candidates,
+    touches: wp.array[NearTouch],
+    impulses: Impulses,
+) -> None:
+    for pair in range(wp.tid(), pairs.count[0], threads):
+        if pairs.pairs[pair].due != LISTED or parts.active[pairs.pairs[pair].owner] == 0:
+            continue
+        index = pairs.pairs[pair].head
+        while index >= 0:
+            if found.pool[index].due == LISTED:
+                list_contact(index, pairs.pairs[pair], touches[index], clocks, mesh, found, impulses)
+            index = found.pool[index].next
+
+
+@wp.kernel
+def apply(threads: int, impulses: Impulses, points: CarriedPoints) -> None:
+    """The pending impulses. It also tells which worlds go on."""
+    for index in range(wp.tid(), impulses.touched.count[0], threads):
+        point = impulses.touched.listed[index]
+        pending = fetch(impulses.pending, point)
+        if wp.length_sq(pending) != 0.0:
+            push(point, pending, points)
+            put(impulses.pending, point, wp.vec4())
+        if impulses.pending_torque.shape[0] > 0:
+            torque = xyz(fetch(impulses.pending_torque, point))
+            if wp.length_sq(torque) != 0.0:
+                add_angular_impulse(frame_of(point, points), torque, 0.0, points.frames)
+                put(impulses.pending_torque, point, wp.vec4())
+    for world in range(wp.tid(), impulses.changed.shape[0], threads):
+        iterations = impulses.iterations[world] + impulses.unsettled[world]
+        unsettled = int(impulses.changed[world] != 0 and iterations < MOST_ITERATIONS)
+        impulses.iterations[world] = iterations
+        impulses.most_iterations[world] = wp.max(impulses.most_iterations[world], iterations)
+        impulses.relaxed[world] = impulses.unsettled[world]
+        impulses.unsettled[world] = unsettled
+        impulses.changed[world] = 0
+        wp.atomic_max(impulses.iterating, 0, unsettled)
+
+
+@wp.kernel
+def gather(share: Share, threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
+    if share.first + wp.tid() == 0:
+        impulses.iterating[0] = 0
+    span = span_of(share.first + wp.tid(), threads, impulses.touched.count[0])
+    for index in range(span[0], span[1], span[2]):
+        point = impulses.touched.listed[index]
+        velocity = velocity_of(point, points)
+        put(impulses.velocity, point, velocity)
+        if first:
+            impulses.mobility[point] = mobility_of(point, velocity[3], points)
+
+
+@wp.func(inline=True)
+def rolling_velocity(touch: Touch, points: CarriedPoints) -> wp.vec3:
+    """What the spin of ellipsoids adds."""
+    velocity = wp.vec3()
+    if wp.length_sq(touch.arm) > 0.0:
+        velocity += wp.cross(xyz(fetch(points.frames.spin, frame_of(touch.points[0], points))), touch.arm)
+    if wp.length_sq(touch.other_arm) > 0.0:
+        velocity -= wp.cross(xyz(fetch(points.frames.spin, frame_of(touch.points[1], points))), touch.other_arm)
+    return velocity
+
+
+@wp.func(inline=True)
+def rolling_mobility(point: int, arm: wp.vec3, points: CarriedPoints) -> wp.mat33:
+    if wp.length_sq(arm) == 0.0:
+        return wp.mat33()
+    frame = frame_of(point, points)
+    return fetch(points.frames.spin, frame)[3] * turning_mobility(arm, arm, points.frames.compliance[frame])
+
+
+@wp.func(inline=True)
+def split_mobility(touch: Touch, load: float, points: CarriedPoints, impulses: Impulses) -> wp.mat33:
+    mobility = rolling_mobility(touch.points[0], touch.arm, points)
+    mobility += rolling_mobility(touch.points[1], touch.other_arm, points)
+    for k in range(4):
+        mobility += wp.abs(touch.weights[k]) * impulses.mobility[touch.points[k]]
+    return mobility / load
+
+
+@wp.func
+def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: wp.mat33, normal: wp.vec3, friction: float) -> wp.vec3:
+    """The pressure first, and then the friction under it. `error` is the velocity less the least one."""
+    response = mobility * normal
+    along = wp.dot(normal, response)
+    old = wp.dot(impulse, normal)
+    pressure = greater(old - wp.dot(error, normal) / along, 0.0)
+    slip = error + (pressure - old) * response
+    slip -= wp.dot(slip, normal) * normal
+    # The larger eigenvalue across the normal: with one step for both directions, friction opposes the slip exactly.
+    mean = 0.5 * (wp.trace(mobility) - along)
+    squares = wp.ddot(mobility, mobility) - 2.0 * wp.length_sq(response) + along * along
+    across = mean + wp.sqrt(greater(0.5 * squares - mean * mean, 0.0))
+    return into_cone(impulse + (pressure - old) * normal - slip / across, normal, friction)
+
+
+@wp.kernel
+def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
+    for index in range(wp.tid(), impulses.count[0], threads):
+        world = impulses.contacts[index].world
+        if impulses.unsettled[world] == 0:
+            continue
+        touch = impulses.contacts[index].touch
+        if first:
+            impulses.contacts[index].mobility = split_mobility(touch, impulses.contacts[index].load, points, impulses)
+        contact = impulses.contacts[index]
+        error = contact.carried + rolling_velocity(touch, points) - contact.least_speed * touch.normal
+        for k in range(4):
+            error += touch.weights[k] * xyz(fetch(impulses.velocity, touch.points[k]))
+        if wp.length_sq(contact.applied) == 0.0 and wp.dot(error, touch.normal) >= 0.0:
+            impulses.contacts[index].solved = wp.vec3()
+            continue
+        size = wp.trace(contact.mobility)  # so that squares neither overflow nor vanish
+        solved = coulomb_step(contact.applied, error / size, contact.mobility / size, touch.normal, contact.friction)
+        done = impulses.iterations[world]
+        momentum = wp.where(done + 1 < MOST_ITERATIONS, float(done) / float(done + 3), 0.0)
+        if wp.dot(solved - contact.applied, solved - contact.solved) < 0.0:  # it has overshot
+            momentum = 0.0
+        applied = into_cone(solved + momentum * (solved - contact.solved), touch.normal, contact.friction)
+        impulses.contacts[index].solved = solved
+        impulses.contacts[index].applied = applied
+        post(touch, applied - contact.applied, 0.0, impulses)
+        if wp.length(contact.mobility * (applied - contact.applied)) > contact.precision:
+            wp.atomic_max(impulses.changed, world, 1)
+
+
+@wp.kernel
+def begin(clocks: Clocks, parts: PartMotions, candidates: Candidates, impulses: Impulses, penetration: wp.array[float]) -> None:
+    """Once the candidates are measured, clear what the rest of the substep sums."""
+    part = wp.tid()
+    parts.node_speed[part] = 0.0
+    parts.frame_speed[part] = 0.0
+    if parts.active[part] != 0 and part < parts.dynamic:
+        candidates.depth[part] = 0.0
+        penetration[part] = 0.0
+    if part < impulses.iterations.shape[0]:
+        impulses.iterations[part] = 0
+    if part == 0:
+        clocks.running[0] = 0
+        impulses.count[0] = 0
+        impulses.touched.count[0] = 0
+
+
+@wp.kernel
+def record(
+    threads: int, clocks: Clocks, impulses: Impulses, candidates: Candidates, penetration: wp.array[float], felt: Felt
+) -> None:
+    """The forces for the next substep and for the sensors, and how deep each part is in others."""
+    for index in range(wp.tid(), impulses.touched.count[0], threads):
+        impulses.touched.has[impulses.touched.listed[index]] = 0
+    for index in range(wp.tid(), impulses.count[0], threads):
+        contact = impulses.contacts[index]
+        kick = clocks.clock[contact.world].kick
+        # The impulse that stops a blow is no guide to the next one.
+        struck = kick == 0.0 or contact.least_speed < -contact.precision
+        candidates.pool[contact.candidate].force = wp.where(struck, wp.vec3(), contact.applied / kick)
+        if wp.length_sq(contact.applied) > 0.0:
+            feel(contact.sides[0], contact.sides[1], contact.applied / clocks.dt, felt)
+        depth = -contact.gap - contact.skin
+        if depth > 0.0:
+            for side in range(2):
+                part = contact.sides[side]
+                if part < penetration.shape[0]:
+                    wp.atomic_max(penetration, part, depth)
+                    if candidates.pool[contact.candidate].kind != POINT_SHAPE:
+                        wp.atomic_max(candidates.depth, part, depth)

@@ -1,0 +1,105 @@
+"""All surfaces as one mesh on the device, with its triangles in the order of their patches."""
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints, offsets
+from warpsim.collision.topology import Topology, patch_corners
+from warpsim.contact.surface import Surface
+from warpsim.contact.trees import BoxTrees
+from warpsim.device import assemble, upload, upload_records, zeros
+from warpsim.geometry.graphs import adjacency, ring_links
+from warpsim.geometry.proxy import Details
+from warpsim.kernels.collision import mesh as kernels
+from warpsim.kernels.collision.patch_pairs import IndexSet
+from warpsim.kernels.core.launches import launch, spanning_threads
+from warpsim.kernels.explicit.points import CarriedPoints
+from warpsim.threads import launch_shared
+
+POINT, PATCH = 8e-9, 1.5e-7  # s, to place or to bound one
+
+
+class BoundedMesh:
+    def __init__(self, surface: Surface, materials: wp.array, ellipsoids: Floats, points: CarriedPoints) -> None:
+        """`ellipsoids` has the shape of each point's at rest, or is empty."""
+        self._points, centres = points, np.flatnonzero(surface.reach)
+        triangles = np.r_[surface.triangles, np.repeat(centres[:, None], 3, axis=1)]
+        places, part_count = surface.points[triangles].mean(axis=1), len(surface.parts)
+        self._trees = BoxTrees(places, surface.part[triangles[:, 0]], [False] * part_count)
+        order = np.argsort(self._trees.patch, kind="stable")
+        triangles, two_sided = triangles[order], np.pad(surface.two_sided, (0, len(centres)))[order]
+        topology, patch = Topology.of(surface.points, triangles, two_sided), self._trees.patch[order]
+        first_watched, watched = _by_triangle(surface.watched, order)
+        first_detail, details = _by_triangle(surface.details, order)
+        weights = surface.watched.weights[watched]
+        self.mesh = assemble(
+            kernels.CollisionMesh,
+            materials=materials,
+            triangles=upload_records(
+                kernels.Triangle, corners=triangles, wings=topology.wings, owns=topology.owns, two_sided=two_sided
+            ),
+            part=upload(surface.part, int),
+            **zeros(len(surface.points), wp.vec4, "position", "velocity"),
+            thickness=upload(surface.thickness, float),
+            rest=upload(surface.local_points(), wp.vec3),
+            rest_normal=upload(topology.normal, wp.vec3),
+            fan_start=upload(topology.fan_start, int),
+            fan=upload(topology.fan, wp.vec3i),
+            radius=upload(surface.reach, float),
+            rest_shape=upload(ellipsoids, wp.mat33),
+            shape=upload(ellipsoids, wp.mat33),
+            first_watched=upload(first_watched, int),
+            watched=upload(surface.watched.point[watched], int),
+            watched_shares=upload(np.pad(weights / np.square(weights).sum(axis=1, keepdims=True), ((0, 0), (0, 1))), wp.vec4),
+            first_detail=upload(first_detail, int),
+            details=upload(np.c_[surface.details.weights, surface.details.height][details], wp.vec4),
+        )
+        first_corner, corners = patch_corners(patch, triangles)
+        self.patch_part: Ints = surface.part[corners[first_corner[:-1]]]
+        shape = len(self.patch_part), len(surface.points)
+        rings = sparse.csr_array((np.ones(len(corners)), corners, first_corner), shape)
+        links = adjacency(len(surface.points), ring_links(triangles))
+        rings = sparse.csr_array(rings + rings @ (links + links.T))
+        self.patches = assemble(
+            kernels.Patches,
+            tree=self._trees.tree,
+            part=upload(self.patch_part, int),
+            first_triangle=upload(offsets(np.bincount(patch)), int),
+            first_corner=upload(first_corner, int),
+            corners=upload(corners, int),
+            first_ring=upload(rings.indptr, int),
+            ring=upload(rings.indices, int),
+            velocity=wp.zeros(len(self.patch_part), wp.vec4),
+            bounds=wp.zeros(len(self.patch_part), kernels.PatchBound),
+            **zeros(part_count, int, "refit", "thicken"),
+        )
+        self._corners, self._fixed_thickness = upload(np.unique(corners), int), wp.clone(self.mesh.thickness)
+
+    def track(self, points: IndexSet, patches: IndexSet, parts: wp.array) -> None:
+        """The places and velocities of some points, and the bounds of some patches, if their `parts` are flagged."""
+        threads = spanning_threads(len(self.patch_part))
+        arguments = [threads, points.count, points.listed, parts, self._points, self.mesh]
+        launch_shared(kernels.track_points, threads, arguments, POINT * len(self._corners) / threads)
+        arguments = [threads, patches.count, patches.listed, parts, self.mesh, self.patches]
+        launch_shared(kernels.track_patches, threads, arguments, 0.2 * PATCH * len(self.patch_part) / threads)
+
+    def refit(self) -> None:
+        """The parts that `patches` flags."""
+        threads = spanning_threads(len(self.patch_part))
+        seconds = PATCH * len(self.patch_part) / threads
+        arguments = [threads, self._corners, self.patches, self._points, self.mesh]
+        launch_shared(kernels.place_corners, threads, arguments, POINT * len(self._corners) / threads)
+        if len(self.mesh.watched):
+            arguments = [self._corners, self._fixed_thickness, self.patches, self.mesh]
+            launch(kernels.reset_thickness, len(self._corners), arguments)
+            launch_shared(kernels.thicken, threads, [threads, self.patches, self._points, self.mesh], 2 * seconds)
+            launch(kernels.pad_corners, len(self._corners), [self._corners, self.patches, self.mesh])
+        launch_shared(kernels.bound_patches, threads, [threads, self.mesh, self.patches], seconds)
+        self._trees.bound()
+
+
+def _by_triangle(details: Details, order: Ints) -> tuple[Ints, Ints]:
+    """Where those of each triangle start when the triangles are in this order, and their own new order."""
+    triangle = np.argsort(order)[details.triangle]
+    return offsets(np.bincount(triangle, minlength=len(order))), np.argsort(triangle, kind="stable")

@@ -1,0 +1,190 @@
+"""The nodes and frames of all methods in one set of arrays, and the kick and the drift that move them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints, offsets, ranks, totals
+from warpsim.contact.surface import Collidable, ProxyViews, Surface
+from warpsim.device import assemble, upload, upload_records, view, zeros
+from warpsim.explicit.mechanics import FrameTable, Mechanics, Slot, fewest_substeps
+from warpsim.kernels.core.launches import launch, spanning_threads
+from warpsim.kernels.explicit import clock, frames, nodes, parts, points
+from warpsim.linalg.components import Components
+from warpsim.linalg.matrix import DeviceMatrix
+from warpsim.solver.stepping import Stepping
+from warpsim.threads import launch_shared
+
+# The most substeps in a step, which bounds the cost of a frame: so many times the fewest, or else this many.
+MOST_REFINEMENT, MOST_ANYWAY = 16, 256
+NODE, FRAME = 1.5e-9, 2e-8  # s, to kick or to drift one
+
+
+class ExplicitBodies:
+    """`surface` is that of the methods with these `mechanics`, and then that of what is `driven`."""
+
+    def __init__(
+        self, mechanics: list[Mechanics], driven: list[Collidable], surface: Surface, stepping: Stepping
+    ) -> None:
+        self._stepping, self.fewest = stepping, fewest_substeps(mechanics, stepping.dt)
+        first_part = offsets([len(own.spectra) for own in mechanics] + [len(own.surface.parts) for own in driven])
+        first_node = offsets([len(own.part) for own in mechanics] + [len(own.surface.part) for own in driven])
+        self.dynamic, moved = int(first_part[len(mechanics)]), int(first_node[len(mechanics)])
+        own_parts = [own.part for own in mechanics] + [own.surface.part for own in driven]
+        part = np.concatenate([own + first for own, first in zip(own_parts, first_part, strict=False)])
+        self.worlds = np.array([own.world for own in surface.parts])
+        self.clocks = self._new_clocks()
+        spectra, substep = [spectrum for own in mechanics for spectrum in own.spectra], stepping.dt / self.fewest
+        self.parts = self._new_parts([own.lag(substep) for own in spectra])
+
+        def of_nodes(values: Callable[[Mechanics], Floats]) -> Floats:
+            return np.pad(np.concatenate([values(own) for own in mechanics]), (0, len(part) - moved))
+
+        inverse_mass, rates = of_nodes(lambda own: own.free / own.mass), [own.rate_squared(substep) for own in spectra]
+        self.nodes = assemble(
+            nodes.LumpedNodes,
+            **zeros(len(part), wp.vec4, "position", "velocity", "gradient", "acceleration"),
+            inverse_mass=upload(inverse_mass, float),
+            rate_squared=upload(of_nodes(lambda own: own.stiffness_share)[:moved] * np.take(rates, part[:moved]), float),
+        )
+        self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
+        self._part_mass = upload(totals(part, of_nodes(lambda own: own.mass)), wp.float64)
+        weights = [own.node_weights for own in mechanics] + [sparse.eye_array(len(own.surface.part)) for own in driven]
+        node_weights = sparse.csr_array(sparse.block_diag(weights))
+        self.freedom: Floats = abs(node_weights) @ (inverse_mass > 0)
+
+        first_point = offsets([own.shape[0] for own in weights])
+        tables = [own.frames or _NO_FRAMES for own in mechanics]
+        first_frame, first_row = offsets([len(t.modes) for t in tables]), offsets([len(t.basis) for t in tables])
+        table = _joined(tables, first_point, first_frame, first_row)
+        frame_part = np.concatenate([part[first:][: len(t.modes)] for first, t in zip(first_node, tables, strict=False)])
+        self.frames = _new_frames(table, frame_part, surface.reach)
+        self.points = assemble(
+            points.CarriedPoints,
+            node_weights=DeviceMatrix(node_weights).rows,
+            first_influence=upload(offsets(np.bincount(table.point, minlength=len(surface.points))), int),
+            influences=upload_records(points.FrameInfluence, frame=table.frame, row=table.row, weight=table.weight),
+            basis=upload(table.basis, wp.vec4),
+            arms=wp.zeros(len(table.point), wp.vec4),
+            nodes=self.nodes,
+            frames=self.frames,
+        )
+        self.ellipsoids = np.zeros((len(surface.points) * bool(surface.reach.any()), 3, 3))
+        self.forces, self._states = [], []
+        for index, own in enumerate(mechanics):
+            own_parts, own_nodes = first_part[index : index + 2], first_node[index : index + 2]
+            firsts = (int(first[index]) for first in (first_part, first_node, first_frame, first_row))
+            views = [view(array, own_parts) for array in (self.parts.active, self.parts.relaxing)]
+            views += [view(array, own_nodes) for array in (self.nodes.position, self.nodes.gradient)]
+            self.forces.append(forces := own.forces(Slot(*firsts, self.clocks, self.parts, self.points, *views)))  # type: ignore[arg-type]
+            motion = {"mass": upload(own.mass, wp.float64), "position": forces.position, "velocity": forces.velocity}
+            state = assemble(nodes.NodeState, first_node=int(own_nodes[0]), **motion)
+            self._states.append((Components(own.part, int(own_parts[0])), state))
+            if len(self.ellipsoids) and own.frames and own.frames.ellipsoids is not None:
+                self.ellipsoids[first_point[index] : first_point[index + 1]] = own.frames.ellipsoids
+        self._driven = [
+            (own.place, int(first_node[index]), _new_views(view(self.parts.origin, first_part[index : index + 2]), own))
+            for index, own in enumerate(driven, len(mechanics))
+        ]
+
+    def _new_clocks(self) -> clock.Clocks:
+        count = int(self.worlds.max()) + 1
+        return assemble(
+            clock.Clocks,
+            dt=self._stepping.dt,
+            fewest=self.fewest,
+            most=max(MOST_REFINEMENT * self.fewest, MOST_ANYWAY),
+            clock=upload_records(clock.Clock, fresh=np.ones(count)),
+            rate=wp.zeros(count, float),
+            running=wp.zeros(1, int),
+        )
+
+    def _new_parts(self, lags: list[float]) -> parts.PartMotions:
+        count = len(self.worlds)
+        return assemble(
+            parts.PartMotions,
+            dynamic=self.dynamic,
+            world=upload(self.worlds, int),
+            **zeros(count, wp.vec3d, "origin", "velocity"),
+            **zeros(count, int, "asleep", "active", "crushed"),
+            **zeros(count, float, "kick", "node_speed", "frame_speed"),
+            lag=upload(np.pad(lags, (0, count - len(lags)), constant_values=self._stepping.dt), float),
+            relaxing=wp.zeros(count, wp.vec2),
+        )
+
+    def load(self, applied: list[wp.array]) -> None:
+        """Begin a step from the methods' state, with these loads on each."""
+        launch(clock.begin, len(self.clocks.clock), [self.clocks])
+        launch(parts.clear, len(self.worlds), [self.parts])
+        gravity = wp.vec3(*self._stepping.gravity)
+        for forces, (chunks, state), loads in zip(self.forces, self._states, applied, strict=True):
+            forces.expose()
+            chunks.per_chunk(nodes.sum_motion, state, self._part_mass, self.parts)
+            chunks.per_chunk(nodes.load, state, gravity, loads, self.parts, self.nodes)
+            forces.load(loads)
+        for place, first, views in self._driven:
+            place(views)
+            arguments = [first, self._stepping.dt, views.position, views.carried, self.nodes]
+            launch(nodes.load_driven, len(views.position), arguments)
+
+    def begin_substep(self) -> None:
+        launch(parts.begin_substep, len(self.worlds), [self.clocks, self.parts])
+
+    def kick(self) -> None:
+        for forces in self.forces:
+            forces.add_forces()
+        self._dynamic_chunks.share_chunks(nodes.kick, self.parts, self.clocks, self.nodes, seconds=NODE)
+        if count := len(self.frames.part):
+            launch_shared(frames.kick, count, [self.parts, self.frames], FRAME)
+
+    def plan(self) -> None:
+        launch(clock.plan, len(self.clocks.clock), [self.clocks])
+
+    def drift(self) -> None:
+        self._all_chunks.share_chunks(nodes.drift, self.clocks, self.parts, self.nodes, seconds=NODE)
+        if count := len(self.frames.part):
+            threads = spanning_threads(count)
+            launch_shared(frames.drift, threads, [threads, self.clocks, self.parts, self.frames], FRAME * count / threads)
+
+    def store(self) -> None:
+        for forces, (chunks, state) in zip(self.forces, self._states, strict=True):
+            chunks.per_chunk(nodes.store, self._stepping.dt, self.parts, self.nodes, state)
+            forces.store()
+
+
+_NONE: Ints = np.zeros(0, np.int64)
+_NO_FRAMES = FrameTable(np.zeros((0, 3, 3)), _NONE, np.zeros((0, 4)), _NONE, _NONE, _NONE, np.zeros(0))
+
+
+def _joined(tables: list[FrameTable], first_point: Ints, first_frame: Ints, first_row: Ints) -> FrameTable:
+    def join(name: str, firsts: Ints | None = None) -> np.ndarray:
+        return np.concatenate([getattr(own, name) + (0 if firsts is None else firsts[i]) for i, own in enumerate(tables)])
+
+    numbers = join("point", first_point), join("frame", first_frame), join("row", first_row)
+    return FrameTable(join("inertia"), join("modes"), join("basis"), *numbers, join("weight"))
+
+
+def _new_frames(table: FrameTable, part: Ints, point_radius: Floats) -> frames.TurningFrames:
+    count, first_mode, lengths = len(part), offsets(table.modes), np.linalg.norm(table.basis[:, :3], axis=1)
+    radius, amplitude, modes = np.zeros(count), np.zeros(first_mode[-1]), table.modes[table.frame]
+    np.maximum.at(radius, table.frame, lengths[table.row] + point_radius[table.point])
+    rows, places = (np.repeat(first, modes) + ranks(modes) for first in (table.row + 1, first_mode[table.frame]))
+    np.maximum.at(amplitude, places, lengths[rows])
+    return assemble(
+        frames.TurningFrames,
+        part=upload(part, int),
+        radius=upload(radius, float),
+        body_compliance=upload(np.linalg.inv(table.inertia), wp.mat33),
+        **zeros(count, wp.vec4, "orientation", "momentum", "modal_momentum", "gradient", "applied", "spin"),
+        **zeros(count, wp.mat33, "axes", "compliance"),
+        first_mode=upload(first_mode, int),
+        **zeros(len(amplitude), float, "coordinate", "rate", "response"),
+        amplitude=upload(amplitude, float),
+    )
+
+
+def _new_views(centre: wp.array, driven: Collidable) -> ProxyViews:
+    unused = {"shape": wp.zeros(0, wp.mat33), "carried_turn": wp.zeros(0, wp.vec3), "spheres": wp.zeros(0, wp.vec4)}
+    return ProxyViews(centre=centre, **zeros(len(driven.surface.part), wp.vec3, "position", "carried"), **unused)

@@ -1,0 +1,32 @@
+"""The elements' forces in a small step, on the device."""
+
+import warp as wp
+
+from warpsim.arrays import Floats, Ints
+from warpsim.device import assemble, upload
+from warpsim.fem.elements import Elements
+from warpsim.kernels.core.lanes import padded_count
+from warpsim.kernels.fem import small_steps as kernels
+
+
+class RelaxingForces:
+    """`part` is each node's. `viscous_time` is the time step that the elements' viscous coefficients were made for."""
+
+    def __init__(self, elements: Elements, part: Ints, weight: Floats, viscous_time: float) -> None:
+        self._elements = elements
+        self._kernels = kernels.FOR_CELLS if elements.is_cells else kernels.FOR_TETRAHEDRA
+        self._relaxing = assemble(
+            kernels.RelaxingElements,
+            blocks=elements.blocks,
+            part=upload(part[elements.corners.numpy()[:, 0]], int),
+            weight=upload(weight, float),
+            viscous_time=viscous_time,
+            relaxing=wp.zeros(padded_count(len(weight)) * kernels.RELAXING_ROWS, float),
+        )
+
+    def add_gradient(self, position: wp.array, active: wp.array, relaxing: wp.array, gradient: wp.array) -> None:
+        """`active` and `relaxing` are as in kernels.explicit.parts."""
+        evaluate, scatter = self._kernels
+        self._elements.launch_on_blocks(evaluate, position, active, relaxing, self._relaxing)
+        self._elements.launch_on_runs(scatter, active, self._relaxing, gradient)
+        self._elements.add_patches(position, gradient, with_energy=False)

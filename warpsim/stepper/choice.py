@@ -1,0 +1,61 @@
+"""Which kind of step a scene takes."""
+
+from warpsim.contact.depths import starts_overlapping
+from warpsim.errors import InputError
+from warpsim.explicit.mechanics import Mechanics, fewest_substeps
+from warpsim.protocol import Explicit, Method
+from warpsim.scene.placement import ResolvedScene
+from warpsim.solver.stepping import Stepping
+from warpsim.stepper.base import Stepper
+from warpsim.threads import Team
+
+IMPLICIT_KEYS = ("hessian", "linear", "tolerance", "iterations")  # of the solver, which small steps have no use for
+# Small steps a second that cost as much as the implicit step. That needs some 50 iterations for bodies that lie on
+# something, each with a global solve, but about 8 for those that pins hold up.
+EVEN_RATE, EVEN_RATE_IF_HELD = 7200.0, 1200.0
+
+
+def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Stepping, team: Team, graph: bool) -> Stepper:
+    """`methods` lists those with unknowns first."""
+    integrator = resolved.scene.solver.integrator
+    mechanics, obstacle = list[Mechanics](), _obstacle(methods, resolved)
+    if integrator == "explicit" and obstacle:
+        raise InputError(f"solver.integrator: small steps do not serve {obstacle}; remove the key")
+    reason = f"small steps do not serve {obstacle}" if obstacle else ""
+    if integrator not in (None, "explicit"):
+        reason = "the scene names an integrator"
+    elif not (integrator or stepping.touching):
+        reason = "nothing can touch"
+    if not reason:
+        mechanics = [method.mechanics() for method in methods if isinstance(method, Explicit)]
+        reason = "" if integrator else _why_implicit_is_better(mechanics, resolved, stepping)
+    stepper: Stepper
+    if reason:  # both are imported late, since defining kernels takes time
+        from warpsim.stepper.implicit import ImplicitStepper
+
+        stepper = ImplicitStepper(methods, resolved, stepping, team, graph)
+    else:
+        from warpsim.stepper.explicit import ExplicitStepper
+
+        stepper = ExplicitStepper(methods, mechanics, resolved, stepping, team, graph)
+    stepper.reason = reason
+    return stepper
+
+
+def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
+    """What the scene has that small steps cannot do."""
+    scene, simulated = resolved.scene, [method for method in methods if method.unknowns]
+    things = [body.settings for body in resolved.bodies] + [collider.settings for collider in resolved.colliders]
+    found = [f"solver.{key}" for key in IMPLICIT_KEYS if key in scene.solver.model_fields_set and getattr(scene.solver, key)]
+    found += [own.obstacle() if isinstance(own, Explicit) else f"method '{own.info[0].method}'" for own in simulated]  # type: ignore[misc]
+    found += ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
+    found += ["restitution"] * any(own.restitution for own in things) + ["clips alone"] * (not simulated)
+    return next(filter(None, found), None)
+
+
+def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene, stepping: Stepping) -> str:
+    rate = fewest_substeps(mechanics, stepping.dt) / stepping.dt
+    all_held = all(own.held_parts().all() for own in mechanics)
+    if rate > max(EVEN_RATE_IF_HELD if all_held else EVEN_RATE, 4.0 / stepping.dt):
+        return f"it is cheaper than {rate / stepping.fps:,.0f} small steps a frame"
+    return "bodies start in one another" if starts_overlapping(resolved) else ""

@@ -1,0 +1,145 @@
+"""A step as one minimisation, over the unknowns of all methods and the contact between them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Ints
+from warpsim.contact.state import CollisionState
+from warpsim.contact.surface import Collidable, ContactPart, Coupling
+from warpsim.contact.system import ContactSystem
+from warpsim.errors import InputError
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.solver import integration
+from warpsim.protocol import Method
+from warpsim.scene.placement import ResolvedScene
+from warpsim.solver.convergence import Convergence
+from warpsim.solver.minimiser import Minimiser
+from warpsim.solver.stepping import Stepping
+from warpsim.stepper.base import Saved, Stepper
+from warpsim.threads import Team
+
+if TYPE_CHECKING:  # else imported late, since defining kernels takes time
+    from warpsim.contact.ties import Attachments
+
+
+class ImplicitStepper(Stepper):
+    contact: ContactSystem | None
+    convergence: Convergence | None
+
+    def __init__(
+        self, methods: list[Method], resolved: ResolvedScene, stepping: Stepping, team: Team, graph: bool
+    ) -> None:
+        super().__init__(methods, resolved, stepping, team, graph)
+        scene, unknowns = resolved.scene, [method.unknowns for method in methods if method.unknowns]
+        self.summary = f"{stepping.integrator}, {scene.substeps} implicit step{'s' * (scene.substeps > 1)} a frame"
+        parts = [part for method in methods for part in method.surface.parts]
+        touching = bool(resolved.colliders or sum(not own.world for own in parts) > 1 or parts[0].touches_itself)
+        self.collision = self.contact = self._wind = None
+        if scene.attachment and not unknowns:
+            raise InputError("attachment: every body only follows its clip; give one a method that gives way")
+        if unknowns and (touching or scene.wind):
+            collidables, shapes = [_collidable(own) for own in methods if own.unknowns] + self._driven(), self._shapes
+            self.collision = CollisionState(collidables, [ContactPart.of_collider(shape) for shape in shapes])
+            if touching:
+                ties = self._attach(resolved, self.collision) if scene.attachment else None
+                self.contact = ContactSystem(self.collision, shapes, ties, scene.solver.contacts, self._timing)
+            if scene.wind:
+                from warpsim.forces.wind import WindForce  # late, since defining kernels takes time
+
+                self._wind = WindForce(scene.wind, self.collision, unknowns, stepping.time, stepping.dt)
+        unsolved = [(m, m.unknowns) for m in methods if m.unknowns and (touching or not m.unknowns.push)]
+        self._blown = [own.pushed for own in unknowns if scene.wind and own.pushed is not None]
+        self._minimiser = self.convergence = None
+        if unsolved:
+            self._minimiser = Minimiser([own for _, own in unsolved], self.contact, stepping)
+            owners = [part.names[0] for method, _ in unsolved for part in method.surface.parts]
+            self._solved_worlds = np.array([part.world for method, _ in unsolved for part in method.surface.parts])
+            self.convergence = Convergence(self._minimiser.outcomes, owners, stepping)
+        self._time_before = wp.zeros(1, wp.float64)
+        if self.contact and self._minimiser:
+            self.contact.attach(self._minimiser.parts, bool(scene.wind))
+            self._predict()
+            self.contact.survey()
+            while self.contact.room.overflowed():
+                self.contact.room.grow()
+                self.contact.survey()
+        self._begin()
+
+    def _attach(self, resolved: ResolvedScene, collision: CollisionState) -> "Attachments":
+        from warpsim.contact.ties import Attachments
+
+        self._predict()
+        return Attachments(resolved, collision, self._timing)
+
+    def _make_room(self) -> int | None:
+        """A step that finds no room for its contacts changes nothing."""
+        if not (self.contact and self.contact.room.overflowed()):
+            return None
+        self.contact.room.grow()
+        return 0
+
+    def _predict(self) -> None:
+        for method in self._methods:
+            method.predict()
+        if self.collision:
+            self.collision.update()
+        if self._wind:
+            self._wind.blow()
+        for loads in self.loads.values():
+            loads.apply()
+
+    def _step(self) -> None:
+        time = self._stepping.time
+        wp.copy(self._time_before, time)
+        launch(integration.tick, 1, [self._stepping.dt, time])
+        if self.contact and self._all_may_sleep:
+            wp.capture_if(self.contact.sleep.any_awake, self._solve)
+        else:
+            self._solve()
+
+    def _solve(self) -> None:
+        self._predict()
+        if self._minimiser:
+            self._minimiser.solve()
+        if self.contact:
+            wp.capture_if(self.contact.room.full, lambda: wp.copy(self._stepping.time, self._time_before), self._finish)
+        else:
+            self._finish()
+
+    def _finish(self) -> None:
+        if self._minimiser:
+            self._minimiser.finish()
+        for pushed in self._blown:
+            pushed.fill_(1)
+        for loads in self.loads.values():
+            loads.tell_pushed()
+        for method in self._methods:
+            method.finish()
+
+    def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
+        own: dict[str, tuple[wp.array, Ints | None]] = {}
+        if contact := self.contact:
+            own |= {f"{len(self._methods)}.{key}": (a, contact.worlds[: len(a)]) for key, a in contact.state().items()}
+            worlds = len(self._stepping.commands.origins)
+            for key, array in contact.ties.state().items() if contact.ties else ():
+                own[key] = array, np.arange(len(array)) * worlds // max(len(array), 1)
+        if self.convergence:
+            own |= {key: (array, self._solved_worlds) for key, array in self.convergence.state().items()}
+        return own
+
+    def _saved_lists(self) -> Saved:
+        return self.contact.room.saved() if self.contact else {}
+
+    def _lists_fit(self, saved: Saved) -> bool:
+        return not self.contact or self.contact.room.fits(saved)
+
+    def _restore_lists(self, saved: Saved) -> bool:
+        return bool(self.contact and self.contact.room.restore(saved))
+
+
+def _collidable(method: Method) -> Collidable:
+    own = method.unknowns
+    assert own
+    return Collidable(method.surface, method.place_proxy, Coupling(own.jacobian, own.iterate, own.rectify, own.brace))
