@@ -9,7 +9,16 @@ import warp as wp
 from warpsim.kernels.collision import shapes
 from warpsim.kernels.collision.mesh import CollisionMesh, Patches, Triangle, at, convex_edges, extents
 from warpsim.kernels.collision.neighbours import LEAST_REACH, Neighbours
-from warpsim.kernels.collision.patch_pairs import CANDIDATES, SHAPE, PatchPair, PatchPairs, patch_gap, shape_gap
+from warpsim.kernels.collision.patch_pairs import (
+    CANDIDATES,
+    NEVER,
+    SHAPE,
+    PatchPair,
+    PatchPairs,
+    closing_speed,
+    patch_gap,
+    shape_gap,
+)
 from warpsim.kernels.contact.colliders import PLANE, Shape, signed_distance
 from warpsim.kernels.contact.contacts import SKIN, skin_between
 from warpsim.kernels.contact.ellipsoids import APART
@@ -66,7 +75,9 @@ class PairSearch:
 
 
 @wp.func(inline=True)
-def allowed_depth(pair: PatchPair, seconds: float, own: ContactMaterial, other: ContactMaterial, depth: wp.array[float]) -> float:
+def allowed_depth(
+    pair: PatchPair, seconds: float, own: ContactMaterial, other: ContactMaterial, depth: wp.array[float]
+) -> float:
     """What contacts have shown of both sides, and what they may have closed unseen in the last `seconds`."""
     known = wp.min(depth[pair.owner], depth[wp.where(pair.other_patch == SHAPE, pair.owner, pair.other)])
     more = wp.min(DEPTH_GROWTH * known + seconds * pair.speed, 0.5 * wp.min(own.spacing, other.spacing))
@@ -74,7 +85,9 @@ def allowed_depth(pair: PatchPair, seconds: float, own: ContactMaterial, other: 
 
 
 @wp.func(inline=True)
-def add_candidate(kind: int, first: int, second: int, gap: float, search: wp.ref[PairSearch], found: Candidates) -> None:
+def add_candidate(
+    kind: int, first: int, second: int, gap: float, search: wp.ref[PairSearch], found: Candidates
+) -> None:
     """`gap` is a lower bound. One that is about to touch takes over the force that it had."""
     due = gap - search.depth - search.tolerance
     candidate = Candidate(kind, first, second, search.head, due, search.thickness, wp.vec3(), wp.vec3())
@@ -279,7 +292,7 @@ def search_patches(
 
 @wp.func(inline=True)
 def search_box(
-    placed: PlacedTriangle, shape: Shape, origin: wp.vec3d, search: wp.ref[PairSearch], mesh: CollisionMesh, 
+    placed: PlacedTriangle, shape: Shape, origin: wp.vec3d, search: wp.ref[PairSearch], mesh: CollisionMesh,
     found: Candidates,
 ) -> None:  # fmt: skip
     """A triangle and its edges against the corners and edges of a shape's box."""
@@ -376,15 +389,13 @@ def renew(
             last = wp.vec2i(pair.owner, pair.other)
             clock = clocks.clock[parts.world[pair.owner]]
             origins = wp.vec3(parts.velocity[pair.owner] - parts.velocity[wp.min(pair.other, parts.world.shape[0] - 1)])
-        if pair.substep == clock.serial and pair.reach >= 0.0:
+        if pair.substep == clock.serial:
             continue
         if pair.other_patch == SHAPE:
             pair.speed = speed_to_shape(pair, clock, parts, patches, near)
         else:
-            motion = fetch(patches.velocity, pair.patch)
-            other_motion = fetch(patches.velocity, pair.other_patch)
-            pair.speed = wp.length(origins + xyz(motion - other_motion)) + motion[3] + other_motion[3]
-        pair.travel += clock.since * pair.speed
+            pair.speed = closing_speed(pair.patch, pair.other_patch, origins, patches)
+        pair.travel += wp.where(pair.substep == NEVER, 0.0, clock.since * pair.speed)
         pair.substep = clock.serial
         ahead = AHEAD * clock.substep * pair.speed
         if not pair.travel + ahead > pair.reach:

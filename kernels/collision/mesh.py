@@ -88,18 +88,6 @@ def corners_of(corners: wp.vec3i, mesh: CollisionMesh) -> wp.mat33:
 
 
 @wp.kernel
-def place_corners(
-    share: Share, threads: int, corners: wp.array[int], patches: Patches, points: CarriedPoints, mesh: CollisionMesh
-) -> None:
-    """Of the parts that are to be bounded again."""
-    span = span_of(share.first + wp.tid(), threads, corners.shape[0])
-    for index in range(span[0], span[1], span[2]):
-        point = corners[index]
-        if patches.refit[mesh.part[point]] != 0:
-            put(mesh.position, point, padded(position_of(point, points), mesh.thickness[point] + mesh.radius[point]))
-
-
-@wp.kernel
 def track_points(
     share: Share,
     threads: int,
@@ -119,7 +107,9 @@ def track_points(
         spinning = float(0.0)
         if mesh.shape.shape[0] > 0 and mesh.radius[point] > 0.0:
             frame = frame_of(point, points)
-            mesh.shape[point] = points.frames.axes[frame] * mesh.rest_shape[point] * wp.transpose(points.frames.axes[frame])
+            mesh.shape[point] = (
+                points.frames.axes[frame] * mesh.rest_shape[point] * wp.transpose(points.frames.axes[frame])
+            )
             padding = mesh.radius[point]
             spinning = padding * wp.length(xyz(fetch(points.frames.spin, frame)))
         put(mesh.position, point, padded(motion[0], padding))
@@ -176,6 +166,17 @@ def extents(patch: int, axis: wp.vec3, mesh: CollisionMesh, patches: Patches) ->
     return bound
 
 
+@wp.func(inline=True)
+def bound_velocity(patch: int, mesh: CollisionMesh, patches: Patches) -> None:
+    low = wp.vec4(1.0e30)
+    high = -low
+    for k in range(patches.first_corner[patch], patches.first_corner[patch + 1]):
+        velocity = fetch(mesh.velocity, patches.corners[k])
+        low = lower(low, velocity)
+        high = higher(high, velocity)
+    put(patches.velocity, patch, padded(0.5 * xyz(low + high), 0.5 * wp.length(xyz(high - low)) + high[3]))
+
+
 @wp.kernel
 def track_patches(
     share: Share,
@@ -190,15 +191,8 @@ def track_patches(
     span = span_of(share.first + wp.tid(), threads, count[0])
     for index in range(span[0], span[1], span[2]):
         patch = listed[index]
-        if moving_parts[patches.part[patch]] == 0:
-            continue
-        low = wp.vec4(1.0e30)
-        high = -low
-        for k in range(patches.first_corner[patch], patches.first_corner[patch + 1]):
-            velocity = fetch(mesh.velocity, patches.corners[k])
-            low = lower(low, velocity)
-            high = higher(high, velocity)
-        put(patches.velocity, patch, padded(0.5 * xyz(low + high), 0.5 * wp.length(xyz(high - low)) + high[3]))
+        if moving_parts[patches.part[patch]] != 0:
+            bound_velocity(patch, mesh, patches)
 
 
 @wp.func(inline=True)
@@ -209,7 +203,9 @@ def convex_edges(triangle: Triangle, corners: wp.mat33, normal: wp.vec3, mesh: C
         if triangle.wings[k] >= 0:
             wing = at(triangle.wings[k], mesh) - corners[k]
             height = wp.dot(normal, wing)
-            bends = height * height > FLAT * FLAT * wp.length_sq(wing) * 0.25 and (height < 0.0 or triangle.two_sided != 0)
+            bends = height * height > FLAT * FLAT * wp.length_sq(wing) * 0.25 and (
+                height < 0.0 or triangle.two_sided != 0
+            )
             bits |= int(bends or wp.dot(wp.cross(corners[(k + 1) % 3] - corners[k], wing), normal) > 0.0) << k
     return bits
 
@@ -233,4 +229,5 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
                 cosine = lesser(cosine, wp.where(mesh.triangles[face].two_sided != 0, -1.0, wp.dot(bound.axis, normal)))
             bound.spread = wp.acos(cosine)
         patches.bounds[patch] = bound
+        bound_velocity(patch, mesh, patches)
         set_box(patches.tree, patches.tree.patches[patch], xyz(bound.low), xyz(bound.high))

@@ -18,7 +18,7 @@ from warpsim.kernels.explicit.parts import PartMotions, local_speed, origin_now
 
 LOOKAHEAD = 2.0  # substeps of travel that must always be left
 # A reach is the travel of one step, and in tolerances between these two. A longer one lists more, and lasts longer.
-LEAST_REACH, MOST_REACH = 4.0, 100.0
+LEAST_REACH, MOST_REACH = 4.0, 150.0
 RETHICKEN = 20.0  # tolerances that a point may move within its part; the thickness changes by a small share of that
 RENEWED = 0.6  # the share of its reach from which a pair is searched along with one that must be
 
@@ -65,7 +65,9 @@ def measure_pair(
         pair.speed += local_speed(pair.other, parts)
         pair.speed += wp.length(wp.vec3(parts.velocity[part] - parts.velocity[pair.other]))
     else:
-        pair.speed += speed_toward(shapes[pair.other - parts.world.shape[0]], origin, wp.vec3(parts.velocity[part]), radius)
+        pair.speed += speed_toward(
+            shapes[pair.other - parts.world.shape[0]], origin, wp.vec3(parts.velocity[part]), radius
+        )
     return pair
 
 

@@ -7,11 +7,11 @@ have the same order on any number of CPU threads, and so that the next search fi
 import warp as wp
 
 from warpsim.kernels.collision.mesh import CollisionMesh, PatchBound, Patches, at
-from warpsim.kernels.collision.neighbours import Neighbours
+from warpsim.kernels.collision.neighbours import Neighbour, Neighbours
 from warpsim.kernels.contact.colliders import Shape, signed_distance
 from warpsim.kernels.contact.contacts import skin_between
 from warpsim.kernels.contact.patches import FOLDED
-from warpsim.kernels.core.extremes import greatest, higher, lower
+from warpsim.kernels.core.extremes import greatest, higher, lesser, lower
 from warpsim.kernels.core.lanes import fetch, padded, xyz
 from warpsim.kernels.core.team import Share, count_up, span_of
 from warpsim.kernels.core.trees import next_patch
@@ -19,6 +19,10 @@ from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.parts import PartMotions, origin_now
 
 SHAPE = -1  # in place of the other patch
+NEVER = -1  # in place of a substep
+# Two patches are paired if they could meet at their own speeds, or by this share of their parts' reach more; a blow
+# from elsewhere seldom adds as much. But it is at least so many tolerances.
+SURPRISE, LEAST_SURPRISE = 0.2, 12.0
 PAIRS, PATCH_PAIRS, CANDIDATES = range(3)  # the lists that can be too short
 
 
@@ -69,7 +73,9 @@ def include(index: int, indices: IndexSet) -> None:
 
 
 @wp.func(inline=True)
-def projections(patch: int, axes: wp.mat33, offset: wp.vec3, mesh: CollisionMesh, patches: Patches) -> tuple[wp.vec4, wp.vec4]:
+def projections(
+    patch: int, axes: wp.mat33, offset: wp.vec3, mesh: CollisionMesh, patches: Patches
+) -> tuple[wp.vec4, wp.vec4]:
     """The least and the most of a patch along three axes, which are columns."""
     low = wp.vec4(1.0e30)
     high = -low
@@ -115,14 +121,22 @@ def add_to_pool(pair: PatchPair, pairs: PatchPairs) -> None:
 
 
 @wp.func(inline=True)
-def add_found(patch: int, other_patch: int, part: int, other: int, slot: int, pairs: PatchPairs) -> None:
-    """One that was there before goes on as it was."""
-    pair = PatchPair(patch, other_patch, part, other, slot, 0.0, 0.0, -1.0, 0, -1, 0.0)
-    for index in range(pairs.runs[patch][0], pairs.runs[patch][1]):
-        if pairs.pairs[index].other_patch == other_patch and pairs.pairs[index].other == other:
-            pair = pairs.pairs[index]
-    pair.slot = slot
-    add_to_pool(pair, pairs)
+def closing_speed(patch: int, other: int, origins: wp.vec3, patches: Patches) -> float:
+    """A bound on it, for any two points. `origins` is the relative velocity of those of the two parts."""
+    motion = fetch(patches.velocity, patch)
+    other_motion = fetch(patches.velocity, other)
+    return wp.length(origins + xyz(motion - other_motion)) + motion[3] + other_motion[3]
+
+
+@wp.func(inline=True)
+def run_with(other: int, start: int, stop: int, pairs: PatchPairs) -> wp.vec2i:
+    """Within a range of a patch's pairs, which are in the order of the other part, those with this one."""
+    run = wp.vec2i(start)
+    for index in range(start, stop):
+        if pairs.pairs[index].other > other:
+            break
+        run = wp.vec2i(wp.where(pairs.pairs[index].other < other, index + 1, run[0]), index + 1)
+    return run
 
 
 @wp.func
@@ -131,39 +145,83 @@ def can_fold_together(own: PatchBound, other: PatchBound) -> bool:
     return wp.acos(wp.dot(own.axis, other.axis)) + own.spread + other.spread > FOLDED
 
 
+@wp.func(inline=True)
+def search_part(
+    pair: PatchPair, neighbour: Neighbour, old: wp.vec2i, parts: PartMotions, mesh: CollisionMesh, patches: Patches,
+    pairs: PatchPairs,
+) -> None:  # fmt: skip
+    """`old` is the range of the pairs that the patch had with this neighbour. They go on as they were."""
+    own = patches.bounds[pair.patch]
+    skin = skin_between(mesh.materials[pair.owner], mesh.materials[pair.other])
+    tolerance = wp.min(mesh.materials[pair.owner].tolerance, mesh.materials[pair.other].tolerance)
+    origins = wp.vec3(parts.velocity[pair.owner] - parts.velocity[pair.other])
+    per_speed = neighbour.reach / wp.max(neighbour.speed, 1.0e-30)
+    surprise = wp.max(SURPRISE * neighbour.reach, LEAST_SURPRISE * tolerance)
+    low = xyz(own.low) + neighbour.offset
+    high = xyz(own.high) + neighbour.offset
+    most = wp.vec3(neighbour.reach + skin)
+    index = old[0]
+    found = int(-1)
+    while True:
+        found = next_patch(patches.tree, pair.other, found, low - most, high + most)
+        if found < 0:
+            break
+        bound = patches.bounds[found]
+        speed = closing_speed(pair.patch, found, origins, patches)
+        reach = lesser(surprise + per_speed * speed, neighbour.reach)
+        between_boxes = xyz(higher(higher(padded(low, 0.0) - bound.high, bound.low - padded(high, 0.0)), wp.vec4()))
+        if wp.length(between_boxes) > reach + skin:
+            continue
+        if pair.owner == pair.other and (found < pair.patch or not can_fold_together(own, bound)):
+            continue
+        while index < old[1] and pairs.pairs[wp.min(index, old[1] - 1)].other_patch < found:
+            index += 1
+        near = pair
+        if index < old[1] and pairs.pairs[wp.min(index, old[1] - 1)].other_patch == found:
+            near = pairs.pairs[index]
+            near.slot = pair.slot
+        else:
+            near.other_patch = found
+            near.reach = patch_gap(pair.patch, found, neighbour.offset, mesh, patches) - skin - tolerance
+        if near.head >= 0 or near.reach - near.travel < reach:
+            add_to_pool(near, pairs)
+
+
 @wp.kernel
 def search(
-    share: Share, threads: int, clocks: Clocks, parts: PartMotions, mesh: CollisionMesh, patches: Patches, near: Neighbours, pairs: PatchPairs
+    share: Share,
+    threads: int,
+    clocks: Clocks,
+    parts: PartMotions,
+    mesh: CollisionMesh,
+    patches: Patches,
+    near: Neighbours,
+    pairs: PatchPairs,
 ) -> None:
     span = span_of(share.first + wp.tid(), threads, pairs.runs.shape[0])
     for patch in range(span[0], span[1], span[2]):
         part = patches.part[patch]
-        own = patches.bounds[patch]
         pairs.new_count[patch] = 0
+        old = wp.vec2i(pairs.runs[patch][0])
         for slot in range(near.new_count[part]):
             neighbour = near.new_pairs[part, slot]
-            other = neighbour.other
+            old = run_with(neighbour.other, old[1], pairs.runs[patch][1], pairs)
+            pair = PatchPair(patch, SHAPE, part, neighbour.other, slot, 0.0, 0.0, -1.0, NEVER, -1, 0.0)
             if neighbour.kept != 0:
-                for index in range(pairs.runs[patch][0], pairs.runs[patch][1]):
-                    if pairs.pairs[index].other == other:
-                        pair = pairs.pairs[index]
-                        pair.slot = slot
-                        add_to_pool(pair, pairs)
-            elif other >= parts.world.shape[0]:
-                origin = origin_now(part, parts, clocks.clock[parts.world[part]])
-                if shape_gap(patch, near.shapes[other - parts.world.shape[0]].shape, origin, mesh, patches) < neighbour.reach:
-                    add_found(patch, SHAPE, part, other, slot, pairs)
+                for index in range(old[0], old[1]):
+                    pair = pairs.pairs[index]
+                    pair.slot = slot
+                    add_to_pool(pair, pairs)
+            elif neighbour.other < parts.world.shape[0]:
+                search_part(pair, neighbour, old, parts, mesh, patches, pairs)
             else:
-                reach = neighbour.reach + skin_between(near.materials[part], near.materials[other])
-                low = xyz(own.low) + neighbour.offset - wp.vec3(reach)
-                high = xyz(own.high) + neighbour.offset + wp.vec3(reach)
-                found = next_patch(patches.tree, other, -1, low, high)
-                while found >= 0:
-                    bound = patches.bounds[found]
-                    if other != part or (found >= patch and can_fold_together(own, bound)):
-                        if patch_gap(patch, found, neighbour.offset, mesh, patches) < reach:
-                            add_found(patch, found, part, other, slot, pairs)
-                    found = next_patch(patches.tree, other, found, low, high)
+                origin = origin_now(part, parts, clocks.clock[parts.world[part]])
+                shape = near.shapes[neighbour.other - parts.world.shape[0]].shape
+                if shape_gap(patch, shape, origin, mesh, patches) < neighbour.reach:
+                    if old[1] > old[0]:
+                        pair = pairs.pairs[old[0]]
+                        pair.slot = slot
+                    add_to_pool(pair, pairs)
 
 
 @wp.kernel

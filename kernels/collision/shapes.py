@@ -174,7 +174,9 @@ def triangle_and_box_corner(
 
 
 @wp.func(inline=True)
-def edge_and_box_edge(edge: int, box_edge: int, shape: Shape, origin: wp.vec3d, query: Query, mesh: CollisionMesh) -> Touch:
+def edge_and_box_edge(
+    edge: int, box_edge: int, shape: Shape, origin: wp.vec3d, query: Query, mesh: CollisionMesh
+) -> Touch:
     ends = ends_of(edge, mesh)
     start = at(ends[0], mesh)
     along = at(ends[1], mesh) - start

@@ -61,7 +61,9 @@ def touch_between(candidate: Candidate, query: Query, mesh: CollisionMesh) -> To
 
 
 @wp.func(inline=True)
-def touch_with_shape(candidate: Candidate, shape: shapes.Shape, origin: wp.vec3d, query: Query, mesh: CollisionMesh) -> Touch:
+def touch_with_shape(
+    candidate: Candidate, shape: shapes.Shape, origin: wp.vec3d, query: Query, mesh: CollisionMesh
+) -> Touch:
     if candidate.kind == POINT_SHAPE:
         return shapes.point_and_shape(candidate.first, shape, origin, mesh)
     if candidate.kind == DETAIL_SHAPE:
@@ -109,7 +111,9 @@ class PairNow:
 
 
 @wp.func(inline=True)
-def pair_now(pair: PatchPair, clock: Clock, parts: PartMotions, mesh: CollisionMesh, near: Neighbours, found: Candidates) -> PairNow:
+def pair_now(
+    pair: PatchPair, clock: Clock, parts: PartMotions, mesh: CollisionMesh, near: Neighbours, found: Candidates
+) -> PairNow:
     own = mesh.materials[pair.owner]
     other = mesh.materials[pair.other]
     now = PairNow()

@@ -5,8 +5,9 @@ The same walk serves the guard of kernels.contact.zones, which sees to that.
 
 import warp as wp
 
+from warpsim.kernels.collision.grid import overlapping
 from warpsim.kernels.contact.advancing import ARRIVED, Nearest, first_touch, nearest_at, paths_of
-from warpsim.kernels.contact.broad_phase import Boxes, overlapping
+from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.contact.contacts import Contact, Contacts
 from warpsim.kernels.contact.faces import FACES, Meeting, enter_between, slot_for
 from warpsim.kernels.contact.patches import Surfaces, seen_from_other

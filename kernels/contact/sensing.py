@@ -54,5 +54,7 @@ def add_contacts(threads: int, contacts: Contacts, proxies: Proxies, felt: Felt)
         if wp.length_sq(contact.force) > 0.0:
             other = contact.other
             if other < 0:
-                other = parts + wp.where(contact.key < 0, -1 - contact.key, contact.key % (felt.things.shape[0] - parts))
+                other = parts + wp.where(
+                    contact.key < 0, -1 - contact.key, contact.key % (felt.things.shape[0] - parts)
+                )
             feel(proxies.part[contact.points[0]], other, contact.force, felt)

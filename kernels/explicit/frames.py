@@ -82,7 +82,9 @@ def drift(share: Share, threads: int, clocks: Clocks, parts: PartMotions, frames
             own = xyz(fetch(frames.momentum, frame) - fetch(frames.modal_momentum, frame))
             turn = h * (spin + (0.5 * h) * (frames.compliance[frame] * wp.cross(own, spin)))
             # 2 tan(angle / 2), which `turned_by` takes, to third order
-            turned = turned_by((1.0 + wp.length_sq(turn) / 12.0) * turn, as_quaternion(fetch(frames.orientation, frame)))
+            turned = turned_by(
+                (1.0 + wp.length_sq(turn) / 12.0) * turn, as_quaternion(fetch(frames.orientation, frame))
+            )
             put(frames.orientation, frame, wp.vec4(turned[0], turned[1], turned[2], turned[3]))
             frames.axes[frame] = matrix_of(turned)
             raise_to(clocks.rate, parts.world[part], speed / MOST_TURN)

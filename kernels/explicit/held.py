@@ -64,5 +64,7 @@ def pull(
         gain = h * nodes.inverse_mass[node]
         velocity = fetch(nodes.velocity, node) + h * fetch(nodes.acceleration, node) - gain * gradient
         stretch = wp.vec3(goal + state.grab_offset[i]) - xyz(fetch(nodes.position, node))
-        force = (stiffness * stretch - damping * (xyz(velocity) + wp.vec3(parts.velocity[part]))) / (1.0 + gain * damping)
+        force = (stiffness * stretch - damping * (xyz(velocity) + wp.vec3(parts.velocity[part]))) / (
+            1.0 + gain * damping
+        )
         put(nodes.gradient, node, gradient - padded(force, 0.0))

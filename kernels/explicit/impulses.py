@@ -84,7 +84,9 @@ class Impulses:
 @wp.func(inline=True)
 def post(touch: Touch, impulse: wp.vec3, load: float, impulses: Impulses) -> None:
     for k in range(4):
-        accumulate(impulses.pending, touch.points[k], padded(touch.weights[k] * impulse, wp.abs(touch.weights[k]) * load))
+        accumulate(
+            impulses.pending, touch.points[k], padded(touch.weights[k] * impulse, wp.abs(touch.weights[k]) * load)
+        )
     if wp.length_sq(touch.arm) > 0.0:
         accumulate(impulses.pending_torque, touch.points[0], padded(wp.cross(touch.arm, impulse), 0.0))
     if wp.length_sq(touch.other_arm) > 0.0:
@@ -109,7 +111,13 @@ def least_speed(gap: float, skin: float, tolerance: float, spacing: float, horiz
 
 @wp.func(inline=True)
 def list_contact(
-    index: int, pair: PatchPair, near: NearTouch, clocks: Clocks, mesh: CollisionMesh, found: Candidates, impulses: Impulses
+    index: int,
+    pair: PatchPair,
+    near: NearTouch,
+    clocks: Clocks,
+    mesh: CollisionMesh,
+    found: Candidates,
+    impulses: Impulses,
 ) -> None:
     """And post the impulse that it starts from."""
     freedom = float(0.0)
@@ -278,7 +286,9 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
 
 
 @wp.kernel
-def begin(clocks: Clocks, parts: PartMotions, candidates: Candidates, impulses: Impulses, penetration: wp.array[float]) -> None:
+def begin(
+    clocks: Clocks, parts: PartMotions, candidates: Candidates, impulses: Impulses, penetration: wp.array[float]
+) -> None:
     """Once the candidates are measured, clear what the rest of the substep sums."""
     part = wp.tid()
     parts.node_speed[part] = 0.0

@@ -81,7 +81,9 @@ def small_step_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
             lane += 1
 
     @wp.func(inline=False)
-    def resolve(element: int, own: corners_type, position: wp.array[wp.vec4], viscous: float, elements: wp.ref[RelaxingElements]) -> None:
+    def resolve(
+        element: int, own: corners_type, position: wp.array[wp.vec4], viscous: float, elements: wp.ref[RelaxingElements]
+    ) -> None:
         """Redo an inverted or strongly stretched element with the SVD."""
         blocks = elements.blocks
         at = element_slot(element, model_rows)
@@ -130,7 +132,9 @@ def small_step_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
             if active[elements.part[element]] != 0:
                 own = corners[element]
                 at = element_slot(element, rows)
-                stiffness = elements.weight[element] * load(elements.relaxing, element_slot(element, RELAXING_ROWS), STIFFENING)
+                stiffness = elements.weight[element] * load(
+                    elements.relaxing, element_slot(element, RELAXING_ROWS), STIFFENING
+                )
                 total = wp.vec3()
                 for edge in range(edges):
                     force = lanes.load_triple(elements.blocks.work, at, 3 * edge)

@@ -59,7 +59,11 @@ class PatchMember:
 
 @wp.kernel
 def add_patches(
-    start: wp.array[int], members: wp.array[PatchMember], position: wp.array[wp.vec4], with_energy: float, gradient: wp.array[wp.vec4]
+    start: wp.array[int],
+    members: wp.array[PatchMember],
+    position: wp.array[wp.vec4],
+    with_energy: float,
+    gradient: wp.array[wp.vec4],
 ) -> None:
     swelling = float(0.0)
     for k in range(start[wp.tid()], start[wp.tid() + 1]):

@@ -8,9 +8,8 @@ import warp as wp
 
 from warpsim.kernels.core.blocks import Fits
 from warpsim.kernels.core.lanes import padded, xyz
-from warpsim.kernels.core.rotation import safe_rotation
+from warpsim.kernels.core.rotation import as_quaternion, matrix_of, safe_rotation, turned_by, vector_part
 from warpsim.kernels.core.vectors import Iterate
-from warpsim.kernels.core.rotation import as_quaternion, matrix_of, turned_by, vector_part
 from warpsim.kernels.particles.bonds import Particles
 
 LEAST_COSINE = 0.1  # of half the turn from coasting; at a half turn the unknown would be infinite

@@ -9,8 +9,8 @@ import warp as wp
 
 from warpsim.kernels.core.blocks import Fits, Link, pull_of_neighbours
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
-from warpsim.kernels.core.team import Share
 from warpsim.kernels.core.rotation import matrix_of
+from warpsim.kernels.core.team import Share
 from warpsim.kernels.particles.bonds import Particles, rotated
 
 

@@ -147,7 +147,9 @@ def resist_stretch(
 
 
 @wp.func(inline=True)
-def lever_force(own: Lever, turn: wp.quatd, middle: wp.vec3d, last: wp.vec3d, time: wp.float64) -> tuple[wp.vec3d, wp.float64]:
+def lever_force(
+    own: Lever, turn: wp.quatd, middle: wp.vec3d, last: wp.vec3d, time: wp.float64
+) -> tuple[wp.vec3d, wp.float64]:
     """On the middle anchor, and the share of it that the last one bears. Both places are from the first anchor."""
     chord = last / wp.length_sq(last)
     force = wp.quat_rotate(turn, own.force)

@@ -131,7 +131,9 @@ def kick_modes(share: Share, parts: PartMotions, reduced: Domains, free: FreeDom
         # A mode that the substep cannot follow is damped, as it would otherwise ring at the substep's own rate.
         squared = h * h * stiffness
         viscosity = domain.drag + stiffness * wp.max(domain.relaxation, wp.float64(0.5) * h * squared / (one + squared))
-        force = wp.length_sq(spin) * wp.trace(moment) - wp.dot(spin, moment * spin + wp.float64(2.0) * axial(moment_rate))
+        force = wp.length_sq(spin) * wp.trace(moment) - wp.dot(
+            spin, moment * spin + wp.float64(2.0) * axial(moment_rate)
+        )
         force -= stiffness * mode[0] + viscosity * mode[1] + wp.float64(free.applied[domain.first_node + a // 3][a % 3])
         response = one / (one + wp.float64(0.25) * squared + h * viscosity)
         change = response * (h * force - wp.dot(axial(moment), change_of_spin))
@@ -228,7 +230,13 @@ def pull(
     velocity = anchor_velocity(spring.anchor, arm, free, points) + wp.vec3(parts.velocity[part])
     damping = float(spring.damping) + h * float(spring.stiffness)
     easing = wp.diag(wp.vec3(1.0)) + h * damping * anchor_mobility(spring.anchor, arm, spring.anchor, arm, free, points)
-    push_anchor(spring.anchor, arm, wp.inverse(easing) * (h * (float(spring.stiffness) * stretch - damping * velocity)), free, points)
+    push_anchor(
+        spring.anchor,
+        arm,
+        wp.inverse(easing) * (h * (float(spring.stiffness) * stretch - damping * velocity)),
+        free,
+        points,
+    )
 
 
 @wp.func(inline=True)
@@ -282,7 +290,11 @@ def hold_joints(
         anchor = anchors[linkage.first + a]
         arm = arms[linkage.first + a]
         ahead = wp.vec3d(anchor_place(anchor, arm, free, points)) / wp.float64(horizon)
-        add_vector(store, linkage.force + 3 * (a // 2), sign_of(a) * (ahead + wp.vec3d(anchor_velocity(anchor, arm, free, points))))
+        add_vector(
+            store,
+            linkage.force + 3 * (a // 2),
+            sign_of(a) * (ahead + wp.vec3d(anchor_velocity(anchor, arm, free, points))),
+        )
     forward(store, linkage.gram, rows, linkage.force, 0)
     backward(store, linkage.gram, rows, linkage.force)
     for a in range(2 * linkage.joints):

@@ -67,7 +67,11 @@ class Detector:
             )
             for _ in range(2)
         )
-        self._tracked, self._needed, self._near_shape = new_index_set(patches), new_index_set(point_count), wp.zeros(patches, int)
+        self._tracked, self._needed, self._near_shape = (
+            new_index_set(patches),
+            new_index_set(point_count),
+            wp.zeros(patches, int),
+        )
         self.full = wp.zeros(1, int)  # whether a list was too short, so that the substeps have stopped
         self._wanted, self._read_full = wp.zeros(3, int), reader(self.full)
         items = capacity * max(point_count, FEWEST_POINTS)
@@ -132,7 +136,9 @@ class Detector:
         launch(neighbours.commit_pairs, self._parts.dynamic, [self.near])
         launch(patch_pairs.allot_runs, len(self._patch_worlds), [self.patch_pairs])
         self._stride(patch_pairs.arrange, self.patch_pairs, self._tracked, self._near_shape)
-        self._stride(patch_pairs.mark_points, self.mesh, self._bounded.patches, self._tracked, self._near_shape, self._needed)
+        self._stride(
+            patch_pairs.mark_points, self.mesh, self._bounded.patches, self._tracked, self._near_shape, self._needed
+        )
         self._stride(patch_pairs.list_marked, self._needed)
         self._spare.count.zero_()
         self._stride(candidates.compact, self.patch_pairs, self.candidates, self._spare)

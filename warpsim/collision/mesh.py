@@ -51,7 +51,9 @@ class BoundedMesh:
             shape=upload(ellipsoids, wp.mat33),
             first_watched=upload(first_watched, int),
             watched=upload(surface.watched.point[watched], int),
-            watched_shares=upload(np.pad(weights / np.square(weights).sum(axis=1, keepdims=True), ((0, 0), (0, 1))), wp.vec4),
+            watched_shares=upload(
+                np.pad(weights / np.square(weights).sum(axis=1, keepdims=True), ((0, 0), (0, 1))), wp.vec4
+            ),
             first_detail=upload(first_detail, int),
             details=upload(np.c_[surface.details.weights, surface.details.height][details], wp.vec4),
         )
@@ -75,12 +77,17 @@ class BoundedMesh:
             **zeros(part_count, int, "refit", "thicken"),
         )
         self._corners, self._fixed_thickness = upload(np.unique(corners), int), wp.clone(self.mesh.thickness)
+        self._corner_count = wp.full(1, len(self._corners), int)
+
+    def _track_points(self, count: wp.array, listed: wp.array, parts: wp.array) -> None:
+        threads = spanning_threads(len(self._corners))
+        arguments = [threads, count, listed, parts, self._points, self.mesh]
+        launch_shared(kernels.track_points, threads, arguments, POINT * len(self._corners) / threads)
 
     def track(self, points: IndexSet, patches: IndexSet, parts: wp.array) -> None:
         """The places and velocities of some points, and the bounds of some patches, if their `parts` are flagged."""
+        self._track_points(points.count, points.listed, parts)
         threads = spanning_threads(len(self.patch_part))
-        arguments = [threads, points.count, points.listed, parts, self._points, self.mesh]
-        launch_shared(kernels.track_points, threads, arguments, POINT * len(self._corners) / threads)
         arguments = [threads, patches.count, patches.listed, parts, self.mesh, self.patches]
         launch_shared(kernels.track_patches, threads, arguments, 0.2 * PATCH * len(self.patch_part) / threads)
 
@@ -88,8 +95,7 @@ class BoundedMesh:
         """The parts that `patches` flags."""
         threads = spanning_threads(len(self.patch_part))
         seconds = PATCH * len(self.patch_part) / threads
-        arguments = [threads, self._corners, self.patches, self._points, self.mesh]
-        launch_shared(kernels.place_corners, threads, arguments, POINT * len(self._corners) / threads)
+        self._track_points(self._corner_count, self._corners, self.patches.refit)
         if len(self.mesh.watched):
             arguments = [self._corners, self._fixed_thickness, self.patches, self.mesh]
             launch(kernels.reset_thickness, len(self._corners), arguments)

@@ -47,7 +47,9 @@ class ExplicitBodies:
             nodes.LumpedNodes,
             **zeros(len(part), wp.vec4, "position", "velocity", "gradient", "acceleration"),
             inverse_mass=upload(inverse_mass, float),
-            rate_squared=upload(of_nodes(lambda own: own.stiffness_share)[:moved] * np.take(rates, part[:moved]), float),
+            rate_squared=upload(
+                of_nodes(lambda own: own.stiffness_share)[:moved] * np.take(rates, part[:moved]), float
+            ),
         )
         self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
         self._part_mass = upload(totals(part, of_nodes(lambda own: own.mass)), wp.float64)
@@ -59,7 +61,9 @@ class ExplicitBodies:
         tables = [own.frames or _NO_FRAMES for own in mechanics]
         first_frame, first_row = offsets([len(t.modes) for t in tables]), offsets([len(t.basis) for t in tables])
         table = _joined(tables, first_point, first_frame, first_row)
-        frame_part = np.concatenate([part[first:][: len(t.modes)] for first, t in zip(first_node, tables, strict=False)])
+        frame_part = np.concatenate(
+            [part[first:][: len(t.modes)] for first, t in zip(first_node, tables, strict=False)]
+        )
         self.frames = _new_frames(table, frame_part, surface.reach)
         self.points = assemble(
             points.CarriedPoints,
@@ -146,7 +150,9 @@ class ExplicitBodies:
         self._all_chunks.share_chunks(nodes.drift, self.clocks, self.parts, self.nodes, seconds=NODE)
         if count := len(self.frames.part):
             threads = spanning_threads(count)
-            launch_shared(frames.drift, threads, [threads, self.clocks, self.parts, self.frames], FRAME * count / threads)
+            launch_shared(
+                frames.drift, threads, [threads, self.clocks, self.parts, self.frames], FRAME * count / threads
+            )
 
     def store(self) -> None:
         for forces, (chunks, state) in zip(self.forces, self._states, strict=True):
@@ -160,7 +166,9 @@ _NO_FRAMES = FrameTable(np.zeros((0, 3, 3)), _NONE, np.zeros((0, 4)), _NONE, _NO
 
 def _joined(tables: list[FrameTable], first_point: Ints, first_frame: Ints, first_row: Ints) -> FrameTable:
     def join(name: str, firsts: Ints | None = None) -> np.ndarray:
-        return np.concatenate([getattr(own, name) + (0 if firsts is None else firsts[i]) for i, own in enumerate(tables)])
+        return np.concatenate(
+            [getattr(own, name) + (0 if firsts is None else firsts[i]) for i, own in enumerate(tables)]
+        )
 
     numbers = join("point", first_point), join("frame", first_frame), join("row", first_row)
     return FrameTable(join("inertia"), join("modes"), join("basis"), *numbers, join("weight"))

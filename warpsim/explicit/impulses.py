@@ -38,7 +38,9 @@ class ImpulseSolver:
     def fit_capacity(self) -> None:
         """To that of the candidates."""
         if len(self.impulses.contacts) < len(self._detector.touches):
-            self.impulses.contacts = wp.zeros(len(self._detector.touches), kernels.ContactImpulse, self.penetration.device)
+            self.impulses.contacts = wp.zeros(
+                len(self._detector.touches), kernels.ContactImpulse, self.penetration.device
+            )
 
     def solve(self, hold_joints: Callable[[bool, wp.array], None]) -> None:
         """Once the detector has found the contacts. It has the clocks plan the drift, which they must hold for."""
@@ -55,19 +57,31 @@ class ImpulseSolver:
             launch(kernels.relax, threads, [threads, first, points, impulses])
             apply(False)
 
-        launch(kernels.begin, len(bodies.worlds), [bodies.clocks, bodies.parts, detector.candidates, impulses, self.penetration])
+        launch(
+            kernels.begin,
+            len(bodies.worlds),
+            [bodies.clocks, bodies.parts, detector.candidates, impulses, self.penetration],
+        )
         bodies.plan()
         found = [detector.mesh, detector.patch_pairs, detector.candidates, detector.touches]
         launch(kernels.list_contacts, threads, [threads, bodies.clocks, bodies.parts, *found, impulses])
         apply(True)
         iterate(True)
         wp.capture_while(impulses.iterating, iterate)
-        launch(kernels.record, threads, [threads, bodies.clocks, impulses, detector.candidates, self.penetration, self._felt])
+        launch(
+            kernels.record,
+            threads,
+            [threads, bodies.clocks, impulses, detector.candidates, self.penetration, self._felt],
+        )
 
     def pressing_points(self) -> Floats:
         """Where the contacts of the last substep pressed, in world space."""
         contacts = self.impulses.contacts.numpy()[: self.impulses.count.numpy()[0]]
-        touches, parts, mesh = contacts["touch"][contacts["applied"].any(axis=1)], self._bodies.parts, self._detector.mesh
+        touches, parts, mesh = (
+            contacts["touch"][contacts["applied"].any(axis=1)],
+            self._bodies.parts,
+            self._detector.mesh,
+        )
         origins = parts.origin.numpy() + self._bodies.clocks.dt * parts.velocity.numpy()
         places = origins[mesh.part.numpy()[touches["points"]]] + mesh.position.numpy()[touches["points"], :3]
         return np.einsum("ck,ckd->cd", touches["weights"].clip(0.0), places) + touches["arm"]

@@ -1,7 +1,7 @@
 """Lumped masses that allow long explicit steps.
 
 A cell that holds only a sliver of material leaves its far corners almost no mass, and those few nodes would set the
-step. They borrow from their neighbours, so no mass moves further than one element. The body keeps its mass, its centre
+step. They borrow from their neighbours, so that a thin limb does not get heavier. The body keeps its mass, its centre
 and its inertia exactly.
 """
 
@@ -35,6 +35,7 @@ def evened_masses(nodes: Floats, mass: Floats, bounds: Floats, links: sparse.csr
         asked = lack / np.maximum(links @ spare, 1e-300)  # the share of its neighbours' spare mass that each node needs
         granted = spare / np.maximum(links @ asked, 1.0)
         evened += asked * (links @ granted) - granted * (links @ asked)
+    evened = np.maximum(evened, wanted)  # where no neighbour has any to spare, the whole part lends it
     for own in np.split(np.arange(len(mass)), np.flatnonzero(np.diff(part)) + 1):
         evened[own] = _with_moments_of(nodes[own], evened[own], mass[own])
     return evened

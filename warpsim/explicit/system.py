@@ -1,7 +1,7 @@
 """One step as small steps:
 
-    a step:      load the methods' state; search for candidates
-    a substep:   forces -> contacts among the candidates -> impulses -> positions; search again where that is due
+a step:      load the methods' state; search for candidates
+a substep:   forces -> contacts among the candidates -> impulses -> positions; search again where that is due
 """
 
 import numpy as np
@@ -157,5 +157,7 @@ class SmallSteps:
     def state(self) -> dict[str, wp.array]:
         """Of which `forget` resets all that is not in `state_by_part`."""
         clocks = {"clock": self.bodies.clocks.clock, "rate": self.bodies.clocks.rate}
-        own = {f"{index}.{key}": a for index, forces in enumerate(self.bodies.forces) for key, a in forces.state().items()}
+        own = {
+            f"{index}.{key}": a for index, forces in enumerate(self.bodies.forces) for key, a in forces.state().items()
+        }
         return clocks | own | self.state_by_part() | self.detector.state() | self.sleep.state()

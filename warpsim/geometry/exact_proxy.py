@@ -21,6 +21,7 @@ FEW_VERTICES = 1000  # so many are quick enough as they are
 # far bodies at rest hover.
 WATCHED = (3.5e-3, 1.2)  # if the vertices that are left out are watched, and its thickness follows them
 FIXED = (2e-3, 0.8)  # if not, it must bend as they do
+SMOOTHEST = 0.06  # of the diagonal; modes and skinning bend no more sharply than cells of this size
 MOST_WATCHED, THINNED = 12_000, (2e-4, 0.25)  # more vertices are thinned, by less than the tolerance of contact
 SLIGHTEST = 2e-5  # of the diagonal; a vertex that stands out less is not worth a test
 COARSE_SHARE = 0.02  # of the area in long triangles, past which their corners alone would not bear a load well
@@ -42,6 +43,7 @@ def exact_proxy(asset: Asset, scale: tuple[float, ...], spacing: float, watched:
         triangles, origin, _ = decimate(points, triangles, THINNED[0] * diagonal, THINNED[1] * spacing)
         shown = np.unique(triangles)
     error, longest = WATCHED if watched else FIXED
+    spacing = spacing if watched else max(spacing, SMOOTHEST * diagonal)
     if len(shown) > FEW_VERTICES:
         triangles, kept, _ = decimate(points, triangles, error * diagonal, longest * spacing)
         origin = origin[kept]

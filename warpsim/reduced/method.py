@@ -188,7 +188,12 @@ class ReducedMethod:
             return f"method '{self.info[0].method}'"
         if self._dynamics.anchored.any():
             return "pins or driven bones of a modal body"
-        keys = [f"modal.{key}" for body in packed.bodies for key in ("correction", "bd_tree") if key in body.settings.modal.model_fields_set]
+        keys = [
+            f"modal.{key}"
+            for body in packed.bodies
+            for key in ("correction", "bd_tree")
+            if key in body.settings.modal.model_fields_set
+        ]
         off_centre = any(np.abs(own.shape.means).max() * own.mass**0.5 > 1e-6 for own in packed.domains)
         return keys[0] if keys else "modes that move a body's centre of mass" if off_centre else None
 

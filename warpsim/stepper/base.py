@@ -49,7 +49,9 @@ class Stepper(ABC):
         self._settings = np.frombuffer(settings_digest(scene), np.uint8)
         keyframed = any(collider.moves for collider in resolved.colliders)
         self._all_may_sleep = len(self.loads) == len(methods) and not keyframed
-        self._meshes, self._shapes = ([c for c in resolved.colliders if bool(c.asset) == mesh] for mesh in (True, False))
+        self._meshes, self._shapes = (
+            [c for c in resolved.colliders if bool(c.asset) == mesh] for mesh in (True, False)
+        )
 
     def _driven(self) -> list[Collidable]:
         """The surfaces that move regardless of contact."""
@@ -86,7 +88,9 @@ class Stepper(ABC):
     def _begin(self) -> None:
         """Once it is built."""
         self._record()
-        self._own_start = {key: np.array(own.numpy()) for key, (own, _) in self._own_state().items()} | self._saved_lists()
+        self._own_start = {
+            key: np.array(own.numpy()) for key, (own, _) in self._own_state().items()
+        } | self._saved_lists()
 
     def advance(self, steps: int, total: int) -> None:
         """Up to the `total`th since the start."""

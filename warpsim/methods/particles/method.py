@@ -168,7 +168,9 @@ class ParticleMethod:
         settings = [body.settings for body in self._packed.bodies]
         if self._packed.anchored.any():
             return "pinned particles"
-        return "yield_strain" if any(own.yield_strain for own in settings) else "fits = 'polar'" if self._polar else None
+        return (
+            "yield_strain" if any(own.yield_strain for own in settings) else "fits = 'polar'" if self._polar else None
+        )
 
     def mechanics(self) -> Mechanics:
         from warpsim.methods.particles.small_steps import particle_mechanics  # late, since defining kernels takes time
@@ -180,7 +182,10 @@ class ParticleMethod:
         spins = np.array(self._particles.spin.numpy())
         turn = Rotation.from_quat(spins["orientation"]).as_matrix()
         omega = np.linalg.solve(turn @ self._packed.inertia @ turn.mT, spins["momentum"][..., None])[..., 0]
-        spins["last_momentum"], spins["last_turn"] = spins["momentum"], -self._stepping.past(-self._stepping.dt * omega, omega)
+        spins["last_momentum"], spins["last_turn"] = (
+            spins["momentum"],
+            -self._stepping.past(-self._stepping.dt * omega, omega),
+        )
         self._particles.spin.assign(spins)
         self._remember_strains(0.0)
 

@@ -51,7 +51,11 @@ def particle_mechanics(
         mass=packed.mass,
         free=np.ones(count, bool),
         stiffness_share=np.concatenate([share for _, share in vibrations]),
-        spectra=[spectrum for (spectrum, _), own in zip(vibrations, packed.prepared, strict=True) for _ in range(own.graph.part[-1] + 1)],
+        spectra=[
+            spectrum
+            for (spectrum, _), own in zip(vibrations, packed.prepared, strict=True)
+            for _ in range(own.graph.part[-1] + 1)
+        ],
         node_weights=Embedding(nodes, weights).matrix(count),
         frames=frames,
         forces=lambda slot: BondForces(packed, masses, particles, stored, slot),
@@ -75,16 +79,24 @@ class BondForces(HeldPoints):
         super().__init__(masses, slot)
         self._spins, self._stored, bonds = particles.spin, stored, particles.bonds.numpy()
         own = slot.first_frame + np.array([0, len(packed.mass)])
-        self._orientation, self._torque = view(slot.points.frames.orientation, own), view(slot.points.frames.gradient, own)
+        self._orientation, self._torque = (
+            view(slot.points.frames.orientation, own),
+            view(slot.points.frames.gradient, own),
+        )
         bending = packed.join(lambda own: own.graph.bonds.bending)[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
-        stiffness, relaxation = packed.join(lambda own: own.graph.bonds.stiffness), packed.join(lambda own: own.relaxation)
+        stiffness, relaxation = (
+            packed.join(lambda own: own.graph.bonds.stiffness),
+            packed.join(lambda own: own.relaxation),
+        )
         leverage = 1.0 / np.maximum(*(np.square(bonds[arm]).sum(axis=1) for arm in ("arm_a", "arm_b")))
         room = padded_count(len(bonds))
         self._bonds = assemble(
             kernels.RelaxingBonds,
             ends=particles.ends,
             part=upload(packed.part[packed.pairs[:, 0]], int),
-            model=upload(in_blocks(np.c_[bonds["arm_a"], bonds["arm_b"], stiffness, bending, relaxation, leverage]), float),
+            model=upload(
+                in_blocks(np.c_[bonds["arm_a"], bonds["arm_b"], stiffness, bending, relaxation, leverage]), float
+            ),
             relaxed=wp.zeros(room * kernels.RELAXED_ROWS, float),
             relaxing=wp.zeros(room * kernels.RELAXING_ROWS, float),
             work=wp.zeros(room * WORK_ROWS, float),

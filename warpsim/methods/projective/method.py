@@ -165,7 +165,9 @@ class ProjectiveMethod:
             packed.mass[:], packed.inertia[:] = mass, mass / h**2  # which readings and applied forces share
             is_cells = [flesh.volume.cells is not None for flesh in packed.fleshes]
             weights = [
-                np.concatenate([own.element_weight for own, cells in zip(each, is_cells, strict=True) if cells == kind.is_cells])
+                np.concatenate(
+                    [own.element_weight for own, cells in zip(each, is_cells, strict=True) if cells == kind.is_cells]
+                )
                 for kind in self._elements
             ]
             kinds = list(zip(self._elements, weights, strict=True))
@@ -176,7 +178,9 @@ class ProjectiveMethod:
             mass=mass,
             free=packed.free,
             stiffness_share=np.concatenate([own.stiffness_share for own in each]),
-            spectra=[own.spectrum for own, f in zip(each, packed.fleshes, strict=True) for _ in range(f.component[-1] + 1)],
+            spectra=[
+                own.spectrum for own, f in zip(each, packed.fleshes, strict=True) for _ in range(f.component[-1] + 1)
+            ],
             node_weights=packed.touching.matrix(len(packed.nodes)),
             frames=None,
             forces=forces,

@@ -27,7 +27,9 @@ class FleshVibration:
 def flesh_vibration(body: TetBody, h: float) -> FleshVibration:
     volume, count = body.volume, len(body.mass)
     mu, lam = (body.weight * body.kept_stiffness(h) * modulus for modulus in body.materials.lame())
-    elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, body.body.settings.elements == "enhanced")
+    elasticity = Elasticity.of(
+        volume.nodes, volume.tets, volume.cells, mu, lam, body.body.settings.elements == "enhanced"
+    )
     stiffness, free = elasticity.stiffness(count), body.pin < 0
     corners = elasticity.corners[elasticity.mu > 0]
     weight = (elasticity.mu * np.square(elasticity.gradients).sum(axis=(1, 2)))[elasticity.mu > 0]
