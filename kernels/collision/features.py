@@ -19,14 +19,14 @@ LEAN_AT_FACE, LEAN_AT_EDGE, LEAN_AT_CORNER = 0.6, 0.1, 0.03
 
 @wp.struct
 class Touch:
-    """normal . (sum weight position + arm - other arm) is the distance between two sides, whose weights sum to 1, -1."""
+    """The distance between two sides, whose weights sum to 1 and -1, is normal . (sum weight x + arm - other arm)."""
 
     points: wp.vec4i
     weights: wp.vec4
     normal: wp.vec3  # zero if they do not touch here
     distance: float  # without the thickness; if they do not touch, a lower bound
-    arm: wp.vec3  # if the first point is the centre of an ellipsoid
-    other_arm: wp.vec3  # and if the second is
+    arm: wp.vec3  # from the first side's place to where it touches; it turns with the frame of the first point
+    other_arm: wp.vec3  # and the same of the other side and the last point
 
 
 @wp.struct

@@ -76,7 +76,7 @@ def meets(part: int, other: int, grid: PartGrid) -> bool:
 
 @wp.func(inline=True)
 def next_near(part: int, after: wp.vec2i, grid: PartGrid) -> wp.vec2i:
-    """Where the walk has got to, and the next part that meets this one. It starts from (-1, -1), and ends on part -1."""
+    """Where the walk is, and the next part that meets this one. It starts from (-1, -1), and ends on part -1."""
     side = cell_side(grid)
     world = grid.world[part]
     if is_large(part, side, grid):

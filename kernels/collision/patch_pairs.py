@@ -231,7 +231,7 @@ def check_capacity(
     """If all fits, it empties the lists that the commit fills."""
     if pairs.pooled[0] > pairs.pool.shape[0]:
         wanted[PATCH_PAIRS] = pairs.pooled[0]
-    full[0] = int(wanted[PAIRS] + wanted[PATCH_PAIRS] > 0)
+    full[0] = int(wanted[PAIRS] + wanted[PATCH_PAIRS] + wanted[CANDIDATES] > 0)
     if full[0] == 0:
         pairs.count[0] = 0
         tracked.count[0] = 0

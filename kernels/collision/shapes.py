@@ -140,7 +140,8 @@ def detail_and_shape(face: int, detail: int, shape: Shape, origin: wp.vec3d, mes
     corners = corners_of(mesh.triangles[face].corners, mesh)
     weights = xyz(mesh.details[detail])
     touch = within_triangle(mesh.triangles[face].corners, weights)
-    here = weights * corners + mesh.details[detail][3] * wp.normalize(area_vector(corners))
+    touch.arm = mesh.details[detail][3] * wp.normalize(area_vector(corners))
+    here = weights * corners + touch.arm
     distance, normal = signed_distance(shape, origin + wp.vec3d(here))
     touch.normal = normal
     touch.distance = distance

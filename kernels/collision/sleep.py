@@ -35,7 +35,7 @@ def find_restless(parts: PartMotions, near: Neighbours, rest: Rest) -> None:
     restless = int(rest.calm[part] < rest.patience)
     rest.restless[part] = restless
     rest.offered[part] = restless
-    parts.asleep[part] = 1 - restless
+    parts.asleep[part] = parts.asleep[part] * (1 - restless)
     wp.atomic_max(rest.spreading, 0, 1 - restless)
 
 
@@ -56,14 +56,15 @@ def take(parts: PartMotions, rest: Rest) -> None:
     part = wp.tid()
     wp.atomic_max(rest.spreading, 0, rest.offered[part] - rest.restless[part])
     rest.restless[part] = rest.offered[part]
-    parts.asleep[part] = 1 - rest.offered[part]
+    parts.asleep[part] = parts.asleep[part] * (1 - rest.offered[part])
 
 
 @wp.kernel
 def count_calm(parts: PartMotions, rest: Rest) -> None:
-    """At the end of a step."""
+    """At the end of a step, which is when a part falls asleep. One more step then stops it."""
     part = wp.tid()
     speed = wp.max(wp.length(wp.vec3(parts.velocity[part])), local_speed(part, parts) / TWITCH)
     if parts.asleep[part] == 0:
         rest.calm[part] = wp.where(speed < rest.calm_speed[part], wp.min(rest.calm[part] + 1, rest.patience), 0)
+        parts.asleep[part] = 1 - rest.restless[part]
         wp.atomic_max(rest.any_awake, 0, 1)

@@ -42,6 +42,7 @@ class NearTouch:
     gap: float  # the distance, less thickness and skin
     skin: float
     carried: wp.vec3  # the relative velocity that is not in the points' own: of the origins, and of a shape's surface
+    between: wp.vec3  # from the place on the other side to that on the first, which the impulses would else act at
     closing: bool  # whether the gap would close within the substep
 
 
@@ -160,6 +161,11 @@ def measure(
         velocity = wp.vec3(parts.velocity[part]) - shapes.surface_velocity(near.shapes[shape], place)
         flat = near.shapes[shape].shape.kind == PLANE
     carried = velocity
+    between = wp.vec3()
+    if shape < 0:
+        between = wp.where(candidate.kind == TRIANGLE_POINT, -query.offset, query.offset) + touch.arm - touch.other_arm
+        for k in range(4):
+            between += touch.weights[k] * at(touch.points[k], mesh)
     for k in range(4):
         velocity += touch.weights[k] * xyz(fetch(mesh.velocity, touch.points[k]))
     if not flat:
@@ -172,7 +178,7 @@ def measure(
             touch.normal = normal
             gap = gap_to_plane
     approach = wp.max(-now.substep * wp.dot(touch.normal, velocity), 0.0)
-    touches[index] = NearTouch(touch, gap, now.skin, carried, gap < approach)
+    touches[index] = NearTouch(touch, gap, now.skin, carried, between, gap < approach)
     found.pool[index].normal = touch.normal
     # The forces and the other impulses of this substep have yet to act.
     return gap < approach + 0.3 * now.ahead + 0.7 * now.tolerance

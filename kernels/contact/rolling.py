@@ -13,7 +13,7 @@ from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.parts import Pairs, Parts, centre_in
 
-ROLLING_FRICTION = 0.025  # the slope on which a ball stays; no more than that of sliding
+ROLLING_FRICTION = 0.009  # the slope on which a ball stays; no more than that of sliding
 FADED = 3.0e-4  # v^2 / (g r) at which half of it is left
 SPRING, DAMPER = 0.17, 0.4  # times inertia / dt^2 and / dt: well within what is stable a step late
 GYRATION = 0.4  # a ball's inertia over m r^2

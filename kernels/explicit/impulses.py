@@ -19,6 +19,7 @@ from warpsim.kernels.collision.mesh import CollisionMesh
 from warpsim.kernels.collision.patch_pairs import IndexSet, PatchPair, PatchPairs, include
 from warpsim.kernels.collision.touches import LISTED, NearTouch
 from warpsim.kernels.contact.contacts import pair_friction
+from warpsim.kernels.contact.rolling import ROLLING_FRICTION
 from warpsim.kernels.contact.sensing import Felt, feel
 from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
@@ -29,6 +30,7 @@ from warpsim.kernels.explicit.points import (
     CarriedPoints,
     add_angular_impulse,
     frame_of,
+    has_frame,
     mobility_of,
     push,
     turning_mobility,
@@ -37,10 +39,17 @@ from warpsim.kernels.explicit.points import (
 
 IDLE_LOAD = 0.1  # of a contact that is not expected to press, so that it takes little from those that do
 LEAST_FREEDOM = 0.25  # the weight on free nodes below which a contact would have to fling them to move at all
-PRECISION = 0.05  # tolerances; the iterations end once none moves a contact further within the horizon
-MOST_ITERATIONS = 6
-# What has sunk into its skin is eased out in the first of these times, and what is through most of it in the second, s.
-EASING, RECOVERY, FASTEST_RECOVERY = 0.05, 0.004, 5.0  # but at no more than so many cells a second
+# The iterations go on while they move a contact by the first of these, in tolerances within the horizon. After the
+# usual number they go on only while one would sink in by the second, as it may in a blow.
+PRECISION, SINKING = 0.05, 0.3
+USUAL_ITERATIONS, MOST_ITERATIONS = 4, 24
+# A contact that still opens by this share of the precision starts the next substep from no force. Else the load would
+# lag behind a rolling body, and push it on.
+RELEASE = 0.4
+# What has sunk in by less than half its skin, or this many tolerances, is only held. Correcting the solver's error a
+# substep late would pump energy into a ball's roll or a tower's sway.
+PLAY = 0.3
+RECOVERY, FASTEST_RECOVERY = 0.004, 5.0  # s in which the rest is pushed out, at no more than so many cells a second
 
 
 @wp.struct
@@ -58,6 +67,7 @@ class ContactImpulse:
     precision: float  # m/s
     mobility: wp.mat33
     applied: wp.vec3  # the impulse that the velocities hold
+    parting: float  # how much faster than its least speed it opened, in the last iteration
     solved: wp.vec3  # the same without the momentum
 
 
@@ -69,7 +79,7 @@ class Impulses:
     # per point
     freedom: wp.array[float]  # its weight on nodes that impulses can move
     pending: wp.array[wp.vec4]  # the impulse that has yet to be applied, and the load
-    pending_torque: wp.array[wp.vec4]  # on an ellipsoid
+    pending_torque: wp.array[wp.vec4]  # on its frame
     velocity: wp.array[wp.vec4]
     mobility: wp.array[wp.mat33]
     # per world
@@ -90,7 +100,7 @@ def post(touch: Touch, impulse: wp.vec3, load: float, impulses: Impulses) -> Non
     if wp.length_sq(touch.arm) > 0.0:
         accumulate(impulses.pending_torque, touch.points[0], padded(wp.cross(touch.arm, impulse), 0.0))
     if wp.length_sq(touch.other_arm) > 0.0:
-        accumulate(impulses.pending_torque, touch.points[1], padded(wp.cross(impulse, touch.other_arm), 0.0))
+        accumulate(impulses.pending_torque, touch.points[3], padded(wp.cross(impulse, touch.other_arm), 0.0))
 
 
 @wp.func
@@ -105,8 +115,8 @@ def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
 def least_speed(gap: float, skin: float, tolerance: float, spacing: float, horizon: float) -> float:
     if gap > 0.0:
         return -gap / horizon
-    through = wp.max(-gap - 0.5 * wp.max(skin, 0.2 * tolerance), 0.0)
-    return wp.min(-gap / EASING + through / wp.max(RECOVERY, 2.0 * horizon), FASTEST_RECOVERY * spacing)
+    excess = wp.max(-gap - wp.max(0.5 * skin, PLAY * tolerance), 0.0)
+    return wp.min(excess / wp.max(RECOVERY, 2.0 * horizon), FASTEST_RECOVERY * spacing)
 
 
 @wp.func(inline=True)
@@ -115,6 +125,7 @@ def list_contact(
     pair: PatchPair,
     near: NearTouch,
     clocks: Clocks,
+    points: CarriedPoints,
     mesh: CollisionMesh,
     found: Candidates,
     impulses: Impulses,
@@ -131,6 +142,11 @@ def list_contact(
     clock = clocks.clock[own.world]
     contact = ContactImpulse()
     contact.touch = near.touch
+    # Where a side can turn, its impulse acts at the other side's place, so that the two make no torque across the skin.
+    if has_frame(near.touch.points[0], points):
+        contact.touch.arm = near.touch.arm - near.between
+    elif has_frame(near.touch.points[3], points):
+        contact.touch.other_arm = near.touch.other_arm + near.between
     contact.candidate = index
     contact.sides = wp.vec2i(pair.owner, pair.other)
     if found.pool[index].kind == TRIANGLE_POINT:
@@ -147,7 +163,7 @@ def list_contact(
     contact.load = wp.where(near.closing or wp.length_sq(contact.applied) > 0.0, 1.0, IDLE_LOAD)
     impulses.contacts[wp.atomic_add(impulses.count, 0, 1)] = contact
     wp.atomic_max(impulses.changed, own.world, 1)
-    post(near.touch, contact.applied, contact.load, impulses)
+    post(contact.touch, contact.applied, contact.load, impulses)
     for k in range(4):
         include(near.touch.points[k], impulses.touched)
 
@@ -157,6 +173,7 @@ def list_contacts(
     threads: int,
     clocks: Clocks,
     parts: PartMotions,
+    points: CarriedPoints,
     mesh: CollisionMesh,
     pairs: PatchPairs,
     found: Candidates,
@@ -169,7 +186,7 @@ def list_contacts(
         index = pairs.pairs[pair].head
         while index >= 0:
             if found.pool[index].due == LISTED:
-                list_contact(index, pairs.pairs[pair], touches[index], clocks, mesh, found, impulses)
+                list_contact(index, pairs.pairs[pair], touches[index], clocks, points, mesh, found, impulses)
             index = found.pool[index].next
 
 
@@ -218,7 +235,7 @@ def rolling_velocity(touch: Touch, points: CarriedPoints) -> wp.vec3:
     if wp.length_sq(touch.arm) > 0.0:
         velocity += wp.cross(xyz(fetch(points.frames.spin, frame_of(touch.points[0], points))), touch.arm)
     if wp.length_sq(touch.other_arm) > 0.0:
-        velocity -= wp.cross(xyz(fetch(points.frames.spin, frame_of(touch.points[1], points))), touch.other_arm)
+        velocity -= wp.cross(xyz(fetch(points.frames.spin, frame_of(touch.points[3], points))), touch.other_arm)
     return velocity
 
 
@@ -233,7 +250,7 @@ def rolling_mobility(point: int, arm: wp.vec3, points: CarriedPoints) -> wp.mat3
 @wp.func(inline=True)
 def split_mobility(touch: Touch, load: float, points: CarriedPoints, impulses: Impulses) -> wp.mat33:
     mobility = rolling_mobility(touch.points[0], touch.arm, points)
-    mobility += rolling_mobility(touch.points[1], touch.other_arm, points)
+    mobility += rolling_mobility(touch.points[3], touch.other_arm, points)
     for k in range(4):
         mobility += wp.abs(touch.weights[k]) * impulses.mobility[touch.points[k]]
     return mobility / load
@@ -268,6 +285,7 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
         error = contact.carried + rolling_velocity(touch, points) - contact.least_speed * touch.normal
         for k in range(4):
             error += touch.weights[k] * xyz(fetch(impulses.velocity, touch.points[k]))
+        impulses.contacts[index].parting = wp.dot(error, touch.normal)
         if wp.length_sq(contact.applied) == 0.0 and wp.dot(error, touch.normal) >= 0.0:
             impulses.contacts[index].solved = wp.vec3()
             continue
@@ -281,7 +299,9 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
         impulses.contacts[index].solved = solved
         impulses.contacts[index].applied = applied
         post(touch, applied - contact.applied, 0.0, impulses)
-        if wp.length(contact.mobility * (applied - contact.applied)) > contact.precision:
+        moves = wp.length(contact.mobility * (applied - contact.applied)) > contact.precision
+        sinks = -wp.dot(error, touch.normal) > contact.precision * (SINKING / PRECISION)
+        if sinks or (moves and done + 1 < USUAL_ITERATIONS):
             wp.atomic_max(impulses.changed, world, 1)
 
 
@@ -306,9 +326,15 @@ def begin(
 
 @wp.kernel
 def record(
-    threads: int, clocks: Clocks, impulses: Impulses, candidates: Candidates, penetration: wp.array[float], felt: Felt
+    threads: int,
+    clocks: Clocks,
+    impulses: Impulses,
+    candidates: Candidates,
+    penetration: wp.array[float],
+    hold: wp.array[float],
+    felt: Felt,
 ) -> None:
-    """The forces for the next substep and for the sensors, and how deep each part is in others."""
+    """The forces for the next substep, the sensors and rolling friction, and how deep each part is in others."""
     for index in range(wp.tid(), impulses.touched.count[0], threads):
         impulses.touched.has[impulses.touched.listed[index]] = 0
     for index in range(wp.tid(), impulses.count[0], threads):
@@ -316,9 +342,13 @@ def record(
         kick = clocks.clock[contact.world].kick
         # The impulse that stops a blow is no guide to the next one.
         struck = kick == 0.0 or contact.least_speed < -contact.precision
-        candidates.pool[contact.candidate].force = wp.where(struck, wp.vec3(), contact.applied / kick)
+        kept = wp.clamp(1.0 - contact.parting / (RELEASE * contact.precision), 0.0, 1.0)
+        candidates.pool[contact.candidate].force = wp.where(struck, wp.vec3(), contact.applied * (kept / kick))
         if wp.length_sq(contact.applied) > 0.0:
             feel(contact.sides[0], contact.sides[1], contact.applied / clocks.dt, felt)
+            if wp.max(contact.sides) >= hold.shape[0]:
+                pressure = wp.dot(contact.applied, contact.touch.normal)
+                wp.atomic_add(hold, wp.min(contact.sides), wp.min(contact.friction, ROLLING_FRICTION) * pressure)
         depth = -contact.gap - contact.skin
         if depth > 0.0:
             for side in range(2):

@@ -2,10 +2,12 @@
 
 import warp as wp
 
-from warpsim.kernels.contact.contacts import BREACH
+from warpsim.kernels.contact.contacts import SKIN
 from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.kernels.explicit.impulses import MOST_ITERATIONS, Impulses
 from warpsim.kernels.explicit.parts import PartMotions
+
+PINCH_STEPS = 3  # a blow is over in fewer
 
 
 @wp.struct
@@ -15,6 +17,7 @@ class Shortcuts:
     steps_per_frame: int
     iterations: wp.array[int]  # the most in a substep of the last frame
     in_frame: wp.array[int]  # whether a step of the last frame was cut short
+    sunk: wp.array[int]  # steps in a row that it has ended so
     steps: wp.array[int]  # that were, since the start
 
 
@@ -32,7 +35,9 @@ def record(
     part = wp.tid()
     world = parts.world[part]
     later = int((wp.int64(wp.round(time[0] / dt)) - wp.int64(1)) % wp.int64(shortcuts.steps_per_frame) != wp.int64(0))
-    pinched = impulses.iterations[world] == MOST_ITERATIONS and penetration[part] > BREACH * materials[part].tolerance
+    sunk = impulses.iterations[world] == MOST_ITERATIONS and penetration[part] > SKIN * materials[part].tolerance
+    shortcuts.sunk[part] = wp.where(sunk, shortcuts.sunk[part] + 1, 0)
+    pinched = shortcuts.sunk[part] >= PINCH_STEPS
     cut_short = int(parts.asleep[part] == 0 and (pinched or parts.crushed[part] != 0))
     shortcuts.iterations[part] = wp.max(later * shortcuts.iterations[part], impulses.most_iterations[world])
     shortcuts.in_frame[part] = wp.max(later * shortcuts.in_frame[part], cut_short)

@@ -146,6 +146,11 @@ def mobility_of(point: int, of_nodes: float, points: CarriedPoints) -> wp.mat33:
 
 
 @wp.func(inline=True)
+def has_frame(point: int, points: CarriedPoints) -> bool:
+    return points.first_influence[point + 1] > points.first_influence[point]
+
+
+@wp.func(inline=True)
 def frame_of(point: int, points: CarriedPoints) -> int:
-    """Of the centre of an ellipsoid, which has one influence."""
+    """That of its first influence."""
     return points.influences[points.first_influence[point]].frame

@@ -14,7 +14,6 @@ from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import accumulate, element_slot, lane_slot, lanes_per_thread, load, padded
 from warpsim.kernels.core.rotation import cofactor, fast_rotation, is_rotation, safe_rotation
 from warpsim.kernels.core.team import Share
-from warpsim.kernels.fem import hexahedra, tetrahedra
 from warpsim.kernels.fem.assembly import UNRESOLVED, ElementBlocks, edge_gatherer, is_needed, work_rows
 
 SHARE, STIFFENING, RELAXING_ROWS = range(3)
@@ -45,8 +44,8 @@ def stiffening(f: wp.mat33) -> float:
     return wp.max(wp.max(eigenvalue_bound(metric), eigenvalue_bound(cofactor(metric))), 1.0)
 
 
-def small_step_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
-    """For the elements that the module `kind` defines."""
+def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
+    """For the elements that `kind` defines. They go in that module, so that a scene compiles only the kind that it has."""
     corners_type, model_rows, strain_rows = kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
     deformation, differentiate, relax_strain = kind.deformation, kind.differentiate, kind.relax_strain
     edges, rows = len(corners_type()) - 1, work_rows(len(corners_type()))
@@ -93,7 +92,7 @@ def small_step_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
         f = deformation(blocks.model, at, blocks.work, out)
         differentiate(f, safe_rotation(f), blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
 
-    @wp.kernel
+    @wp.kernel(module=wp.get_module(module))
     def evaluate(
         share: Share,
         corners: wp.array[corners_type],
@@ -119,7 +118,7 @@ def small_step_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
                     viscous = elements.viscous_time * relaxing[elements.part[element]][0]
                     resolve(element, corners[element], position, viscous, elements)
 
-    @wp.kernel
+    @wp.kernel(module=wp.get_module(module))
     def scatter(
         share: Share,
         runs: wp.array[int],
@@ -143,6 +142,3 @@ def small_step_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
                 accumulate(gradient, own[0], padded(total, stiffness))
 
     return evaluate, scatter
-
-
-FOR_CELLS, FOR_TETRAHEDRA = small_step_kernels(hexahedra), small_step_kernels(tetrahedra)

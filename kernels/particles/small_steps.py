@@ -48,6 +48,14 @@ def store_spins(first_frame: int, parts: PartMotions, frames: TurningFrames, spi
         spins[wp.tid()].momentum = xyz(frames.momentum[frame])
 
 
+@wp.func(inline=True)
+def catch_up(relaxed: wp.vec3, now: wp.vec3, share: float) -> wp.vec3:
+    """A share of 1 forgets even what is not finite."""
+    for k in range(3):
+        relaxed[k] = wp.where(share < 1.0, relaxed[k] + share * (now[k] - relaxed[k]), now[k])
+    return relaxed
+
+
 @wp.func(inline=False)
 def evaluate_lanes(
     thread: int, model: wp.array[float], relaxing: wp.array[float], relaxed: wp.array[float], work: wp.array[float]
@@ -66,8 +74,8 @@ def evaluate_lanes(
         gap = wp.quat_rotate_inv(own, lever) - lanes.load_triple(model, at, ARM_A)
         relative = between(own, other)
         bend = vector_part(relative)
-        relaxed_gap = wp.lerp(lanes.load_triple(relaxed, past, 0), gap, share)
-        relaxed_bend = wp.lerp(lanes.load_triple(relaxed, past, 3), bend, share)
+        relaxed_gap = catch_up(lanes.load_triple(relaxed, past, 0), gap, share)
+        relaxed_bend = catch_up(lanes.load_triple(relaxed, past, 3), bend, share)
         force = wp.quat_rotate(own, load(model, at, STIFFNESS) * (gap + spring * (gap - relaxed_gap)))
         moment = 2.0 * (lanes.load_symmetric(model, at, BENDING) * (bend + spring * (bend - relaxed_bend)))
         torque = wp.quat_rotate(own, relative[3] * moment + wp.cross(bend, moment))

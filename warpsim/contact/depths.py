@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 import warp as wp
+from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints
 from warpsim.contact.shapes import ColliderShapes
@@ -15,6 +16,8 @@ from warpsim.kernels.contact import depths as kernels
 from warpsim.kernels.core.launches import launch
 from warpsim.scene.colliders import MeshCollider
 from warpsim.scene.placement import PlacedCollider, ResolvedScene
+
+ALIKE = 0.01  # of a body's diagonal, within which two boxes are one
 
 
 class Judged:
@@ -84,6 +87,9 @@ def starts_overlapping(resolved: ResolvedScene) -> bool:
     bodies = {body.name: body for body in first.bodies}
     things = judged_things(first, lambda name: bodies[name].points, lambda collider: collider.points_at(0.0, None))
     smallest = min(body.diagonal for body in first.bodies)
+    boxes = np.array([np.r_[body.points.min(axis=0), body.points.max(axis=0)] for body in first.bodies])
+    if KDTree(boxes).query_pairs(ALIKE * smallest):  # the vertices of one lie on the other's surface, and not inside it
+        return True
     return len(things) > 1 and deepest(things, set(bodies), None) > EXACT_TOLERANCE * smallest
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Floats, Ints, offsets, ranks, totals
+from warpsim.arrays import Flags, Floats, Ints, offsets, ranks, totals
 from warpsim.contact.surface import Collidable, ProxyViews, Surface
 from warpsim.device import assemble, upload, upload_records, view, zeros
 from warpsim.explicit.mechanics import FrameTable, Mechanics, Slot, fewest_substeps
 from warpsim.kernels.core.launches import launch, spanning_threads
-from warpsim.kernels.explicit import clock, frames, nodes, parts, points
+from warpsim.kernels.explicit import clock, frames, nodes, parts, points, rolling
 from warpsim.linalg.components import Components
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.solver.stepping import Stepping
@@ -53,6 +53,15 @@ class ExplicitBodies:
         )
         self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
         self._part_mass = upload(totals(part, of_nodes(lambda own: own.mass)), wp.float64)
+        self.free: Flags = ~np.concatenate([own.held_parts() for own in mechanics])
+        self.spins = assemble(
+            rolling.Spins,
+            free=upload(self.free, int),
+            mass=upload(self._part_mass.numpy(), float),
+            hold=wp.zeros(self.dynamic, float),
+            inertia=wp.zeros(self.dynamic, wp.mat33),
+            **zeros(self.dynamic, wp.vec3, "momentum", "brake"),
+        )
         weights = [own.node_weights for own in mechanics] + [sparse.eye_array(len(own.surface.part)) for own in driven]
         node_weights = sparse.csr_array(sparse.block_diag(weights))
         self.freedom: Floats = abs(node_weights) @ (inverse_mass > 0)
@@ -128,10 +137,18 @@ class ExplicitBodies:
             chunks.per_chunk(nodes.sum_motion, state, self._part_mass, self.parts)
             chunks.per_chunk(nodes.load, state, gravity, loads, self.parts, self.nodes)
             forces.load(loads)
+        self._resist_rolling()
         for place, first, views in self._driven:
             place(views)
             arguments = [first, self._stepping.dt, views.position, views.carried, self.nodes]
             launch(nodes.load_driven, len(views.position), arguments)
+
+    def _resist_rolling(self) -> None:
+        self._dynamic_chunks.per_chunk(rolling.add_nodes, self.nodes, self.spins)
+        launch(rolling.add_frames, len(self.frames.part), [self.frames, self.spins])
+        launch(rolling.resist, self.dynamic, [self._stepping.dt, self.spins])
+        self._dynamic_chunks.per_chunk(rolling.brake_nodes, self.spins, self.nodes)
+        launch(rolling.brake_frames, len(self.frames.part), [self.spins, self.frames])
 
     def begin_substep(self) -> None:
         launch(parts.begin_substep, len(self.worlds), [self.clocks, self.parts])

@@ -28,7 +28,7 @@ class ImpulseSolver:
             touched=new_index_set(points),
             freedom=upload(bodies.freedom, float),
             **zeros(points, wp.vec4, "pending", "velocity"),
-            pending_torque=wp.zeros(len(bodies.ellipsoids), wp.vec4),
+            pending_torque=wp.zeros(points * bool(len(bodies.frames.part)), wp.vec4),
             mobility=wp.zeros(points, wp.mat33),
             **zeros(worlds, int, "unsettled", "changed", "iterations", "most_iterations", "relaxed"),
         )
@@ -64,14 +64,14 @@ class ImpulseSolver:
         )
         bodies.plan()
         found = [detector.mesh, detector.patch_pairs, detector.candidates, detector.touches]
-        launch(kernels.list_contacts, threads, [threads, bodies.clocks, bodies.parts, *found, impulses])
+        launch(kernels.list_contacts, threads, [threads, bodies.clocks, bodies.parts, points, *found, impulses])
         apply(True)
         iterate(True)
         wp.capture_while(impulses.iterating, iterate)
         launch(
             kernels.record,
             threads,
-            [threads, bodies.clocks, impulses, detector.candidates, self.penetration, self._felt],
+            [threads, bodies.clocks, impulses, detector.candidates, self.penetration, bodies.spins.hold, self._felt],
         )
 
     def pressing_points(self) -> Floats:

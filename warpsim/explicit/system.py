@@ -48,12 +48,11 @@ class SmallSteps:
         self.detector = Detector(mesh, self._shapes, bodies.clocks, bodies.parts, stepping.solver.contacts)
         self.sensors = ForceSensors(things, bodies.dynamic, timing)
         self._solver = ImpulseSolver(bodies, self.detector, self.sensors.felt)
-        free = ~np.concatenate([own.held_parts() for own in mechanics])
-        self.sleep = Resting(surface.parts, free, bodies.parts, timing)
+        self.sleep = Resting(surface.parts, bodies.free, bodies.parts, timing)
         self._shortcuts = assemble(
             outcomes.Shortcuts,
             steps_per_frame=timing.substeps,
-            **zeros(bodies.dynamic, int, "iterations", "in_frame", "steps"),
+            **zeros(bodies.dynamic, int, "iterations", "in_frame", "sunk", "steps"),
         )
 
     def begin(self, applied: list[wp.array]) -> None:
@@ -151,8 +150,10 @@ class SmallSteps:
         )
 
     def state_by_part(self) -> dict[str, wp.array]:
-        shortcuts = {name: getattr(self._shortcuts, name) for name in ("iterations", "in_frame", "steps")}
-        return shortcuts | self.sensors.state() | {"penetration": self._solver.penetration}
+        shortcuts = {name: getattr(self._shortcuts, name) for name in ("iterations", "in_frame", "sunk", "steps")}
+        return (
+            shortcuts | self.sensors.state() | {"penetration": self._solver.penetration, "hold": self.bodies.spins.hold}
+        )
 
     def state(self) -> dict[str, wp.array]:
         """Of which `forget` resets all that is not in `state_by_part`."""

@@ -6,6 +6,7 @@ from warpsim.arrays import Floats, Ints
 from warpsim.device import assemble, upload
 from warpsim.fem.elements import Elements
 from warpsim.kernels.core.lanes import padded_count
+from warpsim.kernels.fem import relaxing_hexahedra, relaxing_tetrahedra
 from warpsim.kernels.fem import small_steps as kernels
 
 
@@ -14,7 +15,7 @@ class RelaxingForces:
 
     def __init__(self, elements: Elements, part: Ints, weight: Floats, viscous_time: float) -> None:
         self._elements = elements
-        self._kernels = kernels.FOR_CELLS if elements.is_cells else kernels.FOR_TETRAHEDRA
+        self._kernels = relaxing_hexahedra if elements.is_cells else relaxing_tetrahedra
         self._relaxing = assemble(
             kernels.RelaxingElements,
             blocks=elements.blocks,
@@ -26,7 +27,6 @@ class RelaxingForces:
 
     def add_gradient(self, position: wp.array, active: wp.array, relaxing: wp.array, gradient: wp.array) -> None:
         """`active` and `relaxing` are as in kernels.explicit.parts."""
-        evaluate, scatter = self._kernels
-        self._elements.launch_on_blocks(evaluate, position, active, relaxing, self._relaxing)
-        self._elements.launch_on_runs(scatter, active, self._relaxing, gradient)
+        self._elements.launch_on_blocks(self._kernels.evaluate, position, active, relaxing, self._relaxing)
+        self._elements.launch_on_runs(self._kernels.scatter, active, self._relaxing, gradient)
         self._elements.add_patches(position, gradient, with_energy=False)

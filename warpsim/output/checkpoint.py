@@ -14,6 +14,7 @@ from warpsim.errors import InputError, about, notice
 from warpsim.output.files import SCRATCH, replacing, writing
 from warpsim.output.first_checkpoint import ADDED_MEASURES, ADDED_STATE, first_digest, with_first_defaults
 from warpsim.output.glb import GlbWriter
+from warpsim.output.second_checkpoint import with_contacts_that_fit, with_implicit_steps
 from warpsim.output.usd import UsdWriter
 from warpsim.output.usd_meshes import DEFAULT
 from warpsim.output.usd_spool import Spool, ValueClip, clip_name, remove_clips
@@ -21,7 +22,7 @@ from warpsim.scene.digest import motion_digest
 from warpsim.scene.placement import ResolvedScene
 from warpsim.world import Snapshot, World
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 START_AGAIN = "delete that folder to start again"
 
 
@@ -68,7 +69,7 @@ class Checkpoint:
             with self._file.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             header = json.loads(arrays.pop("header").tobytes())
-            if (version := header["version"]) not in (1, FORMAT_VERSION):
+            if (version := header["version"]) not in range(1, FORMAT_VERSION + 1):
                 raise InputError(f"has version {version}, and this warpsim reads up to {FORMAT_VERSION}; upgrade it")
             if header["scene"] != (first_digest(self.resolved) if version == 1 else self._digest):
                 raise InputError(f"is of another scene, mesh or settings; resume with those, or {START_AGAIN}")
@@ -79,12 +80,20 @@ class Checkpoint:
             self.begun_in = header.get("begun_in", version)
             if self.begun_in == 1:
                 self.resolved = with_first_defaults(self.resolved)
+            elif self.begun_in == 2:
+                self.resolved = with_implicit_steps(self.resolved)
             measures = [ADDED_MEASURES | frame for frame in header["measures"]]
             return SavedRun(Snapshot(header["frame"], arrays), clips, header["bounds"], measures)
         except InputError:
             raise
         except Exception as error:  # a damaged zip raises anything
             raise InputError(f"is damaged ({error}); {START_AGAIN}") from None
+
+    def migrated(self, snapshot: Snapshot, world: World) -> Snapshot:
+        """With what its version lacked, from a world that is at its start."""
+        start = world.snapshot()._arrays
+        added = {key: own for key, own in start.items() if key.split(".")[-1] in ADDED_STATE}
+        return Snapshot(snapshot.frame, with_contacts_that_fit(added | snapshot._arrays, start))
 
     def write(self, saved: SavedRun) -> None:
         header = {
@@ -136,9 +145,8 @@ class ResumableWriter(UsdWriter):
         """The world is at its start, which gives the export its default values."""
         for sample in self._read_world()[0]:
             sample(time=DEFAULT)
-        start = {key: own for key, own in self._world.snapshot()._arrays.items() if key.split(".")[-1] in ADDED_STATE}
         with about(self._checkpoint.folder):
-            self._world.restore(Snapshot(saved.snapshot.frame, start | saved.snapshot._arrays))
+            self._world.restore(self._checkpoint.migrated(saved.snapshot, self._world))
             if self._recording:
                 self._recording.resume(self._world.frame + 1)
         self._frames = [self._options.start_frame + frame for frame in range(self._world.frame)]
@@ -158,5 +166,5 @@ class ResumableGlbWriter(GlbWriter):
 
     def resume(self, saved: SavedRun) -> None:
         with about(self._checkpoint.folder):
-            self._world.restore(saved.snapshot)
+            self._world.restore(self._checkpoint.migrated(saved.snapshot, self._world))
             self.recording.resume(self._world.frame + 1)

@@ -13,7 +13,8 @@ def start_report(world: World, seconds: dict[str, float]) -> Json:
         for name, info in world.bodies.items()
     }
     where = {"device": str(world.device), "device_reason": world._device_reason, "threads": world.threads}
-    return {"version": FORMAT_VERSION, **where, "seconds": seconds, "bodies": bodies, "frames": []}
+    step = {"step": world.inspector.step_summary, "step_reason": world.inspector.step_reason}
+    return {"version": FORMAT_VERSION, **where, **step, "seconds": seconds, "bodies": bodies, "frames": []}
 
 
 def frame_entry(world: World) -> Json:

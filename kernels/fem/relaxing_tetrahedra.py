@@ -1,0 +1,6 @@
+"""The kernels of kernels.fem.small_steps for tetrahedra."""
+
+from warpsim.kernels.fem import tetrahedra
+from warpsim.kernels.fem.small_steps import small_step_kernels
+
+evaluate, scatter = small_step_kernels(__name__, tetrahedra)
