@@ -5,9 +5,10 @@ import pytest
 from pxr import Sdf, Usd, UsdGeom
 from scipy.spatial.transform import Rotation
 
-from warpsim import Asset, Body, Material, Pin, Scene, SkeletonJoint, World
+from warpsim import Asset, Body, Material, Pin, Scene, SkeletonJoint, Solver, World
 from warpsim.assets.primitives import box_mesh, capsule_mesh, tet_block
 
+IMPLICIT, EXPLICIT = Solver(integrator="alpha"), Solver(integrator="explicit")
 WEIGHTLESS = (0.0, 0.0, 0.0)
 CLAMP = Pin(box=[[-1, -1, -1], [1e-6, 1, 1]])
 CUBE_POINTS, CUBE_QUADS = box_mesh([0.5] * 3).points, box_mesh([0.5] * 3).corners.reshape(-1, 4)

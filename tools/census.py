@@ -86,8 +86,9 @@ def main() -> None:
         scene = warpsim.load_scene("piglet", {"body.0.resolution": 51}) if name == LARGE else warpsim.load_scene(name)
         each, nodes = census(scene, FRAMES)
         verdict(f"{name}: graph nodes in a frame", each, most=target)
-        iterations, wide = nodes["solver.quasi_newton.choose_shares"] / FRAMES, nodes["wide"] / FRAMES / each
-        figure(f"{name}: its L-BFGS iterations, and nodes of {WIDE:,} threads or more", f"{iterations:.0f}, {wide:.0%}")
+        iterations = (nodes["solver.quasi_newton.choose_shares"] + nodes["explicit.impulses.relax"]) / FRAMES
+        wide = nodes["wide"] / FRAMES / each
+        figure(f"{name}: its iterations, and nodes of {WIDE:,} threads or more", f"{iterations:.0f}, {wide:.0%}")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ TITLES = {
     "scaling": "Size and start-up",
     "threads": "CPU threads",
     "census": "The shape for a GPU",
+    "small_steps": "Small steps",
     "pile": "Contact",
     "bones": "Bones",
     "lattice_variants": "Secondary motion",

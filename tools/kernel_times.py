@@ -19,8 +19,15 @@ STAGES = {
     "cholesky": "solve",
     "supernodes": "solve",
     "contact": "contact",
+    "collision": "contact",
 }  # by the package of a kernel
-CONTACT = ("solver.islands", "solver.rigid", "linalg.krylov", "core.trees")  # what else only contact needs
+CONTACT = (
+    "solver.islands",
+    "solver.rigid",
+    "linalg.krylov",
+    "core.trees",
+    "explicit.impulses",
+)  # what else only contact needs
 
 
 def kernel_seconds(scene: warpsim.Scene, device: str | None = None) -> Counter[tuple[str, str]]:

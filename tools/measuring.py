@@ -18,6 +18,7 @@ from typing import Any
 DEVICE = os.environ.get("BENCHMARK_DEVICE", "cpu")
 os.environ.setdefault("WARPSIM_CACHE", "off")  # a set-up time is that of a first run
 FIRST_RELEASE = "f4e4d799d4619e2475d3d0e87b0b229785380ec6"
+SECOND_RELEASE = "fe0c8487f4de3b009dac7a3da2c5a4dafda2ba6d"
 _missed: list[str] = []
 
 
@@ -28,9 +29,9 @@ def one_thread(scene, **keys):
     return warpsim.World(scene, device=DEVICE, threads=1, **keys)
 
 
-def released_package(folder: Path) -> dict[str, str]:
-    """The environment in which a fresh process imports the first release, which git provides."""
-    command = ["git", "-C", Path(__file__).parent.parent, "archive", FIRST_RELEASE, "warpsim", "kernels", "scenes"]
+def released_package(folder: Path, commit: str = FIRST_RELEASE) -> dict[str, str]:
+    """The environment in which a fresh process imports a release, which git provides."""
+    command = ["git", "-C", Path(__file__).parent.parent, "archive", commit, "warpsim", "kernels", "scenes"]
     with tarfile.open(fileobj=BytesIO(subprocess.run(command, capture_output=True, check=True).stdout)) as archive:
         archive.extractall(folder, filter="data")
     for name in ("kernels", "scenes"):

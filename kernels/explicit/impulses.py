@@ -43,9 +43,9 @@ LEAST_FREEDOM = 0.25  # the weight on free nodes below which a contact would hav
 # usual number they go on only while one would sink in by the second, as it may in a blow.
 PRECISION, SINKING = 0.05, 0.3
 USUAL_ITERATIONS, MOST_ITERATIONS = 4, 24
-# A contact that still opens by this share of the precision starts the next substep from no force. Else the load would
-# lag behind a rolling body, and push it on.
-RELEASE = 0.4
+# The share of a substep's change of force that the next one starts from. Iterations that stop early act as a spring;
+# the share that is not carried acts as its damper. Without it a stack would rock, and a ball roll ever faster.
+CARRIED = 0.5
 # What has sunk in by less than half its skin, or this many tolerances, is only held. Correcting the solver's error a
 # substep late would pump energy into a ball's roll or a tower's sway.
 PLAY = 0.3
@@ -67,7 +67,6 @@ class ContactImpulse:
     precision: float  # m/s
     mobility: wp.mat33
     applied: wp.vec3  # the impulse that the velocities hold
-    parting: float  # how much faster than its least speed it opened, in the last iteration
     solved: wp.vec3  # the same without the momentum
 
 
@@ -285,7 +284,6 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
         error = contact.carried + rolling_velocity(touch, points) - contact.least_speed * touch.normal
         for k in range(4):
             error += touch.weights[k] * xyz(fetch(impulses.velocity, touch.points[k]))
-        impulses.contacts[index].parting = wp.dot(error, touch.normal)
         if wp.length_sq(contact.applied) == 0.0 and wp.dot(error, touch.normal) >= 0.0:
             impulses.contacts[index].solved = wp.vec3()
             continue
@@ -334,16 +332,18 @@ def record(
     hold: wp.array[float],
     felt: Felt,
 ) -> None:
-    """The forces for the next substep, the sensors and rolling friction, and how deep each part is in others."""
+    """The forces for the next substep, the sensors and rolling friction; and each part's depth in others."""
     for index in range(wp.tid(), impulses.touched.count[0], threads):
         impulses.touched.has[impulses.touched.listed[index]] = 0
     for index in range(wp.tid(), impulses.count[0], threads):
         contact = impulses.contacts[index]
         kick = clocks.clock[contact.world].kick
         # The impulse that stops a blow is no guide to the next one.
-        struck = kick == 0.0 or contact.least_speed < -contact.precision
-        kept = wp.clamp(1.0 - contact.parting / (RELEASE * contact.precision), 0.0, 1.0)
-        candidates.pool[contact.candidate].force = wp.where(struck, wp.vec3(), contact.applied * (kept / kick))
+        struck = kick == 0.0 or contact.least_speed < -contact.precision * (SINKING / PRECISION)
+        force = wp.lerp(candidates.pool[contact.candidate].force, contact.applied / kick, CARRIED)
+        candidates.pool[contact.candidate].force = wp.where(
+            struck or wp.length_sq(contact.applied) == 0.0, wp.vec3(), force
+        )
         if wp.length_sq(contact.applied) > 0.0:
             feel(contact.sides[0], contact.sides[1], contact.applied / clocks.dt, felt)
             if wp.max(contact.sides) >= hold.shape[0]:

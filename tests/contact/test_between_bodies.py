@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from helpers import WEIGHTLESS, ball, beam, block, boxes, tip_drop, trajectory, world_of
+from helpers import IMPLICIT, WEIGHTLESS, ball, beam, block, boxes, tip_drop, trajectory, world_of
 from warpsim import Body, Material, Pin, Plane, Solver
 
 
@@ -149,7 +149,8 @@ def test_ignored_names_and_groups_pass_through(device):
     )
     ignores = {"solid": [], "ghost": ["furniture"], "named": ["shelf"], "lost": ["shelf", "floor"]}
     falling = [
-        block((0.1,) * 3, name=n, position=(0.2 * i - 0.3, 0.7, 0), ignore=ignores[n]) for i, n in enumerate(ignores)
+        block((0.1,) * 3, name=n, position=(0.2 * i - 0.3, 0.7, 0), ignore=ignores[n], damping=1.0)
+        for i, n in enumerate(ignores)
     ]
     world = world_of(shelf, *falling, collider=[Plane(name="floor")])
     world.step(60)
@@ -159,7 +160,7 @@ def test_ignored_names_and_groups_pass_through(device):
 def test_a_plate_is_paired_with_each_of_many_blocks_on_it(device):
     places = [(0.3 * i - 0.9, 0.1, 0.3 * j - 0.9) for i in range(7) for j in range(7)]
     blocks = [block((0.1,) * 3, (1, 1, 1), f"b{index}", position=place) for index, place in enumerate(places)]
-    world = world_of(block((2.2, 0.1, 2.2), name="plate"), *blocks)
+    world = world_of(block((2.2, 0.1, 2.2), name="plate"), *blocks, solver=IMPLICIT)
     world.step()
     pairs = world._contact.pairs
     found = pairs.pair.numpy()[: pairs.count.numpy()[0]]

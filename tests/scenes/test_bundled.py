@@ -48,6 +48,6 @@ def test_a_bundled_scene_converges_keeps_its_shape_and_gains_no_energy_to_its_en
             for floor in floors:
                 assert ((points - floor.point) @ floor.normal).min() > -0.2 * size * np.linalg.norm(floor.normal)
     if convergence := world.inspector.convergence:
-        assert convergence.state()["convergence.misses"].numpy().max() <= 0.01 * world.frame * world.scene.substeps
+        assert convergence.missed_steps().max() <= 0.01 * world.frame * world.scene.substeps
     assert scene.solver == warpsim.Solver(contact=scene.solver.contact)
     assert now.volume == pytest.approx(start.volume, rel=0.15) or any(own.squash != (1, 1, 1) for own in scene.body)

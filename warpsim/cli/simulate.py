@@ -74,4 +74,5 @@ def run(
     spent = ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in result["seconds"].items())
     length = f"{result['clips']} clips" if "clips" in result else f"{scene.frames} frames"
     where = result["device"] + f", since {result['device_reason']}" * bool(result["device_reason"])
-    say(f"wrote {output}: {length} at {scene.fps:g} fps on {where} ({spent})")
+    step = result["step"] + f", since {result['step_reason']}" * bool(result["step_reason"])
+    say(f"wrote {output}: {length} at {scene.fps:g} fps on {where} ({spent}); {step}")

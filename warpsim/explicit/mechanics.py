@@ -120,6 +120,7 @@ class Mechanics:
     node_weights: sparse.csr_array  # the points of its surface by its nodes
     frames: FrameTable | None
     forces: Callable[[Slot], Forces]
+    few_unknowns: bool = False  # so few, in each part, that its implicit step costs little more than detection
 
     def held_parts(self) -> Flags:
         return np.bincount(self.part, ~self.free) > 0

@@ -188,6 +188,8 @@ class ReducedMethod:
             return f"method '{self.info[0].method}'"
         if self._dynamics.anchored.any():
             return "pins or driven bones of a modal body"
+        if any(body.settings.self_collision for body in packed.bodies):
+            return "self_collision of a modal body"
         keys = [
             f"modal.{key}"
             for body in packed.bodies

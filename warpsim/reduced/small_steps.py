@@ -28,10 +28,15 @@ def domain_mechanics(
         mass=packed.mass,
         free=np.ones(packed.count, bool),
         stiffness_share=np.zeros(packed.count),
-        spectra=[Spectrum(0.0)] * int(packed.first_part[-1]),
+        spectra=[
+            Spectrum(0.0, 2.0 * np.pi * min(model.frequencies_hz, default=0.0))
+            for model in packed.models
+            for _ in range(model.parts)
+        ],
         node_weights=sparse.csr_array((weight, (point, frame)), (len(counts), packed.count)),
         frames=FrameTable(inertia, packed.modes, touching.basis.numpy(), point, frame, influences["row"], weight),
         forces=lambda slot: DomainForces(reduced, constraints, stepping, slot),
+        few_unknowns=not constraints.jointed,
     )
 
 

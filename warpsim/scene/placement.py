@@ -176,6 +176,7 @@ class ResolvedScene:
     scene: Scene
     bodies: list[PlacedBody]
     colliders: list[PlacedCollider]
+    implicit: bool = False  # whether it goes on from a release that had no small steps
 
 
 def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:

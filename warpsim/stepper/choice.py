@@ -12,7 +12,8 @@ from warpsim.threads import Team
 IMPLICIT_KEYS = ("hessian", "linear", "tolerance", "iterations")  # of the solver, which small steps have no use for
 # Small steps a second that cost as much as the implicit step. That needs some 50 iterations for bodies that lie on
 # something, each with a global solve, but about 8 for those that pins hold up.
-EVEN_RATE, EVEN_RATE_IF_HELD = 7200.0, 1200.0
+EVEN_RATE, EVEN_RATE_IF_HELD = 4800.0, 1200.0
+STIFF = 400.0  # rad/s; a reduced body whose lowest mode is faster is as good as rigid in a substep
 
 
 def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Stepping, team: Team, graph: bool) -> Stepper:
@@ -24,6 +25,8 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
     reason = f"small steps do not serve {obstacle}" if obstacle else ""
     if integrator not in (None, "explicit"):
         reason = "the scene names an integrator"
+    elif resolved.implicit:
+        reason = "the run began with it"
     elif not (integrator or stepping.touching):
         reason = "nothing can touch"
     if not reason:
@@ -56,6 +59,12 @@ def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
 
 
 def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene, stepping: Stepping) -> str:
+    if all(own.few_unknowns for own in mechanics):
+        return "it is cheaper for bodies with so few unknowns"
+    spectra = [spectrum for own in mechanics for spectrum in own.spectra]
+    worlds = len(stepping.commands.origins)
+    if sum(not own.highest and not 0.0 < own.lowest < STIFF for own in spectra) > worlds:
+        return "stacks of rigid bodies would rock in small steps"
     rate = fewest_substeps(mechanics, stepping.dt) / stepping.dt
     all_held = all(own.held_parts().all() for own in mechanics)
     if rate > max(EVEN_RATE_IF_HELD if all_held else EVEN_RATE, 4.0 / stepping.dt):

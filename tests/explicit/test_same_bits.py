@@ -1,0 +1,76 @@
+"""Small steps give the same result however they are run."""
+
+import numpy as np
+import pytest
+
+from helpers import EXPLICIT, block, boxes, brick
+from warpsim import Body, Keyframe, MeshCollider, Plane, Scene, SkeletonJoint, Sphere, World, threads
+
+
+def medley():
+    """Each method, each kind of surface and of collider, and joints."""
+    spine = [
+        SkeletonJoint(name="a", point=(0.05, 0.05, 0.05)),
+        SkeletonJoint(name="b", parent="a", point=(0.2, 0.05, 0.05)),
+    ]
+    bodies = [
+        brick(name="cells", resolution=8, position=(0, 0.11, 0), young=5e4, self_collision=True),
+        block(name="tets", position=(0.03, 0.33, 0), young=5e4),
+        brick(name="skinned", particles=20, position=(0.25, 0.15, 0), velocity=(-1, 0, 0), young=5e4),
+        brick(name="grains", particles=20, position=(-0.25, 0.15, 0), velocity=(1, 0, 0), young=5e4, contact="coarse"),
+        Body(
+            name="eel",
+            mesh=boxes(([0, 0, 0], [0.4, 0.1, 0.1])),
+            method="modal",
+            skeleton=spine,
+            resolution=8,
+            position=(-0.2, 0.45, 0),
+        ),
+    ]
+    slab = MeshCollider(mesh=boxes(([-1, -1, -1], [1, 0, 1])), keyframes=[Keyframe(time=1.0, translation=(0.1, 0, 0))])
+    return Scene(
+        body=bodies,
+        collider=[slab, Sphere(center=(0.25, 0, 0), radius=0.03), Plane(point=(0, 0, -0.11), normal=(0, 0, 1))],
+        solver=EXPLICIT,
+    )
+
+
+def stepped(world, frames=14):
+    world.step(frames)
+    return np.concatenate([world.positions(name) for name in world.bodies], axis=-2)
+
+
+def assert_same(found, expected, device):
+    assert found == pytest.approx(expected, abs=0 if device == "cpu" else 1e-3)
+
+
+def test_graph_replay_equals_eager_stepping(device):
+    assert_same(stepped(World(medley(), graph=False), 8), stepped(World(medley()), 8), device)
+
+
+def test_any_count_of_threads_gives_the_same_bits(monkeypatch):
+    monkeypatch.setattr(threads, "LEAST_PIECE", 1e-8)
+    monkeypatch.setattr(threads, "UNDISTURBED", 0.0)
+    worlds = [World(medley(), device="cpu", threads=count) for count in (1, 2, 5)]
+    alone, *shared = map(stepped, worlds)
+    assert all(np.array_equal(alone, own) for own in shared)
+    assert len(worlds[1]._stepper._team._jobs) > 20
+    assert worlds[1].contact_force("tets", "cells")[1] > 0
+
+
+def test_a_snapshot_goes_on_as_the_run_did(device):
+    world, other = World(medley()), World(medley())
+    world.step(8)
+    other.step(3)
+    other.restore(world.snapshot())
+    assert_same(stepped(other, 6), stepped(world, 6), device)
+
+
+def test_a_world_is_not_disturbed_by_the_others_of_its_batch():
+    many, expected = World(medley(), worlds=3, device="cpu"), stepped(World(medley(), device="cpu"))
+    many.apply_force("tets", [[0, 0, 0], [0, -3e4, 0], [0, 0, 0]])
+    found = stepped(many)
+    assert np.array_equal(found[0], expected) and np.array_equal(found[2], expected)
+    assert np.abs(found[1] - expected).max() > 0.01
+    many.reset([False, True, False])
+    assert stepped(many)[1] == pytest.approx(expected, abs=1e-4)
