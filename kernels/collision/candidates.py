@@ -173,7 +173,8 @@ def may_meet(a: int, b: int, search: PairSearch, mesh: CollisionMesh) -> bool:
 
 @wp.func(inline=True)
 def search_points(
-    kind: int, own: PlacedTriangle, face: PlacedTriangle, heights: wp.vec3, search: wp.ref[PairSearch], mesh: CollisionMesh,
+    kind: int, own: PlacedTriangle, face: PlacedTriangle, heights: wp.vec3, search: wp.ref[PairSearch],
+    mesh: CollisionMesh,
     found: Candidates,
 ) -> None:  # fmt: skip
     """The points that one triangle owns, against another. `heights` are theirs over its plane."""

@@ -141,7 +141,7 @@ def owns_pair(part: int, other: int, parts: PartMotions, near: Neighbours) -> bo
 
 @wp.func(inline=True)
 def add_pair(part: int, other: int, count: int, clocks: Clocks, parts: PartMotions, near: Neighbours) -> None:
-    """In order, so that the order of the grid's buckets does not show. It keeps its pairs of patches if they will last."""
+    """In order, so that the grid's order of buckets does not show. It keeps its pairs of patches if they will last."""
     if count >= near.new_pairs.shape[1]:
         return
     pair = Neighbour()

@@ -131,7 +131,8 @@ def pair_now(
 
 @wp.func(inline=True)
 def measure(
-    index: int, pair: PatchPair, now: PairNow, clocks: Clocks, parts: PartMotions, mesh: CollisionMesh, near: Neighbours,
+    index: int, pair: PatchPair, now: PairNow, clocks: Clocks, parts: PartMotions, mesh: CollisionMesh,
+    near: Neighbours,
     found: Candidates, touches: wp.array[NearTouch],
 ) -> bool:  # fmt: skip
     """Whether a candidate may press in this substep."""

@@ -45,7 +45,7 @@ def stiffening(f: wp.mat33) -> float:
 
 
 def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
-    """For the elements that `kind` defines. They go in that module, so that a scene compiles only the kind that it has."""
+    """For the elements that `kind` defines. They go in that module, so a scene compiles only the kind it has."""
     corners_type, model_rows, strain_rows = kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
     deformation, differentiate, relax_strain = kind.deformation, kind.differentiate, kind.relax_strain
     edges, rows = len(corners_type()) - 1, work_rows(len(corners_type()))

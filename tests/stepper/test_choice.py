@@ -38,7 +38,7 @@ def test_the_step_is_chosen_by_cost_and_by_what_it_can_do(bodies, keys, reason):
 
 
 def test_small_steps_that_are_asked_for_are_refused_by_name_where_they_cannot_serve():
-    with pytest.raises(InputError, match=r"solver.integrator: small steps do not serve restitution; remove the key"):
+    with pytest.raises(InputError, match=r"solver.integrator: small steps do not serve restitution; remove solver"):
         world_of(block(restitution=0.5), solver=EXPLICIT)
 
 

@@ -1,5 +1,7 @@
 """Collision detection during small steps: the search for candidates, and the contacts among them."""
 
+from typing import Any, cast
+
 import numpy as np
 import warp as wp
 
@@ -77,16 +79,19 @@ class Detector:
         items = capacity * max(point_count, FEWEST_POINTS)
         self._enlarge(*np.maximum([capacity * PAIRS_PER_PART, items / 4, items], 1.0).astype(int).tolist())
 
+    @property
+    def _pairs(self) -> wp.array:
+        return cast(wp.array, self.near.pairs)
+
     def _enlarge(self, pairs: int, pairs_of_patches: int, count: int) -> bool:
         """To so many pairs of each part, pairs of patches and candidates. Whether anything had to grow."""
         grew = False
         with wp.ScopedDevice(self._device):
-            if pairs > self.near.pairs.shape[1]:
-                wider = np.zeros((self._parts.dynamic, pairs), neighbours.Neighbour.numpy_dtype())
-                if self.near.pairs.size:
-                    wider[:, : self.near.pairs.shape[1]] = self.near.pairs.numpy()
-                self.near.pairs = wp.array(wider, dtype=neighbours.Neighbour)
-                self.near.new_pairs, grew = wp.zeros_like(self.near.pairs), True
+            if pairs > self._pairs.shape[1]:
+                wider: Any = wp.zeros((self._parts.dynamic, pairs), neighbours.Neighbour)
+                if self._pairs.size:
+                    put_rows(wider, np.s_[:, : self._pairs.shape[1]], self._pairs.numpy())
+                self.near.pairs, self.near.new_pairs, grew = wider, wp.zeros_like(wider), True
             if pairs_of_patches > len(self.patch_pairs.pairs):
                 self.patch_pairs.pairs = _lengthened(self.patch_pairs.pairs, pairs_of_patches)
                 self.patch_pairs.pool, grew = wp.zeros(pairs_of_patches, patch_pairs.PooledPair), True
@@ -169,7 +174,7 @@ class Detector:
 
     def saved_lists(self) -> dict[str, np.ndarray]:
         lists = {
-            "pairs": self.near.pairs.numpy()[:, : self.near.count.numpy().max()],
+            "pairs": self._pairs.numpy()[:, : self.near.count.numpy().max()],
             "patch_pairs": self.patch_pairs.pairs.numpy()[: self.patch_pairs.count.numpy()[0]],
             "candidates": self.candidates.pool.numpy()[: self.candidates.count.numpy()[0]],
             "things": len(self.mesh.materials),
@@ -180,7 +185,7 @@ class Detector:
         """Whether they had to grow."""
         pairs, pairs_of_patches, found = (saved[name] for name in ("pairs", "patch_pairs", "candidates"))
         grew = self._enlarge(pairs.shape[1], len(pairs_of_patches), len(found))
-        put_rows(self.near.pairs, np.s_[:, : pairs.shape[1]], pairs)
+        put_rows(self._pairs, np.s_[:, : pairs.shape[1]], pairs)
         put_rows(self.patch_pairs.pairs, np.s_[: len(pairs_of_patches)], pairs_of_patches)
         put_rows(self.candidates.pool, np.s_[: len(found)], found)
         self.patch_pairs.count.fill_(len(pairs_of_patches))

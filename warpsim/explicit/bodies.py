@@ -87,14 +87,24 @@ class ExplicitBodies:
         self.ellipsoids = np.zeros((len(surface.points) * bool(surface.reach.any()), 3, 3))
         self.forces, self._states = [], []
         for index, own in enumerate(mechanics):
-            own_parts, own_nodes = first_part[index : index + 2], first_node[index : index + 2]
-            firsts = (int(first[index]) for first in (first_part, first_node, first_frame, first_row))
-            views = [view(array, own_parts) for array in (self.parts.active, self.parts.relaxing)]
-            views += [view(array, own_nodes) for array in (self.nodes.position, self.nodes.gradient)]
-            self.forces.append(forces := own.forces(Slot(*firsts, self.clocks, self.parts, self.points, *views)))  # type: ignore[arg-type]
+            part_range, node_range = first_part[index : index + 2], first_node[index : index + 2]
+            slot = Slot(
+                first_part=int(first_part[index]),
+                first_node=int(first_node[index]),
+                first_frame=int(first_frame[index]),
+                first_row=int(first_row[index]),
+                clocks=self.clocks,
+                parts=self.parts,
+                points=self.points,
+                active=view(self.parts.active, part_range),
+                relaxing=view(self.parts.relaxing, part_range),
+                position=view(self.nodes.position, node_range),
+                gradient=view(self.nodes.gradient, node_range),
+            )
+            self.forces.append(forces := own.forces(slot))
             motion = {"mass": upload(own.mass, wp.float64), "position": forces.position, "velocity": forces.velocity}
-            state = assemble(nodes.NodeState, first_node=int(own_nodes[0]), **motion)
-            self._states.append((Components(own.part, int(own_parts[0])), state))
+            state = assemble(nodes.NodeState, first_node=slot.first_node, **motion)
+            self._states.append((Components(own.part, slot.first_part), state))
             if len(self.ellipsoids) and own.frames and own.frames.ellipsoids is not None:
                 self.ellipsoids[first_point[index] : first_point[index + 1]] = own.frames.ellipsoids
         self._driven = [

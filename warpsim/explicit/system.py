@@ -157,7 +157,7 @@ class SmallSteps:
 
     def state(self) -> dict[str, wp.array]:
         """Of which `forget` resets all that is not in `state_by_part`."""
-        clocks = {"clock": self.bodies.clocks.clock, "rate": self.bodies.clocks.rate}
+        clocks: dict[str, wp.array] = {"clock": self.bodies.clocks.clock, "rate": self.bodies.clocks.rate}
         own = {
             f"{index}.{key}": a for index, forces in enumerate(self.bodies.forces) for key, a in forces.state().items()
         }

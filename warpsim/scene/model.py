@@ -39,9 +39,9 @@ class Solver(Table):
     integrator: Annotated[Literal["explicit", "alpha", "bdf2", "euler"], AnyCase] | None = None
     """`explicit` takes small steps, and the others implicit ones. By default the cheaper. `euler` damps strongly."""
     substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
-    """Steps per frame. By default 120 a second, or 240 with cloth; more for a fast spin, or cloth on a fast clip."""
+    """Steps per frame, which small steps divide. By default 120 a second; more with cloth or a fast spin."""
     tolerance: Annotated[Positive, Field(le=1)] = 0.05
-    """A step stops once the force left over is this share of the forces at work."""
+    """An implicit step stops once the force left over is this share of the forces at work."""
     iterations: Annotated[Count, Field(le=1_000_000)] | None = None
     """The most L-BFGS iterations in a step. By default 100, or 1,500 if anything can touch."""
     hessian: Annotated[Literal["scalar", "turned"], AnyCase] | None = None

@@ -21,7 +21,7 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
     integrator = resolved.scene.solver.integrator
     mechanics, obstacle = list[Mechanics](), _obstacle(methods, resolved)
     if integrator == "explicit" and obstacle:
-        raise InputError(f"solver.integrator: small steps do not serve {obstacle}; remove the key")
+        raise InputError(f"solver.integrator: small steps do not serve {obstacle}; remove solver.integrator")
     reason = f"small steps do not serve {obstacle}" if obstacle else ""
     if integrator not in (None, "explicit"):
         reason = "the scene names an integrator"
