@@ -13,7 +13,6 @@ from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.parts import Pairs, Parts, centre_in
 
-ROLLING_FRICTION = 0.009  # the slope on which a ball stays; no more than that of sliding
 FADED = 3.0e-4  # v^2 / (g r) at which half of it is left
 SPRING, DAMPER = 0.17, 0.4  # times inertia / dt^2 and / dt: well within what is stable a step late
 GYRATION = 0.4  # a ball's inertia over m r^2
@@ -23,6 +22,7 @@ GYRATION = 0.4  # a ball's inertia over m r^2
 class Rolling:
     """Per part. The sums are left at zero."""
 
+    friction: wp.array[float]  # the slope on which it stays, unless it would slide
     hold: wp.array[float]  # the sum of friction times pressure
     moments: wp.array[wp.mat44]  # sum (r, 1) (r, 1)^T
     moves: wp.array[wp.spatial_vector]  # sum (move, r x move)
@@ -37,7 +37,7 @@ def add_holds(threads: int, contacts: Contacts, pairs: Pairs, rolling: Rolling) 
         pair = pairs.pair[contact.pair]
         pressure = wp.dot(contact.normal, contact.force)
         if pair.near >= 0 and pair.far < 0 and pressure > 0.0:
-            wp.atomic_add(rolling.hold, pair.near, wp.min(contact.friction, ROLLING_FRICTION) * pressure)
+            wp.atomic_add(rolling.hold, pair.near, wp.min(contact.friction, rolling.friction[pair.near]) * pressure)
 
 
 @wp.kernel
@@ -75,7 +75,7 @@ def resist(share: float, parts: Parts, rolling: Rolling) -> None:
         swirl = wp.spatial_bottom(rolling.moves[part]) - wp.cross(middle, wp.spatial_top(rolling.moves[part]))
         turn = wp.inverse(wp.diag(wp.vec3(1.001)) - second / size) * (swirl / size)
         held = rolling.hold[part] / (share * parts.own_inertia[part] * wp.sqrt(size / moments[3, 3]))
-        limit = held / (GYRATION * (1.0 + wp.length_sq(turn) * ROLLING_FRICTION / (FADED * held)))
+        limit = held / (GYRATION * (1.0 + wp.length_sq(turn) * rolling.friction[part] / (FADED * held)))
     rolling.spring[part] = at_most(rolling.spring[part] - SPRING * turn, limit)
     rolling.turn[part] = at_most(rolling.spring[part] - DAMPER * turn, limit)
     rolling.hold[part] = 0.0

@@ -19,7 +19,6 @@ from warpsim.kernels.collision.mesh import CollisionMesh
 from warpsim.kernels.collision.patch_pairs import IndexSet, PatchPair, PatchPairs, include
 from warpsim.kernels.collision.touches import LISTED, NearTouch
 from warpsim.kernels.contact.contacts import pair_friction
-from warpsim.kernels.contact.rolling import ROLLING_FRICTION
 from warpsim.kernels.contact.sensing import Felt, feel
 from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
@@ -36,20 +35,24 @@ from warpsim.kernels.explicit.points import (
     turning_mobility,
     velocity_of,
 )
+from warpsim.kernels.explicit.rolling import Spins
 
 IDLE_LOAD = 0.1  # of a contact that is not expected to press, so that it takes little from those that do
 LEAST_FREEDOM = 0.25  # the weight on free nodes below which a contact would have to fling them to move at all
-# The iterations go on while they move a contact by the first of these, in tolerances within the horizon. After the
-# usual number they go on only while one would sink in by the second, as it may in a blow.
-PRECISION, SINKING = 0.05, 0.3
+# Iterations that stop early act as a spring, which is stiffer the more there are. A spring whose stiffness changes does
+# work, so their number is the same in every substep. There are more only while a contact would sink in by SINKING
+# tolerances before the next substep, as it may in a blow.
 USUAL_ITERATIONS, MOST_ITERATIONS = 4, 24
-# The share of a substep's change of force that the next one starts from. Iterations that stop early act as a spring;
-# the share that is not carried acts as its damper. Without it a stack would rock, and a ball roll ever faster.
+SINKING = 0.3
+# The share of a substep's change of force that the next one starts from. The share that is not carried acts as that
+# spring's damper. Without it a stack would rock, and a ball roll ever faster.
 CARRIED = 0.5
 # What has sunk in by less than half its skin, or this many tolerances, is only held. Correcting the solver's error a
 # substep late would pump energy into a ball's roll or a tower's sway.
 PLAY = 0.3
 RECOVERY, FASTEST_RECOVERY = 0.004, 5.0  # s in which the rest is pushed out, at no more than so many cells a second
+MOST_GIVE = 2.0  # tolerances; see `recovery_under_load`
+WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take others with it
 
 
 @wp.struct
@@ -62,9 +65,10 @@ class ContactImpulse:
     skin: float
     carried: wp.vec3
     least_speed: float  # along the normal
+    recovered: float  # the share of a depth that is pushed out in a substep
     friction: float
     load: float
-    precision: float  # m/s
+    tolerance_speed: float  # at which it would sink by its tolerance within the horizon
     mobility: wp.mat33
     applied: wp.vec3  # the impulse that the velocities hold
     solved: wp.vec3  # the same without the momentum
@@ -83,7 +87,7 @@ class Impulses:
     mobility: wp.array[wp.mat33]
     # per world
     unsettled: wp.array[int]  # whether it takes the next iteration
-    changed: wp.array[int]  # whether the last one changed any contact by more than its precision
+    changed: wp.array[int]  # whether the last one left a contact that needs another
     iterations: wp.array[int]
     most_iterations: wp.array[int]  # in a substep of this step
     relaxed: wp.array[int]  # whether it took the iteration that was last applied
@@ -155,8 +159,9 @@ def list_contact(
     contact.skin = near.skin
     contact.carried = near.carried
     contact.least_speed = least_speed(near.gap, near.skin, tolerance, wp.min(own.spacing, other.spacing), clock.horizon)
+    contact.recovered = clock.horizon / wp.max(RECOVERY, 2.0 * clock.horizon)
     contact.friction = pair_friction(own.friction, other.friction)
-    contact.precision = PRECISION * tolerance / clock.horizon
+    contact.tolerance_speed = tolerance / clock.horizon
     contact.applied = into_cone(clock.kick * found.pool[index].force, near.touch.normal, contact.friction)
     contact.solved = contact.applied
     contact.load = wp.where(near.closing or wp.length_sq(contact.applied) > 0.0, 1.0, IDLE_LOAD)
@@ -271,6 +276,20 @@ def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: wp.mat33, normal: w
     return into_cone(impulse + (pressure - old) * normal - slip / across, normal, friction)
 
 
+@wp.func
+def recovery_under_load(contact: ContactImpulse, mobility: wp.mat33) -> float:
+    """The least speed of one that has sunk in, without the depth that its own force explains.
+
+    The iterations act as a spring, which gives by about as far as the impulse would move the contact in a substep. To
+    push that out too would make the force grow for as long as the contact lasts. A ball's older contacts are those
+    behind it, and would drive it on.
+    """
+    normal = contact.touch.normal
+    give = wp.dot(normal, mobility * normal) * wp.dot(normal, contact.applied)
+    give = lesser(give, MOST_GIVE * contact.tolerance_speed)
+    return greater(contact.least_speed - contact.recovered * give, 0.0)
+
+
 @wp.kernel
 def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
     for index in range(wp.tid(), impulses.count[0], threads):
@@ -279,12 +298,16 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
             continue
         touch = impulses.contacts[index].touch
         if first:
-            impulses.contacts[index].mobility = split_mobility(touch, impulses.contacts[index].load, points, impulses)
+            mobility = split_mobility(touch, impulses.contacts[index].load, points, impulses)
+            impulses.contacts[index].mobility = mobility
+            if impulses.contacts[index].least_speed > 0.0:
+                impulses.contacts[index].least_speed = recovery_under_load(impulses.contacts[index], mobility)
         contact = impulses.contacts[index]
         error = contact.carried + rolling_velocity(touch, points) - contact.least_speed * touch.normal
         for k in range(4):
             error += touch.weights[k] * xyz(fetch(impulses.velocity, touch.points[k]))
-        if wp.length_sq(contact.applied) == 0.0 and wp.dot(error, touch.normal) >= 0.0:
+        idle = wp.length_sq(contact.applied) == 0.0 and wp.dot(error, touch.normal) >= 0.0
+        if idle or not wp.length_sq(error) < WILDEST * WILDEST:
             impulses.contacts[index].solved = wp.vec3()
             continue
         size = wp.trace(contact.mobility)  # so that squares neither overflow nor vanish
@@ -297,9 +320,8 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
         impulses.contacts[index].solved = solved
         impulses.contacts[index].applied = applied
         post(touch, applied - contact.applied, 0.0, impulses)
-        moves = wp.length(contact.mobility * (applied - contact.applied)) > contact.precision
-        sinks = -wp.dot(error, touch.normal) > contact.precision * (SINKING / PRECISION)
-        if sinks or (moves and done + 1 < USUAL_ITERATIONS):
+        sinks = -wp.dot(error, touch.normal) > SINKING * contact.tolerance_speed
+        if sinks or done + 1 < USUAL_ITERATIONS:
             wp.atomic_max(impulses.changed, world, 1)
 
 
@@ -329,7 +351,7 @@ def record(
     impulses: Impulses,
     candidates: Candidates,
     penetration: wp.array[float],
-    hold: wp.array[float],
+    spins: Spins,
     felt: Felt,
 ) -> None:
     """The forces for the next substep, the sensors and rolling friction; and each part's depth in others."""
@@ -339,16 +361,16 @@ def record(
         contact = impulses.contacts[index]
         kick = clocks.clock[contact.world].kick
         # The impulse that stops a blow is no guide to the next one.
-        struck = kick == 0.0 or contact.least_speed < -contact.precision * (SINKING / PRECISION)
+        struck = kick == 0.0 or contact.least_speed < -SINKING * contact.tolerance_speed
         force = wp.lerp(candidates.pool[contact.candidate].force, contact.applied / kick, CARRIED)
         candidates.pool[contact.candidate].force = wp.where(
             struck or wp.length_sq(contact.applied) == 0.0, wp.vec3(), force
         )
         if wp.length_sq(contact.applied) > 0.0:
             feel(contact.sides[0], contact.sides[1], contact.applied / clocks.dt, felt)
-            if wp.max(contact.sides) >= hold.shape[0]:
-                pressure = wp.dot(contact.applied, contact.touch.normal)
-                wp.atomic_add(hold, wp.min(contact.sides), wp.min(contact.friction, ROLLING_FRICTION) * pressure)
+            if wp.max(contact.sides) >= spins.hold.shape[0]:
+                roller, pressure = wp.min(contact.sides), wp.dot(contact.applied, contact.touch.normal)
+                wp.atomic_add(spins.hold, roller, wp.min(contact.friction, spins.friction[roller]) * pressure)
         depth = -contact.gap - contact.skin
         if depth > 0.0:
             for side in range(2):

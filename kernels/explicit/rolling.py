@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from warpsim.kernels.contact.rolling import FADED, GYRATION, ROLLING_FRICTION, at_most
+from warpsim.kernels.contact.rolling import FADED, GYRATION, at_most
 from warpsim.kernels.core.chunks import Chunk
 from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.explicit.frames import TurningFrames, set_momentum
@@ -15,6 +15,7 @@ class Spins:
 
     free: wp.array[int]
     mass: wp.array[float]
+    friction: wp.array[float]  # the slope on which it stays
     hold: wp.array[float]  # the sum of friction times impulse in the last step, from what no impulse moves
     inertia: wp.array[wp.mat33]  # these two are left at zero
     momentum: wp.array[wp.vec3]
@@ -58,7 +59,7 @@ def resist(dt: float, spins: Spins) -> None:
         spin = wp.inverse(spins.inertia[part] / size + wp.diag(wp.vec3(1.0e-4))) * (spins.momentum[part] / size)
         radius = wp.sqrt(size / (3.0 * GYRATION * spins.mass[part]))
         held = spins.hold[part] / (spins.mass[part] * radius)
-        brake = at_most(-spin, held / (GYRATION * (1.0 + wp.length_sq(spin) * dt * ROLLING_FRICTION / (FADED * held))))
+        brake = at_most(-spin, held / (GYRATION * (1.0 + wp.length_sq(spin) * dt * spins.friction[part] / (FADED * held))))
     spins.brake[part] = brake
     spins.hold[part] = 0.0
     spins.inertia[part] = wp.mat33()

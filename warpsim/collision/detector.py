@@ -6,8 +6,8 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Flags
-from warpsim.collision.grid import fill_grid, new_grid
 from warpsim.collision.mesh import PATCH, BoundedMesh
+from warpsim.contact.grid import fill_grid, new_grid
 from warpsim.contact.shapes import ColliderShapes
 from warpsim.device import assemble, put_rows, reader, zeros
 from warpsim.kernels.collision import candidates, neighbours, patch_pairs, shapes, touches

@@ -5,8 +5,8 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, offsets
-from warpsim.collision.topology import Topology, patch_corners
 from warpsim.contact.surface import Surface
+from warpsim.contact.topology import Topology, patch_corners
 from warpsim.contact.trees import BoxTrees
 from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.graphs import adjacency, ring_links

@@ -4,9 +4,9 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import offsets
-from warpsim.collision.grid import fill_grid, new_grid
-from warpsim.collision.topology import Topology, patch_corners
+from warpsim.contact.grid import fill_grid, new_grid
 from warpsim.contact.surface import Surface
+from warpsim.contact.topology import Topology, patch_corners
 from warpsim.contact.trees import BoxTrees
 from warpsim.device import assemble, upload
 from warpsim.kernels.contact import broad_phase, lingering, narrow_phase, overlaps, patches

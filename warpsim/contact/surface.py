@@ -16,6 +16,7 @@ from warpsim.scene.touch import Touching
 
 EXACT_TOLERANCE = 6e-4  # of a body's diagonal, so that what is left of a breach stays under 0.1%
 COARSE_TOLERANCE = 0.04  # cells
+ROLLING_FRICTION = 0.009  # the slope on which a ball stays; see kernels.contact.rolling
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class ContactPart:
     cloth: bool = False
     unwatched: bool = False  # as in geometry.proxy.Proxy
     spheres: int = 0  # that its method keeps round the limbs of its tree; see contact.trees
+    rolling_friction: float = ROLLING_FRICTION
 
     @staticmethod
     def of_body(body: PlacedBody, spacing: float, by_surface: bool = True) -> "ContactPart":

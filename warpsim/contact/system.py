@@ -65,6 +65,7 @@ class ContactSystem:
         )
         self.rolling = assemble(
             rolling.Rolling,
+            friction=upload([own.rolling_friction for own in surface.parts], float),
             hold=wp.zeros(parts, float),
             moments=wp.zeros(parts, wp.mat44),
             moves=wp.zeros(parts, wp.spatial_vector),

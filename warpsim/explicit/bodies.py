@@ -58,6 +58,7 @@ class ExplicitBodies:
             rolling.Spins,
             free=upload(self.free, int),
             mass=upload(self._part_mass.numpy(), float),
+            friction=upload([own.rolling_friction for own in surface.parts[: self.dynamic]], float),
             hold=wp.zeros(self.dynamic, float),
             inertia=wp.zeros(self.dynamic, wp.mat33),
             **zeros(self.dynamic, wp.vec3, "momentum", "brake"),

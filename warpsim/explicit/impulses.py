@@ -71,7 +71,7 @@ class ImpulseSolver:
         launch(
             kernels.record,
             threads,
-            [threads, bodies.clocks, impulses, detector.candidates, self.penetration, bodies.spins.hold, self._felt],
+            [threads, bodies.clocks, impulses, detector.candidates, self.penetration, bodies.spins, self._felt],
         )
 
     def pressing_points(self) -> Floats:

@@ -4,6 +4,7 @@ from warpsim.contact.depths import starts_overlapping
 from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics, fewest_substeps
 from warpsim.protocol import Explicit, Method
+from warpsim.scene.model import Solver
 from warpsim.scene.placement import ResolvedScene
 from warpsim.solver.stepping import Stepping
 from warpsim.stepper.base import Stepper
@@ -49,9 +50,7 @@ def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     """What the scene has that small steps cannot do."""
     scene, simulated = resolved.scene, [method for method in methods if method.unknowns]
     things = [body.settings for body in resolved.bodies] + [collider.settings for collider in resolved.colliders]
-    found = [
-        f"solver.{key}" for key in IMPLICIT_KEYS if key in scene.solver.model_fields_set and getattr(scene.solver, key)
-    ]
+    found = [f"solver.{key}" for key in IMPLICIT_KEYS if getattr(scene.solver, key) != getattr(Solver(), key)]
     found += [own.obstacle() if isinstance(own, Explicit) else f"method '{own.info[0].method}'" for own in simulated]  # type: ignore[misc]
     found += ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
     found += ["restitution"] * any(own.restitution for own in things) + ["clips alone"] * (not simulated)

@@ -22,6 +22,7 @@ from warpsim.methods.particles.graph import Graph, skin_weights
 from warpsim.scene.placement import PlacedBody
 
 CELL = 0.5  # of the particles' spacing, over which the skin between them bends
+ROLLING_FRICTION = 0.025  # particles lie less evenly than cells do, so a ball of them needs more to stay where it is
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,10 @@ def skin_proxy(body: PlacedBody, graph: Graph) -> SkinProxy:
 def body_surface(body: PlacedBody, graph: Graph, skin: SkinProxy | None, shape: Floats, area: Floats) -> Surface:
     """Where its original stands. `shape` and `area` are those of its ellipsoids."""
     count = int(graph.part[-1]) + 1
+    piece = replace(ContactPart.of_body(body, graph.spacing, skin is not None), rolling_friction=ROLLING_FRICTION)
     if skin:
-        piece = ContactPart.of_body(body, graph.spacing)
         return Surface.of(skin.proxy, piece, graph.part[skin.carried.nodes[:, 0]], count)
-    piece, centres = ContactPart.of_body(body, graph.spacing, False), Proxy.of(graph.centre, np.zeros((0, 3), np.int64))
+    centres = Proxy.of(graph.centre, np.zeros((0, 3), np.int64))
     reach = np.sqrt(np.linalg.eigvalsh(shape)[:, 2])
     return replace(Surface.of(centres, piece, graph.part, count), reach=reach, area=area)
 
