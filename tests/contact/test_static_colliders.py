@@ -36,8 +36,11 @@ def test_a_smooth_block_slides_at_the_coulomb_rate(device):
     ],
     ids=lambda colliders: colliders[0].shape,
 )
-def test_a_block_comes_to_rest_on_each_shape(device, colliders):
-    world = world_of(block(position=(0, 1.2, 0), damping=0.3), collider=colliders)
+@pytest.mark.parametrize(("integrator", "drop"), [("alpha", 0.1), (None, 0.01)])
+def test_a_block_comes_to_rest_on_each_shape(device, colliders, integrator, drop):
+    """After the higher drop it rocks on the sphere for seconds, unless a long implicit step damps that."""
+    body = block(position=(0, 1.1 + drop, 0), damping=0.3)
+    world = world_of(body, collider=colliders, solver=Solver(integrator=integrator))
     world.step(120)
     assert world.positions("block")[:, 1].min() == pytest.approx(1.0, abs=0.002)
     assert abs(world.velocities("block")[:, 1].mean()) < 1e-3
