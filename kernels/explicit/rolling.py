@@ -59,7 +59,9 @@ def resist(dt: float, spins: Spins) -> None:
         spin = wp.inverse(spins.inertia[part] / size + wp.diag(wp.vec3(1.0e-4))) * (spins.momentum[part] / size)
         radius = wp.sqrt(size / (3.0 * GYRATION * spins.mass[part]))
         held = spins.hold[part] / (spins.mass[part] * radius)
-        brake = at_most(-spin, held / (GYRATION * (1.0 + wp.length_sq(spin) * dt * spins.friction[part] / (FADED * held))))
+        brake = at_most(
+            -spin, held / (GYRATION * (1.0 + wp.length_sq(spin) * dt * spins.friction[part] / (FADED * held)))
+        )
     spins.brake[part] = brake
     spins.hold[part] = 0.0
     spins.inertia[part] = wp.mat33()

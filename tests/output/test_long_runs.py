@@ -15,7 +15,7 @@ import pytest
 from pxr import Usd, UsdGeom
 
 import warpsim
-from helpers import beam, five_methods, usd_points
+from helpers import beam, brick, five_methods, usd_points
 from warpsim import Bone, Export, InputError, Joint, Plane, Scene, Solver, Wind
 from warpsim.output import usd, usd_spool
 
@@ -40,6 +40,16 @@ def everything(frames=14):
     hinged = beam(position=(2.5, 0, 0), pin=[], bone=[bone], joint=[Joint(bones=["world", "tip"], point=(3, 0, 0))])
     floor = Plane(point=(0, -0.2, 0))
     return Scene(body=[*five_methods(), hinged], collider=[floor], wind=Wind(), frames=frames, fps=30)
+
+
+def heap(frames):
+    """Each method that takes small steps."""
+    methods = ("projective", "particles", "modal")
+    bricks = [
+        brick(name=method, method=method, young=3e4, position=(0.03 * level, 0.12 + 0.22 * level, 0))
+        for level, method in enumerate(methods)
+    ]
+    return Scene(body=bricks, collider=[Plane()], frames=frames, fps=30)
 
 
 def assert_same(path, other):
@@ -107,6 +117,16 @@ def test_a_stored_checkpoint_goes_on_as_it_did_and_can_be_resumed_again(folder, 
         assert found.mean(axis=1) == pytest.approx(expected.mean(axis=1), abs=0.01)
         if version > 1 or name not in ("b0", "b1"):  # version 1 left these two 31 mm in one another
             assert found == pytest.approx(expected, abs=0.01)
+
+
+def test_a_stored_checkpoint_of_small_steps_goes_on_as_it_did(folder):
+    """It was made by `heap` at frame 5, with the next two frames."""
+    shutil.copytree(STORED / "version_3.checkpoint", "a.usdc.checkpoint")
+    seen = []
+    warpsim.run(heap(7), "a.usdc", resume=True, on_frame=lambda world: seen.append(world.frame))
+    assert seen == [6, 7]
+    for name, expected in np.load(STORED / "version_3_next.npz").items():
+        assert usd_points("a.usdc")[f"/World/{name}"][6:] == pytest.approx(expected, abs=0.002)
 
 
 @pytest.mark.parametrize(
