@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from helpers import WEIGHTLESS, block, brick, five_methods, slow, trajectory, world_of
 from sheets import cloth, grid
-from warpsim import Attachment, Body, Bone, InputError, Keyframe, Scene, Sphere, World
+from warpsim import Attachment, Body, Bone, InputError, Keyframe, Plane, Scene, Sphere, World
 
 KEYS = {"projective": {}, "particles": {"particles": 20}, "modal": {"modes": 6}, "substructure": {"domains": 2}}
 SEAM = [[-0.012, -1, -1], [0.012, 1, 1]]
@@ -78,6 +78,25 @@ def test_a_rope_hangs_from_a_body_in_each_world():
         np.array([[0, -0.1, 0], [0, -0.1, 0.3]]), abs=0.025
     )
     assert trajectory(world, 20, "curve")[:, 0, :, 1].min() < -0.3
+
+
+@pytest.mark.parametrize(("method", "depth"), [("modal", 0.1), slow("projective", 0.17), slow("particles", 0.06)])
+def test_a_rope_that_is_planted_in_a_block_leaves_it_on_the_floor(device, method, depth):
+    """The rope's buried length is outside the selection."""
+    root = (0.1 - depth, 0.15, 0)
+    rope = Body(name="rope", curve=[root, (0.6, 0.15, 0)], particles=8, thickness=0.02)
+    tie = Attachment(bodies=("rope", "block"), sphere={"center": root, "radius": 0.03})
+    world = world_of(brick(position=(0, 0.1, 0), method=method), rope, collider=[Plane()], attachment=[tie])
+    middles = trajectory(world, 30, "block").mean(axis=1)
+    assert np.linalg.norm(middles - middles[0], axis=1).max() < 0.002
+
+
+def test_a_lid_that_is_tied_along_one_edge_still_rests_on_its_box(device):
+    lid = block((0.2, 0.04, 0.2), (3, 1, 3), "lid", position=(0, 0.22, 0))
+    hinge = Attachment(bodies=("lid", "block"), box=[[-0.11, 0.19, -1], [-0.09, 0.21, 1]])
+    world = world_of(lid, block(position=(0, 0.1, 0)), collider=[Plane()], attachment=[hinge])
+    world.step(30)
+    assert world.positions("lid")[:, 1].min() > 0.198
 
 
 def test_a_lattice_body_and_a_bone_hold_things():

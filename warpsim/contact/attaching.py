@@ -10,6 +10,8 @@ from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Surface
 from warpsim.errors import InputError, suggestion
 from warpsim.geometry.affine import affine_weights
+from warpsim.geometry.solid import Solid
+from warpsim.geometry.soup import clean_soup
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.scene.worn import selected_vertices
@@ -83,6 +85,17 @@ def overlapped_points(table: Attachment, rows: list[TieRow], far: Ints, places: 
         return far[:0]
     low, high = places[tied].min(axis=0) - 2.0 * part.spacing, places[tied].max(axis=0) + 2.0 * part.spacing
     return far[table.contains(places[far]) & ((places[far] > low) & (places[far] < high)).all(axis=1)]
+
+
+def buried_points(points: Ints, part: int, places: Floats, surface: Surface) -> Ints:
+    """Those that start inside a part, by more than its tolerance. Ties hold them there, so they must not collide."""
+    host, triangles = surface.parts[part], surface.triangles[surface.part[surface.triangles[:, 0]] == part]
+    guest = surface.parts[surface.part[points[0]]]
+    if host.cloth or guest.cloth or not len(triangles) or surface.part[points[0]] == part:
+        return points[:0]
+    margins = min(host.tolerance, guest.tolerance) * np.r_[np.eye(3), -np.eye(3)]
+    inside = Solid(clean_soup(places, triangles)).contains((places[points, None] + margins).reshape(-1, 3))
+    return points[inside.reshape(len(points), -1).all(axis=1)]
 
 
 def _bone_under(body: PlacedBody, tied: Floats, now: Floats, rest: Floats) -> str | None:

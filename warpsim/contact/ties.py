@@ -4,7 +4,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, offsets, totals
-from warpsim.contact.attaching import TieRow, overlapped_points, points_of, tie_rows
+from warpsim.contact.attaching import TieRow, buried_points, overlapped_points, points_of, tie_rows
 from warpsim.contact.state import CollisionState
 from warpsim.contact.timing import Timing
 from warpsim.device import assemble, upload, upload_records, zeros
@@ -48,6 +48,9 @@ class Attachments:
                 for row in made if len(far) else ():
                     exempt[row.points[0]] = surface.part[row.points[-1] if len(row.points) > 1 else far[0]]
                 exempt[overlapped_points(table, made, far, at, surface)] = surface.part[made[0].points[0]]
+                for near_part, far_part in {tuple(surface.part[row.points[:2]]) for row in made if len(row.points) > 1}:
+                    for guest, host in ((near_part, far_part), (far_part, near_part)):
+                        exempt[buried_points(np.flatnonzero(surface.part == guest), host, at, surface)] = host
                 colliders += [other] if isinstance(other, PlacedCollider) else []
                 tracks += [len(colliders) - 1 if len(row.points) == 1 else -1 for row in made]
                 rows, places = rows + made, places + [at[row.points[0]] for row in made]

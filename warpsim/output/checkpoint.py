@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from warpsim.errors import InputError, about, notice
 from warpsim.output.files import SCRATCH, replacing, writing
 from warpsim.output.first_checkpoint import ADDED_MEASURES, ADDED_STATE, first_digest, with_first_defaults
 from warpsim.output.glb import GlbWriter
-from warpsim.output.second_checkpoint import with_contacts_that_fit
+from warpsim.output.second_checkpoint import with_contacts_that_fit, with_second_defaults
 from warpsim.output.usd import UsdWriter
 from warpsim.output.usd_meshes import DEFAULT
 from warpsim.output.usd_spool import Spool, ValueClip, clip_name, remove_clips
@@ -80,7 +80,8 @@ class Checkpoint:
             self.begun_in = header.get("begun_in", version)
             if self.begun_in == 1:
                 self.resolved = with_first_defaults(self.resolved)
-            self.resolved = replace(self.resolved, implicit=self.begun_in < 3)
+            if self.begun_in <= 2:
+                self.resolved = with_second_defaults(self.resolved)
             measures = [ADDED_MEASURES | frame for frame in header["measures"]]
             return SavedRun(Snapshot(header["frame"], arrays), clips, header["bounds"], measures)
         except InputError:

@@ -15,6 +15,7 @@ from warpsim.fem.operators import rigid_motions
 from warpsim.linalg.factor import HostFactor
 
 DENSE_UNKNOWNS = 300  # up to which a dense solve is the quicker
+LEAST_NEW = 1e-4  # the share of a shape that those before it must not express
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,22 @@ class Vibrations:
         order = np.argsort(values)[skipped:]
         # Cells that meet in an edge alone are a hinge, whose zero may round below it.
         return values[order].clip(self._shift), self._spread(vectors[:, order])
+
+    def with_squeezing(self, basis: Floats) -> Floats:
+        """An orthonormal basis, and after it whatever it lacks of the static responses to the six uniform stresses.
+
+        The lowest modes bend and twist. A body with only those cannot be squeezed, and would buckle or swell instead.
+        """
+        if not basis.shape[1]:
+            return basis
+        first, second = np.triu_indices(3)
+        strains = np.eye(3)[first, :, None] * np.eye(3)[second, None, :]
+        strained = np.einsum("sij,nj->nis", strains + strains.mT, self.material.nodes).reshape(-1, 6)
+        responses = self._spread(self._solve((self.stiffness @ strained)[self._unknowns]))
+        for response in responses.T[: self.material.most_modes - basis.shape[1]]:
+            wider, new = self.orthonormal(np.c_[basis, response])
+            basis = wider if new[-1] >= LEAST_NEW else basis
+        return basis
 
     def derivatives(self, modes: Floats) -> Floats:
         """For each pair, the move that balances their second-order force (Barbic and James)."""

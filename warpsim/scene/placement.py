@@ -38,6 +38,7 @@ class PlacedBody:
     asset: Asset  # as the file has it
     template: "PlacedBody | None" = None  # of a copy
     exact: bool = False  # whether it can touch anything, and does so by its visible surface
+    squeezable: bool = False  # whether it can touch anything, so that its default modes must let it be squeezed
     world: int = 0
     garment: Garment | None = None  # if it is one, of the rig in its asset
     worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
@@ -221,7 +222,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             asset = replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset
         with about(f"body.{settings.name}"):
             asset, garments = undress(settings, as_rigged(asset, settings, scene.source))
-            body = PlacedBody(settings, asset, exact=_is_exact(settings, scene))
+            body = PlacedBody(settings, asset, exact=_is_exact(settings, scene), squeezable=_can_touch(settings, scene))
         with about(f"body.{settings.name}.mesh"):
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
@@ -246,10 +247,13 @@ def _worn(garment: PlacedBody, wearers: list[PlacedBody]) -> list[PlacedBody]:
     return [replace(garment, settings=garment.settings.model_copy(update=own), template=garment) for own in changes]
 
 
+def _can_touch(body: Body, scene: Scene) -> bool:
+    return bool(scene.collider or len(scene.body) > 1 or (body.count or 1) > 1 or body.self_collision or body.garment)
+
+
 def _is_exact(body: Body, scene: Scene) -> bool:
-    can_touch = scene.collider or len(scene.body) > 1 or (body.count or 1) > 1 or body.self_collision or body.garment
     given = "coarse" if "proxy" in body.modal.model_fields_set else None
-    return bool(can_touch) and (body.contact or given or scene.solver.contact) == "exact"
+    return _can_touch(body, scene) and (body.contact or given or scene.solver.contact) == "exact"
 
 
 def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
@@ -268,7 +272,7 @@ def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
         {"name": name, "rotation": tuple(rotation), "position": tuple(position)}
         for name, rotation, position in zip(settings.names, rotations, positions, strict=True)
     )
-    return [PlacedBody(settings.model_copy(update=change), body.asset, body, body.exact) for change in changes]
+    return [replace(body, settings=settings.model_copy(update=change), template=body) for change in changes]
 
 
 def _place_colliders(scene: Scene) -> list[PlacedCollider]:

@@ -16,7 +16,7 @@ from warpsim.geometry.meshing import body_volume
 from warpsim.methods.modal.bones import Subdomains, find_bones, point_joints
 from warpsim.methods.modal.examples import example_moves
 from warpsim.methods.modal.spheres import bd_trees
-from warpsim.reduced.bases import ModalBasis, Vibrations
+from warpsim.reduced.bases import LEAST_NEW, ModalBasis, Vibrations
 from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
 from warpsim.reduced.model import DomainModel, Model, RootMotion
 from warpsim.scene.articulation import Bone
@@ -24,7 +24,6 @@ from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import MOST_MODES
 
 BODY_MODES, BONE_MODES = 16, 10  # joints do part of the bending
-LEAST_NEW = 1e-4  # the share of a shape that those before it must not express
 FEWEST_BD_TRIANGLES = 4000  # below this, refitting every box is as quick (tools/modal.py)
 RIGID_YOUNG = 1e9  # Pa; what is reported of a body with no modes
 
@@ -61,7 +60,11 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
         count = (0 if len(examples[0]) else BONE_MODES if bones else BODY_MODES) if asked is None else asked
         exact = asked is not None and not bones and component.max() == 0
         count = count if exact else min(count, material.most_modes)
-        shape = _shape(Vibrations(material), count, examples[0][:, own], examples[1], len(component) == len(own))
+        vibrations = Vibrations(material)
+        if body.squeezable and asked is None and not bones and count:
+            shape = vibrations.shape(vibrations.with_squeezing(vibrations.orthonormal(vibrations.lowest(count)[1])[0]))
+        else:
+            shape = _shape(vibrations, count, examples[0][:, own], examples[1], len(component) == len(own))
         part, node = (0, bones.nodes[index]) if bones else (index, -1)
         domains.append(DomainModel(shape, origin, part=part, drive=drive, node=node))
         nodes.append(own)

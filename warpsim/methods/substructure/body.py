@@ -78,13 +78,16 @@ def _domains(
         subtrees[limbs[index].parent] += subtrees[index]
         children[limbs[index].parent].append(index)
     interfaces = {index: Interface(limb, limbs[limb.parent]) for index, limb in enumerate(limbs) if index}
+    squeezable = np.full(len(limbs), body.squeezable and not by_size and body.settings.modes is None)
+    for table, own in zip(body.settings.domain, chosen, strict=True):
+        squeezable[own] &= table.modes is None
     shapes: dict[tuple[int, int], ModalBasis] = {}
     domains, twists = list[DomainModel](), list[Floats]([np.zeros((6, 0))])
     for index, (limb, count) in enumerate(zip(limbs, counts, strict=True)):
         if (id(limb.material), count) not in shapes:
             carried = [_carried(limb, limbs[child], interfaces[child], subtrees[child]) for child in children[index]]
             shapes[id(limb.material), count] = _shape(
-                Vibrations(limb.material, np.hstack(carried) if carried else None), count
+                Vibrations(limb.material, np.hstack(carried) if carried else None), count, squeezable[index]
             )
         domains.append(
             DomainModel(shapes[id(limb.material), count], limb.origin, limb.turn, limb.scale, parent=limb.parent)
@@ -139,7 +142,7 @@ def _carried(limb: Limb, child: Limb, interface: Interface, subtree: Floats) -> 
     return carried.reshape(-1, 6)
 
 
-def _shape(vibrations: Vibrations, count: int) -> ModalBasis:
+def _shape(vibrations: Vibrations, count: int, squeezable: bool) -> ModalBasis:
     """Half are linear modes; the rest are the main components of their derivatives, of which the slow weigh most."""
     values, modes = vibrations.lowest(count)
     linear = (count + 1) // 2
@@ -153,7 +156,8 @@ def _shape(vibrations: Vibrations, count: int) -> ModalBasis:
         ]
         others -= basis @ ((root**2 * basis).T @ others)
         modes = np.c_[basis, np.linalg.svd(root * others, full_matrices=False)[0][:, : count - linear] / root]
-    return vibrations.shape(vibrations.orthonormal(modes)[0], nonlinear=True)
+    modes = vibrations.orthonormal(modes)[0]
+    return vibrations.shape(vibrations.with_squeezing(modes) if squeezable else modes, nonlinear=True)
 
 
 def _calibrate(
