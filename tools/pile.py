@@ -1,6 +1,7 @@
-"""Soft blocks fall into a pit for 1.5 s, here and in MuJoCo, and each is timed in one run. The error is the deepest
-penetration at the end, as a share of a block's side. The litter is the same blocks in a thin layer, for 0.5 s. The
-bundled `pile` is timed beside the first release, which git provides, and again once it sleeps.
+"""Soft blocks fall into a pit for 1.5 s, here and in MuJoCo, Mochi and Rapier, and each is timed in one run. The error
+is the deepest penetration in every tenth frame, as a share of a block's side. A peer's settings are refined until that
+is under 5%. The litter is the same blocks in a thin layer, for 0.5 s. The bundled `pile` is timed beside the first
+release, which git provides, and again once it sleeps.
 """
 
 import importlib.util
@@ -21,16 +22,13 @@ from measuring import (
     run_benchmark,
     verdict,
 )
+from pile_peers import CUBE, PEERS, Read, Step
 from scipy.spatial import ConvexHull
 
 import warpsim
-from warpsim.scene.placement import place_bodies
 
 FRAMES, SIDE = 90, 0.15
 YOUNG, POISSON, DENSITY = 2e5, 0.3, 1000.0
-CUBE = warpsim.scenes.builtin_asset("cube")
-# From the cheapest on. `discrete` is MuJoCo's integrator with implicit elasticity.
-MUJOCO_SETTINGS = [("discrete", 1), ("discrete", 2), ("discrete", 4), ("Euler", 8), ("Euler", 12), ("Euler", 16)]
 ACCURATE = 0.05
 
 
@@ -53,7 +51,7 @@ def pile(count: int, height: float = 2.0) -> warpsim.Scene:
 
 
 def penetration(scene: warpsim.Scene, bodies: list[np.ndarray]) -> float:
-    """The deepest vertex in a wall or in another block's surface, as a share of a side: one ruler for both solvers."""
+    """The deepest vertex in a wall or in another block's surface, as a share of a side: one ruler for all solvers."""
     points, owner = np.concatenate(bodies), np.repeat(np.arange(len(bodies)), len(bodies[0]))
     deepest = max(((np.array(plane.point) - points) @ plane.normal).max() for plane in scene.collider)
     for index, body in enumerate(bodies):
@@ -86,10 +84,29 @@ def megabytes(count: int) -> float:
     return (tracemalloc.get_traced_memory()[1] + device_bytes()) / 2**20
 
 
+def judged_run(scene: warpsim.Scene, step: Step, read: Read) -> dict:
+    """The depth is NaN if it blew up."""
+    seconds, depths = 0.0, []
+    for frame in range(1, FRAMES + 1):
+        began = time.perf_counter()
+        step()
+        seconds += time.perf_counter() - began
+        if not np.abs(read()).max() < 10.0:
+            return {"seconds": np.nan, "depth": np.nan}
+        if frame % 10 == 0:
+            depths.append(penetration(scene, list(read())))
+    return {"seconds": seconds, "depth": max(depths), "last": depths[-1]}
+
+
+def outcome(run: dict) -> str:
+    return f"{run['seconds']:.2f} s, error {run['depth']:.2%}, at the end {run['last']:.2%}"
+
+
 def warpsim_pile(scene: warpsim.Scene) -> dict:
     world = one_thread(scene)
-    seconds = FRAMES * frame_seconds(world, repeats=1)
-    return {"seconds": seconds, "depth": penetration(scene, [world.positions(name) for name in world.bodies])}
+    world.step()  # which loads the kernels
+    world.reset()
+    return judged_run(scene, world.step, lambda: np.array([world.positions(name) for name in world.bodies]))
 
 
 def released_seconds() -> float:
@@ -116,39 +133,21 @@ def litters() -> None:
     verdict("time of 2,000 over 200", many / few, "×", most=12)
 
 
-def mujoco_pile(scene: warpsim.Scene, integrator: str, substeps: int) -> tuple[float, float]:
-    """Seconds, and the last penetration, or NaN if it blew up."""
-    import mujoco
-
-    def words(values) -> str:
-        return " ".join(map(str, np.ravel(values)))
-
-    bodies = place_bodies(scene)
-    planes = (
-        f'<geom type="plane" size="9 9 1" pos="{words(p.point)}" zaxis="{words(p.normal)}"/>' for p in scene.collider
-    )
-    blocks = (
-        f"""<flexcomp name="{body.name}" type="direct" dim="3" radius="0.001" mass="{DENSITY * SIDE**3}"
-                      point="{words(body.points)}" element="{words(CUBE.tets)}">
-              <elasticity young="{YOUNG}" poisson="{POISSON}" damping="{4e-4 if integrator == "discrete" else 5e-5}"/>
-              <contact selfcollide="none" friction="0.5" solref="0.01 1"/></flexcomp>"""
-        for body in bodies
-    )
-    mujoco.set_mju_user_warning(lambda message: None)
-    model = mujoco.MjModel.from_xml_string(f"""
-        <mujoco>
-          <option timestep="{1 / (scene.fps * substeps)}" gravity="{words(scene.gravity)}" integrator="{integrator}"
-                  solver="CG" tolerance="1e-6"/>
-          <size memory="2G"/><default><geom friction="0.5"/></default>
-          <worldbody>{"".join(planes)}{"".join(blocks)}</worldbody>
-        </mujoco>""")
-    data, start = mujoco.MjData(model), time.perf_counter()
-    for _ in range(FRAMES):
-        mujoco.mj_step(model, data, substeps)
-        if data.warning.number.any() or np.abs(data.qvel).max() > 50:
-            return time.perf_counter() - start, np.nan
-    seconds = time.perf_counter() - start
-    return seconds, penetration(scene, list(data.flexvert_xpos.reshape(len(bodies), -1, 3)))
+def race(scene: warpsim.Scene, own: dict) -> None:
+    """Each peer's settings are tried from the cheapest on, until one is accurate."""
+    for name, (package, start, settings) in PEERS.items():
+        if not importlib.util.find_spec(package):
+            print(f"{name} is not installed; the [peers] extra has it, and Mochi needs Python 3.12")
+            continue
+        runs = []
+        for setting in settings:
+            runs.append(run := judged_run(scene, *start(scene, **setting)))
+            words = ", ".join(f"{key} {value}" for key, value in setting.items())
+            figure(f"{name}, {words}", "unstable" if np.isnan(run["depth"]) else outcome(run))
+            if run["depth"] < ACCURATE:
+                break
+        best, which = (run, "time within 5%") if run["depth"] < ACCURATE else (runs[0], "quickest time")
+        verdict(f"{name}'s {which} over warpsim's at its defaults", best["seconds"] / own["seconds"], "×", least=2)
 
 
 def main() -> None:
@@ -158,20 +157,11 @@ def main() -> None:
     small, large, coarse = map(warpsim_pile, (pile(20), pile(200), by_proxies))
     for count, run in ((20, small), (200, large)):
         run["memory"] = in_fresh_process(megabytes, count)
-        figure(f"{count} blocks", f"{run['seconds']:.1f} s, {run['memory']:.0f} MB, error {run['depth']:.1%}")
+        figure(f"{count} blocks", f"{outcome(run)}, {run['memory']:.0f} MB")
     verdict("time of 200 over 20", large["seconds"] / small["seconds"], "×", most=12)
     verdict("memory of 200 over 20", large["memory"] / small["memory"], "×", most=12)
-    if not importlib.util.find_spec("mujoco"):
-        print("mujoco is not installed; the [peers] extra has it")
-        return
-    best = np.inf
-    figure("20 blocks, coarse contact", f"{coarse['seconds']:.1f} s, error {coarse['depth']:.1%}")
-    for integrator, substeps in MUJOCO_SETTINGS:
-        seconds, depth = mujoco_pile(pile(20), integrator, substeps)
-        outcome = "unstable" if np.isnan(depth) else f"{seconds:.1f} s, error {depth:.1%}"
-        figure(f"MuJoCo, {integrator}, substeps {substeps}", outcome)
-        best = min(best, seconds) if depth < ACCURATE else best
-    verdict("MuJoCo's quickest time within 5% over warpsim's at its defaults", best / small["seconds"], "×", least=1)
+    figure("20 blocks, coarse contact", outcome(coarse))
+    race(pile(20), small)
 
 
 if __name__ == "__main__":
