@@ -17,9 +17,17 @@ from warpsim.device import upload
 from warpsim.kernels.contact.proxies import Chosen, choose_touched
 from warpsim.kernels.core.launches import launch
 from warpsim.methods.projective.method import ProjectiveMethod
+from warpsim.stepper.base import Stepper
 
 TOOLS = Path(__file__).parent.parent / "tools"
-BUDGETS = {"cantilever": (10, 220), "jelly": (20, 700), "ragdoll": (20, 870), "piglet": (30, 2000)}  # frames, nodes
+BUDGETS = {  # frames, nodes
+    "cantilever": (10, 220),
+    "jelly": (20, 700),
+    "ragdoll": (20, 870),
+    "piglet": (30, 1050),
+    "pile": (40, 1500),
+    "crowd": (20, 2000),
+}
 AGREEING = {"cantilever": 30, "twist": 20, "pup": 30, "elbow": 20, "flower": 30, "ringing": 30, "flag": 6}  # frames
 
 emulated = pytest.mark.parametrize("device", [pytest.param("emulated", marks=pytest.mark.slow)], indirect=True)
@@ -49,7 +57,8 @@ def test_a_frame_keeps_its_budget_of_graph_nodes(device, monkeypatch, name):
     frames, budget = BUDGETS[name]
     census = tool("census", monkeypatch)["census"]
     assert 0.6 * budget < census(warpsim.load_scene(name), frames)[0] <= budget
-    plant(monkeypatch, lambda method: [method._awake.fill_(1) for _ in range(budget // 2)])
+    flag, advance = wp.zeros(1, int), Stepper.advance
+    monkeypatch.setattr(Stepper, "advance", lambda *given: (advance(*given), [flag.zero_() for _ in range(budget)]))
     assert census(warpsim.load_scene(name), 1)[0] > budget
 
 
@@ -87,7 +96,7 @@ def test_a_capture_that_does_is_caught(strict_capture, monkeypatch, fault):
 
 
 @pytest.mark.slow
-def test_a_kernel_with_a_large_stack_is_caught(monkeypatch, tmp_path):
+def test_a_kernel_with_a_large_stack_or_many_parameters_is_caught(monkeypatch, tmp_path):
     compiling = tool("compile_cuda", monkeypatch)
     try:
         compiling["find_ptxas"]()
@@ -97,13 +106,13 @@ def test_a_kernel_with_a_large_stack_is_caught(monkeypatch, tmp_path):
         "import warp as wp\n"
         "Long = wp.types.vector(2000, float)\n"
         "@wp.kernel(enable_backward=False)\n"
-        "def hoard(values: wp.array[int]):\n"
+        "def hoard(values: wp.array[int], unused: Long):\n"
         "    kept = Long()\n"
         "    kept[values[0]] = 1.0\n"
         "    values[1] = int(kept[values[2]])\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    assert len(compiling["faults_of"]("greedy")) == len(compiling["ARCHITECTURES"])
+    assert len(compiling["faults_of"]("greedy")) == len(compiling["ARCHITECTURES"]) + 1
 
 
 def positions_after(name, frames):

@@ -1,4 +1,4 @@
-"""Compile every kernel module for CUDA, and hold `ptxas` to a budget of stack and spills. It needs no GPU or driver."""
+"""Compile every kernel module for CUDA, within budgets of stack, spills and parameters. It needs no GPU or driver."""
 
 import importlib
 import re
@@ -18,6 +18,8 @@ from warpsim.kernels.options import MODULES
 
 ARCHITECTURES = 75, 86, 120
 MOST_STACK, MOST_SPILLED = 6144, 64  # bytes; the narrow phase comes near both, and no other kernel spills
+# Bytes of a kernel's parameters. The implicit step's detection has more, which needs a driver for CUDA 12.1 or later.
+MOST_PARAMETERS, MOST_IN_CONTACT = 4096, 4900
 
 
 def find_ptxas() -> str:
@@ -36,6 +38,18 @@ def demands(ptx: Path, architecture: int) -> dict[str, tuple[int, int]]:
     return {name: (int(stack), int(spilled)) for name, stack, spilled in found}
 
 
+def parameter_bytes(ptx: str) -> dict[str, int]:
+    """Of each kernel, each parameter rounded up to 8."""
+
+    def size(bits: str, count: str) -> int:
+        return -(-int(bits) * int(count or 1) // 64) * 8
+
+    return {
+        name: sum(size(*own) for own in re.findall(r"\.[busf](\d+) [^\[,]*(?:\[(\d+)\])?", parameters))
+        for name, parameters in re.findall(r"\.entry (\w+)\(([^)]*)\)", ptx)
+    }
+
+
 def faults_of(name: str) -> list[str]:
     find_device("cpu")
     module = importlib.import_module(name)
@@ -46,8 +60,13 @@ def faults_of(name: str) -> list[str]:
         wp.compile_aot_module(module, arch=[min(ARCHITECTURES)], use_ptx=True, module_dir=folder)
         (ptx,) = Path(folder).rglob("*.ptx")
         found = {(own, key): value for own in ARCHITECTURES for key, value in demands(ptx, own).items()}
-    print(f"{name}: stack {max(a for a, _ in found.values())}, spills {max(b for _, b in found.values())}", flush=True)
+        parameters = parameter_bytes(ptx.read_text(encoding="utf-8"))
+    most = MOST_IN_CONTACT if name.startswith("warpsim.kernels.contact.") else MOST_PARAMETERS
+    stack, spilled = (max(own) for own in zip(*found.values(), strict=True))
+    print(f"{name}: stack {stack}, spills {spilled}, parameters {max(parameters.values())}", flush=True)
     return [
+        f"{name}: {kernel} has {size} bytes of parameters" for kernel, size in parameters.items() if size > most
+    ] + [
         f"{name}: {function} has {stack} bytes of stack and spills {spilled} on sm_{architecture}"
         for (architecture, function), (stack, spilled) in found.items()
         if stack > MOST_STACK or spilled > MOST_SPILLED

@@ -68,10 +68,9 @@ def begin(clocks: Clocks) -> None:
     clocks.rate[world] = 0.0
 
 
-@wp.kernel
-def plan(clocks: Clocks) -> None:
+@wp.func(inline=True)
+def plan(world: int, clocks: Clocks) -> None:
     """Once a substep's forces and contacts are known: how long the next one is, and so the drift to it."""
-    world = wp.tid()
     clock = clocks.clock[world]
     clock.solving = int(clock.left > 0)
     clock.drift = 0.0
@@ -88,5 +87,4 @@ def plan(clocks: Clocks) -> None:
         clock.elapsed += clock.drift
         clock.since = clock.drift
         clock.serial += 1
-        wp.atomic_max(clocks.running, 0, int(clock.left > 0))
     clocks.clock[world] = clock

@@ -15,15 +15,15 @@ import warp as wp
 
 from warpsim.kernels.collision.candidates import POINT_SHAPE, TRIANGLE_POINT, Candidates
 from warpsim.kernels.collision.features import Touch
-from warpsim.kernels.collision.mesh import CollisionMesh
 from warpsim.kernels.collision.patch_pairs import IndexSet, PatchPair, PatchPairs, include
 from warpsim.kernels.collision.touches import LISTED, NearTouch
 from warpsim.kernels.contact.contacts import pair_friction
+from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.kernels.contact.sensing import Felt, feel
 from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
 from warpsim.kernels.core.team import Share, span_of
-from warpsim.kernels.explicit.clock import Clocks
+from warpsim.kernels.explicit.clock import Clocks, plan
 from warpsim.kernels.explicit.parts import PartMotions
 from warpsim.kernels.explicit.points import (
     CarriedPoints,
@@ -129,7 +129,7 @@ def list_contact(
     near: NearTouch,
     clocks: Clocks,
     points: CarriedPoints,
-    mesh: CollisionMesh,
+    materials: wp.array[ContactMaterial],
     found: Candidates,
     impulses: Impulses,
 ) -> None:
@@ -139,8 +139,8 @@ def list_contact(
         freedom += wp.abs(near.touch.weights[k]) * impulses.freedom[near.touch.points[k]]
     if freedom < LEAST_FREEDOM:
         return
-    own = mesh.materials[pair.owner]
-    other = mesh.materials[pair.other]
+    own = materials[pair.owner]
+    other = materials[pair.other]
     tolerance = wp.min(own.tolerance, other.tolerance)
     clock = clocks.clock[own.world]
     contact = ContactImpulse()
@@ -178,7 +178,7 @@ def list_contacts(
     clocks: Clocks,
     parts: PartMotions,
     points: CarriedPoints,
-    mesh: CollisionMesh,
+    materials: wp.array[ContactMaterial],
     pairs: PatchPairs,
     found: Candidates,
     touches: wp.array[NearTouch],
@@ -190,7 +190,7 @@ def list_contacts(
         index = pairs.pairs[pair].head
         while index >= 0:
             if found.pool[index].due == LISTED:
-                list_contact(index, pairs.pairs[pair], touches[index], clocks, points, mesh, found, impulses)
+                list_contact(index, pairs.pairs[pair], touches[index], clocks, points, materials, found, impulses)
             index = found.pool[index].next
 
 
@@ -221,9 +221,7 @@ def apply(threads: int, impulses: Impulses, points: CarriedPoints) -> None:
 
 @wp.kernel
 def gather(share: Share, threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
-    if share.first + wp.tid() == 0:
-        impulses.iterating[0] = 0
-    span = span_of(share.first + wp.tid(), threads, impulses.touched.count[0])
+    span = span_of(share.first + wp.tid(), threads, impulses.touched.count[0] * impulses.iterating[0])
     for index in range(span[0], span[1], span[2]):
         point = impulses.touched.listed[index]
         velocity = velocity_of(point, points)
@@ -292,12 +290,14 @@ def recovery_under_load(contact: ContactImpulse, mobility: wp.mat33) -> float:
 
 @wp.kernel
 def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
+    if wp.tid() == 0:
+        impulses.iterating[0] = 0
     for index in range(wp.tid(), impulses.count[0], threads):
         world = impulses.contacts[index].world
         if impulses.unsettled[world] == 0:
             continue
         touch = impulses.contacts[index].touch
-        if first:
+        if first and impulses.iterations[world] == 0:
             mobility = split_mobility(touch, impulses.contacts[index].load, points, impulses)
             impulses.contacts[index].mobility = mobility
             if impulses.contacts[index].least_speed > 0.0:
@@ -329,7 +329,7 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
 def begin(
     clocks: Clocks, parts: PartMotions, candidates: Candidates, impulses: Impulses, penetration: wp.array[float]
 ) -> None:
-    """Once the candidates are measured, clear what the rest of the substep sums."""
+    """Once the candidates are measured, plan the drift, and clear what the rest of the substep sums."""
     part = wp.tid()
     parts.node_speed[part] = 0.0
     parts.frame_speed[part] = 0.0
@@ -338,6 +338,7 @@ def begin(
         penetration[part] = 0.0
     if part < impulses.iterations.shape[0]:
         impulses.iterations[part] = 0
+        plan(part, clocks)
     if part == 0:
         clocks.running[0] = 0
         impulses.count[0] = 0
@@ -354,7 +355,9 @@ def record(
     spins: Spins,
     felt: Felt,
 ) -> None:
-    """The forces for the next substep, the sensors and rolling friction; and each part's depth in others."""
+    """Whether there is a next substep, and its forces; the sensors, rolling friction, and each part's depth."""
+    for world in range(wp.tid(), clocks.clock.shape[0], threads):
+        wp.atomic_max(clocks.running, 0, int(clocks.clock[world].left > 0))
     for index in range(wp.tid(), impulses.touched.count[0], threads):
         impulses.touched.has[impulses.touched.listed[index]] = 0
     for index in range(wp.tid(), impulses.count[0], threads):

@@ -171,9 +171,6 @@ class ExplicitBodies:
         if count := len(self.frames.part):
             launch_shared(frames.kick, count, [self.parts, self.frames], FRAME)
 
-    def plan(self) -> None:
-        launch(clock.plan, len(self.clocks.clock), [self.clocks])
-
     def drift(self) -> None:
         self._all_chunks.share_chunks(nodes.drift, self.clocks, self.parts, self.nodes, seconds=NODE)
         if count := len(self.frames.part):

@@ -51,22 +51,23 @@ class ImpulseSolver:
             launch(kernels.apply, threads, [threads, impulses, points])
             hold_joints(first, impulses.relaxed)
 
-        def iterate(first: bool = False) -> None:
+        def iterate() -> None:
+            """The usual number at once, since a test of the loop's condition costs a GPU as much as a launch."""
             spans = spanning_threads(len(impulses.contacts))
-            launch_shared(kernels.gather, spans, [spans, first, points, impulses], GATHER * len(bodies.freedom) / spans)
-            launch(kernels.relax, threads, [threads, first, points, impulses])
-            apply(False)
+            for iteration in range(kernels.USUAL_ITERATIONS):
+                arguments = [iteration == 0, points, impulses]
+                launch_shared(kernels.gather, spans, [spans, *arguments], GATHER * len(bodies.freedom) / spans)
+                launch(kernels.relax, threads, [threads, *arguments])
+                apply(False)
 
         launch(
             kernels.begin,
             len(bodies.worlds),
             [bodies.clocks, bodies.parts, detector.candidates, impulses, self.penetration],
         )
-        bodies.plan()
-        found = [detector.mesh, detector.patch_pairs, detector.candidates, detector.touches]
+        found = [detector.mesh.materials, detector.patch_pairs, detector.candidates, detector.touches]
         launch(kernels.list_contacts, threads, [threads, bodies.clocks, bodies.parts, points, *found, impulses])
         apply(True)
-        iterate(True)
         wp.capture_while(impulses.iterating, iterate)
         launch(
             kernels.record,

@@ -74,6 +74,7 @@ class SmallSteps:
         def commit() -> None:
             self.detector.commit()
             self.sleep.update(self.detector.near)
+            prepare()
 
         def prepare() -> None:
             self.bodies.begin_substep()
@@ -85,8 +86,7 @@ class SmallSteps:
             self._solver.solve(hold_joints)
             self.bodies.drift()
             self.detector.travel(first_substep=False)
-            wp.capture_if(self.detector.near.any_stale, search)
-            wp.capture_if(running, prepare)
+            wp.capture_if(self.detector.near.any_stale, search, prepare)
 
         def hold_joints(first: bool, solving: wp.array) -> None:
             for forces in self.bodies.forces:
@@ -94,7 +94,6 @@ class SmallSteps:
 
         running.fill_(1)
         search()
-        wp.capture_if(running, prepare)
         wp.capture_while(running, substep)
 
     def finish(self) -> None:
