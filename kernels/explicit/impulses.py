@@ -51,7 +51,7 @@ CARRIED = 0.5
 # substep late would pump energy into a ball's roll or a tower's sway.
 PLAY = 0.3
 RECOVERY, FASTEST_RECOVERY = 0.004, 5.0  # s in which the rest is pushed out, at no more than so many cells a second
-MOST_GIVE = 2.0  # tolerances; see `recovery_under_load`
+MOST_GIVE = 1.0  # tolerances; see `recovery_under_load`
 WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take others with it
 
 

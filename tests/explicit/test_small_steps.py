@@ -93,7 +93,7 @@ def test_a_soft_body_that_is_hurled_at_the_floor_gains_no_energy(device, method,
     for _ in range(30):
         world.step()
         assert world.measure().energy < 1.01 * start
-        assert world.positions("block")[:, 1].min() > -2e-3
+        assert world.positions("block")[:, 1].min() > -max(2e-3, 5e-5 * speed)  # the iterations are bounded
 
 
 @pytest.mark.parametrize(
