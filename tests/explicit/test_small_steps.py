@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import warpsim
 from cases import G, marble
 from helpers import EXPLICIT, WEIGHTLESS, ball, beam, block, boxes, brick, slow, tip_drop, trajectory, world_of
 from oracles.crossing import crosses, meshes_of, overlap
 from warpsim import Body, Box, Keyframe, Material, Pin, Plane, Scatter, Solver
-from warpsim.explicit.masses import MOST_MOVED
+from warpsim.explicit.masses import MOST_MOVED, evened_masses
 from warpsim.methods.projective.vibration import flesh_vibration
 
 each_method = pytest.mark.parametrize("method", ["projective", "particles", "modal"])
@@ -60,6 +61,15 @@ def test_evened_masses_move_little_and_keep_the_moments(resolution, stretch, fla
     mass, places = flesh_vibration(flesh, 0.005).mass, np.c_[flesh.volume.nodes / 0.1, np.ones(len(flesh.mass))]
     assert places.T * mass @ places == pytest.approx(places.T * flesh.mass @ places, abs=1e-9 * mass.sum())
     assert mass.min() > 0 and np.abs(mass - flesh.mass).sum() / 2 < 2 * MOST_MOVED * mass.sum()
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_evened_masses_do_not_depend_on_the_unit(unit):
+    """The first two nodes are light, so the first has no neighbour with any to spare."""
+    nodes, mass = np.random.default_rng(0).random((400, 3)), np.r_[0.01, 0.01, np.ones(398)]
+    chain = sparse.csr_array(sparse.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(400, 400)))
+    plain, scaled = (evened_masses(nodes, own * mass, np.ones(400), chain, np.zeros(400, int)) for own in (1.0, unit))
+    assert plain[0] > 0.5 and scaled / unit == pytest.approx(plain)
 
 
 def test_evened_masses_allow_far_longer_steps():

@@ -32,7 +32,8 @@ def evened_masses(nodes: Floats, mass: Floats, bounds: Floats, links: sparse.csr
     wanted, evened = np.where(bounds > 0, bounds / np.exp(high), mass), mass.copy()
     for _ in range(LENDING_ROUNDS):
         lack, spare = np.maximum(wanted - evened, 0.0), np.maximum(evened - wanted, 0.0)
-        asked = lack / np.maximum(links @ spare, 1e-300)  # the share of its neighbours' spare mass that each node needs
+        nearby = links @ spare
+        asked = lack / np.where(nearby > 0.0, nearby, np.inf)  # the share of its neighbours' spare mass that it needs
         granted = spare / np.maximum(links @ asked, 1.0)
         evened += asked * (links @ granted) - granted * (links @ asked)
     evened = np.maximum(evened, wanted)  # where no neighbour has any to spare, the whole part lends it
