@@ -90,10 +90,10 @@ def mochi_pit(scene: warpsim.Scene, substeps: int, stiffer_contact: float) -> tu
 
 
 def rapier_pit(scene: warpsim.Scene, solver: str, substeps: int) -> tuple[Step, Read]:
-    """The planes are the faces of thick slabs. Its nodes are spheres, of 2 mm here."""
+    """The planes are the faces of thick slabs. Its nodes are spheres, of 4 mm here."""
     import rapier3d as rapier
 
-    pit, given, radius = rapier.PhysicsWorld(gravity=scene.gravity), scene.body[0].material, 0.002
+    pit, given, radius = rapier.PhysicsWorld(gravity=scene.gravity), scene.body[0].material, 0.004
     pit.set_num_threads(1)
     pit.integration_parameters.dt = 1 / scene.fps
     pit.integration_parameters.num_solver_iterations = substeps
