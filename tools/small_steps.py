@@ -1,16 +1,25 @@
 """Bundled scenes at their defaults, here and in release 0.2, which git provides. A time is the mean frame of a whole
 run. The overlap is the deepest visible vertex in another body or under the floor in every tenth frame, by libigl, as a
-share of the smallest body. The piglet's error is its RMS distance from a converged implicit run, over its size.
+share of the smallest body; `crowd` asks for coarse contact. The piglet's error is its RMS distance from a converged
+implicit run, over its size.
 """
 
 import itertools
 import tempfile
-import time
 from pathlib import Path
 
 import igl
 import numpy as np
-from measuring import DEVICE, SECOND_RELEASE, figure, in_fresh_process, released_package, run_benchmark, verdict
+from measuring import (
+    DEVICE,
+    SECOND_RELEASE,
+    figure,
+    frame_seconds,
+    in_fresh_process,
+    released_package,
+    run_benchmark,
+    verdict,
+)
 
 import warpsim
 
@@ -33,14 +42,14 @@ def overlap(world: warpsim.World) -> float:
     return max(float(deepest), 0.0) / min(own.diagonal for own in world.inspector.bodies)
 
 
-def timed(name: str, threads: int, judged: bool) -> dict:
-    world, spent, worst = warpsim.World(warpsim.load_scene(name), device=DEVICE, threads=threads), 0.0, 0.0
-    while world.frame < world.scene.frames:
-        began = time.perf_counter()
-        world.step(10)
-        spent += time.perf_counter() - began
-        worst = max(worst, overlap(world)) if judged else worst
-    return {"seconds": spent / world.frame, "overlap": worst, "real_time": world.time / spent}
+def seconds_of(name: str, threads: int) -> float:
+    world = warpsim.World(warpsim.load_scene(name), device=DEVICE, threads=threads)
+    return frame_seconds(world, skinned=False, repeats=2)
+
+
+def worst_overlap(name: str) -> float:
+    world = warpsim.World(warpsim.load_scene(name), device=DEVICE)
+    return max((world.step(10), overlap(world))[1] for _ in range(world.scene.frames // 10))
 
 
 def piglet_poses(keys: dict) -> list:
@@ -53,14 +62,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         release = released_package(Path(folder), SECOND_RELEASE)
         for name in SCENES:
-            old = in_fresh_process(timed, name, 1, False, environment=release)
-            one, two = timed(name, 1, True), timed(name, 2, False)
-            times = f"{1e3 * one['seconds']:.1f} ms, against {1e3 * old['seconds']:.0f}"
-            figure(f"`{name}`: a frame on one thread", f"{times}; overlap {one['overlap']:.2%}")
-            verdict(f"`{name}`: release 0.2 over that", old["seconds"] / one["seconds"], "×", least=4)
-            verdict(f"`{name}`: on two threads, over real time", two["real_time"], "×", least=1)
+            old = in_fresh_process(seconds_of, name, 1, environment=release)
+            one, two = seconds_of(name, 1), seconds_of(name, 2)
+            times = f"{1e3 * one:.1f} ms, against {1e3 * old:.0f}"
+            figure(f"`{name}`: a frame on one thread", f"{times}; overlap {worst_overlap(name):.2%}")
+            verdict(f"`{name}`: release 0.2 over that", old / one, "×", least=4)
+            verdict(f"`{name}`: on two threads, over real time", 1 / (warpsim.load_scene(name).fps * two), "×", least=1)
             if name == "pile":
-                verdict("`pile`: two threads over one", one["seconds"] / two["seconds"], "×", least=1.5)
+                verdict("`pile`: two threads over one", one / two, "×", least=1.5)
         released = np.array(in_fresh_process(piglet_poses, {}, environment=release))
     truth, found = np.array(piglet_poses(CONVERGED)), np.array(piglet_poses({}))
     size = np.linalg.norm(np.ptp(truth[0], axis=0))

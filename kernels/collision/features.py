@@ -131,14 +131,17 @@ def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh)
     normal = wp.normalize(area_vector(corners))
     height = wp.dot(normal, away)
     lean = float(LEAN_AT_FACE)
+    barred = bool(False)
     if wp.length(away - height * normal) <= query.slack + wp.max(-LEAN_AT_EDGE * height, 0.0):
         if triangle.two_sided != 0:
             normal *= side_of_sheet(normal, height, query.last_normal)
+        # A face bars whatever comes from the front, however its neighbours lean: those of a crushed corner lead it.
+        barred = wp.min(weights) > 0.0 and (wp.dot(normal, away) > 0.0 or wp.length_sq(query.last_normal) > 0.0)
     else:
         normal = away / touch.distance
         lean = wp.where(rim_leads(triangle, weights, normal, mesh), LEAN_AT_CORNER, -1.0)
     if lean > 0.0 and wp.dot(normal, away) > -query.depth:
-        if lean_at(point, -normal, mesh) < lean:
+        if barred or lean_at(point, -normal, mesh) < lean:
             touch.normal = normal
             touch.distance = wp.dot(normal, away)
     return touch

@@ -153,6 +153,18 @@ def test_a_heap_never_crosses_and_falls_asleep(device, method):
     assert world.inspector.convergence.warning(840) is None
 
 
+@pytest.mark.parametrize("seed", [4, slow(2)])
+def test_blocks_that_crush_each_others_corners_stay_apart(device, seed):
+    """They meet at over half the speed of sound in them, so that corners are turned inside out."""
+    scatter = Scatter(box=[[-0.17, 0.15, -0.17], [0.17, 2.15, 0.17]], seed=seed)
+    material = Material(young=2e5, poisson=0.3)
+    blocks = Body(mesh="builtin:cube", scale=0.15, count=20, scatter=scatter, material=material, velocity=(0, -7, 0))
+    world = warpsim.World(heap("projective").model_copy(update={"body": warpsim.Scene(body=[blocks]).body}))
+    for _ in range(8):
+        world.step(2)
+        assert overlap(*meshes_of(world)) < 1e-3
+
+
 def test_a_pair_at_rest_is_not_searched_again(device):
     """The pins keep them awake. A search sets a pair's travel back to zero, and a slow creep lets few reach one."""
     base = block(name="base", young=1e5, damping=0.5, pin=[Pin(box=[[-1, -1, -1], [1, -0.099, 1]])])
