@@ -136,7 +136,9 @@ def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh)
         if triangle.two_sided != 0:
             normal *= side_of_sheet(normal, height, query.last_normal)
         # A face bars whatever comes from the front, however its neighbours lean: those of a crushed corner lead it.
-        barred = wp.min(weights) > 0.0 and (wp.dot(normal, away) > 0.0 or wp.length_sq(query.last_normal) > 0.0)
+        # Within one body that would hold a crease open, or a corner inside out.
+        from_front = wp.dot(normal, away) > 0.0 or wp.length_sq(query.last_normal) > 0.0
+        barred = from_front and wp.min(weights) > 0.0 and mesh.part[point] != mesh.part[triangle.corners[0]]
     else:
         normal = away / touch.distance
         lean = wp.where(rim_leads(triangle, weights, normal, mesh), LEAN_AT_CORNER, -1.0)

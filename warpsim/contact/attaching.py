@@ -13,6 +13,7 @@ from warpsim.geometry.affine import affine_weights
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
 from warpsim.scene.attachments import Attachment
+from warpsim.scene.colliders import MeshCollider
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.scene.worn import selected_vertices
 
@@ -91,7 +92,8 @@ def buried_points(points: Ints, part: int, places: Floats, surface: Surface) -> 
     """Those that start inside a part, by more than its tolerance. Ties hold them there, so they must not collide."""
     host, triangles = surface.parts[part], surface.triangles[surface.part[surface.triangles[:, 0]] == part]
     guest = surface.parts[surface.part[points[0]]]
-    if host.cloth or guest.cloth or not len(triangles) or surface.part[points[0]] == part:
+    hollow = host.cloth or (isinstance(host.settings, MeshCollider) and host.settings.hollow)
+    if hollow or guest.cloth or not len(triangles) or surface.part[points[0]] == part:
         return points[:0]
     margins = min(host.tolerance, guest.tolerance) * np.r_[np.eye(3), -np.eye(3)]
     inside = Solid(clean_soup(places, triangles)).contains((places[points, None] + margins).reshape(-1, 3))

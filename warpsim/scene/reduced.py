@@ -99,8 +99,7 @@ class Domain(Selection):
 
 class Reduced(Table):
     modes: NonNegativeWhole | None = None
-    """For `modal` 16 by default, and 6 more if it can be squeezed, or 10 for each bone; 0 is rigid.
-    For `substructure`, the total to share out."""
+    """For `modal` 16 by default (22 with contact), or 10 a bone; 0 is rigid. For `substructure`, the total."""
     actuator: tuple[Actuator, ...] = ()
     """`[{ points = [[-0.5, 0.0, 0.0], [0.0, 0.0, 0.0], [0.5, 0.0, 0.0]], force = [0.0, 0.0, 50.0] }]`."""
     modal: Modal = Modal()
