@@ -22,9 +22,9 @@ def capacity(world):
     return len(contact.detector.touches if hasattr(contact, "detector") else contact.room.contacts.contact)
 
 
-def rounding(device):
-    """On a GPU's path the room sets the number of threads, and so the order of their sums."""
-    return 1e-3 if device != "cpu" else 1e-6 * options.emulating_gpu
+def rounding(device, integrator):
+    """On a GPU's path the room sets the number of threads of small steps, and so the order of their sums."""
+    return 1e-3 if device != "cpu" else 1e-6 * (options.emulating_gpu and integrator == "explicit")
 
 
 each_step = pytest.mark.parametrize("integrator", ["explicit", "alpha"])
@@ -38,7 +38,7 @@ def test_a_run_that_outgrows_its_room_is_the_one_that_had_enough(device, graph, 
     for world in (cramped, roomy):
         world.step(6)
     assert capacity(cramped) > 50
-    assert positions(cramped) == pytest.approx(positions(roomy), abs=rounding(device))
+    assert positions(cramped) == pytest.approx(positions(roomy), abs=rounding(device, integrator))
 
 
 @each_step
@@ -48,7 +48,7 @@ def test_a_snapshot_brings_the_room_that_it_needs(device, integrator):
     cramped.restore(roomy.snapshot())
     for world in (cramped, roomy):
         world.step(2)
-    assert positions(cramped) == pytest.approx(positions(roomy), abs=rounding(device))
+    assert positions(cramped) == pytest.approx(positions(roomy), abs=rounding(device, integrator))
 
 
 @pytest.mark.parametrize("seed", range(3))
