@@ -11,6 +11,7 @@ MOST_SCENE_BYTES = 64 * 2**20
 MOST_VERTICES = 50_000_000  # of a file, and of a scene with all its copies
 MOST_ELEMENTS = 100_000_000  # faces or cells of a file
 MOST_TETS = 20_000_000  # simulated one by one, in a scene
+FINEST_RESOLUTION = 10_000
 MOST_FRAMES = 1_000_000
 MOST_SUBSTEPS, MOST_STEPS = 100_000, 10**9  # in a frame, and in a run
 LONGEST_CLIP = 7200  # s

@@ -1,16 +1,21 @@
 """Before frame 0, what a rig wears is carried from its bind pose into its clip, in a world of their own."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import warp as wp
 
+from warpsim.arrays import Floats
 from warpsim.assets.rig import CUBIC, LINEAR, MORPH, ROTATION, Channel, Clip, Rig
+from warpsim.cache import cached
 from warpsim.errors import InputError, about
+from warpsim.kernels.core.launches import is_serial
+from warpsim.progress import tell_progress
 from warpsim.protocol import Settable
-from warpsim.roster import Roster
+from warpsim.roster import Member, Roster
 from warpsim.scene.cloth import Garment
 from warpsim.scene.implied import clip_frames
+from warpsim.scene.model import Export
 from warpsim.scene.placement import PlacedBody, ResolvedScene
 from warpsim.scene.tracks import Commands
 from warpsim.scene.worn import is_on_bind_pose
@@ -19,6 +24,20 @@ from warpsim.stepper import new_stepper
 from warpsim.threads import Team
 
 MOVING = 0.6  # of the run-in; in the rest it settles
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Of one body, when the run-in ends."""
+
+    bodies: int  # of its method
+    state: dict[str, bytes]  # of them all
+    positions: Floats
+    velocities: Floats
+
+
+Motions = dict[str, Motion]
+Stage = tuple[int, float | None]  # frames, and the seconds in which the rig goes to its first pose, or None to play
 
 
 def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
@@ -33,28 +52,48 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
         return
     seconds = max((own.garment or Garment(part="any")).run_in for own in worn)
     bodies = [own for own in resolved.bodies if own in worn or own.plays_a_clip]
-    scene = resolved.scene.model_copy(update={"attachment": tuple(tables), "solver": _with_substeps(resolved)})
+    keys = {"attachment": tuple(tables), "solver": _with_substeps(resolved), "frames": 1, "export": Export()}
+    scene = resolved.scene.model_copy(update=keys)
     colliders = [
         replace(own, settings=own.settings.model_copy(update={"keyframes": ()}), cache=None)
         for own in resolved.colliders
     ]
     loops = [(body.asset.rig, body.settings) for body in bodies if body.settings.loop]
     cycle = max((clip_frames(rig.clip(own.clip), scene.fps, loop=True) for rig, own in loops if rig), default=0)
-    earlier = None
-    for frames, blending in ((max(round(seconds * scene.fps), 1), MOVING * seconds), (cycle, None)):
-        if frames:
-            staged = ResolvedScene(scene, [_staged(own, own in worn, blending) for own in bodies], colliders)
-            stepping = replace(Stepping.of(staged, wp.zeros(1, wp.vec3d), Commands(staged, 1)), rehearsing=True)
-            dressed = Roster(staged.bodies, stepping, True)
-            if earlier:
-                _hand_over(earlier, dressed, worn)
-            stepper = new_stepper(dressed.methods, staged, stepping, team, graph=True)
-            for frame in range(1, frames + 1):
-                stepper.advance(scene.substeps, frame * scene.substeps)
-            dressed.update()
-            earlier = dressed
-    assert earlier
-    _hand_over(earlier, roster, worn)
+    stages = [(max(round(seconds * scene.fps), 1), MOVING * seconds)] + [(cycle, None)] * bool(cycle)
+
+    @cached
+    def rehearsed(staging: ResolvedScene, stages: list[Stage], *_device: object) -> Motions:
+        return _rehearse(staging, [own in worn for own in bodies], stages, team)
+
+    motions = rehearsed(ResolvedScene(scene, bodies, colliders), stages, wp.get_device().name, is_serial())
+    _hand_over(motions, roster, worn)
+
+
+def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], team: Team) -> Motions:
+    scene, both = staging.scene, list(zip(staging.bodies, is_worn, strict=True))
+    worn, motions, done = [body for body, own in both if own], Motions(), 0
+    for frames, blending in stages:
+        staged = replace(staging, bodies=[_staged(body, own, blending) for body, own in both])
+        stepping = replace(Stepping.of(staged, wp.zeros(1, wp.vec3d), Commands(staged, 1)), rehearsing=True)
+        dressed = Roster(staged.bodies, stepping, True)
+        if motions:
+            _hand_over(motions, dressed, worn)
+        stepper = new_stepper(dressed.methods, staged, stepping, team, graph=True)
+        for frame in range(1, frames + 1):
+            stepper.advance(scene.substeps, frame * scene.substeps)
+            tell_progress("running in", done := done + 1, sum(own for own, _ in stages))
+        if not stepper.reason:  # it took small steps, and the world itself may take implicit ones
+            stepper.restart_history()
+        dressed.update()
+        motions = {body.name: _motion_of(dressed.member(body.name)) for body in worn}
+    return motions
+
+
+def _motion_of(member: Member) -> Motion:
+    method = member.method
+    state = {key: array.numpy().tobytes() for key, array in method.state().items()}
+    return Motion(len(method.info), state, *(member.among(own.numpy()) for own in (method.points, method.velocities())))
 
 
 def _with_substeps(resolved: ResolvedScene) -> object:
@@ -72,7 +111,8 @@ def _staged(body: PlacedBody, worn: bool, blending: float | None) -> PlacedBody:
             settings=body.settings.model_copy(update=changes),
             template=body.template and _staged(body.template, worn, None),
         )
-    channels = tuple(_toward(own, rig, blending) for own in rig.clip(body.settings.clip).channels)
+    start = body.fitting_rig or rig
+    channels = tuple(_toward(own, start, blending) for own in start.clip(body.settings.clip).channels)
     return replace(
         body,
         settings=body.settings.model_copy(update=changes | {"clip": None, "loop": False}),
@@ -95,14 +135,15 @@ def _toward(channel: Channel, rig: Rig, seconds: float) -> Channel:
     return Channel(channel.target, channel.path, LINEAR, max(seconds, 1e-3) * shares, values)
 
 
-def _hand_over(source: Roster, target: Roster, worn: list[PlacedBody]) -> None:
+def _hand_over(motions: Motions, target: Roster, worn: list[PlacedBody]) -> None:
     for body in worn:
-        old, new = source.member(body.name), target.member(body.name)
-        if len(old.method.info) * new.worlds == len(new.method.info):
+        old, new = motions[body.name], target.member(body.name)
+        if old.bodies * new.worlds == len(new.method.info):
             for key, array in new.method.state().items():
-                array.assign(np.concatenate([old.method.state()[key].numpy()] * new.worlds))
+                host = array.numpy()
+                array.assign(np.frombuffer(old.state[key] * new.worlds, host.dtype).reshape(host.shape))
         elif isinstance(new.method, Settable):
-            motion = (old.among(own.numpy()) for own in (old.method.points, old.method.velocities()))
+            motion = old.positions, old.velocities
             new.method.set_state(new.indices, *(np.repeat(own, new.worlds, axis=0) for own in motion))
         else:
             cure = "place it on the clip's first pose, or use method 'projective'"

@@ -26,7 +26,7 @@ class Sensors:
         for own in (name,) if other is None else (name, other):
             if not isinstance(own, str) or own not in self._things:
                 raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
-        return self._contact.sensors.force(name, other) if self._contact else np.zeros((len(self._commands.origins), 3))
+        return self._contact.force(name, other) if self._contact else np.zeros((len(self._commands.origins), 3))
 
     def _stressed(self, body: str, what: str) -> tuple[Member, Stressed]:
         member = self._roster.member(body)

@@ -8,11 +8,13 @@ conditioned as a mass matrix, so a short Chebyshev polynomial inverts it. Both a
 
 A jump would stop a line search. So with t = tan(angle / 4), the angle counts as 4 t (1 - t^2), which is 0 again at a
 half turn, and fades as a face is crushed. An energy in t^6 of each hinge alone resists folds too sharp for the mesh.
+Small steps cannot afford its stiffness past some t, and go on from there with its Taylor series to the second order.
 """
 
 import warp as wp
 
 from warpsim.kernels.core import lanes
+from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import accumulate, edge_rows, element_slot, lane_slot, lanes_per_thread, load, padded
 from warpsim.kernels.core.team import Share
 
@@ -40,6 +42,7 @@ class Coupled:
 
 @wp.struct
 class Folds:
+    sharpest: float  # that t
     hinges: wp.array[Hinge]
     model: wp.array[float]  # in blocks, as in kernels.core.lanes
     work: wp.array[float]
@@ -48,7 +51,7 @@ class Folds:
 
 
 @wp.func(inline=True)
-def fold(model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.int64) -> None:
+def fold(sharpest: float, model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.int64) -> None:
     arms = lanes.load_matrix(work, out, SLOPES)
     left = wp.cross(arms[0], arms[1])
     right = wp.cross(arms[2], arms[0])
@@ -62,7 +65,10 @@ def fold(model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.in
     crushing = wp.vec2(load(model, at, CRUSHED) * over_left, load(model, at, CRUSHED + 1) * over_right)
     scale = load(model, at, SCALE) / (wp.max(crushing[0], 1.0) * wp.max(crushing[1], 1.0))
     a = 4.0 * scale * t * (1.0 - t * t)
-    sharpness = SHARP * (1.0 - load(model, at, VISCOSITY)) * scale * scale * t * t * t * t * t
+    within = lesser(greater(t, -sharpest), sharpest)
+    beyond = t - within
+    factor = SHARP * (1.0 - load(model, at, VISCOSITY)) * scale * scale * within * within * within * within
+    sharp_energy = factor * (within * within + beyond * (6.0 * within + 15.0 * beyond))
 
     on_left = (-length * over_left) * left
     on_right = (-length * over_right) * right
@@ -73,16 +79,18 @@ def fold(model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.in
     on_end = wp.cross(arms[1], left) + wp.cross(right, arms[2])
     fading = wp.matrix_from_rows(on_end, wp.cross(left, arms[0]), wp.cross(arms[0], right))  # of log(scale)
     lanes.store_matrix(work, out, SLOPES, (scale * (1.0 - 3.0 * t * t)) * turning + a * fading)
-    lanes.store_matrix(work, out, SHARP_SLOPES, (1.5 * sharpness) * turning + (2.0 * sharpness * t) * fading)
-    lanes.store(work, out, SHARP_ENERGY, sharpness * t)
+    lanes.store_matrix(
+        work, out, SHARP_SLOPES, (1.5 * factor * (within + 5.0 * beyond)) * turning + (2.0 * sharp_energy) * fading
+    )
+    lanes.store(work, out, SHARP_ENERGY, sharp_energy)
     lanes.store(work, out, FOLD, a)
 
 
 @wp.func(inline=False)
-def fold_lanes(thread: int, model: wp.array[float], work: wp.array[float]) -> None:
+def fold_lanes(thread: int, sharpest: float, model: wp.array[float], work: wp.array[float]) -> None:
     lane = int(0)
     while lane < lanes_per_thread():
-        fold(model, lane_slot(thread, lane, MODEL_ROWS), work, lane_slot(thread, lane, WORK_ROWS))
+        fold(sharpest, model, lane_slot(thread, lane, MODEL_ROWS), work, lane_slot(thread, lane, WORK_ROWS))
         lane += 1
 
 
@@ -93,7 +101,7 @@ def remember(start: wp.array[wp.vec4], folds: Folds) -> None:
     for index in range(first, last):
         arms = edge_rows(folds.hinges[index].nodes, start)
         lanes.store_matrix(folds.work, element_slot(index, WORK_ROWS), SLOPES, arms)
-    fold_lanes(wp.tid(), folds.model, folds.work)
+    fold_lanes(wp.tid(), folds.sharpest, folds.model, folds.work)
     for index in range(first, last):
         folds.before[index] = load(folds.work, element_slot(index, WORK_ROWS), FOLD)
 
@@ -113,7 +121,7 @@ def measure(
         for index in range(first, last):
             arms = edge_rows(folds.hinges[index].nodes, start) + edge_rows(folds.hinges[index].nodes, delta)
             lanes.store_matrix(folds.work, element_slot(index, WORK_ROWS), SLOPES, arms)
-        fold_lanes(thread, folds.model, folds.work)
+        fold_lanes(thread, folds.sharpest, folds.model, folds.work)
         for index in range(first, last):
             relaxed = load(folds.model, element_slot(index, MODEL_ROWS), VISCOSITY) * folds.before[index]
             folds.load[index] = load(folds.work, element_slot(index, WORK_ROWS), FOLD) - relaxed

@@ -35,6 +35,14 @@ class Opening:
     velocity: wp.vec3
 
 
+@wp.func
+def place_on_skin(leash: Leash, skinned: wp.array[wp.vec3d]) -> wp.vec3d:
+    place = wp.vec3d()
+    for k in range(3):
+        place += leash.weights[k] * skinned[leash.corners[k]]
+    return place
+
+
 @wp.kernel
 def aim(
     leashes: wp.array[Leash],
@@ -49,9 +57,7 @@ def aim(
     """Each leash's sphere: its centre as a move in this step, and its radius."""
     leash = leashes[wp.tid()]
     i = leash.node
-    place = wp.vec3d()
-    for k in range(3):
-        place += leash.weights[k] * skinned[leash.corners[k]]
+    place = place_on_skin(leash, skinned)
     goal = wp.vec3(place - nodes.position[i])
     spheres[wp.tid(), 0] = padded(goal, leash.reach)
     spheres[wp.tid(), 1] = padded(goal, 1.0e30)

@@ -6,7 +6,7 @@ candidates are a chain in one pool. A new search leaves the old chain behind, un
 
 import warp as wp
 
-from warpsim.kernels.collision import shapes
+from warpsim.kernels.collision import crossings, shapes, sheets
 from warpsim.kernels.collision.mesh import CollisionMesh, Patches, Triangle, at, convex_edges, extents
 from warpsim.kernels.collision.neighbours import LEAST_REACH, Neighbours
 from warpsim.kernels.collision.patch_pairs import (
@@ -28,14 +28,16 @@ from warpsim.kernels.core.extremes import greater, greatest, higher, least, less
 from warpsim.kernels.core.geometry import area_vector, nearest_weights
 from warpsim.kernels.core.lanes import fetch, padded, xyz
 from warpsim.kernels.core.team import Share, count_up, span_of
-from warpsim.kernels.explicit.clock import Clock, Clocks
+from warpsim.kernels.explicit.clock import Clock, Clocks, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, origin_now
 
 # The kinds, by the owner's feature and then the other side's. A point may be the centre of an ellipsoid.
 POINT_TRIANGLE, TRIANGLE_POINT, EDGE_EDGE, POINT_POINT = range(4)
 POINT_SHAPE, DETAIL_SHAPE, TRIANGLE_BOX_CORNER, EDGE_BOX_EDGE = range(4, 8)
+EDGE_THROUGH_TRIANGLE, TRIANGLE_ROUND_EDGE = range(8, 10)  # see kernels.collision.crossings
 
 AHEAD, LASTING = 1.5, 2.5  # substeps of travel that must always be left of a reach, and that it has beyond those
+CLOTH_REACH = 0.3  # edges that it has beyond those at most in cloth, whose every feature is a candidate
 DEPTH_GROWTH = 1.5  # times the deepest contact of a part: from how far behind its surface a feature is still pushed out
 FACING_ITSELF = 0.2  # the cosine between two normals of one solid, above which their faces cannot meet yet
 
@@ -57,12 +59,26 @@ class Candidates:
     count: wp.array[int]  # one value, which goes on counting when the pool is full
     pool: wp.array[Candidate]
     depth: wp.array[float]  # per part: of its deepest contact with a triangle or an edge in the last substep
+    crossed: wp.array[float]  # per part of cloth: the furthest that an edge has been through a face in this step
+    tangled: wp.array[int]  # per point: the last substep in which an edge or a face of cloth at it crossed cloth
+
+
+@wp.func(inline=True)
+def is_turned(kind: int) -> bool:
+    """Whether the owner's feature is the triangle, whose weights are negative."""
+    return kind == TRIANGLE_POINT or kind == TRIANGLE_ROUND_EDGE
+
+
+@wp.func(inline=True)
+def is_crossing(kind: int) -> bool:
+    return kind >= EDGE_THROUGH_TRIANGLE
 
 
 @wp.struct
 class PairSearch:
     owner: int
     other: int
+    adjoining: int
     offset: wp.vec3
     skin: float
     reach: float  # beyond the thickness and the skin
@@ -72,6 +88,8 @@ class PairSearch:
     old_head: int
     head: int
     fits: bool
+    substep: int  # its serial number
+    crosses: bool
 
 
 @wp.func(inline=True)
@@ -204,6 +222,36 @@ def edges_within(edges: int, heights: wp.vec3, reach: float) -> int:
 
 
 @wp.func(inline=True)
+def search_crossings(
+    kind: int,
+    own: PlacedTriangle,
+    face: PlacedTriangle,
+    heights: wp.vec3,
+    search: wp.ref[PairSearch],
+    found: Candidates,
+) -> None:
+    """The edges that one triangle owns, through another. `heights` are its corners' over that one's plane."""
+    k = int(0)
+    while k < 3:
+        ends = wp.vec2i(own.triangle.corners[k], own.triangle.corners[(k + 1) % 3])
+        crosses = own.triangle.wings[k] >= 0 and heights[k] * heights[(k + 1) % 3] < 0.0
+        for corner in range(3):
+            crosses = crosses and face.triangle.corners[corner] != ends[0] and face.triangle.corners[corner] != ends[1]
+        if crosses and crossings.passes_through(own.corners[k], own.corners[(k + 1) % 3], face.corners):
+            edge = 3 * own.index + k
+            turned = is_turned(kind)
+            add_candidate(
+                kind, wp.where(turned, face.index, edge), wp.where(turned, edge, face.index), 0.0, search, found
+            )
+            search.crosses = True
+            if own.triangle.two_sided * face.triangle.two_sided != 0:
+                for corner in range(3):
+                    wp.atomic_max(found.tangled, face.triangle.corners[corner], search.substep)
+                    wp.atomic_max(found.tangled, ends[corner % 2], search.substep)
+        k += 1
+
+
+@wp.func(inline=True)
 def search_triangles(
     a: PlacedTriangle, b: PlacedTriangle, search: wp.ref[PairSearch], mesh: CollisionMesh, found: Candidates
 ) -> None:
@@ -225,6 +273,11 @@ def search_triangles(
         in_front = lesser(greatest(over_a), greatest(over_b)) > 0.1 * search.tolerance
         if not in_front or wp.dot(a.normal, b.normal) > FACING_ITSELF:
             return
+    if search.owner == search.other and a.triangle.lining + b.triangle.lining != 0 and a.triangle.cloth != 0:
+        return
+    if a.triangle.cloth + b.triangle.cloth != 0 and within(over_a, 0.0) and within(over_b, 0.0):
+        search_crossings(EDGE_THROUGH_TRIANGLE, a, b, over_b, search, found)
+        search_crossings(TRIANGLE_ROUND_EDGE, b, a, over_a, search, found)
     search.thickness = a.padding * float(not is_ellipsoid(a)) + b.padding * float(not is_ellipsoid(b))
     if not is_ellipsoid(b):
         search_points(POINT_TRIANGLE, a, b, over_b, search, mesh, found)
@@ -276,6 +329,13 @@ def search_patches(
     other_near = triangles_near(other, patch, -search.offset, reach, mesh, patches)
     first = patches.first_triangle[patch]
     other_first = patches.first_triangle[other]
+    own_flat = int(0)
+    other_flat = int(0)
+    if search.adjoining != 0:
+        own_flat = sheets.flat_triangles(patch, own_near, mesh, patches)
+        other_flat = own_flat
+        if other != patch:
+            other_flat = sheets.flat_triangles(other, other_near, mesh, patches)
     for face in range(first, wp.where(other_near == 0, 0, patches.first_triangle[patch + 1])):
         if (own_near >> (face - first)) & 1 == 0:
             continue
@@ -287,7 +347,10 @@ def search_patches(
         for other_face in range(wp.where(patch == other, face + 1, other_first), patches.first_triangle[other + 1]):
             if (other_near >> (other_face - other_first)) & 1 != 0:
                 other_low, other_high = triangle_extents(other_face, a.normal, mesh)
-                if comes_within(reach, low + shift, high + shift, other_low, other_high):
+                if not comes_within(reach, low + shift, high + shift, other_low, other_high):
+                    continue
+                both_flat = (own_flat >> (face - first)) & (other_flat >> (other_face - other_first)) & 1 != 0
+                if not (both_flat and sheets.triangles_adjoin(a.triangle, mesh.triangles[other_face], mesh)):
                     search_triangles(a, placed_triangle(other_face, wp.vec3(), mesh), search, mesh, found)
 
 
@@ -398,7 +461,7 @@ def renew(
             pair.speed = closing_speed(pair.patch, pair.other_patch, origins, patches)
         pair.travel += wp.where(pair.substep == NEVER, 0.0, clock.since * pair.speed)
         pair.substep = clock.serial
-        ahead = AHEAD * clock.substep * pair.speed
+        ahead = AHEAD * lookahead(clock) * pair.speed
         if not pair.travel + ahead > pair.reach:
             pairs.pairs[index] = pair
             continue
@@ -410,20 +473,27 @@ def renew(
         search.offset = near.pairs[pair.owner, pair.slot].offset
         search.tolerance = wp.min(own.tolerance, other.tolerance)
         pair.travel = 0.0
-        pair.reach = ahead + wp.max(LASTING * clock.substep * pair.speed, LEAST_REACH * search.tolerance)
+        pair.reach = ahead + wp.max(LASTING * lookahead(clock) * pair.speed, LEAST_REACH * search.tolerance)
+        if own.cloth + other.cloth != 0:
+            pair.reach = wp.min(pair.reach, ahead + CLOTH_REACH * wp.min(own.spacing, other.spacing))
         gap = -search.tolerance
         if shape < 0:
             search.skin = skin_between(own, other)
-            gap += patch_gap(pair.patch, pair.other_patch, search.offset, mesh, patches) - search.skin
+            if pair.adjoining != 0:
+                gap = sheets.flat_reach(pair.patch, pair.other_patch, mesh, patches)
+            else:
+                gap += patch_gap(pair.patch, pair.other_patch, search.offset, mesh, patches) - search.skin
         else:
             gap += shape_gap(pair.patch, near.shapes[shape].shape, origin, mesh, patches)
         search.head = -1
         search.fits = True
-        if gap > 0.5 * (ahead + pair.reach):
+        if gap > wp.where(pair.adjoining != 0, 0.0, 0.5 * (ahead + pair.reach)):
             pair.reach = gap
         else:
             search.owner = pair.owner
             search.other = pair.other
+            search.adjoining = pair.adjoining
+            search.substep = clock.serial
             search.old_head = pair.head
             search.depth = allowed_depth(pair, clock.since, own, other, found.depth)
             search.reach = wp.max(pair.reach + search.tolerance, search.depth)
@@ -434,6 +504,7 @@ def renew(
         if search.fits:
             pair.head = search.head
             pair.due = 0.0
+            pair.reach = wp.where(search.crosses, -1.0, pair.reach)  # crossings are found afresh each time
             pairs.pairs[index] = pair
 
 

@@ -25,6 +25,8 @@ class Triangle:
     wings: wp.vec3i  # for an edge that it owns, the far corner across it, or its own at a border; else -1
     owns: int  # a bit for each corner that it owns
     two_sided: int
+    cloth: int
+    lining: int  # whether it doubles others of its part
 
 
 @wp.struct
@@ -70,6 +72,8 @@ class Patches:
     corners: wp.array[int]
     first_ring: wp.array[int]
     ring: wp.array[int]  # its corners, and the points next to those
+    first_around: wp.array[int]
+    around: wp.array[wp.vec3i]  # of cloth: all triangles at its corners
     bounds: wp.array[PatchBound]  # at the last search
     velocity: wp.array[wp.vec4]  # while it is tracked: the middle of its points', and the most that any departs from it
     # per part
@@ -197,7 +201,7 @@ def track_patches(
 
 @wp.func(inline=True)
 def convex_edges(triangle: Triangle, corners: wp.mat33, normal: wp.vec3, mesh: CollisionMesh) -> int:
-    """A bit for each that it owns, and where the next face falls away, or ends."""
+    """A bit for each that it owns, and where the next face falls away, or ends. Cloth may fold at any."""
     bits = int(0)
     for k in range(3):
         if triangle.wings[k] >= 0:
@@ -206,7 +210,8 @@ def convex_edges(triangle: Triangle, corners: wp.mat33, normal: wp.vec3, mesh: C
             bends = height * height > FLAT * FLAT * wp.length_sq(wing) * 0.25 and (
                 height < 0.0 or triangle.two_sided != 0
             )
-            bits |= int(bends or wp.dot(wp.cross(corners[(k + 1) % 3] - corners[k], wing), normal) > 0.0) << k
+            ends = wp.dot(wp.cross(corners[(k + 1) % 3] - corners[k], wing), normal) > 0.0
+            bits |= int(bends or ends or triangle.cloth != 0) << k
     return bits
 
 

@@ -13,7 +13,7 @@ from warpsim.kernels.collision.shapes import MovingShape, speed_toward, surface_
 from warpsim.kernels.contact.colliders import signed_distance
 from warpsim.kernels.contact.contacts import SKIN, collide
 from warpsim.kernels.contact.proxies import ContactMaterial
-from warpsim.kernels.explicit.clock import Clocks
+from warpsim.kernels.explicit.clock import Clocks, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, local_speed, origin_now
 
 LOOKAHEAD = 2.0  # substeps of travel that must always be left
@@ -81,15 +81,15 @@ def travel(first_substep: bool, clocks: Clocks, parts: PartMotions, near: Neighb
     """After a drift. Every step begins with a search, since the origins have moved and colliders may start to."""
     part = wp.tid()
     clock = clocks.clock[parts.world[part]]
-    ahead = LOOKAHEAD * clock.substep
-    near.leeway[part] = near.leeway[part] - clock.drift * world_speed(part, parts)
-    near.deformation[part] = near.deformation[part] + clock.drift * local_speed(part, parts)
+    ahead = LOOKAHEAD * lookahead(clock)
+    near.leeway[part] = near.leeway[part] - clock.travelled * world_speed(part, parts)
+    near.deformation[part] = near.deformation[part] + clock.travelled * local_speed(part, parts)
     if local_speed(part, parts) > 0.0 or (part < parts.dynamic and first_substep):
         near.bounded[part] = 0
     stale = first_substep or near.leeway[part] < ahead * world_speed(part, parts)
     for k in range(near.count[part]):
         pair = measure_pair(part, near.pairs[part, k], near.shapes, clocks, parts, near.radius[part])
-        pair.travel += clock.drift * pair.speed
+        pair.travel += clock.travelled * pair.speed
         near.pairs[part, k] = pair
         stale = stale or pair.travel + ahead * pair.speed > pair.reach
     if stale and clock.left > 0:
@@ -121,7 +121,7 @@ def enclose_parts(clocks: Clocks, parts: PartMotions, patches: Patches, near: Ne
     box = patches.tree.boxes[patches.tree.root[part]]
     tolerance = wp.where(part < parts.dynamic, near.materials[part].tolerance, 0.0)
     if near.stale[world] != 0:
-        seconds = 1.5 * (clocks.dt - clock.elapsed + LOOKAHEAD * clock.substep)
+        seconds = 1.5 * (clocks.dt - clock.elapsed + LOOKAHEAD * lookahead(clock))
         near.leeway[part] = seconds * world_speed(part, parts) + LEAST_REACH * tolerance
         near.radius[part] = wp.length(wp.max(wp.abs(box.low), wp.abs(box.high)))
     centre = wp.vec3(origin_now(part, parts, clock) - parts.origin[grid.members[world, 0]])
@@ -151,7 +151,7 @@ def add_pair(part: int, other: int, count: int, clocks: Clocks, parts: PartMotio
             pair = near.pairs[part, k]
     pair = measure_pair(part, pair, near.shapes, clocks, parts, near.radius[part])
     clock = clocks.clock[parts.world[part]]
-    ahead = LOOKAHEAD * clock.substep * pair.speed
+    ahead = LOOKAHEAD * lookahead(clock) * pair.speed
     pair.kept = int(clock.fresh == 0 and pair.travel + ahead < RENEWED * pair.reach)
     if pair.kept == 0:
         tolerance = wp.min(near.materials[part].tolerance, near.materials[other].tolerance)

@@ -8,6 +8,7 @@ import warp as wp
 
 from warpsim.kernels.collision.mesh import CollisionMesh, PatchBound, Patches, at
 from warpsim.kernels.collision.neighbours import Neighbour, Neighbours
+from warpsim.kernels.collision.sheets import patches_adjoin
 from warpsim.kernels.contact.colliders import Shape, signed_distance
 from warpsim.kernels.contact.contacts import skin_between
 from warpsim.kernels.contact.patches import FOLDED
@@ -33,6 +34,7 @@ class PatchPair:
     owner: int  # the first patch's part
     other: int
     slot: int  # of the two, among the owner's neighbours
+    adjoining: int  # whether they are next to each other in one cloth
     # As for `Neighbour`, but of these two patches alone, and for their candidates.
     speed: float
     travel: float
@@ -182,8 +184,10 @@ def search_part(
             near.slot = pair.slot
         else:
             near.other_patch = found
+            if pair.owner == pair.other and mesh.materials[pair.owner].cloth != 0:
+                near.adjoining = int(patches_adjoin(pair.patch, found, patches))
             near.reach = patch_gap(pair.patch, found, neighbour.offset, mesh, patches) - skin - tolerance
-        if near.head >= 0 or near.reach - near.travel < reach:
+        if near.head >= 0 or near.adjoining != 0 or near.reach - near.travel < reach:
             add_to_pool(near, pairs)
 
 
@@ -206,7 +210,7 @@ def search(
         for slot in range(near.new_count[part]):
             neighbour = near.new_pairs[part, slot]
             old = run_with(neighbour.other, old[1], pairs.runs[patch][1], pairs)
-            pair = PatchPair(patch, SHAPE, part, neighbour.other, slot, 0.0, 0.0, -1.0, NEVER, -1, 0.0)
+            pair = PatchPair(patch, SHAPE, part, neighbour.other, slot, 0, 0.0, 0.0, -1.0, NEVER, -1, 0.0)
             if neighbour.kept != 0:
                 for index in range(old[0], old[1]):
                     pair = pairs.pairs[index]

@@ -22,7 +22,7 @@ from warpsim.kernels.contact.proxies import furthest
 from warpsim.kernels.core.geometry import area_vector, nearest_weights
 from warpsim.kernels.core.keyframes import Tracks, mode_of_track
 from warpsim.kernels.core.lanes import padded, xyz
-from warpsim.kernels.explicit.clock import Clocks
+from warpsim.kernels.explicit.clock import Clocks, lookahead
 
 BOX_CORNERS, BOX_EDGES = 8, 12
 
@@ -53,7 +53,8 @@ def pose(
         clock = clocks.clock[tracks.slot[index][1]]
         now = time[0] - wp.float64(clocks.dt - wp.where(whole_step, 0.0, clock.elapsed))
         # A command ends with its frame, so nothing is known of the motion after this step.
-        span = wp.where(whole_step, clocks.dt, wp.clamp(clocks.dt - clock.elapsed, 0.5 * clock.substep, clock.substep))
+        span = wp.clamp(clocks.dt - clock.elapsed, 0.5 * clock.substep, lookahead(clock))
+        span = wp.where(whole_step, clocks.dt, span)
         moving.shape = posed(rest[index], tracks, index, now)
         later = posed(rest[index], tracks, index, now + wp.float64(span))
         moving.velocity = wp.vec3(later.centre - moving.shape.centre) / span
@@ -161,7 +162,9 @@ def triangle_and_box_corner(
     touch = within_triangle(triangle.corners, weights)
     touch.distance = wp.length(away) - shape.radius
     normal = -wp.normalize(area_vector(corners))
-    if triangle.two_sided != 0:
+    if triangle.cloth != 0 and wp.length_sq(signs) > 0.0 and wp.length(away) < query.depth:
+        normal *= wp.sign(wp.dot(normal, signs * shape.axes))
+    elif triangle.two_sided != 0:
         normal *= side_of_sheet(normal, wp.dot(normal, away), query.last_normal)
     touches = wp.length(away - wp.dot(normal, away) * normal) <= query.slack and wp.dot(normal, away) > -query.depth
     if not touches and shape.radius > query.slack:  # a round corner also meets the rim, but for the points themselves
@@ -201,7 +204,8 @@ def edge_and_box_edge(
     normal *= side
     # Against a round edge the normal turns smoothly, so a flat edge of the mesh may count too.
     wedge.convex = wedge.convex or shape.radius > query.slack
-    if side * apart > -query.depth and box_leads(signs, shape, normal) and leads(wedge, -normal, LEAN_AT_EDGE):
+    own_leads = mesh.triangles[edge // 3].cloth != 0 or leads(wedge, -normal, LEAN_AT_EDGE)
+    if side * apart > -query.depth and box_leads(signs, shape, normal) and own_leads:
         touch.normal = normal
         touch.distance = side * apart - shape.radius
     return touch

@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from warpsim.kernels.collision import features, shapes
+from warpsim.kernels.collision import crossings, features, shapes, sheets
 from warpsim.kernels.collision.candidates import (
     AHEAD,
     DETAIL_SHAPE,
@@ -14,24 +14,30 @@ from warpsim.kernels.collision.candidates import (
     Candidate,
     Candidates,
     allowed_depth,
+    is_crossing,
+    is_turned,
 )
 from warpsim.kernels.collision.features import Query, Touch
 from warpsim.kernels.collision.mesh import CollisionMesh, at
 from warpsim.kernels.collision.neighbours import Neighbours
 from warpsim.kernels.collision.patch_pairs import SHAPE, PatchPair, PatchPairs
 from warpsim.kernels.contact.colliders import PLANE, signed_distance
-from warpsim.kernels.contact.contacts import CREASE, skin_between
+from warpsim.kernels.contact.contacts import CREASE, SKIN, skin_between
 from warpsim.kernels.core.extremes import lesser
 from warpsim.kernels.core.lanes import fetch, xyz
 from warpsim.kernels.core.team import Share, raise_to, span_of
-from warpsim.kernels.explicit.clock import Clock, Clocks
+from warpsim.kernels.explicit.clock import Clock, Clocks, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, origin_now
 
 LISTED = -1.0e30  # the `due` of a candidate that may press in this substep
 SLACK = 0.3  # tolerances by which a face reaches past its edges
 # Tolerances that two features may move past each other in a substep. Beyond it, the nearest ones now would not be the
 # ones that meet.
-MOST_SLIDE = 12.0
+MOST_SLIDE, MOST_SLIDE_ON_CLOTH = 12.0, 6.0
+# The share of its skin that cloth has at its edges, and at its faces against a shape. Where it lies flat its points
+# then carry it alone, and those are several times fewer.
+THINNER = 0.5
+UNTANGLING = 0.8  # skins by which a crossing counts as sunk, however deep it is
 
 
 @wp.struct
@@ -47,7 +53,9 @@ class NearTouch:
 
 
 @wp.func(inline=True)
-def touch_between(candidate: Candidate, query: Query, mesh: CollisionMesh) -> Touch:
+def touch_between(candidate: Candidate, cloth: bool, query: Query, mesh: CollisionMesh) -> Touch:
+    if candidate.kind == EDGE_EDGE and cloth:
+        return sheets.two_edges(candidate.first, candidate.second, query, mesh)
     if candidate.kind == EDGE_EDGE:
         return features.two_edges(candidate.first, candidate.second, query, mesh)
     if candidate.kind == POINT_POINT:
@@ -58,7 +66,27 @@ def touch_between(candidate: Candidate, query: Query, mesh: CollisionMesh) -> To
     query.offset = wp.where(turned, -query.offset, query.offset)
     if mesh.radius[point] > 0.0:
         return features.ellipsoid_and_triangle(point, face, query, mesh)
+    if cloth:
+        return sheets.point_and_triangle(point, face, query, mesh)
     return features.point_and_triangle(point, face, query, mesh)
+
+
+@wp.func(inline=True)
+def crossing_of(candidate: Candidate, query: Query, mesh: CollisionMesh) -> crossings.Crossing:
+    if is_turned(candidate.kind):
+        query.offset = -query.offset
+        return crossings.edge_through_face(candidate.second, candidate.first, query, mesh)
+    return crossings.edge_through_face(candidate.first, candidate.second, query, mesh)
+
+
+@wp.func(inline=True)
+def is_in_tangle(touch: Touch, substep: int, found: Candidates) -> bool:
+    """Whether both its sides are next to a crossing, which it could be holding on the wrong side."""
+    sides = wp.vec2i()
+    for k in range(4):
+        tangled = found.tangled[touch.points[k]] == substep
+        sides += wp.vec2i(int(tangled and touch.weights[k] > 0.0), int(tangled and touch.weights[k] < 0.0))
+    return wp.min(sides) > 0
 
 
 @wp.func(inline=True)
@@ -108,7 +136,9 @@ class PairNow:
     tolerance: float
     skin: float
     ahead: float  # the gap within which a candidate could press in this substep
+    most_slide: float
     exact: bool
+    cloth: bool  # whether either side is
 
 
 @wp.func(inline=True)
@@ -119,11 +149,15 @@ def pair_now(
     other = mesh.materials[pair.other]
     now = PairNow()
     now.origin = origin_now(pair.owner, parts, clock)
-    now.substep = clock.substep
+    now.substep = lookahead(clock)
     now.tolerance = wp.min(own.tolerance, other.tolerance)
-    now.skin = wp.where(pair.other_patch == SHAPE, 0.0, skin_between(own, other))
-    now.ahead = AHEAD * clock.substep * pair.speed + now.tolerance
-    now.exact = own.exact != 0
+    now.skin = wp.where(
+        pair.other_patch == SHAPE, 0.5 * SKIN * own.tolerance * float(own.cloth), skin_between(own, other)
+    )
+    now.ahead = AHEAD * now.substep * pair.speed + now.tolerance
+    now.most_slide = wp.where(own.cloth * other.cloth != 0, MOST_SLIDE_ON_CLOTH, MOST_SLIDE)
+    now.exact = own.exact != 0 and own.cloth == 0
+    now.cloth = own.cloth + other.cloth != 0
     depth = allowed_depth(pair, clock.since, own, other, found.depth)
     now.query = Query(near.pairs[pair.owner, pair.slot].offset, 0.0, depth, SLACK * now.tolerance, wp.vec3())
     return now
@@ -143,20 +177,32 @@ def measure(
     query.near = now.ahead + now.skin + candidate.thickness
     query.last_normal = candidate.normal
     touch = Touch()
-    if shape < 0:
-        touch = touch_between(candidate, query, mesh)
+    urge = float(0.0)
+    if is_crossing(candidate.kind):
+        crossing = crossing_of(candidate, query, mesh)
+        touch = crossing.touch
+        urge = crossing.urge
+        for side in range(2):
+            own = wp.where(side == 0, part, pair.other)
+            raise_to(found.crossed, own, wp.max(-touch.distance, 0.0) * float(mesh.materials[own].cloth))
+    elif shape < 0:
+        touch = touch_between(candidate, now.cloth, query, mesh)
     else:
         touch = touch_with_shape(candidate, near.shapes[shape].shape, now.origin, query, mesh)
-    apart = separation(candidate.kind, touch, now.skin, part == pair.other, now.exact, mesh)
-    gap = touch.distance - apart
+    between_points = candidate.kind == EDGE_EDGE or (shape >= 0 and candidate.kind != POINT_SHAPE)
+    skin = wp.where(now.cloth and between_points, THINNER * now.skin, now.skin)
+    apart = separation(candidate.kind, touch, skin, part == pair.other, now.exact, mesh)
+    gap = wp.where(is_crossing(candidate.kind), -UNTANGLING * urge * skin, touch.distance - apart)
     found.pool[index].due = pair.travel + gap - now.tolerance
     if gap > now.ahead or wp.length_sq(touch.normal) == 0.0:
+        return False
+    if now.cloth and not is_crossing(candidate.kind) and is_in_tangle(touch, pair.substep, found):
         return False
 
     flat = bool(False)
     place = now.origin + wp.vec3d(place_of(touch, mesh))
     velocity = wp.vec3(parts.velocity[part] - parts.velocity[wp.where(shape < 0, pair.other, part)])
-    if candidate.kind == TRIANGLE_POINT:
+    if is_turned(candidate.kind):
         velocity = -velocity
     if shape >= 0:
         velocity = wp.vec3(parts.velocity[part]) - shapes.surface_velocity(near.shapes[shape], place)
@@ -164,13 +210,11 @@ def measure(
     carried = velocity
     between = wp.vec3()
     if shape < 0:
-        between = wp.where(candidate.kind == TRIANGLE_POINT, -query.offset, query.offset) + touch.arm - touch.other_arm
+        between = wp.where(is_turned(candidate.kind), -query.offset, query.offset) + touch.arm - touch.other_arm
         for k in range(4):
             between += touch.weights[k] * at(touch.points[k], mesh)
     for k in range(4):
         velocity += touch.weights[k] * xyz(fetch(mesh.velocity, touch.points[k]))
-    if not flat:
-        raise_to(clocks.rate, parts.world[part], wp.length(velocity) / (MOST_SLIDE * now.tolerance))
     if candidate.kind == POINT_SHAPE and not flat:
         # Any tangent plane keeps a point out of a convex shape. That at the end of its path does not catch on an edge.
         distance, normal = signed_distance(near.shapes[shape].shape, place + wp.vec3d(now.substep * velocity))
@@ -179,10 +223,15 @@ def measure(
             touch.normal = normal
             gap = gap_to_plane
     approach = wp.max(-now.substep * wp.dot(touch.normal, velocity), 0.0)
-    touches[index] = NearTouch(touch, gap, now.skin, carried, between, gap < approach)
+    touches[index] = NearTouch(touch, gap, skin, carried, between, gap < approach)
     found.pool[index].normal = touch.normal
     # The forces and the other impulses of this substep have yet to act.
-    return gap < approach + 0.3 * now.ahead + 0.7 * now.tolerance
+    may_press = (
+        gap < approach + wp.where(now.cloth, 0.0, 0.3 * now.ahead) + wp.where(now.cloth, 1.0, 0.7) * now.tolerance
+    )
+    if not flat and (may_press or not now.cloth):
+        raise_to(clocks.slide, parts.world[part], wp.length(velocity) / (now.most_slide * now.tolerance))
+    return may_press
 
 
 @wp.kernel
@@ -203,7 +252,7 @@ def find_contacts(
             continue
         pair = pairs.pairs[pair_index]
         clock = clocks.clock[parts.world[pair.owner]]
-        limit = pair.travel + AHEAD * clock.substep * pair.speed
+        limit = pair.travel + AHEAD * lookahead(clock) * pair.speed
         if pair.due > limit:
             continue
         now = pair_now(pair, clock, parts, mesh, near, found)

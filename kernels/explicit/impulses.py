@@ -13,7 +13,7 @@ The iterations start from the last substep's forces, and carry Nesterov's moment
 
 import warp as wp
 
-from warpsim.kernels.collision.candidates import POINT_SHAPE, TRIANGLE_POINT, Candidates
+from warpsim.kernels.collision.candidates import POINT_SHAPE, Candidates, is_crossing, is_turned
 from warpsim.kernels.collision.features import Touch
 from warpsim.kernels.collision.patch_pairs import IndexSet, PatchPair, PatchPairs, include
 from warpsim.kernels.collision.touches import LISTED, NearTouch
@@ -23,7 +23,7 @@ from warpsim.kernels.contact.sensing import Felt, feel
 from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
 from warpsim.kernels.core.team import Share, span_of
-from warpsim.kernels.explicit.clock import Clocks, plan
+from warpsim.kernels.explicit.clock import Clock, Clocks, plan
 from warpsim.kernels.explicit.parts import PartMotions
 from warpsim.kernels.explicit.points import (
     CarriedPoints,
@@ -31,6 +31,7 @@ from warpsim.kernels.explicit.points import (
     frame_of,
     has_frame,
     mobility_of,
+    motion_of,
     push,
     turning_mobility,
     velocity_of,
@@ -52,6 +53,10 @@ CARRIED = 0.5
 PLAY = 0.3
 RECOVERY, FASTEST_RECOVERY = 0.004, 5.0  # s in which the rest is pushed out, at no more than so many cells a second
 MOST_GIVE = 1.0  # tolerances; see `recovery_under_load`
+# Cloth has only its skin between it and a crossing, so its tolerance is at most a share of that. It gives by more of
+# those against what is not cloth, and two layers recover sooner.
+CLOTH_GIVE, CLOTH_MOST_GIVE, CLOTH_RECOVERY = 0.2, 2.5, 0.001
+PINCHED = 0.3  # edges of give, which no tension in cloth could cause. Past it the force does not grow to push it out.
 WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take others with it
 
 
@@ -62,7 +67,11 @@ class ContactImpulse:
     sides: wp.vec2i  # the part with positive weights, and the other part or shape
     world: int
     gap: float
+    first_gap: float  # when it was found
     skin: float
+    tolerance: float
+    spacing: float
+    cloth: int  # how many of its sides are
     carried: wp.vec3
     least_speed: float  # along the normal
     recovered: float  # the share of a depth that is pushed out in a substep
@@ -72,26 +81,34 @@ class ContactImpulse:
     mobility: wp.mat33
     applied: wp.vec3  # the impulse that the velocities hold
     solved: wp.vec3  # the same without the momentum
+    force: wp.vec3  # that this substep started from
+    earlier: wp.vec3  # the sum of its impulses in the substeps before this one
 
 
 @wp.struct
 class Impulses:
+    usual_iterations: int
     count: wp.array[int]
     contacts: wp.array[ContactImpulse]
     touched: IndexSet
     # per point
     freedom: wp.array[float]  # its weight on nodes that impulses can move
+    exempt: wp.array[int]  # the part that it is tied to, or -1; empty without attachments
     pending: wp.array[wp.vec4]  # the impulse that has yet to be applied, and the load
     pending_torque: wp.array[wp.vec4]  # on its frame
     velocity: wp.array[wp.vec4]
     mobility: wp.array[wp.mat33]
+    found_at: wp.array[wp.vec4]  # its position when the contacts were found
+    move: wp.array[wp.vec4]  # since then
     # per world
     unsettled: wp.array[int]  # whether it takes the next iteration
     changed: wp.array[int]  # whether the last one left a contact that needs another
     iterations: wp.array[int]
     most_iterations: wp.array[int]  # in a substep of this step
     relaxed: wp.array[int]  # whether it took the iteration that was last applied
-    iterating: wp.array[int]  # one value: whether any world is unsettled
+    # one value each
+    iterating: wp.array[int]  # whether any world is unsettled
+    unmeasured: wp.array[int]  # whether the substep has had no iteration yet
 
 
 @wp.func(inline=True)
@@ -114,12 +131,24 @@ def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
     return pressure * normal + lesser(friction * pressure / greater(wp.length(shear), 1.0e-30), 1.0) * shear
 
 
-@wp.func
-def least_speed(gap: float, skin: float, tolerance: float, spacing: float, horizon: float) -> float:
-    if gap > 0.0:
-        return -gap / horizon
-    excess = wp.max(-gap - wp.max(0.5 * skin, PLAY * tolerance), 0.0)
-    return wp.min(excess / wp.max(RECOVERY, 2.0 * horizon), FASTEST_RECOVERY * spacing)
+@wp.func(inline=True)
+def aim(contact: wp.ref[ContactImpulse], horizon: float) -> None:
+    """At keeping its gap open for so long."""
+    seconds = wp.max(wp.where(contact.cloth == 2, CLOTH_RECOVERY, RECOVERY), 2.0 * horizon)
+    play = wp.where(contact.cloth != 0, contact.tolerance, greater(0.5 * contact.skin, PLAY * contact.tolerance))
+    excess = greater(-contact.gap - play, 0.0)
+    fastest = wp.where(contact.cloth != 0, contact.skin / seconds, FASTEST_RECOVERY * contact.spacing)
+    contact.least_speed = wp.where(contact.gap > 0.0, -contact.gap / horizon, lesser(excess / seconds, fastest))
+    contact.recovered = horizon / seconds
+    contact.tolerance_speed = contact.tolerance / horizon
+
+
+@wp.func(inline=True)
+def carried_force(contact: ContactImpulse, kick: float) -> wp.vec3:
+    """That the next substep starts from. The impulse that stops a blow is no guide to it."""
+    struck = kick == 0.0 or contact.least_speed < -SINKING * contact.tolerance_speed
+    force = wp.lerp(contact.force, contact.applied / kick, CARRIED)
+    return wp.where(struck or wp.length_sq(contact.applied) == 0.0, wp.vec3(), force)
 
 
 @wp.func(inline=True)
@@ -137,11 +166,16 @@ def list_contact(
     freedom = float(0.0)
     for k in range(4):
         freedom += wp.abs(near.touch.weights[k]) * impulses.freedom[near.touch.points[k]]
-    if freedom < LEAST_FREEDOM:
+    tied = float(0.0)
+    for k in range(wp.where(impulses.exempt.shape[0] > 0, 4, 0)):
+        other_side = wp.where(
+            (near.touch.weights[k] > 0.0) == is_turned(found.pool[index].kind), pair.owner, pair.other
+        )
+        tied += wp.abs(near.touch.weights[k]) * float(impulses.exempt[near.touch.points[k]] == other_side)
+    if freedom < LEAST_FREEDOM or tied > 1.0 - LEAST_FREEDOM:
         return
     own = materials[pair.owner]
     other = materials[pair.other]
-    tolerance = wp.min(own.tolerance, other.tolerance)
     clock = clocks.clock[own.world]
     contact = ContactImpulse()
     contact.touch = near.touch
@@ -152,17 +186,22 @@ def list_contact(
         contact.touch.other_arm = near.touch.other_arm + near.between
     contact.candidate = index
     contact.sides = wp.vec2i(pair.owner, pair.other)
-    if found.pool[index].kind == TRIANGLE_POINT:
+    if is_turned(found.pool[index].kind):
         contact.sides = wp.vec2i(pair.other, pair.owner)
     contact.world = own.world
     contact.gap = near.gap
+    contact.first_gap = near.gap
     contact.skin = near.skin
+    contact.tolerance = wp.min(own.tolerance, other.tolerance)
+    contact.cloth = own.cloth + other.cloth
+    if contact.cloth != 0:
+        contact.tolerance = wp.min(contact.tolerance, CLOTH_GIVE * near.skin)
+    contact.spacing = wp.min(own.spacing, other.spacing)
     contact.carried = near.carried
-    contact.least_speed = least_speed(near.gap, near.skin, tolerance, wp.min(own.spacing, other.spacing), clock.horizon)
-    contact.recovered = clock.horizon / wp.max(RECOVERY, 2.0 * clock.horizon)
-    contact.friction = pair_friction(own.friction, other.friction)
-    contact.tolerance_speed = tolerance / clock.horizon
-    contact.applied = into_cone(clock.kick * found.pool[index].force, near.touch.normal, contact.friction)
+    aim(contact, clock.horizon)
+    contact.friction = wp.where(is_crossing(found.pool[index].kind), 0.0, pair_friction(own.friction, other.friction))
+    contact.force = found.pool[index].force
+    contact.applied = into_cone(clock.kick * contact.force, near.touch.normal, contact.friction)
     contact.solved = contact.applied
     contact.load = wp.where(near.closing or wp.length_sq(contact.applied) > 0.0, 1.0, IDLE_LOAD)
     impulses.contacts[wp.atomic_add(impulses.count, 0, 1)] = contact
@@ -195,6 +234,30 @@ def list_contacts(
 
 
 @wp.kernel
+def reuse_contacts(threads: int, clocks: Clocks, impulses: Impulses) -> None:
+    """Post the impulse that each starts from."""
+    last = int(-1)
+    clock = Clock()
+    for index in range(wp.tid(), impulses.count[0], threads):
+        if impulses.contacts[index].world != last:
+            last = impulses.contacts[index].world
+            clock = clocks.clock[last]
+            wp.atomic_max(impulses.changed, last, clock.solving)
+        if clock.solving == 0:
+            continue
+        if wp.length_sq(impulses.contacts[index].applied) == 0.0:
+            impulses.contacts[index].force = wp.vec3()
+            continue
+        contact = impulses.contacts[index]
+        force = carried_force(contact, clock.last_kick)
+        impulses.contacts[index].earlier = contact.earlier + contact.applied
+        impulses.contacts[index].force = force
+        impulses.contacts[index].applied = clock.kick * force
+        impulses.contacts[index].solved = clock.kick * force
+        post(contact.touch, clock.kick * force, 0.0, impulses)
+
+
+@wp.kernel
 def apply(threads: int, impulses: Impulses, points: CarriedPoints) -> None:
     """The pending impulses. It also tells which worlds go on."""
     for index in range(wp.tid(), impulses.touched.count[0], threads):
@@ -220,13 +283,18 @@ def apply(threads: int, impulses: Impulses, points: CarriedPoints) -> None:
 
 
 @wp.kernel
-def gather(share: Share, threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
+def gather(share: Share, threads: int, reused: bool, points: CarriedPoints, impulses: Impulses) -> None:
     span = span_of(share.first + wp.tid(), threads, impulses.touched.count[0] * impulses.iterating[0])
     for index in range(span[0], span[1], span[2]):
         point = impulses.touched.listed[index]
+        if reused and impulses.unmeasured[0] != 0:
+            motion = motion_of(point, points)
+            put(impulses.move, point, padded(motion[0], 0.0) - fetch(impulses.found_at, point))
+            put(impulses.velocity, point, padded(motion[1], 0.0))
+            continue
         velocity = velocity_of(point, points)
         put(impulses.velocity, point, velocity)
-        if first:
+        if impulses.unmeasured[0] != 0:
             impulses.mobility[point] = mobility_of(point, velocity[3], points)
 
 
@@ -275,7 +343,7 @@ def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: wp.mat33, normal: w
 
 
 @wp.func
-def recovery_under_load(contact: ContactImpulse, mobility: wp.mat33) -> float:
+def recovery_under_load(contact: ContactImpulse) -> float:
     """The least speed of one that has sunk in, without the depth that its own force explains.
 
     The iterations act as a spring, which gives by about as far as the impulse would move the contact in a substep. To
@@ -283,25 +351,36 @@ def recovery_under_load(contact: ContactImpulse, mobility: wp.mat33) -> float:
     behind it, and would drive it on.
     """
     normal = contact.touch.normal
-    give = wp.dot(normal, mobility * normal) * wp.dot(normal, contact.applied)
-    give = lesser(give, MOST_GIVE * contact.tolerance_speed)
+    give = wp.dot(normal, contact.mobility * normal) * wp.dot(normal, contact.applied)
+    if contact.cloth != 0 and give * contact.tolerance > PINCHED * contact.spacing * contact.tolerance_speed:
+        return 0.0
+    give = lesser(give, wp.where(contact.cloth == 1, CLOTH_MOST_GIVE, MOST_GIVE) * contact.tolerance_speed)
     return greater(contact.least_speed - contact.recovered * give, 0.0)
 
 
 @wp.kernel
-def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) -> None:
+def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, impulses: Impulses) -> None:
     if wp.tid() == 0:
         impulses.iterating[0] = 0
+        impulses.unmeasured[0] = 0
     for index in range(wp.tid(), impulses.count[0], threads):
         world = impulses.contacts[index].world
         if impulses.unsettled[world] == 0:
             continue
         touch = impulses.contacts[index].touch
-        if first and impulses.iterations[world] == 0:
-            mobility = split_mobility(touch, impulses.contacts[index].load, points, impulses)
-            impulses.contacts[index].mobility = mobility
+        if impulses.iterations[world] == 0:
+            if reused:
+                move = clocks.clock[world].age * impulses.contacts[index].carried
+                for k in range(4):
+                    move += touch.weights[k] * xyz(fetch(impulses.move, touch.points[k]))
+                impulses.contacts[index].gap = impulses.contacts[index].first_gap + wp.dot(touch.normal, move)
+                aim(impulses.contacts[index], clocks.clock[world].horizon)
+            else:
+                impulses.contacts[index].mobility = split_mobility(
+                    touch, impulses.contacts[index].load, points, impulses
+                )
             if impulses.contacts[index].least_speed > 0.0:
-                impulses.contacts[index].least_speed = recovery_under_load(impulses.contacts[index], mobility)
+                impulses.contacts[index].least_speed = recovery_under_load(impulses.contacts[index])
         contact = impulses.contacts[index]
         error = contact.carried + rolling_velocity(touch, points) - contact.least_speed * touch.normal
         for k in range(4):
@@ -320,8 +399,9 @@ def relax(threads: int, first: bool, points: CarriedPoints, impulses: Impulses) 
         impulses.contacts[index].solved = solved
         impulses.contacts[index].applied = applied
         post(touch, applied - contact.applied, 0.0, impulses)
-        sinks = -wp.dot(error, touch.normal) > SINKING * contact.tolerance_speed
-        if sinks or done + 1 < USUAL_ITERATIONS:
+        miss = -wp.dot(error, touch.normal)
+        sinks = wp.where(contact.cloth != 0, CLOTH_GIVE * wp.abs(miss), miss) > SINKING * contact.tolerance_speed
+        if sinks or done + 1 < impulses.usual_iterations:
             wp.atomic_max(impulses.changed, world, 1)
 
 
@@ -338,11 +418,24 @@ def begin(
         penetration[part] = 0.0
     if part < impulses.iterations.shape[0]:
         impulses.iterations[part] = 0
-        plan(part, clocks)
+        plan(part, False, clocks)
     if part == 0:
+        impulses.unmeasured[0] = 1
+        clocks.any_reusing[0] = 0
         clocks.running[0] = 0
         impulses.count[0] = 0
         impulses.touched.count[0] = 0
+
+
+@wp.kernel
+def begin_reuse(clocks: Clocks, impulses: Impulses) -> None:
+    world = wp.tid()
+    plan(world, True, clocks)
+    if clocks.clock[world].solving != 0:
+        impulses.iterations[world] = 0
+    if world == 0:
+        impulses.unmeasured[0] = 1
+        clocks.any_reusing[0] = 0
 
 
 @wp.kernel
@@ -362,17 +455,18 @@ def record(
         impulses.touched.has[impulses.touched.listed[index]] = 0
     for index in range(wp.tid(), impulses.count[0], threads):
         contact = impulses.contacts[index]
-        kick = clocks.clock[contact.world].kick
-        # The impulse that stops a blow is no guide to the next one.
-        struck = kick == 0.0 or contact.least_speed < -SINKING * contact.tolerance_speed
-        force = wp.lerp(candidates.pool[contact.candidate].force, contact.applied / kick, CARRIED)
-        candidates.pool[contact.candidate].force = wp.where(
-            struck or wp.length_sq(contact.applied) == 0.0, wp.vec3(), force
-        )
-        if wp.length_sq(contact.applied) > 0.0:
-            feel(contact.sides[0], contact.sides[1], contact.applied / clocks.dt, felt)
+        force = carried_force(contact, clocks.clock[contact.world].kick)
+        candidates.pool[contact.candidate].force = force
+        if contact.cloth == 1 and wp.max(contact.sides) < penetration.shape[0]:
+            # A heavy body on light cloth: it gives by force h^2 / mass, so the substep h must be short enough.
+            normal = contact.touch.normal
+            pressing = wp.dot(normal, contact.mobility * normal) * wp.max(wp.dot(normal, force), 0.0)
+            wp.atomic_max(clocks.rate, contact.world, wp.sqrt(pressing / (CLOTH_MOST_GIVE * contact.tolerance)))
+        impulse = contact.earlier + contact.applied
+        if wp.length_sq(impulse) > 0.0:
+            feel(contact.sides[0], contact.sides[1], impulse / clocks.dt, felt)
             if wp.max(contact.sides) >= spins.hold.shape[0]:
-                roller, pressure = wp.min(contact.sides), wp.dot(contact.applied, contact.touch.normal)
+                roller, pressure = wp.min(contact.sides), wp.dot(impulse, contact.touch.normal)
                 wp.atomic_add(spins.hold, roller, wp.min(contact.friction, spins.friction[roller]) * pressure)
         depth = -contact.gap - contact.skin
         if depth > 0.0:

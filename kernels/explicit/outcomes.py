@@ -19,6 +19,7 @@ class Shortcuts:
     in_frame: wp.array[int]  # whether a step of the last frame was cut short
     sunk: wp.array[int]  # steps in a row that it has ended so
     steps: wp.array[int]  # that were, since the start
+    crossings: wp.array[int]  # steps since the start in which it was cloth that crossed something
 
 
 @wp.kernel
@@ -29,6 +30,7 @@ def record(
     parts: PartMotions,
     impulses: Impulses,
     penetration: wp.array[float],
+    crossed: wp.array[float],
     shortcuts: Shortcuts,
 ) -> None:
     """A step is cut short for a part that needs more substeps than it may have, or stays sunk after all iterations."""
@@ -42,3 +44,4 @@ def record(
     shortcuts.iterations[part] = wp.max(later * shortcuts.iterations[part], impulses.most_iterations[world])
     shortcuts.in_frame[part] = wp.max(later * shortcuts.in_frame[part], cut_short)
     shortcuts.steps[part] = shortcuts.steps[part] + cut_short
+    shortcuts.crossings[part] = shortcuts.crossings[part] + int(crossed[part] > 0.0)

@@ -57,11 +57,11 @@ def clear(parts: PartMotions) -> None:
 
 
 @wp.kernel
-def begin_substep(clocks: Clocks, parts: PartMotions) -> None:
+def begin_substep(reused: bool, clocks: Clocks, parts: PartMotions) -> None:
     """The dashpot takes a step of backward Euler with the time tau = lag - h / 2, so that h does not change its lag."""
     part = wp.tid()
     clock = clocks.clock[parts.world[part]]
-    active = clock.left > 0 and parts.asleep[part] == 0
+    active = wp.where(reused, clock.reusing, clock.left) > 0 and parts.asleep[part] == 0
     parts.active[part] = int(active)
     parts.kick[part] = wp.where(active, next_kick(clock), 0.0)
     tau = parts.lag[part] - 0.5 * clock.substep

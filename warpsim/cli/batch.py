@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from warpsim.cli.options import Assignments, CheckpointEvery, Clip, Device, Fps, Frames, Method, overrides_from
+from warpsim.cli.options import Assignments, CheckpointEvery, Clip, Device, Draft, Fps, Frames, Method, overrides_from
 from warpsim.cli.terminal import progress, say
 from warpsim.errors import InputError, suggestion
 from warpsim.output.files import check_destination
@@ -27,6 +27,7 @@ def batch(
     clip: Clip = None,
     device: Device = None,
     assignments: Assignments = None,
+    draft: Draft = False,
     kind: Annotated[str, typer.Option("--format", help="usdc, usda, usd, usdz or glb.")] = "usdc",
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="By default one for each GPU, or else core.")] = None,
@@ -45,7 +46,9 @@ def batch(
         raise InputError("--workers is for a local cluster; leave it out with --scheduler")
     table, sheet = output / "summary.csv", output / "summary.png"
     check_destination(table)
-    jobs = plan_jobs(inputs, overrides_from(frames, fps, method, clip, assignments), sweeps or [], output, suffix)
+    jobs = plan_jobs(
+        inputs, overrides_from(frames, fps, method, clip, assignments, draft), sweeps or [], output, suffix
+    )
 
     found = {}
     with progress(len(jobs), "running jobs") as show:

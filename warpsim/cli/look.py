@@ -12,6 +12,7 @@ from warpsim.cli.options import (
     Assignments,
     Clip,
     Device,
+    Draft,
     Fps,
     Frames,
     Input,
@@ -38,6 +39,7 @@ def view(
     device: Device = None,
     threads: Threads = None,
     assignments: Assignments = None,
+    draft: Draft = False,
     paused: Annotated[bool, typer.Option("--paused", help="Wait at the first frame.")] = False,
 ) -> None:
     """Simulate in a window, or play back an exported USD file. Drag a body to pull it."""
@@ -47,7 +49,16 @@ def view(
     from warpsim.viewer.window import Window
 
     footage = _footage(
-        source, device, threads, HISTORY_BYTES, frames=frames, fps=fps, method=method, clip=clip, set=assignments
+        source,
+        device,
+        threads,
+        HISTORY_BYTES,
+        frames=frames,
+        fps=fps,
+        method=method,
+        clip=clip,
+        set=assignments,
+        draft=draft or None,
     )
     Window(footage, Path(source).stem, playing=not paused).show()
 
@@ -64,6 +75,7 @@ def render(
     device: Device = None,
     threads: Threads = None,
     assignments: Assignments = None,
+    draft: Draft = False,
     at: Annotated[str | None, typer.Option(help="The frames in a .png, such as 0,20,40. By default the last.")] = None,
     sheet: Annotated[int | None, typer.Option(min=1, help="Put this many evenly spaced frames in a .png.")] = None,
     size: Annotated[str, typer.Option(help="Of one frame, in pixels.")] = "800x600",
@@ -87,7 +99,18 @@ def render(
     from warpsim.viewer import pictures
     from warpsim.viewer.playback import Playback
 
-    footage = _footage(source, device, threads, 0, frames=frames, fps=fps, method=method, clip=clip, set=assignments)
+    footage = _footage(
+        source,
+        device,
+        threads,
+        0,
+        frames=frames,
+        fps=fps,
+        method=method,
+        clip=clip,
+        set=assignments,
+        draft=draft or None,
+    )
     if isinstance(footage, Playback) and layers != ("mesh",):
         raise InputError(f"{source}: holds only meshes; leave --show out, or render the scene that made it")
     film = pictures.film_frames(footage, suffix)

@@ -18,6 +18,7 @@ Method = Annotated[str | None, typer.Option(help="The method of every body.")]
 Clip = Annotated[str | None, typer.Option(help="A rig's clip: its name, its number from 0, another file, or all.")]
 Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU, for a large enough scene.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Of the CPU. By default its cores, up to 8.")]
+Draft = Annotated[bool, typer.Option("--draft", help="A quick look, on coarser meshes.")]
 CheckpointEvery = Annotated[int | None, typer.Option(metavar="N", min=1, help="Keep a checkpoint every N frames.")]
 Assignments = Annotated[
     list[str] | None,
@@ -32,12 +33,18 @@ def scene_from(
     method: str | None,
     clip: str | None,
     assignments: list[str] | None,
+    draft: bool | None = None,
 ) -> Scene:
-    return load_scene(source, overrides_from(frames, fps, method, clip, assignments))
+    return load_scene(source, overrides_from(frames, fps, method, clip, assignments, draft))
 
 
 def overrides_from(
-    frames: int | None, fps: float | None, method: str | None, clip: str | None, assignments: list[str] | None
+    frames: int | None,
+    fps: float | None,
+    method: str | None,
+    clip: str | None,
+    assignments: list[str] | None,
+    draft: bool | None,
 ) -> Json:
     overrides: Json = dict(map(parse_assignment, assignments or []))
     flags = {"frames": frames, "fps": fps, "body.*.method": method, "body.*.clip": clip}
@@ -45,6 +52,8 @@ def overrides_from(
         flag = key.rpartition(".")[2]
         if value is not None and overrides.setdefault(key, value) != value:
             raise InputError(f"--{flag} {value} and --set {key}={overrides[key]} disagree; keep one")
+    if draft and str(overrides.setdefault("solver.quality", "draft")).lower() != "draft":
+        raise InputError(f"--draft and --set solver.quality={overrides['solver.quality']} disagree; keep one")
     return overrides
 
 

@@ -11,6 +11,7 @@ from warpsim.cli.options import (
     CheckpointEvery,
     Clip,
     Device,
+    Draft,
     Fps,
     Frames,
     Input,
@@ -37,12 +38,13 @@ def run(
     device: Device = None,
     threads: Threads = None,
     assignments: Assignments = None,
+    draft: Draft = False,
     report: Annotated[Path | None, typer.Option(help="A JSON file of timings, energy, momenta and volume.")] = None,
     checkpoint_every: CheckpointEvery = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the output's checkpoint.")] = False,
 ) -> None:
     """Simulate, and export USD or a GLB."""
-    scene = scene_from(source, frames, fps, method, clip, assignments)
+    scene = scene_from(source, frames, fps, method, clip, assignments, draft)
     output = output or default_output(source, ".usdc")
     try:
         with progress(scene.frames, "simulating") as show, termination_as_interrupt():

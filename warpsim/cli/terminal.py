@@ -11,6 +11,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from warpsim.progress import progress_heard
+
 _messages = Console(stderr=True)
 
 
@@ -42,7 +44,12 @@ def progress(frames: int, doing: str) -> Iterator[Callable[[int], None]]:
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=_messages, transient=True, disable=not _messages.is_terminal) as bar:
         task = bar.add_task("preparing", total=None)
-        yield lambda done: bar.update(task, description=doing, total=frames, completed=done)
+
+        def show(stage: str, done: int, total: int) -> None:
+            bar.update(task, description=stage, total=total, completed=done)
+
+        with progress_heard(show):
+            yield lambda done: show(doing, done, frames)
 
 
 @contextmanager

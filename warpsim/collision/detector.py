@@ -65,7 +65,8 @@ class Detector:
                 candidates.Candidates,
                 count=wp.zeros(1, int),
                 pool=wp.zeros(0, candidates.Candidate),
-                depth=wp.zeros(count, float),
+                **zeros(count, float, "depth", "crossed"),
+                tangled=wp.zeros(point_count, int),
             )
             for _ in range(2)
         )
@@ -164,13 +165,15 @@ class Detector:
     def forget(self, worlds: Flags) -> None:
         """The pairs and candidates of these worlds, whose bodies have been put elsewhere."""
         put_rows(self.patch_pairs.runs, worlds[self._patch_worlds], 0)
-        for array in (self.near.count, self.near.bounded, self.candidates.depth):
+        for array in (self.near.count, self.near.bounded, self.candidates.depth, self.candidates.crossed):
             put_rows(array, worlds[self._worlds], 0)
+        put_rows(self.candidates.tangled, worlds[self._worlds[self.mesh.part.numpy()]], 0)
 
     def state(self) -> dict[str, wp.array]:
         """But for the lists whose length changes."""
         pairs = {f"pairs.{name}": getattr(self.near, name) for name in ("count", "radius", "deformation")}
-        return pairs | {"runs": self.patch_pairs.runs, "depth": self.candidates.depth, "thickness": self.mesh.thickness}
+        found = {name: getattr(self.candidates, name) for name in ("depth", "crossed", "tangled")}
+        return pairs | found | {"runs": self.patch_pairs.runs, "thickness": self.mesh.thickness}
 
     def saved_lists(self) -> dict[str, np.ndarray]:
         lists = {

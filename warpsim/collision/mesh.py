@@ -26,6 +26,9 @@ class BoundedMesh:
         self._points, centres = points, np.flatnonzero(surface.reach)
         triangles = np.r_[surface.triangles, np.repeat(centres[:, None], 3, axis=1)]
         places, part_count = surface.points[triangles].mean(axis=1), len(surface.parts)
+        cloth = np.array([own.cloth for own in surface.parts])[surface.part[triangles[:, 0]]]
+        lining = np.pad(surface.lining, (0, len(centres)))
+        places[cloth & lining] += 2.0 * np.ptp(surface.points)  # its large triangles get patches of their own
         self._trees = BoxTrees(places, surface.part[triangles[:, 0]], [False] * part_count)
         order = np.argsort(self._trees.patch, kind="stable")
         triangles, two_sided = triangles[order], np.pad(surface.two_sided, (0, len(centres)))[order]
@@ -33,11 +36,18 @@ class BoundedMesh:
         first_watched, watched = _by_triangle(surface.watched, order)
         first_detail, details = _by_triangle(surface.details, order)
         weights = surface.watched.weights[watched]
+        cloth, lining = cloth[order], lining[order]
         self.mesh = assemble(
             kernels.CollisionMesh,
             materials=materials,
             triangles=upload_records(
-                kernels.Triangle, corners=triangles, wings=topology.wings, owns=topology.owns, two_sided=two_sided
+                kernels.Triangle,
+                corners=triangles,
+                wings=topology.wings,
+                owns=topology.owns,
+                two_sided=two_sided,
+                cloth=cloth,
+                lining=lining,
             ),
             part=upload(surface.part, int),
             **zeros(len(surface.points), wp.vec4, "position", "velocity"),
@@ -61,8 +71,11 @@ class BoundedMesh:
         self.patch_part: Ints = surface.part[corners[first_corner[:-1]]]
         shape = len(self.patch_part), len(surface.points)
         rings = sparse.csr_array((np.ones(len(corners)), corners, first_corner), shape)
+        of_cloth = np.repeat(cloth, 3) * 1.0, triangles.ravel(), 3 * np.arange(len(triangles) + 1)
+        around = sparse.csr_array(rings @ sparse.csr_array(of_cloth, (len(triangles), shape[1])).T)
         links = adjacency(len(surface.points), ring_links(triangles))
         rings = sparse.csr_array(rings + rings @ (links + links.T))
+        rings.sort_indices()
         self.patches = assemble(
             kernels.Patches,
             tree=self._trees.tree,
@@ -72,6 +85,8 @@ class BoundedMesh:
             corners=upload(corners, int),
             first_ring=upload(rings.indptr, int),
             ring=upload(rings.indices, int),
+            first_around=upload(around.indptr, int),
+            around=upload(triangles[around.indices], wp.vec3i),
             velocity=wp.zeros(len(self.patch_part), wp.vec4),
             bounds=wp.zeros(len(self.patch_part), kernels.PatchBound),
             **zeros(part_count, int, "refit", "thicken"),

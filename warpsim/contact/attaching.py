@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, spread_out
-from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Surface
 from warpsim.errors import InputError, suggestion
 from warpsim.geometry.affine import affine_weights
@@ -29,17 +28,16 @@ class TieRow:
     height: float
 
 
-def points_of(thing: PlacedBody | PlacedCollider, collision: CollisionState) -> Ints:
-    surface = collision.surface
+def points_of(thing: PlacedBody | PlacedCollider, surface: Surface) -> Ints:
     own = np.array([part.names[0] == thing.name and part.world == thing.world for part in surface.parts])
     return np.flatnonzero(own[surface.part])
 
 
 def tie_rows(
-    table: Attachment, body: PlacedBody, other: PlacedBody | PlacedCollider, places: Floats, collision: CollisionState
+    table: Attachment, body: PlacedBody, other: PlacedBody | PlacedCollider, places: Floats, surface: Surface
 ) -> list[TieRow]:
     """`places` are those of all points. A collider that moves rigidly takes no part in a row."""
-    surface, own = collision.surface, points_of(body, collision)
+    own = points_of(body, surface)
     shown = body.points[selected_vertices(table, body)]
     chosen = own[table.contains(places[own])]
     loose = shown if not len(chosen) else body.points[list(table.vertices)]
@@ -54,7 +52,7 @@ def tie_rows(
         if table.bone:
             raise InputError(f"bone: '{other.name}' is a collider, and has none; remove the key")
         return [TieRow(np.array([point]), np.ones(1), 0.0) for point in chosen]
-    far = points_of(other, collision)
+    far = points_of(other, surface)
     bone = table.bone or (
         _bone_under(other, places[chosen], places[far], surface.points[far])
         if is_cloth and isinstance(other, PlacedBody)

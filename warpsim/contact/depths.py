@@ -15,7 +15,7 @@ from warpsim.device import upload
 from warpsim.kernels.contact import depths as kernels
 from warpsim.kernels.core.launches import launch
 from warpsim.scene.colliders import MeshCollider
-from warpsim.scene.placement import PlacedCollider, ResolvedScene
+from warpsim.scene.placement import PlacedBody, PlacedCollider, ResolvedScene
 
 ALIKE = 0.01  # of a body's diagonal, within which two boxes are one
 
@@ -52,13 +52,16 @@ class Judged:
         return self._mesh
 
 
+def _part_of(body: PlacedBody) -> ContactPart:
+    return replace(ContactPart.of_body(body, np.inf), cloth=body.method == "cloth")
+
+
 def judged_things(
     resolved: ResolvedScene, positions: Callable[[str], Floats], place_of: Callable[[PlacedCollider], Floats]
 ) -> list[Judged]:
-    """All that has an inside."""
+    """All that has an inside, and cloth."""
     things = [
-        Judged(ContactPart.of_body(body, np.inf), body.asset.triangles, partial(positions, body.name), True)
-        for body in resolved.bodies
+        Judged(_part_of(body), body.asset.triangles, partial(positions, body.name), True) for body in resolved.bodies
     ]
     for collider in resolved.colliders:
         if collider.asset and isinstance(collider.settings, MeshCollider) and not collider.settings.hollow:
@@ -70,10 +73,10 @@ def judged_things(
 def visible_penetration(
     parts: list[ContactPart], depths: Floats, things: list[Judged], shapes: ColliderShapes | None
 ) -> float:
-    """m. The contacts' `depths` tell it for an exact part that is within its tolerance."""
+    """m. The contacts' `depths` tell it for an exact part that is within its tolerance, and are a floor for cloth."""
     both = list(zip(parts, depths, strict=False))
     suspects = {own.names[0] for own, depth in both if things and (not own.exact or depth > own.tolerance)}
-    known = max([depth for own, depth in both if own.names[0] not in suspects], default=0.0)
+    known = max([depth for own, depth in both if own.cloth or own.names[0] not in suspects], default=0.0)
     return max(float(known), deepest(things, suspects, shapes) if suspects else 0.0)
 
 
@@ -81,9 +84,11 @@ def starts_overlapping(resolved: ResolvedScene) -> bool:
     """Whether a body is placed further in another, or in a mesh collider, than contact would leave it."""
     first = replace(
         resolved,
-        bodies=[own for own in resolved.bodies if not own.world],
+        bodies=[own for own in resolved.bodies if not own.world and own.method != "cloth"],
         colliders=[own for own in resolved.colliders if not own.world],
     )
+    if not first.bodies:
+        return False
     bodies = {body.name: body for body in first.bodies}
     things = judged_things(first, lambda name: bodies[name].points, lambda collider: collider.points_at(0.0, None))
     smallest = min(body.diagonal for body in first.bodies)
@@ -103,7 +108,12 @@ def deepest(things: list[Judged], suspects: set[str], shapes: ColliderShapes | N
         suspect = inner.is_one_of(suspects)
         for index in np.flatnonzero(((lows < inner.high) & (highs > inner.low)).all(axis=1)).tolist():
             outer = things[index]
-            if outer is not inner and inner.own.meets(outer.own) and (suspect or outer.is_one_of(suspects)):
+            if (
+                outer is not inner
+                and not outer.own.cloth
+                and inner.own.meets(outer.own)
+                and (suspect or outer.is_one_of(suspects))
+            ):
                 where = wp.vec3(*(inner.low - outer.low)), wp.vec3(*(outer.high - outer.low))
                 launch(kernels.in_mesh, len(inner.points), [inner.points, *where, outer.mesh().id, depth])
         for index, own in enumerate(shapes.parts if shapes and suspect else ()):

@@ -9,6 +9,7 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints, offsets, sum_by
 from warpsim.contact.jacobians import ProxyJacobian
 from warpsim.geometry.proxy import Details, Proxy
+from warpsim.kernels.contact.contacts import SKIN
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.scene.placement import PlacedBody, PlacedCollider
@@ -58,7 +59,10 @@ class ContactPart:
     def of_cloth(body: PlacedBody, spacing: float) -> "ContactPart":
         """It has no coarse form, and its skin is thinner than its edges are long."""
         tolerance = min(EXACT_TOLERANCE * body.original.diagonal, COARSE_TOLERANCE * spacing)
-        return replace(ContactPart.of_body(body, spacing), tolerance=tolerance, exact=True, cloth=True)
+        tolerance = min(tolerance, (body.settings.thickness or np.inf) / SKIN)
+        return replace(
+            ContactPart.of_body(body, spacing), tolerance=tolerance, exact=True, cloth=True, rolling_friction=0.0
+        )
 
     def meets(self, other: "ContactPart") -> bool:
         return not any({*a.names, a.settings.group} & set(b.settings.ignore) for a, b in ((self, other), (other, self)))

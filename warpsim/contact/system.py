@@ -261,6 +261,9 @@ class ContactSystem:
         depths = self._contacts.penetration.numpy()
         return visible_penetration(self._collision.yielding.parts, depths, things, self._shapes)
 
+    def force(self, name: str, other: str | None) -> Floats:
+        return self.sensors.force(name, other)
+
     def pressing_points(self) -> Floats:
         kept, proxies = self.room.kept(), self._proxies
         places = proxies.centre.numpy()[proxies.part.numpy()] + proxies.position.numpy() + proxies.move.numpy()

@@ -9,9 +9,9 @@ from scipy import sparse
 from warpsim.arrays import Flags, Floats, Ints, offsets, ranks, totals
 from warpsim.contact.surface import Collidable, ProxyViews, Surface
 from warpsim.device import assemble, upload, upload_records, view, zeros
-from warpsim.explicit.mechanics import FrameTable, Mechanics, Slot, fewest_substeps
+from warpsim.explicit.mechanics import LEAST_RATE, FrameTable, Mechanics, Slot, fewest_substeps
 from warpsim.kernels.core.launches import launch, spanning_threads
-from warpsim.kernels.explicit import clock, frames, nodes, parts, points, rolling
+from warpsim.kernels.explicit import clock, frames, nodes, parts, points, rolling, straying
 from warpsim.linalg.components import Components
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.solver.stepping import Stepping
@@ -35,6 +35,8 @@ class ExplicitBodies:
         own_parts = [own.part for own in mechanics] + [own.surface.part for own in driven]
         part = np.concatenate([own + first for own, first in zip(own_parts, first_part, strict=False)])
         self.worlds = np.array([own.world for own in surface.parts])
+        self.reuses_contacts = any(own.cloth for own in surface.parts)
+        self.all_cloth = all(own.cloth for own in mechanics)
         self.clocks = self._new_clocks()
         spectra, substep = [spectrum for own in mechanics for spectrum in own.spectra], stepping.dt / self.fewest
         self.parts = self._new_parts([own.lag(substep) for own in spectra])
@@ -52,6 +54,7 @@ class ExplicitBodies:
             ),
         )
         self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
+        self._path = [wp.zeros(len(part) * self.reuses_contacts, wp.vec4) for _ in range(2)]
         self._part_mass = upload(totals(part, of_nodes(lambda own: own.mass)), wp.float64)
         self.free: Flags = ~np.concatenate([own.held_parts() for own in mechanics])
         self.spins = assemble(
@@ -66,6 +69,7 @@ class ExplicitBodies:
         weights = [own.node_weights for own in mechanics] + [sparse.eye_array(len(own.surface.part)) for own in driven]
         node_weights = sparse.csr_array(sparse.block_diag(weights))
         self.freedom: Floats = abs(node_weights) @ (inverse_mass > 0)
+        self.point_mass: Floats = abs(node_weights) @ of_nodes(lambda own: own.mass)  # that of the nodes near each
 
         first_point = offsets([own.shape[0] for own in weights])
         tables = [own.frames or _NO_FRAMES for own in mechanics]
@@ -121,8 +125,10 @@ class ExplicitBodies:
             fewest=self.fewest,
             most=max(MOST_REFINEMENT * self.fewest, MOST_ANYWAY),
             clock=upload_records(clock.Clock, fresh=np.ones(count)),
-            rate=wp.zeros(count, float),
-            running=wp.zeros(1, int),
+            longest_lifetime=self.reuses_contacts / LEAST_RATE,
+            **zeros(count, float, "rate", "slide"),
+            strayed=wp.zeros(count, int),
+            **zeros(1, int, "running", "any_reusing"),
         )
 
     def _new_parts(self, lags: list[float]) -> parts.PartMotions:
@@ -161,8 +167,18 @@ class ExplicitBodies:
         self._dynamic_chunks.per_chunk(rolling.brake_nodes, self.spins, self.nodes)
         launch(rolling.brake_frames, len(self.frames.part), [self.spins, self.frames])
 
-    def begin_substep(self) -> None:
-        launch(parts.begin_substep, len(self.worlds), [self.clocks, self.parts])
+    def begin_substep(self, reused: bool) -> None:
+        launch(parts.begin_substep, len(self.worlds), [reused, self.clocks, self.parts])
+
+    def remember_paths(self) -> None:
+        """When the contacts are found."""
+        for kept, now in zip(self._path, (self.nodes.position, self.nodes.velocity), strict=True):
+            wp.copy(kept, now)
+
+    def choose_reuse(self, materials: wp.array) -> None:
+        """After a drift: which worlds take their next substep with the same contacts."""
+        self._dynamic_chunks.per_chunk(straying.watch, materials, *self._path, self.parts, self.nodes, self.clocks)
+        launch(clock.choose_reuse, len(self.clocks.clock), [self.clocks])
 
     def kick(self) -> None:
         for forces in self.forces:

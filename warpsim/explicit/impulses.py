@@ -1,6 +1,6 @@
 """The impulse solver of small steps."""
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
@@ -14,22 +14,29 @@ from warpsim.kernels.core.launches import launch, spanning_threads, strided_thre
 from warpsim.kernels.explicit import impulses as kernels
 from warpsim.threads import launch_shared
 
+if TYPE_CHECKING:
+    from warpsim.explicit.ties import ImpulseTies
+
 GATHER = 1e-9  # s for each patch of the mesh, which is about a hundredth of a touched point
 
 
 class ImpulseSolver:
-    def __init__(self, bodies: ExplicitBodies, detector: Detector, felt: Felt) -> None:
-        self._bodies, self._detector, self._felt = bodies, detector, felt
+    def __init__(self, bodies: ExplicitBodies, detector: Detector, felt: Felt, ties: "ImpulseTies | None") -> None:
+        self._bodies, self._detector, self._felt, self._ties = bodies, detector, felt, ties
         points, worlds = len(bodies.freedom), len(bodies.clocks.clock)
         self.impulses = assemble(
             kernels.Impulses,
-            **zeros(1, int, "count", "iterating"),
+            usual_iterations=1 if bodies.all_cloth else kernels.USUAL_ITERATIONS,
+            **zeros(1, int, "count", "iterating", "unmeasured"),
             contacts=wp.zeros(0, kernels.ContactImpulse),
             touched=new_index_set(points),
             freedom=upload(bodies.freedom, float),
+            exempt=upload(ties.layout.exempt if ties else [], int),
             **zeros(points, wp.vec4, "pending", "velocity"),
             pending_torque=wp.zeros(points * bool(len(bodies.frames.part)), wp.vec4),
             mobility=wp.zeros(points, wp.mat33),
+            found_at=detector.mesh.position,
+            move=wp.zeros(points * bodies.reuses_contacts, wp.vec4),
             **zeros(worlds, int, "unsettled", "changed", "iterations", "most_iterations", "relaxed"),
         )
         self.penetration = wp.zeros(bodies.dynamic, float)  # m, of each part in the last substep
@@ -42,38 +49,52 @@ class ImpulseSolver:
                 len(self._detector.touches), kernels.ContactImpulse, self.penetration.device
             )
 
-    def solve(self, hold_joints: Callable[[bool, wp.array], None]) -> None:
-        """Once the detector has found the contacts. It has the clocks plan the drift, which they must hold for."""
-        bodies, detector, impulses = self._bodies, self._detector, self.impulses
-        threads, points = strided_threads(len(impulses.contacts)), bodies.points
+    def solve(self, reused: bool) -> None:
+        """Once the contacts are found, or are to be `reused`. It has the clocks plan the drift that they hold for."""
+        bodies, detector, impulses, ties = self._bodies, self._detector, self.impulses, self._ties
+        threads, points, clocks = strided_threads(len(impulses.contacts)), bodies.points, bodies.clocks
 
         def apply(first: bool) -> None:
             launch(kernels.apply, threads, [threads, impulses, points])
-            hold_joints(first, impulses.relaxed)
+            if ties:
+                ties.apply()
+            for forces in bodies.forces:
+                forces.hold_joints(first, impulses.relaxed)
 
         def iterate() -> None:
             """The usual number at once, since a test of the loop's condition costs a GPU as much as a launch."""
             spans = spanning_threads(len(impulses.contacts))
-            for iteration in range(kernels.USUAL_ITERATIONS):
-                arguments = [iteration == 0, points, impulses]
-                launch_shared(kernels.gather, spans, [spans, *arguments], GATHER * len(bodies.freedom) / spans)
-                launch(kernels.relax, threads, [threads, *arguments])
+            for _ in range(impulses.usual_iterations):
+                seconds = GATHER * len(bodies.freedom) / spans
+                launch_shared(kernels.gather, spans, [spans, reused, points, impulses], seconds)
+                launch(kernels.relax, threads, [threads, reused, clocks, points, impulses])
+                if ties:
+                    ties.relax(reused, impulses)
                 apply(False)
 
-        launch(
-            kernels.begin,
-            len(bodies.worlds),
-            [bodies.clocks, bodies.parts, detector.candidates, impulses, self.penetration],
-        )
-        found = [detector.mesh.materials, detector.patch_pairs, detector.candidates, detector.touches]
-        launch(kernels.list_contacts, threads, [threads, bodies.clocks, bodies.parts, points, *found, impulses])
+        if reused:
+            launch(kernels.begin_reuse, len(clocks.clock), [clocks, impulses])
+            launch(kernels.reuse_contacts, threads, [threads, clocks, impulses])
+        else:
+            launch(
+                kernels.begin,
+                len(bodies.worlds),
+                [clocks, bodies.parts, detector.candidates, impulses, self.penetration],
+            )
+            found = [detector.mesh.materials, detector.patch_pairs, detector.candidates, detector.touches]
+            launch(kernels.list_contacts, threads, [threads, clocks, bodies.parts, points, *found, impulses])
+        if ties:
+            ties.begin(impulses)
         apply(True)
         wp.capture_while(impulses.iterating, iterate)
-        launch(
-            kernels.record,
-            threads,
-            [threads, bodies.clocks, impulses, detector.candidates, self.penetration, bodies.spins, self._felt],
-        )
+        if ties:
+            ties.carry_forces()
+
+    def record(self) -> None:
+        """Once the contacts have served their last substep."""
+        threads, bodies = strided_threads(len(self.impulses.contacts)), self._bodies
+        results = [self._detector.candidates, self.penetration, bodies.spins, self._felt]
+        launch(kernels.record, threads, [threads, bodies.clocks, self.impulses, *results])
 
     def pressing_points(self) -> Floats:
         """Where the contacts of the last substep pressed, in world space."""

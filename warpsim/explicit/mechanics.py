@@ -12,6 +12,7 @@ from scipy import sparse
 from warpsim.arrays import Flags, Floats, Ints
 
 if TYPE_CHECKING:  # defining kernels takes time, and the implicit step has no use for these
+    from warpsim.contact.surface import Surface
     from warpsim.kernels.explicit.clock import Clocks
     from warpsim.kernels.explicit.parts import PartMotions
     from warpsim.kernels.explicit.points import CarriedPoints
@@ -121,6 +122,8 @@ class Mechanics:
     frames: FrameTable | None
     forces: Callable[[Slot], Forces]
     few_unknowns: bool = False  # so few, in each part, that its implicit step costs little more than detection
+    cloth: bool = False
+    surface: "Surface | None" = None  # in place of the method's own
 
     def held_parts(self) -> Flags:
         return np.bincount(self.part, ~self.free) > 0

@@ -23,41 +23,57 @@ from warpsim.explicit.impulses import ImpulseSolver
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit import outcomes
-from warpsim.scene.placement import PlacedCollider
+from warpsim.scene.placement import ResolvedScene
 from warpsim.solver.stepping import Stepping
 
 
 class SmallSteps:
-    ties = None
-
     def __init__(
         self,
         mechanics: list[Mechanics],
         surfaces: list[Surface],
         driven: list[Collidable],
-        shapes: list[PlacedCollider],
+        applied: list[wp.array],
+        resolved: ResolvedScene,
         stepping: Stepping,
         timing: Timing,
     ) -> None:
-        """`surfaces` are those of the methods with these `mechanics`."""
-        surface, self._timing = Surface.join(surfaces + [own.surface for own in driven]), timing
+        """`surfaces` are those of the methods with these `mechanics`, and `applied` has the loads on each."""
+        surface, scene = Surface.join(surfaces + [own.surface for own in driven]), resolved.scene
         bodies = self.bodies = ExplicitBodies(mechanics, driven, surface, stepping)
-        self._shapes, self._kinds = ColliderShapes(shapes, timing), surface.parts[: bodies.dynamic]
-        things = surface.parts + self._shapes.parts
+        self._timing, self._applied, self._kinds = timing, applied, surface.parts[: bodies.dynamic]
+        self._shapes = ColliderShapes([own for own in resolved.colliders if not own.asset], timing)
+        things, may_sleep = surface.parts + self._shapes.parts, bodies.free.copy()
         mesh = BoundedMesh(surface, upload_materials(things), bodies.ellipsoids, bodies.points)
         self.detector = Detector(mesh, self._shapes, bodies.clocks, bodies.parts, stepping.solver.contacts)
         self.sensors = ForceSensors(things, bodies.dynamic, timing)
-        self._solver = ImpulseSolver(bodies, self.detector, self.sensors.felt)
-        self.sleep = Resting(surface.parts, bodies.free, bodies.parts, timing)
+        self.ties = self._wind = None
+        if scene.attachment:  # these two are imported late, since defining kernels takes time
+            from warpsim.explicit.ties import ImpulseTies
+
+            bodies.load(applied)
+            self.ties = ImpulseTies(resolved, timing, bodies, surface)
+            may_sleep &= ~np.isin(np.arange(bodies.dynamic), self.ties.layout.sides)
+        if scene.wind:
+            from warpsim.explicit.wind import NodalWind
+
+            self._wind = NodalWind(scene.wind, stepping, bodies, Surface.join(surfaces))
+            may_sleep &= not any(scene.wind.velocity)
+        self._solver = ImpulseSolver(bodies, self.detector, self.sensors.felt, self.ties)
+        self.sleep = Resting(surface.parts, may_sleep, bodies.parts, timing)
         self._shortcuts = assemble(
             outcomes.Shortcuts,
             steps_per_frame=timing.substeps,
-            **zeros(bodies.dynamic, int, "iterations", "in_frame", "sunk", "steps"),
+            **zeros(bodies.dynamic, int, "iterations", "in_frame", "sunk", "steps", "crossings"),
         )
 
-    def begin(self, applied: list[wp.array]) -> None:
-        """`applied` has the loads on each method."""
-        self.bodies.load(applied)
+    def begin(self) -> None:
+        self.bodies.load(self._applied)
+        self.detector.candidates.crossed.zero_()
+        if self.ties:
+            self.ties.aim()
+        if self._wind:
+            self._wind.blow()
         self._solver.impulses.most_iterations.zero_()
         self.sensors.begin_step(self.bodies.parts.asleep[: self.bodies.dynamic])
         self.bodies.drift()
@@ -77,20 +93,30 @@ class SmallSteps:
             prepare()
 
         def prepare() -> None:
-            self.bodies.begin_substep()
+            self.bodies.begin_substep(reused=False)
             self.detector.renew_candidates()
+
+        def advance(reused: bool) -> None:
+            self.bodies.kick()
+            self._solver.solve(reused)
+            self.bodies.drift()
+            if self.bodies.reuses_contacts:
+                self.bodies.choose_reuse(self.detector.mesh.materials)
+
+        def reuse() -> None:
+            self.bodies.begin_substep(reused=True)
+            advance(reused=True)
 
         def substep() -> None:
             self.detector.find_contacts()
-            self.bodies.kick()
-            self._solver.solve(hold_joints)
-            self.bodies.drift()
+            if self.bodies.reuses_contacts:
+                self.bodies.remember_paths()
+            advance(reused=False)
+            if self.bodies.reuses_contacts:
+                wp.capture_while(self.bodies.clocks.any_reusing, reuse)
+            self._solver.record()
             self.detector.travel(first_substep=False)
             wp.capture_if(self.detector.near.any_stale, search, prepare)
-
-        def hold_joints(first: bool, solving: wp.array) -> None:
-            for forces in self.bodies.forces:
-                forces.hold_joints(first, solving)
 
         running.fill_(1)
         search()
@@ -101,6 +127,7 @@ class SmallSteps:
         bodies.store()
         self.sleep.end_step()
         scene = [self.detector.mesh.materials, bodies.parts, solver.impulses, solver.penetration]
+        scene.append(self.detector.candidates.crossed)
         launch(outcomes.record, bodies.dynamic, [self._timing.time, self._timing.dt, *scene, self._shortcuts])
 
     def grow(self) -> None:
@@ -125,7 +152,13 @@ class SmallSteps:
         self.sleep.wake_all()
 
     def penetration(self, things: list[Judged]) -> float:
-        return visible_penetration(self._kinds, self._solver.penetration.numpy(), things, self._shapes)
+        crossed = self.detector.candidates.crossed.numpy()[: self.bodies.dynamic]
+        return visible_penetration(
+            self._kinds, np.maximum(self._solver.penetration.numpy(), crossed), things, self._shapes
+        )
+
+    def force(self, name: str, other: str | None) -> Floats:
+        return self.sensors.force(name, other)
 
     def pressing_points(self) -> Floats:
         return self._solver.pressing_points()
@@ -137,19 +170,30 @@ class SmallSteps:
     def missed_steps(self) -> np.ndarray:
         return np.array(self._shortcuts.steps.numpy())
 
-    def warning(self, steps: int) -> str | None:
-        missed = self.missed_steps()
-        names = list(dict.fromkeys(self._kinds[part].names[0] for part in np.argsort(-missed) if missed[part]))
-        if not names:
-            return None
+    def _named(self, counts: np.ndarray) -> str:
+        """The bodies whose parts have any, those with the most first."""
+        names = list(dict.fromkeys(self._kinds[part].names[0] for part in np.argsort(-counts) if counts[part]))
         named = ", ".join(f"'{name}'" for name in names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
-        return (
-            f"{'bodies' if len(names) > 1 else 'body'} {named}: pinched or crushed in up to {missed.max()} of {steps} "
-            "steps, which were cut short; leave more room between the colliders, or raise solver.substeps"
-        )
+        return f"{'bodies' if len(names) > 1 else 'body'} {named}"
+
+    def warning(self, steps: int) -> str | None:
+        missed, crossings, lines = self.missed_steps(), self._shortcuts.crossings.numpy(), []
+        if missed.any():
+            lines.append(
+                f"{self._named(missed)}: pinched or crushed in up to {missed.max()} of {steps} steps, which were cut "
+                "short; leave more room between the colliders, or raise solver.substeps"
+            )
+        if crossings.any():
+            lines.append(
+                f"{self._named(crossings)}: cloth crossed itself or another surface in up to {crossings.max()} of "
+                f"{steps} steps; start it clear of them and unpinched, or raise its thickness"
+            )
+        return "; and ".join(lines) or None
 
     def state_by_part(self) -> dict[str, wp.array]:
-        shortcuts = {name: getattr(self._shortcuts, name) for name in ("iterations", "in_frame", "sunk", "steps")}
+        shortcuts = {
+            name: getattr(self._shortcuts, name) for name in ("iterations", "in_frame", "sunk", "steps", "crossings")
+        }
         return (
             shortcuts | self.sensors.state() | {"penetration": self._solver.penetration, "hold": self.bodies.spins.hold}
         )
@@ -160,4 +204,5 @@ class SmallSteps:
         own = {
             f"{index}.{key}": a for index, forces in enumerate(self.bodies.forces) for key, a in forces.state().items()
         }
+        own |= self.ties.state() if self.ties else {}
         return clocks | own | self.state_by_part() | self.detector.state() | self.sleep.state()

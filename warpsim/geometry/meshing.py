@@ -30,7 +30,14 @@ def body_volume(body: PlacedBody, cells: int = DEFAULT_CELLS, watched: bool | No
     """In the asset's own scaled frame. Kept while the asset lives. Its proxy is coarse if `watched` is None."""
     settings = body.settings
     made = _volumes.setdefault(body.asset, {})
-    keys = (settings.scale, settings.meshing, settings.resolution, settings.glue, cells, _pin_planes(body))
+    keys = (
+        settings.scale,
+        settings.meshing,
+        settings.resolution,
+        settings.glue,
+        round(body.detail * cells),
+        _pin_planes(body),
+    )
     bones = bone_surfaces(body) if settings.meshing == "conforming" and body.method == "projective" else None
     key = (*keys, bones and bones[0].tobytes())
     if key not in made:

@@ -48,7 +48,7 @@ class PointMasses:
         free: Flags,
     ) -> None:
         """`start` is as `start_motion` gives it. `free` marks the parts that nothing holds."""
-        self.components, self.part, self._mass, self._iterate = Components(part), part, mass, iterate
+        self.components, self.part, self._mass, self.iterate = Components(part), part, mass, iterate
         self._stepping, self._scheme, self.clock = stepping, stepping.scheme(), (tracks, stepping.time)
         self.dt = stepping.dt
         self.nodes = assemble(
@@ -82,7 +82,7 @@ class PointMasses:
 
     def _sum_spins(self, kernel: wp.Kernel, *weights: object) -> None:
         nodes = self.nodes
-        motion = nodes.position, nodes.velocity, self._kicks, self._iterate.impact
+        motion = nodes.position, nodes.velocity, self._kicks, self.iterate.impact
         self.components.per_chunk(spin.add_points, self._masses, *motion, self.sums)
         self.components.per_component(kernel, *weights, nodes.position, self.sums, nodes.spin)
 
@@ -90,15 +90,15 @@ class PointMasses:
         if self._spins:
             self._sum_spins(spin.fit, self._scheme.carryover, self._scheme.h, self._scheme.dt)
         self.nodes.centre.zero_()
-        self.components.per_chunk(integration.find_centres, self._scheme, self._iterate, self.nodes)
-        self.components.per_chunk(integration.predict, self._scheme, *self.clock, self.nodes, self._iterate)
+        self.components.per_chunk(integration.find_centres, self._scheme, self.iterate, self.nodes)
+        self.components.per_chunk(integration.predict, self._scheme, *self.clock, self.nodes, self.iterate)
 
     def copy_centres(self, centres: wp.array) -> None:
         self.components.per_component(integration.copy_centres, self.nodes, centres)
 
     def finish(self) -> None:
         nodes = self.nodes
-        self.components.per_chunk(integration.finish, self._scheme, *self.clock, self._iterate, nodes, self._kicks)
+        self.components.per_chunk(integration.finish, self._scheme, *self.clock, self.iterate, nodes, self._kicks)
         if self._spins:
             self._sum_spins(spin.account, self._scheme.carryover, self._scheme.rewind, self._scheme.dt)
             self.components.per_chunk(

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from warpsim.limits import FINEST_RESOLUTION
 from warpsim.scene.actuation import Actuated
 from warpsim.scene.articulation import Articulated
 from warpsim.scene.cloth import Clothed
@@ -17,7 +18,7 @@ from warpsim.scene.selections import Pin
 from warpsim.scene.touch import Touching
 from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vector
 
-MOST_COPIES, FINEST_RESOLUTION = 10_000, 10_000
+MOST_COPIES = 10_000
 
 
 class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigged, Placed):
@@ -94,7 +95,7 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     @property
     def garment_names(self) -> list[str]:
         endings = [name.removeprefix(self.name) for name in self.names]
-        return [(own.name or own.part) + ending for own in self.garment for ending in endings]
+        return [own.body_name + ending for own in self.garment for ending in endings]
 
     @property
     def has_cloth(self) -> bool:

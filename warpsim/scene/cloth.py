@@ -5,8 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from warpsim.errors import suggestion
+from warpsim.limits import FINEST_RESOLUTION
+from warpsim.scene.placed import MeshSource, default_name
 from warpsim.scene.selections import Selection
-from warpsim.scene.values import AnyCase, NonNegative, Positive, Table
+from warpsim.scene.values import ZERO, AnyCase, Count, NonNegative, Positive, Size, Table, Vector
 
 # Wang, O'Brien and Ramamoorthi (2011). `bend` is the mean of their three angles. Their hinge stores
 # k angle^2 edge / (4 (h1 + h2)), which on a bent strip is a plate's energy with D = k / 4.
@@ -74,14 +76,26 @@ class Reach(Selection):
 
 
 class Garment(Table):
-    """A mesh of a rigged file that is simulated as cloth, as a body of that name."""
+    """A mesh that a rig wears, from the rig's file or another. It is simulated as cloth, as a body of its own."""
 
-    part: Annotated[str, Field(min_length=1)]
-    """The mesh's name, in any case, in which * stands for anything."""
+    part: str = ""
+    """The mesh's name, in any case, in which * stands for anything. With `mesh`, by default all of that file."""
     name: str = ""
-    """Of the body; by default `part`."""
+    """Of the body; by default `part`, or the file's name."""
+    mesh: MeshSource | None = None
+    """Its file, if that is not the rig's. It may be modelled with the limbs in another pose."""
+    scale: Size = (1.0, 1.0, 1.0)
+    """With `mesh`: one factor or three. It is applied first, and these three put it on the rig as its file has that."""
+    rotation: Vector = ZERO
+    """With `mesh`: XYZ Euler degrees."""
+    position: Vector = ZERO
+    """With `mesh`: m."""
+    resolution: Annotated[Count, Field(le=FINEST_RESOLUTION)] | None = None
+    """Edges along its longest side. By default its own triangles."""
     fabric: AnyFabric = Fabric()
     """What it is made of."""
+    thickness: Positive | None = None
+    """That it collides by, m."""
     reach: Positive | None = None
     """The furthest that it may be from its skinned pose, m. By default any distance, or with `paint` its own size."""
     paint: Annotated[Literal["red", "green", "blue"], AnyCase] | None = None
@@ -91,9 +105,22 @@ class Garment(Table):
     run_in: Annotated[NonNegative, Field(le=60)] = 1.0
     """Seconds before frame 0, in which the rig goes from its bind pose to the clip's first. A loop also plays once."""
 
+    @model_validator(mode="after")
+    def _has_a_mesh(self) -> Self:
+        if not (self.part or self.mesh):
+            raise ValueError("names no cloth; give the 'part' of the rig's file that it is, or its own 'mesh'")
+        for key in ("scale", "rotation", "position"):
+            if not self.mesh and getattr(self, key) != Garment.model_fields[key].default:
+                raise ValueError(f"has a '{key}', which is for a garment with its own 'mesh'; remove it")
+        return self
+
+    @property
+    def body_name(self) -> str:
+        return self.name or self.part or default_name(self.mesh or "")
+
 
 class Clothed(Table):
     fabric: AnyFabric | None = None
     """For `cloth`: a name, or `{ density = 0.2, stretch = 2000.0, bend = 2e-5 }`."""
     garment: tuple[Garment, ...] = ()
-    """Meshes of its own file that are cloth: `[{ part = "cape", fabric = "denim" }]`."""
+    """Cloth that it wears: `[{ part = "cape", fabric = "denim" }]`."""

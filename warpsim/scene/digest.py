@@ -18,7 +18,8 @@ from warpsim.scene.placement import ResolvedScene
 
 
 def motion_keys(scene: Scene) -> Json:
-    left_out: Json = {"frames": True, "body": {"__all__": {"mesh"}}, "collider": {"__all__": {"mesh"}}}
+    of_body = {"mesh": True, "garment": {"__all__": {"mesh"}}}
+    left_out: Json = {"frames": True, "body": {"__all__": of_body}, "collider": {"__all__": {"mesh"}}}
     return scene.model_dump(exclude_defaults=True, exclude=left_out)
 
 

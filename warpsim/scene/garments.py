@@ -1,36 +1,78 @@
-"""Parting a character's file into its garments and the rest."""
+"""A character's garments: those that its file has, which are parted from the rest, and those from other files."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 import numpy as np
 
-from warpsim.arrays import Flags
+from warpsim.arrays import Flags, euler_matrix
 from warpsim.assets.model import Asset
-from warpsim.errors import InputError, suggestion
+from warpsim.assets.rig import Rig
+from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
+from warpsim.scene.fitting import posed_into, skinned_like
 
 _SHARED = ("scale", "rotation", "position", "clip", "loop", "skinning", "friction", "group", "ignore")
 
 
-def undress(body: Body, asset: Asset) -> tuple[Asset, list[tuple[Body, Asset, Garment]]]:
+@dataclass(frozen=True)
+class Outfit:
+    wearer: Asset
+    garments: list[tuple[Body, Asset, Garment]]
+    fitting_rig: Rig | None = None  # in the pose that those from other files were modelled on
+
+
+def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset]) -> Outfit:
     if not body.garment:
-        return asset, []
+        return Outfit(asset, [])
     if not asset.rig or body.skeleton or asset.rig.caches:
         raise InputError("garment: needs a rigged file; make the cloth a body of its own, and use an [[attachment]]")
-    names, worn, garments = [mesh.name for mesh in asset.meshes], np.zeros(len(asset.meshes), bool), []
+    worn, cloths = np.zeros(len(asset.meshes), bool), []
     for index, own in enumerate(body.garment):
-        chosen = np.array([name == own.part or fnmatchcase(name.lower(), own.part.lower()) for name in names]) & ~worn
-        if not chosen.any():
-            raise InputError(f"garment[{index}].part: no mesh is called '{own.part}'; {suggestion(own.part, names)}")
-        worn |= chosen
-        keys = {key: getattr(body, key) for key in _SHARED}
-        settings = Body(mesh=body.mesh, name=own.name or own.part, method="cloth", fabric=own.fabric, **keys)
-        garments.append((settings, _only(asset, chosen), own))
+        if own.mesh:
+            with about(f"garment[{index}].mesh"):
+                loaded = load(own.mesh)
+            linear, chosen = euler_matrix(own.rotation) * own.scale, _named(loaded, own.part or "*", index)
+            meshes = (
+                mesh.transformed(linear, own.position) for mesh, kept in zip(loaded.meshes, chosen, strict=True) if kept
+            )
+            cloths.append(Asset(tuple(meshes)))
+        else:
+            chosen = _named(asset, own.part, index, ~worn)
+            worn |= chosen
+            cloths.append(_only(asset, chosen))
     if worn.all():
         raise InputError("garment: takes every mesh, and leaves no body; name fewer")
-    return _only(asset, ~worn), garments
+    wearer, rig = _only(asset, ~worn), None
+    if separate := [index for index, own in enumerate(body.garment) if own.mesh]:
+        rig = wearer.rig
+        assert rig
+        for index in separate:
+            rig = posed_into(rig, cloths[index], body.garment[index].body_name)
+        for index in separate:
+            with about(f"garment[{index}].mesh"):
+                cloths[index] = skinned_like(cloths[index], wearer, rig)
+    return Outfit(
+        wearer, [(_as_body(own, body), cloth, own) for own, cloth in zip(body.garment, cloths, strict=True)], rig
+    )
+
+
+def _as_body(garment: Garment, wearer: Body) -> Body:
+    keys = {key: getattr(wearer, key) for key in _SHARED} | {"fabric": garment.fabric, "thickness": garment.thickness}
+    return Body(
+        mesh=garment.mesh or wearer.mesh, name=garment.body_name, method="cloth", resolution=garment.resolution, **keys
+    )
+
+
+def _named(asset: Asset, part: str, index: int, among: Flags | bool = True) -> Flags:
+    names = [mesh.name for mesh in asset.meshes]
+    chosen: Flags = np.array([name == part or fnmatchcase(name.lower(), part.lower()) for name in names]) & among
+    if not chosen.any():
+        raise InputError(f"garment[{index}].part: no mesh is called '{part}'; {suggestion(part, names)}")
+    return chosen
 
 
 def _only(asset: Asset, meshes: Flags) -> Asset:

@@ -62,6 +62,11 @@ def _read(path: Path, changes: Json, source: Path | str) -> Scene:
         for table in _with_meshes(keys):
             if table["mesh"] and not table["mesh"].startswith(BUILTIN):
                 table["mesh"] = locate(path.parent, table["mesh"])
+            for worn in table["garment"] if isinstance(table.get("garment"), list) else ():
+                if isinstance(worn, dict) and isinstance(worn.get("mesh"), str) and worn["mesh"]:
+                    worn["mesh"] = (
+                        worn["mesh"] if worn["mesh"].startswith(BUILTIN) else locate(path.parent, worn["mesh"])
+                    )
             shapes = table["modal"].get("shape") if isinstance(table.get("modal"), dict) else None
             lists = [listed for listed in (table.get("bone"), shapes) if isinstance(listed, list)]
             for inner in (table.get("lattice"), *(inner for listed in lists for inner in listed)):

@@ -56,6 +56,6 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
         notice(f"body.{body.name}.bone.modes has no effect with method '{method}'")
     if method in ("particles", "modal", "substructure") and body.material.model == "neo-hookean":
         notice(f"body.{body.name}.material.model has no effect with method '{method}'")
-    for key in dict.fromkeys(unused + ("thickness",) * (method != "particles" and not asset.curves)):
+    for key in dict.fromkeys(unused + ("thickness",) * (method not in ("particles", "cloth") and not asset.curves)):
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")

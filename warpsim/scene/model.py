@@ -36,6 +36,8 @@ TURN_PER_STEP, MOST_STEPS_PER_SECOND = 0.35, 2400  # radians; a free body is bra
 class Solver(Table):
     """How a frame is stepped."""
 
+    quality: Annotated[Literal["final", "draft"], AnyCase] = "final"
+    """`draft` is a quick look: a quarter of the default cells, particles and cloth nodes, and coarse contact."""
     integrator: Annotated[Literal["explicit", "alpha", "bdf2", "euler"], AnyCase] | None = None
     """`explicit` takes small steps, and the others implicit ones. By default the cheaper. `euler` damps strongly."""
     substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
@@ -196,6 +198,7 @@ class Scene(Table):
     def files(self) -> list[Path]:
         """The scene file and the mesh files."""
         given = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
+        given += [own.mesh for body in self.body for own in body.garment if own.mesh]
         meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in given]
         clips = [named[0] for body in self.body if (named := clip_file(body.clip, self._source))]
         return [Path(source) for source in (self._source, *meshes, *clips) if source and Path(source).is_file()]

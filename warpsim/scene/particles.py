@@ -21,7 +21,7 @@ class Particulate(Table):
     sheet: bool | None = None
     """Whether the surface is the material itself, as cloth is. By default if it is one piece with long open borders."""
     thickness: Positive | None = None
-    """Of a sheet or a curve, m. By default 0.5% of a sheet's size, and 2% of a curve's length or its file's width."""
+    """Of cloth, a sheet or a curve, m. By default 0.2% or less, 0.5% and 2% of its size, or a curve file's width."""
     bonds: Annotated[Literal["material", "ellipsoids"], AnyCase] = "material"
     """What sets the stiffness between two particles: the material where they meet, or their ellipsoids' integrals."""
     fits: Annotated[Literal["newton", "polar"], AnyCase] = "newton"

@@ -18,8 +18,11 @@ def _mesh_source(value: object) -> str | Path | Asset:
     return value
 
 
+MeshSource = Annotated[str | Path | InstanceOf[Asset], PlainValidator(_mesh_source, json_schema_input_type=str)]
+
+
 class Placed(Table):
-    mesh: Annotated[str | Path | InstanceOf[Asset], PlainValidator(_mesh_source, json_schema_input_type=str)]
+    mesh: MeshSource
     """A mesh file, relative to the scene file; or `builtin:NAME`; in Python also an `Asset`."""
     name: str = ""
     """By default the mesh file's name."""

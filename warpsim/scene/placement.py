@@ -30,6 +30,7 @@ from warpsim.scene.wearing import dressed
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
+DRAFT_DETAIL = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ class PlacedBody:
     world: int = 0
     garment: Garment | None = None  # if it is one, of the rig in its asset
     worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
+    fitting_rig: Rig | None = None  # of a wearer, in the pose that its garments from other files were modelled on
+    detail: float = 1.0  # the share of the usual cells, particles or nodes that it has where it names no number
 
     @property
     def original(self) -> "PlacedBody":
@@ -209,7 +212,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
     """Bodies that name the same file share one asset."""
     loaded: dict[str | Path | Asset, Asset] = {}
     placed: list[PlacedBody] = []
-    vertices = 0
+    vertices, detail = 0, DRAFT_DETAIL if scene.solver.quality == "draft" else 1.0
     for settings in scene.body:
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
@@ -221,8 +224,15 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
                 )
             asset = replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset
         with about(f"body.{settings.name}"):
-            asset, garments = undress(settings, as_rigged(asset, settings, scene.source))
-            body = PlacedBody(settings, asset, exact=_is_exact(settings, scene), squeezable=_can_touch(settings, scene))
+            outfit = undress(settings, as_rigged(asset, settings, scene.source), _load)
+            body = PlacedBody(
+                settings,
+                outfit.wearer,
+                exact=_is_exact(settings, scene),
+                squeezable=_can_touch(settings, scene),
+                fitting_rig=outfit.fitting_rig,
+                detail=detail,
+            )
         with about(f"body.{settings.name}.mesh"):
             if not SIZES[0] <= body.size <= SIZES[1]:
                 raise InputError(f"is {body.size:g} m long; scale it to between {SIZES[0]:g} and {SIZES[1]:g} m")
@@ -232,8 +242,8 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             check_method_keys(settings, body.method, body.asset)
             wearers = _copies(body, [other for other in placed if other.template]) if settings.count else [body]
         placed += wearers
-        for own, cloth, garment in garments:
-            placed += _worn(PlacedBody(own, cloth, exact=True, garment=garment), wearers)
+        for own, cloth, garment in outfit.garments:
+            placed += _worn(PlacedBody(own, cloth, exact=True, garment=garment, detail=detail), wearers)
     return placed
 
 
@@ -253,6 +263,8 @@ def _can_touch(body: Body, scene: Scene) -> bool:
 
 def _is_exact(body: Body, scene: Scene) -> bool:
     given = "coarse" if "proxy" in body.modal.model_fields_set else None
+    if scene.solver.quality == "draft" and "contact" not in scene.solver.model_fields_set:
+        given = "coarse"
     return _can_touch(body, scene) and (body.contact or given or scene.solver.contact) == "exact"
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.contact.system import ContactSystem
     from warpsim.explicit.system import SmallSteps
     from warpsim.solver.convergence import Convergence
+    from warpsim.stepper.staggered import BothSteps
 
 Saved = dict[str, np.ndarray]
 SMALL_STEPS = "small_steps."  # begins the keys that only they save
@@ -32,8 +33,8 @@ SMALL_STEPS = "small_steps."  # begins the keys that only they save
 class Stepper(ABC):
     """`methods` lists those with unknowns first."""
 
-    contact: "ContactSystem | SmallSteps | None" = None
-    convergence: "Convergence | SmallSteps | None" = None
+    contact: "ContactSystem | SmallSteps | BothSteps | None" = None
+    convergence: "Convergence | SmallSteps | BothSteps | None" = None
     summary: str  # which kind of step it is, for the user
     reason = ""  # why that kind was chosen
 
@@ -45,13 +46,17 @@ class Stepper(ABC):
         self._timing = Timing(
             stepping.time, stepping.dt, stepping.impact_inertia, stepping.gravity, stepping.commands, scene.substeps
         )
-        self.loads = {id(method): Loads(method.unknowns) for method in methods if method.unknowns}
+        self.loads = {id(method): self._new_loads(method) for method in methods if method.unknowns}
         self._settings = np.frombuffer(settings_digest(scene), np.uint8)
         keyframed = any(collider.moves for collider in resolved.colliders)
         self._all_may_sleep = len(self.loads) == len(methods) and not keyframed
         self._meshes, self._shapes = (
             [c for c in resolved.colliders if bool(c.asset) == mesh] for mesh in (True, False)
         )
+
+    def _new_loads(self, method: Method) -> Loads:
+        assert method.unknowns
+        return Loads(method.unknowns)
 
     def _driven(self) -> list[Collidable]:
         """The surfaces that move regardless of contact."""
@@ -164,12 +169,16 @@ class Stepper(ABC):
         self._restored()
         if self._restore_lists(saved):
             self._record()
-        with wp.ScopedDevice(self._device):
-            for method in self._methods:
-                if other_kind and isinstance(method, Explicit):
-                    method.restart_history()
+        if other_kind:
+            self.restart_history()
         if not np.array_equal(saved.get("settings", ()), self._settings):  # what rested there need not rest here
             self.wake()
+
+    def restart_history(self) -> None:
+        with wp.ScopedDevice(self._device):
+            for method in self._methods:
+                if isinstance(method, Explicit):
+                    method.restart_history()
 
     def wake(self) -> None:
         if self.contact:

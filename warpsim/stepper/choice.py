@@ -1,5 +1,7 @@
 """Which kind of step a scene takes."""
 
+import numpy as np
+
 from warpsim.contact.depths import starts_overlapping
 from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics, fewest_substeps
@@ -14,6 +16,7 @@ IMPLICIT_KEYS = ("hessian", "linear", "tolerance", "iterations")  # of the solve
 # Small steps a second that cost as much as the implicit step. That needs some 50 iterations for bodies that lie on
 # something, each with a global solve, but about 8 for those that pins hold up.
 EVEN_RATE, EVEN_RATE_IF_HELD = 4800.0, 1200.0
+EVEN_RATE_OF_CLOTH = 60_000.0  # for which it needs some 250 iterations, each several times as dear
 STIFF = 400.0  # rad/s; a reduced body whose lowest mode is faster is as good as rigid in a substep
 
 
@@ -28,16 +31,20 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
         reason = "the scene names an integrator"
     elif resolved.implicit:
         reason = "the run began with it"
-    elif not (integrator or stepping.touching):
+    elif not (integrator or stepping.touching or _has_cloth(resolved)):
         reason = "nothing can touch"
     if not reason:
         mechanics = [method.mechanics() for method in methods if isinstance(method, Explicit)]
         reason = "" if integrator else _why_implicit_is_better(mechanics, resolved, stepping)
     stepper: Stepper
-    if reason:  # both are imported late, since defining kernels takes time
+    if reason:  # they are imported late, since defining kernels takes time
         from warpsim.stepper.implicit import ImplicitStepper
 
         stepper = ImplicitStepper(methods, resolved, stepping, team, graph)
+    elif any(own.unknowns and not isinstance(own, Explicit) for own in methods):
+        from warpsim.stepper.staggered import StaggeredStepper
+
+        stepper = StaggeredStepper(methods, mechanics, resolved, stepping, team, graph)
     else:
         from warpsim.stepper.explicit import ExplicitStepper
 
@@ -46,13 +53,19 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
     return stepper
 
 
+def _has_cloth(resolved: ResolvedScene) -> bool:
+    return any(body.method == "cloth" for body in resolved.bodies)
+
+
 def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     """What the scene has that small steps cannot do."""
     scene, simulated = resolved.scene, [method for method in methods if method.unknowns]
     things = [body.settings for body in resolved.bodies] + [collider.settings for collider in resolved.colliders]
     found = [f"solver.{key}" for key in IMPLICIT_KEYS if getattr(scene.solver, key) != getattr(Solver(), key)]
+    if all(body.worn or body.plays_a_clip for body in resolved.bodies) and _has_cloth(resolved):
+        simulated = [own for own in simulated if isinstance(own, Explicit)]  # the flesh goes first, implicitly
     found += [own.obstacle() if isinstance(own, Explicit) else f"method '{own.info[0].method}'" for own in simulated]  # type: ignore[misc]
-    found += ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
+    found += [] if _has_cloth(resolved) else ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
     found += ["restitution"] * any(own.restitution for own in things) + ["clips alone"] * (not simulated)
     return next(filter(None, found), None)
 
@@ -66,6 +79,9 @@ def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene,
         return "stacks of rigid bodies would rock in small steps"
     rate = fewest_substeps(mechanics, stepping.dt) / stepping.dt
     all_held = all(own.held_parts().all() for own in mechanics)
-    if rate > max(EVEN_RATE_IF_HELD if all_held else EVEN_RATE, 4.0 / stepping.dt):
+    even_rates = [
+        EVEN_RATE_OF_CLOTH if own.cloth else EVEN_RATE_IF_HELD if all_held else EVEN_RATE for own in mechanics
+    ]
+    if rate > max(np.average(even_rates, weights=[len(own.mass) for own in mechanics]), 4.0 / stepping.dt):
         return f"it is cheaper than {rate / stepping.fps:,.0f} small steps a frame"
     return "bodies start in one another" if starts_overlapping(resolved) else ""

@@ -1,5 +1,7 @@
 """A step as many small explicit ones."""
 
+from functools import partial
+
 import numpy as np
 import warp as wp
 
@@ -8,7 +10,7 @@ from warpsim.explicit.mechanics import Mechanics
 from warpsim.explicit.system import SmallSteps
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
-from warpsim.protocol import Method
+from warpsim.protocol import Explicit, Method
 from warpsim.scene.placement import ResolvedScene
 from warpsim.solver.stepping import Stepping
 from warpsim.stepper.base import SMALL_STEPS, Saved, Stepper
@@ -16,8 +18,6 @@ from warpsim.threads import Team
 
 
 class ExplicitStepper(Stepper):
-    contact: SmallSteps
-
     def __init__(
         self,
         methods: list[Method],
@@ -27,52 +27,51 @@ class ExplicitStepper(Stepper):
         team: Team,
         graph: bool,
     ) -> None:
-        """`mechanics` are those of the methods with unknowns."""
+        """`mechanics` are those of the methods that can take small steps."""
         super().__init__(methods, resolved, stepping, team, graph)
-        surfaces = [method.surface for method in methods if method.unknowns]
-        steps = SmallSteps(mechanics, surfaces, self._driven(), self._shapes, stepping, self._timing)
-        self.contact = self.convergence = steps
+        stepped = [own for own in methods if isinstance(own, Explicit)]
+        surfaces = [own.surface or method.surface for own, method in zip(mechanics, stepped, strict=True)]
+        applied = [self.loads[id(own)].gradient for own in stepped]
+        steps = SmallSteps(mechanics, surfaces, self._driven(), applied, resolved, stepping, self._timing)
+        self.contact = self.convergence = self._steps = steps
         self.summary = f"explicit, {steps.bodies.fewest * resolved.scene.substeps} small steps a frame or more"
         self._begin()
 
     def _step(self) -> None:
-        steps = self.contact
-
-        def begin() -> None:
-            launch(integration.tick, 1, [self._stepping.dt, self._stepping.time])
-
-        def step() -> None:
-            wp.capture_if(steps.detector.full, None, lambda: steps.begin([own.gradient for own in self.loads.values()]))
-            steps.run()
-            wp.capture_if(steps.detector.full, None, steps.finish)
-
-        wp.capture_if(steps.detector.full, None, begin)
+        tick = partial(launch, integration.tick, 1, [self._stepping.dt, self._stepping.time])
+        wp.capture_if(self._steps.detector.full, None, tick)
         if self._all_may_sleep:
-            wp.capture_if(steps.sleep.any_awake, step)
+            wp.capture_if(self._steps.sleep.any_awake, self._small_steps)
         else:
-            step()
+            self._small_steps()
+
+    def _small_steps(self) -> None:
+        steps = self._steps
+        wp.capture_if(steps.detector.full, None, steps.begin)
+        steps.run()
+        wp.capture_if(steps.detector.full, None, steps.finish)
 
     def _make_room(self) -> int | None:
-        if not self.contact.detector.overflowed():
+        if not self._steps.detector.overflowed():
             return None
-        self.contact.grow()
+        self._steps.grow()
         return 1
 
     def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
-        by_part, worlds = self.contact.state_by_part(), self.contact.bodies.worlds
+        by_part, worlds = self._steps.state_by_part(), self._steps.bodies.worlds
         return {
             SMALL_STEPS + key: (array, worlds[: len(array)] if key in by_part else None)
-            for key, array in self.contact.state().items()
+            for key, array in self._steps.state().items()
         }
 
     def _saved_lists(self) -> Saved:
-        return {SMALL_STEPS + key: rows for key, rows in self.contact.detector.saved_lists().items()}
+        return {SMALL_STEPS + key: rows for key, rows in self._steps.detector.saved_lists().items()}
 
     def _lists_fit(self, saved: Saved) -> bool:
-        return bool(saved[SMALL_STEPS + "things"] == len(self.contact.detector.mesh.materials))
+        return bool(saved[SMALL_STEPS + "things"] == len(self._steps.detector.mesh.materials))
 
     def _restore_lists(self, saved: Saved) -> bool:
-        return self.contact.restore_lists({key.removeprefix(SMALL_STEPS): rows for key, rows in saved.items()})
+        return self._steps.restore_lists({key.removeprefix(SMALL_STEPS): rows for key, rows in saved.items()})
 
     def jolt(self) -> None:
-        self.contact.forget(np.ones(len(self._stepping.commands.origins), bool))
+        self._steps.forget(np.ones(len(self._stepping.commands.origins), bool))

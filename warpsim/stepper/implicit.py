@@ -60,7 +60,7 @@ class ImplicitStepper(Stepper):
         self._time_before = wp.zeros(1, wp.float64)
         if self.contact and self._minimiser:
             self.contact.attach(self._minimiser.parts, bool(scene.wind))
-            self._predict()
+            self.predict()
             self.contact.survey()
             while self.contact.room.overflowed():
                 self.contact.room.grow()
@@ -70,7 +70,7 @@ class ImplicitStepper(Stepper):
     def _attach(self, resolved: ResolvedScene, collision: CollisionState) -> "Attachments":
         from warpsim.contact.ties import Attachments
 
-        self._predict()
+        self.predict()
         return Attachments(resolved, collision, self._timing)
 
     def _make_room(self) -> int | None:
@@ -80,7 +80,7 @@ class ImplicitStepper(Stepper):
         self.contact.room.grow()
         return 0
 
-    def _predict(self) -> None:
+    def predict(self) -> None:
         for method in self._methods:
             method.predict()
         if self.collision:
@@ -100,7 +100,7 @@ class ImplicitStepper(Stepper):
             self._solve()
 
     def _solve(self) -> None:
-        self._predict()
+        self.predict()
         if self._minimiser:
             self._minimiser.solve()
         if self.contact:

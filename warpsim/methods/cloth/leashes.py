@@ -27,7 +27,7 @@ class Leashes:
             bodies, prepare_each(bodies, local_rig), stepping.fps, stepping.time, stepping.dt
         )
         self._vertices, self._clock = upload(np.arange(player.first_vertex[-1]), int), (stepping.time, stepping.dt)
-        self._skinned = wp.zeros(len(self._vertices), wp.vec3d)
+        self.skinned = wp.zeros(len(self._vertices), wp.vec3d)
         columns = []
         for index, (body, sheet, first) in enumerate(garments):
             period = 0.0 if stepping.rehearsing else player.periods[index]
@@ -44,18 +44,22 @@ class Leashes:
                     "first_place": sheet.source[own].of(player.path(index, np.arange(len(body.points)), 0.0)[0]),
                 }
             )
-        self._leashes = upload_records(
+        self.leashes = upload_records(
             following.Leash, **{key: np.concatenate([own[key] for own in columns]) for key in columns[0]}
         )
-        self._spheres = wp.zeros((len(self._leashes), 2), wp.vec4)
+        self.spheres = wp.zeros((len(self.leashes), 2), wp.vec4)
         self.openings = wp.zeros(len(inertia), following.Opening)
 
-    def aim(self, nodes: Nodes, iterate: Iterate) -> None:
-        self._player.pose(1, 1)
-        self._player.skin(self._vertices, self._skinned)
-        arguments = [self._leashes, self._skinned, *self._clock, nodes, self.openings, self._spheres, iterate]
-        launch(following.aim, len(self._leashes), arguments)
+    def aim(self, nodes: Nodes, iterate: Iterate, skinned_before: wp.array | None = None) -> None:
+        """It also fills `skinned_before`, with the skin of when the step begins."""
+        steps = 1 if skinned_before is None else 2
+        self._player.pose(steps, steps)
+        if skinned_before is not None:
+            self._player.skin(self._vertices, skinned_before, ago=1)
+        self._player.skin(self._vertices, self.skinned)
+        arguments = [self.leashes, self.skinned, *self._clock, nodes, self.openings, self.spheres, iterate]
+        launch(following.aim, len(self.leashes), arguments)
 
     def add_gradient(self, iterate: Iterate) -> None:
-        arguments = [self._leashes, self._spheres, iterate.delta, iterate.gradient]
-        launch(following.add_gradient, len(self._leashes), arguments)
+        arguments = [self.leashes, self.spheres, iterate.delta, iterate.gradient]
+        launch(following.add_gradient, len(self.leashes), arguments)

@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from warpsim.arrays import Floats, distinct_rows, offsets, once_each, totals
 from warpsim.contact.jacobians import SparseJacobian
-from warpsim.contact.surface import ContactPart, ProxyViews, Surface
+from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.device import upload
+from warpsim.errors import notice
+from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.geometry.volume import Embedding
@@ -19,9 +21,11 @@ from warpsim.kernels.cloth import sheets as kernels
 from warpsim.kernels.core.launches import launch
 from warpsim.methods.cloth.leashes import Leashes
 from warpsim.methods.cloth.preconditioner import ClothPreconditioner
-from warpsim.methods.cloth.readings import stored_energy, strain_at_nodes
+from warpsim.methods.cloth.readings import strain_at_nodes
 from warpsim.methods.cloth.sheet import Sheet, prepare_sheet
 from warpsim.methods.cloth.shell import DeviceShells, Shell
+from warpsim.methods.cloth.touching import sheet_surface
+from warpsim.methods.cloth.vibration import SheetVibration
 from warpsim.methods.point_masses import PointMasses, start_motion
 from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.scene.placement import PlacedBody, prepare_each
@@ -34,7 +38,8 @@ GRAB_REACH = 2.5  # edges
 class ClothMethod:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping, self._bodies, self._sheets = stepping, bodies, prepare_each(bodies, prepare_sheet)
-        self._shells = shells = once_each(lambda own: Shell.of(own, stepping.dt), self._sheets)
+        shells = once_each(lambda own: Shell.of(own, stepping.dt), self._sheets)
+        self._energies = [own.energy for own in shells]
         self._first = offsets([len(own.nodes) for own in self._sheets])
         first_part = offsets([own.part[-1] + 1 for own in self._sheets])
         part = np.concatenate([own.part + first for own, first in zip(self._sheets, first_part, strict=False)])
@@ -60,14 +65,7 @@ class ClothMethod:
 
         self.info = [BodyInfo("cloth", float(own.mass.sum()), len(own.triangles), 0.0) for own in self._sheets]
         self.points = wp.zeros(len(self._visible), wp.vec3d)
-        self.surface = Surface.join(
-            [
-                Surface.of(
-                    own.proxy(body.original), ContactPart.of_cloth(body, own.spacing), own.part, own.part[-1] + 1
-                )
-                for body, own in zip(bodies, self._sheets, strict=True)
-            ]
-        )
+        self.surface = self._surface(lined=False)[0]
         self.unknowns: Unknowns | None = Unknowns(
             part=part,
             nodes=rest,
@@ -88,6 +86,11 @@ class ClothMethod:
 
     def _join(self, of_sheet: Callable[[Sheet], np.ndarray]) -> np.ndarray:
         return np.concatenate([of_sheet(own) for own in self._sheets])
+
+    def _surface(self, lined: bool) -> tuple[Surface, sparse.csr_array]:
+        both = zip(self._bodies, self._sheets, strict=True)
+        surfaces, weights = zip(*(sheet_surface(body, own, lined) for body, own in both), strict=True)
+        return Surface.join(list(surfaces)), sparse.csr_array(sparse.block_diag(weights))
 
     def _own(self, body: int) -> slice:
         return slice(*self._first[body : body + 2])
@@ -111,6 +114,41 @@ class ClothMethod:
         return PointMasses(
             part, self._mass, 0.0 * self._mass, self._iterate, stepping, tracks, (track, rest), start, free
         )
+
+    def obstacle(self) -> str | None:
+        return None
+
+    def mechanics(self) -> Mechanics:
+        each = once_each(lambda own: SheetVibration.of(own, self._stepping.dt), self._sheets)
+        mass, (surface, weights) = np.concatenate([own.mass for own in each]), self._surface(lined=True)
+
+        def forces(slot: Slot) -> Forces:
+            from warpsim.methods.cloth.small_steps import ClothForces  # late, since defining kernels takes time
+
+            self._mass[:], self._energies = mass, [own.energy for own in each]
+            for body, own in zip(self._bodies, each, strict=True):
+                if body is body.original and (own.eased < own.sheet.moduli).any() and not self._stepping.rehearsing:
+                    notice(
+                        f"{body.key}.fabric: small steps ease it to {own.eased.max():.3g} N/m until it stretches, "
+                        'so it may give by 1% more; set solver.integrator = "bdf2" for its stiffness at any strain'
+                    )
+            return ClothForces(self._masses, each, self._first, self._leashes, slot)
+
+        return Mechanics(
+            part=self._masses.part,
+            mass=mass,
+            free=self._free,
+            stiffness_share=np.concatenate([own.stiffness_share for own in each]),
+            spectra=[own.spectrum for own in each for _ in range(own.sheet.part[-1] + 1)],
+            node_weights=weights,
+            frames=None,
+            forces=forces,
+            cloth=True,
+            surface=surface,
+        )
+
+    def restart_history(self) -> None:
+        self._masses.restart_history()
 
     def predict(self) -> None:
         self._masses.predict()
@@ -138,10 +176,9 @@ class ClothMethod:
 
     def measure(self) -> Measures:
         x, v, mass = self._masses.nodes.position.numpy(), self._masses.nodes.velocity.numpy(), self._mass
-        both = enumerate(zip(self._sheets, self._shells, strict=True))
         return Measures(
             kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
-            elastic=sum(stored_energy(*own, x[self._own(body)]) for body, own in both),
+            elastic=sum(energy(x[self._own(body)]) for body, energy in enumerate(self._energies)),
             gravitational=-float(mass @ x @ self._stepping.gravity),
             momentum=mass @ v,
             angular_momentum=mass @ np.cross(x, v),

@@ -21,6 +21,7 @@ from warpsim.scene.placement import PlacedBody
 
 # Vertices: with fewer a mesh cannot fold, and with more it is simulated on about THINNED.
 FEWEST, MOST, THINNED, MOST_NODES = 400, 12_000, 4_000, 1_000_000
+FEWEST_IN_DRAFT = 200
 TOP = 0.06  # of a garment's size, which is held if nothing else is
 UNPAINTED = 0.01
 LIMIT, WORN_LIMIT = 0.1, 0.02  # a drape needs shear; a clip pulls at up to a hundred times gravity
@@ -42,6 +43,16 @@ class Sheet:
     pin: Ints  # or -1
     pivots: list[Floats]
     reach: Floats  # from the skinned pose; infinite without one
+
+    @property
+    def moduli(self) -> Floats:
+        """Along, across and in shear, N/m."""
+        return np.array([*self.fabric.stretch, self.fabric.shear or 0.1 * min(self.fabric.stretch)])
+
+    @property
+    def limit(self) -> float:
+        assert self.fabric.limit
+        return self.fabric.limit
 
     @cached_property
     def areas(self) -> Floats:
@@ -65,12 +76,6 @@ class Sheet:
             @ slopes.mT
             / (2.0 * self.areas[:, None, None])
         )
-
-    def proxy(self, body: PlacedBody) -> Proxy:
-        points = (self.nodes - body.settings.position) @ body.settings.turn
-        thickness = np.zeros(len(self.nodes))
-        np.maximum.at(thickness, self.visible.nodes, np.abs(self.heights)[:, None])
-        return Proxy(points, self.triangles, np.ones(len(self.triangles), bool), thickness, np.arange(len(self.nodes)))
 
 
 def prepare_sheet(body: PlacedBody) -> Sheet:
@@ -107,9 +112,16 @@ def _triangulation(body: PlacedBody) -> tuple[Floats, Ints, float]:
     soup = clean_soup(body.points, body.asset.triangles)
     area, count = float(soup.patch_area.sum()), len(soup.points)
     spacing = float(np.sqrt(area / (THINNED if count > MOST else max(count, FEWEST))))
+    spacing = max(spacing, min(spacing / np.sqrt(body.detail), float(np.sqrt(area / FEWEST_IN_DRAFT))))
     if body.settings.resolution:
         spacing = body.size / body.settings.resolution
-    check_count(area / spacing**2, MOST_NODES, "nodes", "lower 'resolution'")
+    copies = body.settings.count or 1
+    check_count(
+        copies * area / spacing**2,
+        MOST_NODES,
+        "nodes" + ", with its copies" * (copies > 1),
+        "lower 'resolution'" + " or 'count'" * (copies > 1),
+    )
     return *remeshed(soup.points, soup.triangles, spacing), spacing
 
 

@@ -82,7 +82,7 @@ def prepare_character(body: PlacedBody) -> Character:
     props = find_props(rig, clip, settings.flesh, whole)
     on_prop = props.of_vertex >= 0
     soup = clean_soup(points, body.asset.triangles[~on_prop[body.asset.triangles].any(axis=1)])
-    solid, resolution = Solid(soup), settings.resolution or default_resolution(soup, DEFAULT_CELLS)
+    solid, resolution = Solid(soup), settings.resolution or default_resolution(soup, round(body.detail * DEFAULT_CELLS))
     spacing = float(soup.extent.max() / resolution)
     sampling = max(2 * resolution, default_resolution(soup, 800))
     parts = int(np.clip(np.cbrt(SAMPLES / expected_cells(soup, sampling)), 2, 6))

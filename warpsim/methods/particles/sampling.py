@@ -56,7 +56,7 @@ def sample_body(body: PlacedBody) -> MaterialSamples:
     for key in idle[form]:
         if getattr(settings, key) is not None:
             notice(f"{body.key}.{key} has no effect on the particles of a {form}")
-    count = settings.particles or DEFAULT_COUNTS[form]
+    count = settings.particles or round(body.detail * DEFAULT_COUNTS[form])
     if form == "sheet" and soup:
         return _sheet(body, soup, count)
     return _curves(body, count) if form == "curve" else _solid(body, count)

@@ -1,0 +1,146 @@
+"""The stretch and shear of kernels.cloth.membrane in a small step, whose length the stiffest triangle sets.
+
+So a triangle is only as stiff as its strain needs. With e a yarn's strain and s the greatest stretch:
+
+    yarn's stress = e min(true stiffness, eased stiffness (1 + (e / HARDENING)^2))
+    stop's stress = x stop (1 + (x / stop_hardening)^2),    x = max(s - limit, 0)
+
+The eased stiffness is the true one, but in a fabric as stiff as paper. Viscosity is a spring toward a stress that
+follows the elastic one with a lag, as in kernels.fem.small_steps.
+"""
+
+import warp as wp
+
+from warpsim.kernels.core import lanes
+from warpsim.kernels.core.extremes import greater
+from warpsim.kernels.core.lanes import (
+    accumulate,
+    element_slot,
+    fetch,
+    lane_slot,
+    lanes_per_thread,
+    load,
+    padded,
+    store,
+    xyz,
+)
+from warpsim.kernels.core.team import Share
+
+HARDENING = 0.005  # the strain at which an eased yarn bears twice its linear stress
+
+# The stop sets the substep before it is reached, or a long one would drive into it and be flung back: from this share
+# of the limit, or when the stretch would get there in so many substeps.
+NEAR_LIMIT, WARNING = 0.95, 3.0
+
+# A triangle's model: the weights of its two edges in u and in v; its moduli times its area; the stop's strains;
+ALONG, ACROSS, EASED, TRUE, STOP, LIMIT, STOP_HARDENING = 0, 2, 4, 7, 10, 11, 12
+# and the stiffness that its nodes have from it at rest, and per unit of an isotropic modulus times the area.
+REST_WEIGHT, UNIT_WEIGHT, MODEL_ROWS = 13, 14, 15
+# Its work: two edges, which become the gradients at their ends; and the viscous spring, which becomes its stiffness.
+EDGES, SPRING, SHARE, WORK_ROWS = 0, 6, 7, 8
+# Its past: the stress that the viscous spring draws toward, and its greatest strain in the last substep.
+LAGGING, LAST_STRAIN, PAST_ROWS = 0, 3, 4
+
+
+@wp.struct
+class Panels:
+    triangles: wp.array[wp.vec4i]  # three nodes, and the part
+    relaxation: float  # viscosity over stiffness, s
+    model: wp.array[float]  # in blocks, as in kernels.core.lanes
+    work: wp.array[float]
+    past: wp.array[float]
+
+
+@wp.func(inline=True)
+def yarn_law(strain: float, eased: float, true: float) -> wp.vec2:
+    """Its stress, and how many times stiffer it is than at rest."""
+    gain = strain * strain * (1.0 / (HARDENING * HARDENING))
+    hardening = eased * (1.0 + gain) < true
+    over_eased = wp.where(hardening, 1.0 + 3.0 * gain, true / (eased + 1.0e-30))
+    return wp.vec2(strain * wp.where(hardening, eased * (1.0 + gain), true), over_eased)
+
+
+@wp.func(inline=False)
+def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], past: wp.array[float]) -> None:
+    lane = int(0)
+    while lane < lanes_per_thread():
+        at = lane_slot(thread, lane, MODEL_ROWS)
+        out = lane_slot(thread, lane, WORK_ROWS)
+        own = lane_slot(thread, lane, PAST_ROWS)
+        first = lanes.load_triple(work, out, EDGES)
+        second = lanes.load_triple(work, out, EDGES + 3)
+        u = load(model, at, ALONG) * first + load(model, at, ALONG + 1) * second
+        v = load(model, at, ACROSS) * first + load(model, at, ACROSS + 1) * second
+        uu = wp.length_sq(u) + 1.0e-12
+        vv = wp.length_sq(v) + 1.0e-12
+        uv = wp.dot(u, v)
+        along = yarn_law(wp.sqrt(uu) - 1.0, load(model, at, EASED), load(model, at, TRUE))
+        across = yarn_law(wp.sqrt(vv) - 1.0, load(model, at, EASED + 1), load(model, at, TRUE + 1))
+        shear = yarn_law(uv, load(model, at, EASED + 2), load(model, at, TRUE + 2))
+        stress = wp.vec3(along[0] / wp.sqrt(uu), across[0] / wp.sqrt(vv), shear[0])  # the second Piola-Kirchhoff
+
+        half = 0.5 * (uu - vv)
+        radius = wp.sqrt(half * half + uv * uv + 1.0e-12)
+        stretch = wp.sqrt(vv + half + radius)
+        excess = greater(stretch - 1.0 - load(model, at, LIMIT), 0.0)
+        gain = excess * load(model, at, STOP_HARDENING)
+        gain *= gain
+        rise = greater(stretch - 1.0 - load(past, own, LAST_STRAIN), 0.0) * float(load(work, out, SHARE) < 1.0)
+        store(past, own, LAST_STRAIN, stretch - 1.0)
+        stop = wp.where(
+            stretch - 1.0 + WARNING * rise > NEAR_LIMIT * load(model, at, LIMIT), load(model, at, STOP), 0.0
+        )
+        stress += (0.5 * stop * excess * (1.0 + gain) / (stretch * radius)) * wp.vec3(radius + half, radius - half, uv)
+
+        lagged = wp.lerp(lanes.load_triple(past, own, LAGGING), stress, load(work, out, SHARE))
+        lanes.store_triple(past, own, LAGGING, lagged)
+        tension = greater(wp.abs(stress[0]), wp.abs(stress[1]))
+        stress += load(work, out, SPRING) * (stress - lagged)
+        on_u = stress[0] * u + stress[2] * v
+        on_v = stress[1] * v + stress[2] * u
+        for k in range(2):
+            lanes.store_triple(
+                work, out, EDGES + 3 * k, load(model, at, ALONG + k) * on_u + load(model, at, ACROSS + k) * on_v
+            )
+        stiffness = load(model, at, REST_WEIGHT) * greater(greater(along[1], across[1]), shear[1])
+        store(work, out, SPRING, stiffness + load(model, at, UNIT_WEIGHT) * (stop * (1.0 + 3.0 * gain) + tension))
+        lane += 1
+
+
+@wp.kernel
+def evaluate(
+    share: Share, position: wp.array[wp.vec4], active: wp.array[int], relaxing: wp.array[wp.vec2], panels: Panels
+) -> None:
+    thread = share.first + wp.tid()
+    first = thread * lanes_per_thread()
+    stop = wp.min(first + lanes_per_thread(), panels.triangles.shape[0])
+    needed = int(0)
+    for part in range(panels.triangles[wp.min(first, stop - 1)][3], panels.triangles[stop - 1][3] + 1):
+        needed += active[part]
+    if needed != 0:
+        for index in range(first, stop):
+            own = panels.triangles[index]
+            out = element_slot(index, WORK_ROWS)
+            corner = fetch(position, own[0])
+            lanes.store_triple(panels.work, out, EDGES, xyz(fetch(position, own[1]) - corner))
+            lanes.store_triple(panels.work, out, EDGES + 3, xyz(fetch(position, own[2]) - corner))
+            maxwell = relaxing[own[3]]
+            store(panels.work, out, SPRING, panels.relaxation * maxwell[0])
+            store(panels.work, out, SHARE, maxwell[1])
+        stress_lanes(thread, panels.model, panels.work, panels.past)
+
+
+@wp.kernel
+def scatter(
+    share: Share, runs: wp.array[int], active: wp.array[int], panels: Panels, gradient: wp.array[wp.vec4]
+) -> None:
+    for index in range(runs[share.first + wp.tid()], runs[share.first + wp.tid() + 1]):
+        own = panels.triangles[index]
+        if active[own[3]] != 0:
+            at = element_slot(index, WORK_ROWS)
+            first = lanes.load_triple(panels.work, at, EDGES)
+            second = lanes.load_triple(panels.work, at, EDGES + 3)
+            stiffness = load(panels.work, at, SPRING)
+            accumulate(gradient, own[0], padded(-first - second, stiffness))
+            accumulate(gradient, own[1], padded(first, stiffness))
+            accumulate(gradient, own[2], padded(second, stiffness))

@@ -1,0 +1,182 @@
+"""Where cloth is nearest to another feature, and which stretches of it are too flat to touch themselves.
+
+Cloth folds faster than contacts are found again. So each of its features counts, whether or not its neighbours lead
+it, and a contact is simply a distance that must stay above the thickness. Only a solid tells a front from a back.
+"""
+
+import warp as wp
+
+from warpsim.kernels.collision.features import (
+    LEAN_AT_EDGE,
+    LEAN_AT_FACE,
+    Query,
+    Touch,
+    crossing_normal,
+    ends_of,
+    leads,
+    lean_at,
+    on_triangle,
+    rim_leads,
+    side_of_sheet,
+    wedge_at,
+)
+from warpsim.kernels.collision.mesh import CollisionMesh, Patches, Triangle, at, corners_of
+from warpsim.kernels.core.extremes import lesser
+from warpsim.kernels.core.geometry import area_vector, nearest_weights
+
+# A connected piece of cloth whose normals are all within this cosine of one direction cannot touch itself
+# (Volino and Magnenat-Thalmann 1994).
+FLAT_PIECE = 0.3
+PATCH_WIDTH = 2.0  # triangles. The speed of a pair of patches is at least so many times that within one of those.
+
+
+@wp.func(inline=True)
+def is_cloth(point: int, mesh: CollisionMesh) -> bool:
+    return mesh.materials[mesh.part[point]].cloth != 0
+
+
+@wp.func(inline=True)
+def owns_rim(triangle: Triangle, weights: wp.vec3) -> bool:
+    """Whether the corner or the edge at these weights is the triangle's own."""
+    corner = int(wp.argmax(weights))
+    if weights[corner] == 1.0:
+        return (triangle.owns >> corner) & 1 != 0
+    return triangle.wings[(int(wp.argmin(weights)) + 1) % 3] >= 0
+
+
+@wp.func(inline=True)
+def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh) -> Touch:
+    """Of which at least one is cloth."""
+    triangle = mesh.triangles[face]
+    corners = corners_of(triangle.corners, mesh)
+    here = at(point, mesh) + query.offset
+    weights = nearest_weights(corners, here)
+    away = here - weights * corners
+    touch = on_triangle(point, triangle.corners, weights)
+    touch.distance = wp.length(away)
+    if touch.distance > wp.max(query.near, query.depth):
+        return touch
+    normal = wp.normalize(area_vector(corners))
+    height = wp.dot(normal, away)
+    touches = bool(False)
+    if wp.length(away - height * normal) <= query.slack + wp.max(
+        -LEAN_AT_EDGE * height * float(1 - triangle.two_sided), 0.0
+    ):
+        if triangle.two_sided != 0:
+            normal *= side_of_sheet(normal, height, query.last_normal)
+        touches = is_cloth(point, mesh) or lean_at(point, -normal, mesh) < LEAN_AT_FACE
+        if not touches:  # a corner of a solid that has come through
+            normal = -normal
+            touches = lean_at(point, -normal, mesh) < LEAN_AT_FACE
+    else:
+        normal = away / touch.distance
+        if triangle.cloth == 0:
+            touches = rim_leads(triangle, weights, normal, mesh)
+        elif owns_rim(triangle, weights):
+            touches = is_cloth(point, mesh) or lean_at(point, -normal, mesh) < LEAN_AT_EDGE
+    if touches and wp.dot(normal, away) > -query.depth:
+        touch.normal = normal
+        touch.distance = wp.dot(normal, away)
+    return touch
+
+
+@wp.func(inline=True)
+def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> Touch:
+    """Of which at least one is cloth."""
+    ends = ends_of(edge, mesh)
+    other_ends = ends_of(other_edge, mesh)
+    start = at(ends[0], mesh) + query.offset
+    along = at(ends[1], mesh) + query.offset - start
+    other_start = at(other_ends[0], mesh)
+    other_along = at(other_ends[1], mesh) - other_start
+    nearest = wp.closest_point_edge_edge(start, start + along, other_start, other_start + other_along, 0.0)
+    touch = Touch()
+    touch.points = wp.vec4i(ends[0], ends[1], other_ends[0], other_ends[1])
+    touch.weights = wp.vec4(1.0 - nearest[0], nearest[0], nearest[1] - 1.0, -nearest[1])
+    touch.distance = nearest[2]
+    if touch.distance > wp.max(query.near, query.depth):
+        return touch
+    normal = crossing_normal(along, other_along, nearest)
+    apart = wp.dot(normal, start - other_start)
+    side = side_of_sheet(normal, apart, query.last_normal)
+    first_is_cloth = mesh.triangles[edge // 3].cloth != 0
+    solid = wp.where(first_is_cloth, other_edge, edge)
+    touches = bool(True)
+    if mesh.triangles[solid // 3].cloth == 0:
+        wedge = wedge_at(mesh.triangles[solid // 3], solid % 3, mesh)
+        toward_cloth = wp.where(first_is_cloth, normal, -normal)
+        if wp.length_sq(wedge.outward) > 0.0:
+            side = wp.sign(wp.dot(toward_cloth, wedge.outward))
+        touches = leads(wedge, side * toward_cloth, LEAN_AT_EDGE)
+    if touches and wp.length_sq(normal) > 0.0 and side * apart > -query.depth:
+        touch.normal = side * normal
+        touch.distance = side * apart
+    return touch
+
+
+@wp.func(inline=True)
+def triangles_adjoin(a: Triangle, b: Triangle, mesh: CollisionMesh) -> bool:
+    """Whether they are at most one edge apart."""
+    found = int(0)
+    for corner in range(3):
+        for k in range(mesh.fan_start[a.corners[corner]], mesh.fan_start[a.corners[corner] + 1]):
+            beside = mesh.fan[k][0]
+            found |= int(beside == b.corners[0]) | int(beside == b.corners[1]) | int(beside == b.corners[2])
+    return found != 0
+
+
+@wp.func(inline=True)
+def patches_adjoin(patch: int, other: int, patches: Patches) -> bool:
+    """The same of patches, whose lists of points are sorted."""
+    i = patches.first_ring[patch]
+    j = patches.first_corner[other]
+    while i < patches.first_ring[patch + 1] and j < patches.first_corner[other + 1]:
+        difference = patches.ring[i] - patches.corners[j]
+        if difference == 0:
+            return True
+        i += int(difference < 0)
+        j += int(difference > 0)
+    return False
+
+
+@wp.func(inline=True)
+def faces_axis(area: wp.vec3, axis: wp.vec3) -> bool:
+    seen = wp.dot(area, axis)
+    return seen * wp.abs(seen) > FLAT_PIECE * FLAT_PIECE * wp.length_sq(area)
+
+
+@wp.func(inline=True)
+def flat_triangles(patch: int, chosen: int, mesh: CollisionMesh, patches: Patches) -> int:
+    """Of the `chosen` bits, the triangles of a patch that make a flat piece with all those round them."""
+    first = patches.first_triangle[patch]
+    for face in range(first, patches.first_triangle[patch + 1]):
+        corners = mesh.triangles[face].corners
+        normal = wp.normalize(area_vector(corners_of(corners, mesh)))
+        corner = wp.where((chosen >> (face - first)) & 1 != 0, 0, 3)
+        while corner < 3:
+            here = at(corners[corner], mesh)
+            for k in range(mesh.fan_start[corners[corner]], mesh.fan_start[corners[corner] + 1]):
+                if not faces_axis(wp.cross(at(mesh.fan[k][0], mesh) - here, at(mesh.fan[k][1], mesh) - here), normal):
+                    chosen &= ~(1 << (face - first))
+            corner += 1
+    return chosen
+
+
+@wp.func(inline=True)
+def flat_reach(patch: int, other: int, mesh: CollisionMesh, patches: Patches) -> float:
+    """The travel of two adjoining patches of cloth before which they cannot touch; 0 if they are not flat.
+
+    A triangle stays on the same side of the axis until a corner has crossed its altitude as seen along that axis.
+    """
+    axis = wp.normalize(patches.bounds[patch].axis + patches.bounds[other].axis)
+    squared = float(1.0e30)
+    for which in range(2 - int(patch == other)):
+        own = wp.where(which == 0, patch, other)
+        for k in range(patches.first_around[own], patches.first_around[own + 1]):
+            corners = corners_of(patches.around[k], mesh)
+            area = area_vector(corners)
+            if not faces_axis(area, axis):
+                return 0.0
+            sides = wp.length_sq(corners[1] - corners[0]) + wp.length_sq(corners[2] - corners[0])
+            squared = lesser(squared, wp.dot(area, axis) * wp.dot(area, axis) / sides)
+    return PATCH_WIDTH * wp.sqrt(squared)

@@ -1,0 +1,63 @@
+"""A world's attachments during small steps."""
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.contact.surface import Surface
+from warpsim.contact.tie_layout import TieLayout
+from warpsim.contact.timing import Timing
+from warpsim.device import assemble, upload, upload_records, zeros
+from warpsim.explicit.bodies import ExplicitBodies
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.explicit import ties as kernels
+from warpsim.kernels.explicit.impulses import Impulses
+from warpsim.scene.placement import ResolvedScene
+
+
+class ImpulseTies:
+    def __init__(self, resolved: ResolvedScene, timing: Timing, bodies: ExplicitBodies, surface: Surface) -> None:
+        """Once the bodies are loaded with frame 0."""
+        self._bodies, self._timing, self._part = bodies, timing, upload(surface.part, int)
+        outside = surface.part >= bodies.dynamic
+        moves = np.zeros((len(outside), 3))
+        if outside.any():  # what is moved from outside is a step behind at frame 0, and its points are the last nodes
+            moves[outside] = timing.dt * bodies.nodes.velocity.numpy()[-outside.sum() :, :3]
+        self.layout = layout = TieLayout(resolved, surface, self._places() + moves, int((~outside).sum()), timing)
+        self._ties = assemble(
+            kernels.TieImpulses,
+            rows=layout.device_rows(),
+            tie=upload_records(kernels.TieImpulse, sides=layout.sides, **layout.columns()),
+            **zeros(len(layout.rows), wp.vec3, "force", "mean_force"),
+        )
+
+    def _places(self) -> Floats:
+        places = wp.zeros(len(self._part), wp.vec3d)
+        launch(kernels.place_points, len(places), [self._part, self._bodies.parts, self._bodies.points, places])
+        return np.array(places.numpy())
+
+    def _per_tie(self, kernel: wp.Kernel, *arguments: object) -> None:
+        launch(kernel, len(self._ties.tie), [*arguments, self._ties])
+
+    def aim(self) -> None:
+        self._per_tie(kernels.aim, self.layout.tracks, self._timing.time, self._timing.dt)
+
+    def begin(self, impulses: Impulses) -> None:
+        self._per_tie(kernels.begin, self._bodies.clocks, self._bodies.parts, self._bodies.points, impulses)
+
+    def apply(self) -> None:
+        self._per_tie(kernels.apply, self._bodies.points)
+
+    def relax(self, reused: bool, impulses: Impulses) -> None:
+        self._per_tie(kernels.relax, reused, self._bodies.clocks, self._bodies.parts, self._bodies.points, impulses)
+
+    def carry_forces(self) -> None:
+        self._per_tie(kernels.carry_forces, self._bodies.clocks, self._bodies.parts)
+
+    def reaction(self, name: str) -> Floats | None:
+        """As `TieLayout.reaction`."""
+        moves = self._timing.dt * self._bodies.parts.velocity.numpy()[self._part.numpy()]
+        return self.layout.reaction(name, self._ties.mean_force.numpy(), self._places() + moves)
+
+    def state(self) -> dict[str, wp.array]:
+        return {"tie_forces": self._ties.force, "mean_tie_forces": self._ties.mean_force}

@@ -1,0 +1,92 @@
+"""The forces of cloth in small steps."""
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Ints
+from warpsim.device import assemble, upload, upload_records, view, zeros
+from warpsim.explicit.mechanics import Slot
+from warpsim.kernels.cloth import folding, restraining, stretching
+from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
+from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch, strided_threads
+from warpsim.methods.cloth.hinges import DeviceHinges
+from warpsim.methods.cloth.leashes import Leashes
+from warpsim.methods.cloth.vibration import RELAXATION, SHARPEST, SheetVibration
+from warpsim.methods.held_points import HeldPoints
+from warpsim.methods.point_masses import PointMasses
+from warpsim.threads import launch_shared
+
+TRIANGLE = 4e-9  # s, to evaluate or to scatter one
+
+
+class ClothForces(HeldPoints):
+    def __init__(
+        self, masses: PointMasses, each: list[SheetVibration], first_node: Ints, leashes: Leashes | None, slot: Slot
+    ) -> None:
+        super().__init__(masses, slot)
+        nodes = np.concatenate([own.sheet.triangles + first for own, first in zip(each, first_node, strict=False)])
+        self._leashes, count = leashes, padded_count(len(nodes))
+        self._panels = assemble(
+            stretching.Panels,
+            triangles=upload(np.c_[nodes, masses.part[nodes[:, 0]]], wp.vec4i),
+            relaxation=RELAXATION,
+            model=upload(in_blocks(np.concatenate([own.model() for own in each])), float),
+            work=wp.zeros(count * stretching.WORK_ROWS, float),
+            past=wp.zeros(count * stretching.PAST_ROWS, float),
+        )
+        runs = disjoint_runs(nodes)
+        self._runs, self._run_seconds = upload(runs, int), TRIANGLE * np.diff(runs)
+        first_part, parts = masses.part[first_node[:-1]], [int(own.sheet.part[-1]) + 1 for own in each]
+        self._hinges = DeviceHinges([own.hinges for own in each], first_node, first_part, SHARPEST)
+        lags = [own.sheet.fabric.damping / own.hinges.viscosity if own.hinges.viscosity else 1.0 for own in each]
+        self._held = assemble(
+            folding.HeldBending,
+            longest=upload(np.repeat([own.longest_hold for own in each], parts), float),
+            lag=upload(np.repeat(lags, parts), float),
+            **zeros(sum(parts), float, "until", "lead", "share"),
+            due=wp.zeros(sum(parts), int),
+            any_due=wp.zeros(1, int),
+            **zeros(len(masses.part), wp.vec4, "move", "gradient"),
+        )
+        self._velocity = view(slot.points.nodes.velocity, slot.first_node + first_node[[0, -1]])
+        if leashes:
+            leashed = leashes.leashes.numpy()["node"]
+            self._skinned_before = wp.zeros_like(leashes.skinned)
+            self._tethers = upload_records(
+                restraining.Tether, node=slot.first_node + leashed, part=slot.first_part + masses.part[leashed]
+            )
+
+    def load(self, applied: wp.array) -> None:
+        super().load(applied)
+        self._held.until.zero_()
+        if leashes := self._leashes:
+            leashes.aim(self._masses.nodes, self._masses.iterate, self._skinned_before)
+            aims = [leashes.leashes, leashes.skinned, self._skinned_before, leashes.spheres, self._masses.dt]
+            launch(
+                restraining.load, len(self._tethers), [*aims, self._slot.parts, self._slot.points.nodes, self._tethers]
+            )
+
+    def add_forces(self) -> None:
+        slot, panels, held = self._slot, self._panels, self._held
+        arguments = [slot.position, slot.active, slot.relaxing, panels]
+        launch_shared(stretching.evaluate, lane_threads(len(panels.triangles)), arguments, LANES * TRIANGLE)
+        arguments = [self._runs, slot.active, panels, slot.gradient]
+        launch_shared(stretching.scatter, len(self._run_seconds), arguments, self._run_seconds)
+        launch(folding.schedule, len(held.due), [slot.first_part, slot.clocks, slot.parts, held])
+        wp.capture_if(held.any_due, self._bend)
+        self._masses.components.per_chunk(folding.add_held, held, slot.gradient)
+        super().add_forces()
+        if self._leashes:
+            threads = strided_threads(len(self._tethers))
+            launch(restraining.restrain, threads, [threads, self._tethers, slot.clocks, slot.parts, slot.points.nodes])
+
+    def _bend(self) -> None:
+        held, folds = self._held, self._hinges.folds
+        threads = strided_threads(len(folds.hinges))
+        self._masses.components.per_chunk(folding.look_ahead, self._velocity, held)
+        self._hinges.measure(held.due, self._slot.position, held.move)
+        launch(folding.follow, threads, [threads, held, folds])
+        self._hinges.add_gradient(held.due, held.gradient)
+
+    def state(self) -> dict[str, wp.array]:
+        return {"past_stress": self._panels.past, "past_folds": self._hinges.folds.before}

@@ -1,0 +1,34 @@
+"""The surface by which a sheet collides."""
+
+import numpy as np
+from scipy import sparse
+
+from warpsim.contact.surface import ContactPart, Surface
+from warpsim.geometry.proxy import Proxy
+from warpsim.geometry.soup import clean_soup
+from warpsim.kernels.contact.contacts import SKIN
+from warpsim.methods.cloth.sheet import Sheet
+from warpsim.scene.placement import PlacedBody
+
+COARSE = 1.5  # nodes for each visible vertex, from which the visible faces may cut across the simulated ones
+
+
+def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface, sparse.csr_array]:
+    """And its points by the nodes. If `lined`, a coarse visible mesh collides too, with all but its own sheet."""
+    own, count = ContactPart.of_cloth(body, sheet.spacing), len(sheet.nodes)
+    weights, triangles, part = sparse.csr_array(sparse.eye_array(count)), sheet.triangles, sheet.part
+    thickness = np.zeros(count)
+    np.maximum.at(thickness, sheet.visible.nodes, np.abs(sheet.heights)[:, None])
+    if lined and count > COARSE * len((soup := clean_soup(body.original.points, body.asset.triangles)).points):
+        shown = sheet.visible[soup.originals()]
+        weights, triangles = (
+            sparse.csr_array(sparse.vstack([weights, shown.matrix(count)])),
+            np.r_[triangles, count + soup.triangles],
+        )
+        part, thickness = np.r_[part, part[shown.nodes[:, 0]]], np.pad(thickness, (0, len(shown)))
+    thickness += 0.5 * max((body.settings.thickness or 0.0) - SKIN * own.tolerance, 0.0)
+    settings = body.original.settings
+    points = (weights @ sheet.nodes - settings.position) @ settings.turn
+    two_sided, lining = np.ones(len(triangles), bool), len(triangles) - len(sheet.triangles)
+    proxy = Proxy(points, triangles, two_sided, thickness, np.arange(len(points)), lining=lining)
+    return Surface.of(proxy, own, part, sheet.part[-1] + 1), weights

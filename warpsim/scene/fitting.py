@@ -1,0 +1,124 @@
+"""Putting a garment from a file of its own on a rig: the pose that it was modelled on, and its skin weights."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from warpsim.arrays import Floats, Ints, distinct_rows, sum_by, unit
+from warpsim.assets.model import Asset
+from warpsim.assets.posing import default_blends, nearest_turns
+from warpsim.assets.rig import LINEAR, ROTATION, Channel, Clip, Rig
+from warpsim.errors import InputError, notice
+from warpsim.geometry.graphs import adjacency, components, ring_links
+from warpsim.geometry.soup import Soup, clean_soup
+from warpsim.geometry.volume import Embedding
+
+WIDEST_SWING = np.radians(90.0)
+SMOOTHING, INFLUENCES = 8, 4  # rounds of averaging the weights over the garment, and how many each vertex keeps
+FURTHEST = 0.25  # sizes of the wearer, between it and its garment
+SAMPLES = np.linspace(0.0, 1.0, 9)  # along a bone
+ON_FACE = np.array([(i, j, 4 - i - j) for i in range(5) for j in range(5 - i)]) / 4.0  # samples, by their weights
+
+
+def posed_into(rig: Rig, garment: Asset, name: str) -> Rig:
+    """With each limb that passes through the garment swung toward an opening, as its default pose. Clips play alike."""
+    soup = clean_soup(garment.points, garment.triangles)
+    openings, posed = _openings(soup), rig
+    for joint in np.flatnonzero(rig.is_joint & rig.is_joint[rig.parents] & (rig.parents >= 0)):
+        places = posed.default_matrices()[:, :3, 3]
+        start, end = places[rig.parents[joint]], places[joint]
+        if not (len(openings) and _cuts(start, end, soup)):
+            continue
+        limb, opening, swings = _limb(rig, int(joint)), openings[(unit(openings - start) @ (end - start)).argmax()], []
+        for index, root in enumerate(limb[:-1]):
+            arms = places[limb[index:]] - places[root]
+            turn = Rotation.align_vectors(unit(opening - places[root]), unit(arms[-1]))[0]
+            line = places[root] + turn.apply(arms)
+            if turn.magnitude() < WIDEST_SWING and not any(_cuts(*bone, soup) for bone in pairwise(line)):
+                swings.append((_clearance(line[-2:], soup), root, turn))
+        if swings:
+            _, root, turn = max(swings, key=lambda own: own[0])
+            posed = _swung(posed, root, turn)
+            notice(f"garment '{name}' is put on with '{rig.names[root]}' turned by {np.degrees(turn.magnitude()):.0f}°")
+    moved = np.flatnonzero((posed.defaults != rig.defaults).any(axis=(1, 2)))
+    return replace(posed, clips=tuple(_holding(clip, moved, rig) for clip in rig.clips))
+
+
+def skinned_like(garment: Asset, wearer: Asset, rig: Rig) -> Asset:
+    """Each vertex takes the weights of the nearest place on the wearer, in the default pose of `rig`."""
+    body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
+    samples = Embedding(np.repeat(wearer.triangles, len(ON_FACE), axis=0), np.tile(ON_FACE, (len(wearer.triangles), 1)))
+    gaps, nearest = KDTree(samples.of(body)).query(soup.points)
+    if gaps.min() > FURTHEST * np.ptp(body, axis=0).max():
+        raise InputError(f"is {gaps.min():.3g} m from its wearer; put it on by its 'position', 'rotation' and 'scale'")
+    under = samples[nearest]
+    weights = (under.matrix(len(body)) @ rig.weights).toarray()
+    links = adjacency(len(soup.points), ring_links(soup.triangles))
+    links = (links + links.T + sparse.eye_array(len(soup.points)) > 0).astype(float)
+    for _ in range(SMOOTHING):  # or a sleeve would tear from the side next to it
+        weights = links @ weights / links.sum(axis=1)[:, None]
+    np.put_along_axis(weights, np.argsort(-weights, axis=1)[:, INFLUENCES:], 0.0, axis=1)
+    weights = (weights / weights.sum(axis=1, keepdims=True))[KDTree(soup.points).query(garment.points)[1]]
+    blend = np.einsum("vb,bij->vij", weights, rig.default_matrices()[rig.bound_node] @ rig.inverse_bind)
+    bound = np.linalg.solve(blend[:, :3, :3], (garment.points - blend[:, :3, 3])[..., None])[..., 0]
+    morphs = sparse.csr_array((3 * len(bound), rig.morphs.shape[1]))
+    return replace(garment, rig=replace(rig, points=bound, weights=sparse.csr_array(weights), morphs=morphs, dual=None))
+
+
+def _openings(soup: Soup) -> Floats:
+    """The middle of each border."""
+    links = np.sort(ring_links(soup.triangles), axis=1)
+    edge = distinct_rows(links)[1]
+    border = links[np.bincount(edge)[edge] == 1]
+    if not len(border):
+        return np.zeros((0, 3))
+    loop = np.unique(components(len(soup.points), border)[border[:, 0]], return_inverse=True)[1]
+    ends = soup.points[border]
+    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    return sum_by(loop, lengths[:, None] * ends.mean(axis=1), 0) / np.bincount(loop, lengths)[:, None]
+
+
+def _cuts(start: Floats, end: Floats, soup: Soup) -> bool:
+    """Whether a segment passes through any triangle."""
+    corners = soup.points[soup.triangles] - start
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    turns = np.cross(corners, np.roll(corners, -1, axis=1)) @ (end - start)
+    heights = [(normals * (place - corners[:, 0])).sum(axis=1) for place in (0.0, end - start)]
+    return bool(((heights[0] * heights[1] < 0) & ((turns >= 0).all(axis=1) | (turns <= 0).all(axis=1))).any())
+
+
+def _limb(rig: Rig, joint: int) -> list[int]:
+    """The joints down to this one, from the first after a fork."""
+    children, limb = np.bincount(rig.parents[rig.is_joint & (rig.parents >= 0)], minlength=len(rig.names)), [joint]
+    while (parent := int(rig.parents[limb[0]])) >= 0 and rig.is_joint[parent] and children[parent] == 1:
+        limb.insert(0, parent)
+    return limb
+
+
+def _clearance(bone: Floats, soup: Soup) -> float:
+    return float(KDTree(soup.points).query(bone[0] + np.outer(SAMPLES, bone[1] - bone[0]))[0].min())
+
+
+def _swung(rig: Rig, joint: int, turn: Rotation) -> Rig:
+    """`turn` is in the asset's axes."""
+    parent = rig.default_matrices()[rig.parents[joint]] if rig.parents[joint] >= 0 else np.eye(4)
+    axes = (parent @ rig.fixed[joint])[:3, :3]
+    own = Rotation.from_matrix(nearest_turns(np.linalg.inv(axes) @ turn.as_matrix() @ axes))
+    defaults = rig.defaults.copy()
+    defaults[joint, ROTATION] = (own * Rotation.from_quat(defaults[joint, ROTATION])).as_quat()
+    return replace(rig, defaults=defaults)
+
+
+def _holding(clip: Clip, joints: Ints, rig: Rig) -> Clip:
+    """With those of the joints that it does not turn keyed at their defaults in `rig`."""
+    keyed = {own.target for own in clip.channels if own.path == ROTATION}
+    held = (
+        Channel(joint, ROTATION, LINEAR, np.zeros(1), rig.defaults[joint, ROTATION][None])
+        for joint in joints.tolist()
+        if joint not in keyed
+    )
+    return replace(clip, channels=(*clip.channels, *held))

@@ -1,0 +1,128 @@
+"""A step for characters in cloth: their flesh takes an implicit step, and the cloth then follows it in small steps.
+
+The cloth does not push back on the flesh, which is far heavier and follows its clip.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Flags, Floats, Ints, offsets
+from warpsim.contact.depths import Judged
+from warpsim.contact.surface import Collidable, ProxyViews
+from warpsim.device import view
+from warpsim.explicit.mechanics import Mechanics
+from warpsim.explicit.system import SmallSteps
+from warpsim.forces.loads import Loads
+from warpsim.protocol import Explicit, Method
+from warpsim.scene.placement import ResolvedScene
+from warpsim.solver.stepping import Stepping
+from warpsim.stepper.base import Saved
+from warpsim.stepper.explicit import ExplicitStepper
+from warpsim.stepper.implicit import ImplicitStepper
+from warpsim.threads import Team
+
+FLESH = "flesh."  # begins the keys that the implicit step saves
+
+
+class StaggeredStepper(ExplicitStepper):
+    def __init__(
+        self,
+        methods: list[Method],
+        mechanics: list[Mechanics],
+        resolved: ResolvedScene,
+        stepping: Stepping,
+        team: Team,
+        graph: bool,
+    ) -> None:
+        self._wearers = [own for own in methods if not isinstance(own, Explicit)]
+        untied = replace(resolved, scene=resolved.scene.model_copy(update={"attachment": ()}))
+        self._flesh = ImplicitStepper(self._wearers, untied, stepping, team, graph=False)
+        self._flesh.predict()  # so that attachments find its surface
+        super().__init__(methods, mechanics, resolved, stepping, team, graph)
+        self.summary += f" for cloth, and {self._flesh.summary} for flesh"
+        self.contact = self.convergence = BothSteps(self._steps, self._flesh)
+
+    def _new_loads(self, method: Method) -> Loads:
+        return self._flesh.loads.get(id(method)) or super()._new_loads(method)
+
+    def _driven(self) -> list[Collidable]:
+        surfaces = [own.surface for own in self._wearers if own.unknowns]
+        first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
+        return [
+            Collidable(own, partial(self._place_flesh, first_part[index : index + 2], first_point[index : index + 2]))
+            for index, own in enumerate(surfaces)
+        ] + super()._driven()
+
+    def _place_flesh(self, parts: Ints, points: Ints, views: ProxyViews) -> None:
+        collision = self._flesh.collision
+        assert collision
+        collision.follow_all()
+        wp.copy(views.centre, view(collision.proxies.centre, parts))
+        wp.copy(views.position, view(collision.flow.position, points))
+        wp.copy(views.carried, view(collision.flow.move, points))
+
+    def _step(self) -> None:
+        wp.capture_if(self._steps.detector.full, None, self._flesh._step)
+        if self._flesh.contact:
+            wp.capture_if(self._flesh.contact.room.full, None, self._small_steps)
+        else:
+            self._small_steps()
+
+    def _make_room(self) -> int | None:
+        unfinished = self._flesh._make_room()
+        return super()._make_room() if unfinished is None else unfinished
+
+    def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
+        return super()._own_state() | {FLESH + key: own for key, own in self._flesh._own_state().items()}
+
+    def _saved_lists(self) -> Saved:
+        return super()._saved_lists() | {FLESH + key: own for key, own in self._flesh._saved_lists().items()}
+
+    def _lists_fit(self, saved: Saved) -> bool:
+        return super()._lists_fit(saved) and self._flesh._lists_fit(_of_flesh(saved))
+
+    def _restore_lists(self, saved: Saved) -> bool:
+        return super()._restore_lists(saved) | self._flesh._restore_lists(_of_flesh(saved))
+
+
+def _of_flesh(saved: Saved) -> Saved:
+    return {key.removeprefix(FLESH): own for key, own in saved.items() if key.startswith(FLESH)}
+
+
+class BothSteps:
+    """Their contacts and their convergence, as if they were of one."""
+
+    def __init__(self, cloth: SmallSteps, flesh: ImplicitStepper) -> None:
+        self.cloth, self.ties, self.sleep = cloth, cloth.ties, cloth.sleep
+        self._contacts = [cloth, *filter(None, [flesh.contact])]
+        self._convergences = [cloth, *filter(None, [flesh.convergence])]
+
+    def force(self, name: str, other: str | None) -> Floats:
+        return np.sum([own.force(name, other) for own in self._contacts], axis=0)
+
+    def penetration(self, things: list[Judged]) -> float:
+        return max(own.penetration(things) for own in self._contacts)
+
+    def pressing_points(self) -> Floats:
+        return np.concatenate([own.pressing_points() for own in self._contacts])
+
+    def forget(self, worlds: Flags) -> None:
+        for own in self._contacts:
+            own.forget(worlds)
+
+    def wake_all(self) -> None:
+        for own in self._contacts:
+            own.wake_all()
+
+    def last_frame(self) -> tuple[int, float, bool]:
+        iterations, residuals, converged = zip(*(own.last_frame() for own in self._convergences), strict=True)
+        return max(iterations), max(residuals), all(converged)
+
+    def missed_steps(self) -> np.ndarray:
+        return np.concatenate([own.missed_steps() for own in self._convergences])
+
+    def warning(self, steps: int) -> str | None:
+        return "; and ".join(filter(None, (own.warning(steps) for own in self._convergences))) or None
