@@ -3,7 +3,7 @@
 So a triangle is only as stiff as its strain needs. With e a yarn's strain and s the greatest stretch:
 
     yarn's stress = e min(true stiffness, eased stiffness (1 + (e / HARDENING)^2))
-    stop's stress = x stop (1 + (x / stop_hardening)^2),    x = max(s - limit, 0)
+    stop's stress = x stop (1 + (x / stop_hardening)^2),    x = max(s - limit, 0), and straight on past x = hardest
 
 The eased stiffness is the true one, but in a fabric as stiff as paper. Viscosity is a spring toward a stress that
 follows the elastic one with a lag, as in kernels.fem.small_steps.
@@ -12,7 +12,7 @@ follows the elastic one with a lag, as in kernels.fem.small_steps.
 import warp as wp
 
 from warpsim.kernels.core import lanes
-from warpsim.kernels.core.extremes import greater
+from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import (
     accumulate,
     element_slot,
@@ -33,9 +33,9 @@ HARDENING = 0.005  # the strain at which an eased yarn bears twice its linear st
 NEAR_LIMIT, WARNING = 0.95, 3.0
 
 # A triangle's model: the weights of its two edges in u and in v; its moduli times its area; the stop's strains;
-ALONG, ACROSS, EASED, TRUE, STOP, LIMIT, STOP_HARDENING = 0, 2, 4, 7, 10, 11, 12
+ALONG, ACROSS, EASED, TRUE, STOP, LIMIT, STOP_HARDENING, HARDEST = 0, 2, 4, 7, 10, 11, 12, 13
 # and the stiffness that its nodes have from it at rest, and per unit of an isotropic modulus times the area.
-REST_WEIGHT, UNIT_WEIGHT, MODEL_ROWS = 13, 14, 15
+REST_WEIGHT, UNIT_WEIGHT, MODEL_ROWS = 14, 15, 16
 # Its work: two edges, which become the gradients at their ends; and the viscous spring, which becomes its stiffness.
 EDGES, SPRING, SHARE, WORK_ROWS = 0, 6, 7, 8
 # Its past: the stress that the viscous spring draws toward, and its greatest strain in the last substep.
@@ -83,14 +83,16 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
         radius = wp.sqrt(half * half + uv * uv + 1.0e-12)
         stretch = wp.sqrt(vv + half + radius)
         excess = greater(stretch - 1.0 - load(model, at, LIMIT), 0.0)
-        gain = excess * load(model, at, STOP_HARDENING)
-        gain *= gain
+        hardening = lesser(excess, load(model, at, HARDEST))
+        gain = hardening * hardening * load(model, at, STOP_HARDENING)
         rise = greater(stretch - 1.0 - load(past, own, LAST_STRAIN), 0.0) * float(load(work, out, SHARE) < 1.0)
         store(past, own, LAST_STRAIN, stretch - 1.0)
         stop = wp.where(
             stretch - 1.0 + WARNING * rise > NEAR_LIMIT * load(model, at, LIMIT), load(model, at, STOP), 0.0
         )
-        stress += (0.5 * stop * excess * (1.0 + gain) / (stretch * radius)) * wp.vec3(radius + half, radius - half, uv)
+        stress += (0.5 * stop * (excess + gain * (3.0 * excess - 2.0 * hardening)) / (stretch * radius)) * wp.vec3(
+            radius + half, radius - half, uv
+        )
 
         lagged = wp.lerp(lanes.load_triple(past, own, LAGGING), stress, load(work, out, SHARE))
         lanes.store_triple(past, own, LAGGING, lagged)

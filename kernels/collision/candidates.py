@@ -496,6 +496,8 @@ def renew(
             search.substep = clock.serial
             search.old_head = pair.head
             search.depth = allowed_depth(pair, clock.since, own, other, found.depth)
+            if own.cloth * other.cloth != 0:  # it has no inside to be deep in
+                search.depth = 0.0
             search.reach = wp.max(pair.reach + search.tolerance, search.depth)
             if shape < 0:
                 search_patches(pair.patch, pair.other_patch, search, mesh, patches, found)

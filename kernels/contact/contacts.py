@@ -110,7 +110,7 @@ def pair_friction(a: float, b: float) -> float:
 @wp.func
 def skin_between(a: ContactMaterial, b: ContactMaterial) -> float:
     """Twice as thick between cloth and a solid: under a rising load cloth sinks in by a breach in every step."""
-    return SKIN * wp.min(a.tolerance, b.tolerance) * float(a.exact * b.exact * wp.where(a.cloth == b.cloth, 1, 2))
+    return SKIN * wp.min(a.tolerance, b.tolerance) * float(wp.where(a.cloth == b.cloth, a.exact * b.exact, 2))
 
 
 @wp.func(inline=True)

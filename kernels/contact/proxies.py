@@ -27,6 +27,7 @@ class ContactMaterial:
     touches_itself: int
     cloth: int
     world: int
+    most_force: float  # that a contact with a mesh which follows its clip may put on it in small steps
 
 
 @wp.struct

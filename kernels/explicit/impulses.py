@@ -76,6 +76,7 @@ class ContactImpulse:
     least_speed: float  # along the normal
     recovered: float  # the share of a depth that is pushed out in a substep
     friction: float
+    most_force: float
     load: float
     tolerance_speed: float  # at which it would sink by its tolerance within the horizon
     mobility: wp.mat33
@@ -157,6 +158,7 @@ def list_contact(
     pair: PatchPair,
     near: NearTouch,
     clocks: Clocks,
+    parts: PartMotions,
     points: CarriedPoints,
     materials: wp.array[ContactMaterial],
     found: Candidates,
@@ -200,6 +202,9 @@ def list_contact(
     contact.carried = near.carried
     aim(contact, clock.horizon)
     contact.friction = wp.where(is_crossing(found.pool[index].kind), 0.0, pair_friction(own.friction, other.friction))
+    contact.most_force = wp.where(
+        pair.other >= parts.dynamic and pair.other < parts.world.shape[0], own.most_force, WILDEST * WILDEST
+    )
     contact.force = found.pool[index].force
     contact.applied = into_cone(clock.kick * contact.force, near.touch.normal, contact.friction)
     contact.solved = contact.applied
@@ -229,7 +234,9 @@ def list_contacts(
         index = pairs.pairs[pair].head
         while index >= 0:
             if found.pool[index].due == LISTED:
-                list_contact(index, pairs.pairs[pair], touches[index], clocks, points, materials, found, impulses)
+                list_contact(
+                    index, pairs.pairs[pair], touches[index], clocks, parts, points, materials, found, impulses
+                )
             index = found.pool[index].next
 
 
@@ -396,12 +403,17 @@ def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, imp
         if wp.dot(solved - contact.applied, solved - contact.solved) < 0.0:  # it has overshot
             momentum = 0.0
         applied = into_cone(solved + momentum * (solved - contact.solved), touch.normal, contact.friction)
+        room = contact.most_force * clocks.clock[world].kick
+        yields = wp.dot(applied, touch.normal) > room and contact.cloth != 0
+        if yields:
+            applied *= room / wp.dot(applied, touch.normal)
+            solved = applied
         impulses.contacts[index].solved = solved
         impulses.contacts[index].applied = applied
         post(touch, applied - contact.applied, 0.0, impulses)
         miss = -wp.dot(error, touch.normal)
         sinks = wp.where(contact.cloth != 0, CLOTH_GIVE * wp.abs(miss), miss) > SINKING * contact.tolerance_speed
-        if sinks or done + 1 < impulses.usual_iterations:
+        if (sinks and not yields) or done + 1 < impulses.usual_iterations:
             wp.atomic_max(impulses.changed, world, 1)
 
 

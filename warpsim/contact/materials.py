@@ -32,6 +32,7 @@ def upload_materials(parts: list[ContactPart]) -> wp.array:
         member=[bits(*own.names, own.settings.group) for own in parts],
         ignores=[bits(*own.settings.ignore) for own in parts],
         cloth=[own.cloth for own in parts],
+        most_force=[min(own.most_force, HUGE) for own in parts],
         world=[own.world for own in parts],
         touches_itself=[own.touches_itself for own in parts],
     )

@@ -37,6 +37,7 @@ class ContactPart:
     unwatched: bool = False  # as in geometry.proxy.Proxy
     spheres: int = 0  # that its method keeps round the limbs of its tree; see contact.trees
     rolling_friction: float = ROLLING_FRICTION
+    most_force: float = np.inf  # as in kernels.contact.proxies.ContactMaterial
 
     @staticmethod
     def of_body(body: PlacedBody, spacing: float, by_surface: bool = True) -> "ContactPart":

@@ -8,17 +8,23 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats, Ints, distinct_rows, sum_by, unit
+from warpsim.arrays import Floats, Ints, distinct_rows, offsets, sum_by, unit
 from warpsim.assets.model import Asset
 from warpsim.assets.posing import default_blends, nearest_turns
 from warpsim.assets.rig import LINEAR, ROTATION, Channel, Clip, Rig
+from warpsim.device import find_device
 from warpsim.errors import InputError, notice
 from warpsim.geometry.graphs import adjacency, components, ring_links
-from warpsim.geometry.soup import Soup, clean_soup
+from warpsim.geometry.solid import Solid
+from warpsim.geometry.soup import Soup, area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
 
 WIDEST_SWING = np.radians(90.0)
 SMOOTHING, INFLUENCES = 8, 4  # rounds of averaging the weights over the garment, and how many each vertex keeps
+CLEARANCE, LIFTING = (
+    0.003,
+    30,
+)  # sizes of the wearer by which a garment is let out past it, and rounds of smoothing that
 FURTHEST = 0.25  # sizes of the wearer, between it and its garment
 SAMPLES = np.linspace(0.0, 1.0, 9)  # along a bone
 ON_FACE = np.array([(i, j, 4 - i - j) for i in range(5) for j in range(5 - i)]) / 4.0  # samples, by their weights
@@ -48,25 +54,57 @@ def posed_into(rig: Rig, garment: Asset, name: str) -> Rig:
     return replace(posed, clips=tuple(_holding(clip, moved, rig) for clip in rig.clips))
 
 
+def lifted_out(garment: Asset, wearer: Asset, rig: Rig, name: str) -> Asset:
+    """Let out smoothly wherever it lies inside the wearer, in the default pose of `rig`."""
+    find_device("cpu")  # which starts Warp quietly
+    body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
+    solid, clearance = Solid(clean_soup(body, wearer.triangles)), CLEARANCE * np.ptp(body, axis=0).max()
+    normals = np.repeat(unit(area_vectors(body, wearer.triangles)), len(ON_FACE), axis=0)
+    on_surface = _samples(wearer).of(body)
+    beside = np.r_[on_surface + clearance * normals, on_surface - clearance * normals]
+    outside, averaging, lift = KDTree(beside[~solid.contains(beside)]), _averaging(soup), np.zeros_like(soup.points)
+    for _ in range(LIFTING):
+        lift = averaging @ lift
+        inside = solid.contains(soup.points + lift)
+        lift[inside] = outside.data[outside.query((soup.points + lift)[inside])[1]] - soup.points[inside]
+    if not lift.any():
+        return garment
+    most = 1e3 * np.linalg.norm(lift, axis=1).max()
+    notice(f"garment '{name}' lies inside its wearer, and is let out by up to {most:.0f} mm")
+    points = garment.points + lift[KDTree(soup.points).query(garment.points)[1]]
+    pieces = np.split(points, offsets([len(mesh.points) for mesh in garment.meshes])[1:-1])
+    return Asset(tuple(replace(mesh, points=own) for mesh, own in zip(garment.meshes, pieces, strict=True)))
+
+
 def skinned_like(garment: Asset, wearer: Asset, rig: Rig) -> Asset:
     """Each vertex takes the weights of the nearest place on the wearer, in the default pose of `rig`."""
     body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
-    samples = Embedding(np.repeat(wearer.triangles, len(ON_FACE), axis=0), np.tile(ON_FACE, (len(wearer.triangles), 1)))
+    samples = _samples(wearer)
     gaps, nearest = KDTree(samples.of(body)).query(soup.points)
     if gaps.min() > FURTHEST * np.ptp(body, axis=0).max():
         raise InputError(f"is {gaps.min():.3g} m from its wearer; put it on by its 'position', 'rotation' and 'scale'")
     under = samples[nearest]
     weights = (under.matrix(len(body)) @ rig.weights).toarray()
-    links = adjacency(len(soup.points), ring_links(soup.triangles))
-    links = (links + links.T + sparse.eye_array(len(soup.points)) > 0).astype(float)
+    averaging = _averaging(soup)
     for _ in range(SMOOTHING):  # or a sleeve would tear from the side next to it
-        weights = links @ weights / links.sum(axis=1)[:, None]
+        weights = averaging @ weights
     np.put_along_axis(weights, np.argsort(-weights, axis=1)[:, INFLUENCES:], 0.0, axis=1)
     weights = (weights / weights.sum(axis=1, keepdims=True))[KDTree(soup.points).query(garment.points)[1]]
     blend = np.einsum("vb,bij->vij", weights, rig.default_matrices()[rig.bound_node] @ rig.inverse_bind)
     bound = np.linalg.solve(blend[:, :3, :3], (garment.points - blend[:, :3, 3])[..., None])[..., 0]
     morphs = sparse.csr_array((3 * len(bound), rig.morphs.shape[1]))
     return replace(garment, rig=replace(rig, points=bound, weights=sparse.csr_array(weights), morphs=morphs, dual=None))
+
+
+def _samples(wearer: Asset) -> Embedding:
+    return Embedding(np.repeat(wearer.triangles, len(ON_FACE), axis=0), np.tile(ON_FACE, (len(wearer.triangles), 1)))
+
+
+def _averaging(soup: Soup) -> sparse.csr_array:
+    """Over each point and its neighbours."""
+    links = adjacency(len(soup.points), ring_links(soup.triangles))
+    links = (links + links.T + sparse.eye_array(len(soup.points)) > 0).astype(float)
+    return sparse.csr_array(sparse.diags_array(1.0 / links.sum(axis=1)) @ links)
 
 
 def _openings(soup: Soup) -> Floats:

@@ -13,7 +13,7 @@ from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
-from warpsim.scene.fitting import posed_into, skinned_like
+from warpsim.scene.fitting import lifted_out, posed_into, skinned_like
 
 _SHARED = ("scale", "rotation", "position", "clip", "loop", "skinning", "friction", "group", "ignore")
 
@@ -54,7 +54,9 @@ def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset
             rig = posed_into(rig, cloths[index], body.garment[index].body_name)
         for index in separate:
             with about(f"garment[{index}].mesh"):
-                cloths[index] = skinned_like(cloths[index], wearer, rig)
+                cloths[index] = skinned_like(
+                    lifted_out(cloths[index], wearer, rig, body.garment[index].body_name), wearer, rig
+                )
     return Outfit(
         wearer, [(_as_body(own, body), cloth, own) for own, cloth in zip(body.garment, cloths, strict=True)], rig
     )

@@ -43,6 +43,7 @@ class Sheet:
     pin: Ints  # or -1
     pivots: list[Floats]
     reach: Floats  # from the skinned pose; infinite without one
+    worn: bool
 
     @property
     def moduli(self) -> Floats:
@@ -105,7 +106,9 @@ def prepare_sheet(body: PlacedBody) -> Sheet:
     reach = _reach(body, body.garment, nodes, source) if body.garment else np.full(len(nodes), np.inf)
     fabric, pivots = body.settings.fabric or Fabric(), [own.pivot for own in pinned]
     fabric = fabric.model_copy(update={"limit": fabric.limit or (WORN_LIMIT if body.worn else LIMIT)})
-    return Sheet(fabric, nodes, triangles, part, spacing, along, visible, local[:, 2], source, pin, pivots, reach)
+    return Sheet(
+        fabric, nodes, triangles, part, spacing, along, visible, local[:, 2], source, pin, pivots, reach, body.worn
+    )
 
 
 def _triangulation(body: PlacedBody) -> tuple[Floats, Ints, float]:

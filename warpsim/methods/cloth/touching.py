@@ -1,5 +1,7 @@
 """The surface by which a sheet collides."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -11,11 +13,16 @@ from warpsim.methods.cloth.sheet import Sheet
 from warpsim.scene.placement import PlacedBody
 
 COARSE = 1.5  # nodes for each visible vertex, from which the visible faces may cut across the simulated ones
+# A wearer that snags its garment would stretch it without end, so the garment slips through instead. That is at the
+# pull which would give a strip of it, one edge wide and of its whole length, this acceleration, m/s^2.
+SNAG = 1000.0
 
 
 def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface, sparse.csr_array]:
     """And its points by the nodes. If `lined`, a coarse visible mesh collides too, with all but its own sheet."""
     own, count = ContactPart.of_cloth(body, sheet.spacing), len(sheet.nodes)
+    if body.worn:
+        own = replace(own, most_force=SNAG * sheet.fabric.density * body.size * sheet.spacing)
     weights, triangles, part = sparse.csr_array(sparse.eye_array(count)), sheet.triangles, sheet.part
     thickness = np.zeros(count)
     np.maximum.at(thickness, sheet.visible.nodes, np.abs(sheet.heights)[:, None])

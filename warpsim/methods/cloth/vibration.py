@@ -19,6 +19,8 @@ from warpsim.methods.cloth.sheet import Sheet
 FASTEST_WAVE = 120.0  # m/s along a yarn, past which it is eased. A metre of it then stretches 0.07% under its weight.
 STOP_LOAD = 250.0  # m/s^2 at which the stop's first slope would let the whole sheet's mass double its limit
 STOP_HARDENING = 0.5  # limits past the limit, at which the stop bears twice its linear stress
+# Limits past the limit, from which it hardens no more. Skinning can stretch what is worn by any amount.
+HARDEST, WORN_HARDEST = 3.0, 0.5
 RELAXATION, CALMED = 2e-3, 25.0  # s, of the yarns; and rad/s, the mode for which that is a plain viscosity
 VISCOUS_FOLD = 3.0  # the most that the viscous spring of a fold is stiffer than the elastic one
 SHARPEST = 0.2  # see kernels.cloth.bending; a fold of 0.8 radians
@@ -32,6 +34,7 @@ class SheetVibration:
     sheet: Sheet
     eased: Floats  # the moduli at no strain, as in kernels.cloth.stretching
     stop: float
+    hardest: float
     hinges: Hinges
     mass: Floats
     weights: Floats  # per triangle: its stiffness at rest, and per unit of an isotropic modulus times the area
@@ -60,6 +63,7 @@ class SheetVibration:
             sheet,
             eased,
             fabric.density * STOP_LOAD * float(np.ptp(sheet.nodes, axis=0).max()) / sheet.limit,
+            sheet.limit * (WORN_HARDEST if sheet.worn else HARDEST),
             hinges,
             mass,
             np.c_[at_rest, slopes],
@@ -72,14 +76,19 @@ class SheetVibration:
         """The rows of kernels.cloth.stretching."""
         sheet = self.sheet
         moduli = np.outer(sheet.areas, [*self.eased, *sheet.moduli, self.stop])
-        limit = np.tile([sheet.limit, 1.0 / (STOP_HARDENING * sheet.limit)], (len(moduli), 1))
+        limit = np.tile([sheet.limit, (STOP_HARDENING * sheet.limit) ** -2.0, self.hardest], (len(moduli), 1))
         return np.c_[sheet.gradients[:, :, 1:].reshape(-1, 4), moduli, limit, self.weights]
 
     def energy(self, nodes: Floats) -> float:
         strains, true = np.square(weave_strains(self.sheet, nodes)), self.sheet.moduli
         hardening = np.minimum(strains[:, :3], HARDENING**2 * (true / self.eased - 1.0))
         yarns = (hardening + hardening**2 / (2.0 * HARDENING**2)) @ self.eased + (strains[:, :3] - hardening) @ true
-        stop = self.stop * strains[:, 3] * (1.0 + strains[:, 3] / (2.0 * (STOP_HARDENING * self.sheet.limit) ** 2))
+        excess = np.sqrt(strains[:, 3])
+        bent = np.minimum(excess, self.hardest)
+        harder = (
+            bent**2 * (3.0 * excess**2 - 4.0 * excess * bent + 1.5 * bent**2) / (STOP_HARDENING * self.sheet.limit) ** 2
+        )
+        stop = self.stop * (excess**2 + harder)
         return 0.5 * float(self.sheet.areas @ (yarns + stop)) + self.hinges.energy(nodes, SHARPEST)
 
 
