@@ -9,10 +9,12 @@ import pytest
 import warpsim
 from helpers import block, brick, usd_points
 from sheets import cloth
-from warpsim import InputError, Plane, Scene, World, threads
+from warpsim import InputError, Plane, Scene, Solver, World, threads
+
+IMPLICIT = Solver(integrator="bdf2")  # tests/explicit has the same of small steps
 
 
-def heap():
+def heap(solver=IMPLICIT):
     """Every kind of shared launch, and bodies that land on each other."""
     bodies = [
         brick(name="low", resolution=12, position=(0, 0.1, 0), young=1e5, self_collision=True),
@@ -20,7 +22,7 @@ def heap():
         brick(name="grains", particles=90, position=(-0.4, 0.11, 0), count=3, contact="coarse"),
         cloth(position=(0.5, 0.01, 0)),
     ]
-    return Scene(body=bodies, collider=[Plane()], frames=8)
+    return Scene(body=bodies, collider=[Plane()], frames=8, solver=solver)
 
 
 @pytest.fixture(autouse=True)
@@ -76,9 +78,10 @@ def test_helpers_stay_away_while_the_cores_are_taken(monkeypatch):
     assert len(calls) == 1
 
 
-def test_two_worlds_step_at_once_from_two_threads():
-    expected, found = stepped(World(heap(), device="cpu", threads=1), 3), []
-    worlds = [World(heap(), device="cpu", threads=2) for _ in range(2)]
+@pytest.mark.parametrize("solver", [IMPLICIT, Solver(contacts=0.01)], ids=["implicit", "with lists that must grow"])
+def test_two_worlds_step_at_once_from_two_threads(solver):
+    expected, found = stepped(World(heap(solver), device="cpu", threads=1), 3), []
+    worlds = [World(heap(solver), device="cpu", threads=2) for _ in range(2)]
     runners = [threading.Thread(target=lambda own=own: found.append(stepped(own, 3))) for own in worlds]
     for action in (threading.Thread.start, threading.Thread.join):
         for runner in runners:

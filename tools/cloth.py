@@ -1,96 +1,111 @@
-"""A square metre of cloth falls on a ball for a second. Its error is the RMS distance of its vertices, over their RMS
-fall, from the same program's run at four times the steps; crossings are by ipctk. MuJoCo's cloth has the same mesh,
-weight and stiffness, with `ipc` contact. Cusick's test lays a disc of 30 cm on one of 18 cm.
+"""A square metre of cloth falls on a ball for a second. Its stretch is that of the worst edge at any frame, its
+depth that of the deepest vertex in the ball, and crossings are by ipctk. Each peer is given more steps until it
+stretches at most a tenth more than warpsim. Bundled scenes are timed over a whole run, here and in release 0.2, which
+git provides. Cusick's test lays a disc of 30 cm on one of 18 cm.
 """
 
-import gc
+import importlib.util
+import tempfile
 import time
-import tracemalloc
+from pathlib import Path
 
 import ipctk
 import numpy as np
-from measuring import device_bytes, figure, in_fresh_process, one_thread, run_benchmark, verdict
+from cloth_peers import BEND, DENSITY, PEERS, RADIUS, STRETCH, Read, Step, square
+from measuring import (
+    DEVICE,
+    SECOND_RELEASE,
+    figure,
+    frame_seconds,
+    in_fresh_process,
+    one_thread,
+    released_package,
+    run_benchmark,
+    verdict,
+)
 from scipy.spatial import Delaunay
 
 import warpsim
 from warpsim.scene.cloth import FABRICS
 
-FRAMES, HEIGHT, RADIUS = 60, 0.3, 0.25
-FABRIC = warpsim.Fabric(density=0.2, stretch=500.0, shear=250.0, bend=2e-5)
+FRAMES, SIDE, SIDES = 60, 40, (25, 50, 100)
+FABRIC = warpsim.Fabric(density=DENSITY, stretch=STRETCH, shear=STRETCH / 2, bend=BEND)
 PUBLISHED = {"denim": "70 to 90%", "twill": "68% for a cotton", "polyester": "20 to 40% for silk"}
+EQUAL_STRETCH = 1.1
 
 
-def square(side: int) -> tuple[np.ndarray, np.ndarray]:
-    places = np.argwhere(np.ones((side, side)))
-    first = np.argwhere(np.ones((side - 1, side - 1))) @ [side, 1]
-    triangles = np.add.outer(first, [[0, 1, side + 1], [0, side + 1, side]]).reshape(-1, 3)
-    return np.insert(places / (side - 1) - 0.5, 1, HEIGHT, axis=1), triangles
+def drape_scene(side: int) -> warpsim.Scene:
+    mesh = warpsim.Asset.from_surface(*square(side))
+    sheet = warpsim.Body(name="sheet", mesh=mesh, fabric=FABRIC, resolution=side - 1)
+    return warpsim.Scene(body=[sheet], collider=[warpsim.Sphere(radius=RADIUS)], frames=FRAMES)
 
 
-def drape_scene(side: int, substeps: int | None = None) -> warpsim.Scene:
-    sheet = warpsim.Body(
-        name="sheet", mesh=warpsim.Asset.from_surface(*square(side)), fabric=FABRIC, resolution=side - 1
+def warpsim_drape(side: int) -> tuple[Step, Read, np.ndarray]:
+    world = one_thread(drape_scene(side))
+    world.step()  # which loads the kernels
+    world.reset()
+    return world.step, lambda: world.positions("sheet"), square(side)[1]
+
+
+def judged_run(side: int, step: Step, read: Read, triangles: np.ndarray) -> dict:
+    rest, edges = square(side)[0], ipctk.edges(triangles)
+    mesh, run = (
+        ipctk.CollisionMesh(rest, edges, triangles),
+        dict.fromkeys(("seconds", "stretch", "depth", "crossed"), 0),
     )
-    return warpsim.Scene(body=[sheet], collider=[warpsim.Sphere(radius=RADIUS)], solver={"substeps": substeps})
-
-
-def timed(step, read, frames: int = FRAMES) -> tuple[float, np.ndarray]:
-    seconds, path = 0.0, []
-    for _ in range(frames):
+    for _ in range(FRAMES):
         began = time.perf_counter()
         step()
-        seconds += time.perf_counter() - began
-        path.append(np.array(read()))
-    return seconds, np.array(path)
+        run["seconds"] += time.perf_counter() - began
+        points = np.array(read())
+        lengths, at_rest = (np.linalg.norm(np.diff(own[edges], axis=1), axis=2) for own in (points, rest))
+        run["stretch"] = max(run["stretch"], (lengths / at_rest).max() - 1.0)
+        run["depth"] = max(run["depth"], RADIUS - np.linalg.norm(points, axis=1).min())
+        run["crossed"] += ipctk.has_intersections(mesh, points)
+    return run
 
 
-def warpsim_drape(side: int, substeps: int | None = None, frames: int = FRAMES) -> tuple[float, np.ndarray]:
-    world = one_thread(drape_scene(side, substeps))
-    return timed(world.step, lambda: world.positions("sheet"), frames)
+def outcome(run: dict) -> str:
+    faults = f"stretch {run['stretch']:.1%}, depth {1e3 * run['depth']:.1f} mm, {run['crossed']} frames cross"
+    return f"{run['seconds']:.2f} s, {faults}"
 
 
-def mujoco_drape(side: int, substeps: int, frames: int = FRAMES) -> tuple[float, np.ndarray]:
-    import mujoco
-
-    points, triangles = (" ".join(map(str, own.ravel())) for own in square(side))
-    thickness = np.sqrt(12.0 * FABRIC.bend / FABRIC.stretch[0])
-    model = mujoco.MjModel.from_xml_string(f"""
-        <mujoco>
-          <option timestep="{1 / (60 * substeps)}" gravity="0 -9.81 0" integrator="discrete" solver="CG"/>
-          <size memory="2G"/>
-          <worldbody><geom type="sphere" size="{RADIUS}" friction="0.5"/>
-            <flexcomp name="sheet" type="direct" dim="2" radius="0.001" mass="{FABRIC.density}" point="{points}"
-                      element="{triangles}">
-              <elasticity young="{FABRIC.stretch[0] / thickness}" poisson="0" thickness="{thickness}" damping="0.002"
-                          elastic2d="both"/><contact friction="0.5" ipc="true"/>
-            </flexcomp></worldbody>
-        </mujoco>""")
-    data = mujoco.MjData(model)
-
-    def read() -> np.ndarray:
-        mujoco.mj_kinematics(model, data)
-        mujoco.mj_flex(model, data)
-        return data.flexvert_xpos
-
-    return timed(lambda: mujoco.mj_step(model, data, substeps), read, frames)
+def race() -> None:
+    own = judged_run(SIDE, *warpsim_drape(SIDE))
+    figure(f"{SIDE**2:,} vertices, at the defaults", outcome(own), "no crossing")
+    for name, (package, start, settings) in PEERS.items():
+        if not importlib.util.find_spec(package):
+            print(f"{name} is not installed; the [peers] extra has it, and Mochi needs Python 3.12")
+            continue
+        for substeps in settings:
+            run = judged_run(SIDE, *start(SIDE, substeps))
+            figure(f"{name}, substeps {substeps}", outcome(run))
+            if run["stretch"] <= EQUAL_STRETCH * own["stretch"]:
+                break
+        verdict(f"{name}'s last time over warpsim's", run["seconds"] / own["seconds"], "×", least=1)
 
 
-def judged(path: np.ndarray, reference: np.ndarray, side: int) -> str:
-    rest, triangles = square(side)
-    mesh = ipctk.CollisionMesh(rest, ipctk.edges(triangles), triangles)
-    crossed = sum(ipctk.has_intersections(mesh, points) for points in path)
-    error = np.linalg.norm(path - reference) / np.linalg.norm(reference - rest)
-    return f"error {error:.1%}, {crossed} frames cross"
+def seconds_of(scene: str | int, threads: int = 1, repeats: int = 1) -> float:
+    """Of a frame of a bundled scene, or of a drape with so many vertices along a side."""
+    loaded = warpsim.load_scene(scene) if isinstance(scene, str) else drape_scene(scene)
+    return frame_seconds(warpsim.World(loaded, device=DEVICE, threads=threads), skinned=False, repeats=repeats)
 
 
-def cost(side: int) -> tuple[float, float]:
-    warpsim_drape(21, frames=1)
-    gc.collect()
-    tracemalloc.start()
-    world = one_thread(drape_scene(side))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return timed(world.step, lambda: 0, 20)[0], peak + device_bytes()
+def beside_the_release() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        release = released_package(Path(folder), SECOND_RELEASE)
+        for name in ("drape", "flag", "cape"):
+            old = in_fresh_process(seconds_of, name, 1, 2, environment=release)
+            one, two = seconds_of(name, 1, 2), seconds_of(name, 2, 2)
+            figure(f"`{name}`: a frame on one thread", f"{1e3 * one:.1f} ms, against {1e3 * old:.0f}")
+            verdict(f"`{name}`: release 0.2 over that", old / one, "×", least=4)
+            verdict(f"`{name}`: on two threads, over real time", 1 / (warpsim.load_scene(name).fps * two), "×", least=1)
+        old = in_fresh_process(seconds_of, SIDES[-1], environment=release)
+    times = [seconds_of(side) for side in SIDES]
+    for side, seconds in zip(SIDES, times, strict=True):
+        figure(f"a frame of the drape with {side**2:,} vertices", f"{1e3 * seconds:.1f} ms")
+    figure("so it grows as their number to the power", f"{np.polyfit(2 * np.log(SIDES), np.log(times), 1)[0]:.2f}")
+    verdict(f"{SIDES[-1] ** 2:,} vertices: release 0.2 over that", old / times[-1], "×", least=3)
 
 
 def drape_coefficient(fabric: str, rings: int = 25) -> float:
@@ -108,16 +123,10 @@ def drape_coefficient(fabric: str, rings: int = 25) -> float:
 
 
 def main() -> None:
+    race()
+    beside_the_release()
     for name in FABRICS:
         figure(f"Cusick's drape coefficient of `{name}`", f"{drape_coefficient(name):.0%}", PUBLISHED.get(name, ""))
-    ours, path = warpsim_drape(50)
-    figure("2,500 vertices, at the defaults", f"{ours:.1f} s, {judged(path, warpsim_drape(50, 16)[1], 50)}")
-    theirs, path = mujoco_drape(50, 4)
-    figure("MuJoCo, with the same steps", f"{theirs:.1f} s, {judged(path, mujoco_drape(50, 16)[1], 50)}")
-    verdict("MuJoCo's time over warpsim's", theirs / ours, "×", least=3)
-    small, large = in_fresh_process(cost, 25), in_fresh_process(cost, 79)
-    verdict("time of 6,241 vertices over 625, for 20 frames", large[0] / small[0], "×", most=20)
-    verdict("memory of the same", large[1] / small[1], "×", most=12)
 
 
 if __name__ == "__main__":

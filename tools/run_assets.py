@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import warpsim
 from warpsim.geometry.graphs import components, ring_links
-from warpsim.geometry.meshing import body_volume
+from warpsim.meshing.volumes import body_volume
 from warpsim.scene.placement import place_bodies
 
 GAP, DEEPEST, SHAPE, ENERGY = 0.01, 0.02, 0.05, 1.01

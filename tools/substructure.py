@@ -26,7 +26,7 @@ from measuring import (
 import warpsim
 from warpsim.fem.materials import assign_materials
 from warpsim.geometry.instances import find_instances
-from warpsim.geometry.meshing import body_volume
+from warpsim.meshing.volumes import body_volume
 from warpsim.reduced.material_mesh import MaterialMesh, vertex_pins
 from warpsim.scene.placement import place_bodies
 from warpsim.scenes.plants import LEAVES, oak

@@ -14,6 +14,7 @@ import numpy as np
 import warp as wp
 from numpy.typing import ArrayLike
 
+from warpsim.captures import while_none_steps
 from warpsim.errors import InputError, notice
 
 Struct = TypeVar("Struct")
@@ -93,7 +94,7 @@ def repeatable(launches: Callable[[], None], as_graph: bool) -> Callable[[], Non
     """The same launches on the device that is current now: replayed as a graph, or else from Python."""
     if not as_graph:
         return partial(_launch_on, wp.get_device(), launches)
-    with wp.ScopedCapture(force_module_load=False) as capture:
+    with while_none_steps(), wp.ScopedCapture(force_module_load=False) as capture:
         launches()
     return partial(wp.capture_launch, capture.graph)
 

@@ -27,7 +27,7 @@ MOVING = 0.6  # of the run-in; in the rest it settles
 
 
 @dataclass(frozen=True)
-class Motion:
+class Rehearsed:
     """Of one body, when the run-in ends."""
 
     bodies: int  # of its method
@@ -36,7 +36,7 @@ class Motion:
     velocities: Floats
 
 
-Motions = dict[str, Motion]
+RehearsedBodies = dict[str, Rehearsed]
 Stage = tuple[int, float | None]  # frames, and the seconds in which the rig goes to its first pose, or None to play
 
 
@@ -63,16 +63,16 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
     stages = [(max(round(seconds * scene.fps), 1), MOVING * seconds)] + [(cycle, None)] * bool(cycle)
 
     @cached
-    def rehearsed(staging: ResolvedScene, stages: list[Stage], *_device: object) -> Motions:
+    def rehearsed(staging: ResolvedScene, stages: list[Stage], *_device: object) -> RehearsedBodies:
         return _rehearse(staging, [own in worn for own in bodies], stages, team)
 
     motions = rehearsed(ResolvedScene(scene, bodies, colliders), stages, wp.get_device().name, is_serial())
     _hand_over(motions, roster, worn)
 
 
-def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], team: Team) -> Motions:
+def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], team: Team) -> RehearsedBodies:
     scene, both = staging.scene, list(zip(staging.bodies, is_worn, strict=True))
-    worn, motions, done = [body for body, own in both if own], Motions(), 0
+    worn, motions, done = [body for body, own in both if own], RehearsedBodies(), 0
     for frames, blending in stages:
         staged = replace(staging, bodies=[_staged(body, own, blending) for body, own in both])
         stepping = replace(Stepping.of(staged, wp.zeros(1, wp.vec3d), Commands(staged, 1)), rehearsing=True)
@@ -90,10 +90,12 @@ def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], 
     return motions
 
 
-def _motion_of(member: Member) -> Motion:
+def _motion_of(member: Member) -> Rehearsed:
     method = member.method
     state = {key: array.numpy().tobytes() for key, array in method.state().items()}
-    return Motion(len(method.info), state, *(member.among(own.numpy()) for own in (method.points, method.velocities())))
+    return Rehearsed(
+        len(method.info), state, *(member.among(own.numpy()) for own in (method.points, method.velocities()))
+    )
 
 
 def _with_substeps(resolved: ResolvedScene) -> object:
@@ -135,7 +137,7 @@ def _toward(channel: Channel, rig: Rig, seconds: float) -> Channel:
     return Channel(channel.target, channel.path, LINEAR, max(seconds, 1e-3) * shares, values)
 
 
-def _hand_over(motions: Motions, target: Roster, worn: list[PlacedBody]) -> None:
+def _hand_over(motions: RehearsedBodies, target: Roster, worn: list[PlacedBody]) -> None:
     for body in worn:
         old, new = motions[body.name], target.member(body.name)
         if old.bodies * new.worlds == len(new.method.info):

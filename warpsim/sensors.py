@@ -5,7 +5,7 @@ import numpy as np
 from warpsim.arrays import Floats
 from warpsim.assets.rig import affine
 from warpsim.errors import InputError, suggestion
-from warpsim.geometry.readings import rigid_fits
+from warpsim.meshing.readings import rigid_fits
 from warpsim.protocol import Boned, Played, Stressed
 from warpsim.rigging.rigs import local_rig
 from warpsim.roster import Member, Roster

@@ -9,6 +9,7 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Flags, Floats
+from warpsim.captures import while_none_records
 from warpsim.contact.depths import judged_things
 from warpsim.controls import Controls, Values, checked
 from warpsim.device import choose_device
@@ -101,9 +102,10 @@ class World:
         for _ in range(frames):
             if self._grab.holds:
                 self._stepper.wake()
-            self._stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
-            self._frame += 1
-            failed = self._roster.update()
+            with while_none_records():
+                self._stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
+                self._frame += 1
+                failed = self._roster.update()
             self._spoilt |= bool(failed)
             if failed and not self.worlds:
                 cure = "check its scale, speed and material, or raise solver.substeps"

@@ -43,7 +43,7 @@ LAGGING, LAST_STRAIN, PAST_ROWS = 0, 3, 4
 
 
 @wp.struct
-class Panels:
+class WovenTriangles:
     triangles: wp.array[wp.vec4i]  # three nodes, and the part
     relaxation: float  # viscosity over stiffness, s
     model: wp.array[float]  # in blocks, as in kernels.core.lanes
@@ -111,7 +111,11 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
 
 @wp.kernel
 def evaluate(
-    share: Share, position: wp.array[wp.vec4], active: wp.array[int], relaxing: wp.array[wp.vec2], panels: Panels
+    share: Share,
+    position: wp.array[wp.vec4],
+    active: wp.array[int],
+    relaxing: wp.array[wp.vec2],
+    panels: WovenTriangles,
 ) -> None:
     thread = share.first + wp.tid()
     first = thread * lanes_per_thread()
@@ -134,7 +138,7 @@ def evaluate(
 
 @wp.kernel
 def scatter(
-    share: Share, runs: wp.array[int], active: wp.array[int], panels: Panels, gradient: wp.array[wp.vec4]
+    share: Share, runs: wp.array[int], active: wp.array[int], panels: WovenTriangles, gradient: wp.array[wp.vec4]
 ) -> None:
     for index in range(runs[share.first + wp.tid()], runs[share.first + wp.tid() + 1]):
         own = panels.triangles[index]

@@ -21,13 +21,13 @@ def passes_through(start: wp.vec3, end: wp.vec3, corners: wp.mat33) -> bool:
 
 
 @wp.struct
-class Crossing:
+class EdgeCrossing:
     touch: Touch  # its distance is minus how far the edge's shorter end has come through
     urge: float  # from 0 to 1: how surely that normal shortens the cut
 
 
 @wp.func(inline=True)
-def edge_through_face(edge: int, face: int, query: Query, mesh: CollisionMesh) -> Crossing:
+def edge_through_face(edge: int, face: int, query: Query, mesh: CollisionMesh) -> EdgeCrossing:
     ends = ends_of(edge, mesh)
     triangle = mesh.triangles[face]
     corners = corners_of(triangle.corners, mesh)
@@ -36,13 +36,13 @@ def edge_through_face(edge: int, face: int, query: Query, mesh: CollisionMesh) -
     normal = wp.normalize(area_vector(corners))
     heights = wp.vec2(wp.dot(normal, start - corners[0]), wp.dot(normal, end - corners[0]))
     if not heights[0] * heights[1] < 0.0:
-        return Crossing()
+        return EdgeCrossing()
     weights = nearest_weights(corners, wp.lerp(start, end, heights[0] / (heights[0] - heights[1])))
     if triangle.two_sided == 0:
         inner = on_triangle(ends[int(wp.argmin(heights))], triangle.corners, weights)
         inner.normal = normal
         inner.distance = wp.min(heights)
-        return Crossing(inner, 1.0)
+        return EdgeCrossing(inner, 1.0)
 
     # The cut runs into each of the edge's two faces along a direction R. Moving the edge by d shortens it by G . d:
     #     G = sum R - (edge . sum R) / (edge . normal) normal
@@ -54,4 +54,4 @@ def edge_through_face(edge: int, face: int, query: Query, mesh: CollisionMesh) -
     touch = on_triangle(ends[int(wp.argmin(wp.abs(heights)))], triangle.corners, weights)
     touch.normal = wp.normalize(gradient)
     touch.distance = -wp.min(wp.abs(heights))
-    return Crossing(touch, wp.length(gradient) / wp.sqrt(1.0 + wp.length_sq(gradient)))
+    return EdgeCrossing(touch, wp.length(gradient) / wp.sqrt(1.0 + wp.length_sq(gradient)))

@@ -34,8 +34,8 @@ SLACK = 0.3  # tolerances by which a face reaches past its edges
 # Tolerances that two features may move past each other in a substep. Beyond it, the nearest ones now would not be the
 # ones that meet.
 MOST_SLIDE, MOST_SLIDE_ON_CLOTH = 12.0, 6.0
-# The share of its skin that cloth has at its edges, and at its faces against a shape. Where it lies flat its points
-# then carry it alone, and those are several times fewer.
+# The share of its skin that cloth has at its edges, and at its faces against a round shape. Where it lies flat its
+# points then carry it alone, and those are several times fewer.
 THINNER = 0.5
 UNTANGLING = 0.8  # skins by which a crossing counts as sunk, however deep it is
 
@@ -72,7 +72,7 @@ def touch_between(candidate: Candidate, cloth: bool, query: Query, mesh: Collisi
 
 
 @wp.func(inline=True)
-def crossing_of(candidate: Candidate, query: Query, mesh: CollisionMesh) -> crossings.Crossing:
+def crossing_of(candidate: Candidate, query: Query, mesh: CollisionMesh) -> crossings.EdgeCrossing:
     if is_turned(candidate.kind):
         query.offset = -query.offset
         return crossings.edge_through_face(candidate.second, candidate.first, query, mesh)
@@ -189,7 +189,9 @@ def measure(
         touch = touch_between(candidate, now.cloth, query, mesh)
     else:
         touch = touch_with_shape(candidate, near.shapes[shape].shape, now.origin, query, mesh)
-    between_points = candidate.kind == EDGE_EDGE or (shape >= 0 and candidate.kind != POINT_SHAPE)
+    between_points = candidate.kind == EDGE_EDGE
+    if shape >= 0 and candidate.kind != POINT_SHAPE:
+        between_points = near.shapes[shape].shape.radius > now.skin
     skin = wp.where(now.cloth and between_points, THINNER * now.skin, now.skin)
     apart = separation(candidate.kind, touch, skin, part == pair.other, now.exact, mesh)
     gap = wp.where(is_crossing(candidate.kind), -UNTANGLING * urge * skin, touch.distance - apart)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from helpers import EXPLICIT, block, boxes, brick
-from warpsim import Body, Keyframe, MeshCollider, Plane, Scene, SkeletonJoint, Sphere, World, threads
+from sheets import cloth, grid
+from warpsim import Attachment, Body, Keyframe, MeshCollider, Plane, Scene, SkeletonJoint, Sphere, Wind, World, threads
 
 
 def medley():
@@ -35,6 +36,23 @@ def medley():
     )
 
 
+def laundry():
+    """Cloth on itself and on a solid, with a tie, wind and a crossing."""
+    sheets = [
+        cloth(grid((0.4, 0.4), (12, 12)), name, resolution=12, position=(-0.2, height, -0.2), rotation=(tilt, 0, 0))
+        for name, height, tilt in (("under", 0.21, 0), ("over", 0.23, 4))
+    ]
+    return Scene(
+        body=[*sheets, block(name="tets", position=(0, 0.1, 0), young=5e4)],
+        collider=[Plane(), Sphere(name="peg", center=(1, 1, 1), radius=0.01)],
+        attachment=[Attachment(bodies=("over", "peg"), vertices=[0])],
+        wind=Wind(velocity=(2, 0, 0)),
+    )
+
+
+SCENES = pytest.mark.parametrize("scene", [medley, laundry])
+
+
 def stepped(world, frames=14):
     world.step(frames)
     return np.concatenate([world.positions(name) for name in world.bodies], axis=-2)
@@ -44,30 +62,34 @@ def assert_same(found, expected, device):
     assert found == pytest.approx(expected, abs=0 if device == "cpu" else 1e-3)
 
 
-def test_graph_replay_equals_eager_stepping(device):
-    assert_same(stepped(World(medley(), graph=False), 8), stepped(World(medley()), 8), device)
+@pytest.mark.parametrize(("scene", "frames"), [(medley, 8), (laundry, 2)])
+def test_graph_replay_equals_eager_stepping(device, scene, frames):
+    assert_same(stepped(World(scene(), graph=False), frames), stepped(World(scene()), frames), device)
 
 
-def test_any_count_of_threads_gives_the_same_bits(monkeypatch):
+@SCENES
+def test_any_count_of_threads_gives_the_same_bits(monkeypatch, scene):
     monkeypatch.setattr(threads, "LEAST_PIECE", 1e-8)
     monkeypatch.setattr(threads, "UNDISTURBED", 0.0)
-    worlds = [World(medley(), device="cpu", threads=count) for count in (1, 2, 5)]
+    worlds = [World(scene(), device="cpu", threads=count) for count in (1, 2, 5)]
     alone, *shared = map(stepped, worlds)
     assert all(np.array_equal(alone, own) for own in shared)
     assert len(worlds[1]._stepper._team._jobs) > 20
-    assert worlds[1].contact_force("tets", "cells")[1] > 0
+    assert worlds[1].contact_force("tets", "cells" if scene is medley else "plane")[1] > 0
 
 
-def test_a_snapshot_goes_on_as_the_run_did(device):
-    world, other = World(medley()), World(medley())
+@SCENES
+def test_a_snapshot_goes_on_as_the_run_did(device, scene):
+    world, other = World(scene()), World(scene())
     world.step(8)
     other.step(3)
     other.restore(world.snapshot())
     assert_same(stepped(other, 6), stepped(world, 6), device)
 
 
-def test_a_world_is_not_disturbed_by_the_others_of_its_batch():
-    many, expected = World(medley(), worlds=3, device="cpu"), stepped(World(medley(), device="cpu"))
+@SCENES
+def test_a_world_is_not_disturbed_by_the_others_of_its_batch(scene):
+    many, expected = World(scene(), worlds=3, device="cpu"), stepped(World(scene(), device="cpu"))
     many.apply_force("tets", [[0, 0, 0], [0, -3e4, 0], [0, 0, 0]])
     found = stepped(many)
     assert np.array_equal(found[0], expected) and np.array_equal(found[2], expected)

@@ -27,7 +27,10 @@ SOFT = {"young": 1e5, "position": (0, 0.3, 0)}
         ([block(**SOFT)], {"solver": Solver(hessian="scalar")}, "solver.hessian"),
         ([block(**SOFT)], {"solver": Solver(tolerance=0.01)}, "solver.tolerance"),
         ([block(**SOFT)], {"wind": Wind()}, "wind"),
-        ([block(**SOFT), cloth(position=(2, 1, 0))], {}, "method 'cloth'"),
+        ([block(**SOFT), cloth(position=(2, 1, 0))], {}, ""),
+        ([cloth(self_collision=False)], {"collider": [], "wind": Wind()}, ""),
+        ([cloth(fabric={"bend": 1e3})], {}, "cheaper"),
+        ([block(domains=2, **SOFT), cloth(position=(2, 1, 0))], {}, "method 'substructure'"),
         ([block(**SOFT), block(name="other", **SOFT | {"position": (0.1, 0.33, 0.02)})], {}, "start in one another"),
     ],
 )

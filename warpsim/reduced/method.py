@@ -13,7 +13,6 @@ from warpsim.device import assemble, put_rows, reader, upload
 from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release, grab_spring
-from warpsim.geometry.readings import surface_strain, volume_now
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.chunks import INNER, POINT, TURN
 from warpsim.kernels.core.launches import launch
@@ -21,6 +20,7 @@ from warpsim.kernels.core.modes import Frame
 from warpsim.kernels.reduced import domain_nodes, domain_skin
 from warpsim.kernels.reduced.domain_skin import Frames, Influences
 from warpsim.kernels.reduced.domains import Motion
+from warpsim.meshing.readings import surface_strain, volume_now
 from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.dynamics import Dynamics

@@ -5,7 +5,7 @@ import numpy as np
 from warpsim.arrays import Floats
 from warpsim.assets.rig import UNMOVED, Clip, Rig, RigBuilder, affine, sampled_channels
 from warpsim.errors import InputError
-from warpsim.geometry.meshing import body_volume
+from warpsim.meshing.volumes import body_volume
 from warpsim.rigging.weights import automatic_weights
 from warpsim.scene.placement import PlacedBody
 

@@ -59,16 +59,20 @@ def lifted_out(garment: Asset, wearer: Asset, rig: Rig, name: str) -> Asset:
     find_device("cpu")  # which starts Warp quietly
     body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
     solid, clearance = Solid(clean_soup(body, wearer.triangles)), CLEARANCE * np.ptp(body, axis=0).max()
+    if not solid.contains(soup.points).any():
+        return garment
     normals = np.repeat(unit(area_vectors(body, wearer.triangles)), len(ON_FACE), axis=0)
-    on_surface = _samples(wearer).of(body)
-    beside = np.r_[on_surface + clearance * normals, on_surface - clearance * normals]
-    outside, averaging, lift = KDTree(beside[~solid.contains(beside)]), _averaging(soup), np.zeros_like(soup.points)
+    normals = np.r_[normals, -normals]  # since a file's faces may be wound either way
+    beside = np.tile(_samples(wearer).of(body), (2, 1)) + clearance * normals
+    outside = ~solid.contains(beside)
+    beside, normals = beside[outside], normals[outside]
+    tree, averaging, lift = KDTree(beside), _averaging(soup), np.zeros_like(soup.points)
     for _ in range(LIFTING):
         lift = averaging @ lift
-        inside = solid.contains(soup.points + lift)
-        lift[inside] = outside.data[outside.query((soup.points + lift)[inside])[1]] - soup.points[inside]
-    if not lift.any():
-        return garment
+        nearest = tree.query(soup.points + lift)[1]
+        way_out = beside[nearest] - soup.points - lift
+        lacking = (way_out * normals[nearest]).sum(axis=1, keepdims=True).clip(0.0, clearance)
+        lift += np.where(solid.contains(soup.points + lift)[:, None], way_out, lacking * normals[nearest])
     most = 1e3 * np.linalg.norm(lift, axis=1).max()
     notice(f"garment '{name}' lies inside its wearer, and is let out by up to {most:.0f} mm")
     points = garment.points + lift[KDTree(soup.points).query(garment.points)[1]]

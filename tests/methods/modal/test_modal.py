@@ -152,7 +152,7 @@ def bent(world, seed):
     poses["turn"] = Rotation.from_rotvec(0.4 * random.normal(size=(len(poses), 3))).as_quat()
     motion.modes.assign(modes)
     motion.pose.assign(poses)
-    world._stepper._predict()
+    world._stepper.predict()
     world._contact.begin_checks()
     world._contact.check()
 

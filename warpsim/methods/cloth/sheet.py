@@ -24,6 +24,7 @@ FEWEST, MOST, THINNED, MOST_NODES = 400, 12_000, 4_000, 1_000_000
 FEWEST_IN_DRAFT = 200
 TOP = 0.06  # of a garment's size, which is held if nothing else is
 UNPAINTED = 0.01
+LEAST_SQUASHED = 1e-3  # of a triangle's area
 LIMIT, WORN_LIMIT = 0.1, 0.02  # a drape needs shear; a clip pulls at up to a hundred times gravity
 
 
@@ -83,6 +84,11 @@ def prepare_sheet(body: PlacedBody) -> Sheet:
     if body.asset.tets is not None or body.asset.curves:
         raise InputError("method 'cloth' needs a surface; use 'projective' for a volume, or 'particles' for a curve")
     nodes, triangles, spacing = _triangulation(body)
+    before, after = (
+        np.linalg.norm(area_vectors(own, triangles), axis=1) for own in (nodes, nodes * body.settings.squash)
+    )
+    if (after < LEAST_SQUASHED * before).any():
+        raise InputError("squash: leaves some of its triangles no area, and so no side; keep each factor away from 0")
     part = components(len(nodes), ring_links(triangles))
     order = np.argsort(part, kind="stable")
     nodes, part, triangles = nodes[order], part[order], np.argsort(order)[triangles]

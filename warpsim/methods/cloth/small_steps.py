@@ -27,7 +27,7 @@ class ClothForces(HeldPoints):
         nodes = np.concatenate([own.sheet.triangles + first for own, first in zip(each, first_node, strict=False)])
         self._leashes, count = leashes, padded_count(len(nodes))
         self._panels = assemble(
-            stretching.Panels,
+            stretching.WovenTriangles,
             triangles=upload(np.c_[nodes, masses.part[nodes[:, 0]]], wp.vec4i),
             relaxation=RELAXATION,
             model=upload(in_blocks(np.concatenate([own.model() for own in each])), float),

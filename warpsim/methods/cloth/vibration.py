@@ -20,7 +20,7 @@ FASTEST_WAVE = 120.0  # m/s along a yarn, past which it is eased. A metre of it 
 STOP_LOAD = 250.0  # m/s^2 at which the stop's first slope would let the whole sheet's mass double its limit
 STOP_HARDENING = 0.5  # limits past the limit, at which the stop bears twice its linear stress
 # Limits past the limit, from which it hardens no more. Skinning can stretch what is worn by any amount.
-HARDEST, WORN_HARDEST = 3.0, 0.5
+HARDEST, WORN_HARDEST = 3.0, 1.0
 RELAXATION, CALMED = 2e-3, 25.0  # s, of the yarns; and rad/s, the mode for which that is a plain viscosity
 VISCOUS_FOLD = 3.0  # the most that the viscous spring of a fold is stiffer than the elastic one
 SHARPEST = 0.2  # see kernels.cloth.bending; a fold of 0.8 radians

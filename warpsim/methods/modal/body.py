@@ -12,7 +12,7 @@ from warpsim.fem.materials import assign_materials
 from warpsim.fem.modes import body_frequency
 from warpsim.forces.pins import Pinned
 from warpsim.geometry.graphs import components, ring_links
-from warpsim.geometry.meshing import body_volume
+from warpsim.meshing.volumes import body_volume
 from warpsim.methods.modal.bones import Subdomains, find_bones, point_joints
 from warpsim.methods.modal.examples import example_moves
 from warpsim.methods.modal.spheres import bd_trees

@@ -13,12 +13,12 @@ from warpsim.contact.surface import ProxyViews
 from warpsim.device import reader
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
-from warpsim.geometry.readings import rigid_fits, surface_strain, volume_now
 from warpsim.kernels.core.chunks import POINT, TURN
 from warpsim.kernels.core.lanes import LANES
 from warpsim.kernels.core.launches import lane_threads, launch
 from warpsim.kernels.particles import bonds as kernels
 from warpsim.linalg.choice import scalar_solver
+from warpsim.meshing.readings import rigid_fits, surface_strain, volume_now
 from warpsim.methods.particles.local_global import BOND, LocalGlobal
 from warpsim.methods.particles.packing import PackedParticles
 from warpsim.methods.particles.skinning import ParticleSkin

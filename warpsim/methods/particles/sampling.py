@@ -10,9 +10,9 @@ from warpsim.assets.curves import subdivided
 from warpsim.assets.model import TET_FACES
 from warpsim.errors import InputError, notice
 from warpsim.geometry.graphs import components, ring_links, sharing_pairs
-from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup, refine, weld
 from warpsim.geometry.volume import tet_volumes
+from warpsim.meshing.volumes import body_volume
 from warpsim.scene.placement import PlacedBody
 
 DEFAULT_COUNTS = {"solid": 100, "sheet": 400, "curve": 40}  # folds need more than a solid does

@@ -15,10 +15,10 @@ from warpsim.fem.operators import lumped
 from warpsim.forces.pins import select_pins, within
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.grid import DEFAULT_CELLS, expected_cells, fit_grid
-from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.soup import clean_soup
 from warpsim.geometry.volume import Volume, embed_nearest, tet_volumes
 from warpsim.limits import MOST_TETS, check_count
+from warpsim.meshing.volumes import body_volume
 from warpsim.methods.point_masses import start_motion
 from warpsim.methods.projective.ragdoll import ragdoll_skeleton
 from warpsim.methods.projective.skeleton import Skeleton, with_written

@@ -10,9 +10,9 @@ from warpsim.errors import InputError, notice
 from warpsim.fem.calibration import relaxation_time, stiffening
 from warpsim.fem.materials import assign_materials
 from warpsim.geometry.exact_proxy import exact_proxy
-from warpsim.geometry.meshing import body_volume
 from warpsim.geometry.soup import clean_soup
 from warpsim.kernels.reduced.domain_trees import ARTICULATED, AT_CENTRE, AT_INTERFACE
+from warpsim.meshing.volumes import body_volume
 from warpsim.methods.substructure.cutting import cut_limbs
 from warpsim.methods.substructure.frequencies import RestTree
 from warpsim.methods.substructure.limb import Interface, Limb, spatial_inertia

@@ -10,7 +10,6 @@ from warpsim.arrays import Floats, Ints
 from warpsim.assets.model import Asset
 from warpsim.cache import cached
 from warpsim.errors import InputError
-from warpsim.geometry.bone_surfaces import bone_surfaces
 from warpsim.geometry.conforming import conforming_volume
 from warpsim.geometry.exact_proxy import exact_proxy, lined, needs_lining
 from warpsim.geometry.graphs import adjacency, components, ring_links
@@ -19,6 +18,7 @@ from warpsim.geometry.lattice import lattice_volume
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.tet_mesh import tet_mesh_volume
 from warpsim.geometry.volume import Embedding, Hexahedra, Volume
+from warpsim.meshing.bone_surfaces import bone_surfaces
 from warpsim.scene.placement import PlacedBody
 
 Planes = tuple[tuple[float, ...], ...] | None
