@@ -395,7 +395,10 @@ def search_shape(
         placed = placed_triangle(face, wp.vec3(), mesh)
         centre = wp.vec3(1.0 / 3.0) * placed.corners
         distance, normal = signed_distance(shape, origin + wp.vec3d(centre))
-        if distance + least(placed.corners * normal) - wp.dot(centre, normal) - placed.padding > search.reach:
+        if (
+            distance + least(placed.corners * normal) - wp.dot(centre, normal) - placed.padding
+            > search.reach + search.skin
+        ):
             continue
         first_watched = mesh.first_watched[face]
         for k in range(3 + mesh.first_watched[face + 1] - first_watched):
@@ -407,7 +410,7 @@ def search_shape(
             elif (placed.triangle.owns >> k) & 1 == 0:
                 continue
             distance, normal = signed_distance(shape, origin + wp.vec3d(here))
-            gap = distance - mesh.thickness[point] - mesh.radius[point]
+            gap = distance - mesh.thickness[point] - mesh.radius[point] - search.skin
             if gap < search.reach:
                 add_candidate(POINT_SHAPE, point, 0, gap, search, found)
         for detail in range(mesh.first_detail[face], mesh.first_detail[face + 1]):
@@ -484,7 +487,8 @@ def renew(
             else:
                 gap += patch_gap(pair.patch, pair.other_patch, search.offset, mesh, patches) - search.skin
         else:
-            gap += shape_gap(pair.patch, near.shapes[shape].shape, origin, mesh, patches)
+            search.skin = shapes.standoff(own, near.shapes[shape].shape)
+            gap += shape_gap(pair.patch, near.shapes[shape].shape, origin, mesh, patches) - search.skin
         search.head = -1
         search.fits = True
         if gap > wp.where(pair.adjoining != 0, 0.0, 0.5 * (ahead + pair.reach)):
@@ -495,7 +499,8 @@ def renew(
             search.adjoining = pair.adjoining
             search.substep = clock.serial
             search.old_head = pair.head
-            search.depth = allowed_depth(pair, clock.since, own, other, found.depth)
+            unseen = wp.where(own.cloth + other.cloth != 0, 0.0, clock.since)  # cloth has its crossings for that
+            search.depth = allowed_depth(pair, unseen, own, other, found.depth)
             if own.cloth * other.cloth != 0:  # it has no inside to be deep in
                 search.depth = 0.0
             search.reach = wp.max(pair.reach + search.tolerance, search.depth)

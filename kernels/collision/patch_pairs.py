@@ -8,6 +8,7 @@ import warp as wp
 
 from warpsim.kernels.collision.mesh import CollisionMesh, PatchBound, Patches, at
 from warpsim.kernels.collision.neighbours import Neighbour, Neighbours
+from warpsim.kernels.collision.shapes import standoff
 from warpsim.kernels.collision.sheets import patches_adjoin
 from warpsim.kernels.contact.colliders import Shape, signed_distance
 from warpsim.kernels.contact.contacts import skin_between
@@ -221,7 +222,9 @@ def search(
             else:
                 origin = origin_now(part, parts, clocks.clock[parts.world[part]])
                 shape = near.shapes[neighbour.other - parts.world.shape[0]].shape
-                if shape_gap(patch, shape, origin, mesh, patches) < neighbour.reach:
+                if shape_gap(patch, shape, origin, mesh, patches) < neighbour.reach + standoff(
+                    mesh.materials[part], shape
+                ):
                     if old[1] > old[0]:
                         pair = pairs.pairs[old[0]]
                         pair.slot = slot

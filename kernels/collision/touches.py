@@ -37,7 +37,7 @@ MOST_SLIDE, MOST_SLIDE_ON_CLOTH = 12.0, 6.0
 # The share of its skin that cloth has at its edges, and at its faces against a round shape. Where it lies flat its
 # points then carry it alone, and those are several times fewer.
 THINNER = 0.5
-UNTANGLING = 0.8  # skins by which a crossing counts as sunk, however deep it is
+UNTANGLING = 0.75  # skins by which a crossing counts as sunk, however deep it is
 
 
 @wp.struct
@@ -176,6 +176,8 @@ def measure(
     query = now.query
     query.near = now.ahead + now.skin + candidate.thickness
     query.last_normal = candidate.normal
+    if now.cloth and candidate.kind == TRIANGLE_BOX_CORNER and near.shapes[shape].shape.radius == 0.0:
+        query.slack = 2.0 * now.skin  # a point that is rounding the corner must not take its faces through it
     touch = Touch()
     urge = float(0.0)
     if is_crossing(candidate.kind):
@@ -193,6 +195,8 @@ def measure(
     if shape >= 0 and candidate.kind != POINT_SHAPE:
         between_points = near.shapes[shape].shape.radius > now.skin
     skin = wp.where(now.cloth and between_points, THINNER * now.skin, now.skin)
+    if candidate.kind == POINT_SHAPE:
+        skin = shapes.standoff(mesh.materials[part], near.shapes[shape].shape)
     apart = separation(candidate.kind, touch, skin, part == pair.other, now.exact, mesh)
     gap = wp.where(is_crossing(candidate.kind), -UNTANGLING * urge * skin, touch.distance - apart)
     found.pool[index].due = pair.travel + gap - now.tolerance

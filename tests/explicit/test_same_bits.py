@@ -46,7 +46,7 @@ def laundry():
         body=[*sheets, block(name="tets", position=(0, 0.1, 0), young=5e4)],
         collider=[Plane(), Sphere(name="peg", center=(1, 1, 1), radius=0.01)],
         attachment=[Attachment(bodies=("over", "peg"), vertices=[0])],
-        wind=Wind(velocity=(2, 0, 0)),
+        wind=Wind(velocity=(2, 0, 0), gusts=0.0),
     )
 
 

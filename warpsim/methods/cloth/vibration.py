@@ -24,6 +24,7 @@ HARDEST, WORN_HARDEST = 3.0, 1.0
 RELAXATION, CALMED = 2e-3, 25.0  # s, of the yarns; and rad/s, the mode for which that is a plain viscosity
 VISCOUS_FOLD = 3.0  # the most that the viscous spring of a fold is stiffer than the elastic one
 SHARPEST = 0.2  # see kernels.cloth.bending; a fold of 0.8 radians
+DRAINED, TAUT_HOLD = 2500.0, 2.5  # 1/s, and radians of the fastest stretch; see `_longest_hold`
 HINGE_SPREAD = 10.0  # see `Hinges.of`
 
 
@@ -69,7 +70,7 @@ class SheetVibration:
             np.c_[at_rest, slopes],
             nearness / around,
             Spectrum(highest, CALMED, RELAXATION),
-            min(2.0 * np.sqrt(AT_REST) / (bending or 1.0), dt),
+            min(_longest_hold(bending, stretching), dt),
         )
 
     def model(self) -> Floats:
@@ -90,6 +91,17 @@ class SheetVibration:
         )
         stop = self.stop * (excess**2 + harder)
         return 0.5 * float(self.sheet.areas @ (yarns + stop)) + self.hinges.energy(nodes, SHARPEST)
+
+
+def _longest_hold(bending: float, stretching: float) -> float:
+    """From the highest frequencies of the two.
+
+    Besides its own limit of stability, held bending feeds the waves that tension makes too fast for it, at a rate of
+    about bending^2 hold. So either that is slower than viscosity drains them, or the hold is short enough for them.
+    """
+    if not bending:
+        return np.inf
+    return min(2.0 * np.sqrt(AT_REST) / bending, max(DRAINED / bending**2, TAUT_HOLD / (stretching or 1.0)))
 
 
 def _stretch_stiffness(sheet: Sheet, moduli: Floats) -> sparse.csr_array:
