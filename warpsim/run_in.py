@@ -60,7 +60,8 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
     ]
     loops = [(body.asset.rig, body.settings) for body in bodies if body.settings.loop]
     cycle = max((clip_frames(rig.clip(own.clip), scene.fps, loop=True) for rig, own in loops if rig), default=0)
-    stages = [(max(round(seconds * scene.fps), 1), MOVING * seconds)] + [(cycle, None)] * bool(cycle)
+    stages: list[Stage] = [(max(round(seconds * scene.fps), 1), MOVING * seconds)]
+    stages += [(cycle, None)] if cycle else []
 
     @cached
     def rehearsed(staging: ResolvedScene, stages: list[Stage], *_device: object) -> RehearsedBodies:

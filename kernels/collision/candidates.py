@@ -28,7 +28,7 @@ from warpsim.kernels.core.extremes import greater, greatest, higher, least, less
 from warpsim.kernels.core.geometry import area_vector, nearest_weights
 from warpsim.kernels.core.lanes import fetch, padded, xyz
 from warpsim.kernels.core.team import Share, count_up, span_of
-from warpsim.kernels.explicit.clock import Clock, Clocks, lookahead
+from warpsim.kernels.explicit.clock import Clock, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, origin_now
 
 # The kinds, by the owner's feature and then the other side's. A point may be the centre of an ellipsoid.
@@ -435,7 +435,7 @@ def speed_to_shape(pair: PatchPair, clock: Clock, parts: PartMotions, patches: P
 def renew(
     share: Share,
     threads: int,
-    clocks: Clocks,
+    clocks: wp.array[Clock],
     parts: PartMotions,
     mesh: CollisionMesh,
     patches: Patches,
@@ -454,7 +454,7 @@ def renew(
             continue
         if pair.owner != last[0] or pair.other != last[1]:
             last = wp.vec2i(pair.owner, pair.other)
-            clock = clocks.clock[parts.world[pair.owner]]
+            clock = clocks[parts.world[pair.owner]]
             origins = wp.vec3(parts.velocity[pair.owner] - parts.velocity[wp.min(pair.other, parts.world.shape[0] - 1)])
         if pair.substep == clock.serial:
             continue

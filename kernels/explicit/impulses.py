@@ -150,7 +150,7 @@ def aim(contact: wp.ref[ContactImpulse], horizon: float) -> None:
 def carried_force(contact: ContactImpulse, kick: float) -> wp.vec3:
     """That the next substep starts from. The impulse that stops a blow is no guide to it."""
     struck = kick == 0.0 or contact.least_speed < -SINKING * contact.tolerance_speed
-    force = wp.lerp(contact.force, contact.applied / kick, CARRIED)
+    force = contact.force + CARRIED * (contact.applied / kick - contact.force)
     return wp.where(struck or wp.length_sq(contact.applied) == 0.0, wp.vec3(), force)
 
 
@@ -161,7 +161,7 @@ def list_contact(
     near: NearTouch,
     clocks: Clocks,
     parts: PartMotions,
-    points: CarriedPoints,
+    first_influence: wp.array[int],
     materials: wp.array[ContactMaterial],
     found: Candidates,
     impulses: Impulses,
@@ -184,9 +184,9 @@ def list_contact(
     contact = ContactImpulse()
     contact.touch = near.touch
     # Where a side can turn, its impulse acts at the other side's place, so that the two make no torque across the skin.
-    if has_frame(near.touch.points[0], points):
+    if has_frame(near.touch.points[0], first_influence):
         contact.touch.arm = near.touch.arm - near.between
-    elif has_frame(near.touch.points[3], points):
+    elif has_frame(near.touch.points[3], first_influence):
         contact.touch.other_arm = near.touch.other_arm + near.between
     contact.candidate = index
     contact.sides = wp.vec2i(pair.owner, pair.other)
@@ -223,7 +223,7 @@ def list_contacts(
     threads: int,
     clocks: Clocks,
     parts: PartMotions,
-    points: CarriedPoints,
+    first_influence: wp.array[int],
     materials: wp.array[ContactMaterial],
     pairs: PatchPairs,
     found: Candidates,
@@ -237,7 +237,7 @@ def list_contacts(
         while index >= 0:
             if found.pool[index].due == LISTED:
                 list_contact(
-                    index, pairs.pairs[pair], touches[index], clocks, parts, points, materials, found, impulses
+                    index, pairs.pairs[pair], touches[index], clocks, parts, first_influence, materials, found, impulses
                 )
             index = found.pool[index].next
 

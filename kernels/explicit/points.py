@@ -146,8 +146,8 @@ def mobility_of(point: int, of_nodes: float, points: CarriedPoints) -> wp.mat33:
 
 
 @wp.func(inline=True)
-def has_frame(point: int, points: CarriedPoints) -> bool:
-    return points.first_influence[point + 1] > points.first_influence[point]
+def has_frame(point: int, first_influence: wp.array[int]) -> bool:
+    return first_influence[point + 1] > first_influence[point]
 
 
 @wp.func(inline=True)

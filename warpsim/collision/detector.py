@@ -153,7 +153,7 @@ class Detector:
     def renew_candidates(self) -> None:
         """Before each substep. If they do not fit, it sets `full` and stops the clocks."""
         self._bounded.track(self._needed, self._tracked, self._parts.active)
-        scene = [self._clocks, self._parts, self.mesh, self._bounded.patches, self.near]
+        scene = [self._clocks.clock, self._parts, self.mesh, self._bounded.patches, self.near]
         self._share(candidates.renew, 1.0, *scene, self.patch_pairs, self.candidates)
         launch(candidates.check_capacity, 1, [self.candidates, self._wanted, self.full, self._clocks.running])
 

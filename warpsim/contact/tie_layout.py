@@ -48,8 +48,8 @@ class TieLayout:
         self.exempt = exempt  # for each point, the part that it does not collide with, or -1
         self.first = np.array([row.points[0] for row in rows])
         self.tracks = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders])
-        far = [surface.part[row.points[1]] if len(row.points) > 1 else -1 for row in rows]
-        self.sides = np.c_[surface.part[self.first], far]
+        far_parts = [surface.part[row.points[1]] if len(row.points) > 1 else -1 for row in rows]
+        self.sides = np.c_[surface.part[self.first], far_parts]
         tolerances = np.array([min(own.tolerance, EXACT_TOLERANCE * own.size) for own in surface.parts] + [np.inf])
         self._tolerance = 0.5 * tolerances[self.sides].min(axis=1)
 

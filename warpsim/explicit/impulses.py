@@ -82,7 +82,11 @@ class ImpulseSolver:
                 [clocks, bodies.parts, detector.candidates, impulses, self.penetration],
             )
             found = [detector.mesh.materials, detector.patch_pairs, detector.candidates, detector.touches]
-            launch(kernels.list_contacts, threads, [threads, clocks, bodies.parts, points, *found, impulses])
+            launch(
+                kernels.list_contacts,
+                threads,
+                [threads, clocks, bodies.parts, points.first_influence, *found, impulses],
+            )
         if ties:
             ties.begin(impulses)
         apply(True)

@@ -84,7 +84,7 @@ def skinned_like(garment: Asset, wearer: Asset, rig: Rig) -> Asset:
     """Each vertex takes the weights of the nearest place on the wearer, in the default pose of `rig`."""
     body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
     samples = _samples(wearer)
-    gaps, nearest = KDTree(samples.of(body)).query(soup.points)
+    gaps, nearest = map(np.asarray, KDTree(samples.of(body)).query(soup.points))
     if gaps.min() > FURTHEST * np.ptp(body, axis=0).max():
         raise InputError(f"is {gaps.min():.3g} m from its wearer; put it on by its 'position', 'rotation' and 'scale'")
     under = samples[nearest]
@@ -142,7 +142,7 @@ def _limb(rig: Rig, joint: int) -> list[int]:
 
 
 def _clearance(bone: Floats, soup: Soup) -> float:
-    return float(KDTree(soup.points).query(bone[0] + np.outer(SAMPLES, bone[1] - bone[0]))[0].min())
+    return float(np.min(KDTree(soup.points).query(bone[0] + np.outer(SAMPLES, bone[1] - bone[0]))[0]))
 
 
 def _swung(rig: Rig, joint: int, turn: Rotation) -> Rig:

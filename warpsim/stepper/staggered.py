@@ -12,12 +12,14 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints, offsets
 from warpsim.contact.depths import Judged
 from warpsim.contact.surface import Collidable, ProxyViews
+from warpsim.contact.system import ContactSystem
 from warpsim.device import view
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.explicit.system import SmallSteps
 from warpsim.forces.loads import Loads
 from warpsim.protocol import Explicit, Method
 from warpsim.scene.placement import ResolvedScene
+from warpsim.solver.convergence import Convergence
 from warpsim.solver.stepping import Stepping
 from warpsim.stepper.base import Saved
 from warpsim.stepper.explicit import ExplicitStepper
@@ -97,8 +99,8 @@ class BothSteps:
 
     def __init__(self, cloth: SmallSteps, flesh: ImplicitStepper) -> None:
         self.cloth, self.ties, self.sleep = cloth, cloth.ties, cloth.sleep
-        self._contacts = [cloth, *filter(None, [flesh.contact])]
-        self._convergences = [cloth, *filter(None, [flesh.convergence])]
+        self._contacts: list[SmallSteps | ContactSystem] = [cloth, *filter(None, [flesh.contact])]
+        self._convergences: list[SmallSteps | Convergence] = [cloth, *filter(None, [flesh.convergence])]
 
     def force(self, name: str, other: str | None) -> Floats:
         return np.sum([own.force(name, other) for own in self._contacts], axis=0)
