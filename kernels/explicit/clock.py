@@ -13,6 +13,7 @@ import warp as wp
 
 GROWTH = 2.0  # of h from one step to the next; the last impulses looked only one substep ahead
 HEADROOM = 1.1  # by which h is cut further than it must be, so that it is not cut again at once
+OVERTIME = 1.3  # lifetimes for which contacts may serve, if they then last to the end of the step
 LENGTHENING = 1.5  # of the contacts' lifetime, from one detection to the next
 
 
@@ -130,8 +131,9 @@ def choose_reuse(clocks: Clocks) -> None:
     """After a drift."""
     world = wp.tid()
     clock = clocks.clock[world]
-    lasts = clock.since + 0.5 * clock.substep < clock.lifetime and clocks.strayed[world] == 0
-    reusing = int(clock.solving != 0 and clock.left > 0 and lasts)
+    to_the_end = clock.since + clocks.dt - clock.elapsed < OVERTIME * clock.lifetime
+    lasts = to_the_end or clock.since + 0.5 * clock.substep < clock.lifetime
+    reusing = int(clock.solving != 0 and clock.left > 0 and lasts and clocks.strayed[world] == 0)
     clocks.clock[world].reusing = reusing
     if clocks.strayed[world] != 0:
         clocks.clock[world].next_lifetime = wp.min(clock.next_lifetime, clock.since)

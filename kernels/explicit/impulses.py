@@ -126,6 +126,14 @@ def post(touch: Touch, impulse: wp.vec3, load: float, impulses: Impulses) -> Non
         accumulate(impulses.pending_torque, touch.points[3], padded(wp.cross(impulse, touch.other_arm), 0.0))
 
 
+@wp.func(inline=True)
+def weighted(touch: Touch, values: wp.array[wp.vec4]) -> wp.vec4:
+    total = wp.vec4()
+    for k in range(4):
+        total += touch.weights[k] * fetch(values, touch.points[k])
+    return total
+
+
 @wp.func
 def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
     pressure = wp.dot(impulse, normal)
@@ -256,6 +264,7 @@ def reuse_contacts(threads: int, clocks: Clocks, impulses: Impulses) -> None:
             continue
         if wp.length_sq(impulses.contacts[index].applied) == 0.0:
             impulses.contacts[index].force = wp.vec3()
+            impulses.contacts[index].solved = wp.vec3()
             continue
         contact = impulses.contacts[index]
         force = carried_force(contact, clock.last_kick)
@@ -377,13 +386,20 @@ def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, imp
         if impulses.unsettled[world] == 0:
             continue
         touch = impulses.contacts[index].touch
+        velocity = (
+            impulses.contacts[index].carried + rolling_velocity(touch, points) + xyz(weighted(touch, impulses.velocity))
+        )
         if impulses.iterations[world] == 0:
             if reused:
-                move = clocks.clock[world].age * impulses.contacts[index].carried
-                for k in range(4):
-                    move += touch.weights[k] * xyz(fetch(impulses.move, touch.points[k]))
-                impulses.contacts[index].gap = impulses.contacts[index].first_gap + wp.dot(touch.normal, move)
-                aim(impulses.contacts[index], clocks.clock[world].horizon)
+                horizon = clocks.clock[world].horizon
+                move = clocks.clock[world].age * impulses.contacts[index].carried + xyz(weighted(touch, impulses.move))
+                gap = impulses.contacts[index].first_gap + wp.dot(touch.normal, move)
+                impulses.contacts[index].gap = gap
+                opening = lesser(gap, gap + horizon * wp.dot(touch.normal, velocity))
+                if opening > 0.0 and wp.length_sq(impulses.contacts[index].applied) == 0.0:  # as most are
+                    impulses.contacts[index].least_speed = -gap / horizon
+                    continue
+                aim(impulses.contacts[index], horizon)
             else:
                 impulses.contacts[index].mobility = split_mobility(
                     touch, impulses.contacts[index].load, points, impulses
@@ -391,9 +407,7 @@ def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, imp
             if impulses.contacts[index].least_speed > 0.0:
                 impulses.contacts[index].least_speed = recovery_under_load(impulses.contacts[index])
         contact = impulses.contacts[index]
-        error = contact.carried + rolling_velocity(touch, points) - contact.least_speed * touch.normal
-        for k in range(4):
-            error += touch.weights[k] * xyz(fetch(impulses.velocity, touch.points[k]))
+        error = velocity - contact.least_speed * touch.normal
         idle = wp.length_sq(contact.applied) == 0.0 and wp.dot(error, touch.normal) >= 0.0
         if idle or not wp.length_sq(error) < WILDEST * WILDEST:
             impulses.contacts[index].solved = wp.vec3()
