@@ -1,6 +1,6 @@
 """The stretch and shear of kernels.cloth.membrane in a small step, whose length the stiffest triangle sets.
 
-So a triangle is only as stiff as its strain needs. With e a yarn's strain and s the greatest stretch:
+So a triangle is only as stiff as its strain needs. With e a yarn's strain and s each principal stretch:
 
     yarn's stress = e min(true stiffness, eased stiffness (1 + (e / HARDENING)^2))
     stop's stress = x stop (1 + (x / stop_hardening)^2),    x = max(s - limit, 0), and straight on past x = hardest
@@ -31,6 +31,7 @@ HARDENING = 0.005  # the strain at which an eased yarn bears twice its linear st
 # The stop sets the substep before it is reached, or a long one would drive into it and be flung back: from this share
 # of the limit, or when the stretch would get there in so many substeps.
 NEAR_LIMIT, WARNING = 0.95, 3.0
+RATTLE = 0.3  # the stop's viscosity over its stiffness, in substeps. Leapfrog gains energy from rattling against it.
 
 # A triangle's model: the weights of its two edges in u and in v; its moduli times its area; the stop's strains;
 ALONG, ACROSS, EASED, TRUE, STOP, LIMIT, STOP_HARDENING, HARDEST = 0, 2, 4, 7, 10, 11, 12, 13
@@ -60,6 +61,15 @@ def yarn_law(strain: float, eased: float, true: float) -> wp.vec2:
     return wp.vec2(strain * wp.where(hardening, eased * (1.0 + gain), true), over_eased)
 
 
+@wp.func(inline=True)
+def stop_law(strain: float, model: wp.array[float], at: wp.int64) -> wp.vec2:
+    """Its stress, and its slope here or else where it begins."""
+    excess = greater(strain - load(model, at, LIMIT), 0.0)
+    hardening = lesser(excess, load(model, at, HARDEST))
+    gain = hardening * hardening * load(model, at, STOP_HARDENING)
+    return load(model, at, STOP) * wp.vec2(excess + gain * (3.0 * excess - 2.0 * hardening), 1.0 + 3.0 * gain)
+
+
 @wp.func(inline=False)
 def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], past: wp.array[float]) -> None:
     lane = int(0)
@@ -81,18 +91,19 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
 
         half = 0.5 * (uu - vv)
         radius = wp.sqrt(half * half + uv * uv + 1.0e-12)
-        stretch = wp.sqrt(vv + half + radius)
-        excess = greater(stretch - 1.0 - load(model, at, LIMIT), 0.0)
-        hardening = lesser(excess, load(model, at, HARDEST))
-        gain = hardening * hardening * load(model, at, STOP_HARDENING)
-        rise = greater(stretch - 1.0 - load(past, own, LAST_STRAIN), 0.0) * float(load(work, out, SHARE) < 1.0)
-        store(past, own, LAST_STRAIN, stretch - 1.0)
-        stop = wp.where(
-            stretch - 1.0 + WARNING * rise > NEAR_LIMIT * load(model, at, LIMIT), load(model, at, STOP), 0.0
-        )
-        stress += (0.5 * stop * (excess + gain * (3.0 * excess - 2.0 * hardening)) / (stretch * radius)) * wp.vec3(
-            radius + half, radius - half, uv
-        )
+        stretches = wp.vec2(wp.sqrt(vv + half + radius), wp.sqrt(greater(vv + half - radius, 1.0e-12)))
+        strain = stretches[0] - 1.0
+        last = wp.where(load(work, out, SHARE) < 1.0, load(past, own, LAST_STRAIN), strain)
+        store(past, own, LAST_STRAIN, strain)
+        limit = load(model, at, LIMIT)
+        greatest = stop_law(strain, model, at)
+        rattle = RATTLE * greatest[1] * (greater(strain, limit) - greater(last, limit))
+        pull = greater(greatest[0] + rattle, 0.0) / stretches[0]
+        other_pull = stop_law(stretches[1] - 1.0, model, at)[0] / stretches[1]
+        stress += 0.5 * (pull + other_pull) * wp.vec3(1.0, 1.0, 0.0)
+        stress += (0.5 * (pull - other_pull) / radius) * wp.vec3(half, -half, uv)
+        near = strain + WARNING * greater(strain - last, 0.0) > NEAR_LIMIT * limit
+        stop = wp.where(near, (1.0 + 2.0 * RATTLE) * greatest[1], 0.0)
 
         lagged = wp.lerp(lanes.load_triple(past, own, LAGGING), stress, load(work, out, SHARE))
         lanes.store_triple(past, own, LAGGING, lagged)
@@ -105,7 +116,7 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
                 work, out, EDGES + 3 * k, load(model, at, ALONG + k) * on_u + load(model, at, ACROSS + k) * on_v
             )
         stiffness = load(model, at, REST_WEIGHT) * greater(greater(along[1], across[1]), shear[1])
-        store(work, out, SPRING, stiffness + load(model, at, UNIT_WEIGHT) * (stop * (1.0 + 3.0 * gain) + tension))
+        store(work, out, SPRING, stiffness + load(model, at, UNIT_WEIGHT) * (stop + tension))
         lane += 1
 
 

@@ -46,7 +46,7 @@ class Shell:
         return Shell(sheet, stiffness, hinges, stretching * (1.0 + RELAXATION / dt), sparse.csr_array(folds.T @ folds))
 
     def energy(self, nodes: Floats) -> float:
-        stretching = 0.5 * (self.stiffness * weave_strains(self.sheet, nodes) ** 2).sum()
+        stretching = 0.5 * (self.stiffness * weave_strains(self.sheet, nodes)[:, :4] ** 2).sum()
         return float(stretching) + self.hinges.energy(nodes, SHARPEST)
 
 

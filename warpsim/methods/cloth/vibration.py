@@ -84,12 +84,12 @@ class SheetVibration:
         strains, true = np.square(weave_strains(self.sheet, nodes)), self.sheet.moduli
         hardening = np.minimum(strains[:, :3], HARDENING**2 * (true / self.eased - 1.0))
         yarns = (hardening + hardening**2 / (2.0 * HARDENING**2)) @ self.eased + (strains[:, :3] - hardening) @ true
-        excess = np.sqrt(strains[:, 3])
+        excess = np.sqrt(strains[:, 3:])
         bent = np.minimum(excess, self.hardest)
         harder = (
             bent**2 * (3.0 * excess**2 - 4.0 * excess * bent + 1.5 * bent**2) / (STOP_HARDENING * self.sheet.limit) ** 2
         )
-        stop = self.stop * (excess**2 + harder)
+        stop = self.stop * (excess**2 + harder).sum(axis=1)
         return 0.5 * float(self.sheet.areas @ (yarns + stop)) + self.hinges.energy(nodes, SHARPEST)
 
 
