@@ -37,7 +37,8 @@ MOST_SLIDE, MOST_SLIDE_ON_CLOTH = 12.0, 6.0
 # The share of its skin that cloth has at its edges, and at its faces against a round shape. Where it lies flat its
 # points then carry it alone, and those are several times fewer.
 THINNER = 0.5
-UNTANGLING = 0.75  # skins by which a crossing counts as sunk, however deep it is
+# Skins by which a crossing counts as sunk, however deep it is: as far as a contact may lie unpushed, and so much more.
+LEAST_UNTANGLING, UNTANGLING = 0.2, 0.55
 
 
 @wp.struct
@@ -198,7 +199,7 @@ def measure(
     if candidate.kind == POINT_SHAPE:
         skin = shapes.standoff(mesh.materials[part], near.shapes[shape].shape)
     apart = separation(candidate.kind, touch, skin, part == pair.other, now.exact, mesh)
-    gap = wp.where(is_crossing(candidate.kind), -UNTANGLING * urge * skin, touch.distance - apart)
+    gap = wp.where(is_crossing(candidate.kind), -(LEAST_UNTANGLING + urge * UNTANGLING) * skin, touch.distance - apart)
     found.pool[index].due = pair.travel + gap - now.tolerance
     if gap > now.ahead or wp.length_sq(touch.normal) == 0.0:
         return False

@@ -56,7 +56,8 @@ MOST_GIVE = 1.0  # tolerances; see `recovery_under_load`
 # Cloth has only its skin between it and a crossing, so its tolerance is at most a share of that. It gives by more of
 # those against what is not cloth, and two layers recover sooner.
 CLOTH_GIVE, CLOTH_MOST_GIVE, CLOTH_RECOVERY = 0.2, 2.5, 0.001
-# Where this share of its skin is used up, it takes more iterations while it sinks by so many tolerances in a substep.
+# Where this share of its skin is used up, cloth alone takes more iterations while it sinks by so many tolerances in a
+# substep. Under a heavy body their changing number would do work.
 LAST_SKIN, CREEPING = 0.75, 0.02
 PINCHED = 0.3  # edges of give, which no tension in cloth could cause. Past it the force does not grow to push it out.
 WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take others with it
@@ -429,7 +430,7 @@ def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, imp
         post(touch, applied - contact.applied, 0.0, impulses)
         miss = -wp.dot(error, touch.normal)
         sinks = wp.where(contact.cloth != 0, CLOTH_GIVE * wp.abs(miss), miss) > SINKING * contact.tolerance_speed
-        if contact.cloth != 0 and -contact.gap > LAST_SKIN * contact.skin:
+        if impulses.usual_iterations == 1 and -contact.gap > LAST_SKIN * contact.skin:
             sinks = sinks or miss - contact.least_speed > CREEPING * contact.tolerance_speed
         if (sinks and not yields) or done + 1 < impulses.usual_iterations:
             wp.atomic_max(impulses.changed, world, 1)

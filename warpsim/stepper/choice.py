@@ -57,12 +57,19 @@ def _has_cloth(resolved: ResolvedScene) -> bool:
     return any(body.method == "cloth" for body in resolved.bodies)
 
 
+def _is_only_dressed(resolved: ResolvedScene) -> bool:
+    """Whether it is all characters and the cloth that they wear, and every attachment is of that cloth."""
+    cloth = {body.name for body in resolved.bodies if body.worn}
+    characters = all(body.worn or body.plays_a_clip for body in resolved.bodies)
+    return bool(cloth) and characters and all(cloth & set(own.bodies) for own in resolved.scene.attachment)
+
+
 def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     """What the scene has that small steps cannot do."""
     scene, simulated = resolved.scene, [method for method in methods if method.unknowns]
     things = [body.settings for body in resolved.bodies] + [collider.settings for collider in resolved.colliders]
     found = [f"solver.{key}" for key in IMPLICIT_KEYS if getattr(scene.solver, key) != getattr(Solver(), key)]
-    if all(body.worn or body.plays_a_clip for body in resolved.bodies) and _has_cloth(resolved):
+    if _is_only_dressed(resolved):
         simulated = [own for own in simulated if isinstance(own, Explicit)]  # the flesh goes first, implicitly
     found += [own.obstacle() if isinstance(own, Explicit) else f"method '{own.info[0].method}'" for own in simulated]  # type: ignore[misc]
     found += [] if _has_cloth(resolved) else ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)

@@ -85,6 +85,17 @@ def test_cloth_is_attached_to_a_rig_in_whichever_pose_it_was_made_for(modelled_a
         assert points[frame, TOP] == pytest.approx(about_y(60 + frame).apply(SLEEVE.points[TOP]), abs=5e-4)
 
 
+def test_cloth_is_attached_to_flesh_which_steps_first_unless_that_is_tied_too():
+    bodies = wearer(False, method="lattice"), cloth(Asset((SLEEVE,)))
+    ties = [Attachment(bodies=("cloth", "arm"), box=[[-2, -0.121, -2], [2, 0, 2]])]
+    world = world_of(*bodies, attachment=ties)
+    assert "for flesh" in world.inspector.step_summary
+    assert trajectory(world, 10, "cloth")[-1, TOP] == pytest.approx(about_y(70).apply(SLEEVE.points[TOP]), abs=5e-3)
+    ties.append(Attachment(bodies=("arm", "peg"), vertices=[0]))
+    peg = warpsim.Sphere(name="peg", center=(0, 3, 0), radius=0.01)
+    assert "method 'lattice'" in world_of(*bodies, attachment=ties, collider=[peg]).inspector.step_reason
+
+
 def test_a_fast_clip_is_given_air_short_steps_and_a_tight_limit():
     def worn(angles, **keys):
         return world_of(wearer(angles=angles, garment=sleeve(run_in=0.1, fabric={"like": "knit"} | keys)))

@@ -63,7 +63,7 @@ def test_a_hinged_sheet_falls_at_its_true_rate_and_its_easing_is_told(caplog, st
     assert "small steps ease it" in caplog.text
 
 
-@pytest.mark.parametrize("keys", [{}, slow({"density": 7800}), slow({"method": "modal"})], ids=str)
+@pytest.mark.parametrize("keys", [{}, slow({"density": 7800}), slow({"method": "modal"}), slow({"modes": 0})], ids=str)
 def test_a_block_on_a_cloth_on_the_floor_comes_to_rest(keys):
     load = brick((0.2, 0.1, 0.2), position=(0, 0.055, 0), young=1e6, resolution=4, **keys)
     world = world_of(load, centred(0.3, height=0.003, fabric="denim"), collider=[Plane()])

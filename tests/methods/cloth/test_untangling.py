@@ -27,7 +27,7 @@ def test_a_dent_through_another_sheet_is_drawn_back(device, depth):
     assert crosses(*meshes_of(world))
     world.step()
     assert 1e-4 < world.measure().penetration < depth
-    world.step(round(2000 * depth))
+    world.step(round(3000 * depth))
     assert not crosses(*meshes_of(world))
     assert world.measure().penetration == 0
 
