@@ -160,8 +160,15 @@ def crossing_normal(along: wp.vec3, other: wp.vec3, nearest: wp.vec3) -> wp.vec3
     return wp.vec3()
 
 
+@wp.struct
+class EdgeGap:
+    touch: Touch  # with no normal yet
+    normal: wp.vec3  # their `crossing_normal`, either way up; zero if they are too far apart to matter
+    apart: float  # along that
+
+
 @wp.func(inline=True)
-def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> Touch:
+def edge_gap(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> EdgeGap:
     ends = ends_of(edge, mesh)
     other_ends = ends_of(other_edge, mesh)
     start = at(ends[0], mesh) + query.offset
@@ -169,18 +176,27 @@ def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> 
     other_start = at(other_ends[0], mesh)
     other_along = at(other_ends[1], mesh) - other_start
     nearest = wp.closest_point_edge_edge(start, start + along, other_start, other_start + other_along, 0.0)
-    touch = Touch()
-    touch.points = wp.vec4i(ends[0], ends[1], other_ends[0], other_ends[1])
-    touch.weights = wp.vec4(1.0 - nearest[0], nearest[0], nearest[1] - 1.0, -nearest[1])
-    touch.distance = nearest[2]
-    if touch.distance > wp.max(query.near, query.depth):
-        return touch
-    normal = crossing_normal(along, other_along, nearest)
+    gap = EdgeGap()
+    gap.touch.points = wp.vec4i(ends[0], ends[1], other_ends[0], other_ends[1])
+    gap.touch.weights = wp.vec4(1.0 - nearest[0], nearest[0], nearest[1] - 1.0, -nearest[1])
+    gap.touch.distance = nearest[2]
+    if nearest[2] > wp.max(query.near, query.depth):
+        return gap
+    gap.normal = crossing_normal(along, other_along, nearest)
+    gap.apart = wp.dot(gap.normal, start - other_start)
+    return gap
+
+
+@wp.func(inline=True)
+def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> Touch:
+    gap = edge_gap(edge, other_edge, query, mesh)
+    touch = gap.touch
+    normal = gap.normal
+    apart = gap.apart
     if wp.length_sq(normal) == 0.0:
         return touch
     wedge = wedge_at(mesh.triangles[edge // 3], edge % 3, mesh)
     other_wedge = wedge_at(mesh.triangles[other_edge // 3], other_edge % 3, mesh)
-    apart = wp.dot(normal, start - other_start)
     outward = other_wedge.outward - wedge.outward
     side = wp.sign(wp.dot(normal, outward))
     if wp.length_sq(outward) == 0.0:

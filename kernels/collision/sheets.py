@@ -11,8 +11,7 @@ from warpsim.kernels.collision.features import (
     LEAN_AT_FACE,
     Query,
     Touch,
-    crossing_normal,
-    ends_of,
+    edge_gap,
     leads,
     lean_at,
     on_triangle,
@@ -83,21 +82,12 @@ def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh)
 @wp.func(inline=True)
 def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> Touch:
     """Of which at least one is cloth."""
-    ends = ends_of(edge, mesh)
-    other_ends = ends_of(other_edge, mesh)
-    start = at(ends[0], mesh) + query.offset
-    along = at(ends[1], mesh) + query.offset - start
-    other_start = at(other_ends[0], mesh)
-    other_along = at(other_ends[1], mesh) - other_start
-    nearest = wp.closest_point_edge_edge(start, start + along, other_start, other_start + other_along, 0.0)
-    touch = Touch()
-    touch.points = wp.vec4i(ends[0], ends[1], other_ends[0], other_ends[1])
-    touch.weights = wp.vec4(1.0 - nearest[0], nearest[0], nearest[1] - 1.0, -nearest[1])
-    touch.distance = nearest[2]
-    if touch.distance > wp.max(query.near, query.depth):
+    gap = edge_gap(edge, other_edge, query, mesh)
+    touch = gap.touch
+    normal = gap.normal
+    apart = gap.apart
+    if wp.length_sq(normal) == 0.0:
         return touch
-    normal = crossing_normal(along, other_along, nearest)
-    apart = wp.dot(normal, start - other_start)
     side = side_of_sheet(normal, apart, query.last_normal)
     first_is_cloth = mesh.triangles[edge // 3].cloth != 0
     solid = wp.where(first_is_cloth, other_edge, edge)
@@ -108,7 +98,7 @@ def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> 
         if wp.length_sq(wedge.outward) > 0.0:
             side = wp.sign(wp.dot(toward_cloth, wedge.outward))
         touches = leads(wedge, side * toward_cloth, LEAN_AT_EDGE)
-    if touches and wp.length_sq(normal) > 0.0 and side * apart > -query.depth:
+    if touches and side * apart > -query.depth:
         touch.normal = side * normal
         touch.distance = side * apart
     return touch

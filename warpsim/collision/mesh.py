@@ -74,7 +74,7 @@ class BoundedMesh:
         of_cloth = np.repeat(cloth, 3) * 1.0, triangles.ravel(), 3 * np.arange(len(triangles) + 1)
         around = sparse.csr_array(rings @ sparse.csr_array(of_cloth, (len(triangles), shape[1])).T)
         links = adjacency(len(surface.points), ring_links(triangles))
-        rings = sparse.csr_array(rings + rings @ (links + links.T))
+        rings = sparse.csr_array(rings + rings @ links)
         rings.sort_indices()
         self.patches = assemble(
             kernels.Patches,

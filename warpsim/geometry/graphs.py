@@ -26,6 +26,13 @@ def ring_links(cells: Ints) -> Ints:
     return np.stack([cells, np.roll(cells, -1, axis=1)], axis=2).reshape(-1, 2)
 
 
+def border_links(triangles: Ints) -> Ints:
+    """The edges that only one triangle has."""
+    links = np.sort(ring_links(triangles), axis=1)
+    edge = distinct_rows(links)[1]
+    return links[np.bincount(edge)[edge] == 1]
+
+
 def sharing_pairs(rows: Ints) -> Ints:
     """Pairs of indices of equal rows: each with the next one like it."""
     kind = distinct_rows(rows)[1]

@@ -8,23 +8,21 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats, Ints, distinct_rows, offsets, sum_by, unit
+from warpsim.arrays import Floats, Ints, offsets, sum_by, unit
 from warpsim.assets.model import Asset
 from warpsim.assets.posing import default_blends, nearest_turns
 from warpsim.assets.rig import LINEAR, ROTATION, Channel, Clip, Rig
 from warpsim.device import find_device
 from warpsim.errors import InputError, notice
-from warpsim.geometry.graphs import adjacency, components, ring_links
+from warpsim.geometry.graphs import adjacency, border_links, components, ring_links
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
 
 WIDEST_SWING = np.radians(90.0)
 SMOOTHING, INFLUENCES = 8, 4  # rounds of averaging the weights over the garment, and how many each vertex keeps
-CLEARANCE, LIFTING = (
-    0.003,
-    30,
-)  # sizes of the wearer by which a garment is let out past it, and rounds of smoothing that
+CLEARANCE = 0.003  # sizes of the wearer, by which a garment is let out past it
+LIFTING = 30  # rounds of smoothing that
 FURTHEST = 0.25  # sizes of the wearer, between it and its garment
 SAMPLES = np.linspace(0.0, 1.0, 9)  # along a bone
 ON_FACE = np.array([(i, j, 4 - i - j) for i in range(5) for j in range(5 - i)]) / 4.0  # samples, by their weights
@@ -106,16 +104,13 @@ def _samples(wearer: Asset) -> Embedding:
 
 def _averaging(soup: Soup) -> sparse.csr_array:
     """Over each point and its neighbours."""
-    links = adjacency(len(soup.points), ring_links(soup.triangles))
-    links = (links + links.T + sparse.eye_array(len(soup.points)) > 0).astype(float)
+    links = adjacency(len(soup.points), ring_links(soup.triangles)) + sparse.eye_array(len(soup.points))
     return sparse.csr_array(sparse.diags_array(1.0 / links.sum(axis=1)) @ links)
 
 
 def _openings(soup: Soup) -> Floats:
     """The middle of each border."""
-    links = np.sort(ring_links(soup.triangles), axis=1)
-    edge = distinct_rows(links)[1]
-    border = links[np.bincount(edge)[edge] == 1]
+    border = border_links(soup.triangles)
     if not len(border):
         return np.zeros((0, 3))
     loop = np.unique(components(len(soup.points), border)[border[:, 0]], return_inverse=True)[1]

@@ -98,7 +98,7 @@ class BothSteps:
     """Their contacts and their convergence, as if they were of one."""
 
     def __init__(self, cloth: SmallSteps, flesh: ImplicitStepper) -> None:
-        self.cloth, self.ties, self.sleep = cloth, cloth.ties, cloth.sleep
+        self.ties, self.sleep = cloth.ties, cloth.sleep
         self._contacts: list[SmallSteps | ContactSystem] = [cloth, *filter(None, [flesh.contact])]
         self._convergences: list[SmallSteps | Convergence] = [cloth, *filter(None, [flesh.convergence])]
 

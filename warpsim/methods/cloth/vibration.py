@@ -49,7 +49,7 @@ class SheetVibration:
         eased = np.minimum(sheet.moduli, fabric.density * FASTEST_WAVE**2)
         stiffness = _stretch_stiffness(sheet, eased)
         bounds, links = row_sums(stiffness) * sheet.free, adjacency(count, ring_links(sheet.triangles))
-        mass = evened_masses(sheet.nodes, sheet.mass, bounds, sparse.csr_array(links + links.T), sheet.part)
+        mass = evened_masses(sheet.nodes, sheet.mass, bounds, links, sheet.part)
         root = sparse.diags_array(np.repeat(mass, 3) ** -0.5)
         stretching = highest_frequency(sparse.csr_array(root @ stiffness @ root), np.repeat(sheet.free, 3))
         hinges = Hinges.of(sheet, min(fabric.damping / dt, VISCOUS_FOLD), HINGE_SPREAD)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Floats, Ints, best_by, distinct_rows, outer, unit
+from warpsim.arrays import Floats, Ints, best_by, outer, unit
 from warpsim.assets.curves import subdivided
 from warpsim.assets.model import TET_FACES
 from warpsim.errors import InputError, notice
-from warpsim.geometry.graphs import components, ring_links, sharing_pairs
+from warpsim.geometry.graphs import border_links, components, ring_links, sharing_pairs
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup, refine, weld
 from warpsim.geometry.volume import tet_volumes
 from warpsim.meshing.volumes import body_volume
@@ -63,9 +63,7 @@ def sample_body(body: PlacedBody) -> MaterialSamples:
 
 
 def _is_sheet(soup: Soup) -> bool:
-    links = np.sort(ring_links(soup.triangles), axis=1)
-    edge = distinct_rows(links)[1]
-    border = np.linalg.norm(np.diff(soup.points[links[np.bincount(edge)[edge] == 1]], axis=1), axis=2).sum()
+    border = np.linalg.norm(np.diff(soup.points[border_links(soup.triangles)], axis=1), axis=2).sum()
     area = soup.patch_area.sum()
     return bool(border > SHEET_BORDER * np.sqrt(area) and soup.patch_area.max() > 0.3 * area)
 
