@@ -196,7 +196,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument("--meshes", nargs="+", choices=SETTINGS, default=SETTINGS)
     arguments = parser.parse_args()
-    wp.set_device(warpsim.device.find_device(DEVICE))
+    wp.set_device(warpsim.hardware.find_device(DEVICE))
     for mesh in arguments.meshes:
         beam = Beam(builtin_asset("beam") if mesh == "coarse" else tet_block((1.0, 0.2, 0.2), (60, 12, 12)))
         given = arguments.reference if mesh == "coarse" else None

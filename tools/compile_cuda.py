@@ -12,7 +12,7 @@ from pathlib import Path
 
 import warp as wp
 
-from warpsim.device import find_device
+from warpsim.hardware import find_device
 from warpsim.kernels.core.launches import BLOCK_DIM
 from warpsim.kernels.options import MODULES
 

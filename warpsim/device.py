@@ -1,12 +1,6 @@
-"""Starting Warp, choosing a device, and moving host arrays to it."""
+"""Moving host arrays to the current device, and replaying launches on it."""
 
-import ctypes
-import os
-import re
-import sys
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,79 +9,8 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.captures import while_none_steps
-from warpsim.errors import InputError, notice
 
 Struct = TypeVar("Struct")
-
-# An estimate. An iteration is some 45 graph nodes of 3 us, and 0.1 us for each node on two cores; this is a safe side.
-FEWEST_GPU_NODES = 5000
-FIRST_DRIVER = {12: "driver R525 or later", 13: "driver R580 or later"}  # by CUDA's major version
-
-
-@contextmanager
-def native_errors_captured() -> Iterator[list[str]]:
-    """Collect what native code writes to standard error; the list is filled on leaving."""
-    lines: list[str] = []
-    sys.stderr.flush()
-    original = os.dup(2)
-    with tempfile.TemporaryFile() as sink:
-        os.dup2(sink.fileno(), 2)
-        try:
-            yield lines
-        finally:
-            os.dup2(original, 2)
-            os.close(original)
-            sink.seek(0)
-            lines += sink.read().decode(errors="replace").splitlines()
-
-
-def find_device(name: str | None = None) -> wp.Device:
-    """The named device, or that in WARPSIM_DEVICE, or the first GPU, or the CPU. Warp starts without its banner."""
-    if wp.config.log_level == wp.LOG_INFO:
-        wp.config.log_level = wp.LOG_WARNING
-    with native_errors_captured() as lines:
-        wp.init()
-    for line in lines:
-        if line.strip() and not re.search("CUDA driver|Warp.*Warning:\\s*$|installation.html", line):
-            print(line, file=sys.stderr)  # the driver has a message of our own
-
-    name = name or os.environ.get("WARPSIM_DEVICE")
-    if not name:
-        return wp.get_preferred_device()
-    present = [str(device) for device in wp.get_devices()] + ["cuda"] * wp.is_cuda_available()
-    if name.lower() in present:
-        return wp.get_device(name.lower())
-    if name.lower().startswith("cuda") and not wp.is_cuda_available():
-        fault = old_driver()
-        cure = f"{fault}, or use" if fault else "no NVIDIA GPU with a CUDA driver was found; use"
-        raise InputError(f"device '{name}': {cure} --device cpu")
-    raise InputError(f"device '{name}' does not exist; use one of: {', '.join(present)}")
-
-
-def old_driver() -> str | None:
-    """What to tell a user whose NVIDIA driver Warp cannot use. It is asked directly: Warp hides a very old one."""
-    version, needed = ctypes.c_int(), (wp.get_cuda_toolkit_version() or (0,))[0]
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1").cuDriverGetVersion(ctypes.byref(version))
-    if not 0 < version.value < 1000 * needed:
-        return None
-    found = f"the NVIDIA driver has CUDA {version.value // 1000}.{version.value % 1000 // 10}, and {needed}.0 is needed"
-    return f"{found}; install {FIRST_DRIVER.get(needed, 'a newer driver')}"
-
-
-def choose_device(name: str | None, nodes: float) -> tuple[wp.Device, str]:
-    """For a scene of about so many nodes; and why, if there was a choice."""
-    device = find_device(name)
-    if name or os.environ.get("WARPSIM_DEVICE"):
-        return device, ""
-    if device.is_cpu:
-        if fault := old_driver():
-            notice(f"running on the CPU, since {fault}")
-        return device, "no GPU was found" if not fault else "the NVIDIA driver is too old"
-    size = f"about {float(f'{nodes:.2g}'):,.0f} nodes"
-    if nodes < FEWEST_GPU_NODES:
-        return wp.get_device("cpu"), f"{size} are too few for a GPU"
-    return device, f"{size} are enough for a GPU"
 
 
 def repeatable(launches: Callable[[], None], as_graph: bool) -> Callable[[], None]:

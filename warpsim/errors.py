@@ -2,9 +2,15 @@
 
 import difflib
 import logging
+import os
+import reprlib
+import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
+from types import UnionType
 
 _listeners: list[list[str]] = []
 
@@ -25,6 +31,23 @@ def notices_heard() -> Iterator[list[str]]:
         _listeners.pop()
 
 
+@contextmanager
+def native_errors_captured() -> Iterator[list[str]]:
+    """Collect what native code writes to standard error; the list is filled on leaving."""
+    lines: list[str] = []
+    sys.stderr.flush()
+    original = os.dup(2)
+    with tempfile.TemporaryFile() as sink:
+        os.dup2(sink.fileno(), 2)
+        try:
+            yield lines
+        finally:
+            os.dup2(original, 2)
+            os.close(original)
+            sink.seek(0)
+            lines += sink.read().decode(errors="replace").splitlines()
+
+
 class InputError(ValueError):
     """A file, a scene or an option is wrong. The message names it and the cure."""
 
@@ -37,6 +60,10 @@ class SimulationError(RuntimeError):
         self.body = body
         self.frame = frame
         self.kept: Path | None = None  # where `run` saved the frames before it
+
+
+class OutOfMemory(MemoryError, RuntimeError):
+    """A device is full. The message has the cure."""
 
 
 class Interrupted(KeyboardInterrupt):
@@ -56,6 +83,18 @@ def about(subject: object) -> Iterator[None]:
         if not subject:
             raise
         raise InputError(f"{subject}: {error}") from None
+
+
+def whole_number(what: str, value: object, least: int) -> int:
+    """An argument of the Python API. NumPy's integers count, and True does not."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what}: is {value!r}; give a whole number from {least} up")
+    return int(value)
+
+
+def check_type(what: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{what}: is {reprlib.repr(value)}; give {wanted}")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 import warp as wp
@@ -12,9 +12,9 @@ from warpsim.arrays import Flags, Floats
 from warpsim.captures import while_none_records
 from warpsim.contact.depths import judged_things
 from warpsim.controls import Controls, Values, checked
-from warpsim.device import choose_device
-from warpsim.errors import InputError, SimulationError, about
+from warpsim.errors import InputError, SimulationError, about, check_type, notice, whole_number
 from warpsim.forces.grab import Grab
+from warpsim.hardware import choose_device, memory_explained
 from warpsim.inspector import Inspector
 from warpsim.protocol import BodyInfo, Measures
 from warpsim.roster import Roster
@@ -48,8 +48,9 @@ class World:
     """A scene, prepared and ready to step.
 
     `device` is "cpu", "cuda" or "cuda:N"; by default a GPU, if there is one and the scene is large enough. `threads`
-    are the CPU's, by default its cores up to 8; they change no result. With `graph` a frame is recorded once and
-    replayed; without, one thread launches every kernel from Python, which gives the same result and suits debugging.
+    are the CPU's, so giving them chooses it; by default its cores up to 8. They change no result. With `graph` a frame
+    is recorded once and replayed; without, one thread launches every kernel from Python, which gives the same result
+    and suits debugging.
 
     With `worlds` it is so many copies that never touch, and arrays in and out gain a leading axis; a control may also
     be given once for all. `materials` gives bodies, by name, a Material for each world. A reading is a NumPy array, or
@@ -66,14 +67,15 @@ class World:
         worlds: int | None = None,
         materials: MaterialsByBody | None = None,
     ) -> None:
-        resolved, self.worlds = resolve(scene), worlds
-        copies = worlds if isinstance(worlds, int) else 1
-        self.device, self._device_reason = choose_device(device, copies * sum(map(rough_nodes, resolved.bodies)))
+        self.worlds = worlds = None if worlds is None else whole_number("worlds", worlds, 1)
+        resolved = resolve(scene)
+        nodes = (worlds or 1) * sum(map(rough_nodes, resolved.bodies))
+        self.device, self._device_reason = choose_device(device, nodes, threads)
         self.scene = scene = resolved.scene
         self._frame, self._spoilt = 0, False
         if materials and worlds is None:
             raise InputError("materials: are for each of several worlds; give 'worlds' too")
-        with about(scene.source), wp.ScopedDevice(self.device):
+        with about(scene.source), memory_explained(), wp.ScopedDevice(self.device):
             team = Team(threads)
             self.threads = team.size if graph else 1
             whole = resolved if worlds is None else in_worlds(resolved, worlds, materials or {})
@@ -97,12 +99,15 @@ class World:
 
     def step(self, frames: int = 1) -> None:
         """Advance by whole frames. A body that stops being finite raises SimulationError, or sets `failed`."""
+        check_type("frames", frames, SupportsIndex, "a whole number")
+        if frames < 0:
+            notice(f"step({frames}) does nothing; to go back, restore a snapshot")
         for member, points in self._roster.take_edits():
             self.set_state(member.body.name, positions=self._answer(points))
         for _ in range(frames):
             if self._grab.holds:
                 self._stepper.wake()
-            with while_none_records():
+            with while_none_records(), memory_explained():
                 self._stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
                 self._frame += 1
                 failed = self._roster.update()
@@ -256,6 +261,7 @@ class World:
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go back to a snapshot. It may come from a world that differs from this one in materials or gravity."""
+        check_type("snapshot", snapshot, Snapshot, "what World.snapshot() returned")
         self._stepper.restore(snapshot._arrays)
         self.release()
         self._frame = snapshot.frame

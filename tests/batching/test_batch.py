@@ -2,21 +2,24 @@
 
 import csv
 import json
+import logging
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import pytest
-import warp as wp
 from PIL import Image
 
 import warpsim
+from cards import fit_cards
 from helpers import obj_text, usd_points
 from rigs import animate, gltf_arm
-from warpsim.batching import work
+from warpsim.batching import cluster, work
 from warpsim.batching.jobs import parse_sweep, plan_jobs
+from warpsim.scene.placement import resolve
 
 distributed = pytest.importorskip("distributed", reason="the [batch] extra is not installed")
 
@@ -47,17 +50,34 @@ def test_jobs_get_distinct_safe_names(folder):
     assert parse_sweep("body.0.method=modal, particles") == ("body.0.method", ["modal", "particles"])
 
 
-def test_workers_take_a_machines_gpus_in_turn(monkeypatch):
-    class Gpu:
-        is_cuda = True
+def test_small_jobs_take_the_cores_and_large_ones_a_worker_with_a_gpu(monkeypatch):
+    def devices(scene, **options):
+        resolved = resolve(warpsim.load_scene(scene))
+        return [work.worker_device(resolved, work.Options(**options), rank) for rank in range(3)]
 
-        def __str__(self):
-            return "cuda:1"
+    fit_cards(monkeypatch, 89, 61, 75)
+    assert devices("cantilever") == devices("pile", threads=2) == devices("pile", device="cpu") == ["cpu"] * 3
+    assert devices("pile") == ["cuda:0", "cuda:2", None]
+    assert devices("cantilever", device="cuda") == ["cuda:0", "cuda:2", "cuda:0"]
+    assert devices("cantilever", device="cuda:2") == ["cuda:2"] * 3
 
-    monkeypatch.setattr(work, "find_device", lambda name: Gpu())
-    monkeypatch.setattr(wp, "get_cuda_device_count", lambda: 2)
-    assert [work.worker_device(None, rank) for rank in range(3)] == ["cuda:0", "cuda:1", "cuda:0"]
-    assert work.worker_device("cuda:1", 0) == "cuda:1"
+
+def test_a_large_job_is_handed_to_the_worker_that_has_the_gpu(monkeypatch, folder):
+    """The workers are threads here, so that they see the card; and a run only notes where it was sent."""
+
+    def run(resolved, output, device, **_):
+        output.write_text("")
+        return {"device": f"{device} of worker {distributed.get_worker().name}", "seconds": {}}
+
+    fit_cards(monkeypatch, 89)
+    monkeypatch.setattr(work, "run", run)
+    monkeypatch.setattr(cluster, "available_cores", lambda: 3)
+    monkeypatch.setattr(distributed, "LocalCluster", partial(distributed.LocalCluster, processes=False, protocol="tcp"))
+    monkeypatch.setattr(logging.getLogger("warpsim"), "setLevel", lambda level: None)
+    jobs = plan_jobs(["pile", "cantilever"], {}, ["frames=1,2,3,4,5"], folder, ".usdc")
+    sent = [(job.source, own.figures["device"]) for job, own in cluster.outcomes(jobs, work.Options(), None, None)]
+    assert [where for source, where in sent if source == "pile"] == ["cuda:0 of worker 0"] * 5
+    assert [where[:3] for source, where in sent if source == "cantilever"] == ["cpu"] * 5
 
 
 def test_a_folder_goes_on_past_a_failure_and_a_rerun_skips_what_is_finished(folder):

@@ -10,8 +10,7 @@ from pxr import Sdf, Tf, Usd, UsdGeom
 from warpsim.arrays import Floats
 from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
 from warpsim.assets.model import Z_UP_TO_Y_UP
-from warpsim.device import native_errors_captured
-from warpsim.errors import InputError, notice
+from warpsim.errors import InputError, native_errors_captured, notice
 from warpsim.limits import MOST_SAMPLES, check_count, check_nesting
 
 

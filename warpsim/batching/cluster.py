@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
-import warp as wp
-
 from warpsim.batching.jobs import Job
-from warpsim.batching.work import Options, Outcome, attempt
-from warpsim.device import find_device
+from warpsim.batching.work import NEEDS_GPU, Options, Outcome, attempt
 from warpsim.errors import InputError, notice
+from warpsim.hardware import find_device, named_device, usable_gpus
 from warpsim.threads import available_cores
 
 CONNECTION_SECONDS = 10
@@ -34,9 +33,16 @@ def outcomes(
         if not client.nthreads():
             notice("the scheduler has no workers yet; the jobs wait for one")
         futures = {client.submit(_work, job, options, pure=False): job for job in jobs}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        for future in (pending := distributed.as_completed(futures, loop=client.loop)):
             try:
-                yield futures[future], future.result()
+                outcome, on_gpus = future.result()
+                if outcome.status != NEEDS_GPU:
+                    yield futures[future], outcome
+                    continue
+                where = {"workers": on_gpus, "allow_other_workers": bool(scheduler)}  # a farm's may leave for good
+                again = client.submit(_work, futures[future], replace(options, device="cuda"), pure=False, **where)
+                futures[again] = futures[future]
+                pending.add(again)
             except distributed.KilledWorker:
                 yield futures[future], Outcome("failed", message="every worker that took it died; try it alone")
             except Exception as error:  # whatever one job met, the others go on
@@ -46,8 +52,9 @@ def outcomes(
 def _local_cluster(device: str | None, workers: int | None, jobs: int) -> Any:
     from distributed import LocalCluster
 
-    on_gpus = find_device(device).is_cuda
-    usual = (1 if ":" in (device or "") else wp.get_cuda_device_count()) if on_gpus else available_cores()
+    usual = available_cores()
+    if (asked := named_device(device)) and find_device(asked).is_cuda:
+        usual = len(usable_gpus()) if asked == "cuda" else 1
     return LocalCluster(
         n_workers=min(workers or usual, jobs),
         threads_per_worker=1,
@@ -59,12 +66,14 @@ def _local_cluster(device: str | None, workers: int | None, jobs: int) -> Any:
     )
 
 
-def _work(job: Job, options: Options) -> Outcome:
+def _work(job: Job, options: Options) -> tuple[Outcome, list[object]]:
+    """With the names of this machine's workers that have a GPU."""
     from distributed import get_client, get_worker
 
     logging.getLogger("warpsim").setLevel(logging.ERROR)  # its notices go back with the outcome
     host = get_worker().address.rpartition(":")[0]
     workers = get_client().scheduler_info(n_workers=-1)["workers"]
     # By name, which a restarted worker keeps
-    names = sorted(str(worker["name"]) for address, worker in workers.items() if address.rpartition(":")[0] == host)
-    return attempt(job, options, sum(name < str(get_worker().name) for name in names))
+    names = sorted((own["name"] for address, own in workers.items() if address.rpartition(":")[0] == host), key=str)
+    outcome = attempt(job, options, sum(str(name) < str(get_worker().name) for name in names))
+    return outcome, names[: len(usable_gpus())]

@@ -6,20 +6,20 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
-import warp as wp
-
 from warpsim.batching.jobs import Job
-from warpsim.device import find_device
 from warpsim.documents import Json
-from warpsim.errors import InputError, SimulationError, notices_heard
+from warpsim.errors import InputError, OutOfMemory, SimulationError, notices_heard
+from warpsim.hardware import choose_device, memory_explained, named_device, usable_gpus
 from warpsim.output.checkpoint import has_checkpoint
 from warpsim.output.files import write_file, writing
 from warpsim.running import run
 from warpsim.scene.digest import export_digest
 from warpsim.scene.loading import load_scene
-from warpsim.scene.placement import resolve
+from warpsim.scene.placement import ResolvedScene, resolve
+from warpsim.scene.sizes import rough_nodes
 
 RECORDS = ".finished"
+NEEDS_GPU = "needs a GPU"  # and came to a worker that has none of its own
 _ONE_AT_A_TIME = threading.Lock()  # Warp's current device and graph capture belong to the process
 
 
@@ -28,29 +28,35 @@ class Options:
     device: str | None = None
     checkpoint_every: int | None = None
     force: bool = False
-    threads: int = 1
+    threads: int | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    status: str  # done, skipped or failed
+    status: str  # done, skipped or failed; or NEEDS_GPU
     figures: Json = field(default_factory=dict)
     message: str = ""
 
 
-def worker_device(asked: str | None, rank: int) -> str:
-    """`rank` counts the workers of one machine, which take its GPUs in turn."""
-    device = find_device(asked)
-    if device.is_cuda and (asked or "cuda").lower() == "cuda":
-        return f"cuda:{rank % wp.get_cuda_device_count()}"
-    return str(device)
+def worker_device(resolved: ResolvedScene, options: Options, rank: int) -> str | None:
+    """`rank` counts the workers of one machine. The first have a GPU each; the others get None for a large job.
+
+    If `cuda` is asked for, they all take the GPUs in turn.
+    """
+    asked = named_device(options.device)
+    device = choose_device(asked, sum(map(rough_nodes, resolved.bodies)), options.threads)[0]
+    if not device.is_cuda or asked not in (None, "cuda"):
+        return str(device)
+    gpus = usable_gpus()
+    return str(gpus[rank % len(gpus)]) if asked or rank < len(gpus) else None
 
 
 def attempt(job: Job, options: Options, rank: int) -> Outcome:
     with _ONE_AT_A_TIME, notices_heard() as notices:
         try:
-            status, figures = _run(job, options, rank)
-        except (InputError, SimulationError) as error:
+            with memory_explained():
+                status, figures = _run(job, options, rank)
+        except (InputError, SimulationError, OutOfMemory) as error:
             return Outcome("failed", message=str(error))
     return Outcome(status, figures, "; ".join(dict.fromkeys(notices)))
 
@@ -61,6 +67,8 @@ def _run(job: Job, options: Options, rank: int) -> tuple[str, Json]:
     made_from = {"warpsim": version("warpsim"), "scene": export_digest(resolved)}
     if not options.force and (figures := _finished(record, made_from, job.output)):
         return "skipped", figures
+    if not (device := worker_device(resolved, options, rank)):
+        return NEEDS_GPU, {}
     with writing(record):
         record.unlink(missing_ok=True)
     every = options.checkpoint_every
@@ -68,8 +76,8 @@ def _run(job: Job, options: Options, rank: int) -> tuple[str, Json]:
     report = run(
         resolved,
         job.output,
-        device=worker_device(options.device, rank),
-        threads=options.threads,
+        device=device,
+        threads=options.threads or 1,
         checkpoint_every=every,
         resume=resume,
     )

@@ -10,7 +10,8 @@ import typer
 
 from warpsim.cli import batch, cache, check, describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
-from warpsim.errors import InputError, SimulationError
+from warpsim.errors import InputError, OutOfMemory, SimulationError
+from warpsim.hardware import memory_explained
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (simulate.run, look.view, look.render, batch.batch, describe.inspect, describe.init, describe.scenes):
@@ -35,12 +36,16 @@ def execute(arguments: list[str]) -> int:
     handler = NoticeHandler()
     logging.getLogger("warpsim").addHandler(handler)
     try:
-        return app(arguments, prog_name="warpsim", standalone_mode=False) or 0
+        with memory_explained():
+            return app(arguments, prog_name="warpsim", standalone_mode=False) or 0
     except InputError as error:
         say(f"error: {error}")
         return 2
     except SimulationError as error:
         say(f"error: {error}" + (f"; the frames before it are in {error.kept}" if error.kept else ""))
+        return 1
+    except OutOfMemory as error:
+        say(f"error: {error}")
         return 1
     except MemoryError:
         say("error: the machine ran out of memory; lower the bodies' 'resolution' or 'count'")

@@ -30,8 +30,8 @@ def batch(
     draft: Draft = False,
     kind: Annotated[str, typer.Option("--format", help="usdc, usda, usd, usdz or glb.")] = "usdc",
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="By default one for each GPU, or else core.")] = None,
-    threads: Annotated[int, typer.Option(min=1, help="Of the CPU, for each worker.")] = 1,
+    workers: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
+    threads: Annotated[int | None, typer.Option(min=1, help="Of the CPU, for each worker. By default 1.")] = None,
     checkpoint_every: CheckpointEvery = None,
     force: Annotated[bool, typer.Option("--force", help="Run finished jobs again.")] = False,
 ) -> None:

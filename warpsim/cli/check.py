@@ -10,8 +10,8 @@ import typer
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import find_device
 from warpsim.errors import SimulationError
+from warpsim.hardware import find_device
 from warpsim.scene.loading import load_scene
 from warpsim.scene.model import Scene
 from warpsim.threads import available_cores

@@ -12,12 +12,12 @@ from warpsim.arrays import Floats, Ints, offsets, sum_by, unit
 from warpsim.assets.model import Asset
 from warpsim.assets.posing import default_blends, nearest_turns
 from warpsim.assets.rig import LINEAR, ROTATION, Channel, Clip, Rig
-from warpsim.device import find_device
 from warpsim.errors import InputError, notice
 from warpsim.geometry.graphs import adjacency, border_links, components, ring_links
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
+from warpsim.hardware import start_warp
 
 WIDEST_SWING = np.radians(90.0)
 SMOOTHING, INFLUENCES = 8, 4  # rounds of averaging the weights over the garment, and how many each vertex keeps
@@ -54,7 +54,7 @@ def posed_into(rig: Rig, garment: Asset, name: str) -> Rig:
 
 def lifted_out(garment: Asset, wearer: Asset, rig: Rig, name: str) -> Asset:
     """Let out smoothly wherever it lies inside the wearer, in the default pose of `rig`."""
-    find_device("cpu")  # which starts Warp quietly
+    start_warp()
     body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
     solid, clearance = Solid(clean_soup(body, wearer.triangles)), CLEARANCE * np.ptp(body, axis=0).max()
     if not solid.contains(soup.points).any():

@@ -1,9 +1,9 @@
 """A scene as several worlds that never touch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
 
-from warpsim.errors import InputError, suggestion
+from warpsim.errors import InputError, check_type, suggestion
 from warpsim.limits import MOST_VERTICES, check_count
 from warpsim.scene.material import Material
 from warpsim.scene.placement import PlacedBody, ResolvedScene
@@ -13,14 +13,13 @@ MaterialsByBody = Mapping[str, Sequence[Material]]
 
 def in_worlds(resolved: ResolvedScene, count: int, materials: MaterialsByBody) -> ResolvedScene:
     """World after world, each with the same names. Those with equal materials share what is prepared."""
-    if not isinstance(count, int) or count < 1:
-        raise InputError(f"worlds: is {count!r}; give a whole number from 1 up")
+    check_type("materials", materials, Mapping, "a dict of a list of Materials for each body's name")
     check_count(count * sum(len(body.points) for body in resolved.bodies), MOST_VERTICES, "vertices", "lower 'worlds'")
     names = dict.fromkeys(body.original.name for body in resolved.bodies)
     for name, own in materials.items():
         if name not in names:
-            raise InputError(f"materials: there is no body '{name}'; {suggestion(name, names)}")
-        if len(own) != count or not all(isinstance(material, Material) for material in own):
+            raise InputError(f"materials: there is no body '{name}'; {suggestion(str(name), names)}")
+        if not isinstance(own, Sized) or len(own) != count or not all(isinstance(each, Material) for each in own):
             raise InputError(f"materials: give body '{name}' a list of {count} Materials, one for each world")
     originals: dict[tuple[PlacedBody, Material], PlacedBody] = {}
 

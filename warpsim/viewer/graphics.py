@@ -4,8 +4,7 @@ import importlib.util
 import os
 import sys
 
-from warpsim.device import native_errors_captured
-from warpsim.errors import InputError
+from warpsim.errors import InputError, native_errors_captured
 
 BACKGROUND = (1.0, 1.0, 1.0, 1.0)
 
