@@ -1,4 +1,4 @@
-"""The arm of `rigs` as a text FBX file, in centimetres."""
+"""Text FBX files, in centimetres."""
 
 import numpy as np
 
@@ -16,19 +16,35 @@ def thing(kind, number, name, subtype, body=""):
     return f'{kind}: {number}, "{name}", "{subtype}" {{\n{body}}}\n'
 
 
-def curve(number, values):
-    keys = array("KeyTime", [0, TICKS]) + array("KeyValueFloat", values) + array("KeyAttrFlags", [4])
+def properties(**values):
+    rows = (f'P: "{name}", "", "", "",{",".join(map(str, np.ravel(own)))}\n' for name, own in values.items())
+    return f"Properties70: {{\n{''.join(rows)}}}\n"
+
+
+def document(objects, links, header=""):
+    connections = "".join(f'C: "{"OP" if link.count(",") > 1 else "OO"}",{link}\n' for link in links)
+    header = f"; FBX 7.4.0 project file\nFBXHeaderExtension: {{\nFBXVersion: 7400\n{header}}}\n"
+    return f"{header}Objects: {{\n{''.join(objects)}}}\nConnections: {{\n{connections}}}\n"
+
+
+def curve(number, values, seconds=(0, 1), more=""):
+    keys = (
+        more
+        + array("KeyTime", [round(own * TICKS) for own in seconds])
+        + array("KeyValueFloat", values)
+        + array("KeyAttrFlags", [4])
+    )
     return thing(
         "AnimationCurve",
         number,
         "AnimCurve::",
         "",
-        keys + array("KeyAttrDataFloat", [0] * 4) + array("KeyAttrRefCount", [2]),
+        keys + array("KeyAttrDataFloat", [0] * 4) + array("KeyAttrRefCount", [len(values)]),
     )
 
 
 def fbx_arm(mesh=True, skinning="Linear"):
-    """In one second the elbow turns by 90 degrees, and the shape `lift` raises vertex 0 by 0.2 m."""
+    """That of `rigs`. In one second the elbow turns by 90 degrees, and the shape `lift` raises vertex 0 by 0.2 m."""
 
     def cluster(number, weights, x):
         binding = array("Transform", shifted(-x)) + array("TransformLink", shifted(x))
@@ -75,6 +91,19 @@ def fbx_arm(mesh=True, skinning="Linear"):
         ]
         links += ["3,0", "4,3", "5,4", "6,5", "7,5", "1,6", "2,7", "8,4", "9,8", "10,9", "24,21"]
         links += ['24,9, "DeformPercent"', '25,24, "d|DeformPercent"']
-    connections = "".join(f'C: "{"OP" if link.count(",") > 1 else "OO"}",{link}\n' for link in links)
-    header = "; FBX 7.4.0 project file\nFBXHeaderExtension: {\nFBXVersion: 7400\n}\n"
-    return f"{header}Objects: {{\n{''.join(objects)}}}\nConnections: {{\n{connections}}}\n"
+    return document(objects, links)
+
+
+def fbx_corner(objects, links, take=(0, 1), header="", parent=0, place=""):
+    """A tetrahedron with edges of 1 m along the axes. Its model is 1, its geometry 2, and the take's layer 4."""
+    geometry = array("Vertices", 100 * np.eye(4, 3, -1)) + array(
+        "PolygonVertexIndex", [0, 2, ~1, 0, 1, ~3, 0, 3, ~2, 1, 2, ~3]
+    )
+    span = properties(LocalStart=round(take[0] * TICKS), LocalStop=round(take[1] * TICKS)) if take is not None else ""
+    own = [
+        thing("Model", 1, "Model::corner", "Mesh", place),
+        thing("Geometry", 2, "Geometry::", "Mesh", geometry),
+        thing("AnimationStack", 3, "AnimStack::take", "", span),
+        thing("AnimationLayer", 4, "AnimLayer::base", ""),
+    ]
+    return document([*own, *objects], [f"1,{parent}", "2,1", "4,3", *links], header)

@@ -3,13 +3,14 @@
 import importlib
 import struct
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from warpsim.assets.files import truncated
 from warpsim.assets.model import Asset, without_nans
-from warpsim.errors import InputError, about
+from warpsim.errors import InputError, about, check_type
 from warpsim.limits import MOST_FILE_BYTES, check_count
 
 # The module and function for each extension; a module is imported when first needed, since some are slow to load.
@@ -39,6 +40,7 @@ def check_file(path: Path) -> None:
 
 def load_asset(path: str | Path) -> Asset:
     """Read a surface or a tetrahedral mesh, in metres with Y up."""
+    check_type("path", path, str | PathLike, "the path of a mesh file")
     asset = read_file(Path(path))
     if not asset.meshes:
         raise InputError(f"{path}: holds a clip and no mesh; play it on a rig with: warpsim run RIG --clip {path}")

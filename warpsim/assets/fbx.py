@@ -1,30 +1,23 @@
 """FBX, through ufbx, which resolves its pivots, axes and units."""
 
 import json
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from warpsim.arrays import Floats, Ints, ranks
-from warpsim.assets.files import as_normal_map, left_out, read_bytes, read_texture
+from warpsim.assets.fbx_looks import read_look
+from warpsim.assets.files import left_out, read_bytes
 from warpsim.assets.gltf_looks import uv_set_name
-from warpsim.assets.model import Asset, CornerValues, Look, Mesh, Texture, check_indices, posed_asset, surface_asset
+from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, posed_asset, surface_asset
 from warpsim.assets.native import read_in_child
+from warpsim.assets.posing import sample
 from warpsim.assets.rig import LINEAR, MORPH, Channel, Clip, Morph, RigBuilder
 from warpsim.documents import Json
 from warpsim.limits import MOST_SAMPLES, check_count
 
-_INPUTS = {  # with the channels of their textures
-    "base_color": ("diffuseColor", "rgb"),
-    "emission_color": ("emissiveColor", "rgb"),
-    "roughness": ("roughness", "r"),
-    "metalness": ("metallic", "r"),
-    "opacity": ("opacity", "a"),
-    "ambient_occlusion": ("occlusion", "r"),
-    "normal_map": ("normal", "rgb"),
-}
+ROUNDING = 1e-6  # s
 
 
 def read_fbx(path: Path) -> Asset:
@@ -32,7 +25,7 @@ def read_fbx(path: Path) -> Asset:
     scene = json.loads(read["tree"].tobytes(), object_hook=lambda own: read[own["array"]] if "array" in own else own)
     left_out(path, (f"its {things}" for things in scene["unread"]))
     uv_names = {name: uv_set_name(i) for mesh in scene["meshes"] for i, (name, _) in enumerate(mesh["uv_sets"])}
-    looks = [_look(path, material, uv_names) for material in scene["materials"]]
+    looks = [read_look(path, material, uv_names) for material in scene["materials"]]
     builder, meshes, first_morphs = RigBuilder(), list[Mesh](), list[tuple[int, int]]()
     for node in scene["nodes"]:
         builder.add_node(node["name"] or "scene", node["parent"], defaults=np.array(node["parts"]))
@@ -69,7 +62,7 @@ def _mesh(name: str, source: Json, looks: list[Look]) -> Mesh:
         return CornerValues(found[0][:, :width], np.where(found[1][at] < len(found[0]), found[1][at], 0))
 
     chosen = source["face_material"][polygons] if len(source["face_material"]) else np.zeros_like(counts)
-    return Mesh(
+    mesh = Mesh(
         name,
         source["points"].reshape(-1, 3),
         counts,
@@ -80,6 +73,8 @@ def _mesh(name: str, source: Json, looks: list[Look]) -> Mesh:
         tuple(looks),
         np.where(chosen < len(looks), chosen, -1),
     )
+    rgba = spread(source["colors"], 4)
+    return mesh.with_opacities(CornerValues(rgba.values[:, 3:], rgba.index)) if rgba else mesh
 
 
 def _influences(builder: RigBuilder, source: Json, own_node: int) -> tuple[Ints, Floats]:
@@ -99,29 +94,32 @@ def _influences(builder: RigBuilder, source: Json, own_node: int) -> tuple[Ints,
 
 
 def _shares(channel: Json, weight: Floats) -> list[Floats]:
-    """Of a channel's shape and its in-betweens. Past the last, and short of none, they go on straight."""
-    stops = np.array([0.0, *(shape[0] for shape in channel["shapes"])])
+    """Of a channel's shapes, each of which is whole at its stop. Beyond the outermost stops they go on straight."""
+    shapes = channel["shapes"]
+    shape_at = {0.0: -1} | {shape["stop"] or float(len(shapes) == 1): index for index, shape in enumerate(shapes)}
+    stops, shape = map(np.array, zip(*sorted(shape_at.items()), strict=True))
     span = (np.searchsorted(stops, weight) - 1).clip(0, len(stops) - 2)
     along = (weight - stops[span]) / np.maximum(stops[span + 1] - stops[span], 1e-9)
-    return [along * (span == shape) + (1.0 - along) * (span == shape + 1) for shape in range(len(stops) - 1)]
+    return [along * (shape[span + 1] == own) + (1.0 - along) * (shape[span] == own) for own in range(len(shapes))]
 
 
 def _morphs(channel: Json, count: int) -> list[Morph]:
-    morphs = []
-    for (stop, moved, values), share in zip(
-        channel["shapes"], _shares(channel, np.array(channel["weight"])) if channel["shapes"] else [], strict=True
-    ):
-        offsets = np.zeros((count, 3))
-        offsets[moved[moved < count]] = values.reshape(-1, 3)[moved < count]
-        morphs.append(Morph(channel["name"] + f" {stop:g}" * (stop != channel["shapes"][-1][0]), offsets, float(share)))
+    morphs, shapes = [], channel["shapes"]
+    for shape, share in zip(shapes, _shares(channel, np.array(channel["weight"])) if shapes else [], strict=True):
+        offsets, moved, values = np.zeros((count, 3)), shape["vertices"], shape["offsets"].reshape(-1, 3)
+        if len(shape["mask"]) == len(values):  # Blender's vertex group
+            values = values * shape["mask"][:, None]
+        offsets[moved[moved < count]] = values[moved < count]
+        name = channel["name"] + f" {shape['stop']:g}" * (shape is not shapes[-1])
+        morphs.append(Morph(name, offsets, float(share)))
     return morphs
 
 
 def _clip(clip: Json, blend_channels: list[Json], first_morphs: list[tuple[int, int]]) -> Clip:
     check_count(clip["samples"], MOST_SAMPLES, f"samples in clip '{clip['name']}'", "shorten its range")
     channels = [
-        Channel(node, path, LINEAR, keys[:, 0], np.pad(keys[:, 1:], [(0, 0), (0, 5 - keys.shape[1])]))
-        for node, *paths in clip["nodes"]
+        Channel(int(node), path, LINEAR, keys[:, 0], np.pad(keys[:, 1:], [(0, 0), (0, 5 - keys.shape[1])]))
+        for node, paths in clip["nodes"].items()
         for path, keys in enumerate(paths)
         if len(keys)
     ]
@@ -129,23 +127,18 @@ def _clip(clip: Json, blend_channels: list[Json], first_morphs: list[tuple[int, 
         if blend_channels[index]["shapes"] and (clip["weights"][index] != blend_channels[index]["weight"]).any():
             for target, share in enumerate(_shares(blend_channels[index], clip["weights"][index]), first):
                 channels.append(Channel(target, MORPH, LINEAR, clip["times"], np.outer(share, [1, 0, 0, 0])))
-    return Clip(clip["name"], tuple(channels))
+    length = clip["times"][-1]
+    ends_early = all(own.times[-1] < length - ROUNDING for own in channels)
+    outside = [own.times[0] < -ROUNDING or own.times[-1] > length + ROUNDING for own in channels]
+    return Clip(
+        clip["name"],
+        tuple(_cut(own, length) if cut or ends_early else own for own, cut in zip(channels, outside, strict=True)),
+    )
 
 
-def _look(path: Path, material: Json, uv_names: dict[str, str]) -> Look:
-    look, glow = Look(material["name"], {}), material["values"].get("emission_factor", [1.0])[0]
-    for key, (name, channels) in _INPUTS.items():
-        if key in material["textures"] and (texture := _texture(path, material["textures"][key], uv_names)):
-            look.inputs[name] = as_normal_map(texture) if name == "normal" else replace(texture, channels=channels)
-        elif (value := material["values"].get(key)) and name not in ("normal", "occlusion"):
-            factor = glow if name == "emissiveColor" else 1.0
-            look.inputs[name] = tuple(factor * own for own in value[:3]) if channels == "rgb" else value[0]
-    return look
-
-
-def _texture(path: Path, found: Json, uv_names: dict[str, str]) -> Texture | None:
-    name, content = re.split(r"[\\/]", found["file"])[-1], found["content"].tobytes()
-    texture = Texture(name or "image.png", content) if content else read_texture(path, found["file"])
-    across, down = ("clamp" if clamped else "repeat" for clamped in found["clamped"])
-    placed: Json = {"tiling": tuple(found["tiling"]), "shift": tuple(found["shift"])}
-    return texture and replace(texture, uv_set=uv_names.get(found["uv_set"], "st"), wrap=(across, down), **placed)
+def _cut(channel: Channel, length: float) -> Channel:
+    """With a key at 0, one at `length`, and none beyond."""
+    inside, ends = (channel.times > ROUNDING) & (channel.times < length - ROUNDING), np.array([0.0, length])
+    first, last = sample(channel, ends)
+    times, values = np.r_[0.0, channel.times[inside], length], np.vstack([first, channel.values[inside], last])
+    return replace(channel, times=times, values=values)

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -80,8 +81,11 @@ def data_lines(text: str) -> list[str]:
 
 
 def numbers(words: list[str]) -> Floats:
-    try:
+    """Some locales write decimal commas."""
+    with suppress(ValueError):
         return np.array(words, dtype=float)
+    try:
+        return np.array([word.replace(",", ".") for word in words], dtype=float)
     except ValueError as error:
         raise truncated(str(error)) from None
 
@@ -95,10 +99,18 @@ def whole(values: np.ndarray) -> Ints:
 
 def table(lines: list[str], rows: int, columns: int, what: str) -> Floats:
     """The first `columns` numbers of the first `rows` lines."""
-    words = [word for line in lines[:rows] for word in line.replace(",", " ").split()[:columns]]
+    words = [word for line in lines[:rows] for word in _words(line, columns)[:columns]]
     if rows < 0 or len(words) != rows * columns:
         raise truncated(f"it announces {rows} {what} but holds {len(words) // columns}")
     return numbers(words).reshape(rows, columns)
+
+
+def _words(line: str, fewest: int) -> list[str]:
+    """Commas part them, unless spaces alone part enough of them: then they are decimal commas."""
+    words = line.split()
+    if "," in line and (len(words) < fewest or any(word.strip(",") != word for word in words)):
+        return line.replace(",", " ").split()
+    return words
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -117,8 +129,10 @@ def locate(folder: Path, name: str) -> Path:
     return found if found.exists() else literal
 
 
-def as_normal_map(texture: Texture) -> Texture:
-    return replace(texture, channels="rgb", scale=(2.0, 2.0, 2.0, 1.0), bias=(-1.0, -1.0, -1.0, 0.0))
+def as_normal_map(texture: Texture, strength: float = 1.0) -> Texture:
+    """From 0 to 1 into -1 to 1, with the two components along the surface times `strength`."""
+    scale, bias = (2.0 * strength, 2.0 * strength, 2.0, 1.0), (-strength, -strength, -1.0, 0.0)
+    return replace(texture, channels="rgb", scale=scale, bias=bias)
 
 
 def read_texture(owner: Path, name: str) -> Texture | None:

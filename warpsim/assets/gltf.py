@@ -101,19 +101,23 @@ def _mesh(document: Document, node: Json, primitives: list[Json], looks: tuple[L
         transforms = np.repeat([baked_transform(material, int(name[9:])) for material in materials], sizes, axis=0)
         uvs = np.einsum("nij,nj->ni", transforms[:, :2, :2], attribute(name, 2)) + transforms[:, :2, 2]
         uv_sets[uv_set_name(int(name[9:]))] = CornerValues(uvs * [1, -1] + [0, 1], index)  # glTF's v points down
-    has_normals = all("NORMAL" in p["attributes"] for p in primitives)
-    return Mesh(
+    has_normals, has_tangents = (all(name in p["attributes"] for p in primitives) for name in ("NORMAL", "TANGENT"))
+    left_out(document.path, ["tangents that only a part of a mesh has"] * ("TANGENT" in names and not has_tangents))
+    rgba = attribute("COLOR_0", 4, 1.0)
+    mesh = Mesh(
         name=node.get("name") or source.get("name") or f"mesh{node['mesh']}",
         points=_attribute(document, owners, "POSITION", 3),
         counts=np.full(len(corners) // 3, 3),
         corners=corners,
         uv_sets=uv_sets,
         normals=CornerValues(attribute("NORMAL", 3), index) if has_normals else None,
-        colors=CornerValues(attribute("COLOR_0", 3, 1.0), index) if "COLOR_0" in names else None,
+        colors=CornerValues(rgba[:, :3], index) if "COLOR_0" in names else None,
         looks=looks,
         face_looks=np.repeat([p.get("material", -1) for p in primitives], [len(part) for part in faces]),
         double_sided=any(material.get("doubleSided") for material in materials),
+        tangents=CornerValues(attribute("TANGENT", 4, 1.0), index) if has_normals and has_tangents else None,
     )
+    return mesh.with_opacities(CornerValues(rgba[:, 3:], index))
 
 
 def _point_count(document: Document, primitive: Json) -> int:
@@ -133,7 +137,8 @@ def _attribute(
         )
         parts.append(np.full((_point_count(document, primitive), width), fallback))
         if name in accessors:
-            parts[-1][:] = document.accessor(accessors[name])[:, :width]
+            values = document.accessor(accessors[name])[:, :width]
+            parts[-1][:, : values.shape[1]] = values
     return np.concatenate(parts)
 
 

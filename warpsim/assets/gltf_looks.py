@@ -8,11 +8,11 @@ import numpy as np
 from warpsim.arrays import Floats
 from warpsim.assets.files import as_normal_map, read_texture
 from warpsim.assets.gltf_document import Document
+from warpsim.assets.images import image_suffix
 from warpsim.assets.model import Look, Texture
 from warpsim.documents import Json
 
 FLIP_V = np.array([[1.0, 0.0, 0.0], [0.0, -1.0, 1.0], [0.0, 0.0, 1.0]])  # between glTF's UVs and USD's
-_SUFFIXES = {b"\xff\xd8": ".jpg", b"RIFF": ".webp", b"\xabKTX": ".ktx2", b"DDS ": ".dds", b"\0\0\0": ".avif"}
 WRAPS = {10497: "repeat", 33071: "clamp", 33648: "mirror"}
 
 
@@ -67,7 +67,7 @@ def _image(document: Document, index: int) -> Texture | None:
     if "uri" in image and not image["uri"].startswith("data:"):
         return read_texture(document.path, unquote(image["uri"]))
     data = document.fetch(image["uri"]) if "uri" in image else bytes(document.view(image["bufferView"]))
-    suffix = next((own for mark, own in _SUFFIXES.items() if data.startswith(mark)), ".png")
+    suffix = image_suffix(data) or ".png"
     return Texture((image.get("name") or f"image{index}").removesuffix(suffix) + suffix, data)
 
 
@@ -80,9 +80,8 @@ def _look(document: Document, images: list[Texture | None], material: Json, inde
         image = images[sources[0]] if sources else None
         sampler = document.json["samplers"][texture["sampler"]] if "sampler" in texture else {}
         wrap = (WRAPS[sampler.get("wrapS", 10497)], WRAPS[sampler.get("wrapT", 10497)])
-        image = image and replace(
-            image, channels=channels, uv_set=uv_set_name(_uv_set(reference)), wrap=wrap, scale=scale
-        )
+        uv_set, filters = uv_set_name(_uv_set(reference)), (sampler.get("magFilter"), sampler.get("minFilter"))
+        image = image and replace(image, channels=channels, uv_set=uv_set, wrap=wrap, scale=scale, filters=filters)
         return image and _placed(image, reference, material)
 
     pbr = material.get("pbrMetallicRoughness", {})
@@ -108,7 +107,8 @@ def _look(document: Document, images: list[Texture | None], material: Json, inde
     if material.get("alphaMode") == "MASK":
         inputs["opacityThreshold"] = float(material.get("alphaCutoff", 0.5))
     if normal := textured(material.get("normalTexture"), "rgb", (1.0, 1.0, 1.0, 1.0)):
-        inputs["normal"] = as_normal_map(normal)
+        inputs["normal"] = as_normal_map(normal, float(material["normalTexture"].get("scale", 1.0)))
     if occlusion := textured(material.get("occlusionTexture"), "r", (1.0, 1.0, 1.0, 1.0)):
-        inputs["occlusion"] = occlusion
+        strength = float(material["occlusionTexture"].get("strength", 1.0))  # 1 + strength (texel - 1)
+        inputs["occlusion"] = replace(occlusion, scale=(*[strength] * 3, 1.0), bias=(*[1.0 - strength] * 3, 0.0))
     return Look(material.get("name") or f"material{index}", inputs)

@@ -15,6 +15,7 @@ from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, notice
 from warpsim.limits import MOST_VERTICES, check_count
 
+OPACITY = "displayOpacity"  # the primvar that holds the alpha of vertex colours
 Z_UP_TO_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])
 TET_FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # outward, opposite each corner
 
@@ -49,6 +50,7 @@ class Texture:
     tiling: tuple[float, ...] = (1.0, 1.0)
     turn: float = 0.0
     shift: tuple[float, ...] = (0.0, 0.0)
+    filters: tuple[int | None, int | None] = (None, None)  # glTF's codes, for magnifying and minifying
 
     @property
     def is_placed(self) -> bool:
@@ -79,6 +81,7 @@ class Mesh:
     double_sided: bool = False
     primvars: dict[str, Primvar] = field(default_factory=dict)
     subdivision: dict[str, str | list[float]] = field(default_factory=dict)  # attributes of UsdGeom.Mesh
+    tangents: CornerValues | None = None  # as in glTF: the bitangent is w (normal x tangent)
 
     def triangle_corners(self) -> Ints:
         """(t, 3) indices into `corners`: two fewer for each polygon than it has corners."""
@@ -96,13 +99,20 @@ class Mesh:
         normals = self.normals
         if normals is not None:
             normals = CornerValues(unit(normals.values @ np.linalg.pinv(linear)), normals.index)
-        moved = replace(self, points=self.points @ linear.T + np.asarray(shift), normals=normals)
+        tangents = self.tangents and CornerValues(mapped_tangents(self.tangents.values, linear), self.tangents.index)
+        moved = replace(self, points=self.points @ linear.T + np.asarray(shift), normals=normals, tangents=tangents)
         return moved.reversed() if np.linalg.det(linear) < 0 else moved
 
     def painted(self, srgb: tuple[float, float, float]) -> "Mesh":
         """In one colour, in place of its own colours and looks."""
         colors = CornerValues(linear_color(np.array([srgb])), np.zeros_like(self.corners))
-        return replace(self, colors=colors, looks=(), face_looks=None)
+        primvars = {name: own for name, own in self.primvars.items() if name != OPACITY}
+        return replace(self, colors=colors, looks=(), face_looks=None, primvars=primvars)
+
+    def with_opacities(self, alpha: CornerValues) -> "Mesh":
+        if (alpha.values == 1.0).all() or not np.isfinite(alpha.values).all():
+            return self
+        return replace(self, primvars=self.primvars | {OPACITY: Primvar("float[]", "faceVarying", alpha)})
 
     def reversed(self) -> "Mesh":
         return self._with_corners(self._backward())
@@ -149,8 +159,15 @@ class Mesh:
             uv_sets={name: change(uvs) for name, uvs in self.uv_sets.items()},
             normals=self.normals and change(self.normals),
             colors=self.colors and change(self.colors),
+            tangents=self.tangents and change(self.tangents),
             primvars={name: replace(own, data=change(own.data)) for name, own in self.primvars.items()},
         )
+
+
+def mapped_tangents(tangents: Floats, linear: Floats) -> Floats:
+    """Under one (3, 3) map, or one for each. A mirroring turns the bitangent round."""
+    along = unit((linear @ tangents[:, :3, None])[..., 0])
+    return np.c_[along, np.where(tangents[:, 3] * np.linalg.det(linear) < 0, -1.0, 1.0)]
 
 
 def _compacted(data: CornerValues) -> CornerValues:
@@ -199,16 +216,16 @@ class Asset:
     @staticmethod
     def from_surface(points: ArrayLike, faces: ArrayLike, name: str = "mesh") -> "Asset":
         """From (n, 3) points and (f, k) polygons of k corners each."""
-        polygons = np.asarray(faces, np.int64)
+        polygons = _array("faces", faces, np.int64)
         if polygons.ndim != 2:
             raise InputError(f"faces have shape {polygons.shape}; give one row of point indices per polygon")
         counts = np.full(len(polygons), polygons.shape[1])
-        return surface_asset([Mesh(name, np.asarray(points, float), counts, polygons.ravel())])
+        return surface_asset([Mesh(name, _array("points", points, float), counts, polygons.ravel())])
 
     @staticmethod
     def from_tets(points: ArrayLike, tets: ArrayLike, regions: ArrayLike | None = None, name: str = "mesh") -> "Asset":
         """From (n, 3) points and (t, 4) tetrahedra of either winding. The boundary becomes the visible mesh."""
-        x, cells = np.asarray(points, float), np.array(tets, np.int64)
+        x, cells = _array("points", points, float), _array("tets", tets, np.int64).copy()
         if cells.ndim != 2 or cells.shape[1] != 4 or not len(cells):
             raise InputError("has no tetrahedra; it needs at least one, of four point indices")
         check_points(x)
@@ -218,10 +235,17 @@ class Asset:
         faces = boundary_faces(cells)
         if not len(faces):
             raise InputError("its tetrahedra have no outside, since they repeat their points; mesh it again")
-        ids = np.zeros(len(cells), np.int64) if regions is None else np.asarray(regions).astype(np.int64)
+        ids = np.zeros(len(cells), np.int64) if regions is None else _array("regions", regions, np.int64).copy()
         if ids.shape != (len(cells),):
             raise InputError(f"has {ids.size} region ids for {len(cells)} tetrahedra; give one each")
         return Asset((Mesh(name, x, np.full(len(faces), 3), faces.ravel()),), cells, ids)
+
+
+def _array(what: str, values: ArrayLike, dtype: type) -> np.ndarray:
+    try:
+        return np.asarray(values, dtype)
+    except (TypeError, ValueError):
+        raise InputError(f"{what}: is no array of numbers; give one whose rows are equally long") from None
 
 
 def boundary_faces(tets: Ints) -> Ints:
@@ -272,14 +296,16 @@ def without_nans(asset: Asset) -> Asset:
     def finite(mesh: Mesh, what: str, data: CornerValues | None) -> CornerValues | None:
         if data is None or np.isfinite(data.values).all():
             return data
-        outcome = "are left out" if what == "normals" else "is read as 0"
+        derived = what in ("normals", "tangents")
+        outcome = "are left out" if derived else "is read as 0"
         notice(f"{asset.source}: mesh '{mesh.name}' has NaN in its {what}, which {outcome}")
-        return None if what == "normals" else CornerValues(np.nan_to_num(data.values, posinf=0, neginf=0), data.index)
+        return None if derived else CornerValues(np.nan_to_num(data.values, posinf=0, neginf=0), data.index)
 
     meshes = [
         replace(
             mesh,
             normals=finite(mesh, "normals", mesh.normals),
+            tangents=finite(mesh, "tangents", mesh.tangents),
             colors=finite(mesh, "colours", mesh.colors),
             uv_sets={name: finite(mesh, "UVs", uvs) or uvs for name, uvs in mesh.uv_sets.items()},
         )
@@ -303,7 +329,10 @@ def posed_asset(meshes: list[Mesh], rig: Rig) -> Asset:
             maps, values = linear[own][mesh.corners[first_use]], normals.values[normals.index[first_use]]
             cofactors = np.cross(np.roll(maps, -1, axis=1), np.roll(maps, -2, axis=1))
             normals = CornerValues(unit(np.einsum("nij,nj->ni", cofactors, values) * np.sign(volume.sum())), index)
-        posed = replace(mesh, points=points[own], normals=normals)
+        if tangents := mesh.tangents:
+            at_corners = mapped_tangents(tangents.values[tangents.index], linear[own][mesh.corners])
+            tangents = CornerValues(at_corners, np.arange(len(at_corners)))
+        posed = replace(mesh, points=points[own], normals=normals, tangents=tangents)
         meshes.append(posed.reversed() if volume.sum() < 0 else posed)
     return Asset(tuple(meshes), rig=rig if rig.clips or rig.is_joint.any() else None)
 

@@ -116,7 +116,7 @@ def _parse(text: str) -> _Statements:
 
 
 def _columns(rows: list[list[str]], width: int, key: str) -> Floats:
-    words = [word.replace(",", ".") for row in rows for word in row[:width]]  # some locales write decimal commas
+    words = [word for row in rows for word in row[:width]]
     if len(words) != width * len(rows):
         raise truncated(f"a '{key}' line has fewer than {width} numbers")
     return numbers(words).reshape(-1, width)

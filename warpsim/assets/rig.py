@@ -1,6 +1,7 @@
 """A tree of animated nodes, and how an asset's vertices hang on it."""
 
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,10 @@ from warpsim.errors import InputError, suggestion
 from warpsim.limits import LONGEST_CLIP, check_count
 
 TRANSLATION, ROTATION, SCALE, MORPH = range(4)
-ALL_CLIPS = ("all", "*")
 STEP, LINEAR, CUBIC = range(3)
 UNMOVED = np.array([[0.0, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 1.0], [1.0, 1.0, 1.0, 0.0]])
+
+ClipChoice = str | int | tuple[str | int, ...] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,26 +100,41 @@ class Rig:
         matrix = affine(linear, shift)
         return replace(self, fixed=np.where(self.parents[:, None, None] < 0, matrix @ self.fixed, self.fixed))
 
-    def clip(self, choice: str | int | None) -> Clip:
-        """By name in any case, or by number from 0; by default the first."""
-        clip = self.find_clip(choice)
-        if not clip and self.clips and str(choice).lower() in ALL_CLIPS:
-            clip = self.clips[0]
-        if clip:
-            check_count(clip.duration, LONGEST_CLIP, f"seconds in clip '{clip.name}'", "delete its far keys")
-            return clip
+    def clip(self, choice: ClipChoice) -> Clip:
+        """The first that is chosen."""
+        return self.chosen_clips(choice)[0]
+
+    def chosen_clips(self, choice: ClipChoice) -> list[Clip]:
+        """One, as by `find_clip`; or several, by a list, by commas, by a pattern with *, or as `all`."""
+        if isinstance(choice, tuple):
+            return list(dict.fromkeys(clip for own in choice for clip in self.chosen_clips(own)))
         names, text = [clip.name for clip in self.clips], str(choice)
+        if clips := [clip] if (clip := self.find_clip(choice)) else self._matching(text):
+            for clip in clips:
+                check_count(clip.duration, LONGEST_CLIP, f"seconds in clip '{clip.name}'", "delete its far keys")
+            return clips
         if not names:
             raise InputError(f"clip '{text}': the rig has no clips; export it with its animation")
+        if "," in text.strip(","):
+            return self.chosen_clips(tuple(own.strip() for own in text.split(",") if own.strip()) or "")
         hint = suggestion(text, names)
         raise InputError(f"there is no clip '{text}'; {hint}" + f" It has: {', '.join(names)}" * hint.endswith("?"))
 
-    def find_clip(self, choice: str | int | None) -> Clip | None:
+    def _matching(self, text: str) -> list[Clip]:
+        pattern = "*" if text.casefold() == "all" else text.casefold().replace("[", "[[]")
+        return [clip for clip in self.clips if text and clip.chosen_as == text] or [
+            clip
+            for clip in self.clips
+            if any(fnmatchcase(spelling(clip.name), pattern) for spelling in (str.casefold, _last_word))
+        ]
+
+    def find_clip(self, choice: ClipChoice) -> Clip | None:
+        """By name in any case, or by number from 0; by default the first. None for what chooses several."""
         if choice is None:
             return self.clips[0] if self.clips else Clip("")
         names, text = [clip.name for clip in self.clips], str(choice)
         if borrowed := [clip for clip in self.clips if text and clip.chosen_as == text]:
-            return borrowed[0]
+            return borrowed[0] if len(borrowed) == 1 else None
         for spelling in (str, str.casefold, _last_word) if isinstance(choice, str) else ():
             if spelling(text) in map(spelling, names):
                 return self.clips[list(map(spelling, names)).index(spelling(text))]

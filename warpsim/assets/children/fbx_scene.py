@@ -8,7 +8,10 @@ import numpy as np
 import ufbx
 
 MOST_SAMPLES = 200_000
-MAPS = ("base_color", "roughness", "metalness", "emission_color", "opacity", "normal_map", "ambient_occlusion")
+MAPS = (
+    "base_color", "roughness", "metalness", "emission_color", "emission_factor", "opacity", "transmission_color",
+    "transmission_factor", "normal_map", "ambient_occlusion",
+)  # fmt: skip
 UNREAD = ("cameras", "lights", "nurbs_surfaces", "nurbs_curves", "line_curves", "cache_deformers", "constraints")
 arrays: dict[str, np.ndarray] = {}
 alive: list[object] = []
@@ -84,7 +87,12 @@ def mesh(own: Kept) -> dict:
 
 def blend_channel(own: Kept) -> dict:
     shapes = [
-        [key.target_weight, array(key.shape.offset_vertices, int), array(key.shape.position_offsets)]
+        {
+            "stop": key.target_weight,
+            "vertices": array(key.shape.offset_vertices, int),
+            "offsets": array(key.shape.position_offsets),
+            "mask": array(key.shape.offset_weights),
+        }
         for key in own.keyframes
     ]
     return {"name": own.name, "weight": own.weight, "shapes": shapes}
@@ -103,34 +111,52 @@ def material(own: Kept) -> dict:
             "shift": place.translation[:2],
         }
 
-    maps = {name: getattr(own.pbr, name) for name in (*MAPS, "emission_factor")}
+    maps = {name: getattr(own.pbr, name) for name in MAPS}
     return {
         "name": own.name,
         "values": {name: found.value_vec4 for name, found in maps.items() if found.has_value},
-        "textures": {name: texture(found.texture) for name, found in maps.items() if found.texture and name in MAPS},
+        "textures": {name: texture(found.texture) for name, found in maps.items() if found.texture},
+        "stated_opacity": next((prop.value_vec4[0] for prop in own.props.props if prop.name == "Opacity"), None),
     }
 
 
+def curves_of(stack: Kept) -> list[Kept]:
+    values = (value for layer in stack.layers for value in layer.anim_values)
+    return [curve for value in values for curve in map(kept, value.curves) if curve and len(curve.keyframes)]
+
+
+def sampled_keys(stack: Kept, node: Kept, start: float, times: np.ndarray) -> list[dict]:
+    places = [kept(ufbx.evaluate_transform(stack.anim.own, node.own, start + time)) for time in times]
+    paths = zip(*((place.translation, place.rotation, place.scale) for place in places), strict=True)
+    return [array(np.c_[times, values]) for values in paths]
+
+
+def baked_keys(node: Kept, start: float) -> list[dict]:
+    paths = node.translation_keys, node.rotation_keys, node.scale_keys
+    return [array([(key.time - start, *key.value) for key in keys]) for keys in paths]
+
+
 def clip(scene: Kept, stack: Kept) -> dict:
-    rate, length = 2.0 * (scene.settings.frames_per_second or 30.0), stack.time_end - stack.time_begin
-    if not length * rate <= MOST_SAMPLES:
-        return {"name": stack.name, "samples": length * rate}
-    baked = kept(ufbx.bake_anim(scene.own, stack.anim.own, trim_start_time=True, resample_rate=rate))
-    times = np.linspace(0.0, max(length, 0.0), max(round(length * rate), 0) + 1)
+    """Times are from the take's start. A take that states no range lasts as long as its keys."""
+    rate, curves = 2.0 * (scene.settings.frames_per_second or 30.0), curves_of(stack)
+    start, end = stack.time_begin, stack.time_end
+    if end <= start:
+        start = min([start, *(curve.min_time for curve in curves)])
+        end = max([start, *(curve.max_time for curve in curves)])
+    if not (end - start) * rate <= MOST_SAMPLES:
+        return {"name": stack.name, "samples": (end - start) * rate}
+    times = np.linspace(0.0, end - start, round((end - start) * rate) + 1)
     weights = [
-        [ufbx.evaluate_blend_weight(stack.anim.own, channel.own, stack.time_begin + time) for time in times]
+        [ufbx.evaluate_blend_weight(stack.anim.own, channel.own, start + time) for time in times]
         for channel in scene.blend_channels
     ]
-    nodes = [
-        [
-            own.typed_id,
-            *(
-                array([(key.time, *key.value) for key in keys])
-                for keys in (own.translation_keys, own.rotation_keys, own.scale_keys)
-            ),
-        ]
+    # ufbx bakes no keys for a cycle's repeats. Its `trim_start_time` misplaces the children of a node that is scaled.
+    baked = kept(ufbx.bake_anim(scene.own, stack.anim.own, resample_rate=rate))
+    cycles = any(own.mode for curve in curves for own in (curve.pre_extrapolation, curve.post_extrapolation))
+    nodes = {
+        own.typed_id: sampled_keys(stack, scene.nodes[own.typed_id], start, times) if cycles else baked_keys(own, start)
         for own in baked.nodes
-    ]
+    }
     return {"name": stack.name, "samples": len(times), "times": array(times), "weights": array(weights), "nodes": nodes}
 
 
@@ -141,6 +167,7 @@ def main() -> None:
             target_axes=ufbx.axes_right_handed_y_up,
             target_unit_meters=1.0,
             inherit_mode_handling=ufbx.InheritModeHandling.HELPER_NODES,
+            use_blender_pbr_material=True,
             file_format=ufbx.FileFormat.FBX,
         )
     )
