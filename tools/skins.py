@@ -19,6 +19,7 @@ from measuring import DEVICE, figure, one_thread, run_benchmark, verdict
 import warpsim
 from warpsim.arrays import distinct_rows
 from warpsim.baking.bake import bake
+from warpsim.baking.fitting import Piece
 from warpsim.baking.skeleton import single_joint
 
 
@@ -55,14 +56,13 @@ def against_dem_bones(source: str, joints: int) -> None:
     error = np.sqrt(np.square(skinned - points).sum(axis=2).mean()) / body.size
 
     options, start = warpsim.Export(joints=len(peer.weights), morphs=0, error=2e-5), time.perf_counter()
-    own = bake(
-        single_joint("", rest), points.astype(np.float32), [np.arange(len(points)) / scene.fps], body.size, options
-    )
+    piece, times = Piece(body.name, body.meshes, body.size), [np.arange(len(points)) / scene.fps]
+    own = bake(single_joint("", rest), [piece], points.astype(np.float32), times, options).figures[body.name]
     own_seconds = time.perf_counter() - start
     figure(f"{len(peer.weights)} joints: Dem Bones", f"{seconds:.1f} s, error {error:.3%}")
-    figure(f"{own.added_joints} joints: warpsim", f"{own_seconds:.1f} s, error {own.rms / body.size:.3%}")
+    figure(f"{own['added_joints']} joints: warpsim", f"{own_seconds:.1f} s, error {own['rms_error']:.3%}")
     verdict("warpsim's time over theirs", own_seconds / seconds, "×", most=1)
-    verdict("warpsim's error over theirs", own.rms / body.size / error, "×", most=1)
+    verdict("warpsim's error over theirs", own["rms_error"] / error, "×", most=1)
 
 
 def main() -> None:

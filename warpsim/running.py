@@ -4,10 +4,12 @@ import json
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Real
+from os import PathLike
 from pathlib import Path
 
 from warpsim.documents import Json
-from warpsim.errors import InputError, Interrupted, SimulationError, notice
+from warpsim.errors import InputError, Interrupted, SimulationError, check_type, notice
 from warpsim.output.checkpoint import Checkpoint, ResumableGlbWriter, ResumableWriter
 from warpsim.output.files import check_destination, write_file
 from warpsim.output.glb import SUFFIX as GLB
@@ -41,7 +43,10 @@ def run(
     `output`, or to that other name if `output` exists. With `checkpoint_every` frames, the folder `NAME.EXT.checkpoint`
     holds what `resume` needs to go on, until the run is done.
     """
+    check_type("scene", scene, Scene | ResolvedScene, "a Scene, such as load_scene returns")
     given, scene = scene, scene.scene if isinstance(scene, ResolvedScene) else scene
+    if on_frame and not callable(on_frame):
+        raise InputError("on_frame: is no function; give one that takes the World")
     _check_destinations(scene, output, report)
     path, seconds = Path(output) if output else None, {"setup": 0.0, "simulate": 0.0, "write": 0.0}
     is_glb, warnings = bool(path and path.suffix.lower() == GLB), list[str]()
@@ -56,7 +61,7 @@ def run(
         resolved = resolve(given)
         takes = scene_takes(resolved)
         if len(takes) > 1 and (not is_glb or checkpoint_every or resume):
-            raise InputError("clip: all clips go only into a .glb, without checkpoints; name one, or use warpsim batch")
+            raise InputError("clip: several clips go only into a .glb, without checkpoints; name one, or use a batch")
         checkpoint = _checkpoint(takes[0], path, checkpoint_every, resume, measured=bool(report))
         world = World(checkpoint.resolved if checkpoint else takes[0], device=device, threads=threads)
         result, first = start_report(world, seconds), 0
@@ -100,8 +105,8 @@ def run(
     if writer and path:
         with timed("write"):
             writer.save(path)
-        for name, bake in writer._bakes.items():
-            result["bodies"][name]["skin"] = figures = bake.figures()
+        for name, figures in writer._skin_figures.items():
+            result["bodies"][name]["skin"] = figures
             if scene.export.error and figures["error"] > scene.export.error:
                 over = f"its skin's error is {figures['error']:.2g}, over export.error"
                 warnings.append(f"body.{name}: {over}; raise export.joints or export.morphs")
@@ -126,12 +131,14 @@ def _checkpoint(
         return None
     if not output:
         raise InputError("a checkpoint is kept beside the output; name an output")
-    if every is not None and every < 1:
+    if every is not None and (not isinstance(every, Real) or every < 1):
         raise InputError(f"--checkpoint-every {every}: give a number of frames, from 1 up")
     return Checkpoint(output, scene, resume, measured)
 
 
 def _check_destinations(scene: Scene, output: str | Path | None, report: str | Path | None) -> None:
+    for name, path in (("output", output), ("report", report)):
+        check_type(name, path or "", str | PathLike, "the path of a file")
     if output:
         check_destination(Path(output), OUTPUTS, scene.files)
     if report:

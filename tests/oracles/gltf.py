@@ -4,11 +4,18 @@ import json
 import struct
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation, Slerp
 
 TYPES = {5123: "<u2", 5125: "<u4", 5126: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 UNMOVED = {"translation": [0, 0, 0], "rotation": [0, 0, 0, 1], "scale": [1, 1, 1]}
+
+
+def distances(shown, simulated):
+    """Vertices may be split, so each is matched by its path."""
+    paths = (np.hstack(own[:: len(own) // 3]) for own in (simulated, shown))
+    return np.linalg.norm(shown - simulated[:, KDTree(next(paths)).query(next(paths))[1]], axis=2)
 
 
 class Glb:

@@ -232,3 +232,17 @@ def test_an_unwritable_folder_is_refused_before_any_work(cli, folder):
     (folder / "file").write_text("old")
     status, _, messages = cli("run", "cantilever", "-o", "file/a.usdc")
     assert status == 2 and "cannot write into" in messages
+
+
+@pytest.mark.parametrize("options", [["-o", "a.glb"], ["-o", "a.usdc", "--set", "export.skinned=true"]])
+def test_a_skin_on_a_full_disk_ends_with_one_line(folder, options):
+    """Its frames are small enough to wait in a buffer, which is written again when the process ends."""
+    pytest.importorskip("resource")
+    (folder / "a.toml").write_text('frames = 600\n[[body]]\nmesh = "builtin:cube"\nmodes = 0\n')
+    command = ["run", "a.toml", "--device", "cpu", *options]
+    program = (
+        f"import resource; from warpsim.cli import execute; execute({[*command, '--frames', '1']});"
+        f"resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)); raise SystemExit(execute({command}))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 2 and "cannot be written" in done.stderr.splitlines()[-1]

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from pxr import Usd, UsdGeom, UsdSkel
-from scipy.spatial import KDTree
 
 import warpsim
 from helpers import beam, block, five_methods, trajectory, world_of
-from oracles.gltf import Glb
+from oracles.gltf import Glb, distances
 from rigs import POINTS, about_z, animate, arm, gltf_arm, usd_arm
 from warpsim import Body, Box, Export, InputError, Keyframe, Plane, Scene
 
@@ -19,12 +18,6 @@ def run(scene, path, **options):
     frames = []
     report = warpsim.run(scene, path, on_frame=lambda w: frames.append([w.positions(n) for n in w.bodies]), **options)
     return report["bodies"], dict(zip(report["bodies"], map(np.array, zip(*frames, strict=True)), strict=True))
-
-
-def distances(shown, simulated):
-    """Vertices may be split, so each is matched by its path."""
-    paths = (np.hstack(own[:: len(own) // 3]) for own in (simulated, shown))
-    return np.linalg.norm(shown - simulated[:, KDTree(next(paths)).query(next(paths))[1]], axis=2)
 
 
 def shown(glb, name, frames, animation=0):

@@ -1,15 +1,16 @@
 """Morph targets for what joints leave: the principal components of the error, taken back to the bind pose."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints
 
-FRAMES = 128  # that the targets are found from
+FRAMES, FRAMES_PER_TARGET = 128, 4  # that the targets are found from
 AT_ONCE = 400_000  # vertices times frames
+RIDGE = 1e-4  # of the maps' mean square
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Playing:
     morphs: sparse.csr_array
     morph_weights: Floats
     points: Floats
+
+    def only(self, vertices: slice) -> "Playing":
+        morphs, points = self.morphs[3 * vertices.start : 3 * vertices.stop], self.points[:, vertices]
+        return replace(self, rest=self.rest[vertices], weights=self.weights[vertices], morphs=morphs, points=points)
 
     def misfits(self, frames: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
         """In batches: frames, the vertices' maps as (3, 3, vertices, frames), and errors as (3, vertices, frames)."""
@@ -45,13 +50,13 @@ def carried(maps: Floats, vectors: Floats) -> Floats:
 
 
 def _pulled_back(maps: Floats, errors: Floats) -> Floats:
-    """(frames, 3 vertices). A map is nearly a turn and a scale."""
-    scale = np.square(maps).sum(axis=(0, 1)) / 3.0
-    return (
-        (carried(maps.swapaxes(0, 1), errors) / (scale + 1e-3 * scale.mean() + 1e-30))
-        .transpose(2, 1, 0)
-        .reshape(errors.shape[2], -1)
-    )
+    """(frames, 3 vertices): (M^T M + ridge)^-1 M^T error. Joints that turn apart leave a map M nearly flat."""
+    normal = np.array([carried(maps.swapaxes(0, 1), maps[:, column]) for column in range(3)])
+    scale = np.trace(normal).mean() / 3.0 + 1e-30
+    normal = normal / scale + RIDGE * np.eye(3, dtype=np.float32)[..., None, None]
+    adjugate = np.array([np.cross(normal[row - 2], normal[row - 1], axis=0) for row in range(3)])
+    pulled = carried(adjugate, carried(maps.swapaxes(0, 1), errors)) / (scale * (adjugate[0] * normal[0]).sum(axis=0))
+    return pulled.transpose(2, 1, 0).reshape(errors.shape[2], -1)
 
 
 def frame_errors(playing: Playing) -> tuple[Floats, float]:
@@ -69,7 +74,8 @@ def fit_morphs(playing: Playing, worst: Floats, most: int, furthest: float, rms:
 
     Some players hold weights between 0 and 1. So do these, at the price of a last target that is always 1.
     """
-    frames = np.union1d(np.argsort(-worst)[: FRAMES // 4], np.random.default_rng(0).permutation(len(worst))[:FRAMES])
+    drawn = max(FRAMES, FRAMES_PER_TARGET * most)
+    frames = np.union1d(np.argsort(-worst)[: drawn // 4], np.random.default_rng(0).permutation(len(worst))[:drawn])
     errors = np.concatenate([_pulled_back(maps, own) for _, maps, own in playing.misfits(frames)])
     mean, emphasis = errors.mean(axis=0), np.ones(errors.shape[1], np.float32)
     errors -= mean

@@ -3,6 +3,7 @@
 import os
 import tempfile
 import weakref
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -45,7 +46,7 @@ class Recording:
             folder.mkdir(parents=True, exist_ok=True)
         opening = (folder / FILE).open if folder and lasting else partial(tempfile.TemporaryFile, dir=folder)
         self._file: IO[Any] = opening("a+b")
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _close, self._file)
         self.begin(world)
 
     def begin(self, world: World) -> None:
@@ -68,8 +69,15 @@ class Recording:
             raise InputError(f"its {FILE} is too short; delete that folder to start again")
         self.takes[-1].rows, self._rows = {frame: frame for frame in range(frames)}, frames
 
-    def points(self, body: int) -> Floats:
+    def points(self, bodies: list[int]) -> Floats:
         """(frames of all takes, vertices, 3), in float32."""
         stored = np.memmap(self._file, "<f4", "r", shape=(self._rows, int(self._first[-1]), 3))
         rows = [take.rows[frame] for take in self.takes for frame in take.frames]
-        return np.array(stored[rows, self._first[body] : self._first[body + 1]], copy=None)
+        each = [np.asarray(stored[rows, self._first[own] : self._first[own + 1]]) for own in bodies]
+        return np.concatenate(each, axis=1) if len(each) > 1 else each[0]
+
+
+def _close(file: IO[Any]) -> None:
+    """Closing tries again what a full disk refused, and that has been reported."""
+    with suppress(OSError):
+        file.close()

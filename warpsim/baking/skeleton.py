@@ -1,14 +1,18 @@
 """A body's own skeleton as one skin, with a joint at each node, under a root that places it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.arrays import Flags, Floats, Ints, offsets, totals
 from warpsim.assets.posing import chained
 from warpsim.assets.rig import Clip, Rig, affine
+from warpsim.baking.morphs import Playing
+from warpsim.baking.props import rigid_props, shifted
 from warpsim.baking.recording import Take
 from warpsim.geometry.graphs import components
 from warpsim.rigging.anatomy import merging
@@ -31,78 +35,129 @@ class OwnSkin:
     weights: sparse.csr_array
     morphs: sparse.csr_array
     morph_defaults: Floats
+    is_rigid: Flags  # of each vertex: whether its whole mesh hangs on a node that is no joint
+    to_modelled: Floats  # each vertex's (3, 3) map from the bind pose to the pose of its mesh
     morph_names: tuple[str, ...] = ()
     # per frame, if clips move it; else the simulation does
     played: Floats | None = None  # as `defaults`
     morph_weights: Floats | None = None
 
+    def only(self, vertices: Ints) -> "OwnSkin":
+        return replace(
+            self,
+            points=self.points[vertices],
+            weights=self.weights[vertices],
+            morphs=self.morphs[(3 * vertices[:, None] + np.arange(3)).ravel()],
+            is_rigid=self.is_rigid[vertices],
+            to_modelled=self.to_modelled[vertices],
+        )
+
 
 def single_joint(name: str, points: Floats) -> OwnSkin:
-    middle, weights = affine(np.eye(3), points.mean(axis=0))[None], sparse.csr_array(np.ones((len(points), 1)))
-    morphs = sparse.csr_array((points.size, 0))
-    return OwnSkin([name], np.array([-1]), middle, np.zeros(1, bool), middle, points, weights, morphs, np.zeros(0))
-
-
-def own_skin(takes: list[Take], index: int) -> OwnSkin:
-    body = takes[0].bodies[index]
-    settings, plays = body.settings, body.method in PLAYS_CLIPS
-    if not (plays or settings.skeleton or (body.asset.rig and body.asset.rig.is_joint.any())):
-        return single_joint(body.name, body.points)
-    local = local_rig(body.original)
-    clips = [local.clip(take.bodies[index].settings.clip) for take in takes] if plays else []
-    rig = _on_carriers(local.moved(settings.turn, np.array(settings.position)), clips)
-    root = affine(settings.turn * (1.0 if settings.skeleton else settings.scale), np.array(settings.position))
-    kept = _kept_nodes(rig, {mesh.name for mesh in body.asset.meshes})
-    parents = np.r_[-1, (np.cumsum(kept)[rig.parents] * (rig.parents >= 0))[kept]]
-
-    def rooted(matrices: Floats) -> Floats:
-        under = np.where(rig.parents[:, None, None] < 0, np.linalg.inv(root) @ matrices, matrices)[:, kept]
-        return np.concatenate([np.tile(root, (len(matrices), 1, 1, 1)), under], axis=1)
-
-    defaults = rooted(rig.default_locals()[None])
-    weights = sparse.csr_array(sparse.hstack([sparse.csr_array((len(rig.points), 1)), rig.node_weights()[:, kept]]))
-    names = [body.name, *(name for name, own in zip(rig.names, kept, strict=True) if own)]
-    still = replace(
-        single_joint(body.name, body.points),
-        names=names,
-        parents=parents,
-        defaults=defaults[0],
-        is_joint=np.r_[False, rig.is_joint[kept]],
-        bound=chained(defaults, parents)[0],
-        weights=weights,
+    middle = affine(np.eye(3), points.mean(axis=0))[None]
+    return OwnSkin(
+        names=[name],
+        parents=np.array([-1]),
+        defaults=middle,
+        is_joint=np.zeros(1, bool),
+        bound=middle,
+        points=points,
+        weights=sparse.csr_array(np.ones((len(points), 1))),
+        morphs=sparse.csr_array((points.size, 0)),
+        morph_defaults=np.zeros(0),
+        is_rigid=np.zeros(len(points), bool),
+        to_modelled=np.broadcast_to(np.eye(3), (len(points), 3, 3)),
     )
-    if not plays:
-        return still
-    bound, points, morphs = _bind_pose(rig)
-    poses = [_played(take.bodies[index], local, take) for take in takes]
+
+
+def own_skin(takes: list[Take], outfit: list[int], points: Floats, tolerance: float) -> OwnSkin:
+    """Of a body and its garments, whose frames are `points`. A prop that bends by over `tolerance` is skinned."""
+    bodies = [takes[0].bodies[index] for index in outfit]
+    body, settings = bodies[0], bodies[0].settings
+    if not (body.method in PLAYS_CLIPS or settings.skeleton or (body.asset.rig and body.asset.rig.is_joint.any())):
+        return single_joint(body.name, body.points)
+    local = [local_rig(own.original) for own in bodies]
+    rigs = [own.moved(settings.turn, np.array(settings.position)) for own in local]
+    if body.method not in PLAYS_CLIPS:
+        return _Rooted(bodies, _on_carriers(rigs[0], [], {})).at_rest()
+
+    wearers, rig = [take.bodies[outfit[0]] for take in takes], _with_garments(rigs)
+    poses = [_played(own, local[0], take) for own, take in zip(wearers, takes, strict=True)]
     matrices, morph_weights = (np.concatenate(own) for own in zip(*poses, strict=True))
+    motions = chained(matrices, rig.parents)[:, rig.bound_node] @ rig.inverse_bind
+    plain = Playing(rig.points, rig.weights, motions, rig.morphs, morph_weights, points)
+    props = rigid_props(rig, offsets([len(mesh.points) for mesh in body.asset.meshes]), plain, tolerance)
+    rig = _on_carriers(rig, [rig.clip(own.settings.clip) for own in wearers], props)
+
+    rooted, (bound, bound_points, morphs) = _Rooted(bodies, rig), _bind_pose(rig)
+    weights, first = rig.node_weights(), offsets([len(own.points) for own in rigs])
+    to_modelled = [  # a garment from another file has a pose of its own
+        weights[start:end] @ (own.default_matrices() @ np.linalg.pinv(bound))[:, :3, :3].reshape(-1, 9)
+        for own, (start, end) in zip(rigs, pairwise(first), strict=True)
+    ]
     shaped = np.flatnonzero(np.diff(sparse.csc_array(morphs).indptr))
     return replace(
-        still,
-        bound=np.concatenate([root[None], bound[kept]]),
-        points=points,
+        rooted.at_rest(),
+        bound=np.concatenate([rooted.root[None], bound[rooted.kept]]),
+        points=bound_points,
         morphs=morphs[:, shaped],
         morph_defaults=rig.morph_defaults[shaped],
         morph_names=tuple(rig.morph_names[own] for own in shaped),
-        played=rooted(matrices),
+        is_rigid=weights @ np.isin(np.arange(len(rig.names)), list(props)) > 0,
+        to_modelled=np.concatenate(to_modelled).reshape(-1, 3, 3),
+        played=rooted.locals(shifted(matrices, rig.parents, props)),
         morph_weights=morph_weights[:, shaped],
     )
 
 
-def _on_carriers(rig: Rig, clips: list[Clip]) -> Rig:
-    """A rigid part is bound to the joint that it rides on."""
+class _Rooted:
+    """A rig in world space under a root that places it, without the nodes that only held a mesh which is skinned."""
+
+    def __init__(self, outfit: list[PlacedBody], rig: Rig) -> None:
+        settings, meshes = outfit[0].settings, [mesh.name for body in outfit for mesh in body.asset.meshes]
+        self._body, self._rig = outfit[0], rig
+        self.root = affine(settings.turn * (1.0 if settings.skeleton else settings.scale), np.array(settings.position))
+        self.kept: Flags = rig.is_joint | (rig.node_weights().sum(axis=0) > 0) | ~np.isin(rig.names, meshes)
+        for node in reversed(np.flatnonzero(rig.parents >= 0)):
+            self.kept[rig.parents[node]] |= self.kept[node]
+
+    def locals(self, matrices: Floats) -> Floats:
+        """From those of the rig's nodes, for each frame."""
+        under = np.where(self._rig.parents[:, None, None] < 0, np.linalg.inv(self.root) @ matrices, matrices)
+        return np.concatenate([np.tile(self.root, (len(matrices), 1, 1, 1)), under[:, self.kept]], axis=1)
+
+    def at_rest(self) -> OwnSkin:
+        body, rig, kept = self._body, self._rig, self.kept
+        parents = np.r_[-1, (np.cumsum(kept)[rig.parents] * (rig.parents >= 0))[kept]]
+        defaults, on_root = self.locals(rig.default_locals()[None]), sparse.csr_array((len(rig.points), 1))
+        return replace(
+            single_joint(body.name, body.points),
+            names=[body.name, *compress(rig.names, kept)],
+            parents=parents,
+            defaults=defaults[0],
+            is_joint=np.r_[False, rig.is_joint[kept]],
+            bound=chained(defaults, parents)[0],
+            weights=sparse.csr_array(sparse.hstack([on_root, rig.node_weights()[:, kept]])),
+        )
+
+
+def _with_garments(rigs: list[Rig]) -> Rig:
+    """They all have the wearer's nodes, bindings and morph targets."""
+    return replace(
+        rigs[0],
+        points=np.concatenate([own.points for own in rigs]),
+        weights=sparse.csr_array(sparse.vstack([own.weights for own in rigs])),
+        morphs=sparse.csr_array(sparse.vstack([own.morphs for own in rigs])),
+    )
+
+
+def _on_carriers(rig: Rig, clips: list[Clip], props: Collection[int]) -> Rig:
+    """A part that has no skin, and is not among the `props`, is bound to the joint that it rides on."""
     carrier = merging(rig, Clip("", tuple(own for clip in clips for own in clip.channels))).indices[rig.bound_node]
+    carrier = np.where(np.isin(rig.bound_node, list(props)), rig.bound_node, carrier)
     world, rides = rig.default_matrices(), (carrier != rig.bound_node)[:, None, None]
     offset = np.where(rides, np.linalg.pinv(world[carrier]) @ world[rig.bound_node], np.eye(4))
     return replace(rig, bound_node=carrier, inverse_bind=offset @ rig.inverse_bind)
-
-
-def _kept_nodes(rig: Rig, meshes: set[str]) -> Flags:
-    """All but those that only held a mesh."""
-    kept = rig.is_joint | (rig.node_weights().sum(axis=0) > 0) | [name not in meshes for name in rig.names]
-    for node in reversed(np.flatnonzero(rig.parents >= 0)):
-        kept[rig.parents[node]] |= kept[node]
-    return np.array(kept)
 
 
 def _bind_pose(rig: Rig) -> tuple[Floats, Floats, sparse.csr_array]:

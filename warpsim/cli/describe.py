@@ -81,11 +81,11 @@ def _asset_rows(asset: Asset) -> Rows:
         yield "parts", str(len(np.unique(components(len(points), edges)[edges])))
         yield "edges", f"{np.count_nonzero(faces == 1)} open, {np.count_nonzero(faces > 2)} non-manifold"
     if rig := asset.rig:
-        depths = {-1: 0}
+        paths: dict[int, tuple[int, ...]] = {-1: ()}  # the joints from the root down to each node
         for node, parent in enumerate(rig.parents):
-            depths[node] = depths[parent] + rig.is_joint[node]
-            if rig.is_joint[node]:
-                yield "joint", "  " * depths[parent] + rig.names[node]
+            paths[node] = paths[parent] + (node,) * int(rig.is_joint[node])
+        for *above, joint in sorted(paths[node] for node in np.flatnonzero(rig.is_joint).tolist()):
+            yield "joint", "  " * len(above) + rig.names[joint]
         for index, clip in enumerate(rig.clips):
             yield "clip", f"{index}: {clip.name}, {clip.duration:.2f} s"
     for mesh in asset.meshes:

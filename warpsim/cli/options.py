@@ -15,9 +15,12 @@ Input = Annotated[str, typer.Argument(metavar="INPUT", help="A scene file, a bun
 Frames = Annotated[int | None, typer.Option(help="Frames after the start state.")]
 Fps = Annotated[float | None, typer.Option(help="Frames per second.")]
 Method = Annotated[str | None, typer.Option(help="The method of every body.")]
-Clip = Annotated[str | None, typer.Option(help="A rig's clip: its name, its number from 0, another file, or all.")]
+Clip = Annotated[
+    list[str] | None,
+    typer.Option(help="A rig's clip: its name, its number from 0, or another file. For a GLB also several, or all."),
+]
 Device = Annotated[str | None, typer.Option(help="cpu, cuda or cuda:N. By default a GPU, for a large enough scene.")]
-Threads = Annotated[int | None, typer.Option(min=1, help="Of the CPU. By default its cores, up to 8.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Run on so many of the CPU's. By default up to 8.")]
 Draft = Annotated[bool, typer.Option("--draft", help="A quick look, on coarser meshes.")]
 CheckpointEvery = Annotated[int | None, typer.Option(metavar="N", min=1, help="Keep a checkpoint every N frames.")]
 Assignments = Annotated[
@@ -31,7 +34,7 @@ def scene_from(
     frames: int | None,
     fps: float | None,
     method: str | None,
-    clip: str | None,
+    clip: list[str] | None,
     assignments: list[str] | None,
     draft: bool | None = None,
 ) -> Scene:
@@ -42,12 +45,13 @@ def overrides_from(
     frames: int | None,
     fps: float | None,
     method: str | None,
-    clip: str | None,
+    clip: list[str] | None,
     assignments: list[str] | None,
     draft: bool | None,
 ) -> Json:
     overrides: Json = dict(map(parse_assignment, assignments or []))
-    flags = {"frames": frames, "fps": fps, "body.*.method": method, "body.*.clip": clip}
+    clips = clip[0] if clip and len(clip) == 1 else clip or None
+    flags = {"frames": frames, "fps": fps, "body.*.method": method, "body.*.clip": clips}
     for key, value in flags.items():
         flag = key.rpartition(".")[2]
         if value is not None and overrides.setdefault(key, value) != value:

@@ -7,7 +7,9 @@ import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints, distinct_rows, totals
 from warpsim.errors import InputError
-from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.graphs import border_links, components, ring_links
+
+SHEET_BORDER = 1.5  # the least length of open border, over the root of the area
 
 
 @dataclass(frozen=True)
@@ -114,3 +116,9 @@ def refine(points: Floats, triangles: Ints, longest: float) -> tuple[Floats, Int
     renumber = np.concatenate([np.arange(old_count), old_count + cluster])
     faces, parents = (np.concatenate(column) for column in zip(*finished, strict=True))
     return np.concatenate([points[:old_count], points[old_count + first]]), renumber[faces], parents
+
+
+def is_open_sheet(soup: Soup) -> bool:
+    border = np.linalg.norm(np.diff(soup.points[border_links(soup.triangles)], axis=1), axis=2).sum()
+    area = soup.patch_area.sum()
+    return bool(border > SHEET_BORDER * np.sqrt(area) and soup.patch_area.max() > 0.3 * area)

@@ -14,7 +14,12 @@ from warpsim.errors import InputError, about, notice
 from warpsim.output.files import SCRATCH, replacing, writing
 from warpsim.output.first_checkpoint import ADDED_MEASURES, ADDED_STATE, first_digest, with_first_defaults
 from warpsim.output.glb import GlbWriter
-from warpsim.output.second_checkpoint import with_contacts_that_fit, with_second_defaults
+from warpsim.output.second_checkpoint import (
+    is_read_otherwise,
+    with_contacts_that_fit,
+    with_second_defaults,
+    with_still_colliders,
+)
 from warpsim.output.usd import UsdWriter
 from warpsim.output.usd_meshes import DEFAULT
 from warpsim.output.usd_spool import Spool, ValueClip, clip_name, remove_clips
@@ -71,13 +76,19 @@ class Checkpoint:
             header = json.loads(arrays.pop("header").tobytes())
             if (version := header["version"]) not in range(1, FORMAT_VERSION + 1):
                 raise InputError(f"has version {version}, and this warpsim reads up to {FORMAT_VERSION}; upgrade it")
+            self.begun_in = header.get("begun_in", version)
+            if self.begun_in <= 2:
+                self.resolved = with_still_colliders(self.resolved)
+                self._digest = motion_digest(self.resolved)
             if header["scene"] != (first_digest(self.resolved) if version == 1 else self._digest):
-                raise InputError(f"is of another scene, mesh or settings; resume with those, or {START_AGAIN}")
+                if version > 2 or not is_read_otherwise(self.resolved):
+                    raise InputError(f"is of another scene, mesh or settings; resume with those, or {START_AGAIN}")
+                why = "is of a release that read FBX and BVH otherwise, so it cannot be checked against the scene"
+                notice(f"{self.folder}: {why}; if that has changed, {START_AGAIN}")
             clips = [ValueClip(*clip) for clip in header["clips"]]
             for clip in clips:
                 if clip_name(self.folder / clip.name) != clip.name:
                     raise ValueError(f"{clip.name} has changed")
-            self.begun_in = header.get("begun_in", version)
             if self.begun_in == 1:
                 self.resolved = with_first_defaults(self.resolved)
             if self.begun_in <= 2:

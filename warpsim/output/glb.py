@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from warpsim.arrays import Floats, offsets
-from warpsim.assets.model import Mesh
-from warpsim.assets.posing import default_blends, sample
+from warpsim.assets.model import OPACITY, Mesh
+from warpsim.assets.posing import sample
 from warpsim.assets.rig import MORPH, ROTATION, SCALE, TRANSLATION, UNMOVED, Channel, Rig, affine, decompose
-from warpsim.baking.bake import Bake, bake, bake_body
+from warpsim.baking.bake import bake, bake_bodies
+from warpsim.baking.fitting import Piece
 from warpsim.baking.keys import thinned
 from warpsim.baking.recording import Recording, Take
 from warpsim.baking.skeleton import single_joint
@@ -35,11 +36,11 @@ class GlbWriter:
         self._world, self._scratch, self._options = world, scratch, world.scene.export
         with writing(scratch):
             self.recording = Recording(world, list(world.bodies), scratch, lasting)
-        self._bakes: dict[str, Bake] = {}
+        self._skin_figures: dict[str, Json] = {}
         for key in sorted(_USD_ONLY & self._options.model_dump(exclude_defaults=True).keys()):
             notice(f"export.{key} has no effect on a GLB")
         for body in dict.fromkeys(body.original for body in world.inspector.bodies):
-            if any(mesh.subdivision or mesh.primvars for mesh in body.asset.meshes):
+            if any(mesh.subdivision or mesh.primvars.keys() - {OPACITY} for mesh in body.asset.meshes):
                 notice(f"{body.key}: a GLB has no place for subdivision or primvars, so they are left out")
 
     def add_frame(self) -> None:
@@ -49,22 +50,19 @@ class GlbWriter:
     def save(self, path: Path) -> None:
         check_destination(path, (SUFFIX,), self._world.scene.files)
         takes = self.recording.takes = [take for take in self.recording.takes if take.rows]
-        scene, corners = _GlbScene(takes), []
-        for index, body in enumerate(takes[0].bodies):
-            self._bakes[body.name] = bake_body(self.recording, index, self._options)
-            scene.add_skin(body.meshes, self._bakes[body.name].rig)
-            corners += self._bakes[body.name].bounds.tolist()
+        scene, bakes = _GlbScene(takes), bake_bodies(self.recording, self._options)
+        for own in bakes:
+            self._skin_figures |= own.figures
+            scene.add_rig(own.meshes, own.rig)
+        corners = np.concatenate([own.bounds for own in bakes])
         for collider in self._world.inspector.colliders:
-            meshes = collider_meshes(collider, np.array([np.min(corners, axis=0), np.max(corners, axis=0)]))
+            meshes = collider_meshes(collider, np.array([corners.min(axis=0), corners.max(axis=0)]))
             if collider.asset and collider.cache:
                 rest, times = collider.asset.points, [take.times for take in takes]
                 points = np.array([collider.points_at(time) for time in np.concatenate(times)], np.float32)
-                scene.add_skin(
-                    meshes,
-                    bake(
-                        single_joint(collider.name, rest), points, times, np.ptp(rest, axis=0).max(), self._options
-                    ).rig,
-                )
+                piece = Piece(collider.name, meshes, np.ptp(rest, axis=0).max())
+                baked = bake(single_joint(collider.name, rest), [piece], points, times, self._options)
+                scene.add_rig(baked.meshes, baked.rig)
             else:
                 scene.add_collider(meshes, collider)
         write_file(path, scene.content())
@@ -97,33 +95,49 @@ class _GlbScene:
         path, width = _PATHS[channel.path]
         self._animate(take, node, path, channel.times, channel.values[:, :width])
 
-    def add_skin(self, meshes: tuple[Mesh, ...], rig: Rig) -> None:
-        nodes = {-1: -1}
-        for index, (name, parent) in enumerate(zip(rig.names, rig.parents, strict=True)):
-            nodes[index] = self._add_node(name, nodes[parent], rig.defaults[index])
-        # Blender's bones have no scale at rest, so the bind pose is stored in the joints' own unit.
-        scale = float(np.median(np.cbrt(np.abs(np.linalg.det(rig.inverse_bind)))))
-        inverse_bind = rig.inverse_bind @ np.diag([1 / scale] * 3 + [1.0])
-        inverse_bind[:, 3] = [0.0, 0.0, 0.0, 1.0]
-        joints = [nodes[node] for node in rig.bound_node]
-        skin = self._file.add(
-            "skins",
-            {"name": rig.names[0], "joints": joints, "inverseBindMatrices": self._file.accessor(inverse_bind.mT)},
-        )
+    def add_rig(self, meshes: tuple[Mesh, ...], rig: Rig) -> None:
+        """A mesh that hangs on a node which is no joint goes on that node. The others are skinned."""
+        nodes = self._add_nodes(rig)
         for take, clip in enumerate(rig.clips):
             for channel in (own for own in clip.channels if own.path != MORPH):
                 self._add_channel(take, nodes[channel.target], channel)
-        maps = default_blends(rig)[1]
+        of_joint = rig.is_joint[rig.bound_node]
+        skin, to_skin = self._add_skin(rig, nodes) if of_joint.any() else (None, np.eye(4))
         for mesh, first in zip(meshes, offsets([len(mesh.points) for mesh in meshes]), strict=False):
-            written = GlbMesh(self._file, mesh)
-            targets = written.bind(rig, first, maps, scale)
-            node = self._add_node(mesh.name, -1, mesh=written.write(self._materials), skin=skin)
+            binding = rig.weights[[first]].indices[0]
+            space = to_skin if of_joint[binding] else rig.inverse_bind[binding]
+            written = GlbMesh(self._file, mesh.transformed(space[:3, :3], space[:3, 3]))
+            targets = written.add_morphs(rig, first, space[:3, :3])
+            if of_joint[binding]:
+                written.add_weights(rig, first)
+                node = self._add_node(mesh.name, -1, skin=skin)
+            else:
+                node = nodes[rig.bound_node[binding]]
+            self._file.json["nodes"][node]["mesh"] = written.write(self._materials)
             for take, clip in enumerate(rig.clips if len(targets) else ()):
                 channels = [own for own in clip.channels if own.path == MORPH and own.target in targets]
                 times = np.unique(np.concatenate([own.times for own in channels]))
                 self._animate(
                     take, node, "weights", times, np.transpose([sample(own, times)[:, 0] for own in channels]).ravel()
                 )
+
+    def _add_nodes(self, rig: Rig) -> dict[int, int]:
+        """Blender misplaces whatever hangs on a bone if the armature has a scale, so it is given one without."""
+        nodes, armature, under = {-1: -1}, _scaled_armature(rig), {-1: -1}
+        for index, (name, parent) in enumerate(zip(rig.names, rig.parents, strict=True)):
+            nodes[index] = under[index] = self._add_node(name, under[parent], rig.defaults[index])
+            if index == armature:
+                under[index] = self._add_node(f"{name}_joints", nodes[index])
+        return nodes
+
+    def _add_skin(self, rig: Rig, nodes: dict[int, int]) -> tuple[int, Floats]:
+        """With the scaling of its bind pose, which is in the joints' own unit since Blender's bones have no scale."""
+        joints = rig.bound_node[rig.is_joint[rig.bound_node]]
+        scale = float(np.median(np.cbrt(np.abs(np.linalg.det(rig.inverse_bind[: len(joints)])))))
+        inverse_bind = rig.inverse_bind[: len(joints)] @ np.diag([1 / scale] * 3 + [1.0])
+        inverse_bind[:, 3] = [0.0, 0.0, 0.0, 1.0]
+        skin = {"joints": [nodes[own] for own in joints], "inverseBindMatrices": self._file.accessor(inverse_bind.mT)}
+        return self._file.add("skins", {"name": rig.names[0]} | skin), np.diag([scale] * 3 + [1.0])
 
     def add_collider(self, meshes: tuple[Mesh, ...], collider: PlacedCollider) -> None:
         node = self._add_node(collider.name, -1)
@@ -142,6 +156,18 @@ class _GlbScene:
                 self._file.add("animations", animation)
         self._file.json["scene"] = self._file.add("scenes", {"nodes": self._roots})
         return self._file.content()
+
+
+def _scaled_armature(rig: Rig) -> int | None:
+    """The lowest node above all joints, if it has a scale and anything but a joint hangs on one."""
+    joints_below = rig.is_joint.astype(int)
+    for node in reversed(np.flatnonzero(rig.parents >= 0)):
+        joints_below[rig.parents[node]] += joints_below[node]
+    above_all = np.flatnonzero((joints_below == rig.is_joint.sum()) & ~rig.is_joint)
+    has_sockets = (rig.is_joint[rig.parents] & (rig.parents >= 0) & (joints_below == 0)).any()
+    if has_sockets and len(above_all) and not np.allclose(rig.defaults[above_all[-1], SCALE], UNMOVED[SCALE]):
+        return int(above_all[-1])
+    return None
 
 
 def _take_name(take: Take) -> str:

@@ -1,10 +1,11 @@
 """Looks as glTF materials."""
 
-import io
+from pathlib import PurePosixPath
 
 import numpy as np
 
 from warpsim.assets.gltf_looks import FLIP_V, WRAPS
+from warpsim.assets.images import as_one_of
 from warpsim.assets.model import Look, Texture
 from warpsim.documents import Json
 from warpsim.errors import notice
@@ -12,7 +13,7 @@ from warpsim.output.glb_file import GlbFile
 from warpsim.output.usd_materials import PAINT_ROUGHNESS
 
 PAINT = Look("paint", {"diffuseColor": (1.0, 1.0, 1.0), "roughness": PAINT_ROUGHNESS})
-_KINDS = {b"\x89PNG": "png", b"\xff\xd8": "jpeg", b"RIFF": "webp"}
+_MIME_TYPES = {".png": "image/png", ".jpg": "image/jpeg", ".webp": "image/webp"}
 _FALLBACKS = {"diffuseColor": 0.8, "emissiveColor": 0.0, "roughness": 0.5, "metallic": 0.0, "opacity": 1.0}
 
 
@@ -21,7 +22,7 @@ class GlbMaterials:
         self._file = file
         self._materials: dict[tuple[object, ...], int] = {}
         self._textures: dict[tuple[object, ...], int | None] = {}
-        self._images: dict[bytes, int] = {}
+        self._sources: dict[bytes, Json | None] = {}
 
     def material(self, look: Look, uv_sets: list[str], double_sided: bool) -> int:
         key = look, tuple(uv_sets), double_sided
@@ -63,6 +64,13 @@ class GlbMaterials:
         def reference(texture: Texture | None) -> Json | None:
             return self._reference(texture, uv_sets) if texture and uv_sets else None
 
+        def with_strength(name: str, key: str) -> Json | None:
+            if not (found := reference(textures.get(name))):
+                return None
+            scale, bias = textures[name].scale[0], textures[name].bias[0]
+            strength = -bias if name == "normal" else min(max(scale, 0.0), 1.0)
+            return found if strength == 1.0 or (scale, bias) == (1.0, 0.0) else found | {key: strength}
+
         pbr = {
             "baseColorFactor": factor("diffuseColor", 3) + factor("opacity", 1),
             "baseColorTexture": reference(textures.get("diffuseColor")),
@@ -77,14 +85,14 @@ class GlbMaterials:
             "pbrMetallicRoughness": {key: own for key, own in pbr.items() if own is not None},
             "emissiveFactor": factor("emissiveColor", 3),
             "emissiveTexture": reference(textures.get("emissiveColor")),
-            "normalTexture": reference(textures.get("normal")),
-            "occlusionTexture": reference(textures.get("occlusion")),
+            "normalTexture": with_strength("normal", "scale"),
+            "occlusionTexture": with_strength("occlusion", "strength"),
             "alphaMode": "MASK" if masked else "BLEND" if blended else None,
             "alphaCutoff": cutoff if masked else None,
         }
 
     def _reference(self, texture: Texture, uv_sets: list[str]) -> Json | None:
-        key = texture.data, texture.wrap
+        key = texture.data, texture.wrap, texture.filters
         if key not in self._textures:
             self._textures[key] = self._texture(texture)
         if self._textures[key] is None:
@@ -108,30 +116,22 @@ class GlbMaterials:
         return reference
 
     def _texture(self, texture: Texture) -> int | None:
-        kind = next((own for mark, own in _KINDS.items() if texture.data.startswith(mark)), None)
-        if texture.data not in self._images:
-            if not (data := texture.data if kind else _as_png(texture)):
-                return None
-            image = {"name": texture.name, "mimeType": f"image/{kind or 'png'}", "bufferView": self._file.view(data)}
-            self._images[texture.data] = self._file.add("images", image)
+        if texture.data not in self._sources:
+            self._sources[texture.data] = self._source(texture)
+        if not (source := self._sources[texture.data]):
+            return None
         codes = {name: code for code, name in WRAPS.items()} | {"black": 33071}
-        sampler = self._file.add(
-            "samplers", {key: codes.get(own) for key, own in zip(("wrapS", "wrapT"), texture.wrap, strict=True)}
-        )
-        source: Json = {"source": self._images[texture.data]}
-        if kind == "webp":
-            self._file.use("EXT_texture_webp", required=True)
-            source = {"extensions": {"EXT_texture_webp": source}}
-        return self._file.add("textures", source | {"sampler": sampler})
+        stated = (*map(codes.get, texture.wrap), *texture.filters)
+        sampler = dict(zip(("wrapS", "wrapT", "magFilter", "minFilter"), stated, strict=True))
+        return self._file.add("textures", source | {"sampler": self._file.add("samplers", sampler)})
 
-
-def _as_png(texture: Texture) -> bytes | None:
-    try:
-        from PIL import Image
-
-        Image.open(io.BytesIO(texture.data)).convert("RGBA").save(converted := io.BytesIO(), "PNG")
-    except (ImportError, OSError, ValueError) as error:
-        cure = "pip install 'warpsim[formats]'" if isinstance(error, ImportError) else "save it as PNG or JPEG"
-        notice(f"texture '{texture.name}' is left out of the GLB; {cure}")
-        return None
-    return converted.getvalue()
+    def _source(self, texture: Texture) -> Json | None:
+        if not (allowed := as_one_of(_MIME_TYPES, texture, "GLB")):
+            return None
+        kind = _MIME_TYPES[PurePosixPath(allowed.name).suffix]
+        image = {"name": texture.name, "mimeType": kind, "bufferView": self._file.view(allowed.data)}
+        source = {"source": self._file.add("images", image)}
+        if kind != "image/webp":
+            return source
+        self._file.use("EXT_texture_webp", required=True)
+        return {"extensions": {"EXT_texture_webp": source}}

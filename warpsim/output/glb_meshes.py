@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from warpsim.arrays import Floats, Ints, distinct_rows, unit
-from warpsim.assets.model import CornerValues, Mesh
+from warpsim.arrays import Floats, Ints, distinct_rows
+from warpsim.assets.model import OPACITY, CornerValues, Mesh
 from warpsim.assets.rig import Rig
 from warpsim.baking.weights import Weights
 from warpsim.documents import Json
@@ -15,44 +15,28 @@ from warpsim.output.glb_materials import PAINT, GlbMaterials
 class GlbMesh:
     def __init__(self, file: GlbFile, mesh: Mesh) -> None:
         self._file, self._mesh = file, mesh
-        normals = MovingNormals(mesh)
-        colors = None if mesh.colors is None or (mesh.looks and len(mesh.colors.values) == 1) else mesh.colors
-        given = {
-            "NORMAL": CornerValues(
-                np.where(normals.rest.any(axis=1, keepdims=True), normals.rest, [0, 1, 0]), normals.index
-            )
-        }
-        given |= {"COLOR_0": CornerValues(colors.values[:, :3].clip(0, 1), colors.index)} if colors else {}
-        for number, uvs in enumerate(mesh.uv_sets.values()):
-            given[f"TEXCOORD_{number}"] = CornerValues(uvs.values * [1, -1] + [0, 1], uvs.index)
+        given = _corner_attributes(mesh)
         kinds = [distinct_rows(own.values)[1][own.index] for own in given.values()]
         first, self._index = distinct_rows(np.column_stack([mesh.corners, *kinds]))
         self._vertex = mesh.corners[first]
-        self._values = {name: own.values[own.index[first]] for name, own in given.items()}
+        self._values: dict[str, np.ndarray] = {name: own.values[own.index[first]] for name, own in given.items()}
         self._values["POSITION"] = mesh.points[self._vertex]
         self._morphs: Json = {}
         self._targets: list[Json] = []
 
-    def bind(self, rig: Rig, first: int, maps: Floats, scale: float) -> Ints:
-        """To a rig whose vertices from `first` on are its own. Returns the morph targets that move it.
-
-        `maps` take the bind pose to the mesh's, and `scale` is of the bind pose in the file.
-        """
-        vertices = first + self._vertex
-        weights = Weights.strongest(rig.weights[vertices])
+    def add_weights(self, rig: Rig, first: int) -> None:
+        """The rig's vertices from `first` on are its own."""
+        weights = Weights.strongest(rig.weights[first + self._vertex])
         shares = weights.shares.astype(np.float32)
         shares[:, 0] += 1.0 - shares.sum(axis=1)
-        normals = unit(np.einsum("nji,nj->ni", maps[vertices], self._values["NORMAL"]))
-        self._values |= {
-            "POSITION": scale * rig.points[vertices],
-            "NORMAL": np.where(normals.any(axis=1, keepdims=True), normals, self._values["NORMAL"]),
-            "JOINTS_0": weights.joints * (shares > 0),
-            "WEIGHTS_0": shares,
-        }
-        morphs = rig.morphs[(3 * vertices[:, None] + np.arange(3)).ravel()]
+        self._values |= {"JOINTS_0": weights.joints * (shares > 0), "WEIGHTS_0": shares}
+
+    def add_morphs(self, rig: Rig, first: int, linear: Floats) -> Ints:
+        """Returns the targets that move it. `linear` takes the rig's bind pose to the mesh's space."""
+        morphs = rig.morphs[(3 * (first + self._vertex)[:, None] + np.arange(3)).ravel()]
         targets = np.unique(morphs.indices)
         for target in targets:
-            offsets = scale * morphs[:, [target]].toarray().reshape(-1, 3)
+            offsets = morphs[:, [target]].toarray().reshape(-1, 3) @ linear.T
             self._targets.append({"POSITION": self._file.accessor(offsets, target=VERTICES, bounds=True)})
         names = [rig.morph_names[target] for target in targets]
         self._morphs = (
@@ -79,3 +63,24 @@ class GlbMesh:
             targets = {"targets": self._targets} if self._targets else {}
             primitives.append({"attributes": attributes, "indices": indices, "material": material} | targets)
         return file.add("meshes", {"name": mesh.name, "primitives": primitives} | self._morphs)
+
+
+def _corner_attributes(mesh: Mesh) -> dict[str, CornerValues]:
+    normals, corners = MovingNormals(mesh), np.arange(len(mesh.corners))
+    given = {"NORMAL": CornerValues(_or_up(normals.rest), normals.index)}
+    if tangents := mesh.tangents:
+        given["TANGENT"] = CornerValues(np.c_[_or_up(tangents.values[:, :3]), tangents.values[:, 3]], tangents.index)
+    colors = None if mesh.colors is None or (mesh.looks and len(mesh.colors.values) == 1) else mesh.colors
+    if opacity := mesh.primvars.get(OPACITY):
+        rgb = colors.values[colors.index, :3] if colors else np.ones((len(corners), 3))
+        given["COLOR_0"] = CornerValues(np.c_[rgb, opacity.data.values[opacity.data.index, 0]].clip(0, 1), corners)
+    elif colors:
+        given["COLOR_0"] = CornerValues(colors.values[:, :3].clip(0, 1), colors.index)
+    for number, uvs in enumerate(mesh.uv_sets.values()):
+        given[f"TEXCOORD_{number}"] = CornerValues(uvs.values * [1, -1] + [0, 1], uvs.index)
+    return given
+
+
+def _or_up(directions: Floats) -> Floats:
+    """glTF allows none of length 0."""
+    return np.where(directions.any(axis=1, keepdims=True), directions, [0.0, 1.0, 0.0])

@@ -8,6 +8,20 @@ import numpy as np
 from warpsim.scene.placement import PlacedBody, ResolvedScene
 
 
+def with_still_colliders(resolved: ResolvedScene) -> ResolvedScene:
+    """Of what moves a collider in its file, only a point cache was played."""
+    still = [
+        own if not own.cache or own.cache.is_point_cache else replace(own, cache=None) for own in resolved.colliders
+    ]
+    return replace(resolved, colliders=still)
+
+
+def is_read_otherwise(resolved: ResolvedScene) -> bool:
+    """Whether it has a rig from a kind of file whose keys may now be read as they were not, which its digest tells."""
+    from_such = any(path.suffix.lower() in (".fbx", ".bvh") for path in resolved.scene.files)
+    return from_such and any(body.asset.rig for body in resolved.bodies)
+
+
 def with_second_defaults(resolved: ResolvedScene) -> ResolvedScene:
     """Those that the state depends on: the implicit step, and reduced bodies with no modes of squeezing."""
 

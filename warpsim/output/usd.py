@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from fnmatch import fnmatchcase
 from functools import partial
 from itertools import pairwise
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from pxr import Gf, Kind, Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
-from warpsim.baking.bake import Bake, bake_body
+from warpsim.baking.bake import bake_bodies
 from warpsim.baking.recording import Recording
-from warpsim.errors import InputError, notice, suggestion
+from warpsim.documents import Json
+from warpsim.errors import InputError, check_type, notice, suggestion
 from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, replacing, write_file, writing
 from warpsim.output.usd_instances import InstancerPrim
@@ -25,7 +27,7 @@ from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
 from warpsim.output.usd_names import Names, identifier, keep_display_name
 from warpsim.output.usd_skeletons import NAME as SKELETON
 from warpsim.output.usd_skeletons import SkeletonPrim
-from warpsim.output.usd_skins import in_bind_pose, write_skin
+from warpsim.output.usd_skins import write_skin
 from warpsim.output.usd_spool import Spool, remove_clips, usd_errors_as_os_errors
 from warpsim.scene.placement import PlacedBody, PlacedCollider
 from warpsim.world import World
@@ -49,6 +51,8 @@ class UsdWriter:
     """
 
     def __init__(self, world: World, *, scratch: str | Path | None = None) -> None:
+        check_type("world", world, World, "a World")
+        check_type("scratch", scratch or "", str | PathLike, "the path of a folder")
         if world.worlds:
             raise InputError("an export is of a single world; make one without 'worlds'")
         self._sent: dict[PlacedCollider, dict[int, tuple[Floats, Floats]]] = {}  # by a program, at each time code
@@ -69,7 +73,8 @@ class UsdWriter:
         self._bindings = {body.name: binding for body in bodies if (binding := self._inspector.binding(body.name))}
         self._skins: dict[str, SkeletonPrim] = {}
         baked = [body.name for body in bodies if self._is_baked(body.name)]
-        self._paths, self._recording, self._bakes = paths, self._record(baked) if baked else None, dict[str, Bake]()
+        self._paths, self._recording = paths, self._record(baked) if baked else None
+        self._skin_figures: dict[str, Json] = {}
         if self._options.skinned and self._options.velocities:
             notice("export.velocities has no effect on a body that is exported as a skin")
         for key in () if baked else sorted(SKIN_KEYS & self._options.model_dump(exclude_defaults=True).keys()):
@@ -245,15 +250,15 @@ class UsdWriter:
         return vectors @ self._to_stage.T
 
     def _write_skins(self) -> None:
-        for index, body in enumerate(self._recording.takes[0].bodies if self._recording else ()):
-            assert self._recording
-            bake = self._bakes[body.name] = bake_body(self._recording, index, self._options)
+        if not self._recording:
+            return
+        frames = self._recording.takes[0].frames
+        times = {self._options.start_frame + own: own / self._world.scene.fps for own in frames}
+        for bake in bake_bodies(self._recording, self._options):
+            self._skin_figures |= bake.figures
             self._widen(bake.bounds)
-            self._stage.RemovePrim(path := self._paths[body.name])
-            prims = self._define_object(path, in_bind_pose(body.meshes, bake.rig), body.name, grouped=True)
-            times = {
-                self._options.start_frame + own: own / self._world.scene.fps for own in self._recording.takes[0].frames
-            }
+            self._stage.RemovePrim(path := self._paths[bake.name])
+            prims = self._define_object(path, bake.meshes, bake.name, grouped=True)
             write_skin(self._stage, path, prims, bake, self._to_stage, times)
 
     def _widen(self, points: Floats) -> None:
@@ -291,6 +296,7 @@ class UsdWriter:
         """As .usdc, .usda, .usd or .usdz. Outside a .usdz, textures go to the folder NAME_textures beside it, and the
         frames of a long export to the folder NAME.EXT.clips.
         """
+        check_type("path", path, str | PathLike, "the path of a USD file")
         path = Path(path)
         check_destination(path, SUFFIXES, self._world.scene.files)
         self._wait()
@@ -322,7 +328,7 @@ class UsdWriter:
         return []
 
     def _package(self, path: Path) -> None:
-        images = self._materials.images_in("textures")
+        images = self._materials.images_in("textures", packaged=True)
         layer = path.with_name("scene.usdc")
         clips = self._write_layer(layer, ".usdz", "clips")
         zip_writer = getattr(Sdf, "ZipFileWriter", None) or Usd.ZipFileWriter  # it moved in USD 25.08

@@ -5,21 +5,22 @@ from pathlib import PurePosixPath
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom, UsdShade, Vt
 
+from warpsim.assets.images import as_one_of
 from warpsim.assets.model import Look, Mesh, Texture
 from warpsim.output.usd_names import Names, identifier, keep_display_name
 
 TYPES = Sdf.ValueTypeNames
 COLOR_INPUTS = ("diffuseColor", "emissiveColor", "specularColor")
 PAINT_ROUGHNESS = 0.55
+PACKAGED_IMAGES = (".png", ".jpg", ".exr", ".avif")  # all that a USDZ may hold
 
 
 class MaterialWriter:
     def __init__(self, stage: Usd.Stage, scope: Sdf.Path) -> None:
         self._stage, self._scope = stage, scope
-        self._names, self._image_names = Names(), Names()
+        self._names = Names()
         self._materials: dict[object, UsdShade.Material] = {}
-        self._images: dict[bytes, str] = {}
-        self._file_inputs: list[tuple[UsdShade.Input, str]] = []
+        self._images: dict[bytes, tuple[Texture, list[UsdShade.Input]]] = {}  # with the inputs that name it
 
     def bind(self, prim: Usd.Prim, mesh: Mesh) -> None:
         """A mesh with colours and no look gets a material that shows them, since renderers ignore displayColor."""
@@ -38,11 +39,18 @@ class MaterialWriter:
             subset = UsdShade.MaterialBindingAPI.Apply(prim).CreateMaterialBindSubset(name, faces, UsdGeom.Tokens.face)
             _bind(subset.GetPrim(), self._material(mesh.looks[index]))
 
-    def images_in(self, folder: str) -> dict[str, bytes]:
+    def images_in(self, folder: str, packaged: bool = False) -> dict[str, bytes]:
         """Point the textures into a folder beside the USD file, and return the files to put there."""
-        for source, name in self._file_inputs:
-            source.Set(f"./{folder}/{name}")
-        return {f"{folder}/{name}": data for data, name in self._images.items()}
+        names, files = Names(), {}
+        for texture, inputs in self._images.values():
+            path = ""
+            if image := as_one_of(PACKAGED_IMAGES, texture, "USDZ") if packaged else texture:
+                file = PurePosixPath(image.name)
+                suffix = "".join(filter(str.isalnum, file.suffix.lower()))
+                files[path := f"{folder}/{names.claim(file.stem.lower())}.{suffix}"] = image.data
+            for source in inputs:
+                source.Set(path and f"./{path}")
+        return files
 
     def _paint(self, colors: np.ndarray) -> UsdShade.Material:
         color = tuple(colors[0].tolist()) if len(colors) == 1 else None
@@ -92,12 +100,8 @@ class MaterialWriter:
         return reader.CreateOutput("result", TYPES.Find(kind))
 
     def _texture(self, material: UsdShade.Material, name: str, texture: Texture) -> UsdShade.Output:
-        if texture.data not in self._images:
-            file = PurePosixPath(texture.name)
-            suffix = "".join(filter(str.isalnum, file.suffix.lower()))
-            self._images[texture.data] = f"{self._image_names.claim(file.stem.lower())}.{suffix}"
         shader = self._shader(material, f"{identifier(name)}_texture", "UsdUVTexture")
-        self._file_inputs.append((shader.CreateInput("file", TYPES.Asset), self._images[texture.data]))
+        self._images.setdefault(texture.data, (texture, []))[1].append(shader.CreateInput("file", TYPES.Asset))
         uvs = self._primvar(material, identifier(texture.uv_set), "float2")
         if texture.is_placed:
             placing = self._shader(material, f"{identifier(name)}_placing", "UsdTransform2d")

@@ -1,33 +1,17 @@
 """A baked body as a SkelRoot: meshes in their bind pose, with blend shapes, on an animated skeleton."""
 
-from dataclasses import replace
-
 import numpy as np
 from pxr import Sdf, Usd, UsdSkel, Vt
 
-from warpsim.arrays import Floats, offsets, unit
-from warpsim.assets.model import CornerValues, Mesh
-from warpsim.assets.posing import default_blends, pose
-from warpsim.assets.rig import Rig
+from warpsim.arrays import Floats, offsets
+from warpsim.assets.posing import pose
 from warpsim.baking.bake import Bake
 from warpsim.baking.weights import Weights
-from warpsim.geometry.normals import MovingNormals
 from warpsim.geometry.volume import Embedding
 from warpsim.output.usd_meshes import MeshPrim
 from warpsim.output.usd_names import Names
 from warpsim.output.usd_skeletons import SkeletonPrim
 from warpsim.protocol import SkeletonPose
-
-
-def in_bind_pose(meshes: tuple[Mesh, ...], rig: Rig) -> tuple[Mesh, ...]:
-    maps, bound = default_blends(rig)[1], []
-    for mesh, first in zip(meshes, offsets([len(mesh.points) for mesh in meshes]), strict=False):
-        normals = MovingNormals(mesh)
-        turned = unit(np.einsum("nji,nj->ni", maps[first + normals.vertex], normals.rest))
-        bound.append(
-            replace(mesh, points=rig.points[first:][: len(mesh.points)], normals=CornerValues(turned, normals.index))
-        )
-    return tuple(bound)
 
 
 def write_skin(

@@ -28,8 +28,8 @@ class Player:
         self.first_vertex = offsets([len(rig.points) for rig in rigs])
         self.clips = [rig.clip(body.settings.clip) for body, rig in zip(bodies, rigs, strict=True)]
         for body, rig, clip in zip(bodies, rigs, self.clips, strict=True):
-            if not rig.find_clip(body.settings.clip):
-                notice(f"{body.key}: only a run to a .glb takes all clips, so this is '{clip.name}'")
+            if len(rig.chosen_clips(body.settings.clip)) > 1 and not body.garment:
+                notice(f"{body.key}: only a run to a .glb takes several clips, so this is '{clip.name}'")
         self.periods = [
             clip_frames(clip, fps, loop=True) / fps if body.settings.loop else 0.0
             for body, clip in zip(bodies, self.clips, strict=True)

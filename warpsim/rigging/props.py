@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from warpsim.arrays import Floats, Ints, best_by, totals
+from warpsim.arrays import Flags, Floats, Ints, best_by, totals
 from warpsim.assets.rig import Clip, Rig
+from warpsim.geometry.graphs import components, sharing_pairs
 from warpsim.geometry.soup import Soup
 from warpsim.rigging.anatomy import SOFT_WORDS, Anatomy, called, matching, merging
 from warpsim.scene.rigging import Flesh
@@ -19,6 +20,8 @@ TOUCHING = 0.05  # of the body's size: a prop this near to flesh rides on it
 
 @dataclass(frozen=True)
 class Props:
+    """By connected piece."""
+
     of_vertex: Ints  # or -1
     node: Ints  # that each hangs on
     amount: Floats  # as in scene.rigging.Flesh
@@ -26,7 +29,8 @@ class Props:
     def grips(self, rig: Rig, points: Floats, flesh: Floats, anatomy: Anatomy) -> tuple[Ints, Floats]:
         """Each one's nearest of the anatomy's samples `flesh`, and its share of the motion there.
 
-        Only flesh that has some weight on its own joint, or on one above that, moves it.
+        Only flesh that has some weight on its own joint, or on one above that, moves it. The loose pieces of one thing
+        all take the grip of that which is nearest to the flesh.
         """
         vertices = np.flatnonzero(self.of_vertex >= 0)
         distance, nearest = map(np.array, KDTree(flesh).query(points[vertices]))
@@ -37,7 +41,33 @@ class Props:
             carried += (weights * (anatomy.nodes == above[:, None])).sum(axis=1)
             above = np.where(above < 0, -1, rig.parents[above])
         rides = (carried > SOME_WEIGHT) & (distance[closest] < TOUCHING * np.ptp(points, axis=0).max())
-        return nearest[closest], self.amount * rides
+        thing = self._things(rig, points, rides)
+        lead = best_by(thing, np.where(rides, 0.0, -distance.max()) - distance[closest])[thing]
+        return nearest[closest][lead], self.amount * rides[lead]
+
+    def _things(self, rig: Rig, points: Floats, rides: Flags) -> Ints:
+        """Pieces on one joint belong together if they are of one unskinned mesh, or nearer than the larger is long.
+
+        One that touches no flesh goes with the nearest that does. Two eyes, or a row of buttons, stay apart.
+        """
+        vertices = np.flatnonzero(self.of_vertex >= 0)
+        piece, count = self.of_vertex[vertices], len(self.node)
+        low, high, holder = np.full((count, 3), np.inf), np.full((count, 3), -np.inf), np.zeros(count, np.int64)
+        np.minimum.at(low, piece, points[vertices])
+        np.maximum.at(high, piece, points[vertices])
+        holder[piece] = rig.node_weights()[vertices].argmax(axis=1)
+        middles, lengths = 0.5 * (low + high), (high - low).max(axis=1)
+        unskinned = np.flatnonzero(~rig.is_joint[holder])
+        links = [unskinned[sharing_pairs(holder[unskinned, None])]] if len(unskinned) else []
+        for node in np.unique(self.node):
+            own = np.flatnonzero(self.node == node)
+            near = KDTree(middles[own]).query_ball_point(middles[own], 2.0 * lengths[own], p=np.inf)
+            one, other = np.repeat(own, list(map(len, near))), own[np.concatenate(near).astype(np.int64)]
+            gaps = np.maximum(low[one] - high[other], low[other] - high[one]).max(axis=1)
+            links.append(np.c_[one, other][gaps < lengths[one]])
+            if len(riding := own[rides[own]]):
+                links.append(np.c_[own, riding[KDTree(middles[riding]).query(middles[own])[1]]])
+        return components(count, np.concatenate(links))
 
 
 def find_props(rig: Rig, clip: Clip, tables: tuple[Flesh, ...], soup: Soup) -> Props:

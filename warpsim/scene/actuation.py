@@ -1,10 +1,11 @@
 """The keys of soft actuators, which act within `projective` flesh."""
 
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from warpsim.errors import notice
 from warpsim.scene.selections import Selection
 from warpsim.scene.values import Direction, NonNegative, Number, Table, Vector, Whole
 
@@ -81,3 +82,18 @@ class Actuated(Table):
     @property
     def soft_actuators(self) -> tuple[SoftActuator, ...]:
         return (*self.cable, *self.chamber, *self.muscle)
+
+    def with_distinct_actuators(self, key: str) -> Self:
+        """A name that is taken already gains a number, with a note. Scenes of earlier releases may have such."""
+        given, taken = {own.name for own in self.soft_actuators}, set[str]()
+
+        def named(kind: str, own: SoftActuator) -> SoftActuator:
+            if own.name in taken:
+                name = next(new for number in count(2) if (new := f"{own.name}_{number}") not in given | taken)
+                notice(f"{key}.{kind}: two are called '{own.name}', so the later is '{name}'; give each its own 'name'")
+                own = own.model_copy(update={"name": name})
+            taken.add(own.name)
+            return own
+
+        kinds = {kind: tuple(named(kind, own) for own in getattr(self, kind)) for kind in Actuated.model_fields}
+        return self if taken == given else self.model_copy(update=kinds)

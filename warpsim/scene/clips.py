@@ -11,6 +11,7 @@ from warpsim.assets.files import left_out, locate
 from warpsim.assets.model import Asset
 from warpsim.assets.posing import default_blends
 from warpsim.assets.retargeting import retarget
+from warpsim.assets.rig import Clip, ClipChoice
 from warpsim.errors import InputError, about
 from warpsim.scene.rigging import Rigged
 
@@ -27,11 +28,20 @@ def clip_file(clip: str | int | None, scene_file: Path | str | None) -> tuple[Pa
     return next((path for path in order if path.is_file()), order[0]), choice or None
 
 
+def each_choice(clip: ClipChoice) -> tuple[str | int | None, ...]:
+    return clip if isinstance(clip, tuple) else (clip,)
+
+
 def as_rigged(asset: Asset, settings: Rigged, scene_file: Path | str | None) -> Asset:
-    named = clip_file(settings.clip, scene_file)
-    if named and not (asset.rig and asset.rig.find_clip(settings.clip)):
-        with about("clip"):
-            asset = _with_clip(asset, *named, str(settings.clip))
+    borrowed, keeps_own = list[Clip](), False
+    for choice in dict.fromkeys(each_choice(settings.clip)):
+        if (named := clip_file(choice, scene_file)) and not (asset.rig and asset.rig.find_clip(choice)):
+            with about("clip"):
+                borrowed += _borrowed(asset, *named, str(choice))
+        else:
+            keeps_own = True
+    if borrowed and asset.rig:
+        asset = replace(asset, rig=replace(asset.rig, clips=(*asset.rig.clips * keeps_own, *borrowed)))
     if settings.skinning and asset.rig:
         rig = replace(asset.rig, dual=np.ones(len(asset.points)) if settings.skinning != "linear" else None)
         points = np.split(default_blends(rig)[0], offsets([len(mesh.points) for mesh in asset.meshes])[1:-1])
@@ -40,14 +50,16 @@ def as_rigged(asset: Asset, settings: Rigged, scene_file: Path | str | None) -> 
     return asset
 
 
-def _with_clip(asset: Asset, path: Path, choice: str | None, chosen_as: str) -> Asset:
+def _borrowed(asset: Asset, path: Path, choice: str | None, chosen_as: str) -> list[Clip]:
     source = read_file(path).rig
     with about(path):
         if not (source and source.clips):
             raise InputError("has no clip; export it with its animation")
         if not asset.rig:
             raise InputError("the body's mesh has no skeleton to play it on; export that with its skin")
-        clip, unmatched = retarget(asset.rig, source, source.clip(choice))
+        found = [retarget(asset.rig, source, clip) for clip in source.chosen_clips(choice)]
+    unmatched = dict.fromkeys(name for _, names in found for name in names)
     left_out(path, [f"the motion of what the rig lacks ({', '.join(unmatched)})"] * bool(unmatched))
-    name = clip.name if len(source.clips) > 1 else path.stem
-    return replace(asset, rig=replace(asset.rig, clips=(replace(clip, name=name, chosen_as=chosen_as),)))
+    return [
+        replace(clip, name=clip.name if len(source.clips) > 1 else path.stem, chosen_as=chosen_as) for clip, _ in found
+    ]

@@ -16,10 +16,14 @@ from warpsim.errors import about
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import ResolvedScene
 
+RELEASED_MORPHS = 24  # a default of `export` when checkpoints of version 2 were written, and so not in their digests
+
 
 def motion_keys(scene: Scene) -> Json:
     of_body = {"mesh": True, "garment": {"__all__": {"mesh"}}}
     left_out: Json = {"frames": True, "body": {"__all__": of_body}, "collider": {"__all__": {"mesh"}}}
+    if scene.export.morphs == RELEASED_MORPHS:
+        scene = scene.model_copy(update={"export": scene.export.model_copy(update={"morphs": None})})
     return scene.model_dump(exclude_defaults=True, exclude=left_out)
 
 

@@ -3,12 +3,13 @@
 import copy
 import tomllib
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 
 from warpsim.assets import READERS, check_file, load_asset
 from warpsim.assets.files import locate, read_text
 from warpsim.documents import Json
-from warpsim.errors import InputError, about, suggestion
+from warpsim.errors import InputError, about, check_type, suggestion
 from warpsim.limits import MOST_SCENE_BYTES, check_count, check_nesting
 from warpsim.scene.implied import rooted, surroundings
 from warpsim.scene.model import Scene
@@ -24,7 +25,11 @@ def load_scene(source: str | Path, overrides: Mapping[str, object] | None = None
 
     `overrides` maps dotted keys to values, as `--set` does: `{"body.beam.material.young": 1e6}`.
     """
-    path, changes = Path(source), copy.deepcopy(dict(overrides or {}))
+    check_type("source", source, str | PathLike, "the path of a scene or a mesh, or the name of a bundled scene")
+    try:
+        path, changes = Path(source), copy.deepcopy(dict(overrides or {}))
+    except (TypeError, ValueError):
+        raise InputError("overrides: is no dict; give one of dotted keys and their values") from None
     bundled = bundled_scenes()
     if not path.is_file() and not path.suffix and len(path.parts) == 1:
         if path.name.lower() in bundled:

@@ -11,7 +11,7 @@ from warpsim.errors import suggestion
 from warpsim.limits import MOST_FRAMES, MOST_STEPS, MOST_SUBSTEPS
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.body import Body
-from warpsim.scene.clips import clip_file
+from warpsim.scene.clips import clip_file, each_choice
 from warpsim.scene.colliders import Collider
 from warpsim.scene.placed import Placed
 from warpsim.scene.values import (
@@ -96,8 +96,8 @@ class Export(Table):
     """The most that a skin may add to a body's own. By default 32, or 256 if `error` is given."""
     error: Annotated[Positive, Field(le=1)] | None = None
     """How far a skin may be from the simulation, as a share of the body's size. By default 0.005."""
-    morphs: Annotated[NonNegativeWhole, Field(le=256)] = 24
-    """The most morph targets that a skin may add, for what its joints cannot do."""
+    morphs: Annotated[NonNegativeWhole, Field(le=256)] | None = None
+    """The most morph targets that a skin may add, for what its joints cannot do. By default 24, or 128 for cloth."""
 
 
 class Scene(Table):
@@ -200,7 +200,8 @@ class Scene(Table):
         given = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
         given += [own.mesh for body in self.body for own in body.garment if own.mesh]
         meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in given]
-        clips = [named[0] for body in self.body if (named := clip_file(body.clip, self._source))]
+        choices = (choice for body in self.body for choice in each_choice(body.clip))
+        clips = [named[0] for choice in choices if (named := clip_file(choice, self._source))]
         return [Path(source) for source in (self._source, *meshes, *clips) if source and Path(source).is_file()]
 
     def loaded_from(self, source: Path | str | None) -> Self:

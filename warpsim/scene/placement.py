@@ -13,9 +13,10 @@ from warpsim.arrays import Floats, Made
 from warpsim.assets import load_asset
 from warpsim.assets.curves import tubes
 from warpsim.assets.model import Asset, Mesh
-from warpsim.assets.posing import blends, pose
+from warpsim.assets.posing import blends, default_blends, pose
 from warpsim.assets.rig import Rig
-from warpsim.errors import InputError, about
+from warpsim.errors import InputError, about, check_type, notice
+from warpsim.geometry.soup import clean_soup, is_open_sheet
 from warpsim.limits import MOST_VERTICES, check_count
 from warpsim.scene.body import Body
 from warpsim.scene.clips import as_rigged
@@ -31,6 +32,7 @@ from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
 DRAFT_DETAIL = 0.25
+COLLIDER_SAMPLES, MOST_SAMPLED_POINTS = 120, 20_000_000  # a second, and in all, of one that its file moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,7 @@ class PlacedBody:
     squeezable: bool = False  # whether it can touch anything, so that its default modes must let it be squeezed
     world: int = 0
     garment: Garment | None = None  # if it is one, of the rig in its asset
+    wearer: str = ""  # the name of the body whose garment it is
     worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
     fitting_rig: Rig | None = None  # of a wearer, in the pose that its garments from other files were modelled on
     detail: float = 1.0  # the share of the usual cells, particles or nodes that it has where it names no number
@@ -120,7 +123,19 @@ class PlacedBody:
     @cached_property
     def meshes(self) -> tuple[Mesh, ...]:
         """At rest, in world space."""
-        return _placed_meshes(self.settings, self.asset)
+        meshes = _placed_meshes(self.settings, self.asset)
+        return tuple(replace(mesh, double_sided=True) for mesh in meshes) if self.is_sheet else meshes
+
+    @cached_property
+    def is_sheet(self) -> bool:
+        """Whether it is simulated as a surface, both of whose sides can be seen."""
+        if self.template:
+            return self.template.is_sheet
+        if self.method != "particles" or self.asset.curves:
+            return self.method == "cloth"
+        if self.settings.sheet is None and self.asset.tets is None:
+            return is_open_sheet(clean_soup(self.points, self.asset.triangles))
+        return bool(self.settings.sheet)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +144,7 @@ class MovingPoints:
 
     times: Floats
     points: Floats  # (times, n, 3)
+    is_point_cache: bool = True  # or else it is made from a file's transforms and morph targets
 
     def at(self, time: float) -> Floats:
         index, share = divmod(float(np.interp(time, self.times, np.arange(len(self.times)))), 1.0)
@@ -186,6 +202,7 @@ class ResolvedScene:
 def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
     if isinstance(scene, ResolvedScene):
         return scene
+    check_type("scene", scene, Scene, "a Scene, such as load_scene returns")
     with about(scene.source):
         return ResolvedScene(*dressed(scene, place_bodies(scene)), _place_colliders(scene))
 
@@ -213,7 +230,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
     loaded: dict[str | Path | Asset, Asset] = {}
     placed: list[PlacedBody] = []
     vertices, detail = 0, DRAFT_DETAIL if scene.solver.quality == "draft" else 1.0
-    for settings in scene.body:
+    for settings in (own.with_distinct_actuators(f"body.{own.name}") for own in scene.body):
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
                 loaded[settings.mesh] = _load(settings.mesh)
@@ -249,12 +266,15 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
 
 def _worn(garment: PlacedBody, wearers: list[PlacedBody]) -> list[PlacedBody]:
     if not wearers[0].template:
-        return [garment]
+        return [replace(garment, wearer=wearers[0].name)]
     changes = (
         {"name": f"{garment.name}_{index}", "rotation": own.settings.rotation, "position": own.settings.position}
         for index, own in enumerate(wearers)
     )
-    return [replace(garment, settings=garment.settings.model_copy(update=own), template=garment) for own in changes]
+    return [
+        replace(garment, settings=garment.settings.model_copy(update=own), template=garment, wearer=wearer.name)
+        for own, wearer in zip(changes, wearers, strict=True)
+    ]
 
 
 def _can_touch(body: Body, scene: Scene) -> bool:
@@ -295,17 +315,27 @@ def _place_colliders(scene: Scene) -> list[PlacedCollider]:
             with about(f"collider.{settings.name}.mesh"):
                 loaded = _load(settings.mesh)
                 asset = Asset(_placed_meshes(settings, loaded))
-                cache = _played(loaded.rig, settings) if loaded.rig and loaded.rig.caches else None
+                cache = _played(loaded.rig, settings) if loaded.rig and loaded.rig.clips else None
         placed.append(PlacedCollider(settings, asset, cache))
     return placed
 
 
-def _played(rig: Rig, settings: Placed) -> MovingPoints:
-    clip = rig.clip(None)
-    times = np.unique(np.concatenate([channel.times for channel in clip.channels]))
+def _played(rig: Rig, settings: Placed) -> MovingPoints | None:
+    clip, key = rig.clip(None), f"collider.{settings.name}"
+    if rig.is_joint.any() and not rig.caches:
+        notice(f"{key}: stands in its default pose; to play its clip, make it a body of method 'skin'")
+        return None
+    if len(rig.clips) > 1:
+        notice(f"{key}: plays its first clip, '{clip.name}'; to choose another, make it a body of method 'skin'")
+    times = np.unique(np.concatenate([[0.0] * (not rig.caches), *(channel.times for channel in clip.channels)]))
+    if not rig.caches:  # between far keys a point moves on an arc
+        interval = max(1.0 / COLLIDER_SAMPLES, times[-1] * len(rig.points) / MOST_SAMPLED_POINTS)
+        times = np.unique(np.r_[times, np.arange(0.0, times[-1], interval)].round(6))
     check_count(len(times) * len(rig.points), 4 * MOST_VERTICES, "points in its cache", "shorten or simplify it")
     points = np.array([blends(rig, *now)[0] for now in zip(*pose(rig, clip, times), strict=True)])
-    return MovingPoints(times, points * settings.scale @ settings.turn.T + settings.position)
+    if not rig.caches and np.allclose(points, default_blends(rig)[0], rtol=0.0, atol=1e-9):
+        return None
+    return MovingPoints(times, points * settings.scale @ settings.turn.T + settings.position, bool(rig.caches))
 
 
 def _load(mesh: str | Path | Asset) -> Asset:

@@ -3,12 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, model_validator
 
+from warpsim.assets.rig import ClipChoice
 from warpsim.errors import suggestion
 from warpsim.scene.material import RegionMaterial
 from warpsim.scene.selections import Keyframed
 from warpsim.scene.values import AnyCase, Names, NonNegative, NonNegativeWhole, Positive, Table, Vector, Whole
+
+_CLIPS: TypeAdapter[tuple[str | int, ...]] = TypeAdapter(Annotated[tuple[str | Whole, ...], Field(min_length=1)])
 
 
 class SkeletonJoint(Keyframed):
@@ -66,9 +69,19 @@ class Lattice(Table):
         return self
 
 
+def _clips(value: object) -> ClipChoice:
+    if value is None:
+        return None
+    try:
+        clips = _CLIPS.validate_python(value if isinstance(value, list | tuple) else [value])
+    except ValidationError:
+        raise ValueError(f"is {value!r}; give a clip's name or number, or a list of them") from None
+    return clips[0] if len(clips) == 1 else clips
+
+
 class Rigged(Table):
-    clip: str | Whole | None = None
-    """By name, or by number from 0; by default the first. Or a file, as `walk.fbx` or `moves.glb#Run`; or `all`."""
+    clip: Annotated[ClipChoice, PlainValidator(_clips, json_schema_input_type=str | int | list[str | int])] = None
+    """By name or number from 0, or else the first; or a file, as `moves.glb#Run`. For a GLB also a list, or `all`."""
     skinning: Annotated[Literal["linear", "dual-quaternion"], AnyCase] | None = None
     """By default as the file asks, or else `linear`. `dual-quaternion` keeps a twisted limb from thinning."""
     loop: bool = False

@@ -1,28 +1,33 @@
-"""A scene whose rig has `clip = "all"`, as one scene for each clip."""
+"""A scene whose rig chooses several clips, as one scene for each."""
 
 from dataclasses import replace
 
+from warpsim.assets.rig import Clip
 from warpsim.errors import InputError
 from warpsim.scene.implied import clip_frames
 from warpsim.scene.placement import PlacedBody, ResolvedScene
 
 
-def takes_all_clips(body: PlacedBody) -> bool:
-    return bool(body.asset.rig and not body.settings.skeleton and not body.asset.rig.find_clip(body.settings.clip))
+def _chooses_several(body: PlacedBody) -> bool:
+    rig = body.asset.rig
+    return bool(rig and not body.settings.skeleton and not body.garment and not rig.find_clip(body.settings.clip))
 
 
 def scene_takes(resolved: ResolvedScene) -> list[ResolvedScene]:
     """Each lasts as long as its clip."""
-    chosen = [body for body in resolved.bodies if takes_all_clips(body)]
+    chosen = list(filter(_chooses_several, resolved.bodies))
     if not chosen:
         return [resolved]
     if len(chosen) > 1 or chosen[0].template:
-        raise InputError("clip: only one body, with no copies, can take all clips; name a clip for the others")
-    body, takes = chosen[0], []
-    for number, clip in enumerate(body.asset.rig.clips if body.asset.rig else ()):
-        playing = replace(body, settings=body.settings.model_copy(update={"clip": number}))
+        raise InputError("clip: only one body, with no copies, can take several clips; name one for the others")
+    body, rig = chosen[0], chosen[0].asset.rig
+    assert rig
+    outfit = [own for own in resolved.bodies if body.name in (own.name, own.wearer)]
+
+    def take(clip: Clip) -> ResolvedScene:
+        keys = {"clip": rig.clips.index(clip)}
+        playing = {own: replace(own, settings=own.settings.model_copy(update=keys)) for own in outfit}
         scene = resolved.scene.model_copy(update={"frames": clip_frames(clip, resolved.scene.fps, body.settings.loop)})
-        takes.append(
-            replace(resolved, scene=scene, bodies=[playing if own is body else own for own in resolved.bodies])
-        )
-    return takes
+        return replace(resolved, scene=scene, bodies=[playing.get(own, own) for own in resolved.bodies])
+
+    return [take(clip) for clip in rig.chosen_clips(body.settings.clip)]

@@ -39,11 +39,13 @@ def _top_speed(body: "PlacedBody") -> float:
     rig = body.asset.rig
     if not (rig and rig.clips and rig.is_joint.any()):
         return 0.0
-    clip = rig.clip(body.settings.clip)
-    times = np.linspace(0.0, clip.duration, min(round(clip.duration / INTERVAL) + 1, MOST_SAMPLES))
     rest, sampled = rig.default_matrices(), slice(None, None, math.ceil(len(body.asset.points) / MOST_SAMPLES))
     nodes = np.r_[np.flatnonzero(rig.is_joint), rig.node_weights().argmax(axis=1)[sampled]]
     places = np.r_[rest[rig.is_joint, :3, 3], body.asset.points[sampled]]
     arms = np.linalg.pinv(rest[nodes]) @ np.insert(places, 3, 1.0, axis=1)[..., None]
-    before, after = (pose(rig, clip, times + later)[0][:, nodes, :3] @ arms for later in (0.0, INTERVAL))
-    return float(np.linalg.norm(after - before, axis=2).max() / (INTERVAL * np.ptp(places, axis=0).max()))
+    travel = 0.0
+    for clip in rig.chosen_clips(body.settings.clip):
+        times = np.linspace(0.0, clip.duration, min(round(clip.duration / INTERVAL) + 1, MOST_SAMPLES))
+        before, after = (pose(rig, clip, times + later)[0][:, nodes, :3] @ arms for later in (0.0, INTERVAL))
+        travel = max(travel, np.linalg.norm(after - before, axis=2).max())
+    return float(travel / (INTERVAL * np.ptp(places, axis=0).max()))

@@ -24,11 +24,13 @@ def scene_text(scene: Scene, folder: Path) -> str:
 
 
 def _with_clips_from(folder: Path, scene: Scene) -> Scene:
+    def renamed(clip: str | int | None) -> str | int | None:
+        path, choice = clip_file(clip, scene.source) or (None, None)
+        return _mesh_path(path, folder) + (f"#{choice}" if choice else "") if path and path.is_file() else clip
+
     def moved(body: Body) -> Body:
-        path, choice = clip_file(body.clip, scene.source) or (None, None)
-        if not (path and path.is_file()):
-            return body
-        return body.model_copy(update={"clip": _mesh_path(path, folder) + (f"#{choice}" if choice else "")})
+        clip = tuple(map(renamed, body.clip)) if isinstance(body.clip, tuple) else renamed(body.clip)
+        return body.model_copy(update={"clip": clip})
 
     return scene.model_copy(update={"body": tuple(map(moved, scene.body))})
 

@@ -47,9 +47,9 @@ def test_a_quick_dash_is_no_cut():
     assert np.abs(lag(Body(mesh=boxes(ARM), skeleton=skeleton(root=dash)), 105)[90:]).max() > 0.01
 
 
-def armed(**keys):
-    """The sword's eight vertices come last, and hang on the elbow alone."""
-    mesh = boxes(ARM, SWORD)
+def armed(pieces=(SWORD,), **keys):
+    """The pieces come after the arm's eight vertices, and hang on the elbow alone."""
+    mesh = boxes(ARM, *pieces)
     rig = local_rig(PlacedBody(Body(mesh=mesh, skeleton=skeleton()), mesh))
     weights = rig.weights.toarray()
     weights[8:] = rig.bound_node == rig.names.index("elbow")
@@ -65,6 +65,21 @@ def test_a_sword_stays_rigid_and_rides_on_the_flesh_that_holds_it(keys):
     assert bend(trajectory(world_of(armed(**keys)), 40)) < 1e-6
     moves = lag(armed(), 40)
     assert 0 < np.abs(moves[:, 8:]).max() <= np.abs(moves[:, :8]).max()
+
+
+def stud(x, y=0.15):
+    return [[x, y, -0.01], [x + 0.02, y + 0.03, 0.01]]
+
+
+@pytest.mark.parametrize("far", [0.2, 0.7], ids=["spikes", "one that floats"])
+def test_a_prop_of_loose_pieces_stays_whole(far):
+    shield = [[[0.0, 0.16, -0.15], [0.5, 0.18, 0.15]], stud(0.0, 0.185), stud(0.48, 0.17), stud(0.25, far)]
+    assert bend(trajectory(world_of(armed(shield)), 40)) < 1e-6
+    assert np.abs(lag(armed(shield), 40)[:, 8:]).max() > 1e-3
+
+
+def test_buttons_far_apart_each_ride_on_their_own_flesh():
+    assert bend(trajectory(world_of(armed([stud(0.0), stud(0.48)])), 40)) > 1e-3
 
 
 def test_a_sword_bends_when_asked():

@@ -9,7 +9,7 @@ from warpsim.arrays import Floats, Ints, best_by, outer, unit
 from warpsim.assets.curves import subdivided
 from warpsim.assets.model import TET_FACES
 from warpsim.errors import InputError, notice
-from warpsim.geometry.graphs import border_links, components, ring_links, sharing_pairs
+from warpsim.geometry.graphs import components, ring_links, sharing_pairs
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup, refine, weld
 from warpsim.geometry.volume import tet_volumes
 from warpsim.meshing.volumes import body_volume
@@ -18,7 +18,6 @@ from warpsim.scene.placement import PlacedBody
 DEFAULT_COUNTS = {"solid": 100, "sheet": 400, "curve": 40}  # folds need more than a solid does
 CELLS_PER_PARTICLE, FEWEST_CELLS, MOST_CELLS = 12, 1500, 60_000  # enough to find a cluster's moments
 TRIANGLES_PER_PARTICLE, SEGMENTS_PER_PARTICLE = 24, 8  # likewise
-SHEET_BORDER = 1.5  # the least length of open border, over the root of the area
 SHEET_THICKNESS = 0.005  # of its size
 GLUE = 0.02  # of its size
 
@@ -43,11 +42,7 @@ class MaterialSamples:
 
 def sample_body(body: PlacedBody) -> MaterialSamples:
     settings, asset = body.settings, body.asset
-    if asset.curves or (asset.tets is not None and not settings.sheet):
-        form, soup = "curve" if asset.curves else "solid", None
-    else:
-        soup = clean_soup(body.points, asset.triangles)
-        form = "sheet" if (_is_sheet(soup) if settings.sheet is None else settings.sheet) else "solid"
+    form = "curve" if asset.curves else "sheet" if body.is_sheet else "solid"
     idle = {
         "solid": ("thickness",),
         "sheet": ("resolution", "meshing"),
@@ -57,15 +52,9 @@ def sample_body(body: PlacedBody) -> MaterialSamples:
         if getattr(settings, key) is not None:
             notice(f"{body.key}.{key} has no effect on the particles of a {form}")
     count = settings.particles or round(body.detail * DEFAULT_COUNTS[form])
-    if form == "sheet" and soup:
-        return _sheet(body, soup, count)
+    if form == "sheet":
+        return _sheet(body, clean_soup(body.points, asset.triangles), count)
     return _curves(body, count) if form == "curve" else _solid(body, count)
-
-
-def _is_sheet(soup: Soup) -> bool:
-    border = np.linalg.norm(np.diff(soup.points[border_links(soup.triangles)], axis=1), axis=2).sum()
-    area = soup.patch_area.sum()
-    return bool(border > SHEET_BORDER * np.sqrt(area) and soup.patch_area.max() > 0.3 * area)
 
 
 def _simplex_spread(corners: Floats) -> Floats:
