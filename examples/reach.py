@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 import warpsim
 
 CABLES, MOST_TENSION, FRAMES, STEPS = ("front", "left", "right"), 25.0, 3, 40
+FAILURE = -2.0 * STEPS  # worse than any whole episode, or an agent would learn to end it by blowing the world up
 
 
 class Reach(gymnasium.vector.VectorEnv):
@@ -49,7 +50,7 @@ class Reach(gymnasium.vector.VectorEnv):
         self._steps += 1
         self._restart(self._ended)
         seen, failed, out_of_time = self._observe(), self.world.failed, self._steps >= STEPS
-        reward = -np.linalg.norm(seen[:, 6:].astype(float), axis=1) * ~self._ended
+        reward = np.where(failed, FAILURE, -np.linalg.norm(seen[:, 6:].astype(float), axis=1)) * ~self._ended
         self._ended = failed | out_of_time
         return seen, reward, failed, out_of_time, {}
 

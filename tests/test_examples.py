@@ -56,3 +56,11 @@ def test_the_environment_passes_gymnasiums_checks():
     counted = gymnasium.wrappers.vector.RecordEpisodeStatistics(arms)
     counted.reset(seed=1)
     assert [counted.step(np.ones((1, 3))) for _ in range(40)][-1][4]["episode"]["l"] == 40
+
+
+def test_a_world_that_blew_up_gets_the_worst_reward():
+    arms = example("reach", "reach")["Reach"](2)
+    arms.reset(seed=0)
+    arms.world.set_state("trunk", velocities=np.multiply.outer([0, 1e30], arms.world.positions("trunk")[0]))
+    _, reward, failed, *_ = arms.step(np.zeros((2, 3)))
+    assert failed.tolist() == [False, True] and reward[1] < 40 * reward[0] < 0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import SupportsIndex, TypeVar
 
 import numpy as np
 import warp as wp
@@ -125,6 +125,8 @@ class Roster:
         if not isinstance(body, str) or body not in self.members:
             raise InputError(f"there is no body '{body}'; {suggestion(str(body), self.members)}")
         member = self.members[body]
+        if isinstance(vertex, bool) or not isinstance(vertex, SupportsIndex):
+            raise InputError(f"vertex: is {vertex!r}; give its number, from 0")
         if not 0 <= vertex < len(member.body.points):
             raise InputError(f"body '{body}' has no vertex {vertex}; its last is {len(member.body.points) - 1}")
         self._points[id(member.method)].refresh()
