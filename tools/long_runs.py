@@ -1,13 +1,15 @@
 """A coarse piglet of particles exported to `.usdc` for two lengths, and the `oak` set up twice with one cache.
-Each is a fresh process.
+Each is a fresh process. Then the measures of `--report`, timed in turn with the frames that they are of.
 """
 
 import tempfile
+import time
 from pathlib import Path
 
 from measuring import DEVICE, figure, in_fresh_process, peak_megabytes, run_benchmark, verdict
 
 import warpsim
+from warpsim.output.report import frame_entry
 
 
 def export(frames: int) -> dict:
@@ -22,6 +24,18 @@ def set_up() -> dict:
     return warpsim.run(warpsim.load_scene("oak", {"frames": 0}), device=DEVICE)["seconds"]
 
 
+def report_share(name: str, frames: int) -> float:
+    world, stepping, measuring = warpsim.World(warpsim.load_scene(name), device=DEVICE, threads=1), 0.0, 0.0
+    frame_entry(world)  # compiles
+    for _ in range(frames):
+        start = time.perf_counter()
+        world.step()
+        stepped = time.perf_counter()
+        frame_entry(world)
+        stepping, measuring = stepping + stepped - start, measuring + time.perf_counter() - stepped
+    return measuring / stepping
+
+
 def main() -> None:
     in_fresh_process(export, 1)  # compiles
     runs = {frames: in_fresh_process(export, frames) for frames in (1000, 10_000)}
@@ -32,6 +46,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         first, second = (in_fresh_process(set_up, environment={"WARPSIM_CACHE": cache})["setup"] for _ in range(2))
     figure("the oak's set-up", f"{first:.1f} s, then {second:.1f} s")
+    verdict("a report's time over the simulation's: cantilever", report_share("cantilever", 60), "×", most=0.2)
+    for name in ("piglet", "flag", "pup", "crowd"):
+        figure(f"the same: {name}", f"{report_share(name, 20):.2g}×")
 
 
 if __name__ == "__main__":

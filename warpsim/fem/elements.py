@@ -102,11 +102,6 @@ class Elements:
             (entry // (LANES * self._kernels.STRAIN_ROWS) * LANES + entry % LANES).clip(max=self._count - 1) + 0.5
         ) / self._count
 
-    def energy(self, position: wp.array) -> float:
-        gradient = wp.zeros_like(position)
-        self.add_gradient(position, gradient, viscous=False)
-        return float(gradient.numpy()[:, 3].sum(dtype=float))
-
 
 def _upload_patches(tables: list[tuple[ElementTable, int]]) -> tuple[wp.array, wp.array]:
     sizes = np.concatenate([np.bincount(table.patch) for table, _ in tables])

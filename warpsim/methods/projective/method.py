@@ -16,13 +16,13 @@ from warpsim.fem.elements import Elements
 from warpsim.fem.operators import shape_gradients
 from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import adjacency, ring_links
-from warpsim.geometry.volume import tet_volumes
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
 from warpsim.linalg import LinearSolver
 from warpsim.linalg.choice import scalar_solver
 from warpsim.methods.point_masses import PointMasses
 from warpsim.methods.projective.body import prepare_fleshes
+from warpsim.methods.projective.bulk import FleshBulk
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.readings import FleshReader
 from warpsim.methods.projective.skeleton_pose import skeleton_pose
@@ -199,21 +199,12 @@ class ProjectiveMethod:
         return velocities
 
     @cached_property
-    def _volume_shares(self) -> Floats:
-        material = self._packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
-        return material / tet_volumes(self._packed.nodes, self._packed.tets)
+    def _bulk(self) -> FleshBulk:
+        nodes = self._nodes
+        return FleshBulk(self._packed, self._elements, nodes.position, nodes.velocity, self._iterate.position)
 
     def measure(self) -> Measures:
-        x, v, mass = self._nodes.position.numpy(), self._nodes.velocity.numpy(), self._packed.mass
-        local = self._iterate.position
-        return Measures(
-            kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
-            elastic=sum(elements.energy(local) for elements in self._elements),
-            gravitational=-float(mass @ x @ self._stepping.gravity),
-            momentum=mass @ v,
-            angular_momentum=mass @ np.cross(x, v),
-            volume=float(self._volume_shares @ tet_volumes(x, self._packed.tets)),
-        )
+        return self._bulk.measures(self._stepping.gravity)
 
     def structure(self, body: int) -> Structure:
         packed, flesh = self._packed, self._packed.fleshes[body]
