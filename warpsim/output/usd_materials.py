@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom, UsdShade, Vt
 
-from warpsim.assets.images import as_one_of
+from warpsim.assets.images import as_one_of, image_suffix
 from warpsim.assets.model import Look, Mesh, Texture
 from warpsim.output.usd_names import Names, identifier, keep_display_name
 
@@ -44,7 +44,7 @@ class MaterialWriter:
         names, files = Names(), {}
         for texture, inputs in self._images.values():
             path = ""
-            if image := as_one_of(PACKAGED_IMAGES, texture, "USDZ") if packaged else texture:
+            if image := _packaged(texture) if packaged else texture:
                 file = PurePosixPath(image.name)
                 suffix = "".join(filter(str.isalnum, file.suffix.lower()))
                 files[path := f"{folder}/{names.claim(file.stem.lower())}.{suffix}"] = image.data
@@ -118,6 +118,13 @@ class MaterialWriter:
         is_color = name in COLOR_INPUTS or texture.channels == "a"  # alpha shares its image with a colour
         shader.CreateInput("sourceColorSpace", TYPES.Token).Set("sRGB" if is_color else "raw")
         return shader.CreateOutput(texture.channels, TYPES.Float3 if texture.channels == "rgb" else TYPES.Float)
+
+
+def _packaged(texture: Texture) -> Texture | None:
+    """An image whose bytes tell nothing is taken at its name."""
+    if not image_suffix(texture.data) and texture.name.lower().endswith(PACKAGED_IMAGES):
+        return texture
+    return as_one_of(PACKAGED_IMAGES, texture, "USDZ")
 
 
 def _bind(prim: Usd.Prim, material: UsdShade.Material) -> None:
