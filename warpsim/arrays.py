@@ -24,6 +24,11 @@ def ranks(counts: Ints) -> Ints:
     return np.arange(counts.sum()) - np.repeat(offsets(counts)[:-1], counts)
 
 
+def coordinate_rows(points: Ints) -> Ints:
+    """Where x, y and z of each of these points lie in a flat list of coordinates."""
+    return (3 * points[:, None] + np.arange(3)).ravel()
+
+
 def distinct_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
     """The first occurrence of each distinct row, in sorted order, and each row's index among them."""
     order = np.lexsort(rows.T[::-1])

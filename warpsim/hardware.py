@@ -15,6 +15,9 @@ from warpsim.errors import InputError, OutOfMemory, check_type, native_errors_ca
 FEWEST_GPU_NODES = 5000
 FIRST_DRIVER = {12: "driver R525 or later", 13: "driver R580 or later"}  # by CUDA's major version
 FIRST_ARCHITECTURE = 75  # that CUDA 13 compiles for
+_SMALLER = "lower the bodies' 'resolution' or 'count'"
+MACHINE_IS_FULL = f"the machine ran out of memory; {_SMALLER}"
+GPU_IS_FULL = f"the GPU ran out of memory; close what else uses it, {_SMALLER}, or use --device cpu"
 
 
 def start_warp() -> None:
@@ -86,7 +89,7 @@ def choose_device(name: str | None, nodes: float, threads: int | None = None) ->
     """For a scene of about so many nodes; and why, if there was a choice."""
     if named_device(name):
         return find_device(name), ""
-    cpu, gpus = find_device("cpu"), usable_gpus()
+    gpus, cpu = usable_gpus(), wp.get_device("cpu")
     if not gpus:
         if (fault := _gpu_fault()) and threads is None:
             notice(f"running on the CPU, since {fault}")
@@ -108,7 +111,4 @@ def memory_explained() -> Iterator[None]:
     except RuntimeError as error:
         if isinstance(error, OutOfMemory) or not re.search("(?i)failed to allocate|out of memory", str(error)):
             raise
-        cure = "lower the bodies' 'resolution' or 'count'"
-        if "cuda" not in str(error).lower():
-            raise OutOfMemory(f"the machine ran out of memory; {cure}") from error
-        raise OutOfMemory(f"the GPU ran out of memory; close what else uses it, {cure}, or use --device cpu") from error
+        raise OutOfMemory(GPU_IS_FULL if "cuda" in str(error).lower() else MACHINE_IS_FULL) from error

@@ -1,7 +1,6 @@
 """A tree of animated nodes, and how an asset's vertices hang on it."""
 
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +8,7 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, Ints
+from warpsim.assets.patterns import fits_pattern
 from warpsim.errors import InputError, suggestion
 from warpsim.limits import LONGEST_CLIP, check_count
 
@@ -121,19 +121,20 @@ class Rig:
         raise InputError(f"there is no clip '{text}'; {hint}" + f" It has: {', '.join(names)}" * hint.endswith("?"))
 
     def _matching(self, text: str) -> list[Clip]:
-        pattern = "*" if text.casefold() == "all" else text.casefold().replace("[", "[[]")
-        return [clip for clip in self.clips if text and clip.chosen_as == text] or [
-            clip
-            for clip in self.clips
-            if any(fnmatchcase(spelling(clip.name), pattern) for spelling in (str.casefold, _last_word))
+        pattern = "*" if text.casefold() == "all" else text
+        return self._borrowed(text) or [
+            own for own in self.clips if fits_pattern(own.name, pattern) or fits_pattern(_last_word(own.name), pattern)
         ]
+
+    def _borrowed(self, text: str) -> list[Clip]:
+        return [clip for clip in self.clips if text and clip.chosen_as == text]
 
     def find_clip(self, choice: ClipChoice) -> Clip | None:
         """By name in any case, or by number from 0; by default the first. None for what chooses several."""
         if choice is None:
             return self.clips[0] if self.clips else Clip("")
         names, text = [clip.name for clip in self.clips], str(choice)
-        if borrowed := [clip for clip in self.clips if text and clip.chosen_as == text]:
+        if borrowed := self._borrowed(text):
             return borrowed[0] if len(borrowed) == 1 else None
         for spelling in (str, str.casefold, _last_word) if isinstance(choice, str) else ():
             if spelling(text) in map(spelling, names):

@@ -8,7 +8,7 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Flags, Floats, Ints, offsets, totals
+from warpsim.arrays import Flags, Floats, Ints, coordinate_rows, offsets, totals
 from warpsim.assets.posing import chained
 from warpsim.assets.rig import Clip, Rig, affine
 from warpsim.baking.morphs import Playing
@@ -47,7 +47,7 @@ class OwnSkin:
             self,
             points=self.points[vertices],
             weights=self.weights[vertices],
-            morphs=self.morphs[(3 * vertices[:, None] + np.arange(3)).ravel()],
+            morphs=self.morphs[coordinate_rows(vertices)],
             is_rigid=self.is_rigid[vertices],
             to_modelled=self.to_modelled[vertices],
         )

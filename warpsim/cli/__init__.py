@@ -11,7 +11,7 @@ import typer
 from warpsim.cli import batch, cache, check, describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
 from warpsim.errors import InputError, OutOfMemory, SimulationError
-from warpsim.hardware import memory_explained
+from warpsim.hardware import MACHINE_IS_FULL, memory_explained
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (simulate.run, look.view, look.render, batch.batch, describe.inspect, describe.init, describe.scenes):
@@ -44,11 +44,8 @@ def execute(arguments: list[str]) -> int:
     except SimulationError as error:
         say(f"error: {error}" + (f"; the frames before it are in {error.kept}" if error.kept else ""))
         return 1
-    except OutOfMemory as error:
-        say(f"error: {error}")
-        return 1
-    except MemoryError:
-        say("error: the machine ran out of memory; lower the bodies' 'resolution' or 'count'")
+    except MemoryError as error:
+        say(f"error: {error if isinstance(error, OutOfMemory) else MACHINE_IS_FULL}")
         return 1
     except Exception as error:
         if not hasattr(error, "format_message"):  # typer does not export the class of its usage errors

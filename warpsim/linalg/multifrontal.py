@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from warpsim.arrays import Floats, Ints, offsets
+from warpsim.arrays import Floats, Ints, coordinate_rows, offsets
 from warpsim.kernels.core.supernodes import WIDTH
 from warpsim.linalg.factor import nested_dissection
 
@@ -76,18 +76,14 @@ def find_supernodes(graph: sparse.csr_array) -> Supernodes:
     return Supernodes(order, bounds, eliminate(sparse.csr_array(graph[order][:, order]), bounds)[0])
 
 
-def _unknowns(nodes: Ints) -> Ints:
-    return (3 * nodes[:, None] + np.arange(3)).ravel()
-
-
 def factorise(matrix: sparse.csr_array, plan: Supernodes) -> BlockFactor:
-    unknowns = _unknowns(plan.order)
+    unknowns = coordinate_rows(plan.order)
     ordered, values = sparse.csr_array(sparse.triu(matrix[unknowns][:, unknowns])), []
     owner = np.repeat(np.arange(len(plan.below)), np.diff(plan.first))
     updates: list[list[tuple[Ints, Floats]]] = [[] for _ in plan.below]
     for index, below in enumerate(plan.below):
         start, stop = 3 * plan.first[index : index + 2]
-        width, rows = stop - start, np.r_[start:stop, _unknowns(below)]
+        width, rows = stop - start, np.r_[start:stop, coordinate_rows(below)]
         front = np.zeros((len(rows), len(rows)))  # only its lower triangle counts
         own = slice(ordered.indptr[start], ordered.indptr[stop])
         columns = np.repeat(np.arange(width), np.diff(ordered.indptr[start : stop + 1]))

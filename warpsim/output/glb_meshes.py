@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from warpsim.arrays import Floats, Ints, distinct_rows
+from warpsim.arrays import Floats, Ints, coordinate_rows, distinct_rows
 from warpsim.assets.model import OPACITY, CornerValues, Mesh
 from warpsim.assets.rig import Rig
 from warpsim.baking.weights import Weights
@@ -33,7 +33,7 @@ class GlbMesh:
 
     def add_morphs(self, rig: Rig, first: int, linear: Floats) -> Ints:
         """Returns the targets that move it. `linear` takes the rig's bind pose to the mesh's space."""
-        morphs = rig.morphs[(3 * (first + self._vertex)[:, None] + np.arange(3)).ravel()]
+        morphs = rig.morphs[coordinate_rows(first + self._vertex)]
         targets = np.unique(morphs.indices)
         for target in targets:
             offsets = morphs[:, [target]].toarray().reshape(-1, 3) @ linear.T

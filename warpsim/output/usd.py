@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from fnmatch import fnmatchcase
 from functools import partial
 from itertools import pairwise
 from os import PathLike
@@ -15,6 +14,7 @@ from pxr import Gf, Kind, Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
+from warpsim.assets.patterns import fits_pattern
 from warpsim.baking.bake import bake_bodies
 from warpsim.baking.recording import Recording
 from warpsim.documents import Json
@@ -100,7 +100,7 @@ class UsdWriter:
         """The names of those that `export.instanced` matches."""
         names, chosen = {mesh.name for body in bodies for mesh in body.asset.meshes}, set[str]()
         for pattern in self._options.instanced:
-            matched = {own for own in names if fnmatchcase(own.casefold(), pattern.casefold().replace("[", "[[]"))}
+            matched = {own for own in names if fits_pattern(own, pattern)}
             if not matched:
                 raise InputError(
                     f"export.instanced: no mesh is called '{pattern}'; {suggestion(pattern, sorted(names))}"

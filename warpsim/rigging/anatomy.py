@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 import numpy as np
 from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints
+from warpsim.assets.patterns import fits_pattern
 from warpsim.assets.rig import MORPH, Clip, Rig
 from warpsim.errors import InputError, suggestion
 from warpsim.geometry.segments import distance_to_segments
@@ -111,7 +111,7 @@ def called(names: list[str], words: set[str]) -> Flags:
 def matching(rig: Rig, table: Flesh, index: int) -> Flags:
     chosen = np.zeros(len(rig.names), bool)
     for pattern in table.joints:
-        found = [fnmatchcase(name.casefold(), pattern.casefold().replace("[", "[[]")) for name in rig.names]
+        found = [fits_pattern(name, pattern) for name in rig.names]
         if not any(found):
             joints = [name for name, is_joint in zip(rig.names, rig.is_joint, strict=True) if is_joint]
             raise InputError(f"flesh[{index}].joints: no joint is called '{pattern}'; {suggestion(pattern, joints)}")

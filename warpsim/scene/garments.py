@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from warpsim.arrays import Flags, euler_matrix
+from warpsim.arrays import Flags, coordinate_rows, euler_matrix
 from warpsim.assets.model import Asset
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about, suggestion
@@ -84,7 +84,7 @@ def _only(asset: Asset, meshes: Flags) -> Asset:
         rig,
         points=rig.points[kept],
         weights=rig.weights[kept],
-        morphs=rig.morphs[(3 * kept[:, None] + np.arange(3)).ravel()],
+        morphs=rig.morphs[coordinate_rows(kept)],
         dual=None if rig.dual is None else rig.dual[kept],
     )
     return replace(asset, meshes=tuple(mesh for mesh, own in zip(asset.meshes, meshes, strict=True) if own), rig=rig)

@@ -1,12 +1,12 @@
 """The keys of bodies that move by a few modes."""
 
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from warpsim.arrays import Flags, Floats
+from warpsim.assets.patterns import fits_pattern
 from warpsim.errors import InputError
 from warpsim.scene.selections import Selection
 from warpsim.scene.values import (
@@ -86,8 +86,7 @@ class Domain(Selection):
 
     def chooses(self, centres: Floats, names: list[tuple[str, ...]], regions: list[int | None]) -> Flags:
         """Of domains with these centres of mass at frame 0, names and regions."""
-        patterns = [pattern.casefold().replace("[", "[[]") for pattern in self.names]
-        named = [any(fnmatchcase(name.casefold(), pattern) for name in own for pattern in patterns) for own in names]
+        named = [any(fits_pattern(name, pattern) for name in own for pattern in self.names) for own in names]
         chosen = self.contains(centres) | named | [self.id is not None and own == self.id for own in regions]
         if not chosen.any():
             known = ", ".join(dict.fromkeys(name for own in names for name in own))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Floats, Ints, coordinate_rows
 from warpsim.cache import cached
 from warpsim.fem.materials import Materials, assign_materials
 from warpsim.geometry.graphs import components
@@ -130,7 +130,7 @@ def _frequencies(
     space, anatomy = character.space, character.anatomy
     held = (space.control.bone >= 0) | (character.weights[: space.coarse] @ anatomy.soft > 0.5) * ~anatomy.soft.all()
     free = np.flatnonzero(~held) if not held.all() else np.arange(space.coarse)
-    unknown = (3 * free[:, None] + np.arange(3)).ravel()
+    unknown = coordinate_rows(free)
     stiffness = sparse.csc_array(pieces.summed(mass.shape[0])[unknown][:, unknown])
     inertia = sparse.csc_array(sparse.kron(mass[free][:, free], np.eye(3)))
     factor = splu(sparse.csc_array(stiffness + 1e-9 * sparse.diags_array(stiffness.diagonal())))
