@@ -14,6 +14,7 @@ from warpsim.scene.cloth import Fabric, Garment, Reach
 from warpsim.scene.colliders import Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.loading import load_scene
+from warpsim.scene.maps import Maps
 from warpsim.scene.material import Material, Region, RegionMaterial
 from warpsim.scene.model import Export, Scene, Solver, Wind
 from warpsim.scene.reduced import Actuator, Domain, Example, Modal
@@ -44,6 +45,7 @@ __all__ = [
     "Joint",
     "Keyframe",
     "Lattice",
+    "Maps",
     "Material",
     "Measures",
     "MeshCollider",

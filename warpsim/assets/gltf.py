@@ -10,7 +10,7 @@ from warpsim.assets.files import left_out
 from warpsim.assets.gltf_document import Document
 from warpsim.assets.gltf_looks import baked_transform, read_looks, uv_set_name
 from warpsim.assets.gltf_rig import GltfRig
-from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, posed_asset
+from warpsim.assets.model import Asset, CornerValues, Look, Mesh, check_indices, posed_asset, scalar_primvar
 from warpsim.assets.rig import UNMOVED, compose
 from warpsim.assets.vrm import with_avatar
 from warpsim.documents import Json
@@ -93,7 +93,8 @@ def _mesh(document: Document, node: Json, primitives: list[Json], looks: tuple[L
         for first in (first_point, offsets(sizes))
     )
     names = {name for p in primitives for name in p["attributes"]}
-    left_out(document.path, [f"attribute {name}" for name in sorted(names) if not name.startswith(_READ)])
+    painted = _custom_scalars(document, primitives)
+    left_out(document.path, [f"attribute {name}" for name in sorted(names - painted) if not name.startswith(_READ)])
 
     attribute = partial(_attribute, document, primitives)
     uv_sets = {}
@@ -116,8 +117,15 @@ def _mesh(document: Document, node: Json, primitives: list[Json], looks: tuple[L
         face_looks=np.repeat([p.get("material", -1) for p in primitives], [len(part) for part in faces]),
         double_sided=any(material.get("doubleSided") for material in materials),
         tangents=CornerValues(attribute("TANGENT", 4, 1.0), index) if has_normals and has_tangents else None,
+        primvars={name: scalar_primvar(attribute(name, 1), index) for name in sorted(painted)},
     )
     return mesh.with_opacities(CornerValues(rgba[:, 3:], index))
+
+
+def _custom_scalars(document: Document, primitives: list[Json]) -> set[str]:
+    """The attributes that can be painted maps."""
+    listed = [item for primitive in primitives for item in primitive["attributes"].items()]
+    return {name for name, at in listed if name.startswith("_") and document.json["accessors"][at]["type"] == "SCALAR"}
 
 
 def _point_count(document: Document, primitive: Json) -> int:

@@ -30,11 +30,15 @@ class CornerValues:
 
 @dataclass(frozen=True, eq=False)
 class Primvar:
-    """One that is only carried to the export. Its type and interpolation are USD's."""
+    """Carried to the export; one number a vertex is also a painted map. Its type and interpolation are USD's."""
 
     type_name: str
     interpolation: str
     data: CornerValues
+
+
+def scalar_primvar(values: Floats, index: Ints, interpolation: str = "vertex") -> Primvar:
+    return Primvar("float[]", interpolation, CornerValues(np.reshape(values, (-1, 1)).astype(float), index))
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +183,7 @@ def _compacted(data: CornerValues) -> CornerValues:
 class Curve:
     points: Floats
     radius: float
+    maps: dict[str, Floats] = field(default_factory=dict)  # painted weights, one at each point
 
     @property
     def length(self) -> float:

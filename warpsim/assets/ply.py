@@ -18,7 +18,7 @@ from warpsim.assets.files import (
     truncated,
     whole,
 )
-from warpsim.assets.model import Asset, CornerValues, Look, Mesh, linear_color, surface_asset
+from warpsim.assets.model import Asset, CornerValues, Look, Mesh, linear_color, scalar_primvar, surface_asset
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 _TYPES |= {"float": "float32", "double": "float64"}
@@ -76,7 +76,9 @@ def read_ply(path: Path) -> Asset:
     if looks := _looks(path, stated):
         chosen = whole(face["texnumber"][0]) if "texnumber" in face else np.zeros_like(counts)
         mesh = replace(mesh, looks=looks, face_looks=np.where(chosen < len(looks), chosen.clip(-1), -1))
-    unread = [f"property '{name}'" for name in (*vertex, *face) if not _READ.fullmatch(name)]
+    painted = [name for name, values in vertex.items() if not _READ.fullmatch(name) and len(values) == len(points)]
+    mesh = replace(mesh, primvars={name: scalar_primvar(vertex[name], corners) for name in painted})
+    unread = [f"property '{name}'" for name in (*vertex, *face) if not (_READ.fullmatch(name) or name in painted)]
     left_out(path, unread + [f"element '{name}'" for name in columns if name not in ("vertex", "face", "tristrips")])
     return surface_asset([mesh])
 

@@ -14,7 +14,7 @@ from warpsim.geometry.soup import clean_soup
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.colliders import MeshCollider
 from warpsim.scene.placement import PlacedBody, PlacedCollider
-from warpsim.scene.worn import selected_vertices
+from warpsim.scene.worn import listed_vertices, selected_vertices
 
 # Of a body that is not cloth. More would only contradict each other where one side is stiff.
 MOST_TIES = 24
@@ -40,7 +40,7 @@ def tie_rows(
     own = points_of(body, surface)
     shown = body.points[selected_vertices(table, body)]
     chosen = own[table.contains(places[own])]
-    loose = shown if not len(chosen) else body.points[list(table.vertices)]
+    loose = shown if not len(chosen) else body.points[listed_vertices(table, body)]
     chosen = np.union1d(chosen, own[KDTree(places[own]).query(loose)[1]])
     if not len(chosen):
         return []

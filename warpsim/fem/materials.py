@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints
-from warpsim.errors import InputError, suggestion
+from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.material import RegionMaterial
+from warpsim.scene.painted import LEAST_FACTOR, SELECTED, weights_at
 from warpsim.scene.placement import PlacedBody
 
 
@@ -53,7 +54,21 @@ class Materials:
 
 
 def assign_materials(body: PlacedBody, middles: Floats, regions: Ints) -> Materials:
-    """For tetrahedra with these middles, in world space at frame 0, and these region ids.
+    """For tetrahedra with these middles, in world space at frame 0, and these region ids."""
+    materials = region_materials(body, middles, regions, middles)
+    paint_materials(materials, body, middles)
+    return materials
+
+
+def paint_materials(materials: Materials, body: PlacedBody, at_rest: Floats) -> None:
+    """Multiply by the body's maps. `at_rest` are the middles in the pose of `body.points`."""
+    maps = body.settings.maps
+    materials.young[:] *= weights_at(at_rest, body.asset, body.points, maps.stiffness).clip(LEAST_FACTOR)
+    materials.damping[:] *= weights_at(at_rest, body.asset, body.points, maps.damping)
+
+
+def region_materials(body: PlacedBody, middles: Floats, regions: Ints, at_rest: Floats) -> Materials:
+    """Boxes and spheres select among the `middles` of frame 0, and maps among those `at_rest`, which a clip moves.
 
     Without a `young` the modulus is relative, 1 outside the regions, and is yet to be scaled to a frequency.
     """
@@ -69,6 +84,9 @@ def assign_materials(body: PlacedBody, middles: Floats, regions: Ints) -> Materi
         chosen = region.contains(middles)
         if region.id is not None:
             chosen |= body.asset.in_region(regions, region.id)
+        if region.map:
+            with about(f"region[{index}].map"):
+                chosen |= weights_at(at_rest, body.asset, body.points, region.map) >= SELECTED
         if not chosen.any():
             known = [*body.asset.region_names, *map(str, np.unique(regions))]
             cure = "move it onto the body" if region.id is None else suggestion(str(region.id), known)

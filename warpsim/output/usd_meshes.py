@@ -71,7 +71,8 @@ class MeshPrim:
             index = own.data.index[
                 {"constant": first[:1], "uniform": first}.get(own.interpolation, np.arange(len(mesh.corners)))
             ]
-        primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(name, kind, own.interpolation)
+        spelling = name if Sdf.Path.IsValidNamespacedIdentifier(name) else identifier(name)
+        primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(spelling, kind, own.interpolation)
         values = values.astype(np.array(kind.type.pythonClass(1)).dtype)
         primvar.Set(kind.type.pythonClass.FromNumpy(np.ascontiguousarray(values[index])))
 

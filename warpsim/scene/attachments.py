@@ -4,11 +4,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from warpsim.scene.selections import Selection
+from warpsim.scene.selections import PaintedSelection
 from warpsim.scene.values import Indices
 
 
-class Attachment(Selection):
+class Attachment(PaintedSelection):
     """Ties what it selects of the first body to the second, as they are at rest."""
 
     name: str = ""
@@ -22,8 +22,8 @@ class Attachment(Selection):
 
     @model_validator(mode="after")
     def _selects(self) -> Self:
-        if not (self.box or self.sphere or self.vertices):
-            raise ValueError("selects nothing; give it a 'box', a 'sphere' or 'vertices'")
+        if not (self.box or self.sphere or self.map or self.vertices):
+            raise ValueError("selects nothing; give it a 'box', a 'sphere', a 'map' or 'vertices'")
         if self.bodies[0] == self.bodies[1]:
             raise ValueError(f"ties '{self.bodies[0]}' to itself; name two things")
         return self

@@ -9,6 +9,7 @@ from warpsim.scene.actuation import Actuated
 from warpsim.scene.articulation import Articulated
 from warpsim.scene.cloth import Clothed
 from warpsim.scene.copies import Grid, Scatter
+from warpsim.scene.maps import Maps
 from warpsim.scene.material import Material, Region
 from warpsim.scene.particles import Particulate
 from warpsim.scene.placed import Placed
@@ -59,6 +60,8 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     """Parts with another material: `[{ id = 2, material = { stiffness = 10.0 } }]`."""
     pin: tuple[Pin, ...] = ()
     """Parts that are held: `[{ box = [[-1.0, 0.9, -1.0], [1.0, 2.0, 1.0]] }]`."""
+    maps: Maps = Maps()
+    """Settings that painted weights vary over it: `{ stiffness = "firm", pin = "hold" }`."""
 
     @model_validator(mode="before")
     @classmethod

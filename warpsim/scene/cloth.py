@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from warpsim.errors import suggestion
 from warpsim.limits import FINEST_RESOLUTION
+from warpsim.scene.maps import Maps
 from warpsim.scene.placed import MeshSource, default_name
 from warpsim.scene.selections import Selection
 from warpsim.scene.values import ZERO, AnyCase, Count, NonNegative, Positive, Size, Table, Vector
@@ -97,11 +98,13 @@ class Garment(Table):
     thickness: Positive | None = None
     """That it collides by, m."""
     reach: Positive | None = None
-    """The furthest that it may be from its skinned pose, m. By default any distance, or with `paint` its own size."""
+    """The furthest that it may be from its skinned pose, m. By default any distance, or if painted its own size."""
     paint: Annotated[Literal["red", "green", "blue"], AnyCase] | None = None
     """The channel of its vertex colours that scales `reach`; where that is 0 it is held."""
     hold: tuple[Reach, ...] = ()
-    """Parts with a reach of their own, selected in the bind pose. With neither this nor `paint`, its top is held."""
+    """Parts with a reach of their own, selected in the bind pose. Without these or paint, its top is held."""
+    maps: Maps = Maps()
+    """Its painted `pin` and `reach`."""
     run_in: Annotated[NonNegative, Field(le=60)] = 1.0
     """Seconds before frame 0, in which the rig goes from its bind pose to the clip's first. A loop also plays once."""
 
@@ -109,6 +112,8 @@ class Garment(Table):
     def _has_a_mesh(self) -> Self:
         if not (self.part or self.mesh):
             raise ValueError("names no cloth; give the 'part' of the rig's file that it is, or its own 'mesh'")
+        if self.paint and self.maps.reach:
+            raise ValueError("has both 'paint' and 'maps.reach'; keep one")
         for key in ("scale", "rotation", "position"):
             if not self.mesh and getattr(self, key) != Garment.model_fields[key].default:
                 raise ValueError(f"has a '{key}', which is for a garment with its own 'mesh'; remove it")

@@ -9,6 +9,7 @@ import numpy as np
 from warpsim.arrays import Ints, offsets
 from warpsim.assets.files import read_bytes
 from warpsim.assets.model import Asset
+from warpsim.assets.painting import painted_weights
 from warpsim.assets.polygons import fans
 from warpsim.cache.codec import Encoder
 from warpsim.documents import Json
@@ -43,6 +44,11 @@ def motion_digest(resolved: ResolvedScene, keys: Json | None = None) -> str:
             digest.update(b"" if array is None else np.asarray(array, np.float32).tobytes())
     for cache in filter(None, (collider.cache for collider in resolved.colliders)):
         digest.update(cache.times.tobytes() + cache.points.astype(np.float32).tobytes())
+    for body in dict.fromkeys(body.original for body in resolved.bodies):
+        ties = [table for table in resolved.scene.attachment if table.bodies[0] in body.settings.names]
+        selecting = [table.map for table in (*body.settings.pin, *body.settings.region, *ties) if table.map]
+        for source in (*body.settings.maps.given.values(), *selecting):
+            digest.update(painted_weights(body.asset, source).astype(np.float32).tobytes())
     return digest.hexdigest()
 
 

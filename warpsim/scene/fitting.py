@@ -95,7 +95,8 @@ def skinned_like(garment: Asset, wearer: Asset, rig: Rig) -> Asset:
     blend = np.einsum("vb,bij->vij", weights, rig.default_matrices()[rig.bound_node] @ rig.inverse_bind)
     bound = np.linalg.solve(blend[:, :3, :3], (garment.points - blend[:, :3, 3])[..., None])[..., 0]
     morphs = sparse.csr_array((3 * len(bound), rig.morphs.shape[1]))
-    return replace(garment, rig=replace(rig, points=bound, weights=sparse.csr_array(weights), morphs=morphs, dual=None))
+    skin = replace(rig, points=bound, weights=sparse.csr_array(weights), morphs=morphs, dual=None, caches=())
+    return replace(garment, rig=skin)
 
 
 def _samples(wearer: Asset) -> Embedding:

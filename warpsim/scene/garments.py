@@ -14,6 +14,8 @@ from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
 from warpsim.scene.fitting import lifted_out, posed_into, skinned_like
+from warpsim.scene.method_keys import note_unused_maps
+from warpsim.scene.painted import check_maps
 
 _SHARED = ("scale", "rotation", "position", "clip", "loop", "skinning", "friction", "group", "ignore")
 
@@ -28,7 +30,7 @@ class Outfit:
 def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset]) -> Outfit:
     if not body.garment:
         return Outfit(asset, [])
-    if not asset.rig or body.skeleton or asset.rig.caches:
+    if not asset.rig or body.skeleton or (asset.rig.caches and not asset.rig.is_joint.any()):
         raise InputError("garment: needs a rigged file; make the cloth a body of its own, and use an [[attachment]]")
     worn, cloths = np.zeros(len(asset.meshes), bool), []
     for index, own in enumerate(body.garment):
@@ -57,16 +59,18 @@ def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset
                 cloths[index] = skinned_like(
                     lifted_out(cloths[index], wearer, rig, body.garment[index].body_name), wearer, rig
                 )
-    return Outfit(
-        wearer, [(_as_body(own, body), cloth, own) for own, cloth in zip(body.garment, cloths, strict=True)], rig
-    )
+    garments = [(_as_body(own, body), cloth, own) for own, cloth in zip(body.garment, cloths, strict=True)]
+    for index, (settings, cloth, _) in enumerate(garments):
+        with about(f"garment[{index}]"):
+            check_maps(settings, cloth)
+        note_unused_maps(settings, "cloth", is_garment=True)
+    return Outfit(wearer, garments, rig)
 
 
 def _as_body(garment: Garment, wearer: Body) -> Body:
-    keys = {key: getattr(wearer, key) for key in _SHARED} | {"fabric": garment.fabric, "thickness": garment.thickness}
-    return Body(
-        mesh=garment.mesh or wearer.mesh, name=garment.body_name, method="cloth", resolution=garment.resolution, **keys
-    )
+    keys = {key: getattr(wearer, key) for key in _SHARED}
+    keys |= {key: getattr(garment, key) for key in ("fabric", "thickness", "resolution", "maps")}
+    return Body(mesh=garment.mesh or wearer.mesh, name=garment.body_name, method="cloth", **keys)
 
 
 def _named(asset: Asset, part: str, index: int, among: Flags | bool = True) -> Flags:
@@ -86,5 +90,10 @@ def _only(asset: Asset, meshes: Flags) -> Asset:
         weights=rig.weights[kept],
         morphs=rig.morphs[coordinate_rows(kept)],
         dual=None if rig.dual is None else rig.dual[kept],
+        caches=tuple(
+            replace(cache, first_vertex=int(np.searchsorted(kept, cache.first_vertex)))
+            for cache in rig.caches
+            if cache.first_vertex in kept
+        ),
     )
     return replace(asset, meshes=tuple(mesh for mesh, own in zip(asset.meshes, meshes, strict=True) if own), rig=rig)

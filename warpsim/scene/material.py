@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from warpsim.scene.selections import Selection
+from warpsim.scene.selections import PaintedSelection
 from warpsim.scene.values import AnyCase, NonNegative, Number, Positive, Table, Whole
 
 MaterialModel = Annotated[Literal["corotated", "neo-hookean", "arap"], AnyCase]
@@ -54,7 +54,7 @@ class RegionMaterial(Table):
     """As in `material`."""
 
 
-class Region(Selection):
+class Region(PaintedSelection):
     """Tetrahedra with a material of their own. Where regions overlap, the later one wins."""
 
     id: Whole | str | None = None
@@ -64,6 +64,6 @@ class Region(Selection):
 
     @model_validator(mode="after")
     def _selects(self) -> Self:
-        if self.id is None and not self.box and not self.sphere:
-            raise ValueError("selects nothing; give it an 'id', a 'box' or a 'sphere'")
+        if self.id is None and not (self.box or self.sphere or self.map):
+            raise ValueError("selects nothing; give it an 'id', a 'box', a 'sphere' or a 'map'")
         return self

@@ -25,6 +25,8 @@ UNUSED_KEYS = {
     "cloth": (*_ACTUATORS, *_BONES, *_CLIP, *_LATTICE, *_PARTICLES, *_REDUCED, *_SOLID),
 }
 PLAYS_CLIPS = ("lattice", "skin")
+_SOLID_MAPS = ("stiffness", "damping", "pin")
+_USED_MAPS = {"lattice": (*_SOLID_MAPS, "amount", "softness"), "cloth": ("pin",), "skin": ()}
 
 
 def is_ragdoll(body: Body, asset: Asset) -> bool:
@@ -59,3 +61,12 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
     for key in dict.fromkeys(unused + ("thickness",) * (method not in ("particles", "cloth") and not asset.curves)):
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")
+    note_unused_maps(body, method)
+
+
+def note_unused_maps(body: Body, method: str, is_garment: bool = False) -> None:
+    for key in body.maps.given:
+        if key == "reach" and not is_garment:
+            notice(f"body.{body.name}.maps.reach has an effect only in a garment")
+        elif key not in ("reach", *_USED_MAPS.get(method, _SOLID_MAPS)):
+            notice(f"body.{body.name}.maps.{key} has no effect with method '{method}'")

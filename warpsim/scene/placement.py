@@ -26,6 +26,7 @@ from warpsim.scene.copies import Grid
 from warpsim.scene.garments import undress
 from warpsim.scene.method_keys import PLAYS_CLIPS, check_method_keys
 from warpsim.scene.model import Scene
+from warpsim.scene.painted import check_maps, with_painted_pins
 from warpsim.scene.placed import BUILTIN, Placed
 from warpsim.scene.wearing import dressed
 from warpsim.scenes import builtin_asset
@@ -242,8 +243,9 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             asset = replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset
         with about(f"body.{settings.name}"):
             outfit = undress(settings, as_rigged(asset, settings, scene.source), _load)
+            check_maps(settings, outfit.wearer)
             body = PlacedBody(
-                settings,
+                with_painted_pins(settings, outfit.wearer),
                 outfit.wearer,
                 exact=_is_exact(settings, scene),
                 squeezable=_can_touch(settings, scene),

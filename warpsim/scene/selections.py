@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from warpsim.arrays import Flags, Floats, euler_matrix
+from warpsim.scene.maps import Painted
 from warpsim.scene.values import ZERO, AnyCase, Corners, Direction, Indices, NonNegative, Positive, Table, Vector
 
 
@@ -34,6 +35,11 @@ class Selection(Table):
         if self.sphere:
             inside |= np.linalg.norm(points - self.sphere.center, axis=1) <= self.sphere.radius + slack
         return inside
+
+
+class PaintedSelection(Selection):
+    map: Painted | None = None
+    """Where a painted map, given as in `maps`, is 0.5 or more."""
 
 
 class Keyframe(Table):
@@ -74,7 +80,7 @@ class Keyframed(Table):
         return turn, pivot + translation - turn @ pivot
 
 
-class Pin(Keyframed, Selection):
+class Pin(Keyframed, PaintedSelection):
     """Part of a body that is held still, or moved by keyframes. Where pins overlap, the later one wins."""
 
     name: str = ""
@@ -88,6 +94,6 @@ class Pin(Keyframed, Selection):
 
     @model_validator(mode="after")
     def _selects(self) -> Self:
-        if not (self.box or self.sphere or self.vertices or self.point):
-            raise ValueError("selects nothing; give it a 'box', a 'sphere', 'vertices' or a 'point'")
+        if not (self.box or self.sphere or self.map or self.vertices or self.point):
+            raise ValueError("selects nothing; give it a 'box', a 'sphere', a 'map', 'vertices' or a 'point'")
         return self

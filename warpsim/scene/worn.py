@@ -5,15 +5,23 @@ from scipy.spatial import KDTree
 
 from warpsim.arrays import Ints
 from warpsim.assets.posing import blends, pose
-from warpsim.errors import InputError
+from warpsim.errors import InputError, about
 from warpsim.scene.attachments import Attachment
+from warpsim.scene.painted import painted_vertices
 from warpsim.scene.placement import PlacedBody
 
 
-def selected_vertices(table: Attachment, body: PlacedBody) -> Ints:
+def listed_vertices(table: Attachment, body: PlacedBody) -> Ints:
+    """Those that it names by their numbers or by a map."""
     if max(table.vertices, default=0) >= len(body.points):
         raise InputError(f"vertices: {max(table.vertices)} is past the last vertex, {len(body.points) - 1}")
-    return np.union1d(np.flatnonzero(table.contains(body.points)), np.array(table.vertices, np.int64))
+    with about("map"):
+        painted = painted_vertices(body.asset, table.map).tolist() if table.map else []
+    return np.array([*table.vertices, *painted], np.int64)
+
+
+def selected_vertices(table: Attachment, body: PlacedBody) -> Ints:
+    return np.union1d(np.flatnonzero(table.contains(body.points)), listed_vertices(table, body))
 
 
 def is_on_bind_pose(table: Attachment, body: PlacedBody, rigged: PlacedBody) -> bool:

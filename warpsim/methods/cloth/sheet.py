@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints, totals, unit
-from warpsim.assets.model import Asset, Mesh
+from warpsim.assets.model import Mesh
+from warpsim.assets.painting import painted_weights
 from warpsim.errors import InputError
 from warpsim.forces.pins import select_pins
 from warpsim.geometry.exact_proxy import nearest_faces
@@ -17,6 +18,7 @@ from warpsim.geometry.soup import area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
 from warpsim.limits import check_count
 from warpsim.scene.cloth import Fabric, Garment
+from warpsim.scene.painted import painted_vertices
 from warpsim.scene.placement import PlacedBody
 
 # Vertices: with fewer a mesh cannot fold, and with more it is simulated on about THINNED.
@@ -106,10 +108,12 @@ def prepare_sheet(body: PlacedBody) -> Sheet:
     weave = np.concatenate([_u_directions(mesh) for mesh in body.meshes])[middles]
     along = _in_plane([weave, *body.settings.turn.T[[0, 2]]], unit(area_vectors(nodes, triangles)))
     pin, pinned = np.full(len(nodes), -1), select_pins(body.settings.pin, body.points, lambda point: point, nodes)
+    nearest_node = over[np.arange(len(over)), visible.weights.argmax(axis=1)]
     for index, own in enumerate(pinned):
         held = own.with_nearest(body.points)
-        pin[over[held, visible.weights[held].argmax(axis=1)]] = pin[own.pin.contains(nodes)] = index
-    reach = _reach(body, body.garment, nodes, source) if body.garment else np.full(len(nodes), np.inf)
+        pin[_nodes_under(held, source, nearest_node) if own.pin.map else nearest_node[held]] = index
+        pin[own.pin.contains(nodes)] = index
+    reach = _reach(body, body.garment, nodes, source, nearest_node) if body.garment else np.full(len(nodes), np.inf)
     fabric, pivots = body.settings.fabric or Fabric(), [own.pivot for own in pinned]
     fabric = fabric.model_copy(update={"limit": fabric.limit or (WORN_LIMIT if body.worn else LIMIT)})
     return Sheet(
@@ -152,12 +156,18 @@ def _in_plane(choices: list[Floats], normals: Floats) -> Floats:
     return unit(chosen)
 
 
-def _reach(body: PlacedBody, garment: Garment, nodes: Floats, source: Embedding) -> Floats:
-    reach = np.full(len(nodes), garment.reach or (body.size if garment.paint else np.inf))
-    if garment.paint:
-        painted = source.of(_vertex_colors(body.asset))[:, ("red", "green", "blue").index(garment.paint)]
-        reach *= painted.clip(0.0, 1.0) * (painted > UNPAINTED)
-    elif not garment.hold:
+def _reach(body: PlacedBody, garment: Garment, nodes: Floats, source: Embedding, nearest_node: Ints) -> Floats:
+    painted = garment.paint or garment.maps.reach
+    reach = np.full(len(nodes), garment.reach or (body.size if painted else np.inf))
+    if painted:
+        for mesh in body.asset.meshes if garment.paint else ():
+            if not mesh.colors:
+                raise InputError(f"paint: mesh '{mesh.name}' has no vertex colours; paint some, or use 'hold'")
+        weights = source.of(painted_weights(body.asset, painted)[:, None])[:, 0]
+        reach *= weights.clip(0.0, 1.0) * (weights > UNPAINTED)
+    if garment.maps.pin:
+        reach[_nodes_under(painted_vertices(body.asset, garment.maps.pin), source, nearest_node)] = 0.0
+    elif not (painted or garment.hold):
         reach[nodes[:, 1] > nodes[:, 1].max() - TOP * body.size] = 0.0
     for index, own in enumerate(garment.hold):
         if not (chosen := own.contains(nodes)).any():
@@ -166,11 +176,8 @@ def _reach(body: PlacedBody, garment: Garment, nodes: Floats, source: Embedding)
     return reach
 
 
-def _vertex_colors(asset: Asset) -> Floats:
-    colors = []
-    for mesh in asset.meshes:
-        if not mesh.colors:
-            raise InputError(f"paint: mesh '{mesh.name}' has no vertex colours; paint some, or use 'hold'")
-        colors.append(np.zeros_like(mesh.points))
-        colors[-1][mesh.corners] = mesh.colors.values[mesh.colors.index]
-    return np.concatenate(colors)
+def _nodes_under(vertices: Ints, source: Embedding, nearest_node: Ints) -> Flags:
+    """The nodes nearest to some visible vertices, and those of a finer mesh that lie between them."""
+    under = (source.weights * np.isin(source.nodes, vertices)).sum(axis=1) > 1.0 - UNPAINTED
+    under[nearest_node[vertices]] = True
+    return np.asarray(under)

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.assets.painting import painted_weights
 from warpsim.assets.rig import Rig
 from warpsim.cache import cached
 from warpsim.geometry.grid import default_resolution, expected_cells, fit_grid
@@ -22,6 +23,7 @@ from warpsim.rigging.props import find_props
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import skinned_proxy
 from warpsim.rigging.weights import spread_weights
+from warpsim.scene.painted import weights_at
 from warpsim.scene.placement import PlacedBody
 
 DEFAULT_CELLS = 85  # a few hundred vertices, as in the paper
@@ -102,8 +104,10 @@ def prepare_character(body: PlacedBody) -> Character:
     sample_of = soup.point_of.copy()  # a vertex that no face uses goes with the nearest one that does
     sample_of[sample_of < 0] = KDTree(soup.points).query(points[sample_of < 0])[1]
     amount = 1.0 + anatomy.weights[sample_of] @ (anatomy.amount - 1.0)
+    amount *= painted_weights(body.asset, settings.maps.amount) if settings.maps.amount else 1.0
     if on_prop.any():  # all of a prop moves with one point of the flesh
         grip, share = props.grips(rig, points, surface, anatomy)
+        share = share * weights_at(surface[grip], body.asset, points, settings.maps.amount)
         sample_of[on_prop], amount[on_prop] = grip[props.of_vertex[on_prop]], share[props.of_vertex[on_prop]]
     weights = spread_weights(space.samples, samples.area, anatomy.weights, space.levels[-1].edges(), len(space.nodes))
     visible = space.samples[sample_of]

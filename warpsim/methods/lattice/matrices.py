@@ -8,13 +8,14 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from warpsim.arrays import Floats, Ints, coordinate_rows
 from warpsim.cache import cached
-from warpsim.fem.materials import Materials, assign_materials
+from warpsim.fem.materials import Materials, paint_materials, region_materials
 from warpsim.geometry.graphs import components
 from warpsim.geometry.volume import Embedding
 from warpsim.methods.lattice.calibration import Shaking
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.integrals import Integrals, Pieces
 from warpsim.protocol import BodyInfo
+from warpsim.scene.painted import LEAST_FACTOR, weights_at
 
 FLESH_LAG, SOFT_BONE_LAG = 0.045, 0.08  # sizes, at the most, for a stiffness that the clip decides
 LOOSEST_SHARE = 0.01  # of the surface
@@ -51,9 +52,11 @@ def prepare_matrices(character: Character, middles: Floats, shaking: Shaking) ->
     body, space, anatomy = character.body, character.space, character.anatomy
     regions = character.regions()
     joint, given = regions.argmax(axis=1), body.settings.material
-    materials = assign_materials(body, middles, np.zeros(len(middles), np.int64))
+    at_rest = body.to_world(space.nodes[space.tets].mean(axis=1))
+    materials = region_materials(body, middles, np.zeros(len(middles), np.int64), at_rest)
     for table, chosen in zip(body.settings.flesh, anatomy.matches, strict=True):
         materials.change(chosen[joint], table.material, given.young or 1.0)
+    paint_materials(materials, body, at_rest)
     integrals, volume = Integrals(space, regions), space.volume
     mass = integrals.products(volume * materials.density)
     on_soft_bone = character.at_vertices[shaking.vertices].of(character.weights @ anatomy.soft[:, None])[:, 0] > 0.5
@@ -74,8 +77,9 @@ def prepare_matrices(character: Character, middles: Floats, shaking: Shaking) ->
     else:
         relative = np.where(on_soft_bone, np.inf, local / loosest)
         scale = (shaking.frequency_for(FLESH_LAG, relative, given.damping_in("lattice")) / loosest) ** 2
-    softness = regions @ anatomy.softness
-    pieces, holding, scalar = plain if (anatomy.softness == 1).all() else stiffness(softness)
+    painted = weights_at(at_rest, body.asset, body.points, body.settings.maps.softness).clip(LEAST_FACTOR)
+    softness = painted * (regions @ anatomy.softness)
+    pieces, holding, scalar = plain if (anatomy.softness == 1).all() and (painted == 1).all() else stiffness(softness)
     pieces = replace(pieces, stiffness=scale * pieces.stiffness, spring=scale * pieces.spring + holding)
     lowest, loosest = lowest * np.sqrt(scale), loosest * np.sqrt(scale)
     # Left to its default, damping must not hang on one slack corner's mode.
