@@ -13,7 +13,7 @@ import setuptools
 ROOT = Path(__file__).parent.parent
 ORDER = """errors progress captures limits documents arrays hardware device cache kernels threads assets scenes geometry
 scene meshing linalg fem contact collision solver forces explicit protocol rigging reduced methods roster stepper
-run_in controls sensors inspector world baking output viewer running batching cli"""
+run_in controls sensors inspector world baking output viewer running batching blender cli"""
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 SOURCES = [path.relative_to(ROOT) for top in ("warpsim", "kernels", "scenes") for path in (ROOT / top).rglob("*.py")]
 

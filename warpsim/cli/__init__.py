@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from warpsim.cli import batch, cache, check, describe, look, simulate
+from warpsim.cli import batch, blender, cache, check, describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
 from warpsim.errors import InputError, OutOfMemory, SimulationError
 from warpsim.hardware import MACHINE_IS_FULL, memory_explained
@@ -17,6 +17,8 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 for command in (simulate.run, look.view, look.render, batch.batch, describe.inspect, describe.init, describe.scenes):
     app.command()(command)
 app.command()(check.check)
+app.command()(blender.blender)
+app.command(hidden=True)(blender.blender_bake)
 app.add_typer(cache.app, name="cache")
 
 
