@@ -60,7 +60,7 @@ def test_a_command_of_the_manual_runs(cli, files, monkeypatch, request, command)
         request.addfinalizer(cluster.close)
         command = command.replace("tcp://HOST:8786", cluster.scheduler_address).replace("/shared/", "")
     words = shlex.split(command)
-    is_short = words[0] == "inspect" or "--at" in words
+    is_short = words[0] in ("inspect", "blender") or "--at" in words
     status, _, messages = cli(*words, *([] if is_short else ["--frames", 3]))
     if command == "check" and not wp.is_cuda_available():
         assert status == 2 and "--device cpu" in messages

@@ -5,12 +5,14 @@ Each session returns what it saw, which goes to seen.json and, if it is an array
 
 import json
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
 
 import bpy
 import numpy as np
+
 from studio import ADDON, added, caped_pup, frames, install, inventory, mirror, paint, points
 
 ODD = ' "два" \'s; $(x) \\ 猫 [*]'
@@ -18,6 +20,10 @@ ODD = ' "два" \'s; $(x) \\ 猫 [*]'
 
 def status():
     return dict(vars(sys.modules[ADDON].status.status))
+
+
+def names_in(folder):
+    return sorted(path.name for path in folder.iterdir())
 
 
 def bake(**keys):
@@ -74,12 +80,13 @@ def character(path, kind, blend):
     if kind == "awkward":
         make_awkward(rig, pup, cape)
     names = [pup.name, cape.name]
+    bpy.context.preferences.filepaths.save_version = 0
     bpy.ops.wm.save_as_mainfile(filepath=str(Path(blend).absolute()))
     bpy.ops.warpsim.save_scene(filepath=str(Path("shot.toml").absolute()))
-    seen = {"names": names, "before": inventory(), "files_before": sorted(os.listdir())}
+    seen = {"names": names, "before": inventory(), "files_before": names_in(Path())}
     seen["pup_unbaked"], seen["cape_unbaked"] = cages(pup, cape)
-    for result in ("CACHE", "BONES", "BONES again"):
-        bpy.context.scene.warpsim.result = result.split()[0]
+    for result in ("CACHE", "BONES"):
+        bpy.context.scene.warpsim.result = result
         seen[f"status {result}"] = bake()
         seen[f"pup {result}"], seen[f"cape {result}"] = cages(pup, cape)
         seen[f"inventory {result}"], seen[f"finished points {result}"] = inventory(), len(points(cape))
@@ -87,18 +94,19 @@ def character(path, kind, blend):
         if result == "CACHE":  # the next bake deletes the cache
             seen["reopened CACHE"] = json.loads(in_plain_blender("CACHE.blend", cape.name))
     seen["reopened BONES"] = json.loads(in_plain_blender("BONES.blend", cape.name))
+    bpy.ops.wm.save_mainfile()
+    bpy.ops.wm.revert_mainfile()
+    pup, cape = (bpy.data.objects[name] for name in names)
     bpy.ops.warpsim.free()
     seen["pup_freed"], seen["cape_freed"] = cages(pup, cape)
     return seen | {
         "after": inventory(),
-        "files_after": sorted(name for name in os.listdir() if name[:5] not in ("CACHE", "BONES")),
+        "files_after": sorted(name for name in names_in(Path()) if name[:5] not in ("CACHE", "BONES")),
     }
 
 
 def in_plain_blender(blend, name):
     """An object's frames, where the add-on is not installed."""
-    import subprocess
-
     done = subprocess.run([sys.executable, __file__, "", "reopen", blend, name], capture_output=True, text=True)
     return done.stdout.partition("FRAMES")[2].splitlines()[0]
 
@@ -193,9 +201,9 @@ def mishaps(path):
     attempt("unwritable", scene, "frame_end", 3, lambda: (bake(), blocker.rmdir())[0])
 
     seen["renamed"] = until("Preparing", lambda: setattr(jelly, "name", "Pudding"))
-    seen["renamed"] |= {"changed": not np.allclose(frames(jelly)[0], played), "files": os.listdir("shot_warpsim")}
+    seen["renamed"] |= {"changed": not np.allclose(frames(jelly)[0], played), "files": names_in(Path("shot_warpsim"))}
+    seen["deleted"] = until("Preparing", lambda: bpy.data.batch_remove([jelly, bpy.data.objects["Floor"]]))
     rig, _, cape = caped_pup(path)
-    bpy.data.objects.remove(jelly)
     cape.warpsim.cloth_run_in, before = 20.0, inventory()
     until("Running in", bpy.ops.warpsim.cancel)
     scene.warpsim.result, rig.scale.x = "BONES", 2.0
@@ -207,6 +215,9 @@ def painting_on_bones(path):
     _, pup, cape = caped_pup(path, frames=6)
     cape.warpsim.role, bpy.context.scene.warpsim.result, mesh = "COLLIDER", "BONES", pup.data
     seen = {"first": bake(draft=True), "cape's modifiers": cape.modifiers.keys()}
+    seen["once"], [seen["played once"]] = inventory(), frames(pup)
+    bake(draft=True)
+    seen["twice"], [seen["played twice"]] = inventory(), frames(pup)
     paint(pup, "Later", lambda _: 0.5)
     seen["second"], copy = bake(draft=True), pup.data
     bpy.ops.warpsim.free()

@@ -89,6 +89,7 @@ def inventory():
         found[f"object {thing.name}"] = [
             thing.data and thing.data.name,
             thing.mode,
+            [slot.material and slot.material.name for slot in thing.material_slots],
             thing.hide_viewport,
             [(modifier.name, modifier.show_viewport, modifier.show_render) for modifier in thing.modifiers],
             thing.vertex_groups.keys(),

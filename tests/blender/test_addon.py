@@ -1,4 +1,4 @@
-"""The add-on, in the real Blender. `.ci/run` installs that in .venv/blender; WARPSIM_TEST_BLENDER names another Python."""
+"""The add-on, in the real Blender: the `bpy` of .venv/blender, or of the Python that WARPSIM_TEST_BLENDER names."""
 
 import ast
 import json
@@ -54,7 +54,7 @@ def pup(folder):
     return folder / "pup.glb"
 
 
-def from_command_line(cli, name=None):
+def from_command_line(cli):
     """Each body's frames, by its name, from the scene that the add-on saved. The export is Z up, as Blender is."""
     status, _, told = cli("run", "shot.toml", "-o", "shot.usdc")
     assert status == 0, told
@@ -114,13 +114,15 @@ def test_a_character_plays_what_the_command_line_gives(cli, artist, pup, kind):
     keys = tomllib.loads(Path("shot.toml").read_text(encoding="utf-8"))
     assert keys["gravity"] == pytest.approx([0, -9.81, 0]) and keys["fps"] == 30
     assert keys["body"][0]["garment"][0]["fabric"] == FABRICS["polyester"] | {"stretch": [43.0, 171.0]}
-    for result, error in (("CACHE", 0.001), ("BONES", 0.005), ("BONES again", 0.005)):
+    for result, error in (("CACHE", 0.001), ("BONES", 0.005)):
         assert seen[f"status {result}"]["outcome"] == "Baked 17 frames"
         for part, name in zip(("pup", "cape"), seen["names"], strict=True):
-            print(kind, result, part, f"{apart(seen[f'{part} {result}'], simulated[name]):.5%}", file=sys.__stdout__)
+            print(kind, result, part, f"{apart(seen[f'{part} {result}'], simulated[name]):.5%}")
             assert apart(seen[f"{part} {result}"], simulated[name]) < error
         assert (seen[f"finished points {result}"] > 3 * seen["cape CACHE"].shape[1]) == (kind == "awkward")
-    assert seen["inventory BONES again"]["actions"] == seen["inventory BONES"]["actions"]
+        assert not [note for note in seen[f"status {result}"]["notes"] if not note.startswith("Gravity is 9.81")]
+        materials = [seen[when][f"object {seen['names'][0]}"][2] for when in ("before", f"inventory {result}")]
+        assert materials[0] == materials[1] != []
     for result in ("CACHE", "BONES"):
         assert apart(np.array(seen[f"reopened {result}"]), seen[f"cape {result}"]) < 1e-5
 
@@ -154,7 +156,8 @@ def test_loose_bodies_follow_their_pins_and_meet_their_colliders(cli, artist):
     swing = np.linalg.norm(seen["flag"] - seen["flag_unbaked"], axis=2).max(axis=0).reshape(21, 21)
     assert swing[:, 0].max() < 1e-4 and swing[:, -1].min() > 0.2
     swing = np.linalg.norm(seen["hair"] - seen["hair_unbaked"], axis=2).max(axis=0).reshape(5, 6)
-    assert swing[:, 0].max() < 0.002 and swing[:, -1].min() > 0.05
+    thickness = 0.02 * 0.24  # by default; the scalp pushes a root out by half of it
+    assert swing[:, 0].max() < thickness and swing[:, -1].min() > 0.05
     assert seen["after"] == seen["before"] and (seen["caches"], seen["caches_after"]) == (3, 0)
 
 
@@ -178,12 +181,14 @@ def test_each_mishap_gives_one_message_and_loses_nothing(artist, pup):
     assert seen["progress Simulating"]["stage"].endswith(" of 1999")
     assert seen["progress Running in"]["stage"].endswith(" of 600") and 0 < seen["progress Running in"]["share"] < 1
     assert seen["renamed"]["changed"] and [name[:8] for name in seen["renamed"]["files"]] == ["Pudding_"]
+    assert seen["deleted"]["outcome"].startswith("Pudding: was deleted")
     assert seen["uneven"]["outcome"].startswith("Rig: is scaled unevenly") and seen["pup kept"]
 
 
 @pytest.mark.slow
-def test_paint_on_a_mesh_that_plays_bones_is_not_lost(artist, pup):
+def test_bones_are_baked_again_and_paint_on_their_mesh_is_not_lost(artist, pup):
     seen = artist("painting_on_bones", pup)
     assert not seen["first"]["failed"] and seen["cape's modifiers"] == ["Armature"]
+    assert seen["once"] == seen["twice"] and apart(seen["played twice"], seen["played once"]) < 1e-4
     assert seen["second"]["failed"] and "free the bake" in seen["second"]["outcome"]
     assert seen["restored"] and seen["kept"] and "it is kept as the mesh" in seen["freed"]["notes"][0]

@@ -45,7 +45,7 @@ def _named_maps(asset: Asset) -> dict[str, Callable[[], Floats]]:
         colors = [mesh.colors for mesh in asset.meshes]
         for column, name in enumerate(CHANNELS):
             maps.setdefault(name, partial(_at_vertices, asset.meshes, colors, column))
-    for joint in np.flatnonzero(asset.rig.is_joint) if asset.rig else ():
+    for joint in np.flatnonzero(asset.rig.is_joint).tolist() if asset.rig else ():
         assert asset.rig
         maps.setdefault(asset.rig.names[joint], partial(_skin_weights, asset, joint))
     return maps

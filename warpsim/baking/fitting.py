@@ -13,6 +13,7 @@ from warpsim.baking.decomposition import Decomposition
 from warpsim.baking.morphs import Playing, fit_morphs, frame_errors
 from warpsim.baking.skeleton import OwnSkin
 from warpsim.baking.weights import Weights
+from warpsim.progress import tell_progress
 from warpsim.scene.model import Export
 
 JOINTS, JOINTS_FOR_AN_ERROR, ERROR = 32, 256, 0.005
@@ -55,6 +56,7 @@ def fit_skin(own: OwnSkin, piece: Piece, points: Floats, times: list[Floats], op
     fit = Decomposition((own.points - unit[:3, 3]) / size, unshaped / size, own.weights[:, used], given)
     added = 0
     while True:
+        tell_progress("fitting joints", added, budget)
         last, goals = added + extra >= budget, (furthest / size, rms / size)
         thorough = added in (JOINTS, 2 * JOINTS, 4 * JOINTS)
         if last or thorough or _is_within(fit, *goals):

@@ -24,9 +24,7 @@ from warpsim.assets.curves import curve_vertices
 from warpsim.assets.model import Mesh
 from warpsim.assets.posing import pose
 from warpsim.baking.bake import Bake, bake_bodies
-from warpsim.baking.fitting import ERROR
 from warpsim.baking.recording import Recording
-from warpsim.errors import notice
 from warpsim.output.files import writing
 from warpsim.progress import tell_progress
 from warpsim.scene.method_keys import PLAYS_CLIPS
@@ -49,12 +47,11 @@ def write_results(scene: Scene, folder: Path, bones: bool) -> None:
 
     with writing(folder):
         running.run(scene, on_frame=record)
-        for done, recording in enumerate(recordings):
+        for recording in recordings:
             take = recording.takes[0]
             for index, body in enumerate(take.bodies):
                 _write_points(body, recording.points([index]), folder)
             if bones and take.bodies[0].method in PLAYS_CLIPS:
-                tell_progress("fitting bones", done, len(recordings))
                 _write_skins(bake_bodies(recording, SKINS)[0], take.times, folder)
 
 
@@ -82,10 +79,6 @@ def _write_points(body: PlacedBody, frames: Floats, folder: Path) -> None:
 
 
 def _write_skins(bake: Bake, times: Floats, folder: Path) -> None:
-    for name, figures in bake.figures.items():
-        if figures["error"] > ERROR:
-            off = f"its bones are up to {figures['error']:.1%} of its size from the simulation"
-            notice(f"body.{name}: {off}; bake fewer frames, or to a cache")
     rig, names = bake.rig, np.array([*bake.rig.names, ""])
     nodes, shape_weights = pose(rig, rig.clips[0], times)
     motions = nodes[:, rig.bound_node] @ rig.inverse_bind

@@ -1,6 +1,6 @@
 """warpsim in Blender. It needs only what Blender ships: warpsim itself runs in a process of its own.
 
-cast -> sampling -> scene_file -> job (warpsim) -> playback (caches, bones)
+cast -> sampling -> scene_file -> job (warpsim) -> playback (caches, or bones and bound_copies)
 """
 
 import bpy

@@ -1,11 +1,5 @@
-"""A result as added bones on the artist's armature.
+"""The bones that a bake adds to the artist's armature, and their keys."""
 
-The new weights cannot live on half of a mirrored mesh, and must not spoil the artist's. So the object shows a copy
-of its mesh, with the modifiers before the simulation applied, and keeps its own until the bake is freed.
-"""
-
-import json
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,20 +9,13 @@ import numpy as np
 from mathutils import Matrix, Quaternion
 
 from .actions import add_track, remove_track
-from .space import gathered, transformed
-from .stack import NAME, add_modifier, artists_modifiers, changed
-from .status import status
+from .sampling import Poses, Shape
+from .space import transformed
+from .stack import NAME, changed
+from .status import Refusal
 
 BONE_LENGTH = 0.05  # of the size of the mesh that it moves
-
-
-@dataclass
-class FittedMesh:
-    thing: bpy.types.Object
-    mesh: bpy.types.Mesh  # the copy
-    applied: int  # how many of its modifiers that takes in
-    matrix: np.ndarray  # from its space to warpsim's world, in the rest pose
-    skin: Mapping[str, np.ndarray]  # as warpsim wrote it
+ROUNDING = 1e-4  # of a matrix, as a share of its largest number
 
 
 @dataclass
@@ -39,41 +26,52 @@ class _AddedBone:
     motions: np.ndarray  # in that space, from the rest pose
 
 
-def play_bones(
-    armature: bpy.types.Object,
-    fitted: list[FittedMesh],
-    bone_of: dict[str, str],
-    matrices: list[np.ndarray],
-    poses: dict[str, np.ndarray],
-    first_frame: int,
-) -> None:
-    """`bone_of` names the bone of each joint that was exported, and `poses` has those bones' matrices by frame.
+def check_armature(armature: bpy.types.Object, poses: Poses, name: str, shape: Shape) -> None:
+    """That added bones could move the object called `name`."""
+    animation, scales = armature.animation_data, np.linalg.svd(np.array(poses.matrices)[:, :3, :3], compute_uv=False)
+    fault = ""
+    if armature.data.library or armature.data.override_library or armature.data.users > 1:
+        fault = "shares its bones with another object or file; make them its own"
+    elif armature not in set(bpy.context.view_layer.objects):
+        fault = "is not in the view layer, so bones cannot be added; include it"
+    elif animation and (animation.use_tweak_mode or any(track.is_solo for track in animation.nla_tracks)):
+        fault = "would not play a new NLA track; leave tweak and solo mode"
+    elif (scales[:, 0] >= (1.0 + ROUNDING) * scales[:, 2]).any():
+        fault = "is scaled unevenly, which bones cannot undo; apply its scale"
+    elif np.ptp(within := np.linalg.inv(poses.matrices) @ shape.matrices, axis=0).max() > ROUNDING * abs(within).max():
+        fault = f"moves apart from {name}; parent that to it"
+    if fault:
+        raise Refusal(f"{armature.name}: {fault}, or bake to a cache")
 
-    `matrices` take the armature's space to warpsim's world.
-    """
+
+def add_keyed_bones(
+    armature: bpy.types.Object,
+    skins: list[Mapping[str, np.ndarray]],
+    exported: dict[str, str],
+    poses: Poses,
+    first_frame: int,
+) -> dict[str, str]:
+    """For those joints of the `skins` that it lacks. `exported`, and the result, name the bone of each joint."""
     # A bendy bone would bend what was fitted to a straight one, so it gets a straight one under it.
-    kept = {joint: name for joint, name in bone_of.items() if armature.data.bones[name].bbone_segments == 1}
-    added, to_armature = {}, np.linalg.inv(np.array(matrices))
-    for skin in (mesh.skin for mesh in fitted):
+    kept = {joint: name for joint, name in exported.items() if armature.data.bones[name].bbone_segments == 1}
+    added, to_armature = {}, np.linalg.inv(poses.matrices)
+    for skin in skins:
         points = transformed(to_armature[0], skin["points"])
-        for index, (joint, parent) in enumerate(zip(skin["joints"], skin["parents"], strict=True)):
+        for index, (joint, parent) in enumerate(zip(skin["joints"].tolist(), skin["parents"].tolist(), strict=True)):
             if joint not in kept:
                 moved = skin["joint"] == index
                 head = np.average(points[skin["vertex"][moved]], axis=0, weights=skin["weight"][moved])
-                motions = to_armature @ skin["motions"][:, index] @ matrices[0]
+                motions = to_armature @ skin["motions"][:, index] @ poses.matrices[0]
                 length = BONE_LENGTH * np.ptp(points, axis=0).max()
-                added[str(joint)] = _AddedBone(bone_of.get(joint) or bone_of.get(parent), head, length, motions)
-    names = _add_bones(armature, added)
-    curves = {}
+                added[joint] = _AddedBone(exported.get(joint) or exported.get(parent), head, length, motions)
+    if not added:
+        return kept
+    names, curves = _add_bones(armature, added), dict[str, np.ndarray]()
     for joint, bone in added.items():
-        curves |= _bone_curves(armature.pose.bones[names[joint]], bone.motions, poses.get(bone.parent or ""))
-    if curves:
-        add_track(armature, curves, first_frame)
-    for mesh in fitted:
-        _show_copy(mesh, armature)
-        _bind(mesh, armature, kept | names)
-        _add_shape_keys(mesh, first_frame)
-        mesh.thing.warpsim_baked.fingerprint = _fingerprint(mesh.mesh)
+        above = poses.of(bone.parent) if bone.parent else None
+        curves |= _bone_curves(armature.pose.bones[names[joint]], bone.motions, above)
+    add_track(armature, curves, first_frame)
+    return kept | names
 
 
 @contextmanager
@@ -98,8 +96,6 @@ def _layer_collections(top: bpy.types.LayerCollection) -> list[bpy.types.LayerCo
 
 def _add_bones(armature: bpy.types.Object, added: dict[str, _AddedBone]) -> dict[str, str]:
     """Returns the name that each got. They are marked, and in a collection that is hidden."""
-    if not added:
-        return {}
     names, collection = {}, armature.data.collections.new(NAME)
     collection.is_visible = False
     with _editing(armature) as bones:
@@ -128,92 +124,6 @@ def _bone_curves(posed: bpy.types.PoseBone, motions: np.ndarray, above: np.ndarr
         rows.append([*place, *(turn := now), *scale])
     keys = zip(("location", "rotation_quaternion", "scale"), np.split(np.array(rows), [3, 7], axis=1), strict=True)
     return {posed.path_from_id(name): values for name, values in keys}
-
-
-def _show_copy(fitted: FittedMesh, armature: bpy.types.Object) -> None:
-    thing, baked = fitted.thing, fitted.thing.warpsim_baked
-    applied = artists_modifiers(thing)[: fitted.applied]
-    baked.muted = json.dumps({modifier.name: [modifier.show_viewport, modifier.show_render] for modifier in applied})
-    for modifier in applied:
-        modifier.show_viewport = modifier.show_render = False
-    baked.mesh, baked.armature, thing.data = thing.data, armature, fitted.mesh
-    add_modifier(thing, "ARMATURE", fitted.applied).object = armature
-
-
-def _bind(fitted: FittedMesh, armature: bpy.types.Object, bone_of: dict[str, str]) -> None:
-    skin, groups = fitted.skin, fitted.thing.vertex_groups
-    fitted.mesh.vertices.foreach_set("co", transformed(np.linalg.inv(fitted.matrix), skin["points"]).ravel())
-    for group in groups:
-        if group.name in armature.data.bones and armature.data.bones[group.name].use_deform:
-            group.remove(range(len(skin["points"])))
-    names = [bone_of[joint] for joint in skin["joints"]]
-    for name in names:
-        if name not in groups:
-            groups.new(name=name)
-    of_joint = [groups[name] for name in names]
-    for vertex, joint, weight in zip(*(skin[key].tolist() for key in ("vertex", "joint", "weight")), strict=True):
-        of_joint[joint].add([vertex], weight, "ADD")
-
-
-def _add_shape_keys(fitted: FittedMesh, first_frame: int) -> None:
-    """For what bones cannot do, such as wrinkles that come and go."""
-    skin, to_object, curves = fitted.skin, np.linalg.inv(fitted.matrix), {}
-    if not len(skin["shapes"]):
-        return
-    fitted.thing.shape_key_add(name="Basis", from_mix=False)
-    for index, (shape, weights) in enumerate(zip(skin["shapes"], skin["shape_weights"].T, strict=True)):
-        key, most = fitted.thing.shape_key_add(name=f"{NAME} {index + 1}", from_mix=False), np.abs(weights).max() or 1.0
-        key.data.foreach_set("co", transformed(to_object, skin["points"] + most * shape).ravel())
-        key.slider_min = -1.0
-        curves[key.path_from_id("value")] = weights[:, None] / most
-    add_track(fitted.mesh.shape_keys, curves, first_frame)
-
-
-def _fingerprint(mesh: bpy.types.Mesh) -> str:
-    """Of its points, weights, UVs and materials."""
-    weights = [(item.group, item.weight) for vertex in mesh.vertices for item in vertex.groups]
-    arrays = [gathered(mesh.vertices, "co", np.float32, 3), np.array(weights)]
-    arrays += [gathered(mesh.polygons, "material_index", np.int32), np.array([len(mesh.materials)])]
-    arrays += [gathered(layer.data, "uv", np.float32, 2) for layer in mesh.uv_layers]
-    return str(zlib.crc32(b"".join(array.tobytes() for array in arrays)))
-
-
-def was_edited(thing: bpy.types.Object) -> bool:
-    return bool(thing.warpsim_baked.mesh) and _fingerprint(thing.data) != thing.warpsim_baked.fingerprint
-
-
-def _muted(thing: bpy.types.Object) -> Iterator[tuple[bpy.types.Modifier, str, bool]]:
-    for name, shown in json.loads(thing.warpsim_baked.muted).items():
-        for flag, value in zip(("show_viewport", "show_render"), shown, strict=True) if name in thing.modifiers else ():
-            yield thing.modifiers[name], flag, value
-
-
-@contextmanager
-def original_mesh(thing: bpy.types.Object) -> Iterator[None]:
-    with ExitStack() as undo:
-        if thing.warpsim_baked.mesh:
-            undo.enter_context(changed(thing, "data", thing.warpsim_baked.mesh))
-            for modifier, flag, value in _muted(thing):
-                undo.enter_context(changed(modifier, flag, value))
-            if NAME in thing.modifiers:
-                undo.enter_context(changed(thing.modifiers[NAME], "show_viewport", False))
-        yield
-
-
-def restore_mesh(thing: bpy.types.Object) -> None:
-    """A copy that the artist has worked on stays in the file."""
-    copy, edited = thing.data, was_edited(thing)
-    thing.data = thing.warpsim_baked.mesh
-    for modifier, flag, value in _muted(thing):
-        setattr(modifier, flag, value)
-    thing.warpsim_baked.mesh = thing.warpsim_baked.armature = None
-    thing.property_unset("warpsim_baked")
-    if edited:
-        copy.use_fake_user = True
-        status.note(f"{thing.name}: the copy that played its bones was edited, so it is kept as the mesh '{copy.name}'")
-    elif not copy.users:
-        remove_track(copy.shape_keys)
-        bpy.data.meshes.remove(copy)
 
 
 def remove_bones(armature: bpy.types.Object) -> None:

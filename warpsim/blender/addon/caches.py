@@ -18,6 +18,10 @@ def cache_folder() -> Path:
     """Beside the .blend file; or, until there is one, where it outlives this Blender."""
     if bpy.data.filepath:
         return Path(bpy.data.filepath).with_name(f"{Path(bpy.data.filepath).stem}_{NAME}")
+    return _folder_of_unsaved()
+
+
+def _folder_of_unsaved() -> Path:
     return Path(bpy.utils.user_resource("DATAFILES", path=NAME))
 
 
@@ -79,7 +83,9 @@ def file_of(thing: bpy.types.Object) -> Path | None:
     """The cache that it plays, unless that belongs to another .blend file, of which this is a copy."""
     modifier = (_carrier(thing.modifiers.get(NAME)) or thing).modifiers.get(NAME)
     path = Path(bpy.path.abspath(modifier.filepath)) if modifier and modifier.type == "MESH_CACHE" else None
-    return path if path and path.parent.resolve() == cache_folder().resolve() else None
+    return (
+        path if path and path.parent.resolve() in (cache_folder().resolve(), _folder_of_unsaved().resolve()) else None
+    )
 
 
 def remove_modifier(thing: bpy.types.Object) -> None:

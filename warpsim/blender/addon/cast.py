@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import bpy
 
-from .stack import armature_of, check_stack
+from .stack import armature_of, check_stack, simulated_count
 from .status import Refusal, status
 
 
@@ -15,6 +15,19 @@ class Actor:
     thing: bpy.types.Object
     prim: str  # its name in the files: ASCII, and distinct in any case
     armature: bpy.types.Object | None  # of its character
+    modifiers: int  # how many of its own come before the simulation
+    _identities: list[tuple[int, str]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._identities = [(thing.session_uid, thing.name) for thing in (self.thing, self.armature) if thing]
+
+    def found_again(self) -> "Actor":
+        """After an undo, an object is another one to Python, but it keeps its `session_uid`."""
+        things = {thing.session_uid: thing for thing in bpy.data.objects}
+        if gone := [name for uid, name in self._identities if uid not in things]:
+            raise Refusal(f"{gone[0]}: was deleted during the bake; bake again")
+        thing, *armature = (things[uid] for uid, _ in self._identities)
+        return replace(self, thing=thing, armature=next(iter(armature), None), modifiers=simulated_count(thing))
 
     @property
     def role(self) -> str:
@@ -23,6 +36,10 @@ class Actor:
     @property
     def is_simulated(self) -> bool:
         return self.role != "COLLIDER"
+
+
+def armatures_of(actors: list[Actor]) -> list[bpy.types.Object]:
+    return list(dict.fromkeys(actor.armature for actor in actors if actor.armature))
 
 
 def character_of(thing: bpy.types.Object, scene: bpy.types.Scene) -> bpy.types.Object | None:
@@ -43,7 +60,10 @@ def find_actors(scene: bpy.types.Scene) -> list[Actor]:
             _check(thing)
             things.append(thing)
     prims = identifiers([thing.name for thing in things])
-    actors = [Actor(thing, prim, character_of(thing, scene)) for thing, prim in zip(things, prims, strict=True)]
+    actors = [
+        Actor(thing, prim, character_of(thing, scene), simulated_count(thing))
+        for thing, prim in zip(things, prims, strict=True)
+    ]
     if not any(actor.is_simulated for actor in actors):
         raise Refusal("There is nothing to simulate; make an object Flesh, Cloth or Hair")
     return actors

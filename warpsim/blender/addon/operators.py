@@ -9,7 +9,7 @@ import bpy
 from bpy import props
 from bpy_extras.io_utils import ExportHelper
 
-from . import job
+from . import job, playback
 from .status import Refusal, status
 
 POLL_SECONDS = 0.1
@@ -72,6 +72,12 @@ def _reported(operator: bpy.types.Operator) -> set[str]:
     return {"CANCELLED" if status.failed else "FINISHED"}
 
 
+def _is_busy(window: bpy.types.Window) -> bool:
+    """While the artist drags or paints, one of Blender's tools holds the data that a result would replace."""
+    tools = ("TRANSFORM_OT", "PAINT_OT", "SCULPT", "MESH_OT", "POSE_OT")
+    return any(operator.bl_idname.startswith(tools) for operator in window.modal_operators)
+
+
 class WarpsimBake(bpy.types.Operator):
     """Simulate the scene's frame range in the background. The last bake plays until this one is done"""
 
@@ -107,12 +113,12 @@ class WarpsimBake(bpy.types.Operator):
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
+        was_cancelled, shown = self._job not in _running, status.stage
+        goes_on = not was_cancelled and (_is_busy(context.window) or poll_bake())
         for area in (area for window in context.window_manager.windows for area in window.screen.areas):
-            if area.type == "PROPERTIES":
+            if area.type == "PROPERTIES" and status.stage != shown:
                 area.tag_redraw()
-        was_cancelled = self._job not in _running
-        # While the artist drags or paints, Blender's own tool holds the data that a result would replace.
-        if not was_cancelled and (len(context.window.modal_operators) > 1 or poll_bake()):
+        if goes_on:
             return {"PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)
         return {"CANCELLED"} if was_cancelled else _reported(self)
@@ -143,11 +149,11 @@ class WarpsimFree(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return not _running and any(map(job.is_baked, context.scene.objects))
+        return not _running and any(map(playback.is_baked, context.scene.objects))
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         status.clear()
-        job.free(context.scene)
+        playback.free(context.scene)
         status.end("Freed the bake")
         return _reported(self)
 

@@ -47,15 +47,15 @@ class WarpsimBakePanel(_InPhysicsTab, bpy.types.Panel):
         layout.prop(context.scene.warpsim, "wind")
         layout.row().prop(context.scene.warpsim, "result", expand=True)
         row = layout.row(align=True)
-        if status.stage:
-            row.progress(text=status.stage, factor=status.share)
-            row.operator("warpsim.cancel", text="", icon="X")
-        else:
-            row.operator("warpsim.bake", text="Bake Draft").draft = True
-            row.operator("warpsim.bake", text="Bake Final")
+        row.operator("warpsim.bake", text="Bake Draft").draft = True
+        row.operator("warpsim.bake", text="Bake Final")
         row = layout.row(align=True)
         row.operator("warpsim.free")
         row.operator("warpsim.save_scene")
+        if status.stage:
+            row = layout.row(align=True)
+            row.progress(text=status.stage, factor=status.share)
+            row.operator("warpsim.cancel", text="", icon="X")
         if status.outcome:
             _paragraph(layout, status.outcome, "ERROR" if status.failed else "CHECKMARK")
         for note in status.notes:

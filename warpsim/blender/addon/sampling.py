@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import bpy
 import numpy as np
 
-from .bones import original_mesh
-from .cast import Actor
+from .bound_copies import unbaked
+from .cast import Actor, armatures_of
 from .space import gathered, to_warpsim, transformed
-from .stack import NAME, artists_modifiers, changed, simulated_count
+from .stack import artists_modifiers, changed
 from .status import Refusal
 
 
@@ -48,58 +48,67 @@ class Shape:
 class Poses:
     """Of an armature."""
 
+    names: list[str]  # of its bones
     matrices: list[np.ndarray] = field(default_factory=list)  # from its space to warpsim's world, in each frame
-    bones: list[np.ndarray] = field(default_factory=list)  # in its space, in the order of its `pose.bones`
+    bones: list[np.ndarray] = field(default_factory=list)  # in its space, in each frame
+
+    def of(self, bone: str) -> np.ndarray:
+        index = self.names.index(bone)
+        return np.array([pose[index] for pose in self.bones])
 
 
 @dataclass
 class Sampled:
+    first_frame: int
     shapes: dict[str, Shape]  # by prim
-    poses: dict[str, Poses]  # by the armature's name
+    poses: dict[int, Poses]  # by the armature's `session_uid`
 
 
 @contextmanager
-def before_simulation(scene: bpy.types.Scene, actors: list[Actor]) -> Iterator[None]:
-    frame = scene.frame_current, scene.frame_subframe
+def without_bake(scene: bpy.types.Scene) -> Iterator[None]:
     with ExitStack() as undo:
-        undo.callback(lambda: scene.frame_set(frame[0], subframe=frame[1]))
-        for thing in (actor.thing for actor in actors):
-            undo.enter_context(changed(thing, "hide_viewport", False))  # or Blender would not evaluate it
-            for collection in thing.users_collection:
-                undo.enter_context(changed(collection, "hide_viewport", False))
-            finishing = artists_modifiers(thing)[simulated_count(thing) :]
-            for modifier in (*finishing, *filter(None, [thing.modifiers.get(NAME)])):
+        for thing in scene.objects:
+            undo.enter_context(unbaked(thing))
+        yield
+
+
+@contextmanager
+def unfinished(scene: bpy.types.Scene, actors: list[Actor]) -> Iterator[None]:
+    """Without the modifiers that come after the simulation. The scene goes back to its frame afterwards."""
+    with ExitStack() as undo:
+        undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
+        for actor in actors:
+            for owner in (actor.thing, *actor.thing.users_collection):  # Blender does not evaluate what is disabled
+                undo.enter_context(changed(owner, "hide_viewport", False))
+            for modifier in artists_modifiers(actor.thing)[actor.modifiers :]:
                 undo.enter_context(changed(modifier, "show_viewport", False))
         yield
 
 
 @contextmanager
-def without_bones(scene: bpy.types.Scene) -> Iterator[None]:
-    """Each object that plays a bake to bones has its own mesh and modifiers back."""
+def rest_pose(actors: list[Actor]) -> Iterator[None]:
     with ExitStack() as undo:
-        for thing in scene.objects:
-            undo.enter_context(original_mesh(thing))
+        for armature in armatures_of(actors):
+            undo.enter_context(changed(armature.data, "pose_position", "REST"))
         yield
 
 
 def sample(scene: bpy.types.Scene, actors: list[Actor]) -> Sampled:
-    armatures = list(dict.fromkeys(actor.armature for actor in actors if actor.armature))
-    to_world, sampled = to_warpsim(scene), Sampled({}, {armature.name: Poses() for armature in armatures})
-    with before_simulation(scene, actors):
+    to_world, armatures = to_warpsim(scene), armatures_of(actors)
+    poses = {armature.session_uid: Poses(armature.pose.bones.keys()) for armature in armatures}
+    with unfinished(scene, actors):
         scene.frame_set(scene.frame_start)
-        sampled.shapes |= {actor.prim: _shape(actor, to_world) for actor in actors if not actor.armature}
-        with ExitStack() as undo:
-            for armature in armatures:
-                undo.enter_context(changed(armature.data, "pose_position", "REST"))
-            sampled.shapes |= {actor.prim: _shape(actor, to_world) for actor in actors if actor.armature}
+        shapes = {actor.prim: _shape(actor, to_world) for actor in actors if not actor.armature}
+        with rest_pose(actors):
+            shapes |= {actor.prim: _shape(actor, to_world) for actor in actors if actor.armature}
         for frame in range(scene.frame_start, scene.frame_end + 1):
             scene.frame_set(frame)
             for actor in actors:
-                _add_frame(sampled.shapes[actor.prim], evaluated(actor.thing), to_world, frame)
-            for armature in map(evaluated, armatures):
-                sampled.poses[armature.name].matrices.append(to_world @ np.array(armature.matrix_world))
-                sampled.poses[armature.name].bones.append(np.array([bone.matrix for bone in armature.pose.bones]))
-    return sampled
+                _add_frame(shapes[actor.prim], evaluated(actor.thing), to_world, frame)
+            for armature, so_far in zip(map(evaluated, armatures), poses.values(), strict=True):
+                so_far.matrices.append(to_world @ np.array(armature.matrix_world))
+                so_far.bones.append(np.array([bone.matrix for bone in armature.pose.bones]).reshape(-1, 4, 4))
+    return Sampled(scene.frame_start, shapes, poses)
 
 
 def evaluated(thing: bpy.types.Object) -> bpy.types.Object:

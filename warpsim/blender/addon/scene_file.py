@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from . import usda
-from .cast import Actor
+from .cast import Actor, armatures_of
 from .pins import HELD, distinct_points, pin_table, root_weights
 from .properties import Setting, settings_of, value_of
 from .sampling import Sampled, Shape
@@ -26,7 +26,7 @@ class SceneFile:
         self._scene, self._actors, self._sampled, self._path = scene, actors, sampled, path
         self._fps, self._frames = scene.render.fps / scene.render.fps_base, scene.frame_end - scene.frame_start
         self._stages: dict[str, Iterable[str]] = {}
-        self.joints: dict[str, Joints] = {}  # by the armature's name
+        self.joints: dict[int, Joints] = {}  # by the armature's `session_uid`
         self.subjects: dict[str, str] = {}  # how warpsim's messages begin that are about each object, and its name
 
     def write(self) -> None:
@@ -43,13 +43,13 @@ class SceneFile:
 
     def _keys(self) -> Keys:
         scene, loose = self._scene, [actor for actor in self._actors if not actor.armature]
-        armatures = dict.fromkeys(actor.armature for actor in self._actors if actor.armature)
+        characters = map(self._character, armatures_of(self._actors))
         keys = {"version": 1, "fps": self._fps, "frames": self._frames, "gravity": gravity(scene)}
         if any(scene.warpsim.wind) or any(actor.role in ("CLOTH", "HAIR") for actor in self._actors):
             keys["wind"] = {"velocity": Z_UP_TO_Y_UP @ scene.warpsim.wind}
         return keys | {
             "export": {"start_frame": scene.frame_start, "up_axis": "z"},
-            "body": [*map(self._character, armatures), *(self._body(actor) for actor in loose if actor.is_simulated)],
+            "body": [*characters, *(self._body(actor) for actor in loose if actor.is_simulated)],
             "collider": [self._collider(actor) for actor in loose if not actor.is_simulated],
         }
 
@@ -101,8 +101,8 @@ class SceneFile:
                 status.note(
                     f"{actor.thing.name}: is one body with {lead.thing.name}, and has its material and friction"
                 )
-        joints = self.joints[armature.name] = find_joints(
-            armature, self._sampled.poses[armature.name], [*shapes.values()]
+        joints = self.joints[armature.session_uid] = find_joints(
+            armature, self._sampled.poses[armature.session_uid], [*shapes.values()]
         )
         meshes = (
             usda.skinned_mesh(prim, shape, bind_skin(shape, joints, armature), maps[prim])

@@ -43,7 +43,7 @@ def find_joints(armature: bpy.types.Object, poses: Poses, shapes: list[Shape]) -
     deforming = [bone for bone in armature.data.bones if bone.use_deform and bone.name in weighted]
     bones = list(dict.fromkeys(above for bone in deforming for above in (*bone.parent_recursive[::-1], bone)))
     parents = [bones.index(bone.parent) if bone.parent else -1 for bone in bones] + [-1]
-    columns = [armature.pose.bones.find(bone.name) for bone in bones]
+    columns = [poses.names.index(bone.name) for bone in bones]
     rest = poses.matrices[0] @ np.array([*(bone.matrix_local for bone in bones), np.eye(4)])
     posed = np.array(
         [place @ np.r_[pose[columns], [np.eye(4)]] for place, pose in zip(poses.matrices, poses.bones, strict=True)]

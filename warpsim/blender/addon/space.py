@@ -43,6 +43,6 @@ def nearest_rotation(linear: np.ndarray) -> np.ndarray:
 
 def gathered(collection: Any, name: str, dtype: type, width: int = 1) -> np.ndarray:
     """One attribute of all the items of one of Blender's collections."""
-    values = np.empty(len(collection) * width, dtype)
+    values: np.ndarray = np.empty(len(collection) * width, dtype)
     collection.foreach_get(name, values)
     return values.reshape(-1, width) if width > 1 else values

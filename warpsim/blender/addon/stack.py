@@ -29,13 +29,13 @@ def armature_of(thing: bpy.types.Object) -> bpy.types.Object | None:
 
 
 def simulated_count(thing: bpy.types.Object) -> int:
-    """How many of the artist's modifiers come before the simulation. A collider is what is seen, so all of its do."""
+    """How many of the artist's modifiers come before the simulation. All do, of a collider without an armature."""
     modifiers, names = artists_modifiers(thing), [modifier.name for modifier in artists_modifiers(thing)]
     if after := thing.warpsim.after:
         if after not in names:
             raise Refusal(f"{thing.name}: has no modifier '{after}'; choose another under After Modifier, or none")
         return names.index(after) + 1
-    if thing.warpsim.role == "COLLIDER":
+    if thing.warpsim.role == "COLLIDER" and not armature_of(thing):
         return len(modifiers)
     return max((index + 1 for index, modifier in enumerate(modifiers) if _shapes(modifier)), default=0)
 

@@ -22,7 +22,7 @@ def _assignments(table: dict[str, Any]) -> list[str]:
 
 def _literal(value: Any) -> str:
     if isinstance(value, np.ndarray):
-        return _literal([float(f"{number:.9g}") for number in value])
+        return _literal([float(f"{number:.7g}") for number in value])
     if isinstance(value, dict):
         return "{ " + ", ".join(_assignments(value)) + " }"
     if isinstance(value, list) and len(value) > 1 and isinstance(value[0], dict):
