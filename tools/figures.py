@@ -31,6 +31,7 @@ TITLES = {
     "cloth": "Cloth",
     "worlds": "Controls and many worlds",
     "skins": "Skins",
+    "blender_solvers": "In Blender",
     "long_runs": "Long runs",
 }
 INTRODUCTION = """# Benchmarks

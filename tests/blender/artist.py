@@ -45,7 +45,7 @@ def make_awkward(rig, pup, cape):
             key.co_ui.x += 1001
     for thing in (pup, cape):
         mirror(thing)
-        thing.modifiers.new("Subdivision", "SUBSURF")
+    cape.modifiers.new("Subdivision", "SUBSURF")
     pup.shape_key_add(name="Basis")
     breath = pup.shape_key_add(name="Breath")
     for point in breath.data:
@@ -129,6 +129,7 @@ def props():
     scene, jelly = bpy.context.scene, jelly_on_floor()
     scene.gravity = (0, 0, -5)
     jelly.scale.x = -1.0
+    jelly.modifiers.new("Finer", "SUBSURF").render_levels, jelly.warpsim.after = 1, "Finer"
     paddle = added(bpy.ops.mesh.primitive_cube_add, "Paddle", "COLLIDER", size=0.6)
     paddle.hide_viewport = True
     for frame, paddle.location in ((12, (-0.7, 0, 0.31)), (20, (0.2, 0, 0.31))):
@@ -196,6 +197,11 @@ def mishaps(path):
     attempt("no group", jelly.warpsim, "flesh_pin_group", "Stalk")
     attempt("nothing", jelly.warpsim, "role", "NONE")
     attempt("wrong type", jelly.warpsim, "role", "HAIR")
+    smoothing = jelly.modifiers.new("Finer", "SUBSURF")
+    before, played = inventory(), frames(jelly)[0]
+    attempt("render differs", jelly.warpsim, "after", "Finer")
+    jelly.modifiers.remove(smoothing)
+    before, played = inventory(), frames(jelly)[0]
     blocker = Path(bpy.path.abspath(jelly.modifiers[0].filepath)).with_suffix(".new")
     blocker.mkdir()
     attempt("unwritable", scene, "frame_end", 3, lambda: (bake(), blocker.rmdir())[0])
@@ -212,12 +218,14 @@ def mishaps(path):
 
 
 def painting_on_bones(path):
-    _, pup, cape = caped_pup(path, frames=6)
+    rig, pup, cape = caped_pup(path, frames=6)
     cape.warpsim.role, bpy.context.scene.warpsim.result, mesh = "COLLIDER", "BONES", pup.data
     seen = {"first": bake(draft=True), "cape's modifiers": cape.modifiers.keys()}
     seen["once"], [seen["played once"]] = inventory(), frames(pup)
     bake(draft=True)
     seen["twice"], [seen["played twice"]] = inventory(), frames(pup)
+    rig.animation_data.use_nla, pup.warpsim.flesh_amount = False, 4.0
+    seen["unplayed"] = bake(draft=True)
     paint(pup, "Later", lambda _: 0.5)
     seen["second"], copy = bake(draft=True), pup.data
     bpy.ops.warpsim.free()

@@ -149,6 +149,7 @@ def test_loose_bodies_follow_their_pins_and_meet_their_colliders(cli, artist):
         < 0.003
     )
 
+    assert seen["jelly"].shape[1] == 42 + 120 + 80  # a vertex, an edge and a face of the sphere give one each
     middle = seen["jelly"].mean(axis=1)
     assert middle[8, 2] == pytest.approx(1 - 0.5 * 5 * (8 / 24) ** 2, abs=0.02)
     assert seen["jelly"][..., 2].min() > -0.005 and middle[-1, 0] > 0.5
@@ -172,6 +173,7 @@ def test_each_mishap_gives_one_message_and_loses_nothing(artist, pup):
         "no group": f"{seen['name']}: has no vertex group 'Stalk'",
         "nothing": "There is nothing to simulate",
         "wrong type": f"{seen['name']}: only a Curves object can be Hair",
+        "render differs": f"{seen['name']}: 'Finer' comes before the simulation",
         "unwritable": str(Path("shot_warpsim").absolute()),
     }
     for mishap, words in told.items():
@@ -190,5 +192,6 @@ def test_bones_are_baked_again_and_paint_on_their_mesh_is_not_lost(artist, pup):
     seen = artist("painting_on_bones", pup)
     assert not seen["first"]["failed"] and seen["cape's modifiers"] == ["Armature"]
     assert seen["once"] == seen["twice"] and apart(seen["played twice"], seen["played once"]) < 1e-4
+    assert not seen["first"]["notes"] and seen["unplayed"]["notes"][0].startswith("Pup: its bones are up to")
     assert seen["second"]["failed"] and "free the bake" in seen["second"]["outcome"]
     assert seen["restored"] and seen["kept"] and "it is kept as the mesh" in seen["freed"]["notes"][0]

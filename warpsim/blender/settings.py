@@ -82,7 +82,7 @@ PRESETS: dict[str, dict[str, Json]] = {
         "rubber": {"softness": 0.5, "young": 1e6, "poisson": 0.45, "density": 1100.0, "damping": 0.05},
     },
     "cloth": dict(FABRICS),
-    "hair": {"limp": {"young": 1e6, "damping": 0.3}, "bristly": {"young": 1e8, "damping": 0.1}},
+    "hair": {"soft": {"young": 1e6, "damping": 0.3}, "bristly": {"young": 1e8, "damping": 0.1}},
     "collider": {"ice": {"friction": 0.01}, "carpet": {"friction": 2.0}},
 }
 

@@ -124,4 +124,4 @@ def _note_errors(scene: bpy.types.Scene, actors: list[Actor], result: BakeResult
         size = np.ptp(np.concatenate([transformed(shape.rest_matrix, shape.rest) for shape in shapes]), axis=0).max()
         if distance > 1.01 * BONES_ERROR * size:
             off = f"its bones are up to {distance / size:.1%} of its size from the simulation"
-            status.note(f"{actor.thing.name}: {off}; bake fewer frames, or to a cache")
+            status.note(f"{actor.thing.name}: {off}; bake fewer frames, see that the NLA plays, or bake to a cache")
