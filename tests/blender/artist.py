@@ -232,6 +232,13 @@ def painting_on_bones(path):
     return seen | {"freed": status(), "restored": pup.data == mesh, "kept": copy.use_fake_user}
 
 
+def reinstalling(path):
+    bpy.ops.preferences.addon_install(filepath=path)
+    bpy.ops.preferences.addon_enable(module=ADDON)
+    jelly_on_floor()
+    return bake()
+
+
 if __name__ == "__main__":
     addon, session, *arguments = sys.argv[1:]
     if addon:

@@ -195,3 +195,10 @@ def test_bones_are_baked_again_and_paint_on_their_mesh_is_not_lost(artist, pup):
     assert not seen["first"]["notes"] and seen["unplayed"]["notes"][0].startswith("Pup: its bones are up to")
     assert seen["second"]["failed"] and "free the bake" in seen["second"]["outcome"]
     assert seen["restored"] and seen["kept"] and "it is kept as the mesh" in seen["freed"]["notes"][0]
+
+
+@pytest.mark.slow
+def test_an_addon_that_is_installed_again_calls_its_new_installation(cli, artist, folder, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(folder / "moved"))
+    cli("blender", "-o", "new.zip")
+    assert str(folder / "moved") in artist("reinstalling", folder / "new.zip")["outcome"]

@@ -3,9 +3,9 @@
 cast -> sampling -> scene_file -> job (warpsim) -> playback (caches, or bones and bound_copies)
 """
 
-import bpy
+import sys
 
-from . import operators, panels, properties
+import bpy
 
 bl_info = {
     "name": "warpsim",
@@ -15,19 +15,30 @@ bl_info = {
     "category": "Physics",
 }
 
-_register_classes, _unregister_classes = bpy.utils.register_classes_factory(
-    (*properties.CLASSES, *operators.CLASSES, *panels.CLASSES)
-)
+
+def _classes() -> tuple[type, ...]:
+    from . import operators, panels, properties
+
+    return (*properties.CLASSES, *operators.CLASSES, *panels.CLASSES)
 
 
 def register() -> None:
-    _register_classes()
+    from . import operators, properties
+
+    for kind in _classes():
+        bpy.utils.register_class(kind)
     properties.attach()
     bpy.app.handlers.load_pre.append(operators.forget_bake)
 
 
 def unregister() -> None:
+    from . import operators, properties
+
     operators.forget_bake()
     bpy.app.handlers.load_pre.remove(operators.forget_bake)
     properties.detach()
-    _unregister_classes()
+    for kind in reversed(_classes()):
+        bpy.utils.unregister_class(kind)
+    # Blender reloads only this file, so a newly installed add-on would go on calling the old installation.
+    for name in [name for name in sys.modules if name.startswith(f"{__name__}.")]:
+        del sys.modules[name], globals()[name.rpartition(".")[2]]

@@ -27,7 +27,9 @@ class SceneFile:
         self._fps, self._frames = scene.render.fps / scene.render.fps_base, scene.frame_end - scene.frame_start
         self._stages: dict[str, Iterable[str]] = {}
         self.joints: dict[int, Joints] = {}  # by the armature's `session_uid`
-        self.subjects: dict[str, str] = {}  # how warpsim's messages begin that are about each object, and its name
+        # Each way in which a message of warpsim's can begin, and the name of the object that it is then about
+        names = [actor.thing.name for actor in actors]
+        self.subjects = {form.format(name): name for form in ("body.{}", "body '{}'", "collider.{}") for name in names}
 
     def write(self) -> None:
         """Nothing is written unless the whole scene is in order."""
@@ -53,22 +55,21 @@ class SceneFile:
             "collider": [self._collider(actor) for actor in loose if not actor.is_simulated],
         }
 
-    def _placed(self, kind: str, actor: Actor, prims: Iterable[str]) -> Keys:
+    def _placed(self, actor: Actor, prims: Iterable[str]) -> Keys:
         self._stages[file := f"{self._folder}/{actor.prim}.usda"] = prims
-        self.subjects[f"{kind}.{actor.thing.name}"] = actor.thing.name
         return {"name": actor.thing.name, "mesh": file}
 
     def _collider(self, actor: Actor) -> Keys:
         shape = self._sampled.shapes[actor.prim]
         prims = usda.moving_mesh(actor.prim, shape) if shape.moves else usda.still_mesh(actor.prim, shape, {})
-        return {"shape": "mesh"} | self._placed("collider", actor, prims) | _settings(actor)
+        return {"shape": "mesh"} | self._placed(actor, prims) | _settings(actor)
 
     def _body(self, actor: Actor) -> Keys:
         name, shape = actor.thing.name, self._sampled.shapes[actor.prim]
         if actor.role == "HAIR":
             return self._hair(actor, shape)
         maps = _maps(actor, shape)
-        keys = self._placed("body", actor, usda.still_mesh(actor.prim, shape, maps))
+        keys = self._placed(actor, usda.still_mesh(actor.prim, shape, maps))
         keys |= {"method": "cloth" if actor.role == "CLOTH" else "projective"} | _settings(actor)
         if "pin" in maps:
             keys["pin"] = [pin_table(name, shape, maps["pin"] >= HELD, self._fps)]
@@ -79,9 +80,7 @@ class SceneFile:
     def _hair(self, actor: Actor, shape: Shape) -> Keys:
         distinct, first = distinct_points(actor.thing.name, shape), np.cumsum(shape.counts) - shape.counts
         counts, points = np.add.reduceat(distinct.astype(int), first), shape.in_world(0)[distinct]
-        keys = self._placed(
-            "body", actor, usda.curves(actor.prim, counts, points, {"pin": root_weights(counts, points)})
-        )
+        keys = self._placed(actor, usda.curves(actor.prim, counts, points, {"pin": root_weights(counts, points)}))
         pin = pin_table(actor.thing.name, shape, np.isin(np.arange(len(distinct)), first), self._fps)
         return keys | {"method": "particles"} | _settings(actor) | {"pin": [pin]}
 
@@ -108,13 +107,12 @@ class SceneFile:
             usda.skinned_mesh(prim, shape, bind_skin(shape, joints, armature), maps[prim])
             for prim, shape in shapes.items()
         )
-        keys = self._placed("body", lead, usda.character(joints, meshes))
+        keys = self._placed(lead, usda.character(joints, meshes))
         keys |= {"method": "lattice" if lead.role == "FLESH" else "skin"} | _settings(lead) | _map_keys(painted)
         for index, actor in enumerate(actor for actor in members if actor.role == "CLOTH"):
             garment = {"name": actor.thing.name, "part": actor.prim} | _settings(actor) | _map_keys(maps[actor.prim])
             keys.setdefault("garment", []).append(garment)
-            for subject in (f"body.{lead.thing.name}: garment[{index}]", f"body.{actor.thing.name}"):
-                self.subjects[subject] = actor.thing.name
+            self.subjects[f"body.{lead.thing.name}: garment[{index}]"] = actor.thing.name
         return keys
 
 
