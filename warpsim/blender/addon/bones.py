@@ -9,7 +9,7 @@ import numpy as np
 from mathutils import Matrix, Quaternion
 
 from .actions import add_track, remove_track
-from .sampling import Poses, Shape
+from .sampling import ArmaturePoses, SampledShape
 from .space import transformed
 from .stack import NAME, changed
 from .status import Refusal
@@ -26,7 +26,7 @@ class _AddedBone:
     motions: np.ndarray  # in that space, from the rest pose
 
 
-def check_armature(armature: bpy.types.Object, poses: Poses, name: str, shape: Shape) -> None:
+def check_armature(armature: bpy.types.Object, poses: ArmaturePoses, name: str, shape: SampledShape) -> None:
     """That added bones could move the object called `name`."""
     animation, scales = armature.animation_data, np.linalg.svd(np.array(poses.matrices)[:, :3, :3], compute_uv=False)
     fault = ""
@@ -48,7 +48,7 @@ def add_keyed_bones(
     armature: bpy.types.Object,
     skins: list[Mapping[str, np.ndarray]],
     exported: dict[str, str],
-    poses: Poses,
+    poses: ArmaturePoses,
     first_frame: int,
 ) -> dict[str, str]:
     """For those joints of the `skins` that it lacks. `exported`, and the result, name the bone of each joint."""

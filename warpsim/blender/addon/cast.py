@@ -11,7 +11,7 @@ from .status import Refusal, status
 
 
 @dataclass
-class Actor:
+class CastMember:
     thing: bpy.types.Object
     prim: str  # its name in the files: ASCII, and distinct in any case
     armature: bpy.types.Object | None  # of its character
@@ -21,7 +21,7 @@ class Actor:
     def __post_init__(self) -> None:
         self._identities = [(thing.session_uid, thing.name) for thing in (self.thing, self.armature) if thing]
 
-    def found_again(self) -> "Actor":
+    def found_again(self) -> "CastMember":
         """After an undo, an object is another one to Python, but it keeps its `session_uid`."""
         things = {thing.session_uid: thing for thing in bpy.data.objects}
         if gone := [name for uid, name in self._identities if uid not in things]:
@@ -38,8 +38,8 @@ class Actor:
         return self.role != "COLLIDER"
 
 
-def armatures_of(actors: list[Actor]) -> list[bpy.types.Object]:
-    return list(dict.fromkeys(actor.armature for actor in actors if actor.armature))
+def armatures_of(cast: list[CastMember]) -> list[bpy.types.Object]:
+    return list(dict.fromkeys(member.armature for member in cast if member.armature))
 
 
 def character_of(thing: bpy.types.Object, scene: bpy.types.Scene) -> bpy.types.Object | None:
@@ -51,7 +51,7 @@ def character_of(thing: bpy.types.Object, scene: bpy.types.Scene) -> bpy.types.O
     return armature if any(armature_of(other) == armature for other in wearers) else None
 
 
-def find_actors(scene: bpy.types.Scene) -> list[Actor]:
+def find_cast(scene: bpy.types.Scene) -> list[CastMember]:
     things, in_layer = [], set(bpy.context.view_layer.objects)
     for thing in sorted(scene.objects, key=lambda thing: thing.name):
         if thing.warpsim.role != "NONE" and thing not in in_layer:
@@ -60,13 +60,13 @@ def find_actors(scene: bpy.types.Scene) -> list[Actor]:
             _check(thing)
             things.append(thing)
     prims = identifiers([thing.name for thing in things])
-    actors = [
-        Actor(thing, prim, character_of(thing, scene), simulated_count(thing))
+    cast = [
+        CastMember(thing, prim, character_of(thing, scene), simulated_count(thing))
         for thing, prim in zip(things, prims, strict=True)
     ]
-    if not any(actor.is_simulated for actor in actors):
+    if not any(member.is_simulated for member in cast):
         raise Refusal("There is nothing to simulate; make an object Flesh, Cloth or Hair")
-    return actors
+    return cast
 
 
 def _check(thing: bpy.types.Object) -> None:

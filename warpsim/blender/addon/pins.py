@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from mathutils import Euler, Matrix
 
-from .sampling import Shape
+from .sampling import SampledShape
 from .space import nearest_rotation
 from .status import Refusal, status
 
@@ -15,7 +15,7 @@ BYSTANDER = 1e-6  # what a vertex that is not held counts for; it settles the tu
 BENDING = 0.01  # of the body's size, past which the pins' own motion is worth a note
 
 
-def pin_table(name: str, shape: Shape, held: np.ndarray, fps: float) -> dict[str, Any]:
+def pin_table(name: str, shape: SampledShape, held: np.ndarray, fps: float) -> dict[str, Any]:
     """With keyframes, if Blender moves the `held` vertices."""
     if not shape.moves:
         return {"map": "pin"}
@@ -33,7 +33,7 @@ def pin_table(name: str, shape: Shape, held: np.ndarray, fps: float) -> dict[str
     return {"map": "pin", "pivot": pivot, "keyframes": keyframes}
 
 
-def distinct_points(name: str, shape: Shape) -> np.ndarray:
+def distinct_points(name: str, shape: SampledShape) -> np.ndarray:
     """Of hair: those that are not at the place of the one before, of the guides that have a length."""
     points = shape.in_world(0).astype(np.float32)
     guide = np.repeat(np.arange(len(shape.counts)), shape.counts)

@@ -8,14 +8,14 @@ import bpy
 import numpy as np
 
 from .bound_copies import unbaked
-from .cast import Actor, armatures_of
+from .cast import CastMember, armatures_of
 from .space import gathered, to_warpsim, transformed
 from .stack import artists_modifiers, changed
 from .status import Refusal
 
 
 @dataclass
-class Shape:
+class SampledShape:
     """Of a mesh, or of curves."""
 
     counts: np.ndarray  # of each polygon's corners, or of each curve's points
@@ -45,7 +45,7 @@ class Shape:
 
 
 @dataclass
-class Poses:
+class ArmaturePoses:
     """Of an armature."""
 
     names: list[str]  # of its bones
@@ -60,8 +60,8 @@ class Poses:
 @dataclass
 class Sampled:
     first_frame: int
-    shapes: dict[str, Shape]  # by prim
-    poses: dict[int, Poses]  # by the armature's `session_uid`
+    shapes: dict[str, SampledShape]  # by prim
+    poses: dict[int, ArmaturePoses]  # by the armature's `session_uid`
 
 
 @contextmanager
@@ -73,38 +73,38 @@ def without_bake(scene: bpy.types.Scene) -> Iterator[None]:
 
 
 @contextmanager
-def unfinished(scene: bpy.types.Scene, actors: list[Actor]) -> Iterator[None]:
+def unfinished(scene: bpy.types.Scene, cast: list[CastMember]) -> Iterator[None]:
     """Without the modifiers that come after the simulation. The scene goes back to its frame afterwards."""
     with ExitStack() as undo:
         undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
-        for actor in actors:
-            for owner in (actor.thing, *actor.thing.users_collection):  # Blender does not evaluate what is disabled
+        for member in cast:
+            for owner in (member.thing, *member.thing.users_collection):  # Blender does not evaluate what is disabled
                 undo.enter_context(changed(owner, "hide_viewport", False))
-            for modifier in artists_modifiers(actor.thing)[actor.modifiers :]:
+            for modifier in artists_modifiers(member.thing)[member.modifiers :]:
                 undo.enter_context(changed(modifier, "show_viewport", False))
         yield
 
 
 @contextmanager
-def rest_pose(actors: list[Actor]) -> Iterator[None]:
+def rest_pose(cast: list[CastMember]) -> Iterator[None]:
     with ExitStack() as undo:
-        for armature in armatures_of(actors):
+        for armature in armatures_of(cast):
             undo.enter_context(changed(armature.data, "pose_position", "REST"))
         yield
 
 
-def sample(scene: bpy.types.Scene, actors: list[Actor]) -> Sampled:
-    to_world, armatures = to_warpsim(scene), armatures_of(actors)
-    poses = {armature.session_uid: Poses(armature.pose.bones.keys()) for armature in armatures}
-    with unfinished(scene, actors):
+def sample(scene: bpy.types.Scene, cast: list[CastMember]) -> Sampled:
+    to_world, armatures = to_warpsim(scene), armatures_of(cast)
+    poses = {armature.session_uid: ArmaturePoses(armature.pose.bones.keys()) for armature in armatures}
+    with unfinished(scene, cast):
         scene.frame_set(scene.frame_start)
-        shapes = {actor.prim: _shape(actor, to_world) for actor in actors if not actor.armature}
-        with rest_pose(actors):
-            shapes |= {actor.prim: _shape(actor, to_world) for actor in actors if actor.armature}
+        shapes = {member.prim: _shape(member, to_world) for member in cast if not member.armature}
+        with rest_pose(cast):
+            shapes |= {member.prim: _shape(member, to_world) for member in cast if member.armature}
         for frame in range(scene.frame_start, scene.frame_end + 1):
             scene.frame_set(frame)
-            for actor in actors:
-                _add_frame(shapes[actor.prim], evaluated(actor.thing), to_world, frame)
+            for member in cast:
+                _add_frame(shapes[member.prim], evaluated(member.thing), to_world, frame)
             for armature, so_far in zip(map(evaluated, armatures), poses.values(), strict=True):
                 so_far.matrices.append(to_world @ np.array(armature.matrix_world))
                 so_far.bones.append(np.array([bone.matrix for bone in armature.pose.bones]).reshape(-1, 4, 4))
@@ -123,11 +123,13 @@ def shown_points(thing: bpy.types.Object) -> np.ndarray:
     return points
 
 
-def _shape(actor: Actor, to_world: np.ndarray) -> Shape:
-    thing = evaluated(actor.thing)
+def _shape(member: CastMember, to_world: np.ndarray) -> SampledShape:
+    thing = evaluated(member.thing)
     rest, matrix = shown_points(thing), to_world @ np.array(thing.matrix_world)
     if thing.type == "CURVES":
-        shape = Shape(gathered(thing.data.curves, "points_length", np.int32), np.zeros(0), None, rest, matrix, {})
+        shape = SampledShape(
+            gathered(thing.data.curves, "points_length", np.int32), np.zeros(0), None, rest, matrix, {}
+        )
     else:
         mesh = thing.to_mesh(preserve_all_data_layers=True, depsgraph=bpy.context.evaluated_depsgraph_get())
         counts, corners = (
@@ -135,7 +137,7 @@ def _shape(actor: Actor, to_world: np.ndarray) -> Shape:
             gathered(mesh.loops, "vertex_index", np.int32),
         )
         uvs = gathered(mesh.uv_layers.active.data, "uv", np.float32, 2) if mesh.uv_layers.active else None
-        shape = Shape(counts, corners, uvs, rest, matrix, _groups(mesh, thing.vertex_groups.keys()))
+        shape = SampledShape(counts, corners, uvs, rest, matrix, _groups(mesh, thing.vertex_groups.keys()))
         thing.to_mesh_clear()
     if not len(shape.counts):
         raise Refusal(f"{thing.name}: has no {'curves' if thing.type == 'CURVES' else 'faces'}; set it to None")
@@ -148,7 +150,7 @@ def _groups(mesh: bpy.types.Mesh, names: list[str]) -> dict[str, tuple[np.ndarra
     return {name: (vertex[group == index].astype(int), weight[group == index]) for index, name in enumerate(names)}
 
 
-def _add_frame(shape: Shape, thing: bpy.types.Object, to_world: np.ndarray, frame: int) -> None:
+def _add_frame(shape: SampledShape, thing: bpy.types.Object, to_world: np.ndarray, frame: int) -> None:
     points = shown_points(thing)
     if len(points) != len(shape.rest):
         raise Refusal(

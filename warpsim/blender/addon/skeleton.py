@@ -11,7 +11,7 @@ import numpy as np
 from mathutils import Matrix
 
 from .cast import identifiers
-from .sampling import Poses, Shape
+from .sampling import ArmaturePoses, SampledShape
 from .space import nearest_rotation, transformed
 
 NEGLIGIBLE = 1e-4  # of a mesh's size
@@ -37,7 +37,7 @@ class SkinWeights:
     points: list[np.ndarray]  # before skinning: in each frame, or just once if they stay
 
 
-def find_joints(armature: bpy.types.Object, poses: Poses, shapes: list[Shape]) -> Joints:
+def find_joints(armature: bpy.types.Object, poses: ArmaturePoses, shapes: list[SampledShape]) -> Joints:
     """Of the bones that move those meshes, and the bones above them."""
     weighted = {name for shape in shapes for name, (_, weights) in shape.groups.items() if weights.any()}
     deforming = [bone for bone in armature.data.bones if bone.use_deform and bone.name in weighted]
@@ -68,7 +68,7 @@ def _keys(wanted: np.ndarray, parents: list[int]) -> tuple[np.ndarray, np.ndarra
     return keys, played
 
 
-def bind_skin(shape: Shape, joints: Joints, armature: bpy.types.Object) -> SkinWeights:
+def bind_skin(shape: SampledShape, joints: Joints, armature: bpy.types.Object) -> SkinWeights:
     dense = np.zeros((len(shape.rest), len(joints.names)), np.float32)
     for joint, name in enumerate(joints.bones):
         if name in shape.groups and armature.data.bones[name].use_deform:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .sampling import Shape
+from .sampling import SampledShape
 from .skeleton import Joints, SkinWeights
 
 Lines = Iterator[str]
@@ -48,7 +48,7 @@ def _maps(maps: Weights) -> Lines:
         yield f'float[] primvars:{name} = {_array(weights)} (interpolation = "vertex")'
 
 
-def _polygons(shape: Shape) -> Lines:
+def _polygons(shape: SampledShape) -> Lines:
     yield f"int[] faceVertexCounts = {_array(shape.counts)}"
     yield f"int[] faceVertexIndices = {_array(shape.corners)}"
     if np.linalg.det(shape.rest_matrix) < 0:
@@ -57,12 +57,12 @@ def _polygons(shape: Shape) -> Lines:
         yield f'texCoord2f[] primvars:st = {_array(shape.uvs)} (interpolation = "faceVarying")'
 
 
-def still_mesh(prim: str, shape: Shape, maps: Weights) -> Lines:
+def still_mesh(prim: str, shape: SampledShape, maps: Weights) -> Lines:
     """As it is in the first frame."""
     yield from (f'def Mesh "{prim}" {{', *_polygons(shape), *_points([shape.in_world(0)]), *_maps(maps), "}")
 
 
-def moving_mesh(prim: str, shape: Shape) -> Lines:
+def moving_mesh(prim: str, shape: SampledShape) -> Lines:
     """By its transform if it is rigid, or else by its points."""
     yield f'def Mesh "{prim}" {{'
     if shape.deforms:
@@ -82,7 +82,7 @@ def curves(prim: str, counts: np.ndarray, points: np.ndarray, maps: Weights) -> 
     yield from (f"int[] curveVertexCounts = {_array(counts)}", *_points([points]), *_maps(maps), "}")
 
 
-def skinned_mesh(prim: str, shape: Shape, skin: SkinWeights, maps: Weights) -> Lines:
+def skinned_mesh(prim: str, shape: SampledShape, skin: SkinWeights, maps: Weights) -> Lines:
     layout = f'(interpolation = "vertex"\nelementSize = {skin.joints.shape[1]})'
     yield f'def Mesh "{prim}" (prepend apiSchemas = ["SkelBindingAPI"]) {{'
     yield from (*_polygons(shape), *_maps(maps))
