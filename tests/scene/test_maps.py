@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from pxr import Sdf, Usd, UsdGeom, UsdSkel
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 import warpsim
 from gltf_files import Gltf
@@ -11,6 +13,7 @@ from rigs import FOREARM, POINTS, TRIANGLES, about_z, animate, gltf_arm, usd_arm
 from sheets import cloth, grid
 from warpsim import Attachment, Body, Garment, InputError, Maps, Pin, Plane, Region, Scene, Sphere, load_asset
 from warpsim.assets.painting import painted_weights
+from warpsim.scenes import builtin_asset
 
 WEIGHTS = np.linspace(0, 1, len(POINTS)).astype(np.float32)
 
@@ -251,3 +254,16 @@ def test_a_checkpoint_is_refused_after_painting(folder):
     path.write_text(path.read_text().replace(" 1.0\n3 ", " 0.5\n3 "))
     with pytest.raises(InputError, match="checkpoint"):
         warpsim.run(scene(), "out.usdc", resume=True)
+
+
+def test_a_prop_has_its_own_paint():
+    asset = builtin_asset("pup")
+    links = sparse.coo_array(
+        (np.ones(asset.triangles.size), (asset.triangles.ravel(), np.roll(asset.triangles, 1, axis=1).ravel()))
+    )
+    piece = connected_components(links, directed=False)[1]
+    is_flesh = piece == np.bincount(piece).argmax()
+    bodies = [Body(mesh=asset, **keys) for keys in ({"method": "skin"}, {}, {"maps": {"amount": is_flesh}})]
+    plain, whole, painted = (trajectory(world_of(body), 10) for body in bodies)
+    assert np.abs(painted - plain)[:, ~is_flesh].max() < 1e-12 < 1e-4 < np.abs(whole - plain)[:, ~is_flesh].max()
+    assert np.array_equal(painted[:, is_flesh], whole[:, is_flesh])

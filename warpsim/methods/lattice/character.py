@@ -23,7 +23,6 @@ from warpsim.rigging.props import find_props
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import skinned_proxy
 from warpsim.rigging.weights import spread_weights
-from warpsim.scene.painted import weights_at
 from warpsim.scene.placement import PlacedBody
 
 DEFAULT_CELLS = 85  # a few hundred vertices, as in the paper
@@ -104,11 +103,13 @@ def prepare_character(body: PlacedBody) -> Character:
     sample_of = soup.point_of.copy()  # a vertex that no face uses goes with the nearest one that does
     sample_of[sample_of < 0] = KDTree(soup.points).query(points[sample_of < 0])[1]
     amount = 1.0 + anatomy.weights[sample_of] @ (anatomy.amount - 1.0)
-    amount *= painted_weights(body.asset, settings.maps.amount) if settings.maps.amount else 1.0
+    painted = painted_weights(body.asset, settings.maps.amount) if settings.maps.amount else np.ones(len(points))
     if on_prop.any():  # all of a prop moves with one point of the flesh
         grip, share = props.grips(rig, points, surface, anatomy)
-        share = share * weights_at(surface[grip], body.asset, points, settings.maps.amount)
         sample_of[on_prop], amount[on_prop] = grip[props.of_vertex[on_prop]], share[props.of_vertex[on_prop]]
+        _, prop, sizes = np.unique(sample_of[on_prop], return_inverse=True, return_counts=True)
+        painted[on_prop] = (totals(prop, painted[on_prop]) / sizes)[prop]  # the mean, or paint would bend it
+    amount *= painted
     weights = spread_weights(space.samples, samples.area, anatomy.weights, space.levels[-1].edges(), len(space.nodes))
     visible = space.samples[sample_of]
     proxy = skinned_proxy(whole, Solid(whole) if on_prop.any() else solid)
