@@ -37,8 +37,8 @@ class Primvar:
     data: CornerValues
 
 
-def scalar_primvar(values: Floats, index: Ints, interpolation: str = "vertex") -> Primvar:
-    return Primvar("float[]", interpolation, CornerValues(np.reshape(values, (-1, 1)).astype(float), index))
+def scalar_primvar(values: Floats, index: Ints) -> Primvar:
+    return Primvar("float[]", "vertex", CornerValues(np.reshape(values, (-1, 1)).astype(float), index))
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,9 +45,9 @@ def _named_maps(asset: Asset) -> dict[str, Callable[[], Floats]]:
         colors = [mesh.colors for mesh in asset.meshes]
         for column, name in enumerate(CHANNELS):
             maps.setdefault(name, partial(_at_vertices, asset.meshes, colors, column))
-    for joint in np.flatnonzero(asset.rig.is_joint).tolist() if asset.rig else ():
-        assert asset.rig
-        maps.setdefault(asset.rig.names[joint], partial(_skin_weights, asset, joint))
+    if rig := asset.rig:
+        for joint in np.flatnonzero(rig.is_joint).tolist():
+            maps.setdefault(rig.names[joint], partial(rig.weights_on, joint))
     return maps
 
 
@@ -59,8 +59,3 @@ def _at_vertices(meshes: Sequence[Mesh], data: Sequence[CornerValues | None], co
         uses = np.bincount(mesh.corners, minlength=len(mesh.points)).clip(1)
         weights.append(totals(mesh.corners, at_corners, len(mesh.points)) / uses)
     return np.concatenate(weights)
-
-
-def _skin_weights(asset: Asset, joint: int) -> Floats:
-    assert asset.rig
-    return np.asarray(asset.rig.node_weights()[:, [joint]].toarray()[:, 0])

@@ -96,6 +96,10 @@ class Rig:
             self.weights @ sparse.csr_array((np.ones(shape[0]), (bindings, self.bound_node)), shape)
         )
 
+    def weights_on(self, node: int) -> Floats:
+        """Each vertex's."""
+        return np.asarray(self.node_weights()[:, [node]].toarray()[:, 0])
+
     def moved(self, linear: Floats, shift: Floats) -> "Rig":
         matrix = affine(linear, shift)
         return replace(self, fixed=np.where(self.parents[:, None, None] < 0, matrix @ self.fixed, self.fixed))

@@ -32,11 +32,16 @@ class Bake:
     figures: dict[str, Json]  # for the report, by body
 
 
-def bake_bodies(recording: Recording, options: Export) -> list[Bake]:
-    bodies, outfits = recording.takes[0].bodies, dict[str, list[int]]()
+def find_outfits(bodies: list[PlacedBody]) -> list[list[int]]:
+    """The index of each body, and then those of the garments that it wears."""
+    outfits: dict[str, list[int]] = {}
     for index, body in enumerate(bodies):
         outfits.setdefault(body.wearer or body.name, []).append(index)
-    return [_bake_outfit(recording, outfit, options) for outfit in outfits.values()]
+    return list(outfits.values())
+
+
+def bake_bodies(recording: Recording, options: Export) -> list[Bake]:
+    return [_bake_outfit(recording, outfit, options) for outfit in find_outfits(recording.takes[0].bodies)]
 
 
 def _bake_outfit(recording: Recording, outfit: list[int], options: Export) -> Bake:

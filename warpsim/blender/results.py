@@ -23,7 +23,7 @@ from warpsim.arrays import Floats, offsets
 from warpsim.assets.curves import curve_vertices
 from warpsim.assets.model import Mesh
 from warpsim.assets.posing import pose
-from warpsim.baking.bake import Bake, bake_bodies
+from warpsim.baking.bake import Bake, bake_bodies, find_outfits
 from warpsim.baking.recording import Recording
 from warpsim.output.files import writing
 from warpsim.progress import tell_progress
@@ -57,12 +57,8 @@ def write_results(scene: Scene, folder: Path, bones: bool) -> None:
 
 def _outfits(bodies: list[PlacedBody]) -> list[list[str]]:
     """The names of each body and its garments, unless it only plays a clip."""
-    outfits = {body.name: [body.name] for body in bodies if not body.wearer}
-    for body in bodies:
-        if body.wearer:
-            outfits[body.wearer].append(body.name)
-    plain = {body.name for body in bodies if body.method == "skin"}
-    return [names for names in outfits.values() if set(names) - plain]
+    outfits = ([bodies[index] for index in outfit] for outfit in find_outfits(bodies))
+    return [[body.name for body in outfit] for outfit in outfits if any(body.method != "skin" for body in outfit)]
 
 
 def _spans(meshes: tuple[Mesh, ...]) -> Iterator[tuple[str, int, int]]:

@@ -115,5 +115,5 @@ def _on_bone(body: PlacedBody, name: str) -> Flags:
     if not rig or name not in names:
         cure = suggestion(name, names) if names else "leave it out, to tie to what is nearest"
         raise InputError(f"bone: '{body.name}' has no joint, nor bone with a box or a sphere, called '{name}'; {cure}")
-    weights = rig.node_weights()[:, [rig.names.index(name)]].toarray()[:, 0]
+    weights = rig.weights_on(rig.names.index(name))
     return (weights > 0) & (weights >= 0.9 * weights.max())

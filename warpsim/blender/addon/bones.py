@@ -11,7 +11,7 @@ from mathutils import Matrix, Quaternion
 from .actions import add_track, remove_track
 from .sampling import ArmaturePoses, SampledShape
 from .space import transformed
-from .stack import NAME, changed
+from .stack import NAME, changed, enabled
 from .status import Refusal
 
 BONE_LENGTH = 0.05  # of the size of the mesh that it moves
@@ -78,8 +78,7 @@ def add_keyed_bones(
 def _editing(armature: bpy.types.Object) -> Iterator[bpy.types.ArmatureEditBones]:
     layer, was_hidden = bpy.context.view_layer, armature.hide_get()
     with ExitStack() as undo:
-        for owner in (armature, *armature.users_collection):
-            undo.enter_context(changed(owner, "hide_viewport", False))
+        undo.enter_context(enabled(armature))
         for collection in _layer_collections(layer.layer_collection):
             undo.enter_context(changed(collection, "hide_viewport", False))
         armature.hide_set(False)

@@ -10,7 +10,7 @@ import numpy as np
 from .bound_copies import unbaked
 from .cast import CastMember, armatures_of
 from .space import gathered, to_warpsim, transformed
-from .stack import artists_modifiers, changed
+from .stack import artists_modifiers, changed, enabled
 from .status import Refusal
 
 
@@ -46,8 +46,6 @@ class SampledShape:
 
 @dataclass
 class ArmaturePoses:
-    """Of an armature."""
-
     names: list[str]  # of its bones
     matrices: list[np.ndarray] = field(default_factory=list)  # from its space to warpsim's world, in each frame
     bones: list[np.ndarray] = field(default_factory=list)  # in its space, in each frame
@@ -78,8 +76,7 @@ def unfinished(scene: bpy.types.Scene, cast: list[CastMember]) -> Iterator[None]
     with ExitStack() as undo:
         undo.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
         for member in cast:
-            for owner in (member.thing, *member.thing.users_collection):  # Blender does not evaluate what is disabled
-                undo.enter_context(changed(owner, "hide_viewport", False))
+            undo.enter_context(enabled(member.thing))
             for modifier in artists_modifiers(member.thing)[member.modifiers :]:
                 undo.enter_context(changed(modifier, "show_viewport", False))
         yield

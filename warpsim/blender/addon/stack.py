@@ -1,7 +1,7 @@
 """An object's modifiers: which of them make what is simulated, and which finish the result."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import bpy
@@ -81,6 +81,15 @@ def changed(owner: Any, name: str, value: object) -> Iterator[None]:
         yield
     finally:
         setattr(owner, name, before)
+
+
+@contextmanager
+def enabled(thing: bpy.types.Object) -> Iterator[None]:
+    """Blender neither evaluates nor edits an object that is disabled in viewports, or whose collection is."""
+    with ExitStack() as undo:
+        for owner in (thing, *thing.users_collection):
+            undo.enter_context(changed(owner, "hide_viewport", False))
+        yield
 
 
 @contextmanager
