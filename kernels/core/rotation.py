@@ -30,6 +30,10 @@ def is_rotation(r: wp.mat33) -> bool:
 @wp.func
 def safe_rotation(f: wp.mat33) -> wp.mat33:
     """For any matrix, inverted or flat too: U V^T of the SVD whose smallest singular value carries the sign."""
+    if wp.determinant(f) > 0.0:  # twice the steps reach a stretch of about 30, and are cheaper and more exact
+        twice = fast_rotation(fast_rotation(f))
+        if is_rotation(twice):
+            return twice
     u, _, v = wp.svd3(f)
     r = u * wp.transpose(v)
     return 1.5 * r - 0.5 * r * wp.transpose(r) * r  # one Newton-Schulz step removes the SVD's loss of orthogonality

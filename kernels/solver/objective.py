@@ -11,7 +11,7 @@ import warp as wp
 from warpsim.kernels.core.chunks import INNER, POINT, TURN, Chunk
 from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.core.rotation import chord_of
-from warpsim.kernels.core.team import Share, post_double, post_vector, post_wrench
+from warpsim.kernels.core.team import Share, post_double, post_float, post_vector, post_wrench
 from warpsim.kernels.core.vectors import Iterate, move_nodes
 from warpsim.kernels.solver.parts import Parts, rigid_move, rigid_stiffness, with_turning
 
@@ -74,7 +74,8 @@ class Search:
     touched: wp.array[int]  # whether one has a contact, or had one in the smooth step
     forces: wp.array[float]  # sum inertia |delta - target|^2, which measures all forces but gravity
     energy: wp.array[wp.float64]
-    slope: wp.array[float]  # gradient . direction
+    slope: wp.array[float]  # gradient . direction, where the search began
+    tried_slope: wp.array[float]  # and at the step that is being tried
     searching: wp.array[int]  # whether any island wants another evaluation
     iterating: wp.array[int]  # another direction
     unfinished: wp.array[int]  # or another descent
@@ -158,6 +159,7 @@ def advance(
     if search.lines[island].stage == DONE and search.lines[island].move == 0.0:
         return
     search.energy[chunk.component] = wp.float64(0.0)
+    search.tried_slope[chunk.component] = 0.0
     parts.wrench[chunk.component] = wp.spatial_vector()
     parts.moments[chunk.component] = wp.vec4()
     if search.lines[island].twisting != 0 and parts.compliance[chunk.component] > 0.0:
@@ -167,11 +169,12 @@ def advance(
 
 @wp.kernel
 def total(share: Share, chunks: wp.array[Chunk], iterate: Iterate, parts: Parts, search: Search) -> None:
-    """Take the energy out of the gradient, drop the gradient at held nodes, and sum energy and wrench."""
+    """Take the energy out of the gradient, drop the gradient at held nodes, and sum energy, slope and wrench."""
     chunk = chunks[share.first + wp.tid()]
     if search.lines[parts.island[chunk.component]].stage == DONE:
         return
     energy = wp.float64(0.0)
+    slopes = wp.vec4()
     force = wp.vec3()
     torque = wp.vec3()
     moments = wp.vec4()
@@ -183,11 +186,13 @@ def total(share: Share, chunks: wp.array[Chunk], iterate: Iterate, parts: Parts,
         gradient[3] = 0.0
         gradient *= iterate.free[i]
         put(iterate.gradient, i, gradient)
+        slopes += wp.cw_mul(gradient, fetch(iterate.direction, i))
         force += xyz(gradient)
         torque += wp.cross(xyz(fetch(iterate.position, i)), xyz(gradient))
         moments += (iterate.weight[i] - relief * iterate.inertia[i]) * padded(xyz(fetch(iterate.position, i)), 1.0)
         i += 1
     post_double(share, search.energy, parts.island[chunk.component], energy)
+    post_float(share, search.tried_slope, parts.island[chunk.component], slopes[0] + slopes[1] + slopes[2])
     if chunk.kind == POINT:
         post_wrench(share, parts.wrench, chunk.component, wp.spatial_vector(force, torque))
         post_vector(share, parts.moments, chunk.component, moments)
@@ -233,6 +238,9 @@ def judge(search: Search) -> None:
         rise = float(energy - search.lines[island].accepted_energy)
         step = search.lines[island].step
         promised = step * search.slope[island]
+        if wp.abs(rise) <= noise:  # the slopes keep more digits, and give it by the trapezoidal rule (Hager and Zhang)
+            rise = 0.5 * (promised + step * search.tried_slope[island])
+            noise = rounding
         line = search.lines[island]
         unforeseen = rise - promised * (1.0 - 0.5 * step)
         falls = stage == SEARCHING and rise <= SUFFICIENT_DECREASE * promised + noise

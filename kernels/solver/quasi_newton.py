@@ -42,7 +42,7 @@ class Tables:
     """At [island], [island, pair] or [island, pair, pair]."""
 
     newest: wp.array[int]
-    scale: wp.array[float]  # of H0, which knows nothing of contact
+    scale: wp.array[float]  # of H0, which knows nothing of contact, nor of the stiffening of what is stretched
     dots: wp.array2d[wp.vec4]  # s.g, w.g, s.y, w.y with the newest y; then z.g in one extra column
     inverse_curvature: wp.array[float, Literal[2]]  # 1 / s.y, or 0 for a pair that is not used
     shares: wp.array2d[wp.vec2]  # of s and w in the direction
@@ -136,7 +136,7 @@ def forget(anew: bool, search: Search, tables: Tables) -> None:
 
 
 @wp.func
-def learn(island: int, touched: bool, tables: Tables) -> None:
+def learn(island: int, tables: Tables) -> None:
     """Enter the newest pair in the tables; it counts only if the objective curved upward along it."""
     newest = (tables.newest[island] + 1) % PAIRS
     tables.newest[island] = newest
@@ -147,7 +147,7 @@ def learn(island: int, touched: bool, tables: Tables) -> None:
         tables.response_change[island, newest, pair] = dots[3]
     curvature = tables.dots[island, newest][2]
     tables.inverse_curvature[island, newest] = wp.where(curvature > 1.0e-30, 1.0 / curvature, 0.0)
-    if touched and curvature > 1.0e-30:  # s . y / y . H0 y
+    if curvature > 1.0e-30:  # s . y / y . H0 y
         tables.scale[island] = wp.clamp(curvature / tables.dots[island, newest][3], LEAST_SCALE, 1.0)
 
 
@@ -191,7 +191,7 @@ def choose_shares(search: Search, tables: Tables) -> None:
     if search.lines[island].stage == DONE:
         return
     if search.lines[island].stage == MOVED:
-        learn(island, search.touched[island] != 0, tables)
+        learn(island, tables)
     slope = float(0.0)
     attempts = int(0)
     while attempts < 2 and not slope < 0.0:

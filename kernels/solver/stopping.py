@@ -20,6 +20,7 @@ FORCING = 0.3  # with contact a descent ends at this share of its first residual
 # body at rest would tremble by as much as the tolerance allows.
 REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
 EASY, FINER = 12, 0.1  # for the same reason, within so many iterations contact is solved to this share of the tolerance
+STRESS_ROUNDING = 1.0e-8  # of the stored energy: a body that is stretched far is stiffer, and so its rounding larger
 MOST_LAG = 10.0  # times the multipliers' change: the friction of a grazing touch is too small to be worth settling
 
 
@@ -49,7 +50,8 @@ class Outcomes:
 
 @wp.func(inline=True)
 def noise_floor(island: int, search: Search) -> float:
-    return search.tolerances[island][NEGLIGIBLE] + search.tolerances[island][ROUNDING]
+    stressed = STRESS_ROUNDING * wp.abs(float(search.lines[island].accepted_energy))
+    return search.tolerances[island][NEGLIGIBLE] + search.tolerances[island][ROUNDING] + stressed
 
 
 @wp.func

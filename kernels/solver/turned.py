@@ -3,8 +3,10 @@
 import warp as wp
 
 from warpsim.kernels.core.lanes import fetch, padded, xyz
-from warpsim.kernels.core.rotation import fast_rotation, is_rotation, safe_rotation
+from warpsim.kernels.core.rotation import safe_rotation
 from warpsim.kernels.solver.objective import ALONE
+
+CRUSHED = 0.2  # the share of its volume below which only the rotation of the flesh round a node is trusted
 
 
 @wp.struct
@@ -24,21 +26,27 @@ def fit_turns(
     delta: wp.array[wp.vec4],
     turns: wp.array[wp.mat33],
 ) -> None:
+    """Each node's F without its change of volume, rather than only its rotation.
+
+    By Piola's identity, a move u that keeps the volume at rest then becomes a move F u that keeps it now.
+    """
     k = wp.tid()
     own = fetch(start, nodes[k]) + fetch(delta, nodes[k])
     f = wp.mat33()
     for link in range(stencils.start[k], stencils.start[k + 1]):
         other = stencils.neighbour[link]
         f += wp.outer(xyz(fetch(start, other) + fetch(delta, other) - own), stencils.weight[link])
-    turn = fast_rotation(f)
-    if not is_rotation(turn):
-        turn = safe_rotation(f)
-    turns[k] = turn
+    volume = wp.determinant(f)
+    if volume > CRUSHED:
+        turns[k] = f / wp.cbrt(volume)
+    else:
+        turns[k] = safe_rotation(f)
 
 
 @wp.kernel
-def find_alone(awake: wp.array[int], alone: wp.array[int]) -> None:
-    alone[wp.tid()] = int(awake[wp.tid()] == ALONE)
+def find_served(awake: wp.array[int], slender: wp.array[int], served: wp.array[int]) -> None:
+    part = wp.tid()
+    served[part] = int(awake[part] == ALONE or (awake[part] != 0 and slender[part] != 0))
 
 
 @wp.kernel
@@ -51,7 +59,7 @@ def turn_back(
 @wp.kernel
 def turn_out(
     parts: wp.array[int],
-    alone: wp.array[int],
+    served: wp.array[int],
     nodes: wp.array[int],
     turns: wp.array[wp.mat33],
     local: wp.array[wp.vec4],
@@ -59,5 +67,5 @@ def turn_out(
     move: wp.array[wp.vec4],
 ) -> None:
     node = nodes[wp.tid()]
-    if alone[parts[wp.tid()]] != 0:
+    if served[parts[wp.tid()]] != 0:
         move[node] = (move[node] - replaced[node]) + padded(turns[wp.tid()] * xyz(local[wp.tid()]), 0.0)

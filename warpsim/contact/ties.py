@@ -18,6 +18,7 @@ from warpsim.scene.placement import ResolvedScene
 
 KEPT = 0.99  # so that ties which contradict each other settle, as springs of a hundred times k
 CLOTH_HARDNESS = 10.0  # along itself, over what it gives across
+SOLID_OVER_INERTIA = 1e6  # past this, float32 would lose the inertia beside the ties
 HEAVIER_SHARE = 0.1  # of the heavier side's inertia, which the lighter one must be able to hold
 
 
@@ -52,7 +53,7 @@ class Attachments:
         return proxies.centre.numpy()[part] + flow.position.numpy() + (moved | outside) * flow.move.numpy()
 
     def _stiffness(self, rows: list[TieRow], pair: np.ndarray) -> Floats:
-        """As for contacts: a few times that of the flesh, and in all a few times the inertia."""
+        """A few times that of the flesh. With cloth, as for contacts, they are in all a few times the inertia."""
         collision, surface = self._collision, self._collision.surface
         points, weights = (
             np.concatenate(own) for own in zip(*((r.points, np.abs(r.weights)) for r in rows), strict=True)
@@ -66,7 +67,8 @@ class Attachments:
             inertia, collision.yielding.part, np.concatenate([own.jacobian.inertia for own in collision.couplings])
         )
         lighter, heavier = np.sort(inertia[self.parts], axis=1).T
-        whole = OVER_INERTIA * np.where(lighter > 0, np.maximum(lighter, HEAVIER_SHARE * heavier), heavier)
+        over_inertia = np.where(np.r_[cloth, False][self.parts].any(axis=1), OVER_INERTIA, SOLID_OVER_INERTIA)
+        whole = over_inertia * np.where(lighter > 0, np.maximum(lighter, HEAVIER_SHARE * heavier), heavier)
         return 1.0 / (give / OVER_FLESH + (np.bincount(pair) / whole)[pair])
 
     def _per_tie(self, kernel: wp.Kernel, *arguments: object) -> None:

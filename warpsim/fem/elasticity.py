@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, totals
-from warpsim.fem.hexahedra import BATCH, HOURGLASS, hourglass_stiffness, mean_gradients
+from warpsim.fem.hexahedra import BATCH, HOURGLASS, hourglass_stiffness, hourglass_variances, mean_gradients
 from warpsim.fem.operators import shape_gradients
-from warpsim.geometry.volume import Hexahedra
+from warpsim.geometry.volume import Hexahedra, Volume
 
 # A tetrahedron keeps lambda up to this many times mu, a Poisson ratio of 0.4. There are six for each node, so if each
 # kept its volume nothing could move: the rest acts on the volume of a whole patch (de Souza Neto's F-bar patches).
@@ -86,6 +86,26 @@ class Elasticity:
             )
             total = sparse.csr_array(total + patches.T @ patches)
         return total
+
+
+@dataclass(frozen=True)
+class RubberPieces:
+    """A row for each rubber in each element."""
+
+    corners: Ints
+    gradients: Floats
+    laws: Floats  # `RubberLaw.shape`, with its moduli times the shear modulus and the volume of material
+    variances: Floats  # see `hourglass_variances`; 0 in a tetrahedron
+
+    @staticmethod
+    def of(volume: Volume, elasticity: Elasticity, mu: Floats, shapes: Floats) -> "RubberPieces":
+        """From each tetrahedron's shear modulus times volume (0 if it is not rubber), and its law."""
+        own, cells = np.flatnonzero(mu), volume.cells
+        kinds, piece = np.unique(np.c_[cells.of_tet[own] if cells else own, shapes[own]], axis=0, return_inverse=True)
+        element, laws = kinds[:, 0].astype(np.int64), kinds[:, 1:]
+        laws[:, :5] *= totals(piece.ravel(), mu[own], len(laws))[:, None]
+        variances = hourglass_variances(volume.nodes, cells)[element] if cells else np.zeros((len(laws), 4))
+        return RubberPieces(elasticity.corners[element], elasticity.gradients[element], laws, variances)
 
 
 def _patches(tets: Ints) -> Ints:

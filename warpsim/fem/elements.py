@@ -7,7 +7,7 @@ import warp as wp
 
 from warpsim.arrays import Floats, Ints
 from warpsim.device import assemble, upload, upload_records
-from warpsim.fem.elasticity import Elasticity
+from warpsim.fem.elasticity import Elasticity, RubberPieces
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
 from warpsim.kernels.fem import assembly, hexahedra, material, tetrahedra
@@ -26,6 +26,7 @@ class ElementTable:
     patch: Ints
     member: Ints
     weight: Floats
+    rubber: RubberPieces | None = None
 
     @staticmethod
     def of(elasticity: Elasticity, coefficients: Floats, rate: Floats) -> "ElementTable":
@@ -70,7 +71,11 @@ class Elements:
         runs, self._seconds = disjoint_runs(corners), CELL_SECONDS if self.is_cells else TETRAHEDRON_SECONDS
         self._runs, self._run_lengths = upload(runs, int), np.diff(runs)
         self.strain = self.blocks.strain
-        self._patches = _upload_patches(tables)
+        self._patches, self._rubber = _upload_patches(tables), None
+        if rubbers := [(table.rubber, first) for table, first in tables if table.rubber]:
+            from warpsim.fem.rubber import RubberForces  # late, since defining kernels takes time
+
+            self._rubber = RubberForces(rubbers, part)
 
     def add_gradient(self, position: wp.array, gradient: wp.array, viscous: bool = True) -> None:
         """Of the parts that are awake, or without viscosity of all. The fourth components gain the energy."""
@@ -78,6 +83,8 @@ class Elements:
         self.launch_on_blocks(self._kernels.evaluate, position, awake, float(viscous), self.blocks)
         self.launch_on_runs(self._kernels.scatter, awake, self.blocks, gradient)
         self.add_patches(position, gradient)
+        if self._rubber:
+            self._rubber.add_gradient(position, awake, gradient)
 
     def launch_on_blocks(self, kernel: wp.Kernel, *arguments: object) -> None:
         launch_shared(kernel, self._threads, [self.corners, *arguments], LANES * self._seconds)

@@ -32,6 +32,12 @@ def mean_gradients(nodes: Floats, cells: Hexahedra) -> Floats:
     return local @ _inverse_edges(nodes, cells)
 
 
+def hourglass_variances(nodes: Floats, cells: Hexahedra) -> Floats:
+    """(c, 4): the variance of F over the material, for a unit of each mode."""
+    gradients = np.einsum("mka,kj->mja", _DERIVATIVES, _inverse_edges(nodes, cells))
+    return np.einsum("mja,cab,mjb->cm", gradients, cells.covariance, gradients, optimize=True)
+
+
 def hourglass_stiffness(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> Floats:
     """(c, 12, 12), by mode and then axis. The moduli include each cell's volume of material."""
     inverse, eye = _inverse_edges(nodes, cells), np.eye(3)

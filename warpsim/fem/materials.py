@@ -9,6 +9,7 @@ from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.material import RegionMaterial
 from warpsim.scene.painted import LEAST_FACTOR, SELECTED, weights_at
 from warpsim.scene.placement import PlacedBody
+from warpsim.scene.rubber import RUBBERS
 
 
 @dataclass(frozen=True)
@@ -20,28 +21,39 @@ class Materials:
     poisson: Floats
     density: Floats
     damping: Floats
+    rubber: Floats  # (t, 8): `RubberLaw.shape`, where the model is a rubber
+
+    @property
+    def is_rubber(self) -> Flags:
+        return np.isin(self.model, RUBBERS)
 
     def change(self, chosen: Flags, material: RegionMaterial, base_young: float) -> None:
-        for key, column in vars(self).items():
+        shear = self.lame()[0]
+        for key in ("model", "young", "poisson", "density", "damping"):
             if (given := getattr(material, key)) is not None:
-                column[chosen] = given
-        if material.stiffness:
+                getattr(self, key)[chosen] = given
+        if rubber := material.rubber:
+            self.rubber[chosen], shear[chosen] = rubber.shape, rubber.shear * (material.stiffness or 1.0)
+        if material.stiffness and not rubber:
             self.young[chosen] = (material.young or base_young) * material.stiffness
+        elif not material.young:  # rubber's coefficients give its shear modulus, whatever the Poisson ratio
+            own = chosen & self.is_rubber
+            self.young[own] = 2.0 * shear[own] * (1.0 + self.poisson[own])
 
     def lame(self) -> tuple[Floats, Floats]:
         """mu and lambda."""
         mu = self.young / (2.0 * (1.0 + self.poisson))
         return mu, 2.0 * mu * self.poisson / (1.0 - 2.0 * self.poisson)
 
-    def energy_coefficients(self, most_bulk: float = np.inf) -> Floats:
+    def energy_coefficients(self, most_bulk: float = np.inf, with_rubber_law: bool = False) -> Floats:
         """(t, 4): a, b, c, d of psi = a |F - R|^2 + b/2 t^2 + c/2 j^2 + d (t - j), t = tr(R^T F) - 3, j = det F - 1.
 
         corotated      mu |F - R|^2 + lambda/2 t^2
         arap           mu |F - R|^2 + lambda/2 j^2, the second term giving it a Poisson ratio
         neo-hookean    mu/2 (|F|^2 - 3) - mu j + (lambda + mu)/2 j^2, where |F|^2 - 3 = |F - R|^2 + 2 t
+        rubber         (lambda + 2/3 mu)/2 j^2, if the caller adds the law of scene.rubber; else as neo-hookean
 
-        All three are linear elasticity with the same mu and lambda at small strain. Lambda counts up to
-        `most_bulk` times mu.
+        All are linear elasticity with the same mu and lambda at small strain. Lambda counts up to `most_bulk` times mu.
         """
         mu, lam = self.lame()
         lam, zero = np.minimum(lam, most_bulk * mu), np.zeros_like(mu)
@@ -50,6 +62,7 @@ class Materials:
             "arap": (mu, zero, lam, zero),
             "neo-hookean": (mu / 2.0, zero, lam + mu, mu),
         }
+        table |= dict.fromkeys(RUBBERS, (zero, zero, lam + mu / 1.5, zero) if with_rubber_law else table["neo-hookean"])
         return np.select([self.model == name for name in table], [np.array(row) for row in table.values()]).T
 
 
@@ -75,10 +88,11 @@ def region_materials(body: PlacedBody, middles: Floats, regions: Ints, at_rest: 
     base, count = body.settings.material, len(middles)
     materials = Materials(
         model=np.full(count, base.model, dtype="U16"),
-        young=np.full(count, base.young or 1.0),
+        young=np.full(count, base.modulus or 1.0),
         poisson=np.full(count, base.poisson),
         density=np.full(count, base.density),
         damping=np.full(count, base.damping_in(body.method)),
+        rubber=np.tile(base.rubber.shape if base.rubber else np.zeros(8), (count, 1)),
     )
     for index, region in enumerate(body.settings.region):
         chosen = region.contains(middles)
@@ -91,5 +105,5 @@ def region_materials(body: PlacedBody, middles: Floats, regions: Ints, at_rest: 
             known = [*body.asset.region_names, *map(str, np.unique(regions))]
             cure = "move it onto the body" if region.id is None else suggestion(str(region.id), known)
             raise InputError(f"region[{index}] selects no tetrahedron; {cure}")
-        materials.change(chosen, region.material, base.young or 1.0)
+        materials.change(chosen, region.material, base.modulus or 1.0)
     return materials

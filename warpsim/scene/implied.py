@@ -58,9 +58,8 @@ def rooted(body: PlacedBody, keys: Json) -> Json:
     high[1] = low[1] + (0.01 + ROOTS) * body.size
     material = body.settings.material
     hertz = _rounded(shape_keeping_frequency(body.size, _gravity(body, quiet=True)) * math.sqrt(SAG / SWAY))
-    soft = (
-        {} if material.young or material.frequency else {"material": {**keys.get("material", {}), "frequency": hertz}}
-    )
+    stated = material.modulus or material.frequency
+    soft = {} if stated else {"material": {**keys.get("material", {}), "frequency": hertz}}
     return {"pin": [{"box": [low.tolist(), high.tolist()]}]} | keys | soft
 
 

@@ -3,6 +3,8 @@
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError, notice
 from warpsim.scene.body import Body
+from warpsim.scene.material import Material, RegionMaterial
+from warpsim.scene.rubber import COEFFICIENTS
 
 _FREE_MOTION = ("velocity", "angular_velocity", "squash", "meshing", "elements")
 _BONES = ("ragdoll", "strength", "bone", "joint")
@@ -62,6 +64,26 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
         if getattr(body, key) != Body.model_fields[key].default:
             notice(f"body.{body.name}.{key} has no effect with method '{method}'")
     note_unused_maps(body, method)
+    if "material" not in unused:
+        _note_rubber(body, method)
+
+
+def _note_rubber(body: Body, method: str) -> None:
+    materials: dict[str, Material | RegionMaterial] = {"material": body.material}
+    for kind, tables in (("region", body.region), ("flesh", body.flesh)):
+        materials |= {f"{kind}[{index}].material": table.material for index, table in enumerate(tables)}
+    for key, material in materials.items():
+        if not (rubber := material.rubber):
+            continue
+        where = f"body.{body.name}.{key}"
+        if method != "projective":
+            notice(f"{where}: method '{method}' keeps only rubber's stiffness at small strain; use 'projective'")
+        elif unstable := rubber.instability():
+            names = ", ".join(COEFFICIENTS[material.model or ""][: len(material.coefficients)])
+            fault = f"with these {names} the stress falls past a stretch of {unstable[1]:.2g} in {unstable[0]}"
+            notice(f"{where}.coefficients: {fault}, and the body gives way; stay below it, or fit them again")
+        if "poisson" not in material.model_fields_set | body.material.model_fields_set:
+            notice(f"{where}: has the default poisson = {body.material.poisson}; for solid rubber give 0.499")
 
 
 def note_unused_maps(body: Body, method: str, is_garment: bool = False) -> None:

@@ -45,7 +45,7 @@ class Solver(Table):
     tolerance: Annotated[Positive, Field(le=1)] = 0.05
     """An implicit step stops once the force left over is this share of the forces at work."""
     iterations: Annotated[Count, Field(le=1_000_000)] | None = None
-    """The most L-BFGS iterations in a step. By default 100, or 1,500 if anything can touch."""
+    """The most L-BFGS iterations in a step. By default 1,500, and a step that falls short is cut in two."""
     hessian: Annotated[Literal["scalar", "turned"], AnyCase] | None = None
     """The matrix that L-BFGS starts from. By default whichever promises to be the quicker for each body."""
     linear: Annotated[Literal["cholesky", "cg"], AnyCase] | None = None

@@ -28,7 +28,7 @@ from warpsim.scene.method_keys import PLAYS_CLIPS, check_method_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.painted import check_maps, with_painted_pins
 from warpsim.scene.placed import BUILTIN, Placed
-from warpsim.scene.wearing import dressed
+from warpsim.scene.wearing import dressed, marked
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
@@ -47,6 +47,7 @@ class PlacedBody:
     garment: Garment | None = None  # if it is one, of the rig in its asset
     wearer: str = ""  # the name of the body whose garment it is
     worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
+    tied: bool = False  # whether an attachment holds it to something, and neither is cloth
     fitting_rig: Rig | None = None  # of a wearer, in the pose that its garments from other files were modelled on
     detail: float = 1.0  # the share of the usual cells, particles or nodes that it has where it names no number
 
@@ -205,7 +206,13 @@ def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
         return scene
     check_type("scene", scene, Scene, "a Scene, such as load_scene returns")
     with about(scene.source):
-        return ResolvedScene(*dressed(scene, place_bodies(scene)), _place_colliders(scene))
+        return ResolvedScene(*dressed(scene, _with_ties(scene, place_bodies(scene))), _place_colliders(scene))
+
+
+def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:
+    cloth = {body.name for body in bodies if body.method == "cloth"}
+    names = {name for own in scene.attachment if cloth.isdisjoint(own.bodies) for name in own.bodies}
+    return marked(bodies, [body.original for body in bodies if body.name in names], tied=True)
 
 
 def prepare_each(bodies: list[PlacedBody], prepare: Callable[[PlacedBody], Made]) -> list[Made]:

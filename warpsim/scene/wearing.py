@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,9 +29,14 @@ def dressed(scene: Scene, bodies: list["PlacedBody"]) -> tuple[Scene, list["Plac
     rate = min(max(map(_top_speed, wearers.values())) / TRAVEL, MOST_STEPS_PER_SECOND)
     substeps = scene.solver.substeps or max(scene.substeps, math.ceil(rate / scene.fps - 0.01))
     keys = {"wind": scene.wind or Wind(), "solver": scene.solver.model_copy(update={"substeps": substeps})}
-    worn = {own: replace(own, worn=True) for own in wearers}
-    worn |= {own: replace(own, worn=True, template=worn[own.original]) for own in bodies if own.template in worn}
-    return scene.model_copy(update=keys), [worn.get(own, own) for own in bodies]
+    return scene.model_copy(update=keys), marked(bodies, list(wearers), worn=True)
+
+
+def marked(bodies: list["PlacedBody"], originals: list["PlacedBody"], **flags: Any) -> list["PlacedBody"]:
+    """With these fields set in those originals and their copies."""
+    new = {own: replace(own, **flags) for own in originals}
+    new |= {own: replace(own, **flags, template=new[own.original]) for own in bodies if own.template in new}
+    return [new.get(own, own) for own in bodies]
 
 
 def _top_speed(body: "PlacedBody") -> float:

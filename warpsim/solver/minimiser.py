@@ -67,7 +67,7 @@ class Minimiser:
             tolerances=wp.zeros(count, wp.vec2),
             **zeros(count, int, "held", "touched"),
             energy=wp.zeros(count, wp.float64),
-            **zeros(count, float, "forces", "slope"),
+            **zeros(count, float, "forces", "slope", "tried_slope"),
             **zeros(1, int, "searching", "iterating", "unfinished"),
         )
         self._tables = assemble(
@@ -270,5 +270,5 @@ class Minimiser:
         for block in self._blocks:
             if aim != RIGID:
                 block.unknowns.add_gradient()
-            block.share_chunks(objective.total, block.iterate, self.parts, self._search, seconds=PASS, posts=3)
+            block.share_chunks(objective.total, block.iterate, self.parts, self._search, seconds=PASS, posts=4)
         self._per_part(objective.judge, self._search)

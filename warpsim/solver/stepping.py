@@ -18,21 +18,19 @@ CARRYOVER = {"alpha": 1.0 / 6.0, "bdf2": 1.0 / 3.0, "euler": 0.0}
 # Radians in h of a free body's lowest mode. Beyond this it is 90 times harder than any contact, so rigid to the eye,
 # and float32's rounding of its elastic forces would swamp its inertia.
 STIFFEST = 30.0
+STIFFEST_TIED = 1000.0  # a tied body may be part of a structure, whose sag is measured
+DEFAULT_ITERATIONS = 1500  # a hard impact takes many rounds of its multipliers, and so does a jerk on rubber
 
 
-def kept_stiffness(frequencies: tuple[float, ...], h: float) -> float:
+def kept_stiffness(frequencies: tuple[float, ...], h: float, tied: bool) -> float:
     """The share of it that a free body is stepped with."""
-    return min(1.0, (STIFFEST / (2.0 * math.pi * frequencies[0] * h)) ** 2) if frequencies else 1.0
+    stiffest = STIFFEST_TIED if tied else STIFFEST
+    return min(1.0, (stiffest / (2.0 * math.pi * frequencies[0] * h)) ** 2) if frequencies else 1.0
 
 
 def default_integrator(methods: set[str]) -> str:
     """Stiff modes must die at once in a tree that is linearised once a step, and in yarns that turn far in one."""
     return "bdf2" if methods & {"substructure", "cloth"} else "alpha"
-
-
-def default_iterations(touching: bool) -> int:
-    """A hard impact takes many rounds of its multipliers."""
-    return 1500 if touching else 100
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class Stepping:
             gravity=np.array(scene.gravity),
             solver=scene.solver,
             integrator=implicit or default_integrator({body.method for body in bodies}),
-            iterations=scene.solver.iterations or default_iterations(touching),
+            iterations=scene.solver.iterations or DEFAULT_ITERATIONS,
             time=wp.zeros(1, wp.float64),
             grab_goal=grab_goal,
             touching=touching,

@@ -1,6 +1,7 @@
 """The full rest Hessian, factored once and turned by a rotation for each node: R (M / h^2 + K)^-1 R^T."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import warp as wp
@@ -15,20 +16,31 @@ from warpsim.linalg.choice import block_solver
 # Iterations that the cheaper matrix may need. A body that may touch gains only while it does not.
 WORTH_TURNING, WORTH_TURNING_IN_CONTACT, MOST_TRIED = 2, 12, 40
 MOST_TURNED_NODES = 30_000  # its factor has nine times the entries
+# A slender body gives so many times more than the cheaper matrix says. That would hide its bending from the stopping
+# test, and it would sag in slow motion.
+SLENDER = 30.0
+
+
+@dataclass(frozen=True)
+class TurnedMatrix:
+    matrix: sparse.csr_array  # M / h^2 + K
+    slender: bool  # or tied to something, with which it may be
 
 
 class TurnedHessian:
     """For some bodies of a method, whose nodes are `nodes` and in the parts `part`. The method sets `turns`.
 
-    It answers only for parts whose island has no contact. A contact's spring is sized for the scalar matrix, and
-    against the true softness of a thin part it would be too stiff to converge.
+    In contact it answers only for the parts that are `slender`. A contact's spring is sized for the scalar matrix, and
+    against the true softness of a part it is slower to converge.
     """
 
     def __init__(
-        self, matrices: list[sparse.csr_array], nodes: Ints, part: Ints, awake: wp.array, linear: str | None
+        self, matrices: list[TurnedMatrix], nodes: Ints, part: Ints, awake: wp.array, linear: str | None
     ) -> None:
-        self._awake, self._alone, self._part = awake, wp.zeros_like(awake), upload(part, int)
-        self._solver = block_solver(matrices, part, self._alone, linear)
+        self._awake, self._served, self._part = awake, wp.zeros_like(awake), upload(part, int)
+        slender = np.repeat([own.slender for own in matrices], [own.matrix.shape[0] // 3 for own in matrices])
+        self._slender = upload(np.isin(np.arange(len(awake)), part[slender]), int)
+        self._solver = block_solver([own.matrix for own in matrices], part, self._served, linear)
         self.nodes, self.turns = upload(nodes, int), wp.zeros(len(nodes), wp.mat33)
         self._force, self._move = wp.zeros(len(nodes), wp.vec4), wp.zeros(len(nodes), wp.vec4)
 
@@ -37,9 +49,9 @@ class TurnedHessian:
 
     def give(self, move: wp.array, replaced: wp.array) -> None:
         """Put the answer to that force in place of the part `replaced` of `move`, which may be all of it."""
-        launch(kernels.find_alone, len(self._alone), [self._awake, self._alone])
+        launch(kernels.find_served, len(self._served), [self._awake, self._slender, self._served])
         self._solver.solve(self._force, self._move)
-        arguments = [self._part, self._alone, self.nodes, self.turns, self._move, replaced, move]
+        arguments = [self._part, self._served, self.nodes, self.turns, self._move, replaced, move]
         launch(kernels.turn_out, len(self.nodes), arguments)
 
 
@@ -50,19 +62,22 @@ def smooth_load(nodes: Floats, mass: Floats) -> Floats:
     return mass[:, None] * fields @ np.random.default_rng(0).normal(size=(10, 3))
 
 
-def turned_wins(whole: sparse.csr_array, cheaper: Callable[[Floats], Floats], load: Floats, touching: bool) -> bool:
-    needed = _iterations_to_solve(whole, cheaper, load, MOST_TRIED)
-    return needed > (WORTH_TURNING_IN_CONTACT if touching else WORTH_TURNING)
+def plan_turning(
+    whole: sparse.csr_array, cheaper: Callable[[Floats], Floats], load: Floats, touching: bool
+) -> tuple[bool, bool]:
+    """Whether the turned Hessian is the quicker, and whether the body is slender."""
+    gains = np.cumsum(_conjugate_gains(whole, cheaper, load))
+    needed = 1 + int(np.searchsorted(gains, 0.999 * gains[-1])) if len(gains) else 1
+    slender = bool(len(gains) and gains[-1] > SLENDER * np.vdot(load, cheaper(load)))
+    return slender or needed > (WORTH_TURNING_IN_CONTACT if touching else WORTH_TURNING), slender
 
 
-def _iterations_to_solve(
-    matrix: sparse.csr_array, precondition: Callable[[Floats], Floats], load: Floats, most: int
-) -> int:
-    """Of conjugate gradients, which L-BFGS follows, until they have 99.9% of the energy that `most` of them find."""
+def _conjugate_gains(matrix: sparse.csr_array, precondition: Callable[[Floats], Floats], load: Floats) -> list[float]:
+    """The energy that each iteration of conjugate gradients finds. L-BFGS follows them."""
     residual, gains = load.copy(), list[float]()
     direction = solved = precondition(residual)
     size = np.vdot(residual, solved)
-    while len(gains) < most and size > 1e-12 * sum(gains):
+    while len(gains) < MOST_TRIED and size > 1e-12 * sum(gains):
         product = (matrix @ direction.ravel()).reshape(direction.shape)
         step = size / np.vdot(direction, product)
         gains.append(step * size)
@@ -70,4 +85,4 @@ def _iterations_to_solve(
         solved, last = precondition(residual), size
         size = np.vdot(residual, solved)
         direction = solved + size / last * direction
-    return 1 + int(np.searchsorted(np.cumsum(gains), 0.999 * sum(gains)))
+    return gains

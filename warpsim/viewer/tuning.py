@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from warpsim.documents import Json
 from warpsim.scene.body import Body
-from warpsim.scene.material import Region
+from warpsim.scene.material import Material, Region, RegionMaterial
 from warpsim.scene.model import Scene
 from warpsim.scene.rigging import Flesh
 
@@ -28,12 +29,18 @@ class Tuning:
 
     def _body(self, body: Body, young: float) -> Body:
         frequency = body.material.frequency
-        changes = {"frequency": frequency * self.stiffness**0.5} if frequency else {"young": young * self.stiffness}
+        changes = {"frequency": frequency * self.stiffness**0.5} if frequency else self._scaled(body.material, young)
         if self.damping is not None:
             changes["damping"] = self.damping
         parts = {key: tuple(map(self._part, getattr(body, key))) for key in ("region", "flesh")}
         return body.model_copy(update={"material": body.material.model_copy(update=changes)} | parts)
 
     def _part(self, part: Region | Flesh) -> Region | Flesh:
-        scaled = {"young": part.material.young and part.material.young * self.stiffness}
+        scaled = self._scaled(part.material, part.material.young)
         return part.model_copy(update={"material": part.material.model_copy(update=scaled)})
+
+    def _scaled(self, material: Material | RegionMaterial, young: float | None) -> Json:
+        if not material.coefficients:
+            return {"young": young and young * self.stiffness}
+        factors = np.resize([self.stiffness, 1.0] if material.model == "ogden" else self.stiffness, 6)  # not exponents
+        return {"coefficients": tuple((factors[: len(material.coefficients)] * material.coefficients).tolist())}

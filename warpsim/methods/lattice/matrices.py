@@ -55,7 +55,7 @@ def prepare_matrices(character: Character, middles: Floats, shaking: Shaking) ->
     at_rest = body.to_world(space.nodes[space.tets].mean(axis=1))
     materials = region_materials(body, middles, np.zeros(len(middles), np.int64), at_rest)
     for table, chosen in zip(body.settings.flesh, anatomy.matches, strict=True):
-        materials.change(chosen[joint], table.material, given.young or 1.0)
+        materials.change(chosen[joint], table.material, given.modulus or 1.0)
     paint_materials(materials, body, at_rest)
     integrals, volume = Integrals(space, regions), space.volume
     mass = integrals.products(volume * materials.density)
@@ -72,7 +72,7 @@ def prepare_matrices(character: Character, middles: Floats, shaking: Shaking) ->
     # The stiffness is found before `softness` acts, so that softening one joint stiffens no other.
     plain = stiffness(np.ones(len(volume)))
     lowest, loosest, local = _frequencies(character, plain[0], mass, shaking.vertices)
-    if given.young or given.frequency:
+    if given.modulus or given.frequency:
         scale = (given.frequency / lowest) ** 2 if given.frequency else 1.0
     else:
         relative = np.where(on_soft_bone, np.inf, local / loosest)
@@ -101,7 +101,7 @@ def prepare_matrices(character: Character, middles: Floats, shaking: Shaking) ->
         scalar_stiffness=sparse.csr_array(scale * integrals.laplacian(scalar) + springs),
         pieces=pieces,
         info=BodyInfo(
-            "lattice", total, len(space.control.cells.corners), given.young or float(scale), (float(lowest),)
+            "lattice", total, len(space.control.cells.corners), given.modulus or float(scale), (float(lowest),)
         ),
         alone=alone,
     )

@@ -157,7 +157,7 @@ def _calibrate(
     if bones and any(domain.shape.modes for domain in domains):
         free = ~np.any([np.zeros(len(volume.nodes), bool), *pins], axis=0)
         lowest = body_frequency(volume, *mesh.moduli(), mesh.enhanced, mesh.mass, free) or lowest
-    factor = stiffening(body, gravity, lowest) if lowest and not given.young else 1.0
+    factor = stiffening(body, gravity, lowest) if lowest and not given.modulus else 1.0
     for domain in domains:
         stiffness = domain.shape.stiffness
         domain.shape = replace(domain.shape, stiffness=np.where(stiffness < 0, -stiffness, factor * stiffness))
@@ -166,4 +166,4 @@ def _calibrate(
     damping = float(np.average(mesh.materials.damping, weights=mesh.corner_mass.sum(axis=1)))
     for domain in domains if len(frequencies) else ():
         domain.relaxation = relaxation_time(damping, frequencies[0])
-    return given.young or (factor if lowest else RIGID_YOUNG), frequencies
+    return given.modulus or (factor if lowest else RIGID_YOUNG), frequencies

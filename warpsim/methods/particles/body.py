@@ -12,7 +12,7 @@ from warpsim.geometry.soup import area_vectors
 from warpsim.methods.particles.graph import Graph, build_graph
 from warpsim.methods.particles.sampling import sample_body
 from warpsim.methods.particles.stiffness import lowest_frequency
-from warpsim.methods.particles.ties import PinTies, tie_pins
+from warpsim.methods.particles.ties import PinTies, clamp_rod, tie_pins
 from warpsim.methods.particles.touching import SkinProxy, skin_proxy
 from warpsim.protocol import BodyInfo
 from warpsim.scene.placement import PlacedBody
@@ -35,6 +35,8 @@ class Prepared:
     area: Floats  # that the wind sees of each
     info: BodyInfo
     solid: bool
+    rod: bool  # whether it is a curve that is stiff enough to hold itself out
+    tied: bool
     skin: SkinProxy | None  # by which it collides, if not by its ellipsoids
 
 
@@ -44,16 +46,20 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> Prepared:
     samples = sample_body(body)
     materials = assign_materials(body, samples.centre, samples.regions)
     graph = build_graph(samples, materials, body.points, settings.bonds == "ellipsoids")
-    ties, pivots = tie_pins(body, graph, given.young or 1.0, samples.form == "solid")
+    ties, pivots = tie_pins(body, graph, given.modulus or 1.0, samples.form == "solid")
     lowest = lowest_frequency(graph, ties)
-    young, slowest = given.young or 1.0, 0.0
-    if given.young is None:
+    young, slowest = given.modulus or 1.0, 0.0
+    if given.modulus is None:
         if samples.form == "solid" or given.frequency:
             young = stiffening(body, gravity, lowest) if lowest else 1e6
         else:
             young = given.density * (weight or 9.81) * body.size / LIMP_STRETCH[samples.form]
         graph = graph.stiffened(young)
         ties, lowest = replace(ties, stiffness=young * ties.stiffness), lowest * np.sqrt(young)
+    is_rod = samples.form == "curve" and bool(2.0 * np.pi * lowest > np.sqrt((weight or 9.81) / body.size))
+    if is_rod:
+        graph, ties = clamp_rod(body, graph, ties)
+        lowest = lowest_frequency(graph, ties)
     if samples.form != "solid":  # what is limp swings faster under gravity than it would vibrate
         slowest = np.sqrt(weight / body.size) / (2.0 * np.pi)
     relaxation = relaxation_time(graph.damping[graph.bonds.pairs].mean(axis=1), max(lowest, slowest) or 1.0)
@@ -66,4 +72,4 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> Prepared:
     info = BodyInfo("particles", float(graph.mass.sum()), len(graph.mass), young, (float(lowest),) if lowest else ())
     shape = (axes * squares[:, None]) @ axes.mT
     skin = skin_proxy(body, graph) if body.exact and samples.form != "sheet" else None
-    return Prepared(graph, ties, pivots, relaxation, shape, area, info, samples.form == "solid", skin)
+    return Prepared(graph, ties, pivots, relaxation, shape, area, info, samples.form == "solid", is_rod, body.tied, skin)

@@ -9,7 +9,7 @@ from warpsim.explicit.masses import highest_frequency, row_sums
 from warpsim.linalg.factor import HostFactor
 from warpsim.methods.particles.graph import Graph
 from warpsim.methods.particles.ties import PinTies
-from warpsim.solver.turned import smooth_load, turned_wins
+from warpsim.solver.turned import plan_turning, smooth_load
 
 
 def _blocks(row: Ints, column: Ints, blocks: Floats, shape: tuple[int, int]) -> sparse.csr_array:
@@ -77,9 +77,9 @@ def step_matrix(graph: Graph, ties: PinTies, rate: Floats, h: float) -> sparse.c
     return sparse.csr_array(rest_stiffness(graph, ties, 1.0 + rate) + _diagonal(_masses(graph) / h**2))
 
 
-def is_worth_turning(graph: Graph, whole: sparse.csr_array, touching: bool) -> bool:
-    """A local/global iteration is about as good as solving for the moves and for the turns apart."""
+def turning_of(graph: Graph, whole: sparse.csr_array, touching: bool) -> tuple[bool, bool]:
+    """As `plan_turning`. A local/global iteration is about as good as solving for the moves and for the turns apart."""
     half = 3 * len(graph.mass)
     apart = HostFactor(sparse.csr_array(sparse.block_diag([whole[:half, :half], whole[half:, half:]])))
     load = np.r_[smooth_load(graph.centre, graph.mass), np.zeros_like(graph.centre)].reshape(-1, 1)
-    return len(graph.mass) > 1 and turned_wins(whole, apart.solve, load, touching)
+    return plan_turning(whole, apart.solve, load, touching) if len(graph.mass) > 1 else (False, False)

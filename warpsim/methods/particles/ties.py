@@ -1,6 +1,6 @@
 """The springs by which pins hold particles (Choi and Lee, Eq. 13, 15)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,6 +12,7 @@ from warpsim.methods.particles.graph import Graph
 from warpsim.scene.placement import PlacedBody
 
 TIES_PER_PARTICLE = 12  # enough to hold its turn
+EDGE_SAMPLES = 26
 TIE_STIFFNESS = 8.0  # of all ties on a particle, over that of its bonds
 
 
@@ -69,6 +70,28 @@ def _inside(graph: Graph, pin: Pinned) -> tuple[Floats, Embedding]:
     squares, axes = np.linalg.eigh(3.0 * graph.spread[held])
     arms = np.sqrt(squares)[:, :, None] * axes.mT
     return (graph.centre[held, None] + np.hstack([arms, -arms])).reshape(-1, 3), embed_at_nodes(np.repeat(held, 6))
+
+
+def clamp_rod(body: PlacedBody, graph: Graph, ties: PinTies) -> tuple[Graph, PinTies]:
+    """Let a rod bend from the very edge of a clamp, wherever that is among its particles.
+
+    Each tie holds only its own particle. A bond stands for the rod between two centres, so one that leaves a clamp
+    takes the bending stiffness EI / length of the rod from the clamp's edge to the free centre.
+    """
+    owner, bonds = ties.on.nodes[:, 0], graph.bonds
+    held = [ties.rest[(owner == particle) & (ties.moves > 0)] for particle in range(len(graph.mass))]
+    clamped = np.array([len(np.unique(own, axis=0)) > 1 for own in held])
+    clamped[owner[ties.moves == 0]] = True
+    factor = np.ones(len(bonds.pairs))
+    for bond in np.flatnonzero(clamped[bonds.pairs].sum(axis=1) == 1):
+        inner, outer_end = bonds.pairs[bond, :: 1 if clamped[bonds.pairs[bond, 0]] else -1]
+        start, span = graph.centre[inner], graph.centre[outer_end] - graph.centre[inner]
+        axis = start + np.linspace(-0.5, 0.75, EDGE_SAMPLES)[:, None] * span
+        places = np.concatenate([held[inner], *(axis[pin.contains(axis)] for pin in body.settings.pin)])
+        edge = ((places - start) @ span).max() / (span @ span)
+        factor[bond] = 1.0 / (1.0 - np.clip(edge, -0.5, 0.75))
+    bonds = replace(bonds, bending=factor[:, None, None] * bonds.bending)
+    return replace(graph, bonds=bonds), replace(ties, on=embed_at_nodes(owner))
 
 
 def tie_tensors(ties: PinTies, centre: Floats) -> Floats:

@@ -7,9 +7,9 @@ from scipy import sparse
 from warpsim.arrays import once_each
 from warpsim.methods.particles.body import Prepared
 from warpsim.methods.particles.packing import PackedParticles
-from warpsim.methods.particles.stiffness import is_worth_turning, step_matrix
+from warpsim.methods.particles.stiffness import step_matrix, turning_of
 from warpsim.solver.stepping import Stepping
-from warpsim.solver.turned import MOST_TURNED_NODES, TurnedHessian
+from warpsim.solver.turned import MOST_TURNED_NODES, TurnedHessian, TurnedMatrix
 
 
 def turned_particles(packed: PackedParticles, stepping: Stepping, awake: wp.array) -> TurnedHessian | None:
@@ -24,13 +24,15 @@ def turned_particles(packed: PackedParticles, stepping: Stepping, awake: wp.arra
     )
 
 
-def _matrix(body: Prepared, stepping: Stepping) -> sparse.csr_array | None:
+def _matrix(body: Prepared, stepping: Stepping) -> TurnedMatrix | None:
     """By particle: its move, then its turn. A sheet or a rope is stiff by tension, which it has none of at rest."""
     chosen, count = stepping.solver.hessian, len(body.graph.mass)
-    if chosen == "scalar" or (chosen is None and not (body.solid and 2 * count <= MOST_TURNED_NODES)):
+    if chosen == "scalar" or (chosen is None and not ((body.solid or body.rod) and 2 * count <= MOST_TURNED_NODES)):
         return None
     whole = step_matrix(body.graph, body.ties, body.relaxation / stepping.rate_h, stepping.h)
-    if chosen is None and not is_worth_turning(body.graph, whole, stepping.touching):
+    wins, slender = turning_of(body.graph, whole, stepping.touching)
+    slender = body.rod or (body.solid and (slender or body.tied))
+    if not (chosen or wins or slender):
         return None
     order = np.arange(6 * count).reshape(2, count, 3).transpose(1, 0, 2).ravel()
-    return sparse.csr_array(whole[order][:, order])
+    return TurnedMatrix(sparse.csr_array(whole[order][:, order]), slender)

@@ -59,7 +59,7 @@ class TetBody:
         return Surface.of(proxy, piece, self.component[volume.touching.nodes[:, 0]], self.component[-1] + 1)
 
     def kept_stiffness(self, h: float) -> float:
-        return 1.0 if self.pivots or self.skeleton else kept_stiffness(self.info.frequencies_hz, h)
+        return 1.0 if self.pivots or self.skeleton else kept_stiffness(self.info.frequencies_hz, h, self.body.tied)
 
     def motion(self, stepping: Stepping) -> Floats:
         """As `start_motion` gives it, but for pinned nodes."""
@@ -111,16 +111,16 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> TetBody:
     soft = volume.by_cells(1.0 * soft) > 0
 
     given = body.settings.material
-    if skeleton and given.young is None and not (given.frequency and soft.any()):
+    if skeleton and given.modulus is None and not (given.frequency and soft.any()):
         limp = LIMP * given.density * (float(np.linalg.norm(gravity)) or 9.81) * body.size
         given, materials = given.model_copy(update={"young": limp}), replace(materials, young=limp * materials.young)
-    young, frequency = given.young or 1.0, None
-    if soft.any() and (given.young is None or materials.damping.any()):
+    young, frequency = given.modulus or 1.0, None
+    if soft.any() and (given.modulus is None or materials.damping.any()):
         mu, lam = (modulus * np.where(soft, 1.0, BONE_STIFFNESS) for modulus in materials.lame())
         frequency = body_frequency(
             local, mu * weight, lam * weight, body.settings.elements == "enhanced", mass, pin < 0
         )
-    if given.young is None and frequency:
+    if given.modulus is None and frequency:
         young, frequency = stiffening(body, gravity, frequency), wanted_frequency(body, gravity)
         materials = replace(materials, young=materials.young * young)
     relaxation = relaxation_time(materials.damping, frequency) if frequency else np.zeros(len(weight))

@@ -150,7 +150,8 @@ class ProjectiveMethod:
         self._remember_strain(self._stepping.rate_carryover)
 
     def obstacle(self) -> str | None:
-        return "bones" if self._bones else "soft actuators" if self._actuators else None
+        rubber = any(own.table.rubber for own in self._packed.operators)
+        return "bones" if self._bones else "soft actuators" if self._actuators else "rubber" if rubber else None
 
     def mechanics(self) -> Mechanics:
         packed, h = self._packed, self._stepping.h

@@ -1,19 +1,19 @@
 """What a body's step needs of its elements: their tables, and the two matrices that L-BFGS can start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, sum_by, totals
 from warpsim.cache import cached
-from warpsim.fem.elasticity import OWN_BULK, Elasticity
+from warpsim.fem.elasticity import OWN_BULK, Elasticity, RubberPieces
 from warpsim.fem.elements import ElementTable
 from warpsim.fem.operators import laplacian
 from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.matrix import held_apart
 from warpsim.methods.projective.body import TetBody
-from warpsim.solver.turned import MOST_TURNED_NODES, smooth_load, turned_wins
+from warpsim.solver.turned import MOST_TURNED_NODES, TurnedMatrix, plan_turning, smooth_load
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Operators:
     table: ElementTable
     hardness: Floats  # about how hard each node resists a push
     laplacian: sparse.csr_array  # L of Li et al., Eq. 5
-    turned: sparse.csr_array | None  # M / h^2 + K, if it is to be used in place of M / h^2 + L
+    turned: TurnedMatrix | None  # if it is to be used in place of M / h^2 + L
 
 
 @cached
@@ -34,13 +34,15 @@ def prepare_operators(body: TetBody, h: float, rate_h: float, hessian: str | Non
     # Viscosity rate (mu |dE|^2 + lambda/2 tr(dE)^2), written for dC = 2 dE. At large strain tr(dE) is no change of
     # volume, so a large lambda would damp all motion.
     viscous_lam = np.minimum(lam, OWN_BULK * mu)
-    elastic = body.materials.energy_coefficients(OWN_BULK if enhanced and not volume.cells else np.inf)
+    elastic = body.materials.energy_coefficients(OWN_BULK if enhanced and not volume.cells else np.inf, True)
     coefficients = np.c_[weight[:, None] * elastic, rate * mu / 4.0, rate * viscous_lam / 4.0]
     element = volume.cells.of_tet if volume.cells else np.arange(len(mu))
     elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
     kept, nodes = elasticity.mu > 0, np.arange(len(volume.nodes))
     rates = (totals(element, rate) / np.bincount(element))[kept]
     table = ElementTable.of(elasticity.on_nodes(nodes), sum_by(element, coefficients, len(kept))[kept], rates)
+    if (rubber_mu := mu * body.materials.is_rubber).any():
+        table = replace(table, rubber=RubberPieces.of(volume, elasticity, rubber_mu, body.materials.rubber))
 
     mu, lam = mu * (1.0 + rate), lam + rate * viscous_lam
     elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
@@ -58,11 +60,10 @@ def prepare_operators(body: TetBody, h: float, rate_h: float, hessian: str | Non
     stiffness = elasticity.stiffness(len(nodes))
     inertia = body.mass / h**2
     whole = held_apart(stiffness, np.repeat(inertia, 3), np.repeat(body.is_flesh, 3))
-    if hessian is None:
-        load = smooth_load(volume.nodes, body.mass * body.is_flesh)
-        if not turned_wins(whole, HostFactor(held_apart(scalar, inertia, body.is_flesh)).solve, load, touching):
-            return Operators(table, hardness, scalar, None)
-    return Operators(table, hardness, scalar, whole)
+    load = smooth_load(volume.nodes, body.mass * body.is_flesh)
+    wins, slender = plan_turning(whole, HostFactor(held_apart(scalar, inertia, body.is_flesh)).solve, load, touching)
+    slender |= body.body.tied and not body.skeleton
+    return Operators(table, hardness, scalar, TurnedMatrix(whole, slender) if hessian or wins or slender else None)
 
 
 def gradient_stencils(nodes: Floats, tets: Ints) -> tuple[Ints, Ints, Floats]:

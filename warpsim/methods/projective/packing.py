@@ -45,7 +45,8 @@ class PackedTets:
         self.rest_shapes = [made[flesh.body.original][1].volume for flesh in fleshes]  # in which those were made
         self.laplacian = sparse.csr_array(sparse.block_diag([own.laplacian for own in self.operators]))
         self.turned = [index for index, own in enumerate(self.operators) if own.turned is not None]
-        can_touch = stepping.touching or self.component[-1] > 0
+        all_slender = all(own.turned and own.turned.slender for own in self.operators)
+        can_touch = (stepping.touching or self.component[-1] > 0) and not all_slender
         self.uses_scalar = bool(can_touch or self.articulated or len(self.turned) < len(fleshes))
 
     def join(self, of_flesh: Callable[[TetBody], Floats]) -> Floats:

@@ -176,8 +176,8 @@ def _calibrate(
         for domain, factor in zip(domains, np.broadcast_to(factors, len(domains)), strict=True):
             domain.stiffening *= float(factor) if domain.shape.modes else 1.0
 
-    young = given.young or 1.0
-    if given.young is None and any(domain.shape.modes for domain in domains):
+    young = given.modulus or 1.0
+    if given.modulus is None and any(domain.shape.modes for domain in domains):
         if by_size:  # each subtree sags by a like share of its size
             reach = [
                 np.sqrt(np.trace(spatial_inertia(own, d.origin)[3:, 3:]) / own[3, 3])
