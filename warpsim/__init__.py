@@ -4,7 +4,7 @@ from warpsim.assets import load_asset
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError, SimulationError
 from warpsim.output.usd import UsdWriter
-from warpsim.protocol import BodyInfo, Measures
+from warpsim.protocol import ActuatorReading, BodyInfo, Measures
 from warpsim.running import run
 from warpsim.scene.actuation import Cable, Chamber, Muscle
 from warpsim.scene.articulation import Bone, Joint, Motor, Rod
@@ -24,6 +24,7 @@ from warpsim.world import Snapshot, World
 
 __all__ = [
     "Actuator",
+    "ActuatorReading",
     "Asset",
     "Attachment",
     "Ball",

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, Ints
 from warpsim.errors import InputError, about
-from warpsim.protocol import Impulsive, Settable, Tunable
+from warpsim.protocol import Driven, Impulsive, Settable, Tunable
 from warpsim.roster import Member, Roster
-from warpsim.scene.actuation import SoftActuator
+from warpsim.scene.actuation import Cable, Chamber, SoftActuator
 from warpsim.scene.articulation import Bone, Joint
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import Domain
@@ -67,6 +67,19 @@ class Controls:
             raise InputError(f"{name}: takes values from {table.bounds[0]:g} to {table.bounds[1]:g}; keep within them")
         self._commands.hold(handle, values)
 
+    def servo(self, name: str, key: str, goal: Values, frame: int) -> None:
+        """`key` is "length" or "volume"."""
+        kind = Cable if key == "length" else Chamber
+        handle, goals = self._commands.find(name, (kind,), kind.__name__.lower()), self._each(key, goal)
+        member = self._roster.member(handle.owner.name)
+        if not isinstance(method := member.method, Driven):
+            raise InputError(f"'{name}' has no effect with method '{member.body.method}'; use method 'projective'")
+        if goals.min() <= 0.0:
+            raise InputError(f"{name}: {key} is {goals.min():g}; give one above 0")
+        with about(name):
+            stiffness = np.array([method.servo_stiffness(index, handle.name) for index in member.indices])
+        self._commands.servo(handle, frame, method.read_actuator(member.indices, handle.name)[0], goals, stiffness)
+
     def apply_force(self, body: str, force: Values, vertices: Values | None) -> None:
         member = self._roster.member(body)
         if not (unknowns := member.method.unknowns):
@@ -108,6 +121,10 @@ class Controls:
             None if own is None else self._each(what, own, len(member.body.points), 3)
             for what, own in (("positions", positions), ("velocities", velocities))
         )
+        if x is not None and np.array_equal(x, member.among(member.method.points.numpy())):
+            x = None
+        if x is None and (v is None or np.array_equal(v, member.among(member.method.velocities().numpy()))):
+            return  # the vertices hold less than the state does, and it would lose the rest
         member.method.set_state(member.indices, x, v)
         if self._stepper.contact and x is not None:
             self._stepper.contact.forget(np.ones(self._count, bool))

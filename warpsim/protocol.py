@@ -61,6 +61,15 @@ class Measures:
 
 
 @dataclass(frozen=True)
+class ActuatorReading:
+    """A cable or a chamber now. With several worlds each number is an array."""
+
+    length: Any  # of a cable, m; None for a chamber
+    volume: Any  # of a chamber, m^3; None for a cable
+    force: Any  # the cable's tension, N, or the chamber's pressure, Pa
+
+
+@dataclass(frozen=True)
 class Structure:
     """What is simulated in place of a body's visible mesh, as it stands now."""
 
@@ -139,10 +148,27 @@ class Tunable(Protocol):
 @runtime_checkable
 class Stressed(Protocol):
     def stress(self, body: int) -> Floats:
-        """At each visible vertex."""
+        """Cauchy's tensor at each visible vertex."""
 
-    def pin_loads(self, bodies: list[int], pin: int) -> tuple[Floats, Floats]:
-        """The points by which that pin holds each, and the forces on it there."""
+    def strain(self, body: int) -> Floats:
+        """Hencky's, likewise."""
+
+
+@runtime_checkable
+class Driven(Protocol):
+    """A method with cables and chambers."""
+
+    def read_actuator(self, bodies: list[int], name: str) -> Floats:
+        """(2, bodies): its length or volume, and its tension or pressure."""
+
+    def servo_stiffness(self, body: int, name: str) -> float:
+        """Of a spring that holds that length or volume."""
+
+
+@runtime_checkable
+class Reacting(Protocol):
+    def pin_loads(self, bodies: list[int], pin: int, on_surface: Floats, on_nodes: Floats) -> tuple[Floats, Floats]:
+        """The points by which that pin holds each, and the forces on it there, given the outer forces."""
 
     def joint_loads(self, bodies: list[int], joint: str) -> Floats:
         """The force and the torque on that joint's first bone in each."""

@@ -1,14 +1,18 @@
 """What a program reads of a world. Each answer has a leading axis of worlds."""
 
+from typing import Any
+
 import numpy as np
 
 from warpsim.arrays import Floats
 from warpsim.assets.rig import affine
 from warpsim.errors import InputError, suggestion
+from warpsim.fem.stress import von_mises
 from warpsim.meshing.readings import rigid_fits
-from warpsim.protocol import Boned, Played, Stressed
+from warpsim.protocol import Boned, Driven, Played, Reacting, Stressed
 from warpsim.rigging.rigs import local_rig
 from warpsim.roster import Member, Roster
+from warpsim.scene.actuation import Cable, Chamber
 from warpsim.scene.articulation import Joint
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.selections import Pin
@@ -18,7 +22,7 @@ from warpsim.stepper import Stepper
 
 class Sensors:
     def __init__(self, roster: Roster, stepper: Stepper, commands: Commands) -> None:
-        self._roster, self._contact, self._commands = roster, stepper.contact, commands
+        self._roster, self._stepper, self._contact, self._commands = roster, stepper, stepper.contact, commands
         colliders = (own.name for own in commands.handles if not isinstance(own.owner, PlacedBody))
         self._things = dict.fromkeys((*roster.members, *colliders))
 
@@ -28,9 +32,9 @@ class Sensors:
                 raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
         return self._contact.force(name, other) if self._contact else np.zeros((len(self._commands.origins), 3))
 
-    def _stressed(self, body: str, what: str) -> tuple[Member, Stressed]:
+    def _able(self, body: str, protocol: type, what: str) -> tuple[Member, Any]:
         member = self._roster.member(body)
-        if not isinstance(member.method, Stressed):
+        if not isinstance(member.method, protocol):
             raise InputError(f"body '{body}': method '{member.body.method}' gives no {what}; use method 'projective'")
         return member, member.method
 
@@ -38,18 +42,35 @@ class Sensors:
         if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:
             return found
         handle = self._commands.find(name, (Pin, Joint), "pin, joint or attachment")
-        member, method = self._stressed(handle.owner.name, "reactions")
+        member, method = self._able(handle.owner.name, Reacting, "reactions but those of attachments")
+        assert isinstance(method, Reacting)
         if not isinstance(handle.table, Pin):
             return method.joint_loads(member.indices, handle.name)
         pin = member.body.settings.pin.index(handle.table)
-        (points, forces), (rest, pivot) = method.pin_loads(member.indices, pin), method.pin_pivot(member.index, pin)
+        outer = self._stepper.surface_forces(member.method), self._stepper.loads[id(method)].last
+        (points, forces), (rest, pivot) = (
+            method.pin_loads(member.indices, pin, *outer),
+            method.pin_pivot(member.index, pin),
+        )
         if len(rest):
             points = points - (rigid_fits(np.broadcast_to(rest, points.shape), points) @ [*pivot, 1.0])[:, None, :3]
         return np.stack([forces.sum(axis=1), np.cross(points, forces).sum(axis=1)], axis=1)
 
-    def stress(self, body: str) -> Floats:
-        member, method = self._stressed(body, "stress")
-        return np.array([method.stress(index) for index in member.indices])
+    def stress(self, body: str, tensor: bool) -> Floats:
+        member, method = self._able(body, Stressed, "stress")
+        found = np.array([method.stress(index) for index in member.indices])
+        return found if tensor else von_mises(found)
+
+    def strain(self, body: str) -> Floats:
+        member, method = self._able(body, Stressed, "strain")
+        return np.array([method.strain(index) for index in member.indices])
+
+    def actuator(self, name: str) -> tuple[Floats | None, Floats | None, Floats]:
+        """Its length, its volume and its force."""
+        handle = self._commands.find(name, (Cable, Chamber), "cable or chamber")
+        member, method = self._able(handle.owner.name, Driven, "cables or chambers")
+        extent, force = method.read_actuator(member.indices, handle.name)
+        return (extent, None, force) if isinstance(handle.table, Cable) else (None, extent, force)
 
     def pose(self, body: str, bone: str | None) -> Floats:
         member = self._roster.member(body)

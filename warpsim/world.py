@@ -16,7 +16,7 @@ from warpsim.errors import InputError, SimulationError, about, check_type, notic
 from warpsim.forces.grab import Grab
 from warpsim.hardware import choose_device, memory_explained
 from warpsim.inspector import Inspector
-from warpsim.protocol import BodyInfo, Measures
+from warpsim.protocol import ActuatorReading, BodyInfo, Measures
 from warpsim.roster import Roster
 from warpsim.run_in import run_in
 from warpsim.scene.model import Scene
@@ -170,13 +170,24 @@ class World:
         return self._answer(self._sensors.contact_force(name, other), as_warp)
 
     def reaction(self, name: str, *, as_warp: bool = False) -> Any:
-        """(2, 3): the force, N, and the torque about its pivot, N m, on a pin, a joint or an attachment."""
+        """(2, 3): the force, N, and the torque, N m, on a pin, a joint's first bone or an attachment's second thing."""
         with wp.ScopedDevice(self.device):
             return self._answer(self._sensors.reaction(name), as_warp)
 
-    def stress(self, body: str, *, as_warp: bool = False) -> Any:
-        """The von Mises stress at each vertex of a `projective` body, Pa."""
-        return self._answer(self._sensors.stress(body), as_warp)
+    def stress(self, body: str, *, tensor: bool = False, as_warp: bool = False) -> Any:
+        """At each vertex, Pa: von Mises's, or with `tensor` Cauchy's (3, 3) in the world's axes; tension is +."""
+        return self._answer(self._sensors.stress(body, tensor), as_warp)
+
+    def strain(self, body: str, *, as_warp: bool = False) -> Any:
+        """(n, 3, 3): the logarithmic strain at each vertex, in the world's axes."""
+        return self._answer(self._sensors.strain(body), as_warp)
+
+    def actuator(self, name: str, *, as_warp: bool = False) -> ActuatorReading:
+        """A cable's length and tension, or a chamber's volume and pressure."""
+        with wp.ScopedDevice(self.device):
+            found = self._sensors.actuator(name)
+        each = [own if own is None else self._answer(own, as_warp) if self.worlds else float(own[0]) for own in found]
+        return ActuatorReading(*each)
 
     def pose(self, body: str, bone: str | None = None, *, as_warp: bool = False) -> Any:
         """(4, 4): a bone or a rig's joint in world space. Without one, the frame that fits the whole body best."""
@@ -187,9 +198,22 @@ class World:
         """Take a collider, a named pin or a driven bone to this keyframe by the next frame's end, and keep it there."""
         self._controls.move(name, translation, rotation, self._frame)
 
-    def actuate(self, name: str, value: Values) -> None:
-        """Set a cable, a chamber or a muscle; or a joint's motor, its `target` if it has one and else its `speed`."""
-        self._controls.actuate(name, value)
+    def actuate(
+        self, name: str, value: Values | None = None, *, length: Values | None = None, volume: Values | None = None
+    ) -> None:
+        """Set a cable, a chamber or a muscle; or a joint's motor, its `target` if it has one and else its `speed`.
+
+        In place of its force, a cable takes a `length`, m, and a chamber a `volume`, m^3, which it reaches by the next
+        frame's end.
+        """
+        if sum(own is not None for own in (value, length, volume)) != 1:
+            raise InputError(f"{name}: give exactly one of a value, a length and a volume")
+        with wp.ScopedDevice(self.device):
+            if value is not None:
+                self._controls.actuate(name, value)
+            for key, goal in (("length", length), ("volume", volume)):
+                if goal is not None:
+                    self._controls.servo(name, key, goal, self._frame)
 
     def apply_force(self, body: str, force: Values, vertices: Values | None = None) -> None:
         """During the next frame, N. It is shared by mass or among `vertices`, or has a row for each of those."""

@@ -2,9 +2,10 @@
 
 The hourglass modes Q are taken into the material's axes as H = F^T Q, which no rigid motion changes. Their energy is
 
-    1/2 H . K H + rate/2 (H - H*) . K (H - H*) + floor/2 (|Q|^2 - |H|^2)
+    1/2 H . K H + rate/2 (H - H*) . K (H - H*) + floor/2 ((1 + bracing |F - R|^2) |Q|^2 - |H|^2)
 
-The last term is of higher order. It keeps the part of K that needs no axes when F is crushed, and H with it.
+The last term is of higher order. It keeps the part of K that needs no axes when F is crushed, and H with it. `bracing`
+adds to that at large strain, where the pressure in a nearly incompressible cell would make the modes buckle.
 """
 
 import warp as wp
@@ -16,7 +17,8 @@ from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, relax_metric, re
 
 GRADIENTS = COEFFICIENTS  # of the last seven corners
 RATE = GRADIENTS + 21
-FLOOR = RATE + 1  # of each mode
+BRACING = RATE + 1
+FLOOR = BRACING + 1  # of each mode
 DIAGONAL = FLOOR + 4  # K's four symmetric blocks
 COUPLING = DIAGONAL + 24  # and the six below them, row by row
 MODEL_ROWS = COUPLING + 54
@@ -87,10 +89,13 @@ def differentiate(
     lag = h - (rate / (1.0 + rate)) * load_modes(strain, past, METRICS)
     resistance = (1.0 + rate) * times_stiffness(model, at, lag)
     floor = wp.diag(lanes.load_vector(model, at, FLOOR))
-    energy += 0.5 * (wp.ddot(lag, resistance) + wp.ddot(floor * q, q) - wp.ddot(floor * h, h))
+    least = wp.ddot(floor * q, q)
+    bracing = load(model, at, BRACING)
+    growth = 1.0 + bracing * wp.ddot(f - r, f - r)
+    energy += 0.5 * (wp.ddot(lag, resistance) + growth * least - wp.ddot(floor * h, h))
     resistance -= floor * h
-    stress += wp.transpose(q) * resistance
-    forces = resistance * wp.transpose(f) + floor * q
+    stress += wp.transpose(q) * resistance + (bracing * least) * (f - r)
+    forces = resistance * wp.transpose(f) + growth * floor * q
     for edge in range(7):
         shares = wp.vec4(
             wp.static(share(edge + 1, 0)),

@@ -50,7 +50,7 @@ class Pieces:
 def principal_axes(f: wp.mat33) -> tuple[wp.mat33, wp.mat33]:
     """Rows: perpendicular unit vectors at rest, and their images under F, which are perpendicular too.
 
-    It is Hestenes' one-sided Jacobi method. Unlike one that forms F^T F, it finds a small stretch as exactly as a large.
+    It is Hestenes' one-sided Jacobi method. It never forms F^T F, which would lose a small stretch's digits.
     """
     axes = wp.identity(3, float)
     images = wp.transpose(f)

@@ -2,6 +2,13 @@
 
 a fibre, or a stretch of cable:  tension |d|,  where d is a weighted sum of nodes
 a triangle round a cavity:       -pressure a . b x c / 6
+
+An actuator's stroke is its chamber's volume, or minus its cable's length. Where its force depends on that, a first pass
+sums the stroke, and then
+
+    force = max(stiffness (goal - stroke), least)
+
+A servo is such a spring, and a cable's can only pull. Suction is too: it fades as the last of the volume goes.
 """
 
 import warp as wp
@@ -9,6 +16,21 @@ import warp as wp
 from warpsim.kernels.core.keyframes import Tracks, pose
 from warpsim.kernels.core.lanes import padded, xyz
 from warpsim.kernels.core.sparse import Rows, row_times
+
+EMPTY = 0.05  # the share of a chamber's volume below which suction fades
+UNLIMITED = -1.0e30
+
+
+@wp.struct
+class Effort:
+    """Of one actuator."""
+
+    rest_volume: float  # 0 unless it is a chamber
+    stiffness: wp.float64  # 0 if its force is constant
+    goal: wp.float64
+    least: wp.float64
+    force: float  # its tension, pressure or activation
+    mean_force: float  # along the stroke made in this step, which gives the energy
 
 
 @wp.struct
@@ -20,9 +42,38 @@ class Terms:
 
 
 @wp.kernel
-def read_values(curves: Tracks, time: wp.array[wp.float64], values: wp.array[float]) -> None:
-    _, value = pose(curves, wp.tid(), time[0])
-    values[wp.tid()] = float(value[0])
+def read_commands(curves: Tracks, time: wp.array[wp.float64], efforts: wp.array[Effort]) -> None:
+    """A curve gives a force, or else a servo's length or volume and its stiffness."""
+    _, command = pose(curves, wp.tid(), time[0])
+    own = efforts[wp.tid()]
+    is_chamber = own.rest_volume > 0.0
+    own.force = float(command[0])
+    own.mean_force = own.force
+    own.stiffness = command[1]
+    own.goal = wp.where(is_chamber, command[0], -command[0])
+    own.least = wp.float64(wp.where(is_chamber, UNLIMITED, 0.0))
+    if own.force < 0.0:
+        own.stiffness = wp.float64(-own.force / (EMPTY * own.rest_volume))
+        own.goal = wp.float64(0.0)
+        own.least = command[0]
+    efforts[wp.tid()] = own
+
+
+@wp.kernel
+def follow_strokes(strokes: wp.array[wp.vec2d], efforts: wp.array[Effort]) -> None:
+    """`strokes` are those at the start of the step, and their changes. It leaves them at zero."""
+    own = efforts[wp.tid()]
+    stroke = strokes[wp.tid()]
+    strokes[wp.tid()] = wp.vec2d()
+    if own.stiffness > wp.float64(0.0):
+        first = own.stiffness * (own.goal - stroke[0])
+        last = first - own.stiffness * stroke[1]
+        ends = wp.max(wp.vec2d(first, last), wp.vec2d(own.least))
+        mean = wp.float64(0.5) * (ends[0] + ends[1])
+        if (first < own.least) != (last < own.least):  # it is a spring for only a part of the way
+            mean = wp.lerp(own.least, mean, (ends[1] - ends[0]) / (last - first))
+        efforts[wp.tid()].force = float(ends[1])
+        efforts[wp.tid()].mean_force = float(mean)
 
 
 @wp.func(inline=True)
@@ -31,50 +82,95 @@ def add_to_row(rows: Rows, row: int, force: wp.vec3, energy: float, gradient: wp
         wp.atomic_add(gradient, rows.column[k], padded(rows.value[k] * force, energy * float(k == rows.start[row])))
 
 
+@wp.func(inline=True)
+def stretch_fibre(
+    fibres: Terms, fibre: int, start: wp.array[wp.vec4], delta: wp.array[wp.vec4]
+) -> tuple[float, float, wp.vec3]:
+    """Its length at the start, how much longer it is now, and the gradient of that."""
+    before = xyz(row_times(fibres.rows, fibre, start))
+    change = xyz(row_times(fibres.rows, fibre, delta))
+    lengths = wp.vec2(wp.length(before), wp.length(before + change))
+    longer = wp.dot(change, 2.0 * before + change) / (lengths[0] + lengths[1] + 1.0e-30)
+    slack = fibres.slack[fibre]
+    short = wp.max(wp.vec2(slack) - lengths, wp.vec2())
+    longer += (short[1] * short[1] - short[0] * short[0]) / (2.0 * slack)
+    return lengths[0] + short[0] * short[0] / (2.0 * slack), longer, (before + change) / wp.max(lengths[1], slack)
+
+
+@wp.kernel
+def sum_fibres(
+    fibres: Terms,
+    efforts: wp.array[Effort],
+    start: wp.array[wp.vec4],
+    delta: wp.array[wp.vec4],
+    strokes: wp.array[wp.vec2d],
+) -> None:
+    if efforts[fibres.actuator[wp.tid()]].stiffness > wp.float64(0.0):
+        length, longer, _ = stretch_fibre(fibres, wp.tid(), start, delta)
+        wp.atomic_sub(strokes, fibres.actuator[wp.tid()], wp.vec2d(wp.vec2(length, longer)))
+
+
 @wp.kernel
 def add_fibres(
     fibres: Terms,
-    values: wp.array[float],
+    efforts: wp.array[Effort],
     start: wp.array[wp.vec4],
     delta: wp.array[wp.vec4],
     gradient: wp.array[wp.vec4],
 ) -> None:
     fibre = wp.tid()
-    tension = values[fibres.actuator[fibre]] * fibres.scale[fibre]
-    if tension != 0.0:
-        before = xyz(row_times(fibres.rows, fibre, start))
-        change = xyz(row_times(fibres.rows, fibre, delta))
-        longer = wp.dot(change, 2.0 * before + change) / (wp.length(before + change) + wp.length(before) + 1.0e-30)
-        slack = fibres.slack[fibre]
-        short = wp.max(wp.vec2(slack - wp.length(before), slack - wp.length(before + change)), wp.vec2())
-        longer += (short[1] * short[1] - short[0] * short[0]) / (2.0 * slack)
-        pull = tension * (before + change) / wp.max(wp.length(before + change), slack)
-        add_to_row(fibres.rows, fibre, pull, tension * longer, gradient)
+    own = efforts[fibres.actuator[fibre]]
+    if own.force != 0.0 or own.mean_force != 0.0:
+        _, longer, along = stretch_fibre(fibres, fibre, start, delta)
+        scale = fibres.scale[fibre]
+        add_to_row(fibres.rows, fibre, (scale * own.force) * along, scale * own.mean_force * longer, gradient)
+
+
+@wp.func(inline=True)
+def sweep_wall(
+    walls: Terms, wall: int, start: wp.array[wp.vec4], delta: wp.array[wp.vec4]
+) -> tuple[float, float, wp.vec3]:
+    """Its share of the volume at the start, the volume that it has swept, and the gradient of that at each corner.
+
+    The walls are closed, so each may give a third of its area to each corner. Simpson's rule for the sweep is exact.
+    """
+    before = wp.mat33()
+    moves = wp.mat33()
+    for k in range(3):
+        before[k] = xyz(row_times(walls.rows, 3 * wall + k, start))
+        moves[k] = xyz(row_times(walls.rows, 3 * wall + k, delta))
+    areas = wp.mat33()
+    for k in range(3):
+        corners = before + (0.5 * float(k)) * moves
+        areas[k] = wp.cross(corners[1] - corners[0], corners[2] - corners[0]) * (walls.scale[wall] / 6.0)
+    swept = wp.dot(areas[0] + 4.0 * areas[1] + areas[2], moves[0] + moves[1] + moves[2]) / 6.0
+    return wp.dot(before[0], areas[0]), swept, areas[2]
+
+
+@wp.kernel
+def sum_walls(
+    walls: Terms,
+    efforts: wp.array[Effort],
+    start: wp.array[wp.vec4],
+    delta: wp.array[wp.vec4],
+    strokes: wp.array[wp.vec2d],
+) -> None:
+    if efforts[walls.actuator[wp.tid()]].stiffness > wp.float64(0.0):
+        volume, swept, _ = sweep_wall(walls, wp.tid(), start, delta)
+        wp.atomic_add(strokes, walls.actuator[wp.tid()], wp.vec2d(wp.vec2(volume, swept)))
 
 
 @wp.kernel
 def add_walls(
     walls: Terms,
-    values: wp.array[float],
+    efforts: wp.array[Effort],
     start: wp.array[wp.vec4],
     delta: wp.array[wp.vec4],
     gradient: wp.array[wp.vec4],
 ) -> None:
-    """The walls are closed, so each may give a third of its area to each corner."""
     wall = wp.tid()
-    pressure = values[walls.actuator[wall]] * walls.scale[wall] / 6.0
-    if pressure != 0.0:
-        before = wp.mat33()
-        moves = wp.mat33()
+    own = efforts[walls.actuator[wall]]
+    if own.force != 0.0 or own.mean_force != 0.0:
+        _, swept, area = sweep_wall(walls, wall, start, delta)
         for k in range(3):
-            before[k] = xyz(row_times(walls.rows, 3 * wall + k, start))
-            moves[k] = xyz(row_times(walls.rows, 3 * wall + k, delta))
-        # Simpson's rule for the volume that it sweeps, which is exact
-        area = wp.vec3()
-        swept = wp.vec3()
-        for k in range(3):
-            corners = before + (0.5 * float(k)) * moves
-            area = wp.cross(corners[1] - corners[0], corners[2] - corners[0])
-            swept += wp.where(k == 1, 4.0, 1.0) * area
-        for k in range(3):
-            add_to_row(walls.rows, 3 * wall + k, -pressure * area, -pressure * wp.dot(swept, moves[k]) / 6.0, gradient)
+            add_to_row(walls.rows, 3 * wall + k, -own.force * area, -own.mean_force * swept / 3.0, gradient)

@@ -11,7 +11,7 @@ from warpsim.kernels.core.team import Share, post_float, post_wrench
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.objective import AS_CHORD, AS_TANGENT, DONE, NEGLIGIBLE, PROBING, SEARCHING, Search
 from warpsim.kernels.solver.parts import Pairs, Parts, wrench_at
-from warpsim.kernels.solver.stopping import FORCING, PATIENCE, REDUCTION, STRICTEST, Goals, aim_of, noise_floor
+from warpsim.kernels.solver.stopping import FORCING, PATIENCE, PERSISTENCE, REDUCTION, STRICTEST, USUAL_NOISE, Goals, aim_of, noise_floor
 
 DEFORM = 0  # the L-BFGS direction
 RIGID = 1  # rigid moves alone
@@ -22,6 +22,7 @@ CANCEL_WORK = 2
 MOMENTUM = 3
 
 NEGLIGIBLE_TWIST = 1.0e-5  # a rigid move's promised decrease, as a share of the objective, that is not worth making
+MOST_UNSCALED = 0.05  # past this scale the residual would be mostly rounding
 PROBE = 0.1  # of the velocity: short enough for a parabola to fit
 
 
@@ -82,7 +83,8 @@ def find_held(threads: int, pairs: Pairs, parts: Parts, search: Search) -> None:
 
 
 @wp.kernel
-def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], search: Search) -> None:
+def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: wp.array[float], search: Search) -> None:
+    """`scales` are those of H0. They suit the stiffest modes, so without contact the residual is taken unscaled."""
     island = wp.tid()
     line = search.lines[island]
     if aim == MOMENTUM:
@@ -108,7 +110,9 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], search: S
     if aim == DEFORM:
         floor = noise_floor(island, search)
         line.reference = wp.max(search.forces[island] + floor / (goals.tolerance * goals.tolerance), 1.0e-37)
-        line.residual = wp.sqrt(wp.abs(slope) / line.reference)
+        alone = search.touched[island] == 0
+        left = -slope / wp.where(alone, wp.max(scales[island], MOST_UNSCALED), 1.0)
+        line.residual = wp.sqrt(wp.abs(left) / line.reference)
         if line.iterations == line.opening:
             line.goal = wp.max(
                 aim_of(line, search.touched[island]), FORCING * line.residual * float(search.touched[island])
@@ -118,7 +122,9 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], search: S
                 line.strict_goal = wp.clamp(REDUCTION * line.residual, STRICTEST * goals.tolerance, line.goal)
         line.iterations += 1
         goal = wp.where(line.iterations < line.opening + PATIENCE, line.strict_goal, line.goal)
-        line.closing = int(line.residual <= goal or -slope <= floor or line.iterations >= line.limit)
+        floor *= wp.where(alone and line.iterations < PERSISTENCE, USUAL_NOISE, 1.0)
+        enough = goal * goal * (search.forces[island] + floor / (goals.tolerance * goals.tolerance))
+        line.closing = int(left <= wp.max(enough, floor) or line.iterations >= line.limit)
     line.stage = DONE
     if worthwhile:
         line.stage = wp.where(aim == CANCEL_WORK, PROBING, SEARCHING)

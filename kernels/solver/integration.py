@@ -144,5 +144,19 @@ def finish(
 
 
 @wp.kernel
+def find_pin_accelerations(
+    dt: wp.float64, tracks: Tracks, time: wp.array[wp.float64], nodes: Nodes, accelerations: wp.array[wp.vec3d]
+) -> None:
+    """By a second difference over the last step."""
+    track = nodes.track[wp.tid()]
+    if track >= 0:
+        rest = nodes.rest[wp.tid()]
+        half = wp.float64(0.5) * dt
+        middle = carry(tracks, track, time[0] - half, rest)
+        ends = carry(tracks, track, time[0], rest) + carry(tracks, track, time[0] - dt, rest)
+        accelerations[wp.tid()] = (ends - middle - middle) / (half * half)
+
+
+@wp.kernel
 def tick(dt: wp.float64, time: wp.array[wp.float64]) -> None:
     time[0] += dt

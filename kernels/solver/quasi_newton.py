@@ -18,7 +18,7 @@ from warpsim.kernels.solver.objective import DONE, MOVED, Line, Search, Waking, 
 from warpsim.kernels.solver.parts import Parts
 
 PAIRS = 8  # about the iterations of a step
-LEAST_SCALE = 0.05
+LEAST_SCALE, LEAST_SCALE_ALONE = 0.05, 0.002  # rubber that is stretched 4 times is some hundred times stiffer
 
 PerPair = wp.types.vector(PAIRS, float)
 
@@ -136,7 +136,7 @@ def forget(anew: bool, search: Search, tables: Tables) -> None:
 
 
 @wp.func
-def learn(island: int, tables: Tables) -> None:
+def learn(island: int, least_scale: float, tables: Tables) -> None:
     """Enter the newest pair in the tables; it counts only if the objective curved upward along it."""
     newest = (tables.newest[island] + 1) % PAIRS
     tables.newest[island] = newest
@@ -148,7 +148,7 @@ def learn(island: int, tables: Tables) -> None:
     curvature = tables.dots[island, newest][2]
     tables.inverse_curvature[island, newest] = wp.where(curvature > 1.0e-30, 1.0 / curvature, 0.0)
     if curvature > 1.0e-30:  # s . y / y . H0 y
-        tables.scale[island] = wp.clamp(curvature / tables.dots[island, newest][3], LEAST_SCALE, 1.0)
+        tables.scale[island] = wp.clamp(curvature / tables.dots[island, newest][3], least_scale, 1.0)
 
 
 @wp.func
@@ -191,7 +191,7 @@ def choose_shares(search: Search, tables: Tables) -> None:
     if search.lines[island].stage == DONE:
         return
     if search.lines[island].stage == MOVED:
-        learn(island, tables)
+        learn(island, wp.where(search.touched[island] != 0, LEAST_SCALE, LEAST_SCALE_ALONE), tables)
     slope = float(0.0)
     attempts = int(0)
     while attempts < 2 and not slope < 0.0:

@@ -3,7 +3,7 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, sum_by
+from warpsim.arrays import Floats, Ints, sum_by
 from warpsim.contact.surface import ContactPart
 from warpsim.contact.timing import Timing
 from warpsim.device import assemble, reader, upload
@@ -54,3 +54,8 @@ class ForceSensors:
 
     def state(self) -> dict[str, wp.array]:
         return {f"felt_{name}": getattr(self.felt, name) for name in ("steps", "others", "forces")}
+
+
+def shared_out(points: Ints, weights: Floats, forces: Floats) -> tuple[Ints, Floats]:
+    """Forces on weighted sums of points, as a list of points and of the force on each."""
+    return points.ravel(), (weights[..., None] * forces[:, None]).reshape(-1, 3)

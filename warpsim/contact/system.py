@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Flags, Floats
+from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.depths import Judged, visible_penetration
 from warpsim.contact.guard import Guard
 from warpsim.contact.narrow_phase import ProxyDetector
 from warpsim.contact.room import Room
-from warpsim.contact.sensing import ForceSensors
+from warpsim.contact.sensing import ForceSensors, shared_out
 from warpsim.contact.shapes import ShapeDetector
 from warpsim.contact.sleep import Sleepers
 from warpsim.contact.state import CollisionState
@@ -263,6 +263,12 @@ class ContactSystem:
 
     def force(self, name: str, other: str | None) -> Floats:
         return self.sensors.force(name, other)
+
+    def point_forces(self) -> tuple[Ints, Floats]:
+        """Points of the surface, some more than once, and the forces of contacts and ties on them."""
+        kept = self.room.kept()
+        found = shared_out(kept["points"], kept["weights"], kept["force"])
+        return self.ties.with_forces(*found) if self.ties else found
 
     def pressing_points(self) -> Floats:
         kept, proxies = self.room.kept(), self._proxies

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from warpsim.arrays import Floats, offsets
+from warpsim.arrays import Floats, Ints, offsets
 from warpsim.contact.attaching import TieRow, buried_points, overlapped_points, points_of, tie_rows
 from warpsim.contact.surface import EXACT_TOLERANCE, Surface
 from warpsim.contact.timing import Timing
@@ -66,6 +66,11 @@ class TieLayout:
         heights = np.array([row.height for row in self.rows])
         places, tracks = np.array(self._places), np.array(self._track_of)
         return {"track": tracks, "place": places, "height": heights, "tolerance": self._tolerance}
+
+    def with_tie_forces(self, points: Ints, pushes: Floats, forces: Floats) -> tuple[Ints, Floats]:
+        """Points and the pushes on them, followed by those of the ties, whose `forces` are on the tied points."""
+        shares = [np.outer(row.weights, force) for row, force in zip(self.rows, forces, strict=True)]
+        return np.concatenate([points, *(row.points for row in self.rows)]), np.concatenate([pushes, *shares])
 
     def reaction(self, name: str, forces: Floats, places: Floats) -> Floats | None:
         """(worlds, 2, 3): on its second thing, about the middle of what is tied. `forces` are on the tied points."""

@@ -3,7 +3,7 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, totals
+from warpsim.arrays import Floats, Ints, totals
 from warpsim.contact.attaching import TieRow
 from warpsim.contact.state import CollisionState
 from warpsim.contact.tie_layout import TieLayout
@@ -92,6 +92,9 @@ class Attachments:
     def reaction(self, name: str) -> Floats | None:
         """As `TieLayout.reaction`."""
         return self._layout.reaction(name, self._ties.force.numpy(), self._places(moved=True))
+
+    def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
+        return self._layout.with_tie_forces(points, pushes, self._ties.force.numpy())
 
     def state(self) -> dict[str, wp.array]:
         return {"tie_forces": self._ties.force}

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
 from warpsim.collision.detector import Detector, new_index_set
+from warpsim.contact.sensing import shared_out
 from warpsim.device import assemble, upload, zeros
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.kernels.contact.sensing import Felt
@@ -99,6 +100,11 @@ class ImpulseSolver:
         threads, bodies = strided_threads(len(self.impulses.contacts)), self._bodies
         results = [self._detector.candidates, self.penetration, bodies.spins, self._felt]
         launch(kernels.record, threads, [threads, bodies.clocks, self.impulses, *results])
+
+    def point_forces(self) -> tuple[Ints, Floats]:
+        """Of the contacts of the last substep."""
+        contacts = self.impulses.contacts.numpy()[: self.impulses.count.numpy()[0]]
+        return shared_out(contacts["touch"]["points"], contacts["touch"]["weights"], contacts["force"])
 
     def pressing_points(self) -> Floats:
         """Where the contacts of the last substep pressed, in world space."""

@@ -7,7 +7,7 @@ a substep:   forces -> contacts among the candidates -> impulses -> positions; s
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Flags, Floats
+from warpsim.arrays import Flags, Floats, Ints
 from warpsim.collision.detector import Detector
 from warpsim.collision.mesh import BoundedMesh
 from warpsim.collision.sleep import Resting
@@ -159,6 +159,10 @@ class SmallSteps:
 
     def force(self, name: str, other: str | None) -> Floats:
         return self.sensors.force(name, other)
+
+    def point_forces(self) -> tuple[Ints, Floats]:
+        found = self._solver.point_forces()
+        return self.ties.with_forces(*found) if self.ties else found
 
     def pressing_points(self) -> Floats:
         return self._solver.pressing_points()

@@ -3,7 +3,7 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
 from warpsim.contact.surface import Surface
 from warpsim.contact.tie_layout import TieLayout
 from warpsim.contact.timing import Timing
@@ -58,6 +58,9 @@ class ImpulseTies:
         """As `TieLayout.reaction`."""
         moves = self._timing.dt * self._bodies.parts.velocity.numpy()[self._part.numpy()]
         return self.layout.reaction(name, self._ties.mean_force.numpy(), self._places() + moves)
+
+    def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
+        return self.layout.with_tie_forces(points, pushes, self._ties.mean_force.numpy())
 
     def state(self) -> dict[str, wp.array]:
         return {"tie_forces": self._ties.force, "mean_tie_forces": self._ties.mean_force}

@@ -14,6 +14,8 @@ from warpsim.kernels.fem import assembly, hexahedra, material, tetrahedra
 from warpsim.threads import launch_shared
 
 CELL_SECONDS, TETRAHEDRON_SECONDS = 3e-8, 1e-8
+# Between these ratios of lambda to mu, Poisson ratios of 0.455 and 0.476, cells gain their `bracing`.
+BRACED_BULK, MOST_BRACING = (10.0, 20.0), 8.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class ElementTable:
             blocks = stiffness.reshape(-1, 4, 3, 4, 3).transpose(0, 1, 3, 2, 4)
             diagonal, (later, earlier) = blocks[:, range(4), range(4)], np.tril_indices(4, -1)
             symmetric = diagonal[:, :, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
-            columns += [rate, _floor(stiffness, diagonal), symmetric, blocks[:, later, earlier]]
+            bracing = np.interp(elasticity.lam / elasticity.mu, BRACED_BULK, [0.0, MOST_BRACING])
+            columns += [rate, bracing, _floor(stiffness, diagonal), symmetric, blocks[:, later, earlier]]
         model = np.concatenate([own.reshape(len(own), int(np.prod(own.shape[1:]))) for own in columns], axis=1)
         patches = elasticity.swelling.tocoo()
         return ElementTable(elasticity.corners, model.astype(np.float32), patches.row, patches.col, patches.data)
@@ -77,9 +80,11 @@ class Elements:
 
             self._rubber = RubberForces(rubbers, part)
 
-    def add_gradient(self, position: wp.array, gradient: wp.array, viscous: bool = True) -> None:
-        """Of the parts that are awake, or without viscosity of all. The fourth components gain the energy."""
-        awake = self._awake if viscous else self._all
+    def add_gradient(
+        self, position: wp.array, gradient: wp.array, viscous: bool = True, everywhere: bool = False
+    ) -> None:
+        """Of the parts that are awake, or `everywhere`. The fourth components gain the energy."""
+        awake = self._all if everywhere else self._awake
         self.launch_on_blocks(self._kernels.evaluate, position, awake, float(viscous), self.blocks)
         self.launch_on_runs(self._kernels.scatter, awake, self.blocks, gradient)
         self.add_patches(position, gradient)

@@ -7,10 +7,13 @@ varies over the material. Twelve more modes of strain are condensed out of it, s
 ratio near 1/2 locks.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Floats, Ints
 from warpsim.geometry.cells import CORNERS
+from warpsim.geometry.moments import monomials
 from warpsim.geometry.volume import Hexahedra
 
 _SIGNS = 2.0 * CORNERS - 1.0
@@ -23,12 +26,13 @@ BATCH = 20_000  # cells whose dense matrices are held at once
 
 def _inverse_edges(nodes: Floats, cells: Hexahedra) -> Floats:
     """[axis of the cell, axis of the world]."""
-    return np.linalg.inv(nodes[cells.corners[0, [4, 2, 1]]] - nodes[cells.corners[0, 0]]).T
+    return np.linalg.inv(cells.edges(nodes)).T
 
 
-def mean_gradients(nodes: Floats, cells: Hexahedra) -> Floats:
-    """(c, 8, 3): the mean F over the material is the sum over corners of x (x) gradient."""
-    local = _SIGNS / 4.0 + np.einsum("nm,mka,ca->cnk", HOURGLASS, _DERIVATIVES, cells.mean, optimize=True)
+def mean_gradients(nodes: Floats, cells: Hexahedra, moments: Floats | None = None) -> Floats:
+    """(c, 8, 3): the mean F over the material, or a part with those moments, is the sum of x (x) gradient."""
+    mean = cells.mean if moments is None else moments
+    local = _SIGNS / 4.0 + np.einsum("nm,mka,ca->cnk", HOURGLASS, _DERIVATIVES, mean, optimize=True)
     return local @ _inverse_edges(nodes, cells)
 
 
@@ -38,18 +42,44 @@ def hourglass_variances(nodes: Floats, cells: Hexahedra) -> Floats:
     return np.einsum("mja,cab,mjb->cm", gradients, cells.covariance, gradients, optimize=True)
 
 
-def hourglass_stiffness(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> Floats:
-    """(c, 12, 12), by mode and then axis. The moduli include each cell's volume of material."""
+def _strain_modes(nodes: Floats, cells: Hexahedra) -> Floats:
+    """[mode, monomial, 3, 3]: the twelve hourglass modes, and then the twelve enhanced ones."""
     inverse, eye = _inverse_edges(nodes, cells), np.eye(3)
     modes = np.concatenate([_DERIVATIVES, np.einsum("mk,ka->mka", eye, np.eye(3, 6))])  # then x^2, y^2, z^2
     gradients = np.einsum("mka,kj,di->mdaij", modes, inverse, eye).reshape(21, 6, 3, 3)
     swelling = np.einsum("ma,ij->maij", np.eye(3, 6, 3), eye) * np.linalg.norm(inverse)
-    strains = np.concatenate([0.5 * (gradients + gradients.mT), swelling])
+    return np.concatenate([0.5 * (gradients + gradients.mT), swelling])
+
+
+def _stiffness_batches(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """Some cells, and their stiffness in all modes over mu."""
+    strains = _strain_modes(nodes, cells)
     shear, bulk = 2.0 * np.einsum("paij,qbij->abpq", strains, strains), np.einsum("paii,qbjj->abpq", strains, strains)
-    condensed = np.zeros((len(mu), 12, 12))
     for own in np.array_split(np.flatnonzero(mu), 1 + len(mu) // BATCH):
-        covariance = cells.covariance[own]
-        whole = np.tensordot(covariance, shear) + (lam[own] / mu[own])[:, None, None] * np.tensordot(covariance, bulk)
+        covariance, ratio = cells.covariance[own], (lam[own] / mu[own])[:, None, None]
+        yield own, np.tensordot(covariance, shear) + ratio * np.tensordot(covariance, bulk)
+
+
+def hourglass_stiffness(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> Floats:
+    """(c, 12, 12), by mode and then axis. The moduli include each cell's volume of material."""
+    condensed = np.zeros((len(mu), 12, 12))
+    for own, whole in _stiffness_batches(nodes, cells, mu, lam):
         relief = whole[:, :12, 12:] @ np.linalg.solve(whole[:, 12:, 12:], whole[:, 12:, :12])
         condensed[own] = mu[own, None, None] * (whole[:, :12, :12] - relief)
     return condensed
+
+
+class CornerStrains:
+    """How far the strain at a cell's corners is from its mean. The moduli are as in `hourglass_stiffness`."""
+
+    def __init__(self, nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> None:
+        self._strains, self._enhancing = _strain_modes(nodes, cells), np.zeros((len(mu), 12, 12))
+        self._arms = monomials(0.5 * _SIGNS) - cells.mean[:, None]
+        for own, whole in _stiffness_batches(nodes, cells, mu, lam):
+            self._enhancing[own] = -np.linalg.solve(whole[:, 12:, 12:], whole[:, 12:, :12])
+
+    def of(self, modes: Floats) -> Floats:
+        """(c, 8, 3, 3), from the (c, 4, 3) hourglass modes in the material's axes."""
+        modes = modes.reshape(-1, 12)
+        every = np.c_[modes, (self._enhancing @ modes[..., None])[..., 0]]
+        return (self._arms @ (every @ self._strains.reshape(24, -1)).reshape(-1, 6, 9)).reshape(-1, 8, 3, 3)

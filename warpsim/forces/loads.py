@@ -16,6 +16,7 @@ class Loads:
     def __init__(self, unknowns: Unknowns) -> None:
         self._unknowns, self.gradient, self._any = unknowns, wp.zeros_like(unknowns.iterate.gradient), wp.zeros(1, int)
         self._read, self.pending = reader(self.gradient), False
+        self.last = self._none = np.zeros((len(self.gradient), 3))  # the forces during the last frame
 
     def add(self, forces: Floats) -> None:
         gradient = self._read()
@@ -25,13 +26,14 @@ class Loads:
         self.pending = True
 
     def clear(self) -> None:
+        self.last = -self._read()[:, :3] if self.pending else self._none
         if self.pending:
             self.gradient.zero_()
             self._any.zero_()
         self.pending = False
 
     def restored(self) -> None:
-        self.pending = bool(np.any(self._read()))
+        self.pending, self.last = bool(np.any(self._read())), self._none
         self._any.fill_(int(self.pending))
 
     def apply(self) -> None:

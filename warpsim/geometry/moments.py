@@ -16,12 +16,12 @@ FINE_SAMPLES, FEWEST_HITS = 300_000, 6  # about a second's work; and enough to f
 FULL = np.diag([1 / 12] * 3 + [1 / 144] * 3)
 
 
-def _monomials(local: Floats) -> Floats:
+def monomials(local: Floats) -> Floats:
     return np.c_[local, local[:, [1, 2, 0]] * local[:, [2, 0, 1]]]
 
 
 def _sums(cell: Ints, local: Floats, weight: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    values, second = _monomials(local - 0.5), np.zeros((count, 6, 6))
+    values, second = monomials(local - 0.5), np.zeros((count, 6, 6))
     for row in range(6):
         second[:, row] = sum_by(cell, (weight * values[:, row])[:, None] * values, count)
     return totals(cell, weight, count), sum_by(cell, weight[:, None] * values, count), second

@@ -54,6 +54,10 @@ class Hexahedra:
     mean: Floats
     covariance: Floats
 
+    def edges(self, nodes: Floats) -> Floats:
+        """[axis of the cell, axis of the world]."""
+        return np.array(nodes[self.corners[0, [4, 2, 1]]] - nodes[self.corners[0, 0]])
+
 
 @dataclass(frozen=True)
 class Volume:

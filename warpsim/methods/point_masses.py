@@ -9,6 +9,7 @@ from warpsim.device import assemble, put_rows, upload, zeros
 from warpsim.errors import InputError
 from warpsim.forces.grab import RELAXATION, Release, grab_spring
 from warpsim.kernels.core.keyframes import Tracks
+from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import integration, spin
 from warpsim.linalg.components import Components
@@ -111,6 +112,19 @@ class PointMasses:
         for name, values in zip(_MOTION, (position, velocity, past, velocity), strict=True):
             put_rows(getattr(self.nodes, name), own, values)
         put_rows(self.sums.carried, self.part[own], 0.0)
+
+    def add_past_acceleration(self, own: Ints, acceleration: Floats) -> None:
+        """To nodes whose history is that of coasting."""
+        stepping = self._stepping
+        earlier = 0.5 * stepping.dt**2 * acceleration, stepping.past(-stepping.dt * acceleration, acceleration)
+        for name, by in zip(_MOTION[2:], earlier, strict=True):
+            put_rows(getattr(self.nodes, name), own, getattr(self.nodes, name).numpy()[own] + by)
+
+    def pin_accelerations(self) -> Floats:
+        """Of each node; 0 unless a pin holds it."""
+        found = wp.zeros(len(self.part), wp.vec3d)
+        launch(integration.find_pin_accelerations, len(found), [self.dt, *self.clock, self.nodes, found])
+        return np.array(found.numpy())
 
     def restart_history(self) -> None:
         """As if all had been coasting."""

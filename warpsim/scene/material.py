@@ -20,7 +20,9 @@ def _rubber_law(model: str | None, coefficients: tuple[float, ...], **moduli: fl
         return None
     for key, value in moduli.items():
         if value is not None:
-            raise ValueError(f"has '{key}', but model '{model}' takes its stiffness from 'coefficients'; give only those")
+            raise ValueError(
+                f"has '{key}', but model '{model}' takes its stiffness from 'coefficients'; give only those"
+            )
     return RubberLaw.of(model, coefficients)
 
 

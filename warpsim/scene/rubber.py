@@ -35,7 +35,9 @@ class RubberLaw:
         """Raises ValueError, which names the coefficients at fault."""
         names = COEFFICIENTS[model]
         if not 0 < len(coefficients) <= len(names) or (model != "yeoh" and len(coefficients) % 2):
-            order = ", ".join(names) + {"yeoh": ", or the first of them", "ogden": ", or the first pairs"}.get(model, "")
+            order = ", ".join(names) + {"yeoh": ", or the first of them", "ogden": ", or the first pairs"}.get(
+                model, ""
+            )
             raise ValueError(f"has {len(coefficients)} 'coefficients'; for model '{model}' give {order}")
         given = (*coefficients, *[0.0] * 6)
         if model == "yeoh":
@@ -50,7 +52,9 @@ class RubberLaw:
             moduli = [2.0 * mu / (alpha or 1.0) ** 2 for mu, alpha in zip(given[0:6:2], given[1:6:2], strict=True)]
             law, shear = RubberLaw((*moduli, 0.0, 0.0), given[1:6:2]), " + ".join(names[: len(coefficients) : 2])
         if not law.shear > 0.0:
-            raise ValueError(f"has the shear modulus {shear} = {law.shear:g} Pa; give 'coefficients' that make it positive")
+            raise ValueError(
+                f"has the shear modulus {shear} = {law.shear:g} Pa; give 'coefficients' that make it positive"
+            )
         return law
 
     @property

@@ -76,12 +76,22 @@ class Commands:
 
     def hold(self, handle: Handle, values: Floats) -> None:
         own = self._host[:, handle.number]
-        own["mode"], own["after"][:, 1, 0] = HELD_VALUE, values
+        own["mode"], own["after"][:, 1] = HELD_VALUE, np.outer(values, [1.0, 0.0, 0.0])
+        self._write(self._host.ravel())
+
+    def servo(self, handle: Handle, frame: int, present: Floats, goals: Floats, stiffness: Floats) -> None:
+        """A spring, whose length or volume goes to `goals` during the frame: from its last goal, or else `present`."""
+        own, now = self._host[:, handle.number], frame / self._fps
+        was_servo = own["mode"] == FROM_COMMAND
+        last = np.where(own["start"] == now, own["before"][:, 1, 0], own["after"][:, 1, 0])
+        own["before"][:, 1, :2] = np.c_[np.where(was_servo, last, present), stiffness]
+        own["after"][:, 1, :2] = np.c_[goals, stiffness]
+        own["mode"], own["start"], own["span"] = FROM_COMMAND, now, 1.0 / self._fps
         self._write(self._host.ravel())
 
     def held(self, handle: Handle) -> float | None:
         own = self._host[0, handle.number]
-        return float(own["after"][1, 0]) if own["mode"] else None
+        return float(own["after"][1, 0]) if own["mode"] == HELD_VALUE else None
 
     def transform(self, collider: PlacedCollider) -> tuple[Floats, Floats] | None:
         """Where the first world's was last sent, as `Keyframed.transform` gives it."""

@@ -241,7 +241,7 @@ class Minimiser:
             self._rigid.solve()
         if aim == MOMENTUM and self._pairs:
             per_pair(directions.find_held, self._pairs, parts, search)
-        self._per_part(directions.begin_search, aim, self._goals, parts.rigid_slope, search)
+        self._per_part(directions.begin_search, aim, self._goals, parts.rigid_slope, self._tables.scale, search)
 
     def _quasi_newton_direction(self) -> None:
         parts, search, tables = self.parts, self._search, self._tables

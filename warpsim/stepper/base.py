@@ -1,15 +1,16 @@
 """What both kinds of step share: the methods' state, and how it is saved, restored and reset."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Flags, Ints
+from warpsim.arrays import Flags, Floats, Ints, offsets
 from warpsim.contact.meshes import mesh_colliders
-from warpsim.contact.surface import Collidable
+from warpsim.contact.surface import Collidable, Surface
 from warpsim.contact.timing import Timing
 from warpsim.device import put_rows, repeatable, scrub
 from warpsim.errors import InputError
@@ -179,6 +180,21 @@ class Stepper(ABC):
             for method in self._methods:
                 if isinstance(method, Explicit):
                     method.restart_history()
+
+    def surface_forces(self, method: Method) -> Floats:
+        """Of contacts and attachments at the end of the last step, on each point of a method's surface."""
+        forces = np.zeros((len(method.surface.points), 3))
+        if self.contact and id(method) in self._first_points:
+            points, pushes = self.contact.point_forces()
+            points = points - self._first_points[id(method)]
+            own = (points >= 0) & (points < len(forces))
+            np.add.at(forces, points[own], pushes[own])
+        return forces
+
+    def _place_surfaces(self, methods: Sequence[object], surfaces: list[Surface]) -> None:
+        """Those that come first among the points that contact numbers."""
+        first = offsets([len(own.points) for own in surfaces]).tolist()
+        self._first_points = dict(zip(map(id, methods), first, strict=False))
 
     def wake(self) -> None:
         if self.contact:

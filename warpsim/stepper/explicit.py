@@ -31,6 +31,7 @@ class ExplicitStepper(Stepper):
         super().__init__(methods, resolved, stepping, team, graph)
         stepped = [own for own in methods if isinstance(own, Explicit)]
         surfaces = [own.surface or method.surface for own, method in zip(mechanics, stepped, strict=True)]
+        self._place_surfaces(stepped, surfaces)
         applied = [self.loads[id(own)].gradient for own in stepped]
         steps = SmallSteps(mechanics, surfaces, self._driven(), applied, resolved, stepping, self._timing)
         self.contact = self.convergence = self._steps = steps

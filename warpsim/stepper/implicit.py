@@ -42,6 +42,7 @@ class ImplicitStepper(Stepper):
         if unknowns and (touching or scene.wind):
             collidables, shapes = [_collidable(own) for own in methods if own.unknowns] + self._driven(), self._shapes
             self.collision = CollisionState(collidables, [ContactPart.of_collider(shape) for shape in shapes])
+            self._place_surfaces(methods, [own.surface for own in collidables])
             if touching:
                 ties = self._attach(resolved, self.collision) if scene.attachment else None
                 self.contact = ContactSystem(self.collision, shapes, ties, scene.solver.contacts, self._timing)

@@ -111,6 +111,9 @@ class BothSteps:
     def pressing_points(self) -> Floats:
         return np.concatenate([own.pressing_points() for own in self._contacts])
 
+    def point_forces(self) -> tuple[Ints, Floats]:
+        return self._contacts[0].point_forces()
+
     def forget(self, worlds: Flags) -> None:
         for own in self._contacts:
             own.forget(worlds)

@@ -51,7 +51,7 @@ class Nonlinear:
 
     def _evaluate(self, position: wp.array) -> None:
         self._gradient.zero_()
-        self._elements.add_gradient(position, self._gradient, viscous=False)
+        self._elements.add_gradient(position, self._gradient, viscous=False, everywhere=True)
 
 
 def _table(space: Space, flesh: FleshMatrices) -> ElementTable:

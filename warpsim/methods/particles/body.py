@@ -72,4 +72,6 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> Prepared:
     info = BodyInfo("particles", float(graph.mass.sum()), len(graph.mass), young, (float(lowest),) if lowest else ())
     shape = (axes * squares[:, None]) @ axes.mT
     skin = skin_proxy(body, graph) if body.exact and samples.form != "sheet" else None
-    return Prepared(graph, ties, pivots, relaxation, shape, area, info, samples.form == "solid", is_rod, body.tied, skin)
+    return Prepared(
+        graph, ties, pivots, relaxation, shape, area, info, samples.form == "solid", is_rod, body.tied, skin
+    )

@@ -27,7 +27,7 @@ class FleshBulk:
         def launches() -> None:
             self._gradient.zero_()
             for own in elements:
-                own.add_gradient(local, self._gradient, viscous=False)
+                own.add_gradient(local, self._gradient, viscous=False, everywhere=True)
             launch(bulk.sum_nodes, len(self._sums), [self._mass, position, velocity, self._gradient, self._sums])
             launch(bulk.sum_volumes, len(self._volumes), [self._tets, self._shares, position, self._volumes])
 

@@ -7,7 +7,7 @@ import numpy as np
 import warp as wp
 from scipy.sparse.csgraph import dijkstra
 
-from warpsim.arrays import Floats, sum_by, totals
+from warpsim.arrays import Floats, Ints, sum_by, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.device import upload
@@ -18,6 +18,7 @@ from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
+from warpsim.kernels.solver.objective import ALONE
 from warpsim.linalg import LinearSolver
 from warpsim.linalg.choice import scalar_solver
 from warpsim.methods.point_masses import PointMasses
@@ -52,6 +53,7 @@ class ProjectiveMethod:
         self._elements = [Elements(kind, packed.component, self._awake) for kind in kinds if kind]
         self._drives = _drives(packed, stepping)
         self._actuators = _actuators(packed, stepping)
+        self._takes_small_steps = False
         self._readers: dict[PlacedBody, FleshReader] = {}
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._visible = upload(packed.visible.nodes, int), upload(packed.visible.weights, wp.float64)
@@ -83,7 +85,7 @@ class ProjectiveMethod:
             pushed=self._masses.sums.pushed,
             anchored=packed.anchored(),
             manifold=self._bones,
-            align=partial(self._turned.fit_turns, iterate) if self._turned else None,
+            align=partial(self._turned.fit_turns, iterate.start, iterate.delta) if self._turned else None,
         )
 
     def _articulation(self, flesh: LinearSolver) -> "Articulation | None":
@@ -139,7 +141,7 @@ class ProjectiveMethod:
         if self._bones:
             self._bones.add_gradient()
         if self._actuators:
-            self._actuators.add_gradient(self._iterate, self._iterate.gradient)
+            self._actuators.add_gradient(self._iterate.start, self._iterate.delta, self._iterate.gradient)
 
     def place_proxy(self, views: ProxyViews) -> None:
         self._masses.copy_centres(views.centre)
@@ -163,6 +165,7 @@ class ProjectiveMethod:
         def forces(slot: Slot) -> Forces:
             from warpsim.methods.projective.small_steps import FleshForces  # late, since defining kernels takes time
 
+            self._takes_small_steps = True
             packed.mass[:], packed.inertia[:] = mass, mass / h**2  # which readings and applied forces share
             is_cells = [flesh.volume.cells is not None for flesh in packed.fleshes]
             weights = [
@@ -233,17 +236,45 @@ class ProjectiveMethod:
         return self._readers[flesh.body.original]
 
     def stress(self, body: int) -> Floats:
-        return self._reader(body).stress(self._nodes.position.numpy()[self._own(body)])
+        return self._reader(body).field.stress(self._nodes.position.numpy()[self._own(body)])
 
-    def pin_loads(self, bodies: list[int], pin: int) -> tuple[Floats, Floats]:
-        packed, gradient = self._packed, wp.zeros_like(self._iterate.gradient)
+    def strain(self, body: int) -> Floats:
+        return self._reader(body).field.strain(self._nodes.position.numpy()[self._own(body)])
+
+    def read_actuator(self, bodies: list[int], name: str) -> Floats:
+        assert self._actuators
+        return self._actuators.read(bodies, name, self._nodes.position.numpy())
+
+    def servo_stiffness(self, body: int, name: str) -> float:
+        assert self._actuators
+        return self._actuators.servo_stiffness(body, name)
+
+    def _remember_strain_before(self, seconds: float) -> None:
+        """Let viscosity start from the strain of so long ago, as if the nodes had been coasting since."""
+        before = np.array(self._iterate.position.numpy())
+        before[:, :3] -= seconds * self._nodes.velocity.numpy()
         for elements in self._elements:
-            elements.add_gradient(self._iterate.position, gradient, viscous=False)
+            elements.remember_strain(upload(before, wp.vec4), 0.0)
+
+    def _inner_forces(self) -> Floats:
+        """Of elasticity, viscosity and the actuators on each node, between steps."""
+        position, gradient = self._iterate.position, wp.zeros_like(self._iterate.gradient)
+        strains = [wp.clone(elements.strain) for elements in self._elements]
+        self._remember_strain_before(self._stepping.rate_h)
+        for elements, strain in zip(self._elements, strains, strict=True):
+            elements.add_gradient(position, gradient, everywhere=True)
+            wp.copy(elements.strain, strain)
         if self._actuators:
-            self._actuators.add_gradient(self._iterate, gradient)
+            self._actuators.predict()
+            self._actuators.add_gradient(position, wp.zeros_like(position), gradient)
+        return -np.array(gradient.numpy()[:, :3], float)
+
+    def pin_loads(self, bodies: list[int], pin: int, on_surface: Floats, on_nodes: Floats) -> tuple[Floats, Floats]:
+        packed = self._packed
+        forces = self._inner_forces() + on_nodes + packed.touching.matrix(len(packed.nodes)).T @ on_surface
+        forces += packed.mass[:, None] * (self._stepping.gravity - self._masses.pin_accelerations())
         held = np.array([packed.first_node[body] + np.flatnonzero(packed.fleshes[body].pin == pin) for body in bodies])
-        weights = packed.mass[held, None] * self._stepping.gravity
-        return self._nodes.position.numpy()[held], weights - gradient.numpy()[held, :3]
+        return self._nodes.position.numpy()[held], forces[held]
 
     def joint_loads(self, bodies: list[int], joint: str) -> Floats:
         assert self._bones
@@ -267,13 +298,33 @@ class ProjectiveMethod:
                 x[own] = reader.fitted(x[own], x[own], positions[row])
                 local[own, :3] = x[own] - x[own].mean(axis=0)
             if velocities is not None:
-                v[own] = reader.fitted(x[own], 0.0 * v[own], velocities[row])
+                v[own] = reader.fitted_velocities(x[own], v[own], velocities[row])
         nodes = np.concatenate([np.arange(len(x))[self._own(body)] for body in bodies])
         self._masses.set_motion(nodes, x[nodes], v[nodes])
         self._iterate.position.assign(local)
         self._remember_strain(0.0)
         if self._bones:
             self._bones.bones.turn.assign(self._bones.transforms()[:, :3, :3])
+        elif not self._takes_small_steps:
+            self._guess_past(nodes)
+
+    def _guess_past(self, nodes: Ints) -> None:
+        """Give the integrator a history in which these nodes were accelerating as the forces now have them do.
+
+        One in which they coasted would lose part of a step's impulse, and so damp a body that is set in every frame.
+        The step's own matrix turns the forces into a move, which leaves out the vibrations that are too fast for it.
+        """
+        packed, iterate, stepping = self._packed, self._iterate, self._stepping
+        forces = (self._inner_forces() + packed.mass[:, None] * stepping.gravity) * packed.free[:, None]
+        move = wp.zeros_like(iterate.position)
+        self._awake.fill_(ALONE)
+        if self._turned:
+            self._turned.fit_turns(iterate.position, move)
+        self._precondition(upload(np.c_[forces, np.zeros(len(forces))], wp.vec4), move)
+        untouched = nodes[self._masses.sums.pushed.numpy()[packed.component[nodes]] == 0]
+        self._masses.add_past_acceleration(untouched, move.numpy()[untouched, :3] / stepping.h**2)
+        self._remember_strain_before(stepping.dt)
+        self._remember_strain(stepping.rate_carryover)
 
     def state_order(self) -> dict[str, Floats]:
         return {"cell_strain" if own.is_cells else "strain": own.strain_order() for own in self._elements}

@@ -6,7 +6,6 @@ import warp as wp
 from warpsim.arrays import offsets
 from warpsim.device import assemble, upload
 from warpsim.kernels.core.launches import launch
-from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import turned as kernels
 from warpsim.methods.projective.operators import gradient_stencils
 from warpsim.methods.projective.packing import PackedTets
@@ -29,6 +28,6 @@ class TurnedFlesh(TurnedHessian):
             weight=upload(np.concatenate(weights), wp.vec3),
         )
 
-    def fit_turns(self, iterate: Iterate) -> None:
-        arguments = [self.nodes, self._stencils, iterate.start, iterate.delta, self.turns]
+    def fit_turns(self, start: wp.array, delta: wp.array) -> None:
+        arguments = [self.nodes, self._stencils, start, delta, self.turns]
         launch(kernels.fit_turns, len(self.nodes), arguments)

@@ -1,0 +1,141 @@
+"""Cables, chambers and muscles, as sums over a body's nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from warpsim.arrays import Floats, Ints, distinct_rows, sum_by, totals, unit
+from warpsim.assets.curves import subdivided
+from warpsim.errors import InputError
+from warpsim.fem.elasticity import Elasticity
+from warpsim.fem.hexahedra import mean_gradients
+from warpsim.fem.operators import shape_gradients
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.soup import area_vectors, refine
+from warpsim.geometry.volume import OUTSIDE, Volume, embed_nearest
+from warpsim.geometry.within_elements import embed_on_surface, selected_shares
+from warpsim.linalg.factor import HostFactor
+from warpsim.linalg.matrix import held_apart
+from warpsim.methods.projective.body import TetBody
+from warpsim.scene.actuation import Cable, Chamber, Muscle, SoftActuator
+
+WALL_EDGE = 1.0  # the longest, in cells
+SERVO_GAIN = 500.0  # its stiffness over that of the body, so it misses by this part of its travel
+FREE_SHIFT = 1e-9  # of the diagonal, which makes the stiffness of a free body definite
+
+
+@dataclass(frozen=True)
+class NodeSums:
+    rows: sparse.csr_array  # one for each fibre, or three for each triangle
+    scale: Floats
+    length: Floats  # of fibres, at rest
+
+    def extent(self, nodes: Floats) -> float:
+        """A cable's length, or a chamber's volume."""
+        sums = self.rows @ (nodes - nodes.mean(axis=0))
+        if len(self.length):
+            return float(np.linalg.norm(sums, axis=1).sum())
+        return float(np.linalg.det(sums.reshape(-1, 3, 3)).sum() / 6.0)
+
+    def extent_gradient(self, nodes: Floats) -> Floats:
+        sums = self.rows @ nodes
+        if len(self.length):
+            return np.array(self.rows.T @ unit(sums))
+        a, b, c = sums.reshape(-1, 3, 3).transpose(1, 0, 2)
+        return np.array(self.rows.T @ np.repeat(np.cross(b - a, c - a) / 6.0, 3, axis=0))
+
+
+def servo_stiffness(flesh: TetBody, sums: NodeSums) -> float:
+    """From the length or volume that a unit force changes the body by, at rest."""
+    volume, free = flesh.volume, np.repeat(flesh.pin < 0, 3)
+    mu, lam = (flesh.weight * modulus for modulus in flesh.materials.lame())
+    enhanced = flesh.body.settings.elements == "enhanced"
+    stiffness = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced).stiffness(len(flesh.mass))
+    load = sums.extent_gradient(volume.nodes).ravel() * free
+    compliance = load @ HostFactor(held_apart(stiffness, FREE_SHIFT * stiffness.diagonal(), free)).solve(load)
+    if not compliance > 0.0:
+        raise InputError("pins hold all of it, so it cannot move; let it reach into the flesh")
+    return float(SERVO_GAIN / compliance)
+
+
+def node_sums(flesh: TetBody, table: SoftActuator) -> NodeSums:
+    if isinstance(table, Cable):
+        return _cable(flesh, table)
+    if isinstance(table, Chamber):
+        return _chamber(flesh, table)
+    assert isinstance(table, Muscle)
+    return _muscle(flesh, table)
+
+
+def _cable(flesh: TetBody, cable: Cable) -> NodeSums:
+    volume, given = flesh.volume, flesh.body.from_original(np.array(cable.points))
+    if (outside := embed_nearest(given, volume.nodes, volume.tets).weights.min(axis=1) < -OUTSIDE).any():
+        raise InputError(f"points[{outside.argmax()}] is outside the body; move it into the flesh")
+    carried = embed_nearest(subdivided(given, volume.spacing), volume.nodes, volume.tets)
+    carried = carried[carried.weights.min(axis=1) >= -OUTSIDE]  # it runs straight through a gap
+    if np.ptp(flesh.component[carried.nodes]):
+        raise InputError("runs through parts that are not joined; keep it within one, or raise 'glue'")
+    rows = carried.matrix(len(volume.nodes))
+    spans = sparse.csr_array(rows[1:] - rows[:-1])
+    spans = spans[np.flatnonzero(np.diff(spans.indptr))]
+    return NodeSums(spans, np.ones(spans.shape[0]), np.linalg.norm(spans @ volume.nodes, axis=1))
+
+
+def _chamber(flesh: TetBody, chamber: Chamber) -> NodeSums:
+    points, triangles = flesh.body.original.points - chamber.point, flesh.body.asset.triangles
+    welded = distinct_rows(points)[1][triangles]
+    shell = components(len(points), ring_links(welded))[welded[:, 0]]
+    volumes = np.linalg.det(points[triangles])
+    around = np.flatnonzero(np.abs(totals(shell, _solid_angles(points, triangles)) / (4.0 * np.pi)) > 0.9)
+    if len(around) % 2 or not len(around):
+        raise InputError("its point is in no closed cavity; move it into one, inside a separate inner surface")
+    volumes = totals(shell, volumes)
+    cavity = around[np.abs(volumes[around]).argmin()]
+    rows = _walls(flesh.volume, triangles[shell == cavity][:, :: int(np.sign(volumes[cavity]))])
+    return NodeSums(rows, np.ones(rows.shape[0] // 3), np.zeros(0))
+
+
+def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
+    """Of visible triangles that face out of a cavity. Large ones are split, to press every cell behind them."""
+    used, triangles = np.unique(triangles, return_inverse=True)
+    carried = volume.visible[used]
+    if volume.cells:
+        points, triangles, _ = refine(carried.of(volume.nodes), triangles.reshape(-1, 3), WALL_EDGE * volume.spacing)
+        normals = sum_by(triangles.ravel(), np.repeat(area_vectors(points, triangles), 3, axis=0), len(points))
+        new = slice(len(used), None)
+        carried = carried.followed_by(embed_on_surface(points[new], unit(normals[new]), volume.nodes, volume.cells))
+    return carried[triangles.ravel()].matrix(len(volume.nodes))
+
+
+def _solid_angles(points: Floats, triangles: Ints) -> Floats:
+    """From the origin, after Van Oosterom and Strackee."""
+    corners = unit(points[triangles])
+    return 2.0 * np.arctan2(np.linalg.det(corners), 1.0 + (corners * np.roll(corners, 1, axis=1)).sum(axis=(1, 2)))
+
+
+def _muscle(flesh: TetBody, muscle: Muscle) -> NodeSums:
+    """A fibre in each element, as strong as its share of the muscle. In a cell it lies where that share does."""
+    volume, body, cells = flesh.volume, flesh.body, flesh.volume.cells
+    share, moments = np.zeros(len(volume.tets)), cells.mean if cells else None
+    if muscle.box or muscle.sphere:
+        share, moments = selected_shares(volume, lambda points: muscle.contains(body.to_original(points)))
+    if muscle.id is not None:
+        share[body.asset.in_region(volume.regions, muscle.id)] = 1.0
+    elif not (muscle.box or muscle.sphere):
+        share[:] = 1.0
+    pull = muscle.contraction * flesh.materials.young * flesh.weight * share * flesh.soft
+    if not pull.any():
+        raise InputError("selects no flesh; move it onto the body")
+    if cells:
+        pull, corners, gradients = (
+            totals(cells.of_tet, pull),
+            cells.corners,
+            mean_gradients(volume.nodes, cells, moments),
+        )
+    else:
+        corners, gradients = volume.tets, shape_gradients(volume.nodes, volume.tets)
+    weights = gradients[pull > 0] @ (body.turn_from_original @ unit(np.array(muscle.direction)))
+    first = weights.shape[1] * np.arange(len(weights) + 1)
+    rows = sparse.csr_array((weights.ravel(), corners[pull > 0].ravel(), first), (len(weights), len(flesh.mass)))
+    return NodeSums(rows, pull[pull > 0], np.ones(len(weights)))
