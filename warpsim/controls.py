@@ -5,7 +5,7 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, Ints
-from warpsim.errors import InputError, about
+from warpsim.errors import InputError, about, notice
 from warpsim.protocol import Driven, Impulsive, Settable, Tunable
 from warpsim.roster import Member, Roster
 from warpsim.scene.actuation import Cable, Chamber, SoftActuator
@@ -13,7 +13,7 @@ from warpsim.scene.articulation import Bone, Joint
 from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import Domain
 from warpsim.scene.selections import Keyframed
-from warpsim.scene.tracks import Commands
+from warpsim.scene.tracks import Commands, Handle
 from warpsim.stepper import Stepper
 
 Values = ArrayLike | wp.array
@@ -37,6 +37,7 @@ class Controls:
         self._roster, self._stepper, self._commands = roster, stepper, commands
         self._count, self._lead = worlds or 1, (worlds,) if worlds else ()
         self._masses: dict[str, tuple[Ints, Floats]] = {}
+        self._noted: set[str] = set()
 
     def _each(self, what: str, values: Values, *shape: int) -> Floats:
         """For every world, from one value for all or one for each."""
@@ -55,7 +56,7 @@ class Controls:
         if self._stepper.contact:
             self._stepper.contact.sleep.rouse()
 
-    def actuate(self, name: str, value: Values) -> None:
+    def actuate(self, name: str, value: Values, frame: int) -> None:
         handle = self._commands.find(name, (SoftActuator, Joint), "cable, chamber, muscle or motor")
         values, table = self._each(name, value), handle.table
         assert isinstance(handle.owner, PlacedBody)
@@ -65,7 +66,15 @@ class Controls:
             raise InputError(f"joint '{name}' has no motor; give it one")
         if isinstance(table, SoftActuator) and not table.bounds[0] <= values.min() <= values.max() <= table.bounds[1]:
             raise InputError(f"{name}: takes values from {table.bounds[0]:g} to {table.bounds[1]:g}; keep within them")
-        self._commands.hold(handle, values)
+        if isinstance(table, Chamber) and values.min() < 0.0:
+            self._note_suction(handle)
+        self._commands.hold(handle, frame, values)
+
+    def _note_suction(self, handle: Handle) -> None:
+        body = self._roster.members[handle.owner.name].body
+        if "self_collision" not in body.settings.model_fields_set and body.name not in self._noted:
+            self._noted.add(body.name)
+            notice(f"{body.key}: under suction the walls of '{handle.name}' may cross; give it self_collision = true")
 
     def servo(self, name: str, key: str, goal: Values, frame: int) -> None:
         """`key` is "length" or "volume"."""

@@ -13,12 +13,24 @@ from pathlib import Path
 from types import UnionType
 
 _listeners: list[list[str]] = []
+_withheld: list[bool] = []
 
 
 def notice(message: str) -> None:
     for heard in _listeners:
         heard.append(message)
-    logging.getLogger("warpsim").warning(message)
+    if not _withheld:
+        logging.getLogger("warpsim").warning(message)
+
+
+@contextmanager
+def notices_withheld() -> Iterator[None]:
+    """For work that is done a second time."""
+    _withheld.append(True)
+    try:
+        yield
+    finally:
+        _withheld.pop()
 
 
 @contextmanager
@@ -53,7 +65,7 @@ class InputError(ValueError):
 
 
 class SimulationError(RuntimeError):
-    """A body's state stopped being finite."""
+    """A body's state stopped being finite, or it has no equilibrium to settle in."""
 
     def __init__(self, fault: str, frame: int, cure: str, body: str | None = None) -> None:
         super().__init__(f"{fault} at frame {frame}; {cure}")

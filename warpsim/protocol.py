@@ -204,6 +204,17 @@ class Explicit(Protocol):
         """Make up the past steps of the implicit integrator from the present motion, as small steps keep none."""
 
 
+@runtime_checkable
+class Retimed(Protocol):
+    """A method whose motion can pass to steps of another length."""
+
+    def scale_history(self, ratio: float) -> None:
+        """Once its state is that of steps which were 1 / `ratio` times as long."""
+
+    def stop(self) -> None:
+        """As if it had always been at rest where it is."""
+
+
 class Method(Protocol):
     """`body` is an index into the bodies that the method was prepared with.
 

@@ -75,6 +75,7 @@ def run(
             if number and isinstance(writer, GlbWriter):
                 with timed("setup"):
                     writer.recording.begin(world := World(take, device=str(world.device), threads=threads))
+            world.inspector.tells_of_misses = False
             for frame in range(first, take.scene.frames + 1):
                 with timed("simulate"):
                     world.step(min(frame, 1))

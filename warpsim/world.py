@@ -20,7 +20,7 @@ from warpsim.protocol import ActuatorReading, BodyInfo, Measures
 from warpsim.roster import Roster
 from warpsim.run_in import run_in
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import ResolvedScene, resolve
+from warpsim.scene.placement import ResolvedScene, resolve, with_suction
 from warpsim.scene.reduced import Domain
 from warpsim.scene.sizes import rough_nodes
 from warpsim.scene.tracks import Commands
@@ -29,6 +29,8 @@ from warpsim.scene.worlds import MaterialsByBody, in_worlds
 from warpsim.sensors import Sensors
 from warpsim.solver.stepping import Stepping
 from warpsim.stepper import new_stepper
+from warpsim.stepper.settling import Settler
+from warpsim.stepper.twins import Twins
 from warpsim.threads import Team
 
 
@@ -68,7 +70,7 @@ class World:
         materials: MaterialsByBody | None = None,
     ) -> None:
         self.worlds = worlds = None if worlds is None else whole_number("worlds", worlds, 1)
-        resolved = resolve(scene)
+        resolved = with_suction(resolve(scene))
         nodes = (worlds or 1) * sum(map(rough_nodes, resolved.bodies))
         self.device, self._device_reason = choose_device(device, nodes, threads)
         self.scene = scene = resolved.scene
@@ -84,6 +86,9 @@ class World:
             self._roster = Roster(whole.bodies, stepping, graph)
             run_in(resolved, self._roster, team)
             self._stepper = new_stepper(self._roster.methods, whole, stepping, team, graph)
+            self._twins = Twins(resolved, whole, stepping, team, graph)
+            self._settler: Settler | None = None
+            self._twins.allow_cuts(self._stepper, self._roster.methods)
             self._contact = self._stepper.contact
             self._controls = Controls(self._roster, self._stepper, commands, worlds)
             self._sensors = Sensors(self._roster, self._stepper, commands)
@@ -98,25 +103,48 @@ class World:
             self._start = self.snapshot()
 
     def step(self, frames: int = 1) -> None:
-        """Advance by whole frames. A body that stops being finite raises SimulationError, or sets `failed`."""
+        """Advance by whole frames. A body that stops being finite raises SimulationError, or sets `failed`.
+
+        The first step that falls short of its tolerance, even when it is cut into quarters, is logged with its cure.
+        """
         check_type("frames", frames, SupportsIndex, "a whole number")
         if frames < 0:
             notice(f"step({frames}) does nothing; to go back, restore a snapshot")
-        for member, points in self._roster.take_edits():
-            self.set_state(member.body.name, positions=self._answer(points))
+        self._take_edits()
         for _ in range(frames):
             if self._grab.holds:
                 self._stepper.wake()
             with while_none_records(), memory_explained():
                 self._stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
+                self._stepper.clear_loads()
                 self._frame += 1
                 failed = self._roster.update()
             self._spoilt |= bool(failed)
             if failed and not self.worlds:
                 cure = "check its scale, speed and material, or raise solver.substeps"
                 raise SimulationError(f"body '{failed}' stopped being finite", self._frame, cure, failed)
+            if (misses := self._stepper.convergence) and misses.has_missed() and self.inspector.tells_of_misses:
+                self.inspector.tells_of_misses = False
+                notice(f"frame {self._frame}: {misses.warning(self._frame * self.scene.substeps)}")
             if self._grab.holds:
                 self._grab.insist(1.0 / self.scene.fps)
+
+    def _take_edits(self) -> None:
+        for member, points in self._roster.take_edits():
+            self.set_state(member.body.name, positions=self._answer(points))
+
+    def settle(self) -> None:
+        """Bring everything to rest in static equilibrium under the present controls. No time passes.
+
+        If there is none it raises SimulationError, and the world is as it was.
+        """
+        if self._grab.holds:
+            raise InputError("settle: a body is grabbed; release it, or hold it with a pin")
+        self._take_edits()
+        with while_none_records(), memory_explained(), wp.ScopedDevice(self.device):
+            self._settler = self._settler or Settler(self._twins, self._roster.methods)
+            self._stepper.take_rest(self._settler.settle(self._stepper, self._frame))
+        self._recover()
 
     def _answer(self, values: np.ndarray, as_warp: bool = False) -> Any:
         """From values for each world."""
@@ -210,7 +238,7 @@ class World:
             raise InputError(f"{name}: give exactly one of a value, a length and a volume")
         with wp.ScopedDevice(self.device):
             if value is not None:
-                self._controls.actuate(name, value)
+                self._controls.actuate(name, value, self._frame)
             for key, goal in (("length", length), ("volume", volume)):
                 if goal is not None:
                     self._controls.servo(name, key, goal, self._frame)
@@ -270,6 +298,7 @@ class World:
         point = self.positions(body)[vertex]
         attach = partial(member.method.grab, member.index, vertex, point)
         self._grab.hold(point, attach, lambda: self.positions(body)[vertex], member.body.size)
+        self._twins.allow_cuts(self._stepper, self._roster.methods, allowed=False)  # no twin has the spring
 
     def drag(self, target: ArrayLike) -> None:
         """Draw the held vertex to a point in world space."""
@@ -277,6 +306,8 @@ class World:
 
     def release(self) -> None:
         """Let go of what is held, if anything is."""
+        if self._grab.holds:
+            self._twins.allow_cuts(self._stepper, self._roster.methods)
         self._grab.release()
 
     def snapshot(self) -> Snapshot:

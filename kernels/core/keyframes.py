@@ -33,6 +33,7 @@ class Tracks:
     rotation: wp.array[wp.vec3d]  # XYZ Euler radians, interpolated as angles so that a key can hold several turns
     commands: wp.array[Command]
     origins: wp.array[wp.float64]  # per world: the time from which its keys count
+    frozen: int  # whether the keys are read as at time 0 throughout, while commands still move
 
 
 @wp.func(inline=True)
@@ -46,7 +47,7 @@ def mode_of_track(tracks: Tracks, track: int) -> int:
 @wp.func(inline=True)
 def keyed(tracks: Tracks, track: int, now: wp.float64) -> tuple[wp.vec3d, wp.vec3d]:
     """The first key holds before it, and the last one after."""
-    time = now - tracks.origins[tracks.slot[track][1]]
+    time = wp.where(tracks.frozen != 0, wp.float64(0.0), now) - tracks.origins[tracks.slot[track][1]]
     key = tracks.start[track]
     last = tracks.start[track + 1] - 1
     while key + 1 < last and tracks.time[key + 1] < time:

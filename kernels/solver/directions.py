@@ -11,7 +11,17 @@ from warpsim.kernels.core.team import Share, post_float, post_wrench
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.objective import AS_CHORD, AS_TANGENT, DONE, NEGLIGIBLE, PROBING, SEARCHING, Search
 from warpsim.kernels.solver.parts import Pairs, Parts, wrench_at
-from warpsim.kernels.solver.stopping import FORCING, PATIENCE, PERSISTENCE, REDUCTION, STRICTEST, USUAL_NOISE, Goals, aim_of, noise_floor
+from warpsim.kernels.solver.stopping import (
+    FORCING,
+    PATIENCE,
+    PERSISTENCE,
+    REDUCTION,
+    STRICTEST,
+    USUAL_NOISE,
+    Goals,
+    aim_of,
+    noise_floor,
+)
 
 DEFORM = 0  # the L-BFGS direction
 RIGID = 1  # rigid moves alone
@@ -109,7 +119,7 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
     worthwhile = -slope * wp.sign(line.step) > least
     if aim == DEFORM:
         floor = noise_floor(island, search)
-        line.reference = wp.max(search.forces[island] + floor / (goals.tolerance * goals.tolerance), 1.0e-37)
+        line.reference = wp.max(search.forces[island] + floor / (goals.tolerance[0] * goals.tolerance[0]), 1.0e-37)
         alone = search.touched[island] == 0
         left = -slope / wp.where(alone, wp.max(scales[island], MOST_UNSCALED), 1.0)
         line.residual = wp.sqrt(wp.abs(left) / line.reference)
@@ -119,11 +129,11 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
             )
             line.strict_goal = line.goal
             if line.iterations == 0 and (search.touched[island] == 0 or line.residual < line.enough):
-                line.strict_goal = wp.clamp(REDUCTION * line.residual, STRICTEST * goals.tolerance, line.goal)
+                line.strict_goal = wp.clamp(REDUCTION * line.residual, STRICTEST * goals.tolerance[0], line.goal)
         line.iterations += 1
         goal = wp.where(line.iterations < line.opening + PATIENCE, line.strict_goal, line.goal)
         floor *= wp.where(alone and line.iterations < PERSISTENCE, USUAL_NOISE, 1.0)
-        enough = goal * goal * (search.forces[island] + floor / (goals.tolerance * goals.tolerance))
+        enough = goal * goal * (search.forces[island] + floor / (goals.tolerance[0] * goals.tolerance[0]))
         line.closing = int(left <= wp.max(enough, floor) or line.iterations >= line.limit)
     line.stage = DONE
     if worthwhile:

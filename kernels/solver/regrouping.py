@@ -81,7 +81,7 @@ def take_over(stage: wp.array[int], goals: Goals, tallies: Tallies, search: Sear
     budget = wp.max(goals.iterations, int(tally[0]) + int(stage[0] == IMPACT and tally[1] == wp.inf))
     rough = stage[0] == SMOOTH and tally[3] != 0.0
     search.lines[island].budget = wp.where(rough, (budget + 1) // 2, budget)
-    search.lines[island].enough = wp.where(rough, ROUGH, 1.0) * goals.tolerance
+    search.lines[island].enough = wp.where(rough, ROUGH, 1.0) * goals.tolerance[0]
     wp.atomic_max(search.unfinished, 0, int(tally[1] == wp.inf))
 
 

@@ -24,12 +24,13 @@ REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
 PERSISTENCE, USUAL_NOISE = 32, 0.05
 EASY, FINER = 12, 0.1  # for the same reason, within so many iterations contact is solved to this share of the tolerance
 STRESS_ROUNDING = 1.0e-8  # of the stored energy: a body that is stretched far is stiffer, and so its rounding larger
+MOST_MISSES = 4  # of a part, in steps that could be cut no further. Past that, cutting is not the cure for it.
 MOST_LAG = 10.0  # times the multipliers' change: the friction of a grazing touch is too small to be worth settling
 
 
 @wp.struct
 class Goals:
-    tolerance: float
+    tolerance: wp.array[float]  # one value
     iterations: int
 
 
@@ -103,9 +104,25 @@ def find_unfinished(
         line = search.lines[island]
         change = wp.sqrt(sums[0] / line.reference)
         lag = wp.min(wp.abs(sums[1]) / wp.max(sums[2] + wp.abs(sums[1]), 1.0e-37), MOST_LAG * change)
-        breach = breaches * goals.tolerance * shortfalls.breach[island]
+        breach = breaches * goals.tolerance[0] * shortfalls.breach[island]
         search.lines[island].residual = wp.max(wp.vec4(line.residual, change, lag, breach))
     wp.atomic_max(search.unfinished, 0, int(islands[island] == island and is_unfinished(island, search)))
+
+
+@wp.kernel
+def refuse_shortfall(
+    may_cut: wp.array[int],
+    goals: Goals,
+    islands: wp.array[int],
+    search: Search,
+    outcomes: Outcomes,
+    refused: wp.array[int],
+) -> None:
+    """Whether the step is to be left untaken, and cut in two."""
+    line = search.lines[islands[wp.tid()]]
+    short = line.residual > goals.tolerance[0] and outcomes.misses[wp.tid()] < MOST_MISSES
+    if may_cut[0] != 0 and (short or line.failed != 0):
+        wp.atomic_max(refused, 0, 1)
 
 
 @wp.kernel
@@ -125,4 +142,4 @@ def record(
         outcomes.residual[part] = 0.0
     outcomes.iterations[part] = wp.max(outcomes.iterations[part], line.iterations)
     outcomes.residual[part] = wp.max(outcomes.residual[part], line.residual)
-    outcomes.misses[part] = outcomes.misses[part] + int(line.residual > goals.tolerance)
+    outcomes.misses[part] = outcomes.misses[part] + int(line.residual > goals.tolerance[0])

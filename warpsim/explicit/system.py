@@ -17,7 +17,7 @@ from warpsim.contact.sensing import ForceSensors
 from warpsim.contact.shapes import ColliderShapes
 from warpsim.contact.surface import Collidable, Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, put_rows, zeros
+from warpsim.device import assemble, put_rows, reader, zeros
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.explicit.impulses import ImpulseSolver
 from warpsim.explicit.mechanics import Mechanics
@@ -66,6 +66,7 @@ class SmallSteps:
             steps_per_frame=timing.substeps,
             **zeros(bodies.dynamic, int, "iterations", "in_frame", "sunk", "steps", "crossings"),
         )
+        self._read_misses = [reader(self._shortcuts.steps), reader(self._shortcuts.crossings)]
 
     def begin(self) -> None:
         self.bodies.load(self._applied)
@@ -173,6 +174,9 @@ class SmallSteps:
 
     def missed_steps(self) -> np.ndarray:
         return np.array(self._shortcuts.steps.numpy())
+
+    def has_missed(self) -> bool:
+        return any(read().any() for read in self._read_misses)
 
     def _named(self, counts: np.ndarray) -> str:
         """The bodies whose parts have any, those with the most first."""

@@ -14,7 +14,7 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import integration, spin
 from warpsim.linalg.components import Components
 from warpsim.scene.body import Body
-from warpsim.solver.stepping import Stepping
+from warpsim.solver.stepping import Stepping, scaled_past
 
 HALF_RIGID = 1500.0  # stiffness over inertia, at which half of a part's first guess is rigid
 _MOTION = ("position", "velocity", "last_position", "last_velocity")
@@ -125,6 +125,16 @@ class PointMasses:
         found = wp.zeros(len(self.part), wp.vec3d)
         launch(integration.find_pin_accelerations, len(found), [self.dt, *self.clock, self.nodes, found])
         return np.array(found.numpy())
+
+    def scale_history(self, ratio: float) -> None:
+        for now, past in zip(_MOTION[:2], _MOTION[2:], strict=True):
+            last = getattr(self.nodes, past)
+            last.assign(scaled_past(getattr(self.nodes, now).numpy(), last.numpy(), ratio))
+        self.sums.carried.assign(ratio * self.sums.carried.numpy())
+
+    def stop(self) -> None:
+        self.nodes.velocity.zero_()
+        self.scale_history(0.0)
 
     def restart_history(self) -> None:
         """As if all had been coasting."""

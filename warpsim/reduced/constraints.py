@@ -25,7 +25,7 @@ class DomainConstraints:
     """The last spring is the grab's."""
 
     def __init__(self, packed: PackedDomains, stepping: Stepping) -> None:
-        fps, dt, h, time, self._goal = stepping.fps, stepping.dt, stepping.h, stepping.time, stepping.grab_goal
+        fps, dt, h, time, self._goal = stepping.fps, stepping.dt, stepping.usual_h, stepping.time, stepping.grab_goal
         self._packed, self._time, self._motions = packed, time, list[tuple[PlacedBody, Keyframed, Floats]]()
         playing = [index for index, model in enumerate(packed.models) if model.rig]
         rigs = [model.rig for model in packed.models if model.rig]

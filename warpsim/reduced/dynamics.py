@@ -16,7 +16,7 @@ from warpsim.kernels.reduced import domains as kernels
 from warpsim.kernels.reduced.point_joints import GAPS, NOTHING, SPEEDS
 from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.packing import PackedDomains
-from warpsim.solver.stepping import Stepping
+from warpsim.solver.stepping import Stepping, scaled_past
 from warpsim.threads import launch_shared
 
 CLOSING_STEPS = 2  # of Newton's method on the joints, once the step is taken
@@ -261,6 +261,27 @@ class Dynamics:
         free_parts = np.array(self._free_parts.parts.numpy())
         free_parts["momenta"] = free_parts["last_momenta"] = self.part_momenta()[~self.anchored]
         self._free_parts.parts.assign(free_parts)
+
+    def scale_history(self, ratio: float) -> None:
+        reduced = self.reduced
+        past, past_modes = np.array(reduced.past.numpy()), np.array(reduced.past_modes.numpy())
+        past["move"] *= ratio
+        past["velocity"] = scaled_past(reduced.now.pose.numpy()["velocity"], past["velocity"], ratio)
+        reduced.past.assign(past)
+        rates = scaled_past(reduced.now.modes.numpy()[:, 1], past_modes[:, 1], ratio)
+        reduced.past_modes.assign(np.c_[ratio * past_modes[:, 0], rates])
+        free_parts = np.array(self._free_parts.parts.numpy())
+        free_parts["last_momenta"] = scaled_past(free_parts["momenta"], free_parts["last_momenta"], ratio)
+        self._free_parts.parts.assign(free_parts)
+
+    def stop(self) -> None:
+        now = self.reduced.now
+        poses = np.array(now.pose.numpy())
+        poses["velocity"] = poses["acceleration"] = 0.0
+        now.pose.assign(poses)
+        now.modes.assign(now.modes.numpy() * [1.0, 0.0, 0.0])
+        self.reduced.spin.zero_()
+        self.restart_history()
 
     def set_grabbed(self, part: int) -> None:
         self._free_parts.grabbed.fill_(part)

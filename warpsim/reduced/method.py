@@ -209,6 +209,14 @@ class ReducedMethod:
         self._dynamics.restart_history()
         self._lead.zero_()
 
+    def scale_history(self, ratio: float) -> None:
+        self._dynamics.scale_history(ratio)
+        self._lead.zero_()
+
+    def stop(self) -> None:
+        self._dynamics.stop()
+        self._lead.zero_()
+
     def skin(self) -> None:
         self._set_frames(self._dynamics.reduced.now)
         launch(domain_skin.skin_points, len(self.points), [self._frames, self._skins["visible"], self.points])

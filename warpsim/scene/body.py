@@ -37,7 +37,7 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     squash: Factors = (1.0, 1.0, 1.0)
     """Start scaled along the world's axes about the centre of mass, and spring back: 0 is flat, -1 inside out."""
     self_collision: bool = False
-    """Keep its surface from passing through itself. For `cloth` it is true unless it is given."""
+    """Keep its surface from passing through itself. By default only `cloth` does, and a chamber under suction."""
     contact: Annotated[Literal["exact", "coarse"], AnyCase] | None = None
     """In place of `solver.contact`, for this body."""
     count: Annotated[Count, Field(le=MOST_COPIES)] | None = None

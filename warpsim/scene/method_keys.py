@@ -70,8 +70,8 @@ def check_method_keys(body: Body, method: str, asset: Asset) -> None:
 
 def _note_rubber(body: Body, method: str) -> None:
     materials: dict[str, Material | RegionMaterial] = {"material": body.material}
-    for kind, tables in (("region", body.region), ("flesh", body.flesh)):
-        materials |= {f"{kind}[{index}].material": table.material for index, table in enumerate(tables)}
+    materials |= {f"region[{index}].material": table.material for index, table in enumerate(body.region)}
+    materials |= {f"flesh[{index}].material": table.material for index, table in enumerate(body.flesh)}
     for key, material in materials.items():
         if not (rubber := material.rubber):
             continue

@@ -215,6 +215,23 @@ def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:
     return marked(bodies, [body.original for body in bodies if body.name in names], tied=True)
 
 
+def with_suction(resolved: ResolvedScene) -> ResolvedScene:
+    """A body whose chamber is sucked collides with itself, unless it says otherwise, or its run began without."""
+
+    def touching(body: PlacedBody, template: PlacedBody | None) -> PlacedBody:
+        settings = body.settings.model_copy(update={"self_collision": True})
+        return replace(body, settings=settings, template=template, exact=_is_exact(settings, resolved.scene))
+
+    sucked = {
+        body.original: touching(body.original, None)
+        for body in resolved.bodies
+        if any(value < 0.0 for own in body.settings.chamber for _, value in own.value)
+        and not ("self_collision" in body.settings.model_fields_set or resolved.implicit)
+    }
+    sucked |= {body: touching(body, sucked[body.original]) for body in resolved.bodies if body.template in sucked}
+    return replace(resolved, bodies=[sucked.get(body, body) for body in resolved.bodies]) if sucked else resolved
+
+
 def prepare_each(bodies: list[PlacedBody], prepare: Callable[[PlacedBody], Made]) -> list[Made]:
     """Copies share what is prepared of their original."""
     made = {}

@@ -10,6 +10,7 @@ from warpsim.arrays import Floats, euler_matrix, offsets
 from warpsim.device import assemble, upload, writer
 from warpsim.errors import InputError, suggestion
 from warpsim.kernels.core.keyframes import FROM_COMMAND, FROM_KEYS, HELD_VALUE, Command, Tracks
+from warpsim.scene.actuation import SoftActuator
 from warpsim.scene.placement import PlacedBody, PlacedCollider, ResolvedScene
 from warpsim.scene.selections import Keyframed
 from warpsim.scene.values import Table
@@ -29,9 +30,10 @@ class Handle:
 
 
 class Commands:
-    """One for each handle in each world. `resolved` is one world."""
+    """One for each handle in each world. `resolved` is one world. If `frozen`, keyframes and curves stand still."""
 
-    def __init__(self, resolved: ResolvedScene, worlds: int) -> None:
+    def __init__(self, resolved: ResolvedScene, worlds: int, frozen: bool = False) -> None:
+        self._frozen = frozen
         named: list[tuple[str, Owner, Table]] = [(own.name, own, own.settings) for own in resolved.colliders]
         for body in resolved.bodies:
             tables = (*body.settings.pin, *body.settings.bone, *body.settings.joint, *body.settings.soft_actuators)
@@ -74,9 +76,15 @@ class Commands:
         own["after"][:, 0], own["after"][:, 1] = np.radians(degrees), translation
         self._write(self._host.ravel())
 
-    def hold(self, handle: Handle, values: Floats) -> None:
-        own = self._host[:, handle.number]
-        own["mode"], own["after"][:, 1] = HELD_VALUE, np.outer(values, [1.0, 0.0, 0.0])
+    def hold(self, handle: Handle, frame: int, values: Floats) -> None:
+        """It takes effect at once. The value before it is kept for `spread`."""
+        own, now = self._host[:, handle.number], frame / self._fps
+        earlier = np.where(own["start"] == now, own["before"][:, 1, 0], own["after"][:, 1, 0])
+        before = np.where(own["mode"] == HELD_VALUE, earlier, values)
+        if isinstance(handle.table, SoftActuator) and (by_curve := own["mode"] == 0).any():
+            before[by_curve] = np.interp(now - self.origins.numpy(), *np.transpose(handle.table.value))[by_curve]
+        own["mode"], own["start"], own["before"][:, 1], own["after"][:, 1] = HELD_VALUE, now, 0.0, 0.0
+        own["before"][:, 1, 0], own["after"][:, 1, 0] = before, values
         self._write(self._host.ravel())
 
     def servo(self, handle: Handle, frame: int, present: Floats, goals: Floats, stiffness: Floats) -> None:
@@ -88,6 +96,25 @@ class Commands:
         own["after"][:, 1, :2] = np.c_[goals, stiffness]
         own["mode"], own["start"], own["span"] = FROM_COMMAND, now, 1.0 / self._fps
         self._write(self._host.ravel())
+
+    def spread(self, frame: int, seconds: float) -> bool:
+        """Turn the clock back from this frame to 0, and let the commands given in it take so long. Are there any?"""
+        own, now = self._host, frame / self._fps
+        new = (own["mode"] != 0) & (own["start"] == now)
+        own["mode"] = np.where(
+            new, np.where(own["mode"] == FROM_KEYS, FROM_KEYS, FROM_COMMAND), HELD_VALUE * (own["mode"] != 0)
+        )
+        own["start"], own["span"] = 0.0, seconds
+        self._write(own.ravel())
+        self.origins.assign(self.origins.numpy() - now)
+        return bool(new.any())
+
+    def complete(self) -> None:
+        """As if every command had been given long ago."""
+        own = self._host
+        own["mode"][own["mode"] == FROM_KEYS] = FROM_COMMAND
+        own["before"], own["start"] = own["after"], -1.0
+        self._write(own.ravel())
 
     def held(self, handle: Handle) -> float | None:
         own = self._host[0, handle.number]
@@ -138,6 +165,7 @@ class Commands:
             rotation=upload(rows[:, 4:], wp.vec3d),
             commands=self.device,
             origins=self.origins,
+            frozen=int(self._frozen),
         )
 
 

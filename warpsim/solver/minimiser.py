@@ -49,7 +49,7 @@ class _Block:
 class Minimiser:
     def __init__(self, unknowns: list[Unknowns], contact: ContactSystem | None, stepping: Stepping) -> None:
         self._contact, self._pairs, self._stepping = contact, contact.pairs if contact else None, stepping
-        self._goals = assemble(stopping.Goals, tolerance=stepping.solver.tolerance, iterations=stepping.iterations)
+        self._goals = assemble(stopping.Goals, tolerance=stepping.tolerance, iterations=stepping.iterations)
         first_parts = offsets([block.part[-1] + 1 for block in unknowns]).tolist()
         self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
         self._manifolds = [block.manifold for block in unknowns if block.manifold]
@@ -141,6 +141,10 @@ class Minimiser:
         self._per_part(balance.solve, self._stepping.impact_inertia, *arguments)
         for block in self._blocks:
             block.per_chunk(balance.finish, *arguments, block.iterate)
+
+    def refuse_shortfall(self, may_cut: wp.array, refused: wp.array) -> None:
+        arguments = self._goals, self.parts.island, self._search, self.outcomes
+        self._per_part(stopping.refuse_shortfall, may_cut, *arguments, refused)
 
     def finish(self) -> None:
         for manifold in self._manifolds:

@@ -28,6 +28,11 @@ def kept_stiffness(frequencies: tuple[float, ...], h: float, tied: bool) -> floa
     return min(1.0, (stiffest / (2.0 * math.pi * frequencies[0] * h)) ** 2) if frequencies else 1.0
 
 
+def scaled_past(now: Floats, past: Floats, ratio: float) -> Floats:
+    """The history for steps that are `ratio` times as long, since to first order it lags in proportion to the step."""
+    return now - ratio * (now - past)
+
+
 def default_integrator(methods: set[str]) -> str:
     """Stiff modes must die at once in a tree that is linearised once a step, and in yarns that turn far in one."""
     return "bdf2" if methods & {"substructure", "cloth"} else "alpha"
@@ -41,11 +46,13 @@ class Stepping:
     solver: Solver
     integrator: str  # that implicit steps would take
     iterations: int
+    tolerance: wp.array  # one float on the device: the solver's, but for steps that settle
     time: wp.array  # one float64 on the device: when the current substep ends
     grab_goal: wp.array  # one vec3d; see forces.grab
     touching: bool  # whether anything in the scene could collide
     commands: Commands
     rehearsing: bool = False  # whether it is the run-in before frame 0
+    scene_h: float | None = None  # if these steps are longer or shorter than the scene's, the h of those
 
     @staticmethod
     def of(resolved: ResolvedScene, grab_goal: wp.array, commands: Commands) -> "Stepping":
@@ -59,6 +66,7 @@ class Stepping:
             solver=scene.solver,
             integrator=implicit or default_integrator({body.method for body in bodies}),
             iterations=scene.solver.iterations or DEFAULT_ITERATIONS,
+            tolerance=wp.full(1, scene.solver.tolerance, float),
             time=wp.zeros(1, wp.float64),
             grab_goal=grab_goal,
             touching=touching,
@@ -72,6 +80,11 @@ class Stepping:
     @property
     def h(self) -> float:
         return 0.5 * (1.0 + self.carryover) * self.dt if self.carryover else self.dt
+
+    @property
+    def usual_h(self) -> float:
+        """By which anything is eased or held, so that steps of another length meet the same bodies."""
+        return self.scene_h or self.h
 
     @property
     def impact_inertia(self) -> float:

@@ -1,7 +1,7 @@
 """What both kinds of step share: the methods' state, and how it is saved, restored and reset."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from warpsim.contact.timing import Timing
 from warpsim.device import put_rows, repeatable, scrub
 from warpsim.errors import InputError
 from warpsim.forces.loads import Loads
-from warpsim.protocol import Explicit, Method, Unordered
+from warpsim.protocol import Explicit, Method, Retimed, Unordered
 from warpsim.scene.digest import settings_digest
 from warpsim.scene.placement import ResolvedScene
 from warpsim.solver.stepping import Stepping
@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.contact.system import ContactSystem
     from warpsim.explicit.system import SmallSteps
     from warpsim.solver.convergence import Convergence
+    from warpsim.stepper.implicit import ImplicitStepper
     from warpsim.stepper.staggered import BothSteps
 
 Saved = dict[str, np.ndarray]
@@ -104,8 +105,16 @@ class Stepper(ABC):
             self._take_step()
         while (unfinished := self._make_room()) is not None:
             self._record()
-            for _ in range(total + unfinished - round(float(self._stepping.time.numpy()[0]) / self._stepping.dt)):
+            for _ in range(total + unfinished - self._steps_taken()):
                 self._take_step()
+
+    def allow_cuts(self, make_finer: "Callable[[], ImplicitStepper] | None") -> None:  # noqa: B027
+        """Let a step that falls short be taken in halves. Small steps shorten themselves, and have no use for it."""
+
+    def _steps_taken(self) -> int:
+        return round(float(self._stepping.time.numpy()[0]) / self._stepping.dt)
+
+    def clear_loads(self) -> None:
         for loads in self.loads.values():
             loads.clear()
 
@@ -180,6 +189,33 @@ class Stepper(ABC):
             for method in self._methods:
                 if isinstance(method, Explicit):
                     method.restart_history()
+
+    def scale_history(self, ratio: float) -> None:
+        with wp.ScopedDevice(self._device):
+            for method in self._methods:
+                if isinstance(method, Retimed):
+                    method.scale_history(ratio)
+
+    def stop(self) -> None:
+        with wp.ScopedDevice(self._device):
+            for method in self._methods:
+                if isinstance(method, Retimed):
+                    method.stop()
+
+    def take_rest(self, rested: Saved) -> None:
+        """From a stepper that has brought the same bodies to rest. The clock, the controls and the counts stay."""
+        own = self.saved()
+        kept = ("time", "commands", "origins", "settings", "convergence.misses")
+        self.restore(rested | {key: own[key] for key in kept if key in own and key in rested})
+        for key, array in self._state().items():  # the readings, which the other kind of step saves under other keys
+            name = key.removeprefix(SMALL_STEPS).removeprefix("mean_")
+            found = rested.get(name, rested.get(f"{len(self._methods)}.{name}"))
+            if name != key and name.startswith(("felt_", "tie_")) and found is not None and len(found) == len(array):
+                array.assign(found)
+        self.stop()
+        self._stepping.commands.complete()
+        self.clear_loads()
+        self.wake()
 
     def surface_forces(self, method: Method) -> Floats:
         """Of contacts and attachments at the end of the last step, on each point of a method's surface."""

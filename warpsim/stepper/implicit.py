@@ -1,5 +1,6 @@
 """A step as one minimisation, over the unknowns of all methods and the contact between them."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ from warpsim.arrays import Ints
 from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Collidable, ContactPart, Coupling
 from warpsim.contact.system import ContactSystem
+from warpsim.device import reader
 from warpsim.errors import InputError
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
@@ -57,8 +59,11 @@ class ImplicitStepper(Stepper):
             self._minimiser = Minimiser([own for _, own in unsolved], self.contact, stepping)
             owners = [part.names[0] for method, _ in unsolved for part in method.surface.parts]
             self._solved_worlds = np.array([part.world for method, _ in unsolved for part in method.surface.parts])
-            self.convergence = Convergence(self._minimiser.outcomes, owners, stepping)
-        self._time_before = wp.zeros(1, wp.float64)
+            self.convergence = Convergence(self._minimiser.outcomes, owners, stepping, resolved.bodies, self.contact)
+        self._time_before, self._may_cut, self._refused = wp.zeros(1, wp.float64), wp.zeros(1, int), wp.zeros(1, int)
+        self._read_refused = reader(self._refused)
+        self._make_finer: Callable[[], ImplicitStepper] | None = None
+        self._finer: ImplicitStepper | None = None
         if self.contact and self._minimiser:
             self.contact.attach(self._minimiser.parts, bool(scene.wind))
             self.predict()
@@ -81,6 +86,33 @@ class ImplicitStepper(Stepper):
         self.contact.room.grow()
         return 0
 
+    def allow_cuts(self, make_finer: "Callable[[], ImplicitStepper] | None") -> None:
+        """`make_finer` prepares the same bodies for steps half as long, when the first step falls short."""
+        self._make_finer = make_finer
+        self._may_cut.fill_(int(bool(make_finer)))
+
+    def advance(self, steps: int, total: int) -> None:
+        super().advance(steps, total)
+        while self._make_finer and self._read_refused()[0]:
+            self._finer = self._finer or self._make_finer()
+            self._take_in_halves(self._finer)
+            super().advance(total - self._steps_taken(), total)
+
+    def _take_in_halves(self, finer: "ImplicitStepper") -> None:
+        """The step that was refused. It has changed nothing but the ties' forces, which only start the next search."""
+        self.scrub()
+        saved = self.saved()
+        finer.restore(saved | {key: np.nan_to_num(own) for key, own in saved.items() if key == "tie_forces"})
+        finer.scale_history(0.5)
+        finer.advance(2, 2 * self._steps_taken() + 2)
+        self.restore(finer.saved())
+        self.scale_history(2.0)
+        self._refused.zero_()
+
+    def fresh_counts(self) -> Saved:
+        """The part of a saved state that says that no step has fallen short yet."""
+        return {key: own for key, own in self._own_start.items() if key.startswith("convergence.")}
+
     def predict(self) -> None:
         for method in self._methods:
             method.predict()
@@ -92,6 +124,9 @@ class ImplicitStepper(Stepper):
             loads.apply()
 
     def _step(self) -> None:
+        wp.capture_if(self._refused, None, self._try_step)
+
+    def _try_step(self) -> None:
         time = self._stepping.time
         wp.copy(self._time_before, time)
         launch(integration.tick, 1, [self._stepping.dt, time])
@@ -105,9 +140,17 @@ class ImplicitStepper(Stepper):
         if self._minimiser:
             self._minimiser.solve()
         if self.contact:
-            wp.capture_if(self.contact.room.full, lambda: wp.copy(self._stepping.time, self._time_before), self._finish)
+            wp.capture_if(self.contact.room.full, self._turn_back, self._finish_unless_short)
         else:
-            self._finish()
+            self._finish_unless_short()
+
+    def _turn_back(self) -> None:
+        wp.copy(self._stepping.time, self._time_before)
+
+    def _finish_unless_short(self) -> None:
+        if self._minimiser:
+            self._minimiser.refuse_shortfall(self._may_cut, self._refused)
+        wp.capture_if(self._refused, self._turn_back, self._finish)
 
     def _finish(self) -> None:
         if self._minimiser:

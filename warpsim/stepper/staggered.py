@@ -129,5 +129,8 @@ class BothSteps:
     def missed_steps(self) -> np.ndarray:
         return np.concatenate([own.missed_steps() for own in self._convergences])
 
+    def has_missed(self) -> bool:
+        return sum(own.has_missed() for own in self._convergences) > 0
+
     def warning(self, steps: int) -> str | None:
         return "; and ".join(filter(None, (own.warning(steps) for own in self._convergences))) or None

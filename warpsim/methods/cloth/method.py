@@ -150,6 +150,12 @@ class ClothMethod:
     def restart_history(self) -> None:
         self._masses.restart_history()
 
+    def scale_history(self, ratio: float) -> None:
+        self._masses.scale_history(ratio)
+
+    def stop(self) -> None:
+        self._masses.stop()
+
     def predict(self) -> None:
         self._masses.predict()
         self._shell.remember(self._iterate.start)

@@ -28,7 +28,7 @@ from warpsim.methods.particles.turned import turned_particles
 from warpsim.methods.point_masses import PointMasses, start_motion
 from warpsim.protocol import Binding, Measures, SkeletonPose, Structure
 from warpsim.scene.placement import PlacedBody
-from warpsim.solver.stepping import Stepping
+from warpsim.solver.stepping import Stepping, scaled_past
 from warpsim.solver.turned import TurnedHessian
 from warpsim.solver.unknowns import Unknowns, new_iterate
 from warpsim.threads import launch_shared
@@ -188,6 +188,21 @@ class ParticleMethod:
         )
         self._particles.spin.assign(spins)
         self._remember_strains(0.0)
+
+    def scale_history(self, ratio: float) -> None:
+        self._masses.scale_history(ratio)
+        spins = np.array(self._particles.spin.numpy())
+        spins["last_turn"] *= ratio
+        spins["last_momentum"] = scaled_past(spins["momentum"], spins["last_momentum"], ratio)
+        self._particles.spin.assign(spins)
+        self._remember_strains(0.0)
+
+    def stop(self) -> None:
+        spins = np.array(self._particles.spin.numpy())
+        spins["momentum"] = 0.0
+        self._particles.spin.assign(spins)
+        self._masses.stop()
+        self.scale_history(0.0)
 
     def skin(self) -> None:
         self._skin.positions(self._particles, self._masses.nodes, self.points)

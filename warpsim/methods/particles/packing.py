@@ -24,7 +24,7 @@ def _prepare(body: PlacedBody, stepping: Stepping) -> Prepared:
     own = prepare_body(body, stepping.gravity)
     if own.pivots or body.settings.yield_strain:
         return own
-    return replace(own, graph=own.graph.stiffened(kept_stiffness(own.info.frequencies_hz, stepping.h, body.tied)))
+    return replace(own, graph=own.graph.stiffened(kept_stiffness(own.info.frequencies_hz, stepping.usual_h, body.tied)))
 
 
 class PackedParticles:

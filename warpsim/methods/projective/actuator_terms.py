@@ -117,14 +117,15 @@ def _solid_angles(points: Floats, triangles: Ints) -> Floats:
 def _muscle(flesh: TetBody, muscle: Muscle) -> NodeSums:
     """A fibre in each element, as strong as its share of the muscle. In a cell it lies where that share does."""
     volume, body, cells = flesh.volume, flesh.body, flesh.volume.cells
-    share, moments = np.zeros(len(volume.tets)), cells.mean if cells else None
+    share: Floats = np.zeros(len(volume.tets))
+    moments = None
     if muscle.box or muscle.sphere:
         share, moments = selected_shares(volume, lambda points: muscle.contains(body.to_original(points)))
     if muscle.id is not None:
         share[body.asset.in_region(volume.regions, muscle.id)] = 1.0
     elif not (muscle.box or muscle.sphere):
         share[:] = 1.0
-    pull = muscle.contraction * flesh.materials.young * flesh.weight * share * flesh.soft
+    pull: Floats = muscle.contraction * flesh.materials.young * flesh.weight * share * flesh.soft
     if not pull.any():
         raise InputError("selects no flesh; move it onto the body")
     if cells:

@@ -194,6 +194,18 @@ class ProjectiveMethod:
         self._masses.restart_history()
         self._remember_strain(0.0)
 
+    def scale_history(self, ratio: float) -> None:
+        self._masses.scale_history(ratio)
+        self._guess_past_strain()
+
+    def _guess_past_strain(self) -> None:
+        self._remember_strain_before(self._stepping.dt)
+        self._remember_strain(self._stepping.rate_carryover)
+
+    def stop(self) -> None:
+        self._masses.stop()
+        self._remember_strain(0.0)
+
     def skin(self) -> None:
         launch(embedding.interpolate, len(self.points), [*self._visible, self._nodes.position, self.points])
 
@@ -232,7 +244,7 @@ class ProjectiveMethod:
     def _reader(self, body: int) -> FleshReader:
         flesh = self._packed.fleshes[body]
         if flesh.body.original not in self._readers:
-            self._readers[flesh.body.original] = FleshReader(flesh, flesh.kept_stiffness(self._stepping.h))
+            self._readers[flesh.body.original] = FleshReader(flesh, flesh.kept_stiffness(self._stepping.usual_h))
         return self._readers[flesh.body.original]
 
     def stress(self, body: int) -> Floats:
@@ -323,8 +335,7 @@ class ProjectiveMethod:
         self._precondition(upload(np.c_[forces, np.zeros(len(forces))], wp.vec4), move)
         untouched = nodes[self._masses.sums.pushed.numpy()[packed.component[nodes]] == 0]
         self._masses.add_past_acceleration(untouched, move.numpy()[untouched, :3] / stepping.h**2)
-        self._remember_strain_before(stepping.dt)
-        self._remember_strain(stepping.rate_carryover)
+        self._guess_past_strain()
 
     def state_order(self) -> dict[str, Floats]:
         return {"cell_strain" if own.is_cells else "strain": own.strain_order() for own in self._elements}

@@ -27,9 +27,11 @@ class Operators:
 
 
 @cached
-def prepare_operators(body: TetBody, h: float, rate_h: float, hessian: str | None, touching: bool) -> Operators:
+def prepare_operators(
+    body: TetBody, usual_h: float, h: float, rate_h: float, hessian: str | None, touching: bool
+) -> Operators:
     volume, enhanced = body.volume, body.body.settings.elements == "enhanced"
-    weight, rate = body.soft * body.weight * body.kept_stiffness(h), body.relaxation / rate_h
+    weight, rate = body.soft * body.weight * body.kept_stiffness(usual_h), body.relaxation / rate_h
     mu, lam = (weight * modulus for modulus in body.materials.lame())
     # Viscosity rate (mu |dE|^2 + lambda/2 tr(dE)^2), written for dC = 2 dE. At large strain tr(dE) is no change of
     # volume, so a large lambda would damp all motion.

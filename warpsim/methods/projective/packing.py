@@ -39,7 +39,7 @@ class PackedTets:
         self.touching = self._embedding(lambda flesh: flesh.volume.touching)
 
         shared = {flesh.body.original: flesh for flesh in reversed(fleshes)}
-        keys = stepping.h, stepping.rate_h, stepping.solver.hessian, stepping.touching
+        keys = stepping.usual_h, stepping.h, stepping.rate_h, stepping.solver.hessian, stepping.touching
         made = {original: (prepare_operators(flesh, *keys), flesh) for original, flesh in shared.items()}
         self.operators = [made[flesh.body.original][0] for flesh in fleshes]
         self.rest_shapes = [made[flesh.body.original][1].volume for flesh in fleshes]  # in which those were made

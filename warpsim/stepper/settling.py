@@ -1,0 +1,147 @@
+"""Static equilibrium, by long steps of backward Euler from rest while the scene's clock stands still.
+
+Each step is Newton's method for the equilibrium, held back by the inertia m / h^2. That keeps a free body in hand and
+lets contact follow the way. A mode of frequency w is left with 1 / (1 + w^2 h^2) of its error.
+"""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.errors import InputError, SimulationError
+from warpsim.protocol import Method
+from warpsim.scene.placement import PlacedBody
+from warpsim.stepper.base import Saved, Stepper
+from warpsim.stepper.twins import Twins
+
+FALL = 0.5  # of its size: how far the smallest body falls in a step from rest
+REACH = 3.0  # w h of the slowest mode, if nothing can touch and that makes the step longer
+ROUGH = 0.01  # the tolerance of a step while the load changes
+# The error that a later one may leave, as a share of the deformation, and its least tolerance. L-BFGS sees only a part
+# of the error in the soft modes of a body that is bent far. Friction is slow to settle any finer.
+FINE, FINE_IN_CONTACT = (1e-4, 1e-5), (1e-2, 1e-3)
+LOAD_STEPS, LOAD_STEPS_IN_CONTACT = 2, 12  # over which a new command takes effect
+ACCURACY, NOISE = 1e-3, 2e-7  # the move that may be left, over the displacement and over the size
+SLOWEST = 0.98  # that a move is taken to shrink in each step
+WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
+MOST_STEPS, MOST_CUTS, MOST_MISSES = 300, 2, 4
+FAR_AWAY = 10.0  # times the extent of the scene
+
+
+class Settler:
+    def __init__(self, twins: Twins, methods: list[Method]) -> None:
+        if obstacle := twins.obstacle(methods):
+            raise InputError(f"settle: {obstacle}, which has no rest; step the world instead")
+        scene, bodies = twins.single.scene, twins.single.bodies
+        h = math.sqrt(FALL * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
+        slowest = min((own for method in methods for info in method.info for own in info.frequencies_hz), default=0.0)
+        if slowest and not twins.stepping.touching:
+            h = max(h, REACH / (2.0 * math.pi * slowest))
+        solver = scene.solver.model_copy(update={"integrator": "euler", "substeps": 1})
+        steady = scene.model_copy(update={"wind": scene.wind and scene.wind.model_copy(update={"gusts": 0.0})})
+        stepping = replace(twins.stepping, tolerance=wp.clone(twins.stepping.tolerance))
+        twins = replace(twins, whole=replace(twins.whole, scene=steady), stepping=stepping)
+        self._twin = twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
+        self._load_steps = LOAD_STEPS_IN_CONTACT if twins.stepping.touching else LOAD_STEPS
+        self._middles = [own.middle for own in twins.single.colliders]
+        self._bodies = bodies
+
+    def _positions(self) -> list[Floats]:
+        members = (self._twin.roster.member(body.name) for body in self._bodies)
+        return [np.array(own.among(own.method.points.numpy())) for own in members]
+
+    def _choose_tolerance(self, loading: bool) -> None:
+        """A step's forces at work are those that hold up the weight, m g^2 h^2, however little the bodies bend."""
+        methods, stepping = self._twin.roster.methods, self._twin.stepping
+        weight = (
+            sum(own.mass for method in methods for own in method.info) * np.square(stepping.gravity * stepping.h).sum()
+        )
+        elastic, tolerance = sum(method.measure().elastic for method in methods), min(ROUGH, stepping.solver.tolerance)
+        fine, least = FINE_IN_CONTACT if stepping.touching else FINE
+        if weight > 0.0 and elastic > 0.0 and not loading:
+            tolerance = min(max(fine * math.sqrt(elastic / weight), least), tolerance)
+        stepping.tolerance.fill_(tolerance)
+
+    def settle(self, stepper: Stepper, frame: int) -> Saved:
+        """The state at rest, from that of `stepper`, which is left as it is."""
+        twin, stepping = self._twin.stepper, self._twin.stepping
+        twin.restore(stepper.saved() | {"time": np.zeros(1), **twin.fresh_counts()})
+        twin.stop()
+        twin.wake()
+        self._twin.roster.update()
+        loading = self._load_steps * stepping.commands.spread(frame, self._load_steps * stepping.dt)
+        way = _Way(self._positions(), self._bodies, self._middles)
+        coasting = False
+        for step in range(1, MOST_STEPS + 1):
+            self._choose_tolerance(step < loading)
+            twin.advance(1, step)
+            self._check(frame)
+            way.add(self._positions())
+            if lost := way.lost_body():
+                raise _no_equilibrium(lost, "moves off for ever", frame)
+            if way.has_ended(since=loading):
+                return twin.saved()
+            # What falls keeps its speed for as long as it gains more.
+            coasting = step > loading and way.speeding() > (1.02 if coasting else 0.9)
+            if not coasting:
+                twin.stop()
+        raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} load steps", frame)
+
+    def _check(self, frame: int) -> None:
+        twin = self._twin.stepper
+        if failed := self._twin.roster.update():
+            twin.scrub()
+            raise _no_equilibrium(failed, "gives way without end", frame)
+        if twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:
+            raise _no_equilibrium(twin.convergence.worst_body(), "does not converge under its load", frame)
+
+
+class _Way:
+    """Where each body's vertices were after the last few steps."""
+
+    def __init__(self, start: list[Floats], bodies: list[PlacedBody], collider_middles: list[Floats]) -> None:
+        self._start, self._bodies, self._sizes = start, bodies, np.array([body.size for body in bodies])
+        places = np.concatenate([own.reshape(-1, 3) for own in (*start, *collider_middles)])
+        self._extent = np.ptp(places, axis=0).max()
+        self._recent, self._moves = deque([start], WINDOW + 1), [np.full(len(bodies), np.inf)]
+
+    def add(self, positions: list[Floats]) -> None:
+        self._moves.append(_furthest(positions, self._recent[-1]))
+        self._recent.append(positions)
+
+    def speeding(self) -> float:
+        """The largest move of the last step, over that of the one before."""
+        return float(self._moves[-1].max() / max(self._moves[-2].max(), 1e-300))
+
+    def lost_body(self) -> str | None:
+        travel = _furthest(self._recent[-1], self._start)
+        return self._bodies[travel.argmax()].name if travel.max() > FAR_AWAY * self._extent else None
+
+    def restless_body(self) -> str:
+        return self._bodies[(self._moves[-1] / self._sizes).argmax()].name
+
+    def has_ended(self, since: int) -> bool:
+        """Twice the moves that are left have summed to little, as a geometric series; or they only tremble."""
+        steps = len(self._moves) - 1 - since
+        if steps < 2:
+            return False
+        displacement = _furthest(self._recent[-1], [body.points for body in self._bodies])
+        enough = np.maximum(ACCURACY * np.minimum(displacement, self._sizes), NOISE * self._sizes)
+        moves = np.array(self._moves[-3:])
+        left = moves[1:] / (1.0 - (moves[1:] / moves[:-1].clip(1e-300)).clip(max=SLOWEST))
+        trembling = steps >= WINDOW and _furthest(self._recent[-1], self._recent[0]) <= TREMBLE * enough
+        return bool(((left <= enough).all(axis=0) | trembling).all())
+
+
+def _furthest(these: list[Floats], those: list[Floats]) -> Floats:
+    """The largest distance between the vertices of each body."""
+    return np.array([np.linalg.norm(a - b, axis=-1).max() for a, b in zip(these, those, strict=True)])
+
+
+def _no_equilibrium(body: str, fault: str, frame: int) -> SimulationError:
+    cure = "hold it with a pin or a collider, lessen its load, or step the world instead; the world is as it was"
+    return SimulationError(f"settle found no equilibrium: body '{body}' {fault}", frame, cure, body)

@@ -1,0 +1,72 @@
+"""A world's bodies, prepared again for steps of another length, since that is part of every matrix and graph."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import warp as wp
+
+from warpsim.errors import notices_withheld
+from warpsim.protocol import Method, Retimed
+from warpsim.roster import Roster
+from warpsim.scene.model import Solver
+from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.tracks import Commands
+from warpsim.solver.stepping import Stepping
+from warpsim.stepper.base import Stepper
+from warpsim.threads import Team
+
+if TYPE_CHECKING:  # else imported late, since defining kernels takes time
+    from warpsim.stepper.implicit import ImplicitStepper
+
+MOST_CUTS = 2  # so a step is taken in quarters at the least, and at most seven solves are spent on it
+
+
+@dataclass(frozen=True)
+class Twin:
+    roster: Roster
+    stepper: "ImplicitStepper"
+    stepping: Stepping
+
+
+@dataclass(frozen=True)
+class Twins:
+    single: ResolvedScene  # one world
+    whole: ResolvedScene  # all of them
+    stepping: Stepping
+    team: Team
+    graph: bool
+
+    def obstacle(self, methods: list[Method]) -> str | None:
+        """Something whose motion cannot pass to other steps."""
+        found = [f"body '{own.name}' plays a clip" for own in self.single.bodies if own.plays_a_clip or own.worn]
+        found += [f"collider '{own.name}' plays a clip" for own in self.single.colliders if own.cache]
+        found += [f"a body has method '{own.info[0].method}'" for own in methods if not isinstance(own, Retimed)]
+        return next(iter(found), None)
+
+    def make(self, fps: float, solver: Solver, cuts: int, frozen: bool = False) -> Twin:
+        """In the start state. Its steps may be cut so many times; `frozen` is as in `Commands`."""
+        from warpsim.stepper.implicit import ImplicitStepper
+
+        scene = self.whole.scene.model_copy(update={"fps": fps, "solver": solver})
+        resolved, worlds = replace(self.whole, scene=scene), len(self.stepping.commands.origins)
+        with wp.ScopedDevice(self.stepping.time.device), notices_withheld():
+            stepping = Stepping.of(resolved, self.stepping.grab_goal, Commands(self.single, worlds, frozen))
+            stepping = replace(
+                stepping, touching=self.stepping.touching, scene_h=self.stepping.h, tolerance=self.stepping.tolerance
+            )
+            roster = Roster(resolved.bodies, stepping, self.graph)
+            stepper = ImplicitStepper(roster.methods, resolved, stepping, self.team, self.graph)
+        if cuts:
+            stepper.allow_cuts(partial(self._finer, fps, solver, scene.substeps, cuts, frozen))
+        return Twin(roster, stepper, stepping)
+
+    def _finer(self, fps: float, solver: Solver, substeps: int, cuts: int, frozen: bool) -> "ImplicitStepper":
+        return self.make(fps, solver.model_copy(update={"substeps": 2 * substeps}), cuts - 1, frozen).stepper
+
+    def allow_cuts(self, stepper: Stepper, methods: list[Method], allowed: bool = True) -> None:
+        """Of the world's own steps. Not if the scene bounds their cost, nor if one world would cut another's."""
+        scene = self.whole.scene
+        allowed &= not (scene.solver.iterations or self.whole is not self.single or self.obstacle(methods))
+        finer = partial(self._finer, scene.fps, scene.solver, scene.substeps, MOST_CUTS, False)
+        stepper.allow_cuts(finer if allowed else None)
