@@ -21,6 +21,8 @@ LEAD = 0.7
 class HeldBending:
     # per part
     longest: wp.array[float]  # s, for which it may be held
+    taut: wp.array[float]  # and at a tension as great as the modulus, whose waves it would else feed
+    tensions: wp.array[wp.vec2]  # of kernels.cloth.stretching, when the step began
     lag: wp.array[float]  # s, of the fold that its viscous spring draws toward
     until: wp.array[float]  # the time in this step at which it is evaluated again
     due: wp.array[int]
@@ -41,7 +43,9 @@ def schedule(first_part: int, clocks: Clocks, parts: PartMotions, held: HeldBend
     held.due[part] = int(due)
     if due:
         left = float(clock.left)
-        evaluations = wp.ceil(left / wp.max(wp.floor(held.longest[part] / clock.substep), 1.0))
+        tautness = wp.sqrt(held.tensions[part][0] / held.tensions[part][1])  # a wave's speed across over that along
+        longest = wp.min(held.longest[part], held.taut[part] / (tautness + 1.0e-12))
+        evaluations = wp.ceil(left / wp.max(wp.floor(longest / clock.substep), 1.0))
         seconds = wp.where(clock.fresh != 0, 0.0, wp.ceil(left / evaluations) * clock.substep)
         held.until[part] = clock.elapsed + seconds - 0.5 * clock.substep
         held.lead[part] = wp.max(LEAD * seconds - 0.5 * clock.substep, 0.0)

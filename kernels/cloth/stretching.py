@@ -161,3 +161,13 @@ def scatter(
             accumulate(gradient, own[0], padded(-first - second, stiffness))
             accumulate(gradient, own[1], padded(first, stiffness))
             accumulate(gradient, own[2], padded(second, stiffness))
+
+
+@wp.kernel
+def sum_tensions(threads: int, panels: WovenTriangles, tensions: wp.array[wp.vec2]) -> None:
+    """For each part, over its area: the greater tension along a yarn, and the greater modulus."""
+    for index in range(wp.tid(), panels.triangles.shape[0], threads):
+        at = element_slot(index, MODEL_ROWS)
+        stress = lanes.load_triple(panels.past, element_slot(index, PAST_ROWS), LAGGING)
+        modulus = greater(load(panels.model, at, EASED), load(panels.model, at, EASED + 1))
+        wp.atomic_add(tensions, panels.triangles[index][3], wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus))

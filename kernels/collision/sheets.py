@@ -1,12 +1,13 @@
 """Where cloth is nearest to another feature, and which stretches of it are too flat to touch themselves.
 
-Cloth folds faster than contacts are found again. So each of its features counts, whether or not its neighbours lead
-it, and a contact is simply a distance that must stay above the thickness. Only a solid tells a front from a back.
+Cloth folds faster than contacts are found again. So each of its features counts unless it lies in a flat stretch, and
+a contact is simply a distance that must stay above the thickness. Only a solid tells a front from a back.
 """
 
 import warp as wp
 
 from warpsim.kernels.collision.features import (
+    LEAN_AT_CORNER,
     LEAN_AT_EDGE,
     LEAN_AT_FACE,
     Query,
@@ -26,6 +27,7 @@ from warpsim.kernels.core.geometry import area_vector, nearest_weights
 # A connected piece of cloth whose normals are all within this cosine of one direction cannot touch itself
 # (Volino and Magnenat-Thalmann 1994).
 FLAT_PIECE = 0.3
+FLAT_RIM = 0.2  # the sine of the angle within which neighbouring faces count as flat
 PATCH_WIDTH = 2.0  # triangles. The speed of a pair of patches is at least so many times that within one of those.
 
 
@@ -41,6 +43,35 @@ def owns_rim(triangle: Triangle, weights: wp.vec3) -> bool:
     if weights[corner] == 1.0:
         return (triangle.owns >> corner) & 1 != 0
     return triangle.wings[(int(wp.argmin(weights)) + 1) % 3] >= 0
+
+
+@wp.func(inline=True)
+def is_flat_toward(point: int, normal: wp.vec3, direction: wp.vec3, mesh: CollisionMesh) -> bool:
+    """Whether the sheet round a point is flat, with this normal, and goes on somewhat in that direction."""
+    flat = lean_at(point, direction, mesh) > LEAN_AT_CORNER
+    if flat:
+        flat = wp.max(lean_at(point, normal, mesh), lean_at(point, -normal, mesh)) < FLAT_RIM
+    return flat
+
+
+@wp.func(inline=True)
+def lies_flat(
+    point: int, triangle: Triangle, weights: wp.vec3, normal: wp.vec3, away: wp.vec3, mesh: CollisionMesh
+) -> bool:
+    """For a point that is `away` from a triangle's corner or edge: whether either's sheet goes on flat past the other.
+
+    The next face or edge then carries the load, and these two would only catch as they slide.
+    """
+    corner = int(wp.argmax(weights))
+    flat = bool(False)
+    if weights[corner] == 1.0:
+        flat = is_flat_toward(triangle.corners[corner], normal, away, mesh)
+    else:
+        wedge = wedge_at(triangle, (int(wp.argmin(weights)) + 1) % 3, mesh)
+        flat = wp.abs(wp.dot(wedge.right, normal)) < FLAT_RIM and wp.dot(wedge.right, away) > LEAN_AT_CORNER
+    if not flat and is_cloth(point, mesh):
+        flat = is_flat_toward(point, normal, -away, mesh)
+    return flat
 
 
 @wp.func(inline=True)
@@ -68,11 +99,14 @@ def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh)
             normal = -normal
             touches = lean_at(point, -normal, mesh) < LEAN_AT_FACE
     else:
+        face_normal = normal
         normal = away / touch.distance
         if triangle.cloth == 0:
             touches = rim_leads(triangle, weights, normal, mesh)
         elif owns_rim(triangle, weights):
             touches = is_cloth(point, mesh) or lean_at(point, -normal, mesh) < LEAN_AT_EDGE
+            if lies_flat(point, triangle, weights, face_normal, normal, mesh):
+                touches = False
     if touches and wp.dot(normal, away) > -query.depth:
         touch.normal = normal
         touch.distance = wp.dot(normal, away)

@@ -42,6 +42,8 @@ class ClothForces(HeldPoints):
         self._held = assemble(
             folding.HeldBending,
             longest=upload(np.repeat([own.longest_hold for own in each], parts), float),
+            taut=upload(np.repeat([own.taut_hold for own in each], parts), float),
+            tensions=wp.zeros(sum(parts), wp.vec2),
             lag=upload(np.repeat(lags, parts), float),
             **zeros(sum(parts), float, "until", "lead", "share"),
             due=wp.zeros(sum(parts), int),
@@ -59,6 +61,9 @@ class ClothForces(HeldPoints):
     def load(self, applied: wp.array) -> None:
         super().load(applied)
         self._held.until.zero_()
+        self._held.tensions.zero_()
+        threads = strided_threads(len(self._panels.triangles))
+        launch(stretching.sum_tensions, threads, [threads, self._panels, self._held.tensions])
         if leashes := self._leashes:
             leashes.aim(self._masses.nodes, self._masses.iterate, self._skinned_before)
             aims = [leashes.leashes, leashes.skinned, self._skinned_before, leashes.spheres, self._masses.dt]

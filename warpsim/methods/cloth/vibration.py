@@ -25,6 +25,7 @@ RELAXATION, CALMED = 2e-3, 25.0  # s, of the yarns; and rad/s, the mode for whic
 VISCOUS_FOLD = 3.0  # the most that the viscous spring of a fold is stiffer than the elastic one
 SHARPEST = 0.2  # see kernels.cloth.bending; a fold of 0.8 radians
 DRAINED, TAUT_HOLD = 2500.0, 2.5  # 1/s, and radians of the fastest stretch; see `_longest_hold`
+TAUT_RADIANS = 1.5  # of the fastest wave that the mean tension carries, for which bending may be held
 HINGE_SPREAD = 10.0  # see `Hinges.of`
 
 
@@ -42,6 +43,7 @@ class SheetVibration:
     stiffness_share: Floats  # as in explicit.mechanics.Mechanics
     spectrum: Spectrum
     longest_hold: float  # s, for which its bending forces may be held
+    taut_hold: float  # as in kernels.cloth.folding
 
     @staticmethod
     def of(sheet: Sheet, dt: float) -> "SheetVibration":
@@ -71,6 +73,7 @@ class SheetVibration:
             nearness / around,
             Spectrum(highest, CALMED, RELAXATION),
             min(_longest_hold(bending, stretching), dt),
+            TAUT_RADIANS / (stretching or 1.0),
         )
 
     def model(self) -> Floats:
