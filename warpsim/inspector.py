@@ -17,6 +17,7 @@ class Inspector:
         self._roster, self._contact, self._device = roster, stepper.contact, wp.get_device()
         self.convergence = stepper.convergence
         self.tells_of_misses = True  # whether `World.step` is yet to; a whole run tells of them at its end
+        self.steps = stepper.steps
         self.step_summary, self.step_reason = stepper.summary, stepper.reason
         self.bodies = resolved.bodies
         self.colliders = [collider for collider in resolved.colliders if collider.settings.visible]

@@ -86,7 +86,7 @@ class World:
             self._roster = Roster(whole.bodies, stepping, graph)
             run_in(resolved, self._roster, team)
             self._stepper = new_stepper(self._roster.methods, whole, stepping, team, graph)
-            self._twins = Twins(resolved, whole, stepping, team, graph)
+            self._twins = Twins(resolved, whole, stepping, team.size, graph)
             self._settler: Settler | None = None
             self._twins.allow_cuts(self._stepper, self._roster.methods)
             self._contact = self._stepper.contact

@@ -170,4 +170,6 @@ def sum_tensions(threads: int, panels: WovenTriangles, tensions: wp.array[wp.vec
         at = element_slot(index, MODEL_ROWS)
         stress = lanes.load_triple(panels.past, element_slot(index, PAST_ROWS), LAGGING)
         modulus = greater(load(panels.model, at, EASED), load(panels.model, at, EASED + 1))
-        wp.atomic_add(tensions, panels.triangles[index][3], wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus))
+        wp.atomic_add(
+            tensions, panels.triangles[index][3], wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus)
+        )

@@ -30,7 +30,7 @@ class Effort:
     goal: wp.float64
     least: wp.float64
     force: float  # its tension, pressure or activation
-    mean_force: float  # along the stroke made in this step, which gives the energy
+    energy: float  # of its spring
 
 
 @wp.struct
@@ -48,7 +48,6 @@ def read_commands(curves: Tracks, time: wp.array[wp.float64], efforts: wp.array[
     own = efforts[wp.tid()]
     is_chamber = own.rest_volume > 0.0
     own.force = float(command[0])
-    own.mean_force = own.force
     own.stiffness = command[1]
     own.goal = wp.where(is_chamber, command[0], -command[0])
     own.least = wp.float64(wp.where(is_chamber, UNLIMITED, 0.0))
@@ -60,20 +59,23 @@ def read_commands(curves: Tracks, time: wp.array[wp.float64], efforts: wp.array[
 
 
 @wp.kernel
-def follow_strokes(strokes: wp.array[wp.vec2d], efforts: wp.array[Effort]) -> None:
-    """`strokes` are those at the start of the step, and their changes. It leaves them at zero."""
+def follow_strokes(strokes: wp.array[wp.float64], efforts: wp.array[Effort]) -> None:
+    """It leaves `strokes` at zero, for the next sum."""
     own = efforts[wp.tid()]
     stroke = strokes[wp.tid()]
-    strokes[wp.tid()] = wp.vec2d()
+    strokes[wp.tid()] = wp.float64(0.0)
     if own.stiffness > wp.float64(0.0):
-        first = own.stiffness * (own.goal - stroke[0])
-        last = first - own.stiffness * stroke[1]
-        ends = wp.max(wp.vec2d(first, last), wp.vec2d(own.least))
-        mean = wp.float64(0.5) * (ends[0] + ends[1])
-        if (first < own.least) != (last < own.least):  # it is a spring for only a part of the way
-            mean = wp.lerp(own.least, mean, (ends[1] - ends[0]) / (last - first))
-        efforts[wp.tid()].force = float(ends[1])
-        efforts[wp.tid()].mean_force = float(mean)
+        trial = own.stiffness * (own.goal - stroke)
+        force = wp.max(trial, own.least)
+        efforts[wp.tid()].force = float(force)
+        efforts[wp.tid()].energy = float(force * (trial - wp.float64(0.5) * force) / own.stiffness)
+
+
+@wp.func(inline=True)
+def energy_of(terms: Terms, term: int, own: Effort, stroke: float) -> float:
+    """A constant force has done work along the term's `stroke` in this step. A spring's goes with its first term."""
+    is_first = term == 0 or terms.actuator[wp.max(term - 1, 0)] != terms.actuator[term]
+    return wp.where(own.stiffness > wp.float64(0.0), own.energy * float(is_first), -own.force * stroke)
 
 
 @wp.func(inline=True)
@@ -103,11 +105,11 @@ def sum_fibres(
     efforts: wp.array[Effort],
     start: wp.array[wp.vec4],
     delta: wp.array[wp.vec4],
-    strokes: wp.array[wp.vec2d],
+    strokes: wp.array[wp.float64],
 ) -> None:
     if efforts[fibres.actuator[wp.tid()]].stiffness > wp.float64(0.0):
         length, longer, _ = stretch_fibre(fibres, wp.tid(), start, delta)
-        wp.atomic_sub(strokes, fibres.actuator[wp.tid()], wp.vec2d(wp.vec2(length, longer)))
+        wp.atomic_sub(strokes, fibres.actuator[wp.tid()], wp.float64(length) + wp.float64(longer))
 
 
 @wp.kernel
@@ -120,10 +122,10 @@ def add_fibres(
 ) -> None:
     fibre = wp.tid()
     own = efforts[fibres.actuator[fibre]]
-    if own.force != 0.0 or own.mean_force != 0.0:
+    if own.force != 0.0:
         _, longer, along = stretch_fibre(fibres, fibre, start, delta)
         scale = fibres.scale[fibre]
-        add_to_row(fibres.rows, fibre, (scale * own.force) * along, scale * own.mean_force * longer, gradient)
+        add_to_row(fibres.rows, fibre, (scale * own.force) * along, energy_of(fibres, fibre, own, -scale * longer), gradient)
 
 
 @wp.func(inline=True)
@@ -153,11 +155,11 @@ def sum_walls(
     efforts: wp.array[Effort],
     start: wp.array[wp.vec4],
     delta: wp.array[wp.vec4],
-    strokes: wp.array[wp.vec2d],
+    strokes: wp.array[wp.float64],
 ) -> None:
     if efforts[walls.actuator[wp.tid()]].stiffness > wp.float64(0.0):
         volume, swept, _ = sweep_wall(walls, wp.tid(), start, delta)
-        wp.atomic_add(strokes, walls.actuator[wp.tid()], wp.vec2d(wp.vec2(volume, swept)))
+        wp.atomic_add(strokes, walls.actuator[wp.tid()], wp.float64(volume) + wp.float64(swept))
 
 
 @wp.kernel
@@ -170,7 +172,7 @@ def add_walls(
 ) -> None:
     wall = wp.tid()
     own = efforts[walls.actuator[wall]]
-    if own.force != 0.0 or own.mean_force != 0.0:
+    if own.force != 0.0:
         _, swept, area = sweep_wall(walls, wall, start, delta)
         for k in range(3):
-            add_to_row(walls.rows, 3 * wall + k, -own.force * area, -own.mean_force * swept / 3.0, gradient)
+            add_to_row(walls.rows, 3 * wall + k, -own.force * area, energy_of(walls, wall, own, swept) / 3.0, gradient)

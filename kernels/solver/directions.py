@@ -132,7 +132,7 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
                 line.strict_goal = wp.clamp(REDUCTION * line.residual, STRICTEST * goals.tolerance[0], line.goal)
         line.iterations += 1
         goal = wp.where(line.iterations < line.opening + PATIENCE, line.strict_goal, line.goal)
-        floor *= wp.where(alone and line.iterations < PERSISTENCE, USUAL_NOISE, 1.0)
+        floor *= wp.where(alone and search.held[island] != 0 and line.iterations < PERSISTENCE, USUAL_NOISE, 1.0)
         enough = goal * goal * (search.forces[island] + floor / (goals.tolerance[0] * goals.tolerance[0]))
         line.closing = int(left <= wp.max(enough, floor) or line.iterations >= line.limit)
     line.stage = DONE

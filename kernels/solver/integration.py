@@ -116,6 +116,18 @@ def predict(
 
 
 @wp.kernel
+def find_jerks(
+    chunks: wp.array[Chunk], scheme: Scheme, nodes: Nodes, iterate: Iterate, jerks: wp.array[wp.vec4]
+) -> None:
+    """How far each pinned node's move in this step is from that of coasting."""
+    chunk = chunks[wp.tid()]
+    for i in range(chunk.start, chunk.stop):
+        if nodes.track[i] >= 0:
+            drift, velocity = history(scheme, nodes, nodes.spin[chunk.component], i)
+            jerks[i] = iterate.delta[i] - padded(wp.vec3(drift + scheme.h * velocity), 0.0)
+
+
+@wp.kernel
 def finish(
     chunks: wp.array[Chunk],
     scheme: Scheme,

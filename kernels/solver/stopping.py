@@ -19,8 +19,8 @@ FORCING = 0.3  # with contact a descent ends at this share of its first residual
 # A step that starts near the tolerance tries, for a few iterations, for this share of its first residual. Otherwise a
 # body at rest would tremble by as much as the tolerance allows.
 REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
-# The floor is a bound, and a slender body could creep unseen beneath it. So without contact a step tries, for so many
-# iterations, for the share of it that rounding usually comes to.
+# The floor is a bound, and a slender body that is held could creep unseen beneath it. So without contact its step
+# tries, for so many iterations, for the share of it that rounding usually comes to.
 PERSISTENCE, USUAL_NOISE = 32, 0.05
 EASY, FINER = 12, 0.1  # for the same reason, within so many iterations contact is solved to this share of the tolerance
 STRESS_ROUNDING = 1.0e-8  # of the stored energy: a body that is stretched far is stiffer, and so its rounding larger

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from helpers import obj_text
+from helpers import CUBE_POINTS, obj_text
 from warpsim import load_asset
 from warpsim.scenes import bundled_scenes
 
@@ -54,3 +54,18 @@ def test_an_input_is_never_overwritten(cli, folder):
     status, _, messages = cli("run", "a.usdc", "-o", "a.usdc")
     assert status == 2 and "is an input" in messages
     assert np.array_equal(load_asset("a.usdc").points, before)
+
+
+@pytest.mark.slow
+def test_check_refine_prints_how_far_the_answer_moves(cli, folder):
+    (folder / "beam.obj").write_text(obj_text((CUBE_POINTS + 0.5) * [1, 0.2, 0.2]))
+    body = 'mesh = "beam.obj"\nresolution = 10\npin = [{ box = [[-1, -1, -1], [0, 1, 1]] }]'
+    changes = []
+    for substeps in (1, 8):
+        (folder / "a.toml").write_text(f"frames = 20\nsolver.substeps = {substeps}\n[[body]]\n{body}\n")
+        status, output, _ = cli("check", "a.toml", "--refine")
+        row = next(line for line in output.splitlines() if line.startswith("| beam")).split("|")
+        assert status == 0 and " to " in row[5] and float(row[6].split()[0]) > 0
+        changes.append(float(row[3].split()[0]))
+    assert changes[0] > 10 * changes[1] > 0
+    assert cli("check", "--refine")[0] == 2

@@ -68,3 +68,48 @@ def test_the_default_integrator_loses_less_than_bdf2():
         return -world.measure().energy
 
     assert 0 < loss(None) < 0.65 * loss("bdf2")
+
+
+@pytest.fixture
+def few_iterations(monkeypatch):
+    """So few by default that a soft block's steps fall short, though shorter ones need not."""
+    return lambda count: monkeypatch.setattr("warpsim.solver.stepping.DEFAULT_ITERATIONS", count)
+
+
+def sprung():
+    body = block(young=1e5, squash=(1, 0.6, 1), velocity=(1, 0, 0))
+    return body, {"hessian": "scalar", "integrator": "alpha"}
+
+
+def test_a_step_that_falls_short_is_taken_in_halves(device, few_iterations, caplog):
+    body, solver = sprung()
+    needed = [max(iterations(world_of(body, solver=Solver(substeps=n, **solver)), 4)) for n in (1, 4)]
+    assert needed[1] + 1 < needed[0]
+    few_iterations(needed[1] + 1)
+    world, capped = (world_of(body, solver=Solver(substeps=1, iterations=n, **solver)) for n in (None, needed[1] + 1))
+    start, points = world.snapshot(), trajectory(world, 6)
+    assert world._stepper._finer and not caplog.messages
+    mass = world.bodies["block"].mass
+    assert world.measure().momentum / mass == pytest.approx([1, -0.981, 0], abs=1e-3)
+    world.restore(start)
+    assert np.array_equal(trajectory(world, 6), points)
+    capped.step(6)
+    assert len(caplog.messages) == 1 and "raise solver.iterations" in caplog.messages[0]
+
+
+def test_a_step_that_still_falls_short_is_logged_once_with_its_cure(few_iterations, caplog):
+    few_iterations(1)
+    body, solver = sprung()
+    world_of(body, solver=Solver(**solver)).step(5)
+    assert caplog.messages == ["frame 1: body 'block' did not converge in 2 of 2 steps; remove solver.hessian"]
+
+
+@pytest.mark.parametrize("keys", [{}, {"particles": 20}, {"modes": 6}, {"domains": 2}], ids=str)
+def test_a_swing_goes_on_through_steps_that_are_cut(keys):
+    whole, cut = (world_of(beam(damping=0.0, young=2e7, **keys)) for _ in range(2))
+    for _ in range(8):
+        cut._stepper._refused.fill_(1)
+        cut.step(2)
+    swing = trajectory(whole, 16)
+    assert np.abs(cut.positions("beam") - swing[-1]).max() < 0.04 * np.abs(swing - swing[0]).max()
+    assert cut._stepper._finer and cut.frame == 16

@@ -1,17 +1,15 @@
 """Cables, chambers and muscles, against closed forms."""
 
+import engineering
 import numpy as np
 import pytest
 
-from helpers import CLAMP, WEIGHTLESS, ball, beam, block, brick, tip_drop, trajectory, world_of
-from warpsim import Asset, Body, Cable, Chamber, InputError, Material, Muscle
+from helpers import CLAMP, WEIGHTLESS, beam, block, brick, tip_drop, trajectory, world_of
+from warpsim import Cable, Chamber, InputError, Material, Muscle
 
 
 def hollow_ball(inner, outer, **keys):
-    shells = [ball(radius, 40).meshes[0] for radius in (outer, inner)]
-    triangles = np.r_[shells[0].triangles(), shells[1].triangles()[:, ::-1] + len(shells[0].points)]
-    mesh = Asset.from_surface(np.r_[shells[0].points, shells[1].points], triangles)
-    return Body(name="ball", mesh=mesh, material=Material(young=1e6, damping=0.7), **keys)
+    return engineering.hollow_ball(inner, outer, Material(young=1e6, damping=0.7), **keys)
 
 
 def test_a_thick_hollow_sphere_swells_as_lame_says():

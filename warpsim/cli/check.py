@@ -10,7 +10,8 @@ import typer
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.errors import SimulationError
+from warpsim.cli.refine import refine
+from warpsim.errors import InputError, SimulationError
 from warpsim.hardware import find_device
 from warpsim.scene.loading import load_scene
 from warpsim.scene.model import Scene
@@ -18,6 +19,7 @@ from warpsim.threads import available_cores
 from warpsim.world import World
 
 SCENES = ("cantilever", "piglet", "ragdoll", "pup", "hammock", "ringing", "flower", "flag", "pile", "crowd")
+TIMED_FRAMES = 30
 COMPARED_AT = 5  # frames; later, contact lets rounding grow
 AGREEMENT = 1e-3  # of a body's size
 
@@ -26,11 +28,27 @@ def check(
     sources: Annotated[
         list[str] | None, typer.Argument(metavar="[INPUT]...", help="By default ten bundled scenes.")
     ] = None,
-    device: Annotated[str, typer.Option(help="What to set beside one thread of the CPU.")] = "cuda",
-    frames: Annotated[int, typer.Option(min=1, help="That are timed, after the first.")] = 30,
+    device: Annotated[
+        str | None, typer.Option(help="What to set beside one thread of the CPU, by default cuda; or to refine on.")
+    ] = None,
+    frames: Annotated[
+        int | None,
+        typer.Option(min=1, help="That are timed, after the first, by default 30; or refined, by default all."),
+    ] = None,
+    refined: Annotated[
+        bool,
+        typer.Option("--refine", help="Instead run again with finer steps and a finer mesh, and print the change."),
+    ] = False,
 ) -> None:
-    """Run scenes on the CPU and on another device, and print times, differences and versions as a table."""
-    other, scenes = find_device(device), {source: load_scene(source) for source in sources or SCENES}
+    """Run scenes on the CPU and on another device, or with --refine more finely, and print the differences."""
+    if refined:
+        if not sources:
+            raise InputError("--refine: name the scene to refine")
+        for source, scene in {source: load_scene(source) for source in sources}.items():
+            refine(source, scene, device, frames)
+        return
+    frames = frames or TIMED_FRAMES
+    other, scenes = find_device(device or "cuda"), {source: load_scene(source) for source in sources or SCENES}
     print(*_versions(other), sep="\n")
     print(f"\n| scene | one CPU thread, ms a frame | {other}, ms | speed-up | difference | |\n" + "|---" * 6 + "|")
     agreed = [_compare(name, scene, str(other), frames) for name, scene in scenes.items()]

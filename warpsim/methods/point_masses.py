@@ -94,6 +94,9 @@ class PointMasses:
         self.components.per_chunk(integration.find_centres, self._scheme, self.iterate, self.nodes)
         self.components.per_chunk(integration.predict, self._scheme, *self.clock, self.nodes, self.iterate)
 
+    def find_jerks(self, jerks: wp.array) -> None:
+        self.components.per_chunk(integration.find_jerks, self._scheme, self.nodes, self.iterate, jerks)
+
     def copy_centres(self, centres: wp.array) -> None:
         self.components.per_component(integration.copy_centres, self.nodes, centres)
 

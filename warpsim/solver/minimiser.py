@@ -23,6 +23,7 @@ from warpsim.solver.unknowns import Unknowns
 LANDING_ITERATIONS = 4  # within rigid moves, before the main ones
 BALANCING_STEPS = 2  # of Newton's method
 ITERATIONS_PER_TANGENT = 10  # each new one costs L-BFGS its memory
+ITERATIONS_PER_ALIGNMENT = 48  # a first guess that is far off gives a poor turned Hessian
 PASS = 4e-9  # s, for a node in a pass over a few vectors
 
 
@@ -182,11 +183,19 @@ class Minimiser:
             if not smooth:
                 contact.measure_blows(self._braking.brakes)
 
+        def align() -> None:
+            for fit in self._aligners:
+                fit()
+            self._per_part(quasi_newton.forget, True, self._search, self._tables)
+
         def descend() -> None:
             for manifold in self._manifolds:
                 manifold.linearise()
                 self._per_part(quasi_newton.forget, False, self._search, self._tables)
-            self._descend(DEFORM, UNFINISHED, ITERATIONS_PER_TANGENT if self._manifolds else self._goals.iterations)
+            if realigns:
+                align()
+            most = ITERATIONS_PER_ALIGNMENT if realigns else self._goals.iterations
+            self._descend(DEFORM, UNFINISHED, ITERATIONS_PER_TANGENT if self._manifolds else most)
             if self._contact:
                 self._contact.renew_forces(self._shortfalls)
                 stiffen(self._contact)
@@ -194,6 +203,7 @@ class Minimiser:
                 stopping.find_unfinished, float(not smooth), self._goals, islands, self._shortfalls, self._search
             )
 
+        realigns = bool(self._aligners and not (self._contact or self._manifolds))
         islands, self._braking.possible = self.parts.island, not smooth
         for block in self._blocks:
             block.per_chunk(objective.weigh, block.iterate, self.parts)
@@ -203,9 +213,10 @@ class Minimiser:
                 share = self._stepping.impact_inertia
                 block.per_chunk(rolling.turn_targets, share, self.parts, self._contact.rolling, block.iterate)
         self._descend(RIGID, DISTURBED, LANDING_ITERATIONS)  # from deep in a collider, L-BFGS would crush the flesh
-        for align in self._aligners:
+        if realigns:
+            self._search.unfinished.fill_(1)
+        else:
             align()
-        self._per_part(quasi_newton.forget, True, self._search, self._tables)
         wp.capture_while(self._search.unfinished, descend)
         if smooth:
             self._descend(CANCEL_WORK, DISTURBED, 1)

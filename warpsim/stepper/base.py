@@ -38,6 +38,7 @@ class Stepper(ABC):
     contact: "ContactSystem | SmallSteps | BothSteps | None" = None
     convergence: "Convergence | SmallSteps | BothSteps | None" = None
     summary: str  # which kind of step it is, for the user
+    steps: tuple[str, int]  # its integrator, and the fewest steps or small steps in a frame
     reason = ""  # why that kind was chosen
 
     def __init__(

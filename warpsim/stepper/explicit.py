@@ -35,7 +35,8 @@ class ExplicitStepper(Stepper):
         applied = [self.loads[id(own)].gradient for own in stepped]
         steps = SmallSteps(mechanics, surfaces, self._driven(), applied, resolved, stepping, self._timing)
         self.contact = self.convergence = self._steps = steps
-        self.summary = f"explicit, {steps.bodies.fewest * resolved.scene.substeps} small steps a frame or more"
+        self.steps = "explicit", steps.bodies.fewest * resolved.scene.substeps
+        self.summary = f"explicit, {self.steps[1]} small steps a frame or more"
         self._begin()
 
     def _step(self) -> None:

@@ -36,6 +36,7 @@ class ImplicitStepper(Stepper):
         super().__init__(methods, resolved, stepping, team, graph)
         scene, unknowns = resolved.scene, [method.unknowns for method in methods if method.unknowns]
         self.summary = f"{stepping.integrator}, {scene.substeps} implicit step{'s' * (scene.substeps > 1)} a frame"
+        self.steps = stepping.integrator, scene.substeps
         parts = [part for method in methods for part in method.surface.parts]
         touching = bool(resolved.colliders or sum(not own.world for own in parts) > 1 or parts[0].touches_itself)
         self.collision = self.contact = self._wind = None

@@ -25,10 +25,11 @@ ROUGH = 0.01  # the tolerance of a step while the load changes
 # of the error in the soft modes of a body that is bent far. Friction is slow to settle any finer.
 FINE, FINE_IN_CONTACT = (1e-4, 1e-5), (1e-2, 1e-3)
 LOAD_STEPS, LOAD_STEPS_IN_CONTACT = 2, 12  # over which a new command takes effect
-ACCURACY, NOISE = 1e-3, 2e-7  # the move that may be left, over the displacement and over the size
+ACCURACY, NOISE = 1e-3, 5e-7  # the move that may be left, over the displacement and over the size
 SLOWEST = 0.98  # that a move is taken to shrink in each step
 WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
 MOST_STEPS, MOST_CUTS, MOST_MISSES = 300, 2, 4
+FALLING = 1e-3  # of its size: the least move of a body that falls, and does not just drift by rounding
 FAR_AWAY = 10.0  # times the extent of the scene
 
 
@@ -114,7 +115,9 @@ class _Way:
         self._recent.append(positions)
 
     def speeding(self) -> float:
-        """The largest move of the last step, over that of the one before."""
+        """The largest move of the last step, over that of the one before; 0 if no body has gone far in it."""
+        if (self._moves[-1] < FALLING * self._sizes).all():
+            return 0.0
         return float(self._moves[-1].max() / max(self._moves[-2].max(), 1e-300))
 
     def lost_body(self) -> str | None:

@@ -34,7 +34,7 @@ class Twins:
     single: ResolvedScene  # one world
     whole: ResolvedScene  # all of them
     stepping: Stepping
-    team: Team
+    threads: int
     graph: bool
 
     def obstacle(self, methods: list[Method]) -> str | None:
@@ -56,7 +56,7 @@ class Twins:
                 stepping, touching=self.stepping.touching, scene_h=self.stepping.h, tolerance=self.stepping.tolerance
             )
             roster = Roster(resolved.bodies, stepping, self.graph)
-            stepper = ImplicitStepper(roster.methods, resolved, stepping, self.team, self.graph)
+            stepper = ImplicitStepper(roster.methods, resolved, stepping, Team(self.threads), self.graph)
         if cuts:
             stepper.allow_cuts(partial(self._finer, fps, solver, scene.substeps, cuts, frozen))
         return Twin(roster, stepper, stepping)

@@ -125,7 +125,7 @@ def _triangulation(body: PlacedBody) -> tuple[Floats, Ints, float]:
     soup = clean_soup(body.points, body.asset.triangles)
     area, count = float(soup.patch_area.sum()), len(soup.points)
     spacing = float(np.sqrt(area / (THINNED if count > MOST else max(count, FEWEST))))
-    spacing = max(spacing, min(spacing / np.sqrt(body.detail), float(np.sqrt(area / FEWEST_IN_DRAFT))))
+    spacing = min(spacing / np.sqrt(body.detail), max(spacing, float(np.sqrt(area / FEWEST_IN_DRAFT))))
     if body.settings.resolution:
         spacing = body.size / body.settings.resolution
     copies = body.settings.count or 1

@@ -21,7 +21,7 @@ from warpsim.methods.projective.body import TetBody
 from warpsim.scene.actuation import Cable, Chamber, Muscle, SoftActuator
 
 WALL_EDGE = 1.0  # the longest, in cells
-SERVO_GAIN = 500.0  # its stiffness over that of the body, so it misses by this part of its travel
+SERVO_GAIN = 250.0  # its stiffness over that of the body, so it misses by this part of its travel
 FREE_SHIFT = 1e-9  # of the diagonal, which makes the stiffness of a free body definite
 
 

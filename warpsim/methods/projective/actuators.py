@@ -41,7 +41,7 @@ class Actuators:
             volumes[number] = self._sums[key].extent(flesh.volume.nodes) if is_chamber else 0.0
         self._terms = [(*_KERNELS[kind], _upload(own, len(packed.nodes))) for kind, own in kinds.items()]
         self._efforts = upload_records(kernels.Effort, rest_volume=volumes)
-        self._strokes = wp.zeros(len(listed), wp.vec2d)
+        self._strokes = wp.zeros(len(listed), wp.float64)
 
     def _key(self, body: int, name: str) -> object:
         return self._packed.fleshes[body].body.original, name

@@ -24,6 +24,7 @@ from warpsim.linalg.choice import scalar_solver
 from warpsim.methods.point_masses import PointMasses
 from warpsim.methods.projective.body import prepare_fleshes
 from warpsim.methods.projective.bulk import FleshBulk
+from warpsim.methods.projective.jerks import JerkFollower
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.readings import FleshReader
 from warpsim.methods.projective.skeleton_pose import skeleton_pose
@@ -59,6 +60,8 @@ class ProjectiveMethod:
         self._visible = upload(packed.visible.nodes, int), upload(packed.visible.weights, wp.float64)
         self._masses = self._start_state()
         self._nodes = self._masses.nodes
+        following = [own.following for own in packed.operators]
+        self._follower = JerkFollower(following, self._masses) if any(own.nnz for own in following) else None
         linear = scalar_solver(packed.global_matrix(), packed.component, self._awake, stepping.solver.linear)
         self._bones = self._articulation(linear)
         self._scalar = self._bones or (linear if packed.uses_scalar else None)
@@ -115,6 +118,8 @@ class ProjectiveMethod:
 
     def predict(self) -> None:
         self._masses.predict()
+        if self._follower:
+            self._follower.follow()
         if self._actuators:
             self._actuators.predict()
         if self._bones:

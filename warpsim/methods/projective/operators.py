@@ -13,6 +13,7 @@ from warpsim.fem.operators import laplacian
 from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.matrix import held_apart
 from warpsim.methods.projective.body import TetBody
+from warpsim.methods.projective.jerks import following_weights
 from warpsim.solver.turned import MOST_TURNED_NODES, TurnedMatrix, plan_turning, smooth_load
 
 
@@ -22,6 +23,7 @@ class Operators:
 
     table: ElementTable
     hardness: Floats  # about how hard each node resists a push
+    following: sparse.csr_array  # see `following_weights`
     laplacian: sparse.csr_array  # L of Li et al., Eq. 5
     turned: TurnedMatrix | None  # if it is to be used in place of M / h^2 + L
 
@@ -50,6 +52,8 @@ def prepare_operators(
     elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
     scalar = elasticity.laplacian(len(nodes))
     hardness = laplacian(volume.nodes, volume.tets, 2.0 * mu + lam / 3.0).diagonal()
+    inertia = body.mass / h**2
+    following = following_weights(body, scalar, inertia)
     inverted = (
         np.prod(body.body.settings.squash) <= 0
     )  # its nodes have no turns to begin with, and would find twisted ones
@@ -58,14 +62,13 @@ def prepare_operators(
         or not body.is_flesh.any()
         or (hessian is None and (len(nodes) > MOST_TURNED_NODES or inverted))
     ):
-        return Operators(table, hardness, scalar, None)
+        return Operators(table, hardness, following, scalar, None)
     stiffness = elasticity.stiffness(len(nodes))
-    inertia = body.mass / h**2
     whole = held_apart(stiffness, np.repeat(inertia, 3), np.repeat(body.is_flesh, 3))
     load = smooth_load(volume.nodes, body.mass * body.is_flesh)
     wins, slender = plan_turning(whole, HostFactor(held_apart(scalar, inertia, body.is_flesh)).solve, load, touching)
     slender |= body.body.tied and not body.skeleton
-    return Operators(table, hardness, scalar, TurnedMatrix(whole, slender) if hessian or wins or slender else None)
+    return Operators(table, hardness, following, scalar, TurnedMatrix(whole, slender) if hessian or wins or slender else None)
 
 
 def gradient_stencils(nodes: Floats, tets: Ints) -> tuple[Ints, Ints, Floats]:

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from engineering import beyond
+
+import warpsim
+from cases import G
+from helpers import WEIGHTLESS, beam, block, five_methods, slow, trajectory, world_of
+from warpsim import Box, InputError, Material, Pin, Plane, Scene, SimulationError, World
+
+
+def assert_rests_as_a_long_run_does(world, frames, drive=lambda share: None, share=0.005):
+    start = world.snapshot()
+    drive(1.0)
+    world.settle()
+    settled = trajectory(world, 0)[0]
+    world.restore(start)
+    rest = trajectory(world, 0)[0]
+    for frame in range(frames):
+        drive(min((frame + 1) / 60, 1.0))
+        world.step()
+    damped = trajectory(world, 0)[0]
+    assert np.linalg.norm(settled - damped, axis=1).max() < share * np.linalg.norm(damped - rest, axis=1).max()
+
+
+@pytest.mark.parametrize("keys", [{}, slow({"particles": 20}), slow({"modes": 6}), slow({"domains": 3})], ids=str)
+def test_a_beam_settles_where_it_would_come_to_rest(device, keys):
+    assert_rests_as_a_long_run_does(world_of(beam(damping=0.7, young=2e6, **keys)), 120)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "actuator", "value"), [("trunk", "front", 40.0), ("finger", "air", 4.4e4)])
+def test_a_soft_robot_does_too(name, actuator, value):
+    world = World(warpsim.load_scene(name))
+    for other in ("left", "right") if name == "trunk" else ():
+        world.actuate(other, 0.0)
+    assert_rests_as_a_long_run_does(world, 300, lambda share: world.actuate(actuator, share * value))
+
+
+@pytest.mark.parametrize("keys", [{}, slow({"young": 1e9}), slow({"modes": 0}), slow({"particles": 12})], ids=str)
+def test_a_thrown_block_lands_and_its_weight_is_read_at_once(keys):
+    world = world_of(block(position=(0, 0.7, 0), velocity=(3, 0, 0), **({"young": 1e5} | keys)), collider=[Plane()])
+    world.settle()
+    assert world.frame == 0 and not world.velocities("block").any()
+    assert world.contact_force("block") == pytest.approx([0, 8 * G, 0], abs=0.2)
+    points = trajectory(world, 20)
+    assert abs(points[0, :, 1].min()) < 1e-3 and np.abs(points - points[0]).max() < 1e-3
+
+
+def test_keyframes_stand_still_and_commands_are_completed():
+    belt = Box(name="belt", center=(0, -0.15, 0), size=(9, 0.1, 1), keyframes=[{"time": 1, "translation": (1, 0, 0)}])
+    hand = Pin(name="hand", box=beyond(1, low=1.09))
+    lift = Pin(box=beyond(1, low=2.09), keyframes=[{"time": 1, "translation": (0, 1, 0)}])
+    hung = [block(name=name, position=(0, y, 0), pin=[pin]) for name, y, pin in (("a", 1, hand), ("b", 2, lift))]
+    world = world_of(block(), *hung, collider=[belt])
+    world.step(30)
+    before = {name: world.positions(name) for name in world.bodies}
+    world.move("hand", translation=(0.5, 0, 0))
+    world.settle()
+    for name, move in (("block", 0.0), ("a", 0.5), ("b", 0.0)):
+        assert np.abs(world.positions(name) - before[name] - [move, 0, 0]).max() < 2e-3
+    world.step()
+    assert np.abs(world.velocities("a")).max() < 1e-2
+
+
+def test_an_applied_force_is_held_while_it_settles():
+    scene = Scene(body=[beam(pin=[Pin(name="root", box=beyond(0, high=0.0))])], gravity=WEIGHTLESS)
+    world = World(scene, worlds=2, materials={"beam": [Material(young=young) for young in (1e7, 2e7)]})
+    rest = world.positions("beam")
+    world.apply_force("beam", (0, -30.0, 0))
+    world.settle()
+    sags = (rest - world.positions("beam"))[:, :, 1].max(axis=1)
+    assert sags[0] == pytest.approx(2 * sags[1], rel=0.005) and sags[1] > 1e-4
+    assert world.reaction("root")[:, 0, 1] == pytest.approx([-30.0] * 2, rel=0.01)
+
+
+@pytest.mark.parametrize("floor", [[], slow([Plane(normal=(1, 1, 0), point=(0, -0.3, 0), friction=0.2)])])
+def test_without_an_equilibrium_it_says_so_and_changes_nothing(floor):
+    world, untouched = (world_of(block(velocity=(1, 0, 0)), collider=floor) for _ in range(2))
+    with pytest.raises(SimulationError, match="no equilibrium: body 'block' moves off for ever"):
+        world.settle()
+    assert np.array_equal(trajectory(world, 3), trajectory(untouched, 3))
+
+
+def test_what_cannot_rest_is_refused_by_name():
+    with pytest.raises(InputError, match="settle: a body has method 'lattice'"):
+        world_of(five_methods()[0]).settle()
