@@ -118,12 +118,14 @@ def hollow_ball(inner, outer, material, **keys):
 def balloon(model, stretches, inner=0.02, outer=0.03, coefficients=None, resolution=None):
     """The pressure in a thick balloon whose cavity is filled to each of these stretches in turn."""
     coefficients = coefficients or RUBBERS[model]
-    material = Material(model=model, coefficients=coefficients, poisson=0.499, damping=0.5)
+    material = Material(model=model, coefficients=coefficients, poisson=0.49, damping=0.5)
     world = world_of(hollow_ball(inner, outer, material, resolution=resolution), gravity=WEIGHTLESS)
     empty, found, right = world.actuator("air").volume, [], []
     for stretch in stretches:
-        world.actuate("air", volume=empty * stretch**3)
-        world.settle()
+        for between in np.linspace(np.cbrt(world.actuator("air").volume / empty), stretch, 6)[1:]:
+            world.actuate("air", volume=empty * between**3)
+            world.step()
+        world.step(3)
         found.append(world.actuator("air").force)
         hoop = np.linspace(np.cbrt(1 + (stretch**3 - 1) * (inner / outer) ** 3), stretch, 400)
         right.append(np.trapezoid(rubber_slope(model, coefficients, hoop, "biaxial") / (hoop * (hoop**3 - 1)), hoop))

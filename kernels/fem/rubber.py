@@ -14,6 +14,7 @@ both at small strain and where the strain is even.
 import warp as wp
 
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, xyz
+from warpsim.kernels.core.rotation import cofactor
 from warpsim.kernels.core.team import Share
 
 # Below this stretch the logarithm goes on as its own mirror image, so that a flat or inverted element has a finite
@@ -21,9 +22,11 @@ from warpsim.kernels.core.team import Share
 LEAST_STRETCH = 0.03
 MOST_SWEEPS = 6  # of Jacobi's method, which converges quadratically; three usually do
 PERPENDICULAR = 2.0e-7  # the cosine that float32 can tell from 0
-STIFFENING = 4.0  # with half of it, cells zigzag beside the grips of a bar that is stretched 4 times
+STIFFENING = 0.5  # at 1/3 it is as if the variation of F came on top of its mean
+CRUSHED = 1.0e-3  # the squared share of a section's area below which its twist no longer counts
 
 Modes = wp.types.matrix((4, 3), float)
+ModePairs = wp.types.matrix((6, 3), float)
 
 
 @wp.struct
@@ -34,7 +37,11 @@ class Piece:
     moduli: wp.vec3  # m1 to m3, times its volume
     hardening: wp.vec2  # c2 and c3, likewise
     exponents: wp.vec3
+    bulk: float  # its modulus, likewise
     variances: wp.vec4  # of F over a cell, for a unit of each hourglass mode
+    crosses: ModePairs  # for each pair of those, the mean cross product of their gradients
+    edges: wp.mat33  # of its cell at rest, as rows
+    spread: wp.vec3  # the variance of its material along each of those
 
 
 @wp.struct
@@ -105,6 +112,42 @@ def distortion(piece: Piece, strains: wp.vec3) -> tuple[float, wp.vec3]:
     return energy, slopes - wp.vec3(wp.dot(slopes, thirds))
 
 
+@wp.func(inline=True)
+def hidden_volume(piece: Piece, f: wp.mat33, q: Modes) -> tuple[float, wp.mat33, Modes]:
+    """The volume of a cell that det of its mean F leaves out, and the derivatives of that by F and by the modes.
+
+    The first part is the mean of det F, to second order in the modes. The second is for twist, which keeps the volume
+    of rubber but gives a cell a waist, of angle^2 / 6 of it. Left out, that would let a cell that is stretched long
+    grow longer by twisting, and a bar in tension would wind itself up.
+    """
+    hidden = float(0.0)
+    by_f = wp.mat33()
+    by_q = Modes()
+    for m in range(4):
+        for n in range(wp.static(m)):
+            cross = piece.crosses[wp.static(m * (m - 1) // 2 + n)]
+            image = f * cross
+            area = wp.cross(q[m], q[n])
+            hidden += wp.dot(area, image)
+            by_f += wp.outer(area, cross)
+            by_q[m] = by_q[m] + wp.cross(q[n], image)
+            by_q[n] = by_q[n] + wp.cross(image, q[m])
+    now = piece.edges * wp.transpose(f)
+    for i in range(3):
+        j = wp.static((i + 1) % 3)
+        k = wp.static((i + 2) % 3)
+        section = wp.cross(now[j], now[k])
+        squared = wp.length_sq(section) + CRUSHED * wp.length_sq(piece.edges[j]) * wp.length_sq(piece.edges[k])
+        twist = (wp.dot(q[k], now[k]) - wp.dot(q[j], now[j])) / squared
+        slope = piece.spread[i] * twist
+        hidden += 0.5 * slope * twist * squared
+        by_q[k] = by_q[k] + slope * now[k]
+        by_q[j] = by_q[j] - slope * now[j]
+        by_f += wp.outer(slope * (q[k] - twist * wp.cross(section, now[j])), piece.edges[k])
+        by_f -= wp.outer(slope * (q[j] + twist * wp.cross(now[k], section)), piece.edges[j])
+    return hidden, by_f, by_q
+
+
 @wp.kernel
 def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pieces: Pieces) -> None:
     index = share.first + wp.tid()
@@ -137,9 +180,14 @@ def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pi
     resistance = wp.diag(STIFFENING * piece.variances) * q
     growth = 1.0 + wp.ddot(resistance, q)
     stress = wp.transpose(directions) * wp.diag(growth * wp.cw_mul(slopes, rates)) * axes
-    first = padded(wp.vec3(), growth * energy)
+    hidden, by_f, by_q = hidden_volume(piece, f, q)
+    swelling = wp.determinant(f) - 1.0
+    tension = piece.bulk * (swelling + hidden)
+    stress += (piece.bulk * hidden) * cofactor(f) + tension * by_f
+    on_modes = (2.0 * energy) * resistance + tension * by_q
+    first = padded(wp.vec3(), growth * energy + piece.bulk * hidden * (swelling + 0.5 * hidden))
     for k in range(1, pieces.corner.shape[1]):
-        force = padded(stress * pieces.gradient[index, k] + (2.0 * energy) * pieces.modes[k] * resistance, 0.0)
+        force = padded(stress * pieces.gradient[index, k] + pieces.modes[k] * on_modes, 0.0)
         pieces.force[index, k] = force
         first -= force
     pieces.force[index, 0] = first

@@ -125,7 +125,9 @@ def add_fibres(
     if own.force != 0.0:
         _, longer, along = stretch_fibre(fibres, fibre, start, delta)
         scale = fibres.scale[fibre]
-        add_to_row(fibres.rows, fibre, (scale * own.force) * along, energy_of(fibres, fibre, own, -scale * longer), gradient)
+        add_to_row(
+            fibres.rows, fibre, (scale * own.force) * along, energy_of(fibres, fibre, own, -scale * longer), gradient
+        )
 
 
 @wp.func(inline=True)

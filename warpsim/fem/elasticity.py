@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, totals
-from warpsim.fem.hexahedra import BATCH, HOURGLASS, hourglass_stiffness, hourglass_variances, mean_gradients
+from warpsim.fem.hexahedra import BATCH, HOURGLASS, hourglass_moments, hourglass_stiffness, mean_gradients
 from warpsim.fem.operators import shape_gradients
 from warpsim.geometry.volume import Hexahedra, Volume
 
@@ -95,17 +95,30 @@ class RubberPieces:
     corners: Ints
     gradients: Floats
     laws: Floats  # `RubberLaw.shape`, with its moduli times the shear modulus and the volume of material
-    variances: Floats  # see `hourglass_variances`; 0 in a tetrahedron
+    bulk: Floats  # its modulus times the volume of material
+    # Of `hourglass_moments`, the second for each pair of modes; 0 in a tetrahedron
+    variances: Floats
+    crosses: Floats
+    edges: Floats  # of its cell at rest, as rows
+    spread: Floats  # the variance of its material along each, over that edge squared
 
     @staticmethod
-    def of(volume: Volume, elasticity: Elasticity, mu: Floats, shapes: Floats) -> "RubberPieces":
-        """From each tetrahedron's shear modulus times volume (0 if it is not rubber), and its law."""
+    def of(volume: Volume, elasticity: Elasticity, mu: Floats, lam: Floats, shapes: Floats) -> "RubberPieces":
+        """From each tetrahedron's moduli times its volume (mu is 0 if it is not rubber), and its law."""
         own, cells = np.flatnonzero(mu), volume.cells
         kinds, piece = np.unique(np.c_[cells.of_tet[own] if cells else own, shapes[own]], axis=0, return_inverse=True)
         element, laws = kinds[:, 0].astype(np.int64), kinds[:, 1:]
         laws[:, :5] *= totals(piece.ravel(), mu[own], len(laws))[:, None]
-        variances = hourglass_variances(volume.nodes, cells)[element] if cells else np.zeros((len(laws), 4))
-        return RubberPieces(elasticity.corners[element], elasticity.gradients[element], laws, variances)
+        bulk = totals(piece.ravel(), (lam + mu / 1.5)[own], len(laws))
+        variances, crosses = np.zeros((len(laws), 4)), np.zeros((len(laws), 4, 4, 3))
+        edges, spread = np.tile(np.eye(3), (len(laws), 1, 1)), np.zeros((len(laws), 3))
+        if cells:
+            edges[:], spread = cells.edges(volume.nodes), np.einsum("cii->ci", cells.covariance[element, :3, :3])
+            variances, crosses = (moment[element] for moment in hourglass_moments(volume.nodes, cells))
+        pairs = crosses[:, *np.tril_indices(4, -1)]
+        return RubberPieces(
+            elasticity.corners[element], elasticity.gradients[element], laws, bulk, variances, pairs, edges, spread
+        )
 
 
 def _patches(tets: Ints) -> Ints:

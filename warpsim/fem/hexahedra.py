@@ -36,10 +36,12 @@ def mean_gradients(nodes: Floats, cells: Hexahedra, moments: Floats | None = Non
     return local @ _inverse_edges(nodes, cells)
 
 
-def hourglass_variances(nodes: Floats, cells: Hexahedra) -> Floats:
-    """(c, 4): the variance of F over the material, for a unit of each mode."""
+def hourglass_moments(nodes: Floats, cells: Hexahedra) -> tuple[Floats, Floats]:
+    """With g each mode's gradient less its mean, the means over the material of (c, 4) |g|^2 and (c, 4, 4, 3) g x g."""
     gradients = np.einsum("mka,kj->mja", _DERIVATIVES, _inverse_edges(nodes, cells))
-    return np.einsum("mja,cab,mjb->cm", gradients, cells.covariance, gradients, optimize=True)
+    products = np.einsum("mja,cab,nkb->cmnjk", gradients, cells.covariance, gradients, optimize=True)
+    crosses = products[..., [1, 2, 0], [2, 0, 1]] - products[..., [2, 0, 1], [1, 2, 0]]
+    return np.einsum("cmmjj->cm", products), crosses
 
 
 def _strain_modes(nodes: Floats, cells: Hexahedra) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Ints
+from warpsim.arrays import Floats, Ints
 from warpsim.device import assemble, upload, upload_records
 from warpsim.fem.elasticity import RubberPieces
 from warpsim.fem.hexahedra import HOURGLASS
@@ -11,28 +11,25 @@ from warpsim.kernels.core.launches import launch
 from warpsim.kernels.fem import rubber as kernels
 from warpsim.threads import launch_shared
 
-PIECE_SECONDS = 2e-7
+PIECE_SECONDS = 4e-7
 
 
 class RubberForces:
     """`tables` are of one kind of element, each with the number of its first node; `part` is each node's."""
 
     def __init__(self, tables: list[tuple[RubberPieces, int]], part: Ints) -> None:
-        corners = np.concatenate([table.corners + first for table, first in tables])
-        laws = np.concatenate([table.laws for table, _ in tables])
+        def joined(column: str) -> Floats:
+            return np.concatenate([getattr(table, column) for table, _ in tables])
+
+        corners, laws = np.concatenate([table.corners + first for table, first in tables]), joined("laws")
+        columns = {name: joined(name) for name in ("bulk", "variances", "crosses", "edges", "spread")}
+        columns |= {"moduli": laws[:, :3], "hardening": laws[:, 3:5], "exponents": laws[:, 5:]}
         self._count = len(laws)
         self._pieces = assemble(
             kernels.Pieces,
-            piece=upload_records(
-                kernels.Piece,
-                part=part[corners[:, 0]],
-                moduli=laws[:, :3],
-                hardening=laws[:, 3:5],
-                exponents=laws[:, 5:],
-                variances=np.concatenate([table.variances for table, _ in tables]),
-            ),
+            piece=upload_records(kernels.Piece, part=part[corners[:, 0]], **columns),
             corner=wp.array(corners, dtype=int),
-            gradient=wp.array(np.concatenate([table.gradients for table, _ in tables]), dtype=wp.vec3),
+            gradient=wp.array(joined("gradients"), dtype=wp.vec3),
             modes=upload(HOURGLASS, wp.vec4),
             force=wp.zeros(corners.shape, wp.vec4),
         )

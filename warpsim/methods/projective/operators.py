@@ -46,7 +46,7 @@ def prepare_operators(
     rates = (totals(element, rate) / np.bincount(element))[kept]
     table = ElementTable.of(elasticity.on_nodes(nodes), sum_by(element, coefficients, len(kept))[kept], rates)
     if (rubber_mu := mu * body.materials.is_rubber).any():
-        table = replace(table, rubber=RubberPieces.of(volume, elasticity, rubber_mu, body.materials.rubber))
+        table = replace(table, rubber=RubberPieces.of(volume, elasticity, rubber_mu, lam, body.materials.rubber))
 
     mu, lam = mu * (1.0 + rate), lam + rate * viscous_lam
     elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
@@ -68,7 +68,9 @@ def prepare_operators(
     load = smooth_load(volume.nodes, body.mass * body.is_flesh)
     wins, slender = plan_turning(whole, HostFactor(held_apart(scalar, inertia, body.is_flesh)).solve, load, touching)
     slender |= body.body.tied and not body.skeleton
-    return Operators(table, hardness, following, scalar, TurnedMatrix(whole, slender) if hessian or wins or slender else None)
+    return Operators(
+        table, hardness, following, scalar, TurnedMatrix(whole, slender) if hessian or wins or slender else None
+    )
 
 
 def gradient_stencils(nodes: Floats, tets: Ints) -> tuple[Ints, Ints, Floats]:
