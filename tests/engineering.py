@@ -1,11 +1,13 @@
 """An engineer's scenes with known answers and no solver key. Each gives what was found, and what is right."""
 
+import time
+
 import numpy as np
 
 from cases import G, slab
 from helpers import WEIGHTLESS, ball, trajectory, world_of
 from sheets import cloth, grid
-from warpsim import Asset, Attachment, Body, Chamber, Fabric, Material, Muscle, Pin, Plane
+from warpsim import Asset, Attachment, Body, Chamber, Fabric, Material, Muscle, Pin, Plane, World, load_scene
 
 # Pa. Each is stable to a stretch of 4.
 RUBBERS = {"yeoh": (1e5, 4e3, 100.0), "mooney-rivlin": (9e4, 1e4), "ogden": (1.9e5, 1.6, 6e3, 4.5, 4e3, -2.0)}
@@ -251,3 +253,30 @@ def sling_sag(kilograms, stretch, length=0.4, width=0.1):
     return np.average(heights[0] - heights[30:], weights=np.hanning(71)), (
         kilograms + 0.1 * length * width
     ) * G * length / (stretch * width)
+
+
+def loaded_scene(name):
+    """A bundled scene's world on one thread, and a function that gives it a share of a steady load."""
+    loads = {"trunk": {"front": 40.0, "left": 0.0, "right": 0.0}, "finger": {"air": 4.4e4}}.get(name, {})
+    world = World(load_scene(name, {} if loads else {"body.*.material.damping": 0.3}), threads=1)
+    return world, lambda share: [world.actuate(actuator, share * value) for actuator, value in loads.items()]
+
+
+def settled_beside_a_run(world, load=lambda share: None, frames=300, calls=2):
+    """How far `settle` ends from a damped run, over the displacement; and the seconds of each call, and of the run."""
+    body, seconds = next(iter(world.bodies)), []
+    rest = world.positions(body)
+    for _ in range(calls):
+        load(1.0)
+        began = time.perf_counter()
+        world.settle()
+        seconds.append(time.perf_counter() - began)
+        settled = world.positions(body)
+        world.reset()
+    began = time.perf_counter()
+    for frame in range(frames):
+        load(min((frame + 1) / 60, 1.0))
+        world.step()
+    seconds.append(time.perf_counter() - began)
+    gap, moved = (np.linalg.norm(world.positions(body) - own, axis=1).max() for own in (settled, rest))
+    return gap / moved, seconds

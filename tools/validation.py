@@ -1,13 +1,15 @@
 """Write docs/validation.md, from the scenes that the tests build."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import measuring
 import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+import engineering
+
 import cases
 from cases import G, elastica, hanging_strip
 
@@ -24,6 +26,20 @@ over size, stiffness and frame rate. Measured on {machine}.
 ENDING = """
 The silicone beam is of Dragon Skin 10, 100 × 30 × 30 mm. Its motion was captured, and its material fitted (E = 264 kPa,
 Poisson's ratio 0.499), by the authors of srl-ethz/diffPD_sim2real.
+
+## Engineering
+
+The scenes are those of `tests/engineering.py`. Clamped grips stiffen a pulled bar, so its force should be a few percent high.
+
+| case | expected | found |
+|---|---|---|
+{engineering}
+
+`settle` is set beside 300 frames in which the load rises for a second, on one thread. Its first call prepares the bodies again.
+
+| scene | difference, of the displacement | first call, of the run's time | later calls |
+|---|---|---|---|
+{settling}
 
 ## Cloth
 
@@ -79,6 +95,48 @@ def solids() -> str:
     return "".join(rows)
 
 
+def engineering_rows() -> Iterator[str]:
+    def listed(case: str, found: float, expected: float, unit: float = 1.0) -> str:
+        print(line := f"| {case} | {unit * expected:.3g} | {cell(unit * found, unit * expected)} |", flush=True)
+        return line
+
+    for model in engineering.RUBBERS:
+        for test in engineering.RUBBER_TESTS:
+            yield listed(
+                f"`{model}`, {test}, at a stretch of 4, MPa", *engineering.rubber_stress(model, test, 4.0)[:2], 1e-6
+            )
+    for model, stretch in (("neo-hookean", 2), ("yeoh", 4)):
+        yield listed(
+            f"a `{model}` bar at 0.499, pulled to {stretch} times its length, N",
+            *engineering.pulled_bar(model, stretch),
+        )
+    stretches = [1.2, 1.4, 1.6, 1.8, 1.95]
+    for stretch, *pressures in zip(
+        stretches, *engineering.balloon("yeoh", stretches, coefficients=(1e5,)), strict=True
+    ):
+        yield listed(f"a thick balloon at 0.49, filled to {stretch} times its radius, kPa", *pressures, 1e-3)
+    yield listed("a 2 GPa rod's sag, mm", *engineering.rod_sag(0.3, 0.006, 2e9), 1e3)
+    for young in (2e7, 2e9, 2e10):
+        yield listed(
+            f"the sag of two tied pieces of {young / 1e9:g} GPa, µm", *engineering.weld_sag(0.2, 0.02, young), 1e6
+        )
+    yield listed(
+        "a ruler's sag under a weight that lies on it, mm", *engineering.loaded_ruler_sag(2e9, 0.003, 0.02), 1e3
+    )
+    yield listed("the stress on top of a cantilever, kPa", *engineering.fibre_stress(0.2, 0.02, 1e7), 1e-3)
+    yield listed("a pressed tube's swell, µm", *engineering.hose_swell(0.008, 0.002, 5e5), 1e6)
+    yield listed("the curvature from a muscle in 7% of a beam's depth, 1/m", *engineering.bimorph_curvature(0.07))
+    yield listed(
+        "a hollow cube's greatest width under suction, of its first", *engineering.emptied_width(0.2, 1e5, 0.3)
+    )
+    yield listed("cloth's acceleration on cloth at 30°, m/s²", *engineering.cloth_on_cloth(30, 0.4))
+
+
+def settling_row(name: str) -> str:
+    error, seconds = engineering.settled_beside_a_run(*engineering.loaded_scene(name))
+    return f"| `{name}` | {error:.2%} | {seconds[0] / seconds[2]:.2f} | {seconds[1] / seconds[2]:.2f} |"
+
+
 def strip_row(load: float) -> str:
     expected = elastica(load)
     return f"| {load} | {expected:.3g} | {' | '.join(cell(hanging_strip(load, own), expected) for own in (0, 0.35))} |"
@@ -86,7 +144,12 @@ def strip_row(load: float) -> str:
 
 def main() -> None:
     head = INTRODUCTION.format(machine=measuring.machine(), methods=" | ".join(f"`{own}`" for own in METHODS))
-    text = head + solids() + ENDING.format(strips="\n".join(map(strip_row, (1, 10, 100, 1000))))
+    tables = {
+        "engineering": engineering_rows(),
+        "settling": map(settling_row, ("cantilever", "trunk", "finger")),
+        "strips": map(strip_row, (1, 10, 100, 1000)),
+    }
+    text = head + solids() + ENDING.format(**{name: "\n".join(rows) for name, rows in tables.items()})
     PAGE.write_text(text, encoding="utf-8")
 
 

@@ -30,7 +30,7 @@ ModePairs = wp.types.matrix((6, 3), float)
 
 
 @wp.struct
-class Piece:
+class RubberPiece:
     """The part of an element that is of one rubber."""
 
     part: int
@@ -45,8 +45,8 @@ class Piece:
 
 
 @wp.struct
-class Pieces:
-    piece: wp.array[Piece]
+class RubberArrays:
+    piece: wp.array[RubberPiece]
     corner: wp.array2d[int]
     gradient: wp.array2d[wp.vec3]  # F is the sum over corners of x (x) gradient
     modes: wp.array[wp.vec4]  # each corner's share in the hourglass modes of a cell
@@ -95,7 +95,7 @@ def exponential_excess(x: float) -> float:
 
 
 @wp.func(inline=True)
-def distortion(piece: Piece, strains: wp.vec3) -> tuple[float, wp.vec3]:
+def distortion(piece: RubberPiece, strains: wp.vec3) -> tuple[float, wp.vec3]:
     """W, and its derivatives by the logarithmic strains."""
     thirds = wp.vec3(1.0 / 3.0)
     e = strains - wp.vec3(wp.dot(strains, thirds))
@@ -113,7 +113,7 @@ def distortion(piece: Piece, strains: wp.vec3) -> tuple[float, wp.vec3]:
 
 
 @wp.func(inline=True)
-def hidden_volume(piece: Piece, f: wp.mat33, q: Modes) -> tuple[float, wp.mat33, Modes]:
+def hidden_volume(piece: RubberPiece, f: wp.mat33, q: Modes) -> tuple[float, wp.mat33, Modes]:
     """The volume of a cell that det of its mean F leaves out, and the derivatives of that by F and by the modes.
 
     The first part is the mean of det F, to second order in the modes. The second is for twist, which keeps the volume
@@ -149,7 +149,7 @@ def hidden_volume(piece: Piece, f: wp.mat33, q: Modes) -> tuple[float, wp.mat33,
 
 
 @wp.kernel
-def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pieces: Pieces) -> None:
+def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pieces: RubberArrays) -> None:
     index = share.first + wp.tid()
     piece = pieces.piece[index]
     if awake[piece.part] == 0:
@@ -194,7 +194,7 @@ def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pi
 
 
 @wp.kernel
-def scatter(awake: wp.array[int], pieces: Pieces, gradient: wp.array[wp.vec4]) -> None:
+def scatter(awake: wp.array[int], pieces: RubberArrays, gradient: wp.array[wp.vec4]) -> None:
     index = wp.tid()
     if awake[pieces.piece[index].part] != 0:
         for k in range(pieces.corner.shape[1]):

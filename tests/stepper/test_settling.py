@@ -1,39 +1,21 @@
 import numpy as np
 import pytest
-from engineering import beyond
+from engineering import beyond, loaded_scene, settled_beside_a_run
 
-import warpsim
 from cases import G
 from helpers import WEIGHTLESS, beam, block, five_methods, slow, trajectory, world_of
 from warpsim import Box, InputError, Material, Pin, Plane, Scene, SimulationError, World
 
 
-def assert_rests_as_a_long_run_does(world, frames, drive=lambda share: None, share=0.005):
-    start = world.snapshot()
-    drive(1.0)
-    world.settle()
-    settled = trajectory(world, 0)[0]
-    world.restore(start)
-    rest = trajectory(world, 0)[0]
-    for frame in range(frames):
-        drive(min((frame + 1) / 60, 1.0))
-        world.step()
-    damped = trajectory(world, 0)[0]
-    assert np.linalg.norm(settled - damped, axis=1).max() < share * np.linalg.norm(damped - rest, axis=1).max()
-
-
 @pytest.mark.parametrize("keys", [{}, slow({"particles": 20}), slow({"modes": 6}), slow({"domains": 3})], ids=str)
 def test_a_beam_settles_where_it_would_come_to_rest(device, keys):
-    assert_rests_as_a_long_run_does(world_of(beam(damping=0.7, young=2e6, **keys)), 120)
+    assert settled_beside_a_run(world_of(beam(damping=0.7, young=2e6, **keys)), frames=120, calls=1)[0] < 0.005
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "actuator", "value"), [("trunk", "front", 40.0), ("finger", "air", 4.4e4)])
-def test_a_soft_robot_does_too(name, actuator, value):
-    world = World(warpsim.load_scene(name))
-    for other in ("left", "right") if name == "trunk" else ():
-        world.actuate(other, 0.0)
-    assert_rests_as_a_long_run_does(world, 300, lambda share: world.actuate(actuator, share * value))
+@pytest.mark.parametrize("name", ["trunk", "finger"])
+def test_a_soft_robot_does_too(name):
+    assert settled_beside_a_run(*loaded_scene(name), calls=1)[0] < 0.005
 
 
 @pytest.mark.parametrize("keys", [{}, slow({"young": 1e9}), slow({"modes": 0}), slow({"particles": 12})], ids=str)

@@ -26,8 +26,8 @@ class RubberForces:
         columns |= {"moduli": laws[:, :3], "hardening": laws[:, 3:5], "exponents": laws[:, 5:]}
         self._count = len(laws)
         self._pieces = assemble(
-            kernels.Pieces,
-            piece=upload_records(kernels.Piece, part=part[corners[:, 0]], **columns),
+            kernels.RubberArrays,
+            piece=upload_records(kernels.RubberPiece, part=part[corners[:, 0]], **columns),
             corner=wp.array(corners, dtype=int),
             gradient=wp.array(joined("gradients"), dtype=wp.vec3),
             modes=upload(HOURGLASS, wp.vec4),

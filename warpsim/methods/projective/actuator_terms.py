@@ -26,7 +26,7 @@ FREE_SHIFT = 1e-9  # of the diagonal, which makes the stiffness of a free body d
 
 
 @dataclass(frozen=True)
-class NodeSums:
+class ActuatorRows:
     rows: sparse.csr_array  # one for each fibre, or three for each triangle
     scale: Floats
     length: Floats  # of fibres, at rest
@@ -46,7 +46,7 @@ class NodeSums:
         return np.array(self.rows.T @ np.repeat(np.cross(b - a, c - a) / 6.0, 3, axis=0))
 
 
-def servo_stiffness(flesh: TetBody, sums: NodeSums) -> float:
+def servo_stiffness(flesh: TetBody, sums: ActuatorRows) -> float:
     """From the length or volume that a unit force changes the body by, at rest."""
     volume, free = flesh.volume, np.repeat(flesh.pin < 0, 3)
     mu, lam = (flesh.weight * modulus for modulus in flesh.materials.lame())
@@ -59,7 +59,7 @@ def servo_stiffness(flesh: TetBody, sums: NodeSums) -> float:
     return float(SERVO_GAIN / compliance)
 
 
-def node_sums(flesh: TetBody, table: SoftActuator) -> NodeSums:
+def actuator_rows(flesh: TetBody, table: SoftActuator) -> ActuatorRows:
     if isinstance(table, Cable):
         return _cable(flesh, table)
     if isinstance(table, Chamber):
@@ -68,7 +68,7 @@ def node_sums(flesh: TetBody, table: SoftActuator) -> NodeSums:
     return _muscle(flesh, table)
 
 
-def _cable(flesh: TetBody, cable: Cable) -> NodeSums:
+def _cable(flesh: TetBody, cable: Cable) -> ActuatorRows:
     volume, given = flesh.volume, flesh.body.from_original(np.array(cable.points))
     if (outside := embed_nearest(given, volume.nodes, volume.tets).weights.min(axis=1) < -OUTSIDE).any():
         raise InputError(f"points[{outside.argmax()}] is outside the body; move it into the flesh")
@@ -79,10 +79,10 @@ def _cable(flesh: TetBody, cable: Cable) -> NodeSums:
     rows = carried.matrix(len(volume.nodes))
     spans = sparse.csr_array(rows[1:] - rows[:-1])
     spans = spans[np.flatnonzero(np.diff(spans.indptr))]
-    return NodeSums(spans, np.ones(spans.shape[0]), np.linalg.norm(spans @ volume.nodes, axis=1))
+    return ActuatorRows(spans, np.ones(spans.shape[0]), np.linalg.norm(spans @ volume.nodes, axis=1))
 
 
-def _chamber(flesh: TetBody, chamber: Chamber) -> NodeSums:
+def _chamber(flesh: TetBody, chamber: Chamber) -> ActuatorRows:
     points, triangles = flesh.body.original.points - chamber.point, flesh.body.asset.triangles
     welded = distinct_rows(points)[1][triangles]
     shell = components(len(points), ring_links(welded))[welded[:, 0]]
@@ -93,7 +93,7 @@ def _chamber(flesh: TetBody, chamber: Chamber) -> NodeSums:
     volumes = totals(shell, volumes)
     cavity = around[np.abs(volumes[around]).argmin()]
     rows = _walls(flesh.volume, triangles[shell == cavity][:, :: int(np.sign(volumes[cavity]))])
-    return NodeSums(rows, np.ones(rows.shape[0] // 3), np.zeros(0))
+    return ActuatorRows(rows, np.ones(rows.shape[0] // 3), np.zeros(0))
 
 
 def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
@@ -114,7 +114,7 @@ def _solid_angles(points: Floats, triangles: Ints) -> Floats:
     return 2.0 * np.arctan2(np.linalg.det(corners), 1.0 + (corners * np.roll(corners, 1, axis=1)).sum(axis=(1, 2)))
 
 
-def _muscle(flesh: TetBody, muscle: Muscle) -> NodeSums:
+def _muscle(flesh: TetBody, muscle: Muscle) -> ActuatorRows:
     """A fibre in each element, as strong as its share of the muscle. In a cell it lies where that share does."""
     volume, body, cells = flesh.volume, flesh.body, flesh.volume.cells
     share: Floats = np.zeros(len(volume.tets))
@@ -139,4 +139,4 @@ def _muscle(flesh: TetBody, muscle: Muscle) -> NodeSums:
     weights = gradients[pull > 0] @ (body.turn_from_original @ unit(np.array(muscle.direction)))
     first = weights.shape[1] * np.arange(len(weights) + 1)
     rows = sparse.csr_array((weights.ravel(), corners[pull > 0].ravel(), first), (len(weights), len(flesh.mass)))
-    return NodeSums(rows, pull[pull > 0], np.ones(len(weights)))
+    return ActuatorRows(rows, pull[pull > 0], np.ones(len(weights)))

@@ -10,7 +10,7 @@ from warpsim.errors import about
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.forces import actuators as kernels
 from warpsim.linalg.matrix import DeviceMatrix
-from warpsim.methods.projective.actuator_terms import NodeSums, node_sums, servo_stiffness
+from warpsim.methods.projective.actuator_terms import ActuatorRows, actuator_rows, servo_stiffness
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.scene.actuation import Chamber
 from warpsim.solver.stepping import Stepping
@@ -27,15 +27,15 @@ class Actuators:
         self._packed, self._time = packed, stepping.time
         self._curves = stepping.commands.curves([(packed.fleshes[index].body, own, own.value) for index, own in listed])
         self._numbers = {(index, table.name): number for number, (index, table) in enumerate(listed)}
-        self._sums: dict[object, NodeSums] = {}  # copies share them
+        self._sums: dict[object, ActuatorRows] = {}  # copies share them
         self._servos: dict[object, float] = {}
-        kinds: dict[bool, list[tuple[int, int, NodeSums]]] = {}
+        kinds: dict[bool, list[tuple[int, int, ActuatorRows]]] = {}
         volumes = np.zeros(len(listed))
         for number, (index, table) in enumerate(listed):
             flesh = packed.fleshes[index]
             if (key := self._key(index, table.name)) not in self._sums:
                 with about(f"{flesh.body.original.key}.{type(table).__name__.lower()}.{table.name}"):
-                    self._sums[key] = node_sums(flesh, table)
+                    self._sums[key] = actuator_rows(flesh, table)
             is_chamber = isinstance(table, Chamber)
             kinds.setdefault(is_chamber, []).append((number, packed.first_node[index], self._sums[key]))
             volumes[number] = self._sums[key].extent(flesh.volume.nodes) if is_chamber else 0.0
@@ -72,7 +72,7 @@ class Actuators:
         return self._servos[key]
 
 
-def _upload(listed: list[tuple[int, int, NodeSums]], nodes: int) -> kernels.Terms:
+def _upload(listed: list[tuple[int, int, ActuatorRows]], nodes: int) -> kernels.Terms:
     rows = [
         sparse.csr_array((s.rows.data, s.rows.indices + first, s.rows.indptr), (s.rows.shape[0], nodes))
         for _, first, s in listed
