@@ -29,13 +29,14 @@ Poisson's ratio 0.499), by the authors of srl-ethz/diffPD_sim2real.
 
 ## Engineering
 
-The scenes are those of `tests/engineering.py`. Clamped grips stiffen a pulled bar, so its force should be a few percent high.
+The scenes are those of `tests/engineering.py`. Grips stiffen a pulled bar, so its force should be a little high.
 
 | case | expected | found |
 |---|---|---|
 {engineering}
 
-`settle` is set beside 300 frames in which the load rises for a second, on one thread. Its first call prepares the bodies again.
+`settle` is set beside 300 frames in which the load rises for a second, on one thread.
+Its first call prepares the bodies again.
 
 | scene | difference, of the displacement | first call, of the run's time | later calls |
 |---|---|---|---|

@@ -118,7 +118,7 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
         line.closing = int(line.twists <= 0)
     worthwhile = -slope * wp.sign(line.step) > least
     if aim == DEFORM:
-        floor = noise_floor(island, search)
+        floor = noise_floor(island, scales[island], search)
         line.reference = wp.max(search.forces[island] + floor / (goals.tolerance[0] * goals.tolerance[0]), 1.0e-37)
         alone = search.touched[island] == 0
         left = -slope / wp.where(alone, wp.max(scales[island], MOST_UNSCALED), 1.0)

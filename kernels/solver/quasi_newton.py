@@ -18,7 +18,7 @@ from warpsim.kernels.solver.objective import DONE, MOVED, Line, Search, Waking, 
 from warpsim.kernels.solver.parts import Parts
 
 PAIRS = 8  # about the iterations of a step
-LEAST_SCALE, LEAST_SCALE_ALONE = 0.05, 0.002  # rubber that is stretched 4 times is some hundred times stiffer
+LEAST_SCALE = 0.05
 
 PerPair = wp.types.vector(PAIRS, float)
 
@@ -186,12 +186,13 @@ def two_loops(island: int, tables: Tables) -> float:
 
 
 @wp.kernel
-def choose_shares(search: Search, tables: Tables) -> None:
+def choose_shares(least_alone: float, search: Search, tables: Tables) -> None:
+    """`least_alone` is the least scale of H0 for an island without contact."""
     island = wp.tid()
     if search.lines[island].stage == DONE:
         return
     if search.lines[island].stage == MOVED:
-        learn(island, wp.where(search.touched[island] != 0, LEAST_SCALE, LEAST_SCALE_ALONE), tables)
+        learn(island, wp.where(search.touched[island] != 0, LEAST_SCALE, least_alone), tables)
     slope = float(0.0)
     attempts = int(0)
     while attempts < 2 and not slope < 0.0:

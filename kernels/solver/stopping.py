@@ -53,8 +53,9 @@ class Outcomes:
 
 
 @wp.func(inline=True)
-def noise_floor(island: int, search: Search) -> float:
-    stressed = STRESS_ROUNDING * wp.abs(float(search.lines[island].accepted_energy))
+def noise_floor(island: int, scale: float, search: Search) -> float:
+    """`scale` is that of H0, which shows how much stiffer than at rest the island is."""
+    stressed = STRESS_ROUNDING * (1.0 - scale) * wp.abs(float(search.lines[island].accepted_energy))
     return search.tolerances[island][NEGLIGIBLE] + search.tolerances[island][ROUNDING] + stressed
 
 

@@ -24,6 +24,7 @@ LANDING_ITERATIONS = 4  # within rigid moves, before the main ones
 BALANCING_STEPS = 2  # of Newton's method
 ITERATIONS_PER_TANGENT = 10  # each new one costs L-BFGS its memory
 ITERATIONS_PER_ALIGNMENT = 48  # a first guess that is far off gives a poor turned Hessian
+LEAST_TURNED_SCALE = 0.002  # of that Hessian: rubber that is stretched 4 times is some hundred times stiffer
 PASS = 4e-9  # s, for a node in a pass over a few vectors
 
 
@@ -268,7 +269,7 @@ class Minimiser:
             block.unknowns.precondition(memory.without_net_force, memory.solved)
             arguments = iterate, parts.island, search.lines, memory, tables
             block.share_chunks(quasi_newton.record, *arguments, seconds=2 * PASS, posts=PAIRS + 1)
-        self._per_part(quasi_newton.choose_shares, search, tables)
+        self._per_part(quasi_newton.choose_shares, LEAST_TURNED_SCALE if self._aligners else 1.0, search, tables)
         for block in self._blocks:
             arguments = parts, search.lines, block.memory, tables, block.iterate
             block.share_chunks(quasi_newton.combine, *arguments, seconds=2 * PASS, posts=1)
