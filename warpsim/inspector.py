@@ -4,11 +4,14 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.protocol import Binding, Boned, SkeletonPose, Skinned, Stressed, Structure
+from warpsim.protocol import Binding, Boned, SkeletonPose, Sketched, Skinned, Stressed, Structure
 from warpsim.roster import Roster
 from warpsim.scene.placement import ResolvedScene
 from warpsim.scene.tracks import Commands
 from warpsim.stepper import Stepper
+from warpsim.stepper.base import Saved
+
+SKETCH = "basis_sketch"
 
 
 class Inspector:
@@ -34,6 +37,21 @@ class Inspector:
     def binding(self, body: str) -> Binding | None:
         member = self._roster.member(body)
         return member.method.binding(member.index) if isinstance(member.method, Skinned) else None
+
+    def _sketched(self) -> list[tuple[str, Sketched]]:
+        """With the prefix of each one's saved keys."""
+        return [(f"{index}.", own) for index, own in enumerate(self._roster.methods) if isinstance(own, Sketched)]
+
+    def basis_sketches(self) -> Saved:
+        """To store beside a saved state that another machine may go on from."""
+        return {prefix + SKETCH: method.basis_sketch() for prefix, method in self._sketched()}
+
+    def in_own_bases(self, saved: Saved) -> Saved:
+        for prefix, method in self._sketched():
+            own = {key.removeprefix(prefix): rows for key, rows in saved.items() if key.startswith(prefix)}
+            if SKETCH in own:
+                saved = saved | {prefix + key: rows for key, rows in method.in_own_basis(own, own[SKETCH]).items()}
+        return saved
 
     def has_stress(self, body: str) -> bool:
         return isinstance(self._roster.members[body].method, Stressed)

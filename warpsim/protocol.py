@@ -205,6 +205,16 @@ class Explicit(Protocol):
 
 
 @runtime_checkable
+class Sketched(Protocol):
+    """A method whose state is in a basis that another machine would prepare otherwise."""
+
+    def basis_sketch(self) -> Floats: ...
+
+    def in_own_basis(self, state: dict[str, np.ndarray], sketch: Floats) -> dict[str, np.ndarray]:
+        """From a `state` in the basis that has this sketch."""
+
+
+@runtime_checkable
 class Retimed(Protocol):
     """A method whose motion can pass to steps of another length."""
 

@@ -119,6 +119,25 @@ def test_a_stored_checkpoint_goes_on_as_it_did_and_can_be_resumed_again(folder, 
             assert found == pytest.approx(expected, abs=0.01)
 
 
+def test_a_checkpoint_goes_on_where_the_modes_are_found_otherwise(folder):
+    def interrupt(world):
+        if world.frame == 5:
+            raise KeyboardInterrupt
+
+    warpsim.run(heap(7), "whole.usdc")
+    with pytest.raises(KeyboardInterrupt):
+        warpsim.run(heap(7), "a.usdc", checkpoint_every=5, on_frame=interrupt)
+    with np.load("a.usdc.checkpoint/state.npz") as stored:
+        arrays = dict(stored)
+    method = next(key for key in arrays if key.endswith("basis_sketch")).split(".")[0]
+    arrays[f"{method}.basis_sketch"] *= -1  # as if every mode had had the other sign
+    for key in ("modes", "past_modes"):
+        arrays[f"{method}.{key}"][1:] *= -1
+    np.savez("a.usdc.checkpoint/state.npz", **arrays)
+    warpsim.run(heap(7), "a.usdc", resume=True)
+    assert usd_points("a.usdc")["/World/modal"] == pytest.approx(usd_points("whole.usdc")["/World/modal"], abs=5e-4)
+
+
 def test_a_stored_checkpoint_of_small_steps_goes_on_as_it_did(folder):
     """It was made by `heap` at frame 5, with the next two frames."""
     shutil.copytree(STORED / "version_3.checkpoint", "a.usdc.checkpoint")

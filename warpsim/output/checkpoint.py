@@ -43,6 +43,10 @@ def _state_file(output: Path) -> Path:
     return output.with_name(f"{output.name}.checkpoint") / "state.npz"
 
 
+def _portable_snapshot(world: World) -> Snapshot:
+    return Snapshot(world.frame, world.snapshot()._arrays | world.inspector.basis_sketches())
+
+
 def has_checkpoint(output: Path) -> bool:
     return _state_file(output).exists()
 
@@ -104,7 +108,9 @@ class Checkpoint:
         """With what its version lacked, from a world that is at its start."""
         start = world.snapshot()._arrays
         added = {key: own for key, own in start.items() if key.split(".")[-1] in ADDED_STATE}
-        return Snapshot(snapshot.frame, with_contacts_that_fit(added | snapshot._arrays, start))
+        return Snapshot(
+            snapshot.frame, with_contacts_that_fit(added | world.inspector.in_own_bases(snapshot._arrays), start)
+        )
 
     def write(self, saved: SavedRun) -> None:
         header = {
@@ -150,7 +156,9 @@ class ResumableWriter(UsdWriter):
         self._spool.flush()
         if self._recording:
             self._recording.synchronise()
-        self._checkpoint.write(SavedRun(self._world.snapshot(), self._spool.clips, self._bounds.tolist(), measures))
+        self._checkpoint.write(
+            SavedRun(_portable_snapshot(self._world), self._spool.clips, self._bounds.tolist(), measures)
+        )
 
     def resume(self, saved: SavedRun) -> None:
         """The world is at its start, which gives the export its default values."""
@@ -173,7 +181,7 @@ class ResumableGlbWriter(GlbWriter):
 
     def keep(self, measures: list[Json]) -> None:
         self.recording.synchronise()
-        self._checkpoint.write(SavedRun(self._world.snapshot(), [], [], measures))
+        self._checkpoint.write(SavedRun(_portable_snapshot(self._world), [], [], measures))
 
     def resume(self, saved: SavedRun) -> None:
         with about(self._checkpoint.folder):

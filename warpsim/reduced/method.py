@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import warp as wp
@@ -26,6 +27,7 @@ from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.dynamics import Dynamics
 from warpsim.reduced.model import Model
 from warpsim.reduced.packing import PackedDomains
+from warpsim.reduced.sketches import ModeSketches
 from warpsim.scene.placement import PlacedBody, prepare_each
 from warpsim.scene.reduced import Domain
 from warpsim.solver.stepping import Stepping
@@ -330,6 +332,16 @@ class ReducedMethod:
     def _release(self) -> None:
         self._constraints.set_grab(0, 0, 0.0, 0.0)
         self._dynamics.set_grabbed(-1)
+
+    @cached_property
+    def _sketches(self) -> ModeSketches:
+        return ModeSketches(self._packed)
+
+    def basis_sketch(self) -> Floats:
+        return self._sketches.joined
+
+    def in_own_basis(self, state: dict[str, np.ndarray], sketch: Floats) -> dict[str, np.ndarray]:
+        return self._sketches.converted(state, sketch)
 
     def state(self) -> dict[str, wp.array]:
         return self._dynamics.state() | {"lead": self._lead}
