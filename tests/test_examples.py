@@ -22,6 +22,7 @@ def test_the_gripper_holds_the_block_up_with_the_set_force():
     assert not world.contact_force("table").any()
 
 
+@pytest.mark.slow
 def test_the_fit_finds_both_values_from_five_times_off():
     found = example("fit")
     assert (found["young"], found["damping"]) == pytest.approx((2e6, 0.06), rel=0.02)

@@ -45,6 +45,7 @@ def test_any_count_of_threads_gives_the_same_bits():
     assert worlds[1].contact_force("tets", "low")[1] > 0
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_on_another_count(folder):
     def stop(world):
         if world.frame == 6:
@@ -79,6 +80,7 @@ def test_helpers_stay_away_while_the_cores_are_taken(monkeypatch):
 
 
 @pytest.mark.parametrize("solver", [IMPLICIT, Solver(contacts=0.01)], ids=["implicit", "with lists that must grow"])
+@pytest.mark.slow
 def test_two_worlds_step_at_once_from_two_threads(solver):
     expected, found = stepped(World(heap(solver), device="cpu", threads=1), 3), []
     worlds = [World(heap(solver), device="cpu", threads=2) for _ in range(2)]

@@ -80,6 +80,7 @@ def test_a_large_job_is_handed_to_the_worker_that_has_the_gpu(monkeypatch, folde
     assert [where[:3] for source, where in sent if source == "cantilever"] == ["cpu"] * 5
 
 
+@pytest.mark.slow
 def test_a_folder_goes_on_past_a_failure_and_a_rerun_skips_what_is_finished(folder):
     def batch():
         command = [sys.executable, "-m", "warpsim", "batch", "in", "-o", "out", "--frames", "3", "--workers", "1"]

@@ -76,6 +76,7 @@ def toys(solver):
 
 
 @pytest.mark.parametrize("contact", ["exact", "coarse"])
+@pytest.mark.slow
 def test_the_penetration_is_that_of_the_visible_meshes_and_exact_contact_leaves_none(device, contact):
     world, worst = toys(Solver(contact=contact)), 0.0
     size = min(body.diagonal for body in world.inspector.bodies)

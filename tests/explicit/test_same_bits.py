@@ -88,6 +88,7 @@ def test_a_snapshot_goes_on_as_the_run_did(device, scene):
 
 
 @SCENES
+@pytest.mark.slow
 def test_a_world_is_not_disturbed_by_the_others_of_its_batch(scene):
     many, expected = World(scene(), worlds=3, device="cpu"), stepped(World(scene(), device="cpu"))
     many.apply_force("tets", [[0, 0, 0], [0, -3e4, 0], [0, 0, 0]])

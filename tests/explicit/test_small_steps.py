@@ -53,6 +53,7 @@ def test_a_squashed_bar_rings_as_it_does_in_converged_implicit_steps(device, met
 
 
 @given(st.integers(4, 9), st.floats(0.3, 1.0), st.floats(0.05, 0.4))
+@pytest.mark.slow
 def test_evened_masses_move_little_and_keep_the_moments(resolution, stretch, flatten):
     body = Body(mesh=ball(0.1, 10), scale=(1.0, stretch, flatten), resolution=resolution, material=Material(young=1e5))
     (flesh,) = warpsim.methods.projective.body.prepare_fleshes(
@@ -120,6 +121,7 @@ def test_a_rolling_ball_does_not_speed_up(device, keys, least):
 
 
 @pytest.mark.parametrize("young", [1e7, slow(1e6)])
+@pytest.mark.slow
 def test_a_ball_rolls_down_a_slope_of_one_degree(young):
     gravity = G * np.array([np.sin(np.radians(1)), -np.cos(np.radians(1)), 0])
     body = marble("projective", young, 0.1, friction=1.0).model_copy(update={"mesh": ball(0.1, 256)})

@@ -77,6 +77,7 @@ def test_a_garment_hangs_on_its_wearers_skeleton(folder, garment):
         assert after[name] == pytest.approx(turn.apply(before[name] - elbow) + elbow, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_each_copy_has_one_skeleton_in_usd_too(folder):
     worn = [Garment(part="cape", hold=HELD, run_in=0.1)]
     body = Body(name="knight", mesh=character(folder, cape=True), garment=worn, count=2)

@@ -40,6 +40,7 @@ def test_instances_are_where_the_leaves_are(folder, stage):
         assert KDTree(points).query(seen[frame])[0].max() < 5e-4
 
 
+@pytest.mark.slow
 def test_an_instanced_export_resumes(folder):
     def stop(world):
         if world.frame == 4:

@@ -167,6 +167,7 @@ def started(folder, *arguments):
     return process
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_a_random_moment_resumes_bit_for_bit(cli, folder):
     moments = random.Random(1)
     for attempt in range(2):

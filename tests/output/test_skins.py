@@ -64,6 +64,7 @@ def test_all_clips_go_on_one_skin_and_loops_close(folder, cli):
     assert "only into a .glb" in cli("run", "a.glb", "--clip", "all")[2]
 
 
+@pytest.mark.slow
 def test_any_scene_bakes_with_its_colliders(folder):
     ragdoll = arm(name="doll", method="projective", position=(1, 0.3, 0), rotation=(0, 0, 40), resolution=12)
     paddle = Box(

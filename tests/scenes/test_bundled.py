@@ -9,6 +9,7 @@ LONG_TO_PREPARE = ("cape", "catch", "crowd", "dragon", "full_oak", "medley", "oa
 
 
 @pytest.mark.parametrize("name", [slow(name) if name in LONG_TO_PREPARE else name for name in bundled_scenes()])
+@pytest.mark.slow
 def test_a_bundled_scene_starts_and_moves(name):
     world = warpsim.World(warpsim.load_scene(name))
     before = {body: world.positions(body) for body in world.bodies}

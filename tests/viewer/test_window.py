@@ -85,6 +85,7 @@ def desk(folder):
                 screen.terminate()
 
 
+@pytest.mark.slow
 def test_the_window(desk):
     start = desk.wait(lambda state: state["ticks"] > 3)
     assert (start["frame"], desk.click("Step")["frame"]) == (0, 1)

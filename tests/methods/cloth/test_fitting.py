@@ -90,6 +90,7 @@ def test_no_lump_shows_through_the_faces_of_a_coarse_cape(method):
     assert points[:, 1].min() < 0
 
 
+@pytest.mark.slow
 def test_a_garment_file_is_found_beside_its_scene_and_exported(folder, cli):
     (folder / "scenes").mkdir()
     patch = grid((0.2, 0.2), (4, 4))

@@ -79,6 +79,7 @@ def test_blended_linearisation_is_near_the_nonlinear_answer_and_global_is_not(de
     assert linear > 3 * blended
 
 
+@pytest.mark.slow
 def test_raw_and_layered_bodies_move_together_as_each_does_alone(device):
     kinds = {"layered": Lattice(), "raw": Lattice(raw=True), "linear": Lattice(raw=True, elasticity="linear")}
     bodies = [
@@ -225,6 +226,7 @@ def test_the_basis_refines_under_a_poke_and_coarsens_after(device):
     assert left == fewest < used <= all_functions / 3
 
 
+@pytest.mark.slow
 def test_amount_softness_and_soft_bones_act_by_joint(device):
     def lag(*flesh):
         found = np.linalg.norm(

@@ -72,6 +72,7 @@ def stud(x, y=0.15):
 
 
 @pytest.mark.parametrize("far", [0.2, 0.7], ids=["spikes", "one that floats"])
+@pytest.mark.slow
 def test_a_prop_of_loose_pieces_stays_whole(far):
     shield = [[[0.0, 0.16, -0.15], [0.5, 0.18, 0.15]], stud(0.0, 0.185), stud(0.48, 0.17), stud(0.25, far)]
     assert bend(trajectory(world_of(armed(shield)), 40)) < 1e-6

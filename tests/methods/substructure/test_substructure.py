@@ -169,6 +169,7 @@ def test_a_stalk_bent_far_swings_back_as_the_unreduced_one_does():
     assert quarter_period(heights) == pytest.approx(quarter_period(exact), rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_undamped_chain_of_twenty_gains_no_energy_in_a_minute_and_shows_no_crack():
     body = block((2.0, 0.1, 0.1), (40, 2, 2), position=(1, 0, 0), pin=beam().pin, young=2e7, damping=0.0, domains=20)
     world, edges = world_of(body, fps=10), body.mesh.triangles[:, :2]
@@ -229,6 +230,7 @@ def test_a_bare_tree_is_rooted_and_sways_in_the_wind(folder):
     assert moves[points[0, :, 1] == 0].max() < 1e-6 and 0.005 < moves[points[0, :, 1] == 1].min() < 0.3
 
 
+@pytest.mark.slow
 def test_every_leaf_of_a_large_tree_finds_its_twig(caplog):
     scene = warpsim.load_scene("oak")
     warpsim.World(scene.model_copy(update={"body": (scene.body[0].model_copy(update={"mesh": oak(400)}),)}))
