@@ -25,6 +25,8 @@ from warpsim.kernels.core.lanes import (
     xyz,
 )
 from warpsim.kernels.core.team import Share
+from warpsim.kernels.explicit.clock import Clocks
+from warpsim.kernels.explicit.parts import PartMotions
 
 HARDENING = 0.005  # the strain at which an eased yarn bears twice its linear stress
 
@@ -164,12 +166,22 @@ def scatter(
 
 
 @wp.kernel
-def sum_tensions(threads: int, panels: WovenTriangles, tensions: wp.array[wp.vec2]) -> None:
+def sum_tensions(
+    threads: int,
+    first_part: int,
+    clocks: Clocks,
+    parts: PartMotions,
+    panels: WovenTriangles,
+    tensions: wp.array[wp.vec2],
+) -> None:
     """For each part, over its area: the greater tension along a yarn, and the greater modulus."""
     for index in range(wp.tid(), panels.triangles.shape[0], threads):
         at = element_slot(index, MODEL_ROWS)
-        stress = lanes.load_triple(panels.past, element_slot(index, PAST_ROWS), LAGGING)
+        part = panels.triangles[index][3]
+        stress = wp.vec3()
+        if clocks.clock[parts.world[first_part + part]].fresh == 0:  # else the past is of a state that was replaced
+            stress = lanes.load_triple(panels.past, element_slot(index, PAST_ROWS), LAGGING)
         modulus = greater(load(panels.model, at, EASED), load(panels.model, at, EASED + 1))
         wp.atomic_add(
-            tensions, panels.triangles[index][3], wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus)
+            tensions, part, wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus)
         )

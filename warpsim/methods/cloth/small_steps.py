@@ -63,7 +63,8 @@ class ClothForces(HeldPoints):
         self._held.until.zero_()
         self._held.tensions.zero_()
         threads = strided_threads(len(self._panels.triangles))
-        launch(stretching.sum_tensions, threads, [threads, self._panels, self._held.tensions])
+        whose = [self._slot.first_part, self._slot.clocks, self._slot.parts]
+        launch(stretching.sum_tensions, threads, [threads, *whose, self._panels, self._held.tensions])
         if leashes := self._leashes:
             leashes.aim(self._masses.nodes, self._masses.iterate, self._skinned_before)
             aims = [leashes.leashes, leashes.skinned, self._skinned_before, leashes.spheres, self._masses.dt]
