@@ -263,7 +263,10 @@ def loaded_scene(name):
 
 
 def settled_beside_a_run(world, load=lambda share: None, frames=300, calls=2):
-    """How far `settle` ends from a damped run, over the displacement; and the seconds of each call, and of the run."""
+    """How far `settle` ends from a damped run, over the displacement; and the seconds of each call, and of the run.
+
+    The run's end is the mean of its last half second, since in contact it trembles by its own tolerance.
+    """
     body, seconds = next(iter(world.bodies)), []
     rest = world.positions(body)
     for _ in range(calls):
@@ -273,10 +276,11 @@ def settled_beside_a_run(world, load=lambda share: None, frames=300, calls=2):
         seconds.append(time.perf_counter() - began)
         settled = world.positions(body)
         world.reset()
-    began = time.perf_counter()
+    began, last = time.perf_counter(), []
     for frame in range(frames):
         load(min((frame + 1) / 60, 1.0))
         world.step()
+        last += [world.positions(body)] if frame >= frames - 30 else []
     seconds.append(time.perf_counter() - began)
-    gap, moved = (np.linalg.norm(world.positions(body) - own, axis=1).max() for own in (settled, rest))
+    gap, moved = (np.linalg.norm(np.mean(last, axis=0) - own, axis=1).max() for own in (settled, rest))
     return gap / moved, seconds

@@ -182,6 +182,4 @@ def sum_tensions(
         if clocks.clock[parts.world[first_part + part]].fresh == 0:  # else the past is of a state that was replaced
             stress = lanes.load_triple(panels.past, element_slot(index, PAST_ROWS), LAGGING)
         modulus = greater(load(panels.model, at, EASED), load(panels.model, at, EASED + 1))
-        wp.atomic_add(
-            tensions, part, wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus)
-        )
+        wp.atomic_add(tensions, part, wp.vec2(greater(greater(stress[0], stress[1]), 0.0), modulus))

@@ -1,7 +1,8 @@
-"""Static equilibrium, by long steps of backward Euler from rest while the scene's clock stands still.
+"""Static equilibrium, by steps of backward Euler while the scene's clock stands still.
 
 Each step is Newton's method for the equilibrium, held back by the inertia m / h^2. That keeps a free body in hand and
-lets contact follow the way. A mode of frequency w is left with 1 / (1 + w^2 h^2) of its error.
+lets contact follow the way. A mode of frequency w is left with 1 / sqrt(1 + w^2 h^2) of its swing. Slower ones are
+stopped whenever the speed has peaked, which is as they pass their equilibrium (Cundall's kinetic damping).
 """
 
 import math
@@ -18,18 +19,19 @@ from warpsim.scene.placement import PlacedBody
 from warpsim.stepper.base import Saved, Stepper
 from warpsim.stepper.twins import Twins
 
-FALL = 0.5  # of its size: how far the smallest body falls in a step from rest
+# Of its size: how far the smallest body falls in a step from rest. With contact the turned Hessian is not fitted again
+# within a step, so a long one would hide its error from the stopping test.
+FALL, FALL_IN_CONTACT = 0.5, 0.02
 REACH = 3.0  # w h of the slowest mode, if nothing can touch and that makes the step longer
 ROUGH = 0.01  # the tolerance of a step while the load changes
 # The error that a later one may leave, as a share of the deformation, and its least tolerance. L-BFGS sees only a part
 # of the error in the soft modes of a body that is bent far. Friction is slow to settle any finer.
 FINE, FINE_IN_CONTACT = (1e-4, 1e-5), (1e-2, 1e-3)
-LOAD_STEPS, LOAD_STEPS_IN_CONTACT = 2, 12  # over which a new command takes effect
+LOAD_STEPS, LOAD_STEPS_IN_CONTACT = 2, 40  # over which a new command takes effect
 ACCURACY, NOISE = 1e-3, 5e-7  # the move that may be left, over the displacement and over the size
 SLOWEST = 0.98  # that a move is taken to shrink in each step
 WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
-MOST_STEPS, MOST_CUTS, MOST_MISSES = 300, 2, 4
-FALLING = 1e-3  # of its size: the least move of a body that falls, and does not just drift by rounding
+MOST_STEPS, MOST_CUTS, MOST_MISSES = 600, 2, 4
 FAR_AWAY = 10.0  # times the extent of the scene
 
 
@@ -38,7 +40,8 @@ class Settler:
         if obstacle := twins.obstacle(methods):
             raise InputError(f"settle: {obstacle}, which has no rest; step the world instead")
         scene, bodies = twins.single.scene, twins.single.bodies
-        h = math.sqrt(FALL * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
+        fall = FALL_IN_CONTACT if twins.stepping.touching else FALL
+        h = math.sqrt(fall * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
         slowest = min((own for method in methods for info in method.info for own in info.frequencies_hz), default=0.0)
         if slowest and not twins.stepping.touching:
             h = max(h, REACH / (2.0 * math.pi * slowest))
@@ -76,7 +79,6 @@ class Settler:
         self._twin.roster.update()
         loading = self._load_steps * stepping.commands.spread(frame, self._load_steps * stepping.dt)
         way = _Way(self._positions(), self._bodies, self._middles)
-        coasting = False
         for step in range(1, MOST_STEPS + 1):
             self._choose_tolerance(step < loading)
             twin.advance(1, step)
@@ -86,11 +88,9 @@ class Settler:
                 raise _no_equilibrium(lost, "moves off for ever", frame)
             if way.has_ended(since=loading):
                 return twin.saved()
-            # What falls keeps its speed for as long as it gains more.
-            coasting = step > loading and way.speeding() > (1.02 if coasting else 0.9)
-            if not coasting:
+            if step > loading and way.has_peaked():
                 twin.stop()
-        raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} load steps", frame)
+        raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} steps", frame)
 
     def _check(self, frame: int) -> None:
         twin = self._twin.stepper
@@ -114,11 +114,10 @@ class _Way:
         self._moves.append(_furthest(positions, self._recent[-1]))
         self._recent.append(positions)
 
-    def speeding(self) -> float:
-        """The largest move of the last step, over that of the one before; 0 if no body has gone far in it."""
-        if (self._moves[-1] < FALLING * self._sizes).all():
-            return 0.0
-        return float(self._moves[-1].max() / max(self._moves[-2].max(), 1e-300))
+    def has_peaked(self) -> bool:
+        """Whether the step before the last made a longer move than those beside it."""
+        moves = [own.max() for own in self._moves[-3:]]
+        return len(moves) == 3 and moves[0] < moves[1] > moves[2]
 
     def lost_body(self) -> str | None:
         travel = _furthest(self._recent[-1], self._start)
