@@ -114,7 +114,7 @@ class RubberPieces:
         edges, spread = np.tile(np.eye(3), (len(laws), 1, 1)), np.zeros((len(laws), 3))
         if cells:
             edges[:], spread = cells.edges(volume.nodes), np.einsum("cii->ci", cells.covariance[element, :3, :3])
-            variances, crosses = (moment[element] for moment in hourglass_moments(volume.nodes, cells))
+            variances[:], crosses[:] = (moment[element] for moment in hourglass_moments(volume.nodes, cells))
         pairs = crosses[:, *np.tril_indices(4, -1)]
         return RubberPieces(
             elasticity.corners[element], elasticity.gradients[element], laws, bulk, variances, pairs, edges, spread
