@@ -63,7 +63,7 @@ def test_the_stress_has_the_pressure_of_a_nearly_incompressible_body(mesh):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("hose", [(0.008, 0.002, 5e5), (0.1, 0.04, 1e7, 30)])
+@pytest.mark.parametrize("hose", [(0.008, 0.002, 5e5), (0.1, 0.04, 1e7, 30), (0.3, 0.1, 1e8, 30)])
 def test_a_pressed_tube_swells_as_lame_says(hose):
     assert_near(engineering.hose_swell(*hose), 0.04)
 

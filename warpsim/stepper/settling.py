@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Flags, Floats
 from warpsim.errors import InputError, SimulationError
 from warpsim.protocol import Method
 from warpsim.scene.placement import PlacedBody
@@ -32,6 +32,7 @@ ACCURACY, NOISE = 1e-3, 5e-7  # the move that may be left, over the displacement
 SLOWEST = 0.98  # that a move is taken to shrink in each step
 WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
 MOST_STEPS, MOST_CUTS, MOST_MISSES = 600, 2, 4
+DRIFT = 2e-5  # of its size: rounding alone can push a free body so far in a step
 FAR_AWAY = 10.0  # times the extent of the scene
 
 
@@ -88,7 +89,7 @@ class Settler:
                 raise _no_equilibrium(lost, "moves off for ever", frame)
             if way.has_ended(since=loading):
                 return twin.saved()
-            if step > loading and way.has_peaked():
+            if step > loading and (way.has_peaked() or way.drifts(1).all()):
                 twin.stop()
         raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} steps", frame)
 
@@ -119,6 +120,10 @@ class _Way:
         moves = [own.max() for own in self._moves[-3:]]
         return len(moves) == 3 and moves[0] < moves[1] > moves[2]
 
+    def drifts(self, steps: int) -> Flags:
+        """Whether each body has moved no more than rounding can explain, in each of so many steps."""
+        return (np.array(self._moves[-steps:]) < DRIFT * self._sizes).all(axis=0)
+
     def lost_body(self) -> str | None:
         travel = _furthest(self._recent[-1], self._start)
         return self._bodies[travel.argmax()].name if travel.max() > FAR_AWAY * self._extent else None
@@ -127,7 +132,7 @@ class _Way:
         return self._bodies[(self._moves[-1] / self._sizes).argmax()].name
 
     def has_ended(self, since: int) -> bool:
-        """Twice the moves that are left have summed to little, as a geometric series; or they only tremble."""
+        """Twice the moves that are left have summed to little, as a geometric series; or they only tremble or drift."""
         steps = len(self._moves) - 1 - since
         if steps < 2:
             return False
@@ -135,8 +140,8 @@ class _Way:
         enough = np.maximum(ACCURACY * np.minimum(displacement, self._sizes), NOISE * self._sizes)
         moves = np.array(self._moves[-3:])
         left = moves[1:] / (1.0 - (moves[1:] / moves[:-1].clip(1e-300)).clip(max=SLOWEST))
-        trembling = steps >= WINDOW and _furthest(self._recent[-1], self._recent[0]) <= TREMBLE * enough
-        return bool(((left <= enough).all(axis=0) | trembling).all())
+        idle = (_furthest(self._recent[-1], self._recent[0]) <= TREMBLE * enough) | self.drifts(WINDOW)
+        return bool(((left <= enough).all(axis=0) | (idle & (steps >= WINDOW))).all())
 
 
 def _furthest(these: list[Floats], those: list[Floats]) -> Floats:
