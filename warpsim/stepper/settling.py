@@ -17,7 +17,7 @@ from warpsim.errors import InputError, SimulationError
 from warpsim.protocol import Method
 from warpsim.scene.placement import PlacedBody
 from warpsim.stepper.base import Saved, Stepper
-from warpsim.stepper.twins import Twins
+from warpsim.stepper.twins import MOST_CUTS, Twins
 
 # Of its size: how far the smallest body falls in a step from rest. With contact the turned Hessian is not fitted again
 # within a step, so a long one would hide its error from the stopping test.
@@ -31,7 +31,7 @@ LOAD_STEPS, LOAD_STEPS_IN_CONTACT = 2, 40  # over which a new command takes effe
 ACCURACY, NOISE = 1e-3, 5e-7  # the move that may be left, over the displacement and over the size
 SLOWEST = 0.98  # that a move is taken to shrink in each step
 WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
-MOST_STEPS, MOST_CUTS, MOST_MISSES = 600, 2, 4
+MOST_STEPS, MOST_MISSES = 600, 4
 DRIFT = 2e-5  # of its size: rounding alone can push a free body so far in a step
 FAR_AWAY = 10.0  # times the extent of the scene
 
