@@ -186,6 +186,27 @@ def test_a_run_killed_at_a_random_moment_resumes_bit_for_bit(cli, folder):
     assert sorted(path.name for path in folder.iterdir()) == ["a.toml", "a.usdc", "whole.usdc"]
 
 
+KILLED_WHILE_WRITING = """
+import resource, signal, warpsim
+
+def forbid_long_files(world):
+    if world.frame == 4:
+        signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+warpsim.run(warpsim.load_scene("a.toml"), "a.usdc", device="cpu", checkpoint_every=3, on_frame=forbid_long_files)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
+def test_a_run_killed_in_the_middle_of_a_clip_leaves_nothing_behind_once_resumed(cli, folder):
+    (folder / "a.toml").write_text(DROP)
+    assert subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING], check=False).returncode == -signal.SIGXFSZ
+    assert cli("run", "a.toml", "--frames", 8, "--device", "cpu", "--resume")[0] == 0
+    assert sorted(path.name for path in folder.iterdir()) == ["a.toml", "a.usdc"]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
 def test_termination_leaves_the_frames_so_far(folder):
     with started(folder, "--frames", "100000") as process:

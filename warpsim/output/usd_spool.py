@@ -93,13 +93,12 @@ class Spool:
                 self.layer.EraseTimeSample(path, time)
 
     def _keep(self, layer: Sdf.Layer) -> str:
-        scratch = self.folder / "new.usdc"
-        try:
+        # USD writes through a temporary file of its own, which a killed run leaves. In a scratch folder it is found.
+        with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=self.folder) as folder:
+            scratch = Path(folder, "new.usdc")
             export(layer, scratch)
             synchronise(scratch)
             return scratch.replace(self.folder / clip_name(scratch)).name
-        finally:
-            scratch.unlink(missing_ok=True)
 
     def merge(self, static: Sdf.Layer, path: Path) -> None:
         """Write one file of `static` and all samples. A .usdc can be appended to, and so needs no more memory."""
