@@ -5,7 +5,7 @@ import warp as wp
 from hypothesis import settings
 
 from emulation import emulate_gpu
-from warpsim.hardware import find_device
+from warpsim.runtime.hardware import find_device
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")

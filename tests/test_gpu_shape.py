@@ -13,11 +13,11 @@ from emulation import emulate_gpu
 from helpers import five_methods
 from sheets import cloth
 from warpsim import Plane, Scene, Solver, Wind, World
-from warpsim.device import upload
 from warpsim.kernels.contact.proxies import Chosen, choose_touched
 from warpsim.kernels.core.launches import launch
 from warpsim.methods.projective.method import ProjectiveMethod
-from warpsim.stepper.base import Stepper
+from warpsim.runtime.device import upload
+from warpsim.world.stepper.base import Stepper
 
 TOOLS = Path(__file__).parent.parent / "tools"
 BUDGETS = {  # frames, nodes

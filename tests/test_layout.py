@@ -6,14 +6,15 @@ import runpy
 import subprocess
 import sys
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import setuptools
 
 ROOT = Path(__file__).parent.parent
-ORDER = """errors progress captures limits documents arrays hardware device cache kernels threads assets scenes geometry
-scene meshing linalg fem contact collision solver forces explicit protocol rigging reduced methods roster stepper
-run_in controls sensors inspector world baking output viewer running batching blender cli"""
+ORDER = """errors progress documents arrays cache kernels runtime assets scenes geometry scene control meshing linalg
+fem contact collision solver forces explicit protocol rigging reduced methods world baking output viewer running
+batching blender cli"""
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 SOURCES = [path.relative_to(ROOT) for top in ("warpsim", "kernels", "scenes") for path in (ROOT / top).rglob("*.py")]
 
@@ -37,6 +38,21 @@ def test_each_layer_imports_only_those_before_it():
             assert own[0] != "kernels" or target[0] == "kernels", f"{path} imports {target}"
             if own[0] == target[0] == "methods" and (ROOT / "warpsim/methods" / target[1]).is_dir():
                 assert own[1] == target[1], f"{path} imports another method"
+
+
+def test_no_modules_import_each_other():
+    """Imports that are late, or only for types, count too."""
+    modules = {installed_parts(path)[: -1 if path.stem == "__init__" else None]: path for path in SOURCES}
+
+    def holder(name):
+        return tuple(name) if tuple(name) in modules else tuple(name[:-1])
+
+    graph = {module: {holder(name) for name in imported(path)} - {module} for module, path in modules.items()}
+    TopologicalSorter(graph).prepare()
+
+
+def test_few_modules_lie_loose():
+    assert len(list((ROOT / "warpsim").glob("*.py"))) <= 8
 
 
 def test_every_package_is_shipped(monkeypatch):

@@ -18,9 +18,9 @@ from scipy import sparse
 
 import warpsim
 from warpsim.assets.primitives import tet_block
-from warpsim.device import repeatable
 from warpsim.fem.operators import lumped, shape_gradients
 from warpsim.geometry.volume import tet_volumes
+from warpsim.runtime.device import repeatable
 from warpsim.scene.overrides import parse_assignment
 from warpsim.scenes import builtin_asset
 
@@ -196,7 +196,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument("--meshes", nargs="+", choices=SETTINGS, default=SETTINGS)
     arguments = parser.parse_args()
-    wp.set_device(warpsim.hardware.find_device(DEVICE))
+    wp.set_device(warpsim.runtime.hardware.find_device(DEVICE))
     for mesh in arguments.meshes:
         beam = Beam(builtin_asset("beam") if mesh == "coarse" else tet_block((1.0, 0.2, 0.2), (60, 12, 12)))
         given = arguments.reference if mesh == "coarse" else None

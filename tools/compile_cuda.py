@@ -12,9 +12,9 @@ from pathlib import Path
 
 import warp as wp
 
-from warpsim.hardware import find_device
 from warpsim.kernels.core.launches import BLOCK_DIM
 from warpsim.kernels.options import MODULES
+from warpsim.runtime.hardware import find_device
 
 ARCHITECTURES = 75, 86, 120
 MOST_STACK, MOST_SPILLED = 6144, 64  # bytes; the narrow phase comes near both, and no other kernel spills

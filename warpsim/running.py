@@ -17,7 +17,8 @@ from warpsim.output.glb import GlbWriter
 from warpsim.output.report import frame_entry, start_report
 from warpsim.output.usd import SUFFIXES, UsdWriter
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import ResolvedScene, resolve
+from warpsim.scene.placement import resolve
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.scene.takes import scene_takes
 from warpsim.world import World
 

@@ -5,7 +5,8 @@ import pytest
 
 from helpers import EXPLICIT, block, boxes, brick
 from sheets import cloth, grid
-from warpsim import Attachment, Body, Keyframe, MeshCollider, Plane, Scene, SkeletonJoint, Sphere, Wind, World, threads
+from warpsim import Attachment, Body, Keyframe, MeshCollider, Plane, Scene, SkeletonJoint, Sphere, Wind, World
+from warpsim.runtime import threads
 
 
 def medley():

@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from helpers import ball, beam, boxes, trajectory, world_of
 from warpsim import Body, Material
-from warpsim.device import upload
 from warpsim.fem.elasticity import Elasticity
+from warpsim.runtime.device import upload
 
 BODIES = {
     "cells": lambda material: Body(mesh=ball(), resolution=3, material=material),

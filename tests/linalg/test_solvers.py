@@ -3,9 +3,9 @@ import pytest
 import warp as wp
 from scipy import sparse
 
-from warpsim.device import upload
 from warpsim.linalg.choice import block_solver, scalar_solver
 from warpsim.linalg.conjugate_gradient import ConjugateGradient
+from warpsim.runtime.device import upload
 
 
 def random_block(size, random):

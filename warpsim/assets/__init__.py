@@ -11,7 +11,7 @@ import numpy as np
 from warpsim.assets.files import truncated
 from warpsim.assets.model import Asset, without_nans
 from warpsim.errors import InputError, about, check_type
-from warpsim.limits import MOST_FILE_BYTES, check_count
+from warpsim.runtime.limits import MOST_FILE_BYTES, check_count
 
 # The module and function for each extension; a module is imported when first needed, since some are slow to load.
 READERS = {

@@ -18,7 +18,7 @@ from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
 from warpsim.assets.gmsh_groups import regions_of, split_entities
 from warpsim.assets.model import Asset, Mesh, check_indices, check_points, surface_asset
 from warpsim.errors import InputError
-from warpsim.limits import MOST_ELEMENTS, MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_ELEMENTS, MOST_VERTICES, check_count
 
 # `meshio.read` exits the process on a bad file, so call the format's own reader.
 _FORMATS = {".msh": "gmsh", ".mesh": "medit", ".meshb": "medit", ".vtk": "vtk", ".vtu": "vtu"}

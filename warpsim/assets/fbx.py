@@ -15,7 +15,7 @@ from warpsim.assets.native import read_in_child
 from warpsim.assets.posing import sample
 from warpsim.assets.rig import LINEAR, MORPH, Channel, Clip, Morph, RigBuilder
 from warpsim.documents import Json
-from warpsim.limits import MOST_SAMPLES, check_count
+from warpsim.runtime.limits import MOST_SAMPLES, check_count
 
 ROUNDING = 1e-6  # s
 

@@ -12,7 +12,7 @@ import numpy as np
 from warpsim.arrays import Floats, Ints
 from warpsim.assets.model import Texture
 from warpsim.errors import InputError, notice
-from warpsim.limits import MOST_FILE_BYTES, check_count
+from warpsim.runtime.limits import MOST_FILE_BYTES, check_count
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

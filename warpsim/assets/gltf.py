@@ -15,7 +15,7 @@ from warpsim.assets.rig import UNMOVED, compose
 from warpsim.assets.vrm import with_avatar
 from warpsim.documents import Json
 from warpsim.errors import notice
-from warpsim.limits import MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_VERTICES, check_count
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _PATHS = ("TRANSLATION", "ROTATION", "SCALE")

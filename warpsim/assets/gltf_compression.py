@@ -6,7 +6,7 @@ import numpy as np
 
 from warpsim.assets.native import read_in_child
 from warpsim.documents import Json
-from warpsim.limits import MOST_FILE_BYTES, check_count
+from warpsim.runtime.limits import MOST_FILE_BYTES, check_count
 
 DRACO, MESHOPT = "KHR_draco_mesh_compression", ("EXT_meshopt_compression", "KHR_meshopt_compression")
 

@@ -13,7 +13,7 @@ from warpsim.assets.files import decode, left_out, locate, read_bytes, truncated
 from warpsim.assets.gltf_compression import DRACO, MESHOPT, draco_accessors, meshopt_views
 from warpsim.documents import Json
 from warpsim.errors import InputError, about
-from warpsim.limits import MOST_VERTICES, check_count, check_nesting
+from warpsim.runtime.limits import MOST_VERTICES, check_count, check_nesting
 
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}

@@ -13,7 +13,7 @@ from warpsim.assets.polygons import triangulate
 from warpsim.assets.posing import default_blends
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, notice
-from warpsim.limits import MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_VERTICES, check_count
 
 OPACITY = "displayOpacity"  # the primvar that holds the alpha of vertex colours
 Z_UP_TO_Y_UP = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]])

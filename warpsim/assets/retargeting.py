@@ -13,7 +13,7 @@ from warpsim.arrays import Floats, Ints, unit
 from warpsim.assets.posing import nearest_turns, pose
 from warpsim.assets.rig import LINEAR, MORPH, Channel, Clip, Rig, sampled_channels
 from warpsim.errors import InputError
-from warpsim.limits import MOST_SAMPLES, check_count
+from warpsim.runtime.limits import MOST_SAMPLES, check_count
 
 RATE = 60.0  # samples a second, between keys that are not linear
 ALIKE, MOST_ALIKE = 0.02, 0.8  # two skeletons are one if so many bones differ by less than this share

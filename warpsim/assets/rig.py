@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.assets.patterns import fits_pattern
 from warpsim.errors import InputError, suggestion
-from warpsim.limits import LONGEST_CLIP, check_count
+from warpsim.runtime.limits import LONGEST_CLIP, check_count
 
 TRANSLATION, ROTATION, SCALE, MORPH = range(4)
 STEP, LINEAR, CUBIC = range(3)

@@ -18,7 +18,7 @@ from warpsim.assets.usd_rig import UsdRig
 from warpsim.assets.usd_shapes import SHAPES, shape_mesh
 from warpsim.assets.usd_stage import open_stage, shown_prims, start_time, world_matrix
 from warpsim.errors import about, notice
-from warpsim.limits import MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_VERTICES, check_count
 
 _UV_NAMES = ("st", "st0", "uv", "UVMap", "map1")
 _NUMERIC = re.compile(r"bool|u?int|half|float|double|color|normal|point|vector|texCoord")

@@ -27,7 +27,7 @@ from warpsim.assets.rig import (
 )
 from warpsim.assets.usd_stage import key_times, stage_axes, start_time
 from warpsim.errors import InputError, about
-from warpsim.limits import MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_VERTICES, check_count
 
 
 class UsdRig:

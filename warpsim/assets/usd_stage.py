@@ -11,7 +11,7 @@ from warpsim.arrays import Floats
 from warpsim.assets.files import decode, read_bytes, stated_encoding, truncated
 from warpsim.assets.model import Z_UP_TO_Y_UP
 from warpsim.errors import InputError, native_errors_captured, notice
-from warpsim.limits import MOST_SAMPLES, check_count, check_nesting
+from warpsim.runtime.limits import MOST_SAMPLES, check_count, check_nesting
 
 
 def open_stage(path: Path) -> Usd.Stage:

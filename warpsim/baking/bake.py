@@ -17,7 +17,7 @@ from warpsim.documents import Json
 from warpsim.geometry.normals import MovingNormals
 from warpsim.scene.implied import clip_frames
 from warpsim.scene.model import Export
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 OPEN_LOOP = 0.05  # sizes between a loop's ends, past which something other than its clip has moved it
 RIGID = 0.2  # of the error allowed: a part that bends less stays a child of its joint, and is not skinned

@@ -13,7 +13,7 @@ import numpy as np
 
 from warpsim.arrays import Floats, offsets
 from warpsim.errors import InputError
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.world import World
 
 FILE = "points.f32"

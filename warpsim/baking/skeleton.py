@@ -19,7 +19,7 @@ from warpsim.rigging.anatomy import merging
 from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
 from warpsim.scene.method_keys import PLAYS_CLIPS
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 
 @dataclass(frozen=True)

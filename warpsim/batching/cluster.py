@@ -9,8 +9,8 @@ from typing import Any
 from warpsim.batching.jobs import Job
 from warpsim.batching.work import NEEDS_GPU, Options, Outcome, attempt
 from warpsim.errors import InputError, notice
-from warpsim.hardware import find_device, named_device, usable_gpus
-from warpsim.threads import available_cores
+from warpsim.runtime.hardware import find_device, named_device, usable_gpus
+from warpsim.runtime.threads import available_cores
 
 CONNECTION_SECONDS = 10
 

@@ -11,7 +11,7 @@ from typing import Any
 from warpsim.assets import READERS, WITH_CLIPS, load_asset
 from warpsim.documents import Json
 from warpsim.errors import InputError, about, suggestion
-from warpsim.limits import check_count
+from warpsim.runtime.limits import check_count
 from warpsim.scene.overrides import parse_assignment
 from warpsim.scenes import bundled_scenes
 

@@ -9,13 +9,14 @@ from pathlib import Path
 from warpsim.batching.jobs import Job
 from warpsim.documents import Json
 from warpsim.errors import InputError, OutOfMemory, SimulationError, notices_heard
-from warpsim.hardware import choose_device, memory_explained, named_device, usable_gpus
 from warpsim.output.checkpoint import has_checkpoint
 from warpsim.output.files import write_file, writing
 from warpsim.running import run
+from warpsim.runtime.hardware import choose_device, memory_explained, named_device, usable_gpus
 from warpsim.scene.digest import export_digest
 from warpsim.scene.loading import load_scene
-from warpsim.scene.placement import ResolvedScene, resolve
+from warpsim.scene.placement import resolve
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.scene.sizes import rough_nodes
 
 RECORDS = ".finished"

@@ -29,7 +29,7 @@ from warpsim.output.files import writing
 from warpsim.progress import tell_progress
 from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.model import Export, Scene
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.world import World
 
 SKINS = Export(morphs=256)  # the most there can be; no more are added than the error needs

@@ -11,7 +11,7 @@ import typer
 from warpsim.cli import batch, blender, cache, check, describe, look, simulate
 from warpsim.cli.terminal import NoticeHandler, say
 from warpsim.errors import InputError, OutOfMemory, SimulationError
-from warpsim.hardware import MACHINE_IS_FULL, memory_explained
+from warpsim.runtime.hardware import MACHINE_IS_FULL, memory_explained
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (simulate.run, look.view, look.render, batch.batch, describe.inspect, describe.init, describe.scenes):

@@ -12,10 +12,10 @@ import warp as wp
 from warpsim.arrays import Floats
 from warpsim.cli.refine import refine
 from warpsim.errors import InputError, SimulationError
-from warpsim.hardware import find_device
+from warpsim.runtime.hardware import find_device
+from warpsim.runtime.threads import available_cores
 from warpsim.scene.loading import load_scene
 from warpsim.scene.model import Scene
-from warpsim.threads import available_cores
 from warpsim.world import World
 
 SCENES = ("cantilever", "piglet", "ragdoll", "pup", "hammock", "ringing", "flower", "flag", "pile", "crowd")

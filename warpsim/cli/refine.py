@@ -6,7 +6,8 @@ import numpy as np
 
 from warpsim.errors import notices_withheld
 from warpsim.scene.model import MOST_SUBSTEPS, Scene
-from warpsim.scene.placement import PlacedBody, ResolvedScene, resolve
+from warpsim.scene.placement import resolve
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 from warpsim.world import World
 
 FINER = 1.5  # times the elements along each side

@@ -9,12 +9,12 @@ from warpsim.arrays import Flags
 from warpsim.collision.mesh import PATCH, BoundedMesh
 from warpsim.contact.grid import fill_grid, new_grid
 from warpsim.contact.shapes import ColliderShapes
-from warpsim.device import assemble, put_rows, reader, zeros
 from warpsim.kernels.collision import candidates, neighbours, patch_pairs, shapes, touches
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
 from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.parts import PartMotions
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, put_rows, reader, zeros
+from warpsim.runtime.threads import launch_shared
 
 FEWEST_POINTS, PAIRS_PER_PART = 2000, 16  # both times `solver.contacts`, for the capacities to start with
 GROWTH = 2.0  # over what was asked for, since recording the step again takes a moment

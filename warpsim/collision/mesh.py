@@ -8,14 +8,14 @@ from warpsim.arrays import Floats, Ints, offsets
 from warpsim.contact.surface import Surface
 from warpsim.contact.topology import Topology, patch_corners
 from warpsim.contact.trees import BoxTrees
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.geometry.proxy import Details
 from warpsim.kernels.collision import mesh as kernels
 from warpsim.kernels.collision.patch_pairs import IndexSet
 from warpsim.kernels.core.launches import launch, spanning_threads
 from warpsim.kernels.explicit.points import CarriedPoints
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
+from warpsim.runtime.threads import launch_shared
 
 POINT, PATCH = 8e-9, 1.5e-7  # s, to place or to bound one
 

@@ -10,11 +10,11 @@ from warpsim.arrays import Flags
 from warpsim.contact.sleep import calm_speeds, patience
 from warpsim.contact.surface import ContactPart
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, put_rows, upload, writer, zeros
 from warpsim.kernels.collision import sleep as kernels
 from warpsim.kernels.collision.neighbours import Neighbours
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit.parts import PartMotions
+from warpsim.runtime.device import assemble, put_rows, upload, writer, zeros
 
 
 class Resting:

@@ -13,7 +13,7 @@ from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.colliders import MeshCollider
-from warpsim.scene.placement import PlacedBody, PlacedCollider
+from warpsim.scene.resolved import PlacedBody, PlacedCollider
 from warpsim.scene.worn import listed_vertices, selected_vertices
 
 # Of a body that is not cloth. More would only contradict each other where one side is stiff.

@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 from warpsim.arrays import Floats, Ints
 from warpsim.contact.shapes import ColliderShapes
 from warpsim.contact.surface import EXACT_TOLERANCE, ContactPart
-from warpsim.device import upload
 from warpsim.kernels.contact import depths as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import upload
 from warpsim.scene.colliders import MeshCollider
-from warpsim.scene.placement import PlacedBody, PlacedCollider, ResolvedScene
+from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
 
 ALIKE = 0.01  # of a body's diagonal, within which two boxes are one
 

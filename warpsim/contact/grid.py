@@ -6,9 +6,9 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Ints
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.collision import grid as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import assemble, upload, zeros
 
 
 def new_grid(worlds: Ints) -> kernels.PartGrid:

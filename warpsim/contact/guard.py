@@ -6,9 +6,9 @@ import numpy as np
 import warp as wp
 
 from warpsim.contact.state import CollisionState
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.contact import zones as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import assemble, upload, zeros
 
 MOST_ROUNDS = 40
 HELD = 1e9  # times its mass, for a node that a zone cannot move

@@ -11,7 +11,7 @@ from warpsim.kernels.contact import proxies as kernels
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.launches import launch, spanning_threads
 from warpsim.linalg.matrix import DeviceMatrix
-from warpsim.threads import launch_shared
+from warpsim.runtime.threads import launch_shared
 
 
 class ProxyJacobian(Protocol):

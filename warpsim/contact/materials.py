@@ -3,10 +3,10 @@
 import warp as wp
 
 from warpsim.contact.surface import ContactPart
-from warpsim.device import upload_records
 from warpsim.errors import InputError
 from warpsim.kernels.contact.contacts import SKIN
 from warpsim.kernels.contact.proxies import ContactMaterial
+from warpsim.runtime.device import upload_records
 
 MOST_IGNORED = 64  # the bits of a word
 HUGE = 1e18  # its square still fits float32

@@ -8,15 +8,15 @@ import warp as wp
 from warpsim.arrays import offsets
 from warpsim.contact.surface import Collidable, ContactPart, ProxyViews, Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import upload
 from warpsim.errors import about
 from warpsim.geometry.proxy import Proxy, soup_proxy
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
 from warpsim.kernels.contact import mesh_colliders as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import upload
 from warpsim.scene.colliders import MeshCollider
-from warpsim.scene.placement import PlacedCollider
+from warpsim.scene.resolved import PlacedCollider
 
 
 def mesh_colliders(colliders: list[PlacedCollider], timing: Timing) -> Collidable:

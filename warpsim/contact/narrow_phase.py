@@ -8,7 +8,6 @@ from warpsim.contact.grid import fill_grid, new_grid
 from warpsim.contact.surface import Surface
 from warpsim.contact.topology import Topology, patch_corners
 from warpsim.contact.trees import BoxTrees
-from warpsim.device import assemble, upload
 from warpsim.kernels.contact import broad_phase, lingering, narrow_phase, overlaps, patches
 from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.contact.contacts import Contacts
@@ -16,7 +15,8 @@ from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
 from warpsim.kernels.solver.parts import Pairs, Parts
 from warpsim.linalg.components import Components
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload
+from warpsim.runtime.threads import launch_shared
 
 PATCH = 5e-8  # s, to bound one
 

@@ -6,10 +6,10 @@ import warp as wp
 from warpsim.contact.guard import new_zones
 from warpsim.contact.surface import Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, reader, upload, zeros
 from warpsim.kernels.contact.contacts import CONTACTS, PAIRS, Contact, Contacts
 from warpsim.kernels.core.launches import is_serial
 from warpsim.kernels.solver.parts import Pair, Pairs
+from warpsim.runtime.device import assemble, reader, upload, zeros
 
 FEWEST_POINTS = 2000  # that `solver.contacts` is counted for
 PAIRS_PER_PART = 16  # times solver.contacts

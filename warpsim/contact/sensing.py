@@ -6,11 +6,11 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, sum_by
 from warpsim.contact.surface import ContactPart
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, reader, upload
 from warpsim.kernels.contact import sensing
 from warpsim.kernels.contact.contacts import Contacts
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.launches import launch, strided_threads
+from warpsim.runtime.device import assemble, reader, upload
 
 
 class ForceSensors:

@@ -8,7 +8,6 @@ import warp as wp
 from warpsim.arrays import Floats, euler_matrix, frame_around, offsets
 from warpsim.contact.surface import ContactPart, Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.kernels.contact import colliders as kernels
 from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.contact.contacts import Contacts
@@ -16,8 +15,9 @@ from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver.parts import Pairs
 from warpsim.linalg.components import Components
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
-from warpsim.scene.placement import PlacedCollider
+from warpsim.scene.resolved import PlacedCollider
 
 
 @dataclass(frozen=True)

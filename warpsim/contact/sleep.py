@@ -9,11 +9,11 @@ import warp as wp
 from warpsim.arrays import Flags, Floats
 from warpsim.contact.surface import ContactPart
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, upload, writer, zeros
 from warpsim.kernels.contact import sleep as kernels
 from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.core.launches import launch, strided_threads
 from warpsim.kernels.solver.parts import Pairs, Parts
+from warpsim.runtime.device import assemble, upload, writer, zeros
 
 PATIENCE = 0.5  # s
 # A part is calm while it is slower than this many tolerances a second, and than it would fall in this long.

@@ -6,11 +6,11 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, distinct_rows, offsets, totals
 from warpsim.contact.materials import upload_materials
 from warpsim.contact.surface import Collidable, ContactPart, ProxyViews, Surface
-from warpsim.device import assemble, upload, view, zeros
 from warpsim.kernels.contact import thickening
 from warpsim.kernels.contact.proxies import MOVES, Chosen, Flow, Proxies, choose_touched
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, view, zeros
+from warpsim.runtime.threads import launch_shared
 
 LEAST_GIVE = 0.2  # of the mean in a part: a point beside a clamp, pushed hard enough to move, would fling the rest
 

@@ -12,7 +12,7 @@ from warpsim.geometry.proxy import Details, Proxy
 from warpsim.kernels.contact.contacts import SKIN
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.vectors import Iterate
-from warpsim.scene.placement import PlacedBody, PlacedCollider
+from warpsim.scene.resolved import PlacedBody, PlacedCollider
 from warpsim.scene.touch import Touching
 
 EXACT_TOLERANCE = 6e-4  # of a body's diagonal, so that what is left of a breach stays under 0.1%

@@ -15,7 +15,6 @@ from warpsim.contact.shapes import ShapeDetector
 from warpsim.contact.sleep import Sleepers
 from warpsim.contact.state import CollisionState
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.contact import broad_phase, contact_energy, lasting, rolling
 from warpsim.kernels.contact.contacts import sort_news
 from warpsim.kernels.contact.proxies import DIRECTIONS, MOVES
@@ -24,7 +23,8 @@ from warpsim.kernels.solver.braking import Brakes
 from warpsim.kernels.solver.parts import Parts
 from warpsim.kernels.solver.stopping import Shortfalls
 from warpsim.linalg.components import Components
-from warpsim.scene.placement import PlacedCollider
+from warpsim.runtime.device import assemble, upload, zeros
+from warpsim.scene.resolved import PlacedCollider
 
 if TYPE_CHECKING:
     from warpsim.contact.ties import Attachments

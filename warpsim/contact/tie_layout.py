@@ -6,10 +6,10 @@ from warpsim.arrays import Floats, Ints, offsets
 from warpsim.contact.attaching import TieRow, buried_points, overlapped_points, points_of, tie_rows
 from warpsim.contact.surface import EXACT_TOLERANCE, Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, upload
 from warpsim.errors import InputError, about
 from warpsim.kernels.core.sparse import Rows
-from warpsim.scene.placement import PlacedBody, PlacedCollider, ResolvedScene
+from warpsim.runtime.device import assemble, upload
+from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
 from warpsim.scene.worn import is_on_bind_pose
 
 

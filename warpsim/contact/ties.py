@@ -8,13 +8,13 @@ from warpsim.contact.attaching import TieRow
 from warpsim.contact.state import CollisionState
 from warpsim.contact.tie_layout import TieLayout
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.kernels.contact import ties as kernels
 from warpsim.kernels.contact.contact_energy import OVER_FLESH, OVER_INERTIA
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver.parts import Pairs, Parts
 from warpsim.kernels.solver.stopping import Shortfalls
-from warpsim.scene.placement import ResolvedScene
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
+from warpsim.scene.resolved import ResolvedScene
 
 KEPT = 0.99  # so that ties which contradict each other settle, as springs of a hundred times k
 CLOTH_HARDNESS = 10.0  # along itself, over what it gives across

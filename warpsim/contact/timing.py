@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.scene.tracks import Commands
+from warpsim.control.commands import Commands
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import assemble, upload, upload_records
 from warpsim.geometry.hierarchy import Hierarchy, halve
 from warpsim.kernels.core import trees
 from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import assemble, upload, upload_records
 
 PATCH_SIZE = 12  # a node with fewer items is a patch
 LIMB_SIZE = 200  # and the largest with fewer than these is a limb, round which a method may keep a sphere

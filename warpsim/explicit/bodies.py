@@ -8,14 +8,14 @@ from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, ranks, totals
 from warpsim.contact.surface import Collidable, ProxyViews, Surface
-from warpsim.device import assemble, upload, upload_records, view, zeros
 from warpsim.explicit.mechanics import LEAST_RATE, FrameTable, Mechanics, Slot, fewest_substeps
 from warpsim.kernels.core.launches import launch, spanning_threads
 from warpsim.kernels.explicit import clock, frames, nodes, parts, points, rolling, straying
 from warpsim.linalg.components import Components
 from warpsim.linalg.matrix import DeviceMatrix
+from warpsim.runtime.device import assemble, upload, upload_records, view, zeros
+from warpsim.runtime.threads import launch_shared
 from warpsim.solver.stepping import Stepping
-from warpsim.threads import launch_shared
 
 # The most substeps in a step, which bounds the cost of a frame: so many times the fewest, or else this many.
 MOST_REFINEMENT, MOST_ANYWAY = 16, 256

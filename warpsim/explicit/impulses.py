@@ -8,12 +8,12 @@ import warp as wp
 from warpsim.arrays import Floats, Ints
 from warpsim.collision.detector import Detector, new_index_set
 from warpsim.contact.sensing import shared_out
-from warpsim.device import assemble, upload, zeros
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.kernels.contact.sensing import Felt
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
 from warpsim.kernels.explicit import impulses as kernels
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, zeros
+from warpsim.runtime.threads import launch_shared
 
 if TYPE_CHECKING:
     from warpsim.explicit.ties import ImpulseTies

@@ -17,13 +17,13 @@ from warpsim.contact.sensing import ForceSensors
 from warpsim.contact.shapes import ColliderShapes
 from warpsim.contact.surface import Collidable, Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, put_rows, reader, zeros
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.explicit.impulses import ImpulseSolver
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit import outcomes
-from warpsim.scene.placement import ResolvedScene
+from warpsim.runtime.device import assemble, put_rows, reader, zeros
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
 
 

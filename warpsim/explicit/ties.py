@@ -7,12 +7,12 @@ from warpsim.arrays import Floats, Ints
 from warpsim.contact.surface import Surface
 from warpsim.contact.tie_layout import TieLayout
 from warpsim.contact.timing import Timing
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit import ties as kernels
 from warpsim.kernels.explicit.impulses import Impulses
-from warpsim.scene.placement import ResolvedScene
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
+from warpsim.scene.resolved import ResolvedScene
 
 
 class ImpulseTies:

@@ -3,15 +3,15 @@
 import warp as wp
 
 from warpsim.contact.surface import Surface
-from warpsim.device import assemble, upload, zeros
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.forces.air import new_air
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit import wind as kernels
 from warpsim.kernels.forces.wind import face_the_air
+from warpsim.runtime.device import assemble, upload, zeros
+from warpsim.runtime.threads import launch_shared
 from warpsim.scene.model import Wind
 from warpsim.solver.stepping import Stepping
-from warpsim.threads import launch_shared
 
 POINT = 6e-8  # s, to find the gusts at one
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from warpsim.arrays import Floats
 from warpsim.scene.implied import shape_keeping_frequency
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 Ratio = TypeVar("Ratio", float, Floats)
 

@@ -6,12 +6,12 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import assemble, upload, upload_records
 from warpsim.fem.elasticity import Elasticity, RubberPieces
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
 from warpsim.kernels.fem import assembly, hexahedra, material, tetrahedra
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.runtime.threads import launch_shared
 
 CELL_SECONDS, TETRAHEDRON_SECONDS = 3e-8, 1e-8
 # Between these ratios of lambda to mu, Poisson ratios of 0.455 and 0.476, cells gain their `bracing`.

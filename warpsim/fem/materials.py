@@ -8,7 +8,7 @@ from warpsim.arrays import Flags, Floats, Ints
 from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.material import RegionMaterial
 from warpsim.scene.painted import LEAST_FACTOR, SELECTED, weights_at
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.rubber import RUBBERS
 
 

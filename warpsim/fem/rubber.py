@@ -4,12 +4,12 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import assemble, upload, upload_records
 from warpsim.fem.elasticity import RubberPieces
 from warpsim.fem.hexahedra import HOURGLASS
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.fem import rubber as kernels
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.runtime.threads import launch_shared
 
 PIECE_SECONDS = 4e-7
 

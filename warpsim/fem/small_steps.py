@@ -3,11 +3,11 @@
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import assemble, upload
 from warpsim.fem.elements import Elements
 from warpsim.kernels.core.lanes import padded_count
 from warpsim.kernels.fem import relaxing_hexahedra, relaxing_tetrahedra
 from warpsim.kernels.fem import small_steps as kernels
+from warpsim.runtime.device import assemble, upload
 
 
 class RelaxingForces:

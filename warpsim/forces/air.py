@@ -5,8 +5,8 @@ import warp as wp
 
 from warpsim.arrays import Floats, unit
 from warpsim.contact.surface import Surface
-from warpsim.device import assemble, upload
 from warpsim.kernels.forces import wind
+from warpsim.runtime.device import assemble, upload
 from warpsim.scene.model import Wind
 
 WAVES = 5  # enough for no pattern to show

@@ -4,9 +4,9 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import reader
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.forces import loads
+from warpsim.runtime.device import reader
 from warpsim.solver.unknowns import Unknowns
 
 

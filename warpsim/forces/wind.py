@@ -8,9 +8,9 @@ from warpsim.forces.air import new_air
 from warpsim.kernels.contact.proxies import MOVES
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.forces import loads, wind
+from warpsim.runtime.threads import launch_shared
 from warpsim.scene.model import Wind
 from warpsim.solver.unknowns import Unknowns
-from warpsim.threads import launch_shared
 
 
 class WindForce:

@@ -8,13 +8,13 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, unit
 from warpsim.assets.model import Asset
 from warpsim.cache import cached
-from warpsim.device import upload
 from warpsim.geometry.decimation import decimate
 from warpsim.geometry.proxy import LONGEST_EDGE, Details, Proxy, facing_out
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import area_vectors, clean_soup
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import solidity
+from warpsim.runtime.device import upload
 
 FEW_VERTICES = 1000  # so many are quick enough as they are
 # How far simplifying may move a surface, in diagonals, and its longest edge, in cells. The two sides' thickness is how

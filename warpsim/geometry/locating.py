@@ -5,9 +5,9 @@ import warp as wp
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import upload
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import locating
+from warpsim.runtime.device import upload
 
 
 def locate(points: Floats, nodes: Floats, tets: Ints) -> Ints:

@@ -4,10 +4,10 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Flags, Floats
-from warpsim.device import upload
 from warpsim.geometry.soup import Soup
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import solidity
+from warpsim.runtime.device import upload
 
 
 class Solid:

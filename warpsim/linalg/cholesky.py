@@ -6,13 +6,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from warpsim.arrays import Ints, offsets, ranks, totals
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.core import cholesky, supernodes
 from warpsim.kernels.core.cholesky import PANEL
 from warpsim.kernels.core.launches import launch
 from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.multifrontal import BlockFactor
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.runtime.threads import launch_shared
 
 # Entries of L this far below their row's diagonal change nothing in float32, and would breed slow subnormal numbers.
 NEGLIGIBLE = 1e-9

@@ -4,10 +4,10 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Ints, ranks
-from warpsim.device import upload_records
 from warpsim.kernels.core.chunks import POINT, Chunk
 from warpsim.kernels.core.launches import chunk_length, launch
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import upload_records
+from warpsim.runtime.threads import launch_shared
 
 
 class Components:

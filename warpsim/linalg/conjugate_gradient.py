@@ -7,7 +7,6 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Ints, offsets, sum_by
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.linalg import conjugate_gradient as kernels
 from warpsim.linalg import LinearSolver
@@ -15,6 +14,7 @@ from warpsim.linalg.coarse import coarse_level
 from warpsim.linalg.components import Components
 from warpsim.linalg.krylov import KrylovLoop
 from warpsim.linalg.matrix import DeviceMatrix
+from warpsim.runtime.device import assemble, upload, zeros
 
 TOLERANCE = 1e-3  # of the preconditioned residual
 MOST_STEPS = 1000  # only so that the loop ends

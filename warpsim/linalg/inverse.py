@@ -18,12 +18,12 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from warpsim.arrays import Ints, offsets, ranks
 from warpsim.cache import cached
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.linalg import inverse as kernels
 from warpsim.kernels.linalg.inverse import SECTIONS, WARP
 from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.multifrontal import eliminate
+from warpsim.runtime.device import assemble, upload, upload_records
 
 SEGMENT = 32  # entries
 # A GPU reads so many entries in the time of a few launches. A larger inverse is cut at these shares of the levels.

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import warp as wp
 
-from warpsim.device import assemble, zeros
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.linalg import krylov
+from warpsim.runtime.device import assemble, zeros
 
 
 class KrylovLoop:

@@ -5,9 +5,9 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Flags, Floats
-from warpsim.device import assemble, upload
 from warpsim.kernels.core import sparse as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import assemble, upload
 
 
 class DeviceMatrix:

@@ -6,7 +6,7 @@ from warpsim.arrays import Floats, Ints, frame_around, offsets
 from warpsim.assets import load_asset
 from warpsim.assets.model import Mesh
 from warpsim.assets.primitives import box_mesh, capsule_mesh
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 AROUND = 12  # a finer one would only make the tetrahedra beside it small
 

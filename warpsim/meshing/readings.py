@@ -5,7 +5,7 @@ import numpy as np
 from warpsim.arrays import Floats, totals
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.soup import area_vectors
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 
 def surface_strain(body: PlacedBody, points: Floats) -> Floats:

@@ -19,7 +19,7 @@ from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.tet_mesh import tet_mesh_volume
 from warpsim.geometry.volume import Embedding, Hexahedra, Volume
 from warpsim.meshing.bone_surfaces import bone_surfaces
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 Planes = tuple[tuple[float, ...], ...] | None
 

@@ -3,7 +3,7 @@
 import importlib
 
 from warpsim.protocol import Method
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import warp as wp
 
-from warpsim.device import upload
 from warpsim.explicit.mechanics import Slot
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit import held
 from warpsim.methods.point_masses import PointMasses
+from warpsim.runtime.device import upload
 
 
 class HeldPoints:

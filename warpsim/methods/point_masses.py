@@ -5,7 +5,6 @@ import warp as wp
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, Ints, totals
-from warpsim.device import assemble, put_rows, upload, zeros
 from warpsim.errors import InputError
 from warpsim.forces.grab import RELAXATION, Release, grab_spring
 from warpsim.kernels.core.keyframes import Tracks
@@ -13,6 +12,7 @@ from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import integration, spin
 from warpsim.linalg.components import Components
+from warpsim.runtime.device import assemble, put_rows, upload, zeros
 from warpsim.scene.body import Body
 from warpsim.solver.stepping import Stepping, scaled_past
 

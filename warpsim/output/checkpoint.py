@@ -24,7 +24,7 @@ from warpsim.output.usd import UsdWriter
 from warpsim.output.usd_meshes import DEFAULT
 from warpsim.output.usd_spool import Spool, ValueClip, clip_name, remove_clips
 from warpsim.scene.digest import motion_digest
-from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.world import Snapshot, World
 
 FORMAT_VERSION = 3

@@ -9,7 +9,7 @@ from warpsim.assets.model import Mesh
 from warpsim.assets.primitives import box_mesh, capsule_mesh
 from warpsim.contact.shapes import shape_of
 from warpsim.scene.colliders import Plane
-from warpsim.scene.placement import PlacedCollider
+from warpsim.scene.resolved import PlacedCollider
 
 DEFAULT_COLOR = (0.78, 0.77, 0.75)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from warpsim.documents import Json
 from warpsim.scene.digest import motion_digest, motion_keys
-from warpsim.scene.placement import PlacedBody, ResolvedScene
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 from warpsim.scene.rigging import Flesh
 from warpsim.scene.values import Table
 

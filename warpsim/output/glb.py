@@ -21,7 +21,7 @@ from warpsim.output.glb_file import GlbFile
 from warpsim.output.glb_materials import GlbMaterials
 from warpsim.output.glb_meshes import GlbMesh
 from warpsim.scene.method_keys import PLAYS_CLIPS
-from warpsim.scene.placement import PlacedCollider
+from warpsim.scene.resolved import PlacedCollider
 from warpsim.world import World
 
 SUFFIX = ".glb"

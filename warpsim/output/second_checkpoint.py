@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from warpsim.scene.placement import PlacedBody, ResolvedScene
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 
 
 def with_still_colliders(resolved: ResolvedScene) -> ResolvedScene:

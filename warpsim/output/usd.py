@@ -29,7 +29,7 @@ from warpsim.output.usd_skeletons import NAME as SKELETON
 from warpsim.output.usd_skeletons import SkeletonPrim
 from warpsim.output.usd_skins import write_skin
 from warpsim.output.usd_spool import Spool, remove_clips, usd_errors_as_os_errors
-from warpsim.scene.placement import PlacedBody, PlacedCollider
+from warpsim.scene.resolved import PlacedBody, PlacedCollider
 from warpsim.world import World
 
 # Bytes of samples, past which they stay value clips. Text and packages are written whole, from memory.

@@ -6,14 +6,14 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats
 from warpsim.assets.rig import ROTATION, affine, decompose
-from warpsim.device import upload_rows
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.reduced import domain_anchors as kernels
 from warpsim.kernels.reduced import point_joints
 from warpsim.kernels.reduced.domains import Domains
 from warpsim.reduced.packing import PackedDomains
 from warpsim.rigging.player import Player
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import upload_rows
+from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Keyframed
 from warpsim.solver.stepping import Stepping
 

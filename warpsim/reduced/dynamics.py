@@ -8,7 +8,6 @@ import warp as wp
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, offsets, sum_by
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.reduced import domain_dynamics, domain_nodes, domain_trees
@@ -16,8 +15,9 @@ from warpsim.kernels.reduced import domains as kernels
 from warpsim.kernels.reduced.point_joints import GAPS, NOTHING, SPEEDS
 from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.packing import PackedDomains
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.runtime.threads import launch_shared
 from warpsim.solver.stepping import Stepping, scaled_past
-from warpsim.threads import launch_shared
 
 CLOSING_STEPS = 2  # of Newton's method on the joints, once the step is taken
 DOMAIN = 2e-6  # s, to assemble one

@@ -17,7 +17,7 @@ from warpsim.geometry.proxy import Proxy, coarse_surface
 from warpsim.geometry.volume import Embedding, Volume, embed_at_nodes, tet_volumes
 from warpsim.reduced.bases import DomainMesh
 from warpsim.reduced.model import AnchoredActuator, DomainModel, Model, PinSpring, Sharing
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 SPRINGS_PER_DOMAIN = 6  # three fix a frame, and the rest hold its modes
 

@@ -10,7 +10,6 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints, offsets, totals
 from warpsim.contact.jacobians import launch_following
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
-from warpsim.device import assemble, put_rows, reader, upload
 from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release, grab_spring
@@ -28,11 +27,12 @@ from warpsim.reduced.dynamics import Dynamics
 from warpsim.reduced.model import Model
 from warpsim.reduced.packing import PackedDomains
 from warpsim.reduced.sketches import ModeSketches
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.runtime.device import assemble, put_rows, reader, upload
+from warpsim.runtime.threads import launch_shared
 from warpsim.scene.reduced import Domain
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
-from warpsim.threads import launch_shared
 
 GRAB_SHARE = 0.1  # of a held body's mass, by which the grab's spring is sized
 POINT_SECONDS = 2e-8

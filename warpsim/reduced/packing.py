@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.reduced import domain_skin, domain_trees
 from warpsim.kernels.reduced import domains as kernels
 from warpsim.reduced.bases import ModalBasis
 from warpsim.reduced.model import AnchorPoint, DomainModel, DomainSkin, Model
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.scene.resolved import PlacedBody
 
 
 class Store:

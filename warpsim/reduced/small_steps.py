@@ -4,7 +4,6 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.device import assemble, zeros
 from warpsim.explicit.mechanics import FrameTable, Mechanics, Slot, Spectrum
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.reduced import small_steps as kernels
@@ -13,8 +12,9 @@ from warpsim.kernels.reduced.domains import Domains
 from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.dynamics import DOMAIN
 from warpsim.reduced.packing import PackedDomains
+from warpsim.runtime.device import assemble, zeros
+from warpsim.runtime.threads import launch_shared
 from warpsim.solver.stepping import Stepping
-from warpsim.threads import launch_shared
 
 
 def domain_mechanics(

@@ -13,7 +13,7 @@ from warpsim.geometry.volume import Volume
 from warpsim.rigging.anatomy import Anatomy, study
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.weights import spread_weights
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets
 from warpsim.assets.rig import CUBIC, MORPH, ROTATION, Channel, Rig
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.errors import notice
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.skins import Skin
 from warpsim.kernels.rigging import posing, skinning
 from warpsim.rigging.cuts import RATE, find_cuts
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
 from warpsim.scene.implied import clip_frames
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 STEPS_KEPT = 3  # an acceleration takes three poses
 WATCHED = 100  # vertices of each body, for cuts

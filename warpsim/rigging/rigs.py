@@ -7,7 +7,7 @@ from warpsim.assets.rig import UNMOVED, Clip, Rig, RigBuilder, affine, sampled_c
 from warpsim.errors import InputError
 from warpsim.meshing.volumes import body_volume
 from warpsim.rigging.weights import automatic_weights
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 KEYS_PER_SECOND = 120  # one for each default substep
 MOST_KEYS = 20_000  # so that a key at a far time cannot fill the memory

@@ -8,14 +8,14 @@ import warp as wp
 
 from warpsim.arrays import Ints
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
-from warpsim.device import upload
 from warpsim.geometry.exact_proxy import exact_proxy
 from warpsim.geometry.proxy import Proxy, soup_proxy
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.rigging import skinning
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import upload
+from warpsim.scene.resolved import PlacedBody
 
 RESOLUTION = 24  # edges along its longest side, which keeps limbs apart
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from warpsim.limits import FINEST_RESOLUTION
+from warpsim.runtime.limits import FINEST_RESOLUTION
 from warpsim.scene.actuation import Actuated
 from warpsim.scene.articulation import Articulated
 from warpsim.scene.cloth import Clothed

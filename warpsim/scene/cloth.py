@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from warpsim.errors import suggestion
-from warpsim.limits import FINEST_RESOLUTION
+from warpsim.runtime.limits import FINEST_RESOLUTION
 from warpsim.scene.maps import Maps
 from warpsim.scene.placed import MeshSource, default_name
 from warpsim.scene.selections import Selection

@@ -15,7 +15,7 @@ from warpsim.cache.codec import Encoder
 from warpsim.documents import Json
 from warpsim.errors import about
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.resolved import ResolvedScene
 
 RELEASED_MORPHS = 24  # a default of `export` when checkpoints of version 2 were written, and so not in their digests
 

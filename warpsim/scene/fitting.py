@@ -17,7 +17,7 @@ from warpsim.geometry.graphs import adjacency, border_links, components, ring_li
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
-from warpsim.hardware import start_warp
+from warpsim.runtime.hardware import start_warp
 
 WIDEST_SWING = np.radians(90.0)
 SMOOTHING, INFLUENCES = 8, 4  # rounds of averaging the weights over the garment, and how many each vertex keeps

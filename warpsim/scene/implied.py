@@ -9,7 +9,7 @@ from warpsim.documents import Json
 from warpsim.errors import notice
 from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 DROP = 0.25  # of the body's size
 EARTHLY_SIZES = (0.1, 3.0)  # m; beyond these, gravity is scaled with the size

@@ -10,7 +10,7 @@ from warpsim.assets import READERS, check_file, load_asset
 from warpsim.assets.files import locate, read_text
 from warpsim.documents import Json
 from warpsim.errors import InputError, about, check_type, suggestion
-from warpsim.limits import MOST_SCENE_BYTES, check_count, check_nesting
+from warpsim.runtime.limits import MOST_SCENE_BYTES, check_count, check_nesting
 from warpsim.scene.implied import rooted, surroundings
 from warpsim.scene.model import Scene
 from warpsim.scene.overrides import override

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from warpsim.assets.model import Asset
 from warpsim.errors import suggestion
-from warpsim.limits import MOST_FRAMES, MOST_STEPS, MOST_SUBSTEPS
+from warpsim.runtime.limits import MOST_FRAMES, MOST_STEPS, MOST_SUBSTEPS
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.body import Body
 from warpsim.scene.clips import clip_file, each_choice

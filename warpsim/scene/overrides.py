@@ -4,7 +4,7 @@ import tomllib
 
 from warpsim.documents import Json
 from warpsim.errors import InputError, about, suggestion
-from warpsim.limits import check_nesting
+from warpsim.runtime.limits import check_nesting
 
 # Setting one of these replaces the other.
 _RIVALS = {"young": "frequency", "frequency": "young"}

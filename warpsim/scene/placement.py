@@ -1,204 +1,43 @@
-"""The settings of bodies and colliders joined with their loaded assets."""
+"""Resolving a scene: its files are read, and its bodies, copies, garments and colliders are placed."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats, Made
 from warpsim.assets import load_asset
 from warpsim.assets.curves import tubes
-from warpsim.assets.model import Asset, Mesh
+from warpsim.assets.model import Asset
 from warpsim.assets.posing import blends, default_blends, pose
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about, check_type, notice
-from warpsim.geometry.soup import clean_soup, is_open_sheet
-from warpsim.limits import MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_VERTICES, check_count
 from warpsim.scene.body import Body
 from warpsim.scene.clips import as_rigged
-from warpsim.scene.cloth import Garment
-from warpsim.scene.colliders import AnyCollider, Box, Capsule, MeshCollider, Plane, Sphere
+from warpsim.scene.colliders import MeshCollider
 from warpsim.scene.copies import Grid
 from warpsim.scene.garments import undress
-from warpsim.scene.method_keys import PLAYS_CLIPS, check_method_keys
+from warpsim.scene.method_keys import check_method_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.painted import check_maps, with_painted_pins
 from warpsim.scene.placed import BUILTIN, Placed
-from warpsim.scene.wearing import dressed, marked
+from warpsim.scene.resolved import (
+    MovingPoints,
+    PlacedBody,
+    PlacedCollider,
+    ResolvedScene,
+    box_middle,
+    changed,
+    placed_meshes,
+)
+from warpsim.scene.wearing import dressed
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
 DRAFT_DETAIL = 0.25
 COLLIDER_SAMPLES, MOST_SAMPLED_POINTS = 120, 20_000_000  # a second, and in all, of one that its file moves
-
-
-@dataclass(frozen=True, eq=False)
-class PlacedBody:
-    settings: Body
-    asset: Asset  # as the file has it
-    template: "PlacedBody | None" = None  # of a copy
-    exact: bool = False  # whether it can touch anything, and does so by its visible surface
-    squeezable: bool = False  # whether it can touch anything, so that its default modes must let it be squeezed
-    world: int = 0
-    garment: Garment | None = None  # if it is one, of the rig in its asset
-    wearer: str = ""  # the name of the body whose garment it is
-    worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
-    tied: bool = False  # whether an attachment holds it to something, and neither is cloth
-    fitting_rig: Rig | None = None  # of a wearer, in the pose that its garments from other files were modelled on
-    detail: float = 1.0  # the share of the usual cells, particles or nodes that it has where it names no number
-
-    @property
-    def original(self) -> "PlacedBody":
-        """The body as the scene states it, in whose place the selections are made."""
-        return self.template or self
-
-    @property
-    def name(self) -> str:
-        return self.settings.name
-
-    @property
-    def method(self) -> str:
-        settings, rig = self.settings, self.asset.rig
-        if settings.method:
-            return settings.method
-        if settings.fabric:
-            return "cloth"
-        if settings.soft_actuators:
-            return "projective"
-        if settings.domains or settings.domain:
-            return "substructure"
-        if settings.modes is not None or settings.modal.shape or settings.actuator:
-            return "modal"
-        if settings.particles or settings.sheet or self.asset.curves:
-            return "particles"
-        if settings.bone or settings.joint or settings.ragdoll or settings.strength:
-            return "projective"
-        if settings.skeleton or (rig and rig.is_joint.any() and rig.clips):
-            return "lattice"
-        return "skin" if settings.clip is not None or (rig and rig.caches) else "projective"
-
-    @property
-    def plays_a_clip(self) -> bool:
-        rig = self.asset.rig
-        return bool(rig and rig.clips and not self.settings.skeleton) and self.method in PLAYS_CLIPS
-
-    @property
-    def key(self) -> str:
-        return f"body.{self.name}"
-
-    def to_world(self, scaled: Floats) -> Floats:
-        """Rotate and move points that are already scaled."""
-        return scaled @ self.settings.turn.T + self.settings.position
-
-    def to_original(self, points: Floats) -> Floats:
-        return self.original.to_world((points - self.settings.position) @ self.settings.turn)
-
-    def from_original(self, points: Floats) -> Floats:
-        return self.to_world((points - self.original.settings.position) @ self.original.settings.turn)
-
-    @property
-    def turn_from_original(self) -> Floats:
-        return self.settings.turn @ self.original.settings.turn.T
-
-    @cached_property
-    def points(self) -> Floats:
-        """The visible vertices at rest, in world space."""
-        return self.to_world(self.asset.points * self.settings.scale)
-
-    @cached_property
-    def _extent(self) -> Floats:
-        """Of the scaled asset's own bounding box."""
-        return np.ptp(self.asset.points[self.asset.triangles.ravel()] * self.settings.scale, axis=0)
-
-    @property
-    def size(self) -> float:
-        return float(self._extent.max())
-
-    @property
-    def diagonal(self) -> float:
-        return float(np.linalg.norm(self._extent))
-
-    @cached_property
-    def meshes(self) -> tuple[Mesh, ...]:
-        """At rest, in world space."""
-        meshes = _placed_meshes(self.settings, self.asset)
-        return tuple(replace(mesh, double_sided=True) for mesh in meshes) if self.is_sheet else meshes
-
-    @cached_property
-    def is_sheet(self) -> bool:
-        """Whether it is simulated as a surface, both of whose sides can be seen."""
-        if self.template:
-            return self.template.is_sheet
-        if self.method != "particles" or self.asset.curves:
-            return self.method == "cloth"
-        if self.settings.sheet is None and self.asset.tets is None:
-            return is_open_sheet(clean_soup(self.points, self.asset.triangles))
-        return bool(self.settings.sheet)
-
-
-@dataclass(frozen=True, eq=False)
-class MovingPoints:
-    """Straight between samples, and held beyond them."""
-
-    times: Floats
-    points: Floats  # (times, n, 3)
-    is_point_cache: bool = True  # or else it is made from a file's transforms and morph targets
-
-    def at(self, time: float) -> Floats:
-        index, share = divmod(float(np.interp(time, self.times, np.arange(len(self.times)))), 1.0)
-        return (1.0 - share) * self.points[int(index)] + share * self.points[min(int(index) + 1, len(self.times) - 1)]
-
-
-@dataclass(frozen=True, eq=False)
-class PlacedCollider:
-    settings: AnyCollider
-    asset: Asset | None  # of a mesh collider, in world space at frame 0
-    cache: MovingPoints | None = None
-    world: int = 0
-
-    @property
-    def moves(self) -> bool:
-        return bool(self.settings.keyframes or self.cache)
-
-    def points_at(self, time: float, transform: tuple[Floats, Floats] | None = None) -> Floats:
-        """Of a mesh collider. A `transform` takes the place of its keyframes'."""
-        assert self.asset
-        turn, shift = transform or self.settings.transform(time, self.pivot)
-        return (self.cache.at(time) if self.cache else self.asset.points) @ turn.T + shift
-
-    @property
-    def name(self) -> str:
-        return self.settings.name or self.settings.shape
-
-    @property
-    def pivot(self) -> Floats:
-        return np.array(self.settings.pivot or self.middle)
-
-    @cached_property
-    def middle(self) -> Floats:
-        match self.settings:
-            case Plane():
-                return np.array(self.settings.point)
-            case Sphere() | Box():
-                return np.array(self.settings.center)
-            case Capsule():
-                return np.mean([self.settings.start, self.settings.end], axis=0)
-        assert self.asset
-        return _middle(self.asset.points)
-
-
-@dataclass(frozen=True, eq=False)
-class ResolvedScene:
-    """A scene with its files read and its copies placed."""
-
-    scene: Scene
-    bodies: list[PlacedBody]
-    colliders: list[PlacedCollider]
-    implicit: bool = False  # whether it goes on from a release that had no small steps
 
 
 def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
@@ -212,42 +51,25 @@ def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
 def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:
     cloth = {body.name for body in bodies if body.method == "cloth"}
     names = {name for own in scene.attachment if cloth.isdisjoint(own.bodies) for name in own.bodies}
-    return marked(bodies, [body.original for body in bodies if body.name in names], tied=True)
+    return changed(
+        bodies, [body.original for body in bodies if body.name in names], lambda body: replace(body, tied=True)
+    )
 
 
 def with_suction(resolved: ResolvedScene) -> ResolvedScene:
     """A body whose chamber is sucked collides with itself, unless it says otherwise, or its run began without."""
 
-    def touching(body: PlacedBody, template: PlacedBody | None) -> PlacedBody:
+    def colliding_with_itself(body: PlacedBody) -> PlacedBody:
         settings = body.settings.model_copy(update={"self_collision": True})
-        return replace(body, settings=settings, template=template, exact=_is_exact(settings, resolved.scene))
+        return replace(body, settings=settings, exact=_is_exact(settings, resolved.scene))
 
-    sucked = {
-        body.original: touching(body.original, None)
+    sucked = [
+        body.original
         for body in resolved.bodies
-        if any(value < 0.0 for own in body.settings.chamber for _, value in own.value)
+        if any(value < 0.0 for chamber in body.settings.chamber for _, value in chamber.value)
         and not ("self_collision" in body.settings.model_fields_set or resolved.implicit)
-    }
-    sucked |= {body: touching(body, sucked[body.original]) for body in resolved.bodies if body.template in sucked}
-    return replace(resolved, bodies=[sucked.get(body, body) for body in resolved.bodies]) if sucked else resolved
-
-
-def prepare_each(bodies: list[PlacedBody], prepare: Callable[[PlacedBody], Made]) -> list[Made]:
-    """Copies share what is prepared of their original."""
-    made = {}
-    for body in dict.fromkeys(body.original for body in bodies):
-        with about(body.key):
-            made[body] = prepare(body)
-    return [made[body.original] for body in bodies]
-
-
-def _middle(points: Floats) -> Floats:
-    return 0.5 * (points.min(axis=0) + points.max(axis=0))
-
-
-def _placed_meshes(settings: Placed, asset: Asset) -> tuple[Mesh, ...]:
-    meshes = [mesh.transformed(settings.turn * settings.scale, settings.position) for mesh in asset.meshes]
-    return tuple(mesh.painted(settings.color) if settings.color else mesh for mesh in meshes)
+    ]
+    return replace(resolved, bodies=changed(resolved.bodies, sucked, colliding_with_itself)) if sucked else resolved
 
 
 def place_bodies(scene: Scene) -> list[PlacedBody]:
@@ -315,9 +137,9 @@ def _is_exact(body: Body, scene: Scene) -> bool:
 
 
 def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
-    settings, middle = body.settings, _middle(body.points)
+    settings, middle = body.settings, box_middle(body.points)
     if settings.scatter:
-        middles = [other.from_original(_middle(other.original.points)) for other in earlier]
+        middles = [other.from_original(box_middle(other.original.points)) for other in earlier]
         radii = [np.linalg.norm(other.points - own, axis=1).max() for other, own in zip(earlier, middles, strict=True)]
         taken = np.c_[np.reshape(middles, (-1, 3)) - middle, radii]
         turns, shifts = settings.scatter.motions(len(settings.names), body.points - middle, taken)
@@ -340,7 +162,7 @@ def _place_colliders(scene: Scene) -> list[PlacedCollider]:
         if isinstance(settings, MeshCollider):
             with about(f"collider.{settings.name}.mesh"):
                 loaded = _load(settings.mesh)
-                asset = Asset(_placed_meshes(settings, loaded))
+                asset = Asset(placed_meshes(settings, loaded))
                 cache = _played(loaded.rig, settings) if loaded.rig and loaded.rig.clips else None
         placed.append(PlacedCollider(settings, asset, cache))
     return placed

@@ -1,6 +1,6 @@
 """How much there is to step, judged before anything is meshed."""
 
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 USUAL_NODES = {"projective": 2000, "lattice": 500, "particles": 150, "modal": 50, "substructure": 1000, "skin": 0}
 FILLED = 0.2  # of the cube round a usual body

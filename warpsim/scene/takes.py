@@ -5,7 +5,7 @@ from dataclasses import replace
 from warpsim.assets.rig import Clip
 from warpsim.errors import InputError
 from warpsim.scene.implied import clip_frames
-from warpsim.scene.placement import PlacedBody, ResolvedScene
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 
 
 def _chooses_several(body: PlacedBody) -> bool:

@@ -2,22 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from warpsim.assets.posing import pose
 from warpsim.scene.model import Scene, Wind
-
-if TYPE_CHECKING:
-    from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody, changed
 
 # The wearer moves by at most this share of its size in a step. Longer steps take more iterations than they save.
 TRAVEL, MOST_STEPS_PER_SECOND = 0.008, 960
 MOST_SAMPLES, INTERVAL = 600, 1.0 / 60.0
 
 
-def dressed(scene: Scene, bodies: list["PlacedBody"]) -> tuple[Scene, list["PlacedBody"]]:
+def dressed(scene: Scene, bodies: list[PlacedBody]) -> tuple[Scene, list[PlacedBody]]:
     """With those keys filled in where they are not given, and the cloth marked as worn."""
     named = {body.name: body for body in bodies}
     wearers = {body.original: body for body in bodies if body.garment}
@@ -29,17 +26,10 @@ def dressed(scene: Scene, bodies: list["PlacedBody"]) -> tuple[Scene, list["Plac
     rate = min(max(map(_top_speed, wearers.values())) / TRAVEL, MOST_STEPS_PER_SECOND)
     substeps = scene.solver.substeps or max(scene.substeps, math.ceil(rate / scene.fps - 0.01))
     keys = {"wind": scene.wind or Wind(), "solver": scene.solver.model_copy(update={"substeps": substeps})}
-    return scene.model_copy(update=keys), marked(bodies, list(wearers), worn=True)
+    return scene.model_copy(update=keys), changed(bodies, wearers, lambda body: replace(body, worn=True))
 
 
-def marked(bodies: list["PlacedBody"], originals: list["PlacedBody"], **flags: Any) -> list["PlacedBody"]:
-    """With these fields set in those originals and their copies."""
-    new = {own: replace(own, **flags) for own in originals}
-    new |= {own: replace(own, **flags, template=new[own.original]) for own in bodies if own.template in new}
-    return [new.get(own, own) for own in bodies]
-
-
-def _top_speed(body: "PlacedBody") -> float:
+def _top_speed(body: PlacedBody) -> float:
     """Of its joints and the vertices that they carry, in sizes of the whole a second."""
     rig = body.asset.rig
     if not (rig and rig.clips and rig.is_joint.any()):

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
 
 from warpsim.errors import InputError, check_type, suggestion
-from warpsim.limits import MOST_VERTICES, check_count
+from warpsim.runtime.limits import MOST_VERTICES, check_count
 from warpsim.scene.material import Material
-from warpsim.scene.placement import PlacedBody, ResolvedScene
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 
 MaterialsByBody = Mapping[str, Sequence[Material]]
 

@@ -8,7 +8,7 @@ from warpsim.assets.posing import blends, pose
 from warpsim.errors import InputError, about
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.painted import painted_vertices
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 
 def listed_vertices(table: Attachment, body: PlacedBody) -> Ints:

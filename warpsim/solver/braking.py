@@ -2,13 +2,13 @@
 
 import warp as wp
 
-from warpsim.device import assemble, zeros
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import braking
 from warpsim.kernels.solver.objective import Search
 from warpsim.kernels.solver.parts import Parts
 from warpsim.linalg.components import Components
+from warpsim.runtime.device import assemble, zeros
 
 
 class Braking:

@@ -4,10 +4,10 @@ import numpy as np
 import warp as wp
 
 from warpsim.contact.system import ContactSystem
-from warpsim.device import reader
 from warpsim.kernels.solver.stopping import Outcomes
+from warpsim.runtime.device import reader
 from warpsim.scene.model import Solver
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
 

@@ -5,7 +5,6 @@ import warp as wp
 
 from warpsim.arrays import offsets
 from warpsim.contact.system import ContactSystem
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.contact import rolling, sleep
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import balance, directions, objective, quasi_newton, regrouping, stopping
@@ -15,6 +14,7 @@ from warpsim.kernels.solver.quasi_newton import PAIRS
 from warpsim.kernels.solver.regrouping import IMPACT, LATE_IMPACT, SMOOTH
 from warpsim.kernels.solver.stopping import DISTURBED, UNFINISHED
 from warpsim.linalg.components import Components
+from warpsim.runtime.device import assemble, upload, zeros
 from warpsim.solver.braking import Braking
 from warpsim.solver.rigid import RigidSolver, per_pair
 from warpsim.solver.stepping import Stepping

@@ -4,11 +4,11 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.core.launches import launch, strided_threads
 from warpsim.kernels.solver import islands, rigid
 from warpsim.kernels.solver.parts import Pairs, Parts
 from warpsim.linalg.krylov import KrylovLoop
+from warpsim.runtime.device import assemble, upload, zeros
 
 TOLERANCE, MOST_STEPS = 1e-3, 200  # the line search absorbs the rest
 

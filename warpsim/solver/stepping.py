@@ -7,11 +7,11 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import assemble
+from warpsim.control.commands import Commands
 from warpsim.kernels.solver.integration import Scheme
+from warpsim.runtime.device import assemble
 from warpsim.scene.model import Solver
-from warpsim.scene.placement import ResolvedScene
-from warpsim.scene.tracks import Commands
+from warpsim.scene.resolved import ResolvedScene
 
 # c of kernels.solver.integration. At 1/6 the spectral radius for stiff modes is 3/7, so they die within a few steps.
 CARRYOVER = {"alpha": 1.0 / 6.0, "bdf2": 1.0 / 3.0, "euler": 0.0}

@@ -8,10 +8,10 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import upload
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import turned as kernels
 from warpsim.linalg.choice import block_solver
+from warpsim.runtime.device import upload
 
 # Iterations that the cheaper matrix may need. A body that may touch gains only while it does not.
 WORTH_TURNING, WORTH_TURNING_IN_CONTACT, MOST_TRIED = 2, 12, 40

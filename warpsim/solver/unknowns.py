@@ -9,10 +9,10 @@ import warp as wp
 
 from warpsim.arrays import Flags, Floats, Ints, sum_by, totals
 from warpsim.contact.jacobians import ProxyJacobian
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.chunks import POINT
 from warpsim.kernels.core.vectors import Iterate
+from warpsim.runtime.device import assemble, upload, zeros
 
 FLOAT32_ROUNDING = 6e-8
 

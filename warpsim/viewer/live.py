@@ -15,7 +15,7 @@ from warpsim.output.usd import UsdWriter
 from warpsim.scene.actuation import Chamber, Muscle, SoftActuator
 from warpsim.scene.colliders import Plane
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.writing import scene_text
 from warpsim.viewer.footage import Actor, Still
 from warpsim.viewer.tuning import Tuning

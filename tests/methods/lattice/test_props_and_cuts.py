@@ -7,7 +7,7 @@ from scipy import sparse
 from helpers import boxes, shape_error, trajectory, world_of
 from warpsim import Body, Flesh, Lattice, SkeletonJoint
 from warpsim.rigging.rigs import local_rig
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 ARM, SWORD = [[-0.5, -0.15, -0.15], [0.5, 0.15, 0.15]], [[0.4, 0.16, -0.02], [0.45, 1.1, 0.02]]
 

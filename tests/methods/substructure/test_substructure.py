@@ -18,8 +18,8 @@ from warpsim import Asset, Body, Domain, InputError, Material, Pin
 from warpsim.kernels.core import polar
 from warpsim.kernels.reduced import domain_dynamics
 from warpsim.methods.substructure import body as preparation
+from warpsim.runtime.threads import launch_shared
 from warpsim.scenes.plants import oak
-from warpsim.threads import launch_shared
 
 wp.set_module_options({"enable_backward": False})
 ROOTED = [Pin(box=[[-1, -1, -1], [1, 1e-6, 1]])]

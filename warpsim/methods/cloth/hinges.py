@@ -8,13 +8,13 @@ from scipy import sparse
 from scipy.sparse.linalg import cg, eigsh
 
 from warpsim.arrays import Floats, Ints, ranks, unit
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.remeshing import hinges_of
 from warpsim.kernels.cloth import bending
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import lane_threads, launch, strided_threads
 from warpsim.methods.cloth.sheet import Sheet
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
+from warpsim.runtime.threads import launch_shared
 
 INVERSE_ERROR, WIDEST = 0.04, 25.0  # of C's inverse at its worst, and the condition number that is allowed for
 CRUSHED = 0.5  # of a face's area

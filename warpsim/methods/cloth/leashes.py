@@ -4,7 +4,6 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import upload, upload_records
 from warpsim.kernels.cloth import following
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
@@ -12,7 +11,8 @@ from warpsim.kernels.solver.integration import Nodes
 from warpsim.methods.cloth.sheet import Sheet
 from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.runtime.device import upload, upload_records
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 
 STIFFNESS = 100.0  # over a node's inertia

@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import dijkstra
 from warpsim.arrays import Floats, distinct_rows, offsets, once_each, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews, Surface
-from warpsim.device import upload
 from warpsim.errors import notice
 from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.forces.grab import Release
@@ -28,7 +27,8 @@ from warpsim.methods.cloth.touching import sheet_surface
 from warpsim.methods.cloth.vibration import SheetVibration
 from warpsim.methods.point_masses import PointMasses, start_motion
 from warpsim.protocol import BodyInfo, Measures, Structure
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.runtime.device import upload
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
 

@@ -7,13 +7,13 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints
-from warpsim.device import upload
 from warpsim.kernels.cloth import sheets as kernels
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.linalg.choice import scalar_solver
 from warpsim.linalg.matrix import held_apart
 from warpsim.methods.cloth.shell import Shell
+from warpsim.runtime.device import upload
 
 # A usual strain; and how much n is shortened where the faces round a node spread. Both are the quickest found.
 TENSION, CREASING = 0.003, 10.0

@@ -16,10 +16,10 @@ from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.remeshing import remeshed
 from warpsim.geometry.soup import area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
-from warpsim.limits import check_count
+from warpsim.runtime.limits import check_count
 from warpsim.scene.cloth import Fabric, Garment
 from warpsim.scene.painted import painted_vertices
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 # Vertices: with fewer a mesh cannot fold, and with more it is simulated on about THINNED.
 FEWEST, MOST, THINNED, MOST_NODES = 400, 12_000, 4_000, 1_000_000

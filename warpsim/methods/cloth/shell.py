@@ -7,12 +7,12 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints
-from warpsim.device import upload_records
 from warpsim.kernels.cloth import membrane
 from warpsim.kernels.core.launches import launch, strided_threads
 from warpsim.methods.cloth.hinges import DeviceHinges, Hinges, weighted_rows
 from warpsim.methods.cloth.readings import weave_strains
 from warpsim.methods.cloth.sheet import Sheet
+from warpsim.runtime.device import upload_records
 
 RELAXATION = 2e-3  # s, of the yarns: it stills their ringing, and slows no fold
 # Past the limit it is as stiff as a step can afford: at least so many times its yarns, or so that a wave crosses so

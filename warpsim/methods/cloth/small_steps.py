@@ -4,7 +4,6 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Ints
-from warpsim.device import assemble, upload, upload_records, view, zeros
 from warpsim.explicit.mechanics import Slot
 from warpsim.kernels.cloth import folding, restraining, stretching
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
@@ -14,7 +13,8 @@ from warpsim.methods.cloth.leashes import Leashes
 from warpsim.methods.cloth.vibration import RELAXATION, SHARPEST, SheetVibration
 from warpsim.methods.held_points import HeldPoints
 from warpsim.methods.point_masses import PointMasses
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, upload_records, view, zeros
+from warpsim.runtime.threads import launch_shared
 
 TRIANGLE = 4e-9  # s, to evaluate or to scatter one
 

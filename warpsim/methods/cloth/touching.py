@@ -10,7 +10,7 @@ from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.soup import clean_soup
 from warpsim.kernels.contact.contacts import SKIN
 from warpsim.methods.cloth.sheet import Sheet
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 COARSE = 1.5  # nodes for each visible vertex, from which the visible faces may cut across the simulated ones
 # A wearer that snags its garment would stretch it without end, so the garment slips through instead. That is at the

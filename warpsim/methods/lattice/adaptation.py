@@ -6,13 +6,13 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import offsets
-from warpsim.device import upload
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.lattice import lattice_extras
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.skinned import SkinnedLattice
+from warpsim.runtime.device import upload
 
 DROPPED = 0.5  # of the coarsening strain times an edge: the largest coefficient that may vanish in one step
 

@@ -6,7 +6,6 @@ from scipy import sparse
 
 from warpsim.arrays import offsets
 from warpsim.assets.rig import affine
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.core.blocks import Blocks, Columns, RegionBlock
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
@@ -14,7 +13,8 @@ from warpsim.kernels.lattice import blended as kernels
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.matrices import FleshMatrices
 from warpsim.methods.lattice.skinned import SkinnedLattice
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.scene.resolved import PlacedBody
 
 
 class Blended:

@@ -23,7 +23,7 @@ from warpsim.rigging.props import find_props
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import skinned_proxy
 from warpsim.rigging.weights import spread_weights
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 DEFAULT_CELLS = 85  # a few hundred vertices, as in the paper
 SAMPLES = 25_000  # some in each fine cell

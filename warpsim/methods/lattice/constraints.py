@@ -9,7 +9,7 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints
-from warpsim.device import upload
+from warpsim.control.commands import Commands
 from warpsim.errors import InputError, about
 from warpsim.forces.pins import select_pins, within
 from warpsim.geometry.volume import embed_nearest
@@ -20,9 +20,9 @@ from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.skinned import Riders, SkinnedLattice
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import upload
+from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Pin
-from warpsim.scene.tracks import Commands
 
 INDEPENDENT = 0.1  # what must be left of a constraint's row after those before it
 

@@ -9,7 +9,6 @@ from scipy import sparse
 from warpsim.arrays import Floats
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews
-from warpsim.device import repeatable, upload, upload_records
 from warpsim.errors import about, notice
 from warpsim.forces.grab import Release
 from warpsim.kernels.core.launches import launch
@@ -29,7 +28,8 @@ from warpsim.methods.lattice.readings import Readings
 from warpsim.methods.lattice.skinned import SkinnedLattice
 from warpsim.protocol import Measures, Structure
 from warpsim.rigging.surface import SkinnedSurface, exact_skinned_proxy
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.runtime.device import repeatable, upload, upload_records
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate

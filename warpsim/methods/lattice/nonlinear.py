@@ -5,7 +5,6 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import offsets
-from warpsim.device import upload
 from warpsim.fem.elasticity import Elasticity
 from warpsim.fem.elements import Elements, ElementTable
 from warpsim.kernels.core.launches import launch
@@ -16,6 +15,7 @@ from warpsim.methods.lattice.character import Character
 from warpsim.methods.lattice.matrices import FleshMatrices
 from warpsim.methods.lattice.skinned import SkinnedLattice
 from warpsim.methods.lattice.space import Space
+from warpsim.runtime.device import upload
 
 
 class Nonlinear:

@@ -5,7 +5,6 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Flags, offsets
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.core.blocks import Blocks, Columns, RegionBlock
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
@@ -16,6 +15,7 @@ from warpsim.methods.lattice.blended import Blended
 from warpsim.methods.lattice.integrals import Pieces
 from warpsim.methods.lattice.matrices import FleshMatrices
 from warpsim.methods.lattice.skinned import SkinnedLattice
+from warpsim.runtime.device import assemble, upload, upload_records
 from warpsim.solver.stepping import Stepping
 
 

@@ -5,13 +5,13 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, once_each
-from warpsim.device import assemble, upload, zeros
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.lattice import lattice_step
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.lattice.character import Character
 from warpsim.rigging.player import STEPS_KEPT, Player
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import assemble, upload, zeros
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
 

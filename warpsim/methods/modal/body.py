@@ -20,8 +20,8 @@ from warpsim.reduced.bases import LEAST_NEW, ModalBasis, Vibrations
 from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
 from warpsim.reduced.model import DomainModel, Model, RootMotion
 from warpsim.scene.articulation import Bone
-from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import MOST_MODES
+from warpsim.scene.resolved import PlacedBody
 
 BODY_MODES, BONE_MODES = 16, 10  # joints do part of the bending
 FEWEST_BD_TRIANGLES = 4000  # below this, refitting every box is as quick (tools/modal.py)

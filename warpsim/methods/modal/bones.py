@@ -12,7 +12,7 @@ from warpsim.reduced.material_mesh import MaterialMesh
 from warpsim.reduced.model import AnchorPoint, DomainModel, Sharing
 from warpsim.rigging.limbs import find_limbs
 from warpsim.scene.articulation import Bone
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 LIGHTEST = 0.015  # of the body; a lighter joint's flesh goes to its parent
 THRESHOLD = 0.2  # the least weight that puts a tetrahedron in a subdomain

@@ -11,7 +11,7 @@ from warpsim.errors import InputError, about
 from warpsim.fem.operators import laplacian
 from warpsim.geometry.volume import Volume
 from warpsim.linalg.factor import HostFactor
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 SMOOTHING = 1e-4  # how much a smooth inside counts, against fitting the vertices
 

@@ -15,7 +15,7 @@ from warpsim.methods.particles.stiffness import lowest_frequency
 from warpsim.methods.particles.ties import PinTies, clamp_rod, tie_pins
 from warpsim.methods.particles.touching import SkinProxy, skin_proxy
 from warpsim.protocol import BodyInfo
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 # By default, under its own weight. Folds between few particles need stretch: a stiffer shirt would stand upright.
 LIMP_STRETCH = {"sheet": 0.1, "curve": 0.01}

@@ -6,14 +6,14 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, offsets
-from warpsim.device import assemble, upload
 from warpsim.geometry.graphs import adjacency
 from warpsim.kernels.core.blocks import Fits, Link
 from warpsim.kernels.core.launches import disjoint_runs, is_serial, launch
 from warpsim.kernels.particles import rotation_fits
 from warpsim.kernels.particles.bonds import Particles
 from warpsim.linalg import LinearSolver
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload
+from warpsim.runtime.threads import launch_shared
 
 BOND = 3e-9  # s, in a simple pass
 

@@ -10,7 +10,6 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets, skew, totals
 from warpsim.contact.surface import ProxyViews
-from warpsim.device import reader
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
 from warpsim.kernels.core.chunks import POINT, TURN
@@ -27,11 +26,12 @@ from warpsim.methods.particles.touching import ParticleJacobian
 from warpsim.methods.particles.turned import turned_particles
 from warpsim.methods.point_masses import PointMasses, start_motion
 from warpsim.protocol import Binding, Measures, SkeletonPose, Structure
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import reader
+from warpsim.runtime.threads import launch_shared
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping, scaled_past
 from warpsim.solver.turned import TurnedHessian
 from warpsim.solver.unknowns import Unknowns, new_iterate
-from warpsim.threads import launch_shared
 
 NEAR_VERTICES = 40
 

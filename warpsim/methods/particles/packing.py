@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets
 from warpsim.contact.surface import Surface
-from warpsim.device import assemble, upload, upload_records, zeros
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels.core.lanes import padded_count
 from warpsim.kernels.particles import bonds as kernels
 from warpsim.methods.particles.body import Prepared, prepare_body
 from warpsim.methods.particles.touching import body_surface
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.runtime.device import assemble, upload, upload_records, zeros
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping, kept_stiffness
 
 

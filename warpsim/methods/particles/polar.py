@@ -7,12 +7,12 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Flags
-from warpsim.device import upload
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.particles import polar_fits as kernels
 from warpsim.kernels.particles.bonds import Particles
 from warpsim.methods.particles.local_global import LocalGlobal
+from warpsim.runtime.device import upload
 
 ROUNDS = 10
 

@@ -13,7 +13,7 @@ from warpsim.geometry.graphs import components, ring_links, sharing_pairs
 from warpsim.geometry.soup import Soup, area_vectors, clean_soup, refine, weld
 from warpsim.geometry.volume import tet_volumes
 from warpsim.meshing.volumes import body_volume
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 DEFAULT_COUNTS = {"solid": 100, "sheet": 400, "curve": 40}  # folds need more than a solid does
 CELLS_PER_PARTICLE, FEWEST_CELLS, MOST_CELLS = 12, 1500, 60_000  # enough to find a cluster's moments

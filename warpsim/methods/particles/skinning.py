@@ -4,14 +4,14 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints, offsets, ranks
-from warpsim.device import assemble, upload, upload_records
 from warpsim.kernels.core.launches import launch, run_length
 from warpsim.kernels.core.skins import ParticleVertex
 from warpsim.kernels.particles import particle_skin as kernels
 from warpsim.kernels.particles.bonds import Particles
 from warpsim.kernels.solver.integration import Nodes
 from warpsim.methods.particles.graph import Graph
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.scene.resolved import PlacedBody
 
 
 class ParticleSkin:

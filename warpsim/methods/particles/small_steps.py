@@ -6,7 +6,6 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, offsets, once_each, totals
-from warpsim.device import assemble, upload, view
 from warpsim.explicit.mechanics import FrameTable, Mechanics, Slot, Spectrum
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
@@ -20,7 +19,8 @@ from warpsim.methods.particles.packing import PackedParticles
 from warpsim.methods.particles.stiffness import fastest_vibration
 from warpsim.methods.particles.touching import carriers
 from warpsim.methods.point_masses import PointMasses
-from warpsim.threads import launch_shared
+from warpsim.runtime.device import assemble, upload, view
+from warpsim.runtime.threads import launch_shared
 
 
 def particle_mechanics(

@@ -9,7 +9,7 @@ from warpsim.arrays import Floats, Ints, outer, spread_out, totals, unit
 from warpsim.forces.pins import Pinned, select_pins
 from warpsim.geometry.volume import Embedding, embed_at_nodes
 from warpsim.methods.particles.graph import Graph
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 TIES_PER_PARTICLE = 12  # enough to hold its turn
 EDGE_SAMPLES = 26

@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from warpsim.arrays import Floats, offsets, totals
 from warpsim.contact.jacobians import launch_following
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
-from warpsim.device import assemble, upload_records
 from warpsim.geometry.exact_proxy import exact_proxy, lined, needs_lining
 from warpsim.geometry.proxy import Proxy, coarse_surface
 from warpsim.geometry.volume import Embedding, embed_at_nodes
@@ -19,7 +18,8 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.particles import touching as kernels
 from warpsim.kernels.particles.bonds import Particles
 from warpsim.methods.particles.graph import Graph, skin_weights
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import assemble, upload_records
+from warpsim.scene.resolved import PlacedBody
 
 CELL = 0.5  # of the particles' spacing, over which the skin between them bends
 ROLLING_FRICTION = 0.025  # particles lie less evenly than cells do, so a ball of them needs more to stay where it is

@@ -5,13 +5,13 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats
-from warpsim.device import assemble, upload, upload_records
 from warpsim.errors import about
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.forces import actuators as kernels
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.projective.actuator_terms import ActuatorRows, actuator_rows, servo_stiffness
 from warpsim.methods.projective.packing import PackedTets
+from warpsim.runtime.device import assemble, upload, upload_records
 from warpsim.scene.actuation import Chamber
 from warpsim.solver.stepping import Stepping
 

@@ -6,7 +6,6 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.arrays import Floats, offsets, sum_by, totals
-from warpsim.device import assemble, upload, upload_records, upload_rows, zeros
 from warpsim.kernels.bones import bone_nodes, bone_solve, joints
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
@@ -16,6 +15,7 @@ from warpsim.linalg.factor import HostFactor
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.rows import JointRow, joint_rows, to_si
+from warpsim.runtime.device import assemble, upload, upload_records, upload_rows, zeros
 from warpsim.scene.articulation import WORLD
 from warpsim.solver.stepping import Stepping
 

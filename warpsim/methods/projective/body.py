@@ -17,14 +17,14 @@ from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.grid import DEFAULT_CELLS, expected_cells, fit_grid
 from warpsim.geometry.soup import clean_soup
 from warpsim.geometry.volume import Volume, embed_nearest, tet_volumes
-from warpsim.limits import MOST_TETS, check_count
 from warpsim.meshing.volumes import body_volume
 from warpsim.methods.point_masses import start_motion
 from warpsim.methods.projective.ragdoll import ragdoll_skeleton
 from warpsim.methods.projective.skeleton import Skeleton, with_written
 from warpsim.protocol import BodyInfo
+from warpsim.runtime.limits import MOST_TETS, check_count
 from warpsim.scene.method_keys import is_ragdoll
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping, kept_stiffness
 
 RAGDOLL_CELLS = 320  # fewer than plain flesh, since the bones give the shape

@@ -3,13 +3,13 @@
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import reader, repeatable, upload
 from warpsim.fem.elements import Elements
 from warpsim.geometry.volume import tet_volumes
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.fem import bulk
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.protocol import Measures
+from warpsim.runtime.device import reader, repeatable, upload
 
 
 class FleshBulk:

@@ -5,7 +5,6 @@ import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.assets.rig import affine
-from warpsim.device import assemble, upload
 from warpsim.kernels.bones import bone_nodes
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
@@ -14,6 +13,7 @@ from warpsim.methods.projective.articulation import Articulation
 from warpsim.methods.projective.body import TetBody
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.rigging.player import Player
+from warpsim.runtime.device import assemble, upload
 from warpsim.scene.articulation import Bone
 from warpsim.solver.stepping import Stepping
 

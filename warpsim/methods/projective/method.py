@@ -10,7 +10,6 @@ from scipy.sparse.csgraph import dijkstra
 from warpsim.arrays import Floats, Ints, sum_by, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews, Surface
-from warpsim.device import upload
 from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.fem.elements import Elements
 from warpsim.fem.operators import shape_gradients
@@ -31,7 +30,8 @@ from warpsim.methods.projective.skeleton_pose import skeleton_pose
 from warpsim.methods.projective.turned import TurnedFlesh
 from warpsim.methods.projective.vibration import flesh_vibration
 from warpsim.protocol import Measures, SkeletonPose, Structure
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import upload
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
 

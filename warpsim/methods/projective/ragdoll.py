@@ -13,7 +13,7 @@ from warpsim.methods.projective.skeleton import Skeleton, is_solid
 from warpsim.rigging.anatomy import Anatomy
 from warpsim.rigging.limbs import find_limbs
 from warpsim.scene.articulation import Bone, Joint
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 CONE, TWIST = 60.0, 30.0  # degrees
 LIGHTEST = 0.012  # of the body; a lighter joint's flesh goes to its parent

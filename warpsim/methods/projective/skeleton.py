@@ -15,7 +15,7 @@ from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
 from warpsim.geometry.volume import Volume
 from warpsim.scene.articulation import WORLD, Bone, Joint
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 MOST_BONES = 300  # the dense solve grows with their cube
 

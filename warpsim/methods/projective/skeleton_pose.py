@@ -6,7 +6,7 @@ from warpsim.arrays import Floats
 from warpsim.methods.projective.skeleton import Skeleton
 from warpsim.protocol import SkeletonPose
 from warpsim.scene.articulation import WORLD
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 
 def skeleton_pose(skeleton: Skeleton, body: PlacedBody, centres: Floats, transforms: Floats) -> SkeletonPose:

@@ -4,11 +4,11 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import offsets
-from warpsim.device import assemble, upload
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import turned as kernels
 from warpsim.methods.projective.operators import gradient_stencils
 from warpsim.methods.projective.packing import PackedTets
+from warpsim.runtime.device import assemble, upload
 from warpsim.solver.turned import TurnedHessian
 
 

@@ -7,7 +7,6 @@ import warp as wp
 
 from warpsim.arrays import Floats, offsets
 from warpsim.contact.surface import ProxyViews
-from warpsim.device import upload
 from warpsim.errors import InputError
 from warpsim.forces.grab import Release
 from warpsim.geometry.proxy import Proxy
@@ -17,7 +16,8 @@ from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import SkinnedSurface, exact_skinned_proxy, skinned_proxy
-from warpsim.scene.placement import PlacedBody, prepare_each
+from warpsim.runtime.device import upload
+from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns
 

@@ -20,8 +20,8 @@ from warpsim.methods.substructure.parts import PartTree, has_parts
 from warpsim.reduced.bases import ModalBasis, Vibrations
 from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
 from warpsim.reduced.model import DomainModel, Model, RootMotion
-from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import MOST_NONLINEAR_MODES
+from warpsim.scene.resolved import PlacedBody
 
 LUMPINGS = {"articulated": ARTICULATED, "interface": AT_INTERFACE, "centre": AT_CENTRE}
 FEWEST_MODES, USUAL_MODES = 8, 16  # by default, of the smallest and of the largest domains

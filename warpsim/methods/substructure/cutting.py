@@ -9,7 +9,7 @@ from warpsim.errors import InputError, notice
 from warpsim.geometry.graphs import adjacency, components, distance_graph
 from warpsim.methods.substructure.limb import Limb
 from warpsim.reduced.material_mesh import MaterialMesh, is_wide
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 DEFAULT_DOMAINS = 8  # a right angle then bends each by about 10 degrees
 FEWEST_TETS = 24  # four cells, to leave nodes off its interfaces

@@ -18,7 +18,7 @@ from warpsim.geometry.volume import Embedding, Volume
 from warpsim.methods.substructure.limb import Limb
 from warpsim.reduced.material_mesh import MaterialMesh, coarse_proxy
 from warpsim.reduced.model import DomainModel, DomainSkin
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 
 MAIN_PART = 0.7  # the share of the area past which an asset is one body with small parts glued on
 CELLS, LEAF_CELLS, SAMPLES = 150, 12, 6000  # few, since a tree has thousands of parts

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
@@ -12,21 +11,15 @@ from warpsim.arrays import Flags, Floats, Ints, offsets
 from warpsim.contact.meshes import mesh_colliders
 from warpsim.contact.surface import Collidable, Surface
 from warpsim.contact.timing import Timing
-from warpsim.device import put_rows, repeatable, scrub
 from warpsim.errors import InputError
 from warpsim.forces.loads import Loads
 from warpsim.protocol import Explicit, Method, Retimed, Unordered
+from warpsim.runtime.device import put_rows, repeatable, scrub
+from warpsim.runtime.threads import Team
 from warpsim.scene.digest import settings_digest
-from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.threads import Team
-
-if TYPE_CHECKING:  # else imported late, since defining kernels takes time
-    from warpsim.contact.system import ContactSystem
-    from warpsim.explicit.system import SmallSteps
-    from warpsim.solver.convergence import Convergence
-    from warpsim.stepper.implicit import ImplicitStepper
-    from warpsim.stepper.staggered import BothSteps
+from warpsim.world.stepper.readings import StepContacts, StepConvergence
 
 Saved = dict[str, np.ndarray]
 SMALL_STEPS = "small_steps."  # begins the keys that only they save
@@ -35,8 +28,8 @@ SMALL_STEPS = "small_steps."  # begins the keys that only they save
 class Stepper(ABC):
     """`methods` lists those with unknowns first."""
 
-    contact: "ContactSystem | SmallSteps | BothSteps | None" = None
-    convergence: "Convergence | SmallSteps | BothSteps | None" = None
+    contact: StepContacts | None = None
+    convergence: StepConvergence | None = None
     summary: str  # which kind of step it is, for the user
     steps: tuple[str, int]  # its integrator, and the fewest steps or small steps in a frame
     reason = ""  # why that kind was chosen
@@ -109,7 +102,7 @@ class Stepper(ABC):
             for _ in range(total + unfinished - self._steps_taken()):
                 self._take_step()
 
-    def allow_cuts(self, make_finer: "Callable[[], ImplicitStepper] | None") -> None:  # noqa: B027
+    def allow_cuts(self, make_finer: "Callable[[], Stepper] | None") -> None:  # noqa: B027
         """Let a step that falls short be taken in halves. Small steps shorten themselves, and have no use for it."""
 
     def _steps_taken(self) -> int:

@@ -15,9 +15,9 @@ import warp as wp
 from warpsim.arrays import Flags, Floats
 from warpsim.errors import InputError, SimulationError
 from warpsim.protocol import Method
-from warpsim.scene.placement import PlacedBody
-from warpsim.stepper.base import Saved, Stepper
-from warpsim.stepper.twins import MOST_CUTS, Twins
+from warpsim.scene.resolved import PlacedBody
+from warpsim.world.stepper.base import Saved, Stepper
+from warpsim.world.stepper.twins import MOST_CUTS, Twins
 
 # Of its size: how far the smallest body falls in a step from rest. With contact the turned Hessian is not fitted again
 # within a step, so a long one would hide its error from the stopping test.

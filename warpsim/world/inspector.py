@@ -4,12 +4,12 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
+from warpsim.control.commands import Commands
 from warpsim.protocol import Binding, Boned, SkeletonPose, Sketched, Skinned, Stressed, Structure
-from warpsim.roster import Roster
-from warpsim.scene.placement import ResolvedScene
-from warpsim.scene.tracks import Commands
-from warpsim.stepper import Stepper
-from warpsim.stepper.base import Saved
+from warpsim.scene.resolved import ResolvedScene
+from warpsim.world.roster import Roster
+from warpsim.world.stepper import Stepper
+from warpsim.world.stepper.base import Saved
 
 SKETCH = "basis_sketch"
 

@@ -10,17 +10,17 @@ from warpsim.arrays import Ints
 from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Collidable, ContactPart, Coupling
 from warpsim.contact.system import ContactSystem
-from warpsim.device import reader
 from warpsim.errors import InputError
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
 from warpsim.protocol import Method
-from warpsim.scene.placement import ResolvedScene
+from warpsim.runtime.device import reader
+from warpsim.runtime.threads import Team
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.convergence import Convergence
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper.base import Saved, Stepper
-from warpsim.threads import Team
+from warpsim.world.stepper.base import Saved, Stepper
 
 if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.contact.ties import Attachments
@@ -63,8 +63,8 @@ class ImplicitStepper(Stepper):
             self.convergence = Convergence(self._minimiser.outcomes, owners, stepping, resolved.bodies, self.contact)
         self._time_before, self._may_cut, self._refused = wp.zeros(1, wp.float64), wp.zeros(1, int), wp.zeros(1, int)
         self._read_refused = reader(self._refused)
-        self._make_finer: Callable[[], ImplicitStepper] | None = None
-        self._finer: ImplicitStepper | None = None
+        self._make_finer: Callable[[], Stepper] | None = None
+        self._finer: Stepper | None = None
         if self.contact and self._minimiser:
             self.contact.attach(self._minimiser.parts, bool(scene.wind))
             self.predict()
@@ -87,7 +87,7 @@ class ImplicitStepper(Stepper):
         self.contact.room.grow()
         return 0
 
-    def allow_cuts(self, make_finer: "Callable[[], ImplicitStepper] | None") -> None:
+    def allow_cuts(self, make_finer: Callable[[], Stepper] | None) -> None:
         """`make_finer` prepares the same bodies for steps half as long, when the first step falls short."""
         self._make_finer = make_finer
         self._may_cut.fill_(int(bool(make_finer)))
@@ -99,7 +99,7 @@ class ImplicitStepper(Stepper):
             self._take_in_halves(self._finer)
             super().advance(total - self._steps_taken(), total)
 
-    def _take_in_halves(self, finer: "ImplicitStepper") -> None:
+    def _take_in_halves(self, finer: Stepper) -> None:
         """The step that was refused. It has changed nothing but the ties' forces, which only start the next search."""
         self.scrub()
         saved = self.saved()

@@ -5,16 +5,16 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Floats, Ints
+from warpsim.control.commands import Commands, Handle
 from warpsim.errors import InputError, about, notice
 from warpsim.protocol import Driven, Impulsive, Settable, Tunable
-from warpsim.roster import Member, Roster
 from warpsim.scene.actuation import Cable, Chamber, SoftActuator
 from warpsim.scene.articulation import Bone, Joint
-from warpsim.scene.placement import PlacedBody
 from warpsim.scene.reduced import Domain
+from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Keyframed
-from warpsim.scene.tracks import Commands, Handle
-from warpsim.stepper import Stepper
+from warpsim.world.roster import Member, Roster
+from warpsim.world.stepper import Stepper
 
 Values = ArrayLike | wp.array
 

@@ -12,19 +12,18 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints, offsets
 from warpsim.contact.depths import Judged
 from warpsim.contact.surface import Collidable, ProxyViews
-from warpsim.contact.system import ContactSystem
-from warpsim.device import view
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.explicit.system import SmallSteps
 from warpsim.forces.loads import Loads
 from warpsim.protocol import Explicit, Method
-from warpsim.scene.placement import ResolvedScene
-from warpsim.solver.convergence import Convergence
+from warpsim.runtime.device import view
+from warpsim.runtime.threads import Team
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper.base import Saved
-from warpsim.stepper.explicit import ExplicitStepper
-from warpsim.stepper.implicit import ImplicitStepper
-from warpsim.threads import Team
+from warpsim.world.stepper.base import Saved
+from warpsim.world.stepper.explicit import ExplicitStepper
+from warpsim.world.stepper.implicit import ImplicitStepper
+from warpsim.world.stepper.readings import StepContacts, StepConvergence
 
 FLESH = "flesh."  # begins the keys that the implicit step saves
 
@@ -99,8 +98,8 @@ class BothSteps:
 
     def __init__(self, cloth: SmallSteps, flesh: ImplicitStepper) -> None:
         self.ties, self.sleep = cloth.ties, cloth.sleep
-        self._contacts: list[SmallSteps | ContactSystem] = [cloth, *filter(None, [flesh.contact])]
-        self._convergences: list[SmallSteps | Convergence] = [cloth, *filter(None, [flesh.convergence])]
+        self._contacts: list[StepContacts] = [cloth, *filter(None, [flesh.contact])]
+        self._convergences: list[StepConvergence] = [cloth, *filter(None, [flesh.convergence])]
 
     def force(self, name: str, other: str | None) -> Floats:
         return np.sum([own.force(name, other) for own in self._contacts], axis=0)

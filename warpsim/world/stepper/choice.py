@@ -6,11 +6,11 @@ from warpsim.contact.depths import starts_overlapping
 from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics, fewest_substeps
 from warpsim.protocol import Explicit, Method
+from warpsim.runtime.threads import Team
 from warpsim.scene.model import Solver
-from warpsim.scene.placement import ResolvedScene
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper.base import Stepper
-from warpsim.threads import Team
+from warpsim.world.stepper.base import Stepper
 
 IMPLICIT_KEYS = ("hessian", "linear", "tolerance", "iterations")  # of the solver, which small steps have no use for
 # Small steps a second that cost as much as the implicit step. That needs some 50 iterations for bodies that lie on
@@ -38,15 +38,15 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
         reason = "" if integrator else _why_implicit_is_better(mechanics, resolved, stepping)
     stepper: Stepper
     if reason:  # they are imported late, since defining kernels takes time
-        from warpsim.stepper.implicit import ImplicitStepper
+        from warpsim.world.stepper.implicit import ImplicitStepper
 
         stepper = ImplicitStepper(methods, resolved, stepping, team, graph)
     elif any(own.unknowns and not isinstance(own, Explicit) for own in methods):
-        from warpsim.stepper.staggered import StaggeredStepper
+        from warpsim.world.stepper.staggered import StaggeredStepper
 
         stepper = StaggeredStepper(methods, mechanics, resolved, stepping, team, graph)
     else:
-        from warpsim.stepper.explicit import ExplicitStepper
+        from warpsim.world.stepper.explicit import ExplicitStepper
 
         stepper = ExplicitStepper(methods, mechanics, resolved, stepping, team, graph)
     stepper.reason = reason

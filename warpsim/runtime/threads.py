@@ -13,10 +13,10 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.device import assemble
 from warpsim.errors import InputError
 from warpsim.kernels.core import team as kernels
 from warpsim.kernels.core.launches import is_serial, launch
+from warpsim.runtime.device import assemble
 
 MOST_THREADS = 8  # by default; about a third of a step is not shared
 PIECES_PER_THREAD = 16

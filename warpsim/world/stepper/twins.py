@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import warp as wp
 
+from warpsim.control.commands import Commands
 from warpsim.errors import notices_withheld
 from warpsim.protocol import Method, Retimed
-from warpsim.roster import Roster
+from warpsim.runtime.threads import Team
 from warpsim.scene.model import Solver
-from warpsim.scene.placement import ResolvedScene
-from warpsim.scene.tracks import Commands
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper.base import Stepper
-from warpsim.threads import Team
+from warpsim.world.roster import Roster
+from warpsim.world.stepper.base import Stepper
 
 if TYPE_CHECKING:  # else imported late, since defining kernels takes time
-    from warpsim.stepper.implicit import ImplicitStepper
+    from warpsim.world.stepper.implicit import ImplicitStepper
 
 MOST_CUTS = 2  # so a step is taken in quarters at the least, and at most seven solves are spent on it
 
@@ -46,7 +46,7 @@ class Twins:
 
     def make(self, fps: float, solver: Solver, cuts: int, frozen: bool = False) -> Twin:
         """In the start state. Its steps may be cut so many times; `frozen` is as in `Commands`."""
-        from warpsim.stepper.implicit import ImplicitStepper
+        from warpsim.world.stepper.implicit import ImplicitStepper
 
         scene = self.whole.scene.model_copy(update={"fps": fps, "solver": solver})
         resolved, worlds = replace(self.whole, scene=scene), len(self.stepping.commands.origins)

@@ -11,10 +11,10 @@ from warpsim.explicit.system import SmallSteps
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
 from warpsim.protocol import Explicit, Method
-from warpsim.scene.placement import ResolvedScene
+from warpsim.runtime.threads import Team
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper.base import SMALL_STEPS, Saved, Stepper
-from warpsim.threads import Team
+from warpsim.world.stepper.base import SMALL_STEPS, Saved, Stepper
 
 
 class ExplicitStepper(Stepper):

@@ -9,7 +9,8 @@ import pytest
 import warpsim
 from helpers import block, brick, usd_points
 from sheets import cloth
-from warpsim import InputError, Plane, Scene, Solver, World, threads
+from warpsim import InputError, Plane, Scene, Solver, World
+from warpsim.runtime import threads
 
 IMPLICIT = Solver(integrator="bdf2")  # tests/explicit has the same of small steps
 

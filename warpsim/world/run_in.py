@@ -8,20 +8,20 @@ import warp as wp
 from warpsim.arrays import Floats
 from warpsim.assets.rig import CUBIC, LINEAR, MORPH, ROTATION, Channel, Clip, Rig
 from warpsim.cache import cached
+from warpsim.control.commands import Commands
 from warpsim.errors import InputError, about
 from warpsim.kernels.core.launches import is_serial
 from warpsim.progress import tell_progress
 from warpsim.protocol import Settable
-from warpsim.roster import Member, Roster
+from warpsim.runtime.threads import Team
 from warpsim.scene.cloth import Garment
 from warpsim.scene.implied import clip_frames
 from warpsim.scene.model import Export
-from warpsim.scene.placement import PlacedBody, ResolvedScene
-from warpsim.scene.tracks import Commands
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 from warpsim.scene.worn import is_on_bind_pose
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper import new_stepper
-from warpsim.threads import Team
+from warpsim.world.roster import Member, Roster
+from warpsim.world.stepper import new_stepper
 
 MOVING = 0.6  # of the run-in; in the rest it settles
 

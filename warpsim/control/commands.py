@@ -7,11 +7,11 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, euler_matrix, offsets
-from warpsim.device import assemble, upload, writer
 from warpsim.errors import InputError, suggestion
 from warpsim.kernels.core.keyframes import FROM_COMMAND, FROM_KEYS, HELD_VALUE, Command, Tracks
+from warpsim.runtime.device import assemble, upload, writer
 from warpsim.scene.actuation import SoftActuator
-from warpsim.scene.placement import PlacedBody, PlacedCollider, ResolvedScene
+from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
 from warpsim.scene.selections import Keyframed
 from warpsim.scene.values import Table
 

@@ -8,7 +8,7 @@ import numpy as np
 import warp as wp
 from numpy.typing import ArrayLike
 
-from warpsim.captures import while_none_steps
+from warpsim.runtime.captures import while_none_steps
 
 Struct = TypeVar("Struct")
 

@@ -9,29 +9,30 @@ import warp as wp
 from numpy.typing import ArrayLike
 
 from warpsim.arrays import Flags, Floats
-from warpsim.captures import while_none_records
 from warpsim.contact.depths import judged_things
-from warpsim.controls import Controls, Values, checked
+from warpsim.control.commands import Commands
 from warpsim.errors import InputError, SimulationError, about, check_type, notice, whole_number
 from warpsim.forces.grab import Grab
-from warpsim.hardware import choose_device, memory_explained
-from warpsim.inspector import Inspector
 from warpsim.protocol import ActuatorReading, BodyInfo, Measures
-from warpsim.roster import Roster
-from warpsim.run_in import run_in
+from warpsim.runtime.captures import while_none_records
+from warpsim.runtime.hardware import choose_device, memory_explained
+from warpsim.runtime.threads import Team
 from warpsim.scene.model import Scene
-from warpsim.scene.placement import ResolvedScene, resolve, with_suction
+from warpsim.scene.placement import resolve, with_suction
 from warpsim.scene.reduced import Domain
+from warpsim.scene.resolved import ResolvedScene
 from warpsim.scene.sizes import rough_nodes
-from warpsim.scene.tracks import Commands
 from warpsim.scene.values import ZERO
 from warpsim.scene.worlds import MaterialsByBody, in_worlds
-from warpsim.sensors import Sensors
 from warpsim.solver.stepping import Stepping
-from warpsim.stepper import new_stepper
-from warpsim.stepper.settling import Settler
-from warpsim.stepper.twins import Twins
-from warpsim.threads import Team
+from warpsim.world.controls import Controls, Values, checked
+from warpsim.world.inspector import Inspector
+from warpsim.world.roster import Roster
+from warpsim.world.run_in import run_in
+from warpsim.world.sensors import Sensors
+from warpsim.world.stepper import new_stepper
+from warpsim.world.stepper.settling import Settler
+from warpsim.world.stepper.twins import Twins
 
 
 @dataclass(frozen=True)

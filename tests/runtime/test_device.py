@@ -9,8 +9,9 @@ import warp as wp
 import warpsim
 from cards import fit_cards
 from helpers import block, world_of
-from warpsim import InputError, hardware
+from warpsim import InputError
 from warpsim.cli import check
+from warpsim.runtime import hardware
 from warpsim.scene.placement import resolve
 from warpsim.scene.sizes import rough_nodes
 

@@ -6,18 +6,18 @@ import numpy as np
 
 from warpsim.arrays import Floats
 from warpsim.assets.rig import affine
+from warpsim.control.commands import Commands
 from warpsim.errors import InputError, suggestion
 from warpsim.fem.stress import von_mises
 from warpsim.meshing.readings import rigid_fits
 from warpsim.protocol import Boned, Driven, Played, Reacting, Stressed
 from warpsim.rigging.rigs import local_rig
-from warpsim.roster import Member, Roster
 from warpsim.scene.actuation import Cable, Chamber
 from warpsim.scene.articulation import Joint
-from warpsim.scene.placement import PlacedBody
+from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Pin
-from warpsim.scene.tracks import Commands
-from warpsim.stepper import Stepper
+from warpsim.world.roster import Member, Roster
+from warpsim.world.stepper import Stepper
 
 
 class Sensors:

@@ -8,13 +8,13 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, offsets
-from warpsim.device import reader, repeatable
 from warpsim.errors import InputError, suggestion
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
 from warpsim.methods import prepare_method
 from warpsim.protocol import Coarse, Method
-from warpsim.scene.placement import PlacedBody
+from warpsim.runtime.device import reader, repeatable
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
 Rows = TypeVar("Rows", np.ndarray, wp.array)

@@ -1,0 +1,1 @@
+"""What a program or the curves of a scene ask of a world. It is kept on the device."""

@@ -1,0 +1,56 @@
+"""What the world can ask about the contacts and the convergence of a step, whichever kind of step it is."""
+
+from typing import Protocol
+
+import numpy as np
+
+from warpsim.arrays import Flags, Floats, Ints
+from warpsim.contact.depths import Judged
+
+
+class TieReadings(Protocol):
+    def reaction(self, name: str) -> Floats | None:
+        """(worlds, 2, 3): the force and the torque of the attachment with this name. None if there is none."""
+
+
+class Sleeping(Protocol):
+    def rouse(self) -> None:
+        """Make the next step look for contacts even if all parts sleep, since a collider may have moved."""
+
+
+class StepContacts(Protocol):
+    @property
+    def ties(self) -> TieReadings | None: ...
+
+    @property
+    def sleep(self) -> Sleeping: ...
+
+    def force(self, name: str, other: str | None) -> Floats:
+        """(worlds, 3): the mean contact force of the last frame on a body or a collider, from `other` or from all."""
+
+    def penetration(self, things: list[Judged]) -> float:
+        """The greatest depth by which one thing is inside another, m."""
+
+    def pressing_points(self) -> Floats:
+        """The positions of the contacts that carry a force."""
+
+    def point_forces(self) -> tuple[Ints, Floats]:
+        """The proxy points that contacts and ties act on, and the force on each at the end of the last step."""
+
+    def forget(self, worlds: Flags) -> None:
+        """Drop the persistent contacts of these worlds, whose bodies have been put elsewhere."""
+
+    def wake_all(self) -> None: ...
+
+
+class StepConvergence(Protocol):
+    def last_frame(self) -> tuple[int, float, bool]:
+        """The most iterations and the largest residual of its steps, and whether they all converged."""
+
+    def missed_steps(self) -> np.ndarray:
+        """For each part, how many steps have ended short of the tolerance."""
+
+    def has_missed(self) -> bool: ...
+
+    def warning(self, steps: int) -> str | None:
+        """A message with the cure, if any of so many steps has ended short of the tolerance."""
