@@ -46,6 +46,7 @@ def test_a_python_example_runs(folder, code):
 def test_the_key_reference_is_current():
     tool = runpy.run_path(str(ROOT / "tools" / "write_reference.py"))
     assert tool["PAGE"].read_text(encoding="utf-8") == tool["reference"](), "run python tools/write_reference.py"
+    assert tool["METHODS_PAGE"].read_text(encoding="utf-8") == tool["methods_page"]()
     assert json.loads(tool["SCHEMA"].read_text(encoding="utf-8")) == json.loads(tool["schema"]())
 
 

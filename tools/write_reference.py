@@ -1,22 +1,47 @@
-"""Write docs/scene-keys.md and docs/scene.schema.json from the scene model."""
+"""Write docs/scene-keys.md and docs/scene.schema.json from the scene model, and docs/methods.md from the methods."""
 
 import json
 from pathlib import Path
 
 from pydantic import BaseModel
 
+from warpsim.scene.methods import METHODS, Ability
 from warpsim.scene.model import Scene
 from warpsim.scene.validation import tables_in
 from warpsim.scene.writing import fields_in_order, literal
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "scene-keys.md"
 SCHEMA = PAGE.with_name("scene.schema.json")
+METHODS_PAGE = PAGE.with_name("methods.md")
 BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
 INTRODUCTION = """# Scene keys
 
 Generated from the code by `python tools/write_reference.py`. [Scenes](scenes.md) shows them in use.
 Each heading is a class of the Python API, with the places where it stands in a scene file.
 For an editor there is a [JSON Schema](scene.schema.json).
+"""
+METHODS_TEXT = """# Methods
+
+A *method* is a way of making a body deform. Bodies of different methods share one world, and collide with each other.
+This page is generated from each method's declaration by `python tools/write_reference.py`.
+
+| method | suits | cannot |
+|---|---|---|
+{purposes}
+
+## What a program can do
+
+A [control or a reading](control.md) that a body's method does not support raises an `InputError`, which names the
+methods that do.
+
+{abilities}
+
+## Which keys have an effect
+
+A [key](scene-keys.md) that a body's method does not use is not an error, so that `--method` can try another method on
+a whole scene. A note names each such key. Keys that are not listed here serve every method.
+
+{keys}
 """
 
 
@@ -48,6 +73,27 @@ def reference() -> str:
     return "\n".join(lines).replace("\n\n\n", "\n\n")
 
 
+def methods_page() -> str:
+    methods = list(METHODS.values())
+
+    def table(heading: str, rows: dict[str, list[bool]]) -> list[str]:
+        lines = [[heading, *(f"`{method.name}`" for method in methods)], ["---"] * (len(methods) + 1)]
+        lines += [[label, *("yes" * mark for mark in marks)] for label, marks in rows.items()]
+        return ["| " + " | ".join(line) + " |" for line in lines]
+
+    keys: dict[tuple[bool, ...], list[str]] = {}
+    for key in sorted({key for method in methods for key in method.keys}):
+        keys.setdefault(tuple(key in method.keys for method in methods), []).append(f"`{key}`")
+    for key in dict.fromkeys(key for method in methods for key in method.maps):
+        keys.setdefault(tuple(key in method.maps for method in methods), []).append(f"`maps.{key}`")
+    names = [f"[`{method.name}`]({method.page})" if method.page else f"`{method.name}`" for method in methods]
+    return METHODS_TEXT.format(
+        purposes="\n".join(f"| {n} | {m.purpose} | {m.limits} |" for n, m in zip(names, methods, strict=True)),
+        abilities="\n".join(table("ability", {a.value: [method.can(a) for method in methods] for a in Ability})),
+        keys="\n".join(table("keys", {", ".join(shared): list(marks) for marks, shared in keys.items()})),
+    )
+
+
 def in_json_schemas_words(node):
     """Without what only pydantic knows, and without null, which TOML lacks."""
     if isinstance(node, list):
@@ -74,3 +120,4 @@ def schema() -> str:
 if __name__ == "__main__":
     SCHEMA.write_text(schema(), encoding="utf-8")
     PAGE.write_text(reference(), encoding="utf-8")
+    METHODS_PAGE.write_text(methods_page(), encoding="utf-8")

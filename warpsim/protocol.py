@@ -15,6 +15,7 @@ from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.volume import Embedding
+from warpsim.scene.methods import Ability
 from warpsim.scene.reduced import Domain
 from warpsim.solver.unknowns import Unknowns
 
@@ -223,6 +224,19 @@ class Retimed(Protocol):
 
     def stop(self) -> None:
         """As if it had always been at rest where it is."""
+
+
+# What a method must implement for each ability that it declares, where `Method` itself does not suffice.
+PROTOCOLS: dict[Ability, type] = {
+    Ability.ACTUATE: Driven,
+    Ability.SET_STATE: Settable,
+    Ability.SET_VELOCITY: Impulsive,
+    Ability.TUNE: Tunable,
+    Ability.SETTLE: Retimed,
+    Ability.STRESS: Stressed,
+    Ability.REACTION: Reacting,
+    Ability.SMALL_STEPS: Explicit,
+}
 
 
 class Method(Protocol):

@@ -18,7 +18,6 @@ from warpsim.geometry.graphs import components
 from warpsim.rigging.anatomy import merging
 from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
-from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.resolved import PlacedBody
 
 
@@ -74,11 +73,11 @@ def own_skin(takes: list[Take], outfit: list[int], points: Floats, tolerance: fl
     """Of a body and its garments, whose frames are `points`. A prop that bends by over `tolerance` is skinned."""
     bodies = [takes[0].bodies[index] for index in outfit]
     body, settings = bodies[0], bodies[0].settings
-    if not (body.method in PLAYS_CLIPS or settings.skeleton or (body.asset.rig and body.asset.rig.is_joint.any())):
+    if not (body.declaration.plays_clips or settings.skeleton or (body.asset.rig and body.asset.rig.is_joint.any())):
         return single_joint(body.name, body.points)
     local = [local_rig(own.original) for own in bodies]
     rigs = [own.moved(settings.turn, np.array(settings.position)) for own in local]
-    if body.method not in PLAYS_CLIPS:
+    if not body.declaration.plays_clips:
         return _Rooted(bodies, _on_carriers(rigs[0], [], {})).at_rest()
 
     wearers, rig = [take.bodies[outfit[0]] for take in takes], _with_garments(rigs)

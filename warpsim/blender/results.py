@@ -27,7 +27,6 @@ from warpsim.baking.bake import Bake, bake_bodies, find_outfits
 from warpsim.baking.recording import Recording
 from warpsim.output.files import writing
 from warpsim.progress import tell_progress
-from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.model import Export, Scene
 from warpsim.scene.resolved import PlacedBody
 from warpsim.world import World
@@ -51,14 +50,14 @@ def write_results(scene: Scene, folder: Path, bones: bool) -> None:
             take = recording.takes[0]
             for index, body in enumerate(take.bodies):
                 _write_points(body, recording.points([index]), folder)
-            if bones and take.bodies[0].method in PLAYS_CLIPS:
+            if bones and take.bodies[0].declaration.plays_clips:
                 _write_skins(bake_bodies(recording, SKINS)[0], take.times, folder)
 
 
 def _outfits(bodies: list[PlacedBody]) -> list[list[str]]:
     """The names of each body and its garments, unless it only plays a clip."""
     outfits = ([bodies[index] for index in outfit] for outfit in find_outfits(bodies))
-    return [[body.name for body in outfit] for outfit in outfits if any(body.method != "skin" for body in outfit)]
+    return [[body.name for body in outfit] for outfit in outfits if any(body.declaration.simulated for body in outfit)]
 
 
 def _spans(meshes: tuple[Mesh, ...]) -> Iterator[tuple[str, int, int]]:

@@ -53,7 +53,7 @@ class Judged:
 
 
 def _part_of(body: PlacedBody) -> ContactPart:
-    return replace(ContactPart.of_body(body, np.inf), cloth=body.method == "cloth")
+    return replace(ContactPart.of_body(body, np.inf), cloth=body.is_cloth)
 
 
 def judged_things(
@@ -84,7 +84,7 @@ def starts_overlapping(resolved: ResolvedScene) -> bool:
     """Whether a body is placed further in another, or in a mesh collider, than contact would leave it."""
     first = replace(
         resolved,
-        bodies=[own for own in resolved.bodies if not own.world and own.method != "cloth"],
+        bodies=[own for own in resolved.bodies if not own.world and not own.is_cloth],
         colliders=[own for own in resolved.colliders if not own.world],
     )
     if not first.bodies:

@@ -50,7 +50,7 @@ class ContactPart:
             or own.bone
             or own.joint
             or own.skeleton
-            or (body.asset.rig and body.method != "particles")
+            or (body.asset.rig and ("clip" in body.declaration.keys or body.garment))
         )
         return ContactPart(
             own, names, spacing, body.original.diagonal, tolerance, exact, own.self_collision, passive, body.world

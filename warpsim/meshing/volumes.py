@@ -38,7 +38,7 @@ def body_volume(body: PlacedBody, cells: int = DEFAULT_CELLS, watched: bool | No
         round(body.detail * cells),
         _pin_planes(body),
     )
-    bones = bone_surfaces(body) if settings.meshing == "conforming" and body.method == "projective" else None
+    bones = bone_surfaces(body) if settings.meshing == "conforming" and "ragdoll" in body.declaration.keys else None
     key = (*keys, bones and bones[0].tobytes())
     if key not in made:
         made[key] = _volume(body.asset, *keys, bones)

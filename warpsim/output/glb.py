@@ -20,7 +20,6 @@ from warpsim.output.files import check_destination, write_file, writing
 from warpsim.output.glb_file import GlbFile
 from warpsim.output.glb_materials import GlbMaterials
 from warpsim.output.glb_meshes import GlbMesh
-from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.resolved import PlacedCollider
 from warpsim.world import World
 
@@ -171,7 +170,7 @@ def _scaled_armature(rig: Rig) -> int | None:
 
 
 def _take_name(take: Take) -> str:
-    playing = (body for body in take.bodies if body.method in PLAYS_CLIPS and not body.settings.skeleton)
+    playing = (body for body in take.bodies if body.declaration.plays_clips and not body.settings.skeleton)
     return (
         next((body.asset.rig.clip(body.settings.clip).name for body in playing if body.asset.rig), "") or "simulation"
     )

@@ -186,8 +186,6 @@ class ReducedMethod:
 
     def obstacle(self) -> str | None:
         packed = self._packed
-        if self.info[0].method != "modal":
-            return f"method '{self.info[0].method}'"
         if self._dynamics.anchored.any():
             return "pins or driven bones of a modal body"
         if any(body.settings.self_collision for body in packed.bodies):

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
 
+from warpsim.errors import suggestion
 from warpsim.runtime.limits import FINEST_RESOLUTION
 from warpsim.scene.actuation import Actuated
 from warpsim.scene.articulation import Articulated
@@ -11,6 +12,7 @@ from warpsim.scene.cloth import Clothed
 from warpsim.scene.copies import Grid, Scatter
 from warpsim.scene.maps import Maps
 from warpsim.scene.material import Material, Region
+from warpsim.scene.methods import METHODS
 from warpsim.scene.particles import Particulate
 from warpsim.scene.placed import Placed
 from warpsim.scene.reduced import Reduced
@@ -22,13 +24,27 @@ from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vec
 MOST_COPIES = 10_000
 
 
+def _registered(name: str) -> str:
+    if name not in METHODS:
+        raise ValueError(f"'{name}' is not known; {suggestion(name, METHODS)}")
+    return name
+
+
+MethodName = Annotated[
+    str, AnyCase, AfterValidator(_registered), WithJsonSchema({"enum": list(METHODS), "type": "string"})
+]
+
+
+def _is_cloth(method: object, has_fabric: bool) -> bool:
+    """From the keys as they were given."""
+    declaration = METHODS.get(str(method).strip().lower())
+    return bool(declaration and declaration.is_cloth) if method else has_fabric
+
+
 class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigged, Placed):
     """A mesh that is simulated, or its copies."""
 
-    method: (
-        Annotated[Literal["projective", "lattice", "particles", "modal", "substructure", "cloth", "skin"], AnyCase]
-        | None
-    ) = None
+    method: MethodName | None = None
     """How it deforms. By default the method whose keys it has, `lattice` for an animated rig, or else `projective`."""
     velocity: Vector = ZERO
     """m/s."""
@@ -66,10 +82,7 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     @model_validator(mode="before")
     @classmethod
     def _cloth_touches_itself(cls, keys: object) -> object:
-        if (
-            isinstance(keys, dict)
-            and str(keys.get("method") or "cloth" * ("fabric" in keys)).strip().lower() == "cloth"
-        ):
+        if isinstance(keys, dict) and _is_cloth(keys.get("method"), "fabric" in keys):
             return {"self_collision": True} | keys
         return keys
 
@@ -104,4 +117,4 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
 
     @property
     def has_cloth(self) -> bool:
-        return bool(self.garment or self.method == "cloth" or (self.fabric and not self.method))
+        return bool(self.garment) or _is_cloth(self.method, bool(self.fabric))

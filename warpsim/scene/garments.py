@@ -15,6 +15,7 @@ from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
 from warpsim.scene.fitting import lifted_out, posed_into, skinned_like
 from warpsim.scene.method_keys import note_unused_maps
+from warpsim.scene.methods import METHODS
 from warpsim.scene.painted import check_maps
 
 _SHARED = ("scale", "rotation", "position", "clip", "loop", "skinning", "friction", "group", "ignore")
@@ -63,7 +64,7 @@ def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset
     for index, (settings, cloth, _) in enumerate(garments):
         with about(f"garment[{index}]"):
             check_maps(settings, cloth)
-        note_unused_maps(settings, "cloth", is_garment=True)
+        note_unused_maps(settings, METHODS["cloth"], is_garment=True)
     return Outfit(wearer, garments, rig)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from warpsim.assets.rig import Clip
 from warpsim.documents import Json
 from warpsim.errors import notice
-from warpsim.scene.method_keys import PLAYS_CLIPS
 from warpsim.scene.model import Scene
 from warpsim.scene.resolved import PlacedBody
 
@@ -26,14 +25,14 @@ def shape_keeping_frequency(size: float, gravity: float) -> float:
 def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> Json:
     """The keys to add to `scene`, which has no more than its body and its frame rate."""
     body, rig = copies[0].original, copies[0].asset.rig
-    if body.method in PLAYS_CLIPS:
+    if body.declaration.plays_clips:
         if not rig or body.settings.skeleton:
             return {}
         clip = rig.clip(body.settings.clip)
         if body.settings.clip is None and len(rig.clips) > 1:
             notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(own.name for own in rig.clips)}")
         return {"frames": clip_frames(clip, scene.fps, body.settings.loop)} if clip.duration else {}
-    if body.method == "substructure":
+    if body.declaration.rooted:
         gravity = _gravity(body, keep_gravity)
         return {
             "gravity": [0.0, -gravity, 0.0],
@@ -52,7 +51,7 @@ def clip_frames(clip: Clip, fps: float, loop: bool) -> int:
 
 def rooted(body: PlacedBody, keys: Json) -> Json:
     """The keys of a bare asset's body. A `substructure` stands on its lowest points, and is soft enough to sway."""
-    if body.method != "substructure":
+    if not body.declaration.rooted:
         return keys
     low, high = body.points.min(axis=0) - 0.01 * body.size, body.points.max(axis=0) + 0.01 * body.size
     high[1] = low[1] + (0.01 + ROOTS) * body.size

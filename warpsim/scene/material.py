@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from warpsim.scene.methods import METHODS
 from warpsim.scene.rubber import RUBBERS, RubberLaw
 from warpsim.scene.selections import PaintedSelection
 from warpsim.scene.values import AnyCase, NonNegative, Number, Positive, Table, Whole
@@ -54,7 +55,7 @@ class Material(Table):
         return 2.0 * rubber.shear * (1.0 + self.poisson) if (rubber := self.rubber) else self.young
 
     def damping_in(self, method: str) -> float:
-        return self.damping if self.damping is not None else 0.25 if method == "lattice" else 0.05
+        return self.damping if self.damping is not None else METHODS[method].damping
 
     @model_validator(mode="after")
     def _one_stiffness(self) -> Self:

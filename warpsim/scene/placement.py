@@ -49,7 +49,7 @@ def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
 
 
 def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:
-    cloth = {body.name for body in bodies if body.method == "cloth"}
+    cloth = {body.name for body in bodies if body.is_cloth}
     names = {name for own in scene.attachment if cloth.isdisjoint(own.bodies) for name in own.bodies}
     return changed(
         bodies, [body.original for body in bodies if body.name in names], lambda body: replace(body, tied=True)
@@ -104,7 +104,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
         with about(body.key):
             vertices += len(body.points) * (settings.count or 1)
             check_count(vertices, MOST_VERTICES, "vertices, with its copies and the bodies before it", "lower 'count'")
-            check_method_keys(settings, body.method, body.asset)
+            check_method_keys(settings, body.declaration, body.asset)
             wearers = _copies(body, [other for other in placed if other.template]) if settings.count else [body]
         placed += wearers
         for own, cloth, garment in outfit.garments:

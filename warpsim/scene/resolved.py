@@ -14,7 +14,7 @@ from warpsim.geometry.soup import clean_soup, is_open_sheet
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
-from warpsim.scene.method_keys import PLAYS_CLIPS
+from warpsim.scene.methods import METHODS, Declaration
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import Placed
 
@@ -65,9 +65,18 @@ class PlacedBody:
         return "skin" if settings.clip is not None or (rig and rig.caches) else "projective"
 
     @property
+    def declaration(self) -> Declaration:
+        """What its method can do."""
+        return METHODS[self.method]
+
+    @property
+    def is_cloth(self) -> bool:
+        return self.declaration.is_cloth
+
+    @property
     def plays_a_clip(self) -> bool:
         rig = self.asset.rig
-        return bool(rig and rig.clips and not self.settings.skeleton) and self.method in PLAYS_CLIPS
+        return bool(rig and rig.clips and not self.settings.skeleton) and self.declaration.plays_clips
 
     @property
     def key(self) -> str:
@@ -116,8 +125,8 @@ class PlacedBody:
         """Whether it is simulated as a surface, both of whose sides can be seen."""
         if self.template:
             return self.template.is_sheet
-        if self.method != "particles" or self.asset.curves:
-            return self.method == "cloth"
+        if "sheet" not in self.declaration.keys or self.asset.curves:
+            return self.is_cloth
         if self.settings.sheet is None and self.asset.tets is None:
             return is_open_sheet(clean_soup(self.points, self.asset.triangles))
         return bool(self.settings.sheet)

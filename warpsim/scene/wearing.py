@@ -19,7 +19,7 @@ def dressed(scene: Scene, bodies: list[PlacedBody]) -> tuple[Scene, list[PlacedB
     named = {body.name: body for body in bodies}
     wearers = {body.original: body for body in bodies if body.garment}
     for cloth, other in (own.bodies for own in scene.attachment):
-        if named[cloth].method == "cloth" and other in named and named[other].plays_a_clip:
+        if named[cloth].is_cloth and other in named and named[other].plays_a_clip:
             wearers[named[cloth].original] = named[other]
     if not wearers:
         return scene, bodies

@@ -11,7 +11,7 @@ from warpsim.assets.model import Asset
 from warpsim.errors import InputError
 from warpsim.scene.body import Body
 from warpsim.scene.clips import clip_file
-from warpsim.scene.method_keys import UNUSED_KEYS
+from warpsim.scene.methods import unused_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import BUILTIN
 from warpsim.scene.selections import Keyframed
@@ -44,7 +44,7 @@ def fields_in_order(table: type[BaseModel]) -> list[tuple[str, FieldInfo]]:
 
 def _table_lines(table: BaseModel, prefix: str, folder: Path) -> list[str]:
     plain, nested = [], []
-    unused = UNUSED_KEYS.get(table.method or "", ()) if isinstance(table, Body) else ()
+    unused = unused_keys(table.method) if isinstance(table, Body) and table.method else ()
     for key, field in fields_in_order(type(table)):
         value = getattr(table, key)
         if (key in unused and value == field.default) or (key == "mesh" and getattr(table, "curve", ())):

@@ -11,7 +11,7 @@ from warpsim.control.commands import Commands
 from warpsim.kernels.solver.integration import Scheme
 from warpsim.runtime.device import assemble
 from warpsim.scene.model import Solver
-from warpsim.scene.resolved import ResolvedScene
+from warpsim.scene.resolved import PlacedBody, ResolvedScene
 
 # c of kernels.solver.integration. At 1/6 the spectral radius for stiff modes is 3/7, so they die within a few steps.
 CARRYOVER = {"alpha": 1.0 / 6.0, "bdf2": 1.0 / 3.0, "euler": 0.0}
@@ -33,9 +33,9 @@ def scaled_past(now: Floats, past: Floats, ratio: float) -> Floats:
     return now - ratio * (now - past)
 
 
-def default_integrator(methods: set[str]) -> str:
-    """Stiff modes must die at once in a tree that is linearised once a step, and in yarns that turn far in one."""
-    return "bdf2" if methods & {"substructure", "cloth"} else "alpha"
+def default_integrator(bodies: list[PlacedBody]) -> str:
+    """The one that damps more, if any body's method asks for it."""
+    return max((body.declaration.integrator for body in bodies), key=CARRYOVER.__getitem__)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Stepping:
             dt=1.0 / (scene.fps * scene.substeps),
             gravity=np.array(scene.gravity),
             solver=scene.solver,
-            integrator=implicit or default_integrator({body.method for body in bodies}),
+            integrator=implicit or default_integrator(bodies),
             iterations=scene.solver.iterations or DEFAULT_ITERATIONS,
             tolerance=wp.full(1, scene.solver.tolerance, float),
             time=wp.zeros(1, wp.float64),

@@ -14,6 +14,7 @@ from warpsim.output.files import check_destination, write_file
 from warpsim.output.usd import UsdWriter
 from warpsim.scene.actuation import Chamber, Muscle, SoftActuator
 from warpsim.scene.colliders import Plane
+from warpsim.scene.methods import Ability
 from warpsim.scene.model import Scene
 from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.writing import scene_text
@@ -116,7 +117,7 @@ class Live:
             if (
                 isinstance(table := handle.table, SoftActuator)
                 and isinstance(body := handle.owner, PlacedBody)
-                and body.method == "projective"
+                and body.declaration.can(Ability.ACTUATE)
             ):
                 times, values = np.transpose(table.value)
                 usual = self._young[body.original.name] * (0.1 if isinstance(table, Chamber) else 1e-3 * body.size**2)

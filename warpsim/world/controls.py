@@ -10,6 +10,7 @@ from warpsim.errors import InputError, about, notice
 from warpsim.protocol import Driven, Impulsive, Settable, Tunable
 from warpsim.scene.actuation import Cable, Chamber, SoftActuator
 from warpsim.scene.articulation import Bone, Joint
+from warpsim.scene.methods import Ability
 from warpsim.scene.reduced import Domain
 from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Keyframed
@@ -46,8 +47,8 @@ class Controls:
     def move(self, name: str, translation: Values, rotation: Values, frame: int) -> None:
         handle = self._commands.find(name, (Keyframed,), "collider, pin or bone")
         table, owner = handle.table, handle.owner
-        if isinstance(owner, PlacedBody) and owner.method not in _MOVERS[isinstance(table, Bone)]:
-            raise InputError(f"'{name}' has no effect with method '{owner.method}', so it cannot be moved")
+        if isinstance(owner, PlacedBody):
+            owner.declaration.require(Ability.MOVE_BONE if isinstance(table, Bone) else Ability.MOVE_PIN, f"'{name}'")
         if isinstance(table, Bone) and not (table.keyframes or ((table.kinematic or table.strength) and table.selects)):
             raise InputError(f"bone '{name}' is free, or follows a clip; make it 'kinematic', or give it a keyframe")
         self._commands.move(
@@ -60,8 +61,7 @@ class Controls:
         handle = self._commands.find(name, (SoftActuator, Joint), "cable, chamber, muscle or motor")
         values, table = self._each(name, value), handle.table
         assert isinstance(handle.owner, PlacedBody)
-        if handle.owner.method != "projective":
-            raise InputError(f"'{name}' has no effect with method '{handle.owner.method}'; use method 'projective'")
+        handle.owner.declaration.require(Ability.ACTUATE, f"'{name}'")
         if isinstance(table, Joint) and not table.motor:
             raise InputError(f"joint '{name}' has no motor; give it one")
         if isinstance(table, SoftActuator) and not table.bounds[0] <= values.min() <= values.max() <= table.bounds[1]:
@@ -81,8 +81,7 @@ class Controls:
         kind = Cable if key == "length" else Chamber
         handle, goals = self._commands.find(name, (kind,), kind.__name__.lower()), self._each(key, goal)
         member = self._roster.member(handle.owner.name)
-        if not isinstance(method := member.method, Driven):
-            raise InputError(f"'{name}' has no effect with method '{member.body.method}'; use method 'projective'")
+        method: Driven = member.able(Ability.ACTUATE)
         if goals.min() <= 0.0:
             raise InputError(f"{name}: {key} is {goals.min():g}; give one above 0")
         with about(name):
@@ -91,8 +90,7 @@ class Controls:
 
     def apply_force(self, body: str, force: Values, vertices: Values | None) -> None:
         member = self._roster.member(body)
-        if not (unknowns := member.method.unknowns):
-            raise InputError(f"body '{body}' only plays its clip; use method 'lattice' to push it")
+        unknowns = member.able(Ability.APPLY_FORCE).unknowns
         if vertices is None:
             nodes, shares = self._mass_shares(member)
             on_nodes: Floats = np.zeros((len(unknowns.part), 3))
@@ -123,9 +121,7 @@ class Controls:
 
     def set_state(self, body: str, positions: Values | None, velocities: Values | None) -> None:
         member = self._roster.member(body)
-        if not isinstance(member.method, Settable):
-            cure = "use reset, restore or set_velocity, or method 'projective' or 'particles'"
-            raise InputError(f"body '{body}': the state of method '{member.body.method}' is not its vertices; {cure}")
+        method: Settable = member.able(Ability.SET_STATE, "use reset or restore")
         x, v = (
             None if own is None else self._each(what, own, len(member.body.points), 3)
             for what, own in (("positions", positions), ("velocities", velocities))
@@ -134,7 +130,7 @@ class Controls:
             x = None
         if x is None and (v is None or np.array_equal(v, member.among(member.method.velocities().numpy()))):
             return  # the vertices hold less than the state does, and it would lose the rest
-        member.method.set_state(member.indices, x, v)
+        method.set_state(member.indices, x, v)
         if self._stepper.contact and x is not None:
             self._stepper.contact.forget(np.ones(self._count, bool))
         self._stepper.jolt()
@@ -142,28 +138,20 @@ class Controls:
 
     def tune(self, body: str, domain: Domain) -> None:
         member = self._roster.member(body)
-        if not (isinstance(member.method, Tunable) and member.body.method == "substructure"):
-            raise InputError(f"body '{body}': method '{member.body.method}' has no domains to tune; use 'substructure'")
+        method: Tunable = member.able(Ability.TUNE)
         if not isinstance(domain, Domain) or domain.frequency is None or domain.modes is not None:
             raise InputError("domain: give a warpsim.Domain with a 'frequency'; its 'modes' cannot change in a run")
         with about("domain"):
-            member.method.tune(member.indices, domain)
+            method.tune(member.indices, domain)
         self._stepper.wake()
 
     def set_velocity(self, body: str, vertex: int, velocity: Values) -> Floats:
         member, wanted = self._roster.member(body, vertex), self._each("velocity", velocity, 3)
-        if not isinstance(member.method, Impulsive):
-            raise InputError(f"body '{body}' follows its clip, and takes no impulses; use apply_force, or grab it")
+        method: Impulsive = member.able(Ability.SET_VELOCITY)
         self._stepper.jolt()
         return np.array(
-            [member.method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
+            [method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
         )
-
-
-_MOVERS = {
-    False: ("projective", "lattice", "particles", "modal", "substructure", "cloth"),
-    True: ("projective", "modal"),
-}
 
 
 def _indices(vertices: Values, count: int) -> Ints:

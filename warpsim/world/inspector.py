@@ -5,7 +5,8 @@ import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.control.commands import Commands
-from warpsim.protocol import Binding, Boned, SkeletonPose, Sketched, Skinned, Stressed, Structure
+from warpsim.protocol import Binding, Boned, SkeletonPose, Sketched, Skinned, Structure
+from warpsim.scene.methods import Ability
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.world.roster import Roster
 from warpsim.world.stepper import Stepper
@@ -54,7 +55,7 @@ class Inspector:
         return saved
 
     def has_stress(self, body: str) -> bool:
-        return isinstance(self._roster.members[body].method, Stressed)
+        return self._roster.members[body].body.declaration.can(Ability.STRESS)
 
     def contact_points(self) -> Floats:
         return self._contact.pressing_points() if self._contact else np.zeros((0, 3))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import SupportsIndex, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
 import warp as wp
@@ -12,8 +12,9 @@ from warpsim.errors import InputError, suggestion
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
 from warpsim.methods import prepare_method
-from warpsim.protocol import Coarse, Method
+from warpsim.protocol import PROTOCOLS, Coarse, Method
 from warpsim.runtime.device import reader, repeatable
+from warpsim.scene.methods import METHODS, Ability
 from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
@@ -36,6 +37,11 @@ class Member:
     def indices(self) -> list[int]:
         """In each world."""
         return list(range(self.index, len(self.method.info), len(self.method.info) // self.worlds))
+
+    def able(self, ability: Ability, otherwise: str = "") -> Any:
+        """Its method, which implements `PROTOCOLS[ability]`. If it does not declare that ability, an InputError."""
+        self.body.declaration.require(ability, f"body '{self.body.name}'", otherwise)
+        return self.method
 
     def among(self, values: Rows) -> Rows:
         """(worlds, vertices), of values at all its method's points."""
@@ -105,6 +111,11 @@ class _Points:
         return next((member.body.name for member in self._members if point < member.points.stop), None)
 
 
+def _check_declared(name: str, method: Method) -> None:
+    for ability in METHODS[name].abilities & PROTOCOLS.keys():
+        assert isinstance(method, PROTOCOLS[ability]), f"method '{name}' declares {ability}, and lacks its calls"
+
+
 class Roster:
     """`methods` lists those with unknowns first, and `members` is in the scene's order."""
 
@@ -113,6 +124,7 @@ class Roster:
         for name in dict.fromkeys(body.method for body in bodies):
             own = [body for body in bodies if body.method == name]
             methods.append(prepare_method(name, own, stepping))
+            _check_declared(name, methods[-1])
             first = offsets([len(body.points) for body in own]).tolist()
             lists.append([Member(b, methods[-1], i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(own)])
         members = {member.body: member for own in lists for member in own}

@@ -1,7 +1,5 @@
 """What a program reads of a world. Each answer has a leading axis of worlds."""
 
-from typing import Any
-
 import numpy as np
 
 from warpsim.arrays import Floats
@@ -14,6 +12,7 @@ from warpsim.protocol import Boned, Driven, Played, Reacting, Stressed
 from warpsim.rigging.rigs import local_rig
 from warpsim.scene.actuation import Cable, Chamber
 from warpsim.scene.articulation import Joint
+from warpsim.scene.methods import Ability
 from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Pin
 from warpsim.world.roster import Member, Roster
@@ -32,18 +31,12 @@ class Sensors:
                 raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
         return self._contact.force(name, other) if self._contact else np.zeros((len(self._commands.origins), 3))
 
-    def _able(self, body: str, protocol: type, what: str) -> tuple[Member, Any]:
-        member = self._roster.member(body)
-        if not isinstance(member.method, protocol):
-            raise InputError(f"body '{body}': method '{member.body.method}' gives no {what}; use method 'projective'")
-        return member, member.method
-
     def reaction(self, name: str) -> Floats:
         if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:
             return found
         handle = self._commands.find(name, (Pin, Joint), "pin, joint or attachment")
-        member, method = self._able(handle.owner.name, Reacting, "reactions but those of attachments")
-        assert isinstance(method, Reacting)
+        member = self._roster.member(handle.owner.name)
+        method: Reacting = member.able(Ability.REACTION, "hold it by an attachment")
         if not isinstance(handle.table, Pin):
             return method.joint_loads(member.indices, handle.name)
         pin = member.body.settings.pin.index(handle.table)
@@ -57,18 +50,21 @@ class Sensors:
         return np.stack([forces.sum(axis=1), np.cross(points, forces).sum(axis=1)], axis=1)
 
     def stress(self, body: str, tensor: bool) -> Floats:
-        member, method = self._able(body, Stressed, "stress")
+        member = self._roster.member(body)
+        method: Stressed = member.able(Ability.STRESS)
         found = np.array([method.stress(index) for index in member.indices])
         return found if tensor else von_mises(found)
 
     def strain(self, body: str) -> Floats:
-        member, method = self._able(body, Stressed, "strain")
+        member = self._roster.member(body)
+        method: Stressed = member.able(Ability.STRESS)
         return np.array([method.strain(index) for index in member.indices])
 
     def actuator(self, name: str) -> tuple[Floats | None, Floats | None, Floats]:
         """Its length, its volume and its force."""
         handle = self._commands.find(name, (Cable, Chamber), "cable or chamber")
-        member, method = self._able(handle.owner.name, Driven, "cables or chambers")
+        member = self._roster.member(handle.owner.name)
+        method: Driven = member.able(Ability.ACTUATE)
         extent, force = method.read_actuator(member.indices, handle.name)
         return (extent, None, force) if isinstance(handle.table, Cable) else (None, extent, force)
 

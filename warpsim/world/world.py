@@ -89,7 +89,7 @@ class World:
             self._stepper = new_stepper(self._roster.methods, whole, stepping, team, graph)
             self._twins = Twins(resolved, whole, stepping, team.size, graph)
             self._settler: Settler | None = None
-            self._twins.allow_cuts(self._stepper, self._roster.methods)
+            self._twins.allow_cuts(self._stepper)
             self._contact = self._stepper.contact
             self._controls = Controls(self._roster, self._stepper, commands, worlds)
             self._sensors = Sensors(self._roster, self._stepper, commands)
@@ -299,7 +299,7 @@ class World:
         point = self.positions(body)[vertex]
         attach = partial(member.method.grab, member.index, vertex, point)
         self._grab.hold(point, attach, lambda: self.positions(body)[vertex], member.body.size)
-        self._twins.allow_cuts(self._stepper, self._roster.methods, allowed=False)  # no twin has the spring
+        self._twins.allow_cuts(self._stepper, allowed=False)  # no twin has the spring
 
     def drag(self, target: ArrayLike) -> None:
         """Draw the held vertex to a point in world space."""
@@ -308,7 +308,7 @@ class World:
     def release(self) -> None:
         """Let go of what is held, if anything is."""
         if self._grab.holds:
-            self._twins.allow_cuts(self._stepper, self._roster.methods)
+            self._twins.allow_cuts(self._stepper)
         self._grab.release()
 
     def snapshot(self) -> Snapshot:

@@ -7,6 +7,7 @@ from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics, fewest_substeps
 from warpsim.protocol import Explicit, Method
 from warpsim.runtime.threads import Team
+from warpsim.scene.methods import METHODS, Ability
 from warpsim.scene.model import Solver
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
@@ -54,7 +55,7 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
 
 
 def _has_cloth(resolved: ResolvedScene) -> bool:
-    return any(body.method == "cloth" for body in resolved.bodies)
+    return any(body.is_cloth for body in resolved.bodies)
 
 
 def _is_only_dressed(resolved: ResolvedScene) -> bool:
@@ -64,14 +65,21 @@ def _is_only_dressed(resolved: ResolvedScene) -> bool:
     return bool(cloth) and characters and all(cloth & set(own.bodies) for own in resolved.scene.attachment)
 
 
+def _own_obstacle(method: Method) -> str | None:
+    name = method.info[0].method
+    declared = METHODS[name].can(Ability.SMALL_STEPS)
+    return method.obstacle() if declared and isinstance(method, Explicit) else f"method '{name}'"
+
+
 def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     """What the scene has that small steps cannot do."""
     scene, simulated = resolved.scene, [method for method in methods if method.unknowns]
     things = [body.settings for body in resolved.bodies] + [collider.settings for collider in resolved.colliders]
-    found = [f"solver.{key}" for key in IMPLICIT_KEYS if getattr(scene.solver, key) != getattr(Solver(), key)]
+    found: list[str | None] = []
+    found += [f"solver.{key}" for key in IMPLICIT_KEYS if getattr(scene.solver, key) != getattr(Solver(), key)]
     if _is_only_dressed(resolved):
         simulated = [own for own in simulated if isinstance(own, Explicit)]  # the flesh goes first, implicitly
-    found += [own.obstacle() if isinstance(own, Explicit) else f"method '{own.info[0].method}'" for own in simulated]  # type: ignore[misc]
+    found += [_own_obstacle(method) for method in simulated]
     found += [] if _has_cloth(resolved) else ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
     found += ["restitution"] * any(own.restitution for own in things) + ["clips alone"] * (not simulated)
     return next(filter(None, found), None)

@@ -38,7 +38,7 @@ FAR_AWAY = 10.0  # times the extent of the scene
 
 class Settler:
     def __init__(self, twins: Twins, methods: list[Method]) -> None:
-        if obstacle := twins.obstacle(methods):
+        if obstacle := twins.obstacle():
             raise InputError(f"settle: {obstacle}, which has no rest; step the world instead")
         scene, bodies = twins.single.scene, twins.single.bodies
         fall = FALL_IN_CONTACT if twins.stepping.touching else FALL

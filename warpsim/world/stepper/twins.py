@@ -8,8 +8,8 @@ import warp as wp
 
 from warpsim.control.commands import Commands
 from warpsim.errors import notices_withheld
-from warpsim.protocol import Method, Retimed
 from warpsim.runtime.threads import Team
+from warpsim.scene.methods import Ability
 from warpsim.scene.model import Solver
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
@@ -37,11 +37,15 @@ class Twins:
     threads: int
     graph: bool
 
-    def obstacle(self, methods: list[Method]) -> str | None:
+    def obstacle(self) -> str | None:
         """Something whose motion cannot pass to other steps."""
         found = [f"body '{own.name}' plays a clip" for own in self.single.bodies if own.plays_a_clip or own.worn]
         found += [f"collider '{own.name}' plays a clip" for own in self.single.colliders if own.cache]
-        found += [f"a body has method '{own.info[0].method}'" for own in methods if not isinstance(own, Retimed)]
+        found += [
+            f"a body has method '{body.method}'"
+            for body in self.single.bodies
+            if not body.declaration.can(Ability.SETTLE)
+        ]
         return next(iter(found), None)
 
     def make(self, fps: float, solver: Solver, cuts: int, frozen: bool = False) -> Twin:
@@ -64,9 +68,9 @@ class Twins:
     def _finer(self, fps: float, solver: Solver, substeps: int, cuts: int, frozen: bool) -> "ImplicitStepper":
         return self.make(fps, solver.model_copy(update={"substeps": 2 * substeps}), cuts - 1, frozen).stepper
 
-    def allow_cuts(self, stepper: Stepper, methods: list[Method], allowed: bool = True) -> None:
+    def allow_cuts(self, stepper: Stepper, allowed: bool = True) -> None:
         """Of the world's own steps. Not if the scene bounds their cost, nor if one world would cut another's."""
         scene = self.whole.scene
-        allowed &= not (scene.solver.iterations or self.whole is not self.single or self.obstacle(methods))
+        allowed &= not (scene.solver.iterations or self.whole is not self.single or self.obstacle())
         finer = partial(self._finer, scene.fps, scene.solver, scene.substeps, MOST_CUTS, False)
         stepper.allow_cuts(finer if allowed else None)
