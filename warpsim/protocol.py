@@ -15,6 +15,7 @@ from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.volume import Embedding
+from warpsim.runtime.state import StateArray
 from warpsim.scene.methods import Ability
 from warpsim.scene.reduced import Domain
 from warpsim.solver.unknowns import Unknowns
@@ -185,14 +186,6 @@ class Played(Protocol):
 
 
 @runtime_checkable
-class Unordered(Protocol):
-    """A method whose state is not all in the order of its bodies."""
-
-    def state_order(self) -> dict[str, Floats]:
-        """For such arrays, how far through the bodies each row is, from 0 to 1."""
-
-
-@runtime_checkable
 class Explicit(Protocol):
     """A method that can take small steps."""
 
@@ -272,5 +265,5 @@ class Method(Protocol):
     def grab(self, body: int, vertex: int, point: Floats) -> Release:
         """Tie the surface round a visible vertex, which is at `point`, to `Stepping.grab_goal`."""
 
-    def state(self) -> dict[str, wp.array]:
+    def state(self) -> dict[str, StateArray]:
         """The motion: all that another preparation of the same bodies, with other materials, needs to go on."""

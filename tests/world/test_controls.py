@@ -84,7 +84,7 @@ def test_a_write_to_device_positions_is_taken_as_the_state(device):
 def test_a_write_to_device_positions_that_cannot_be_taken_is_refused():
     world = world_of(block(modes=6))
     world.device_positions("block").assign(world.positions("block") + 1.0)
-    with pytest.raises(InputError, match="not its vertices"):
+    with pytest.raises(InputError, match="does not support set_state"):
         world.step()
 
 

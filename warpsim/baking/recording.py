@@ -15,6 +15,7 @@ from warpsim.arrays import Floats, offsets
 from warpsim.errors import InputError
 from warpsim.scene.resolved import PlacedBody
 from warpsim.world import World
+from warpsim.world.view import WorldView
 
 FILE = "points.f32"
 
@@ -39,7 +40,7 @@ class Take:
 class Recording:
     """Of the bodies with these `names`. It is kept in `folder`, and if `lasting` outlives the process."""
 
-    def __init__(self, world: World, names: list[str], folder: Path | None, lasting: bool = False) -> None:
+    def __init__(self, world: World | WorldView, names: list[str], folder: Path | None, lasting: bool = False) -> None:
         self.names, self.takes, self._rows = names, list[Take](), 0
         self._first = offsets([len(body.points) for body in world.inspector.bodies if body.name in names])
         if folder:
@@ -49,7 +50,7 @@ class Recording:
         weakref.finalize(self, _close, self._file)
         self.begin(world)
 
-    def begin(self, world: World) -> None:
+    def begin(self, world: World | WorldView) -> None:
         self._world = world
         self.takes.append(Take([body for body in world.inspector.bodies if body.name in self.names], world.scene.fps))
 

@@ -45,6 +45,7 @@ class TieLayout:
                 rows, places = rows + made, places + [at[row.points[0]] for row in made]
                 owners += [world * len(tables) + index] * len(made)
         self.rows, self._places, self._track_of, self._owners = rows, places, tracks, np.array(owners)
+        self.world = self._owners // len(tables)  # of each tie
         self.exempt = exempt  # for each point, the part that it does not collide with, or -1
         self.first = np.array([row.points[0] for row in rows])
         self.tracks = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders])

@@ -26,7 +26,7 @@ class Attachments:
     def __init__(self, resolved: ResolvedScene, collision: CollisionState, timing: Timing) -> None:
         """Once the collision state is that of frame 0."""
         self._collision, self._time, surface = collision, timing.time, collision.surface
-        self._layout = layout = TieLayout(resolved, surface, self._places(), len(collision.yielding.part), timing)
+        self.layout = layout = TieLayout(resolved, surface, self._places(), len(collision.yielding.part), timing)
         collision.proxies.tied_to.assign(layout.exempt.astype(np.int32))
         self.parts, pair = np.unique(layout.sides, axis=0, return_inverse=True)
         self._tied = upload(self.parts, wp.vec2i)
@@ -78,7 +78,7 @@ class Attachments:
         """Into a list of pairs that has just been begun."""
         proxies = self._collision.proxies
         launch(kernels.list_pairs, len(self._tied), [self._tied, parts, proxies, pairs])
-        self._per_tie(kernels.aim, self._layout.tracks, self._time, proxies, pairs, self._ties)
+        self._per_tie(kernels.aim, self.layout.tracks, self._time, proxies, pairs, self._ties)
 
     def add_forces(self, parts: Parts, pairs: Pairs, energies: wp.array) -> None:
         self._per_tie(kernels.add_forces, self._ties, pairs, self._collision.flow, parts.island, energies)
@@ -91,10 +91,10 @@ class Attachments:
 
     def reaction(self, name: str) -> Floats | None:
         """As `TieLayout.reaction`."""
-        return self._layout.reaction(name, self._ties.force.numpy(), self._places(moved=True))
+        return self.layout.reaction(name, self._ties.force.numpy(), self._places(moved=True))
 
     def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
-        return self._layout.with_tie_forces(points, pushes, self._ties.force.numpy())
+        return self.layout.with_tie_forces(points, pushes, self._ties.force.numpy())
 
     def state(self) -> dict[str, wp.array]:
         return {"tie_forces": self._ties.force}

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, euler_matrix, offsets
+from warpsim.arrays import Flags, Floats, euler_matrix, offsets
 from warpsim.errors import InputError, suggestion
 from warpsim.kernels.core.keyframes import FROM_COMMAND, FROM_KEYS, HELD_VALUE, Command, Tracks
-from warpsim.runtime.device import assemble, upload, writer
+from warpsim.runtime.device import assemble, put_rows, upload, writer
+from warpsim.runtime.state import StateArray
 from warpsim.scene.actuation import SoftActuator
 from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
 from warpsim.scene.selections import Keyframed
@@ -44,7 +45,7 @@ class Commands:
         for own in self.handles:
             for name in (own.name, f"{own.owner.name}.{own.name}")[: 1 + isinstance(own.owner, PlacedBody)]:
                 self._named.setdefault(name, []).append(own)
-        self._fps, self._worlds = resolved.scene.fps, worlds
+        self._fps, self.worlds = resolved.scene.fps, worlds
         self.device = wp.zeros(worlds * len(self.handles), Command)
         self._write = writer(self.device)
         self.origins = wp.zeros(worlds, wp.float64)  # when each world was last reset
@@ -116,15 +117,32 @@ class Commands:
         own["before"], own["start"] = own["after"], -1.0
         self._write(own.ravel())
 
+    def delay(self, worlds: Flags, seconds: float) -> None:
+        """Put off the keyframes, curves and commands of these worlds, which were saved so many seconds ago."""
+        self.restored()
+        put_rows(self.origins, worlds, self.origins.numpy()[worlds] + seconds)
+        starts = self._host["start"]
+        starts[worlds] = np.round((starts[worlds] + seconds) * self._fps) / self._fps  # each is a whole frame, exactly
+        self._write(self._host.ravel())
+
+    def state(self) -> dict[str, StateArray]:
+        worlds = np.arange(self.worlds)
+        commands = StateArray(self.device, np.repeat(worlds, len(self.handles)))
+        return {"commands": commands, "origins": StateArray(self.origins, worlds)}
+
     def held(self, handle: Handle) -> float | None:
         own = self._host[0, handle.number]
         return float(own["after"][1, 0]) if own["mode"] == HELD_VALUE else None
 
-    def transform(self, collider: PlacedCollider) -> tuple[Floats, Floats] | None:
-        """Where the first world's was last sent, as `Keyframed.transform` gives it."""
-        own = self._host[0, self.slot(collider, collider.settings)[0]]
-        turn = euler_matrix(np.degrees(own["after"][0])) if own["mode"] else None
-        return None if turn is None else (turn, collider.pivot + own["after"][1] - turn @ collider.pivot)
+    def transform(self, collider: PlacedCollider, world: int, frame: int) -> tuple[Floats, Floats] | None:
+        """Where it is in that world, as `Keyframed.transform` gives it, unless its keyframes at that frame say so."""
+        command = self._host[world, self.slot(collider, collider.settings)[0]]
+        if command["mode"]:
+            turn = euler_matrix(np.degrees(command["after"][0]))
+            return turn, collider.pivot + command["after"][1] - turn @ collider.pivot
+        if collider.settings.keyframes and (origin := self.origins.numpy()[world]):
+            return collider.settings.transform(frame / self._fps - origin, collider.pivot)
+        return None
 
     def restored(self) -> None:
         self._host[:] = self.device.numpy().reshape(self._host.shape)

@@ -11,6 +11,7 @@ from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
 from warpsim.kernels.fem import assembly, hexahedra, material, tetrahedra
 from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.runtime.state import PADDING, StateArray
 from warpsim.runtime.threads import launch_shared
 
 CELL_SECONDS, TETRAHEDRON_SECONDS = 3e-8, 1e-8
@@ -60,9 +61,10 @@ class Elements:
         self.is_cells = corners.shape[1] == 8
         self._kernels = kernels = hexahedra if self.is_cells else tetrahedra
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
+        self._part = part[corners[:, 0]]
         self._threads, room = lane_threads(self._count), padded_count(self._count)
         self.corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
-        parts = np.r_[part[corners[:, 0]], np.repeat(part[corners[-1:, 0]], room - self._count)].reshape(-1, LANES)
+        parts = np.pad(self._part, (0, room - self._count), mode="edge").reshape(-1, LANES)
         self.blocks = assemble(
             assembly.ElementBlocks,
             model=upload(in_blocks(np.concatenate([table.model for table, _ in tables])), float),
@@ -107,12 +109,12 @@ class Elements:
         arguments = [self.corners, position, carryover, self.blocks]
         launch_shared(self._kernels.remember, self._threads, arguments, LANES * self._seconds / 2)
 
-    def strain_order(self) -> Floats:
-        """How far through the elements each entry of `strain` is."""
-        entry = np.arange(len(self.strain))
-        return (
-            (entry // (LANES * self._kernels.STRAIN_ROWS) * LANES + entry % LANES).clip(max=self._count - 1) + 0.5
-        ) / self._count
+    def strain_state(self) -> StateArray:
+        """The strain that viscosity remembers, which is stored as [block][row][lane]."""
+        rows, room = self._kernels.STRAIN_ROWS, padded_count(self._count)
+        part = np.pad(self._part, (0, room - self._count), constant_values=PADDING).astype(np.int32)
+        owner = np.repeat(part.reshape(-1, 1, LANES), rows, axis=1)
+        return StateArray(self.strain, owner.ravel(), np.arange(room * rows).reshape(-1, LANES, rows).mT.ravel())
 
 
 def _upload_patches(tables: list[tuple[ElementTable, int]]) -> tuple[wp.array, wp.array]:

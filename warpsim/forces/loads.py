@@ -7,6 +7,7 @@ from warpsim.arrays import Floats
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.forces import loads
 from warpsim.runtime.device import reader
+from warpsim.runtime.state import StateArray
 from warpsim.solver.unknowns import Unknowns
 
 
@@ -54,5 +55,5 @@ class Loads:
         if (pushed := self._unknowns.pushed) is not None:
             wp.capture_if(self._any, lambda: pushed.fill_(1))
 
-    def state(self) -> dict[str, wp.array]:
-        return {"loads": self.gradient}
+    def state(self) -> dict[str, StateArray]:
+        return {"loads": StateArray(self.gradient, self._unknowns.part)}

@@ -13,6 +13,7 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import integration, spin
 from warpsim.linalg.components import Components
 from warpsim.runtime.device import assemble, put_rows, upload, zeros
+from warpsim.runtime.state import StateArray
 from warpsim.scene.body import Body
 from warpsim.solver.stepping import Stepping, scaled_past
 
@@ -168,6 +169,6 @@ class PointMasses:
         self.nodes.grab_stiffness.zero_()
         self.sums.grabbed.zero_()
 
-    def state(self) -> dict[str, wp.array]:
-        kept = {name: getattr(self.nodes, name) for name in _MOTION}
-        return kept | {"carried_spin": self.sums.carried}
+    def state(self) -> dict[str, StateArray]:
+        kept = {name: StateArray(getattr(self.nodes, name), self.part) for name in _MOTION}
+        return kept | {"carried_spin": StateArray(self.sums.carried, np.arange(len(self.sums.carried)))}

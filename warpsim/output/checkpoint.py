@@ -139,7 +139,7 @@ class ResumableWriter(UsdWriter):
     """Its frames wait in a checkpoint's folder."""
 
     def __init__(self, world: World, checkpoint: Checkpoint) -> None:
-        self._checkpoint = checkpoint
+        self._checkpoint, self._running = checkpoint, world
         super().__init__(world)
         self._spool = Spool(self._spool.layer, checkpoint.folder, lasting=True)
 
@@ -157,7 +157,7 @@ class ResumableWriter(UsdWriter):
         if self._recording:
             self._recording.synchronise()
         self._checkpoint.write(
-            SavedRun(_portable_snapshot(self._world), self._spool.clips, self._bounds.tolist(), measures)
+            SavedRun(_portable_snapshot(self._running), self._spool.clips, self._bounds.tolist(), measures)
         )
 
     def resume(self, saved: SavedRun) -> None:
@@ -165,7 +165,7 @@ class ResumableWriter(UsdWriter):
         for sample in self._read_world()[0]:
             sample(time=DEFAULT)
         with about(self._checkpoint.folder):
-            self._world.restore(self._checkpoint.migrated(saved.snapshot, self._world))
+            self._running.restore(self._checkpoint.migrated(saved.snapshot, self._running))
             if self._recording:
                 self._recording.resume(self._world.frame + 1)
         self._frames = [self._options.start_frame + frame for frame in range(self._world.frame)]

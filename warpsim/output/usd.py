@@ -31,6 +31,7 @@ from warpsim.output.usd_skins import write_skin
 from warpsim.output.usd_spool import Spool, remove_clips, usd_errors_as_os_errors
 from warpsim.scene.resolved import PlacedBody, PlacedCollider
 from warpsim.world import World
+from warpsim.world.view import WorldView
 
 # Bytes of samples, past which they stay value clips. Text and packages are written whole, from memory.
 LARGEST_FILE = {".usdc": 512 * 2**20, ".usda": 48 * 2**20, ".usd": 512 * 2**20, ".usdz": 48 * 2**20}
@@ -48,15 +49,15 @@ class UsdWriter:
     """Gathers frames of a world, as its scene's `export` table asks, and saves them.
 
     Frames are encoded on a second thread. All but the newest wait on disk, in `scratch` or the temporary folder.
+    Of a batch, it exports the world with this `index`.
     """
 
-    def __init__(self, world: World, *, scratch: str | Path | None = None) -> None:
+    def __init__(self, world: World, *, scratch: str | Path | None = None, index: int | None = None) -> None:
         check_type("world", world, World, "a World")
         check_type("scratch", scratch or "", str | PathLike, "the path of a folder")
-        if world.worlds:
-            raise InputError("an export is of a single world; make one without 'worlds'")
+        self._world = WorldView(world, index)
         self._sent: dict[PlacedCollider, dict[int, tuple[Floats, Floats]]] = {}  # by a program, at each time code
-        self._world, self._inspector, self._options = world, world.inspector, world.scene.export
+        self._inspector, self._options = self._world.inspector, world.scene.export
         turn = Z_UP_TO_Y_UP.T if self._options.up_axis == "z" else np.eye(3)
         self._to_stage = turn / METRES_PER_UNIT[self._options.units]
         self._bounds = np.array([[np.inf] * 3, [-np.inf] * 3])
@@ -188,7 +189,7 @@ class UsdWriter:
                 self._recording.add_frame()
         frame = self._options.start_frame + self._world.frame
         for collider in self._inspector.colliders:
-            if sent := self._inspector.commands.transform(collider):
+            if sent := self._inspector.commands.transform(collider, self._inspector.index, self._world.frame):
                 self._sent.setdefault(collider, {})[frame] = sent
         self._encoding.append(self._encoder.submit(self._encode, samples, size, frame))
 

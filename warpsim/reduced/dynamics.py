@@ -16,6 +16,7 @@ from warpsim.kernels.reduced.point_joints import GAPS, NOTHING, SPEEDS
 from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.packing import PackedDomains
 from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.runtime.state import StateArray
 from warpsim.runtime.threads import launch_shared
 from warpsim.solver.stepping import Stepping, scaled_past
 
@@ -286,14 +287,16 @@ class Dynamics:
     def set_grabbed(self, part: int) -> None:
         self._free_parts.grabbed.fill_(part)
 
-    def state(self) -> dict[str, wp.array]:
-        reduced = self.reduced
+    def state(self) -> dict[str, StateArray]:
+        reduced, part = self.reduced, self._packed.part
+        free_parts = np.flatnonzero(~self.anchored)
+        part_of_mode = np.repeat(part, np.diff(self._packed.first_mode))
         return {
-            "pose": reduced.now.pose,
-            "modes": reduced.now.modes,
-            "past": reduced.past,
-            "past_modes": reduced.past_modes,
-            "momenta": self._free_parts.parts,
-            "part_spin": reduced.spin,
-            "tuning": reduced.tuning,
+            "pose": StateArray(reduced.now.pose, part),
+            "modes": StateArray(reduced.now.modes, part_of_mode),
+            "past": StateArray(reduced.past, part),
+            "past_modes": StateArray(reduced.past_modes, part_of_mode),
+            "momenta": StateArray(self._free_parts.parts, free_parts, fields=("momenta", "last_momenta")),
+            "part_spin": StateArray(reduced.spin, np.arange(len(self.anchored))),
+            "tuning": StateArray(reduced.tuning, part),
         }

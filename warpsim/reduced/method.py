@@ -28,6 +28,7 @@ from warpsim.reduced.model import Model
 from warpsim.reduced.packing import PackedDomains
 from warpsim.reduced.sketches import ModeSketches
 from warpsim.runtime.device import assemble, put_rows, reader, upload
+from warpsim.runtime.state import StateArray
 from warpsim.runtime.threads import launch_shared
 from warpsim.scene.reduced import Domain
 from warpsim.scene.resolved import PlacedBody, prepare_each
@@ -252,9 +253,6 @@ class ReducedMethod:
         self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, on_nodes := wp.zeros_like(self._lead))
         return np.array(on_nodes.numpy()[:, :3])
 
-    def state_order(self) -> dict[str, Floats]:
-        return {"lead": (self._owner + 0.5) / self._packed.count}
-
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         dynamics, point = self._dynamics, int(self._first_point[body]) + vertex
         change = velocity - self.velocities().numpy()[point]
@@ -341,8 +339,8 @@ class ReducedMethod:
     def in_own_basis(self, state: dict[str, np.ndarray], sketch: Floats) -> dict[str, np.ndarray]:
         return self._sketches.converted(state, sketch)
 
-    def state(self) -> dict[str, wp.array]:
-        return self._dynamics.state() | {"lead": self._lead}
+    def state(self) -> dict[str, StateArray]:
+        return self._dynamics.state() | {"lead": StateArray(self._lead, self._packed.part[self._owner])}
 
 
 def _surface(body: PlacedBody, model: Model) -> Surface:

@@ -80,27 +80,3 @@ def zeros(shape: int | tuple[int, ...], dtype: Any, *names: str) -> dict[str, wp
 def upload_rows(struct: Any, rows: Sequence[tuple[object, ...]]) -> wp.array:
     """An array of a Warp struct, from a tuple of all fields for each."""
     return wp.array(np.array(rows, struct.numpy_dtype()), dtype=struct) if rows else wp.zeros(0, struct)
-
-
-def scrub(owner: object) -> None:
-    """Make finite every array that it holds, however deeply. Scratch is cleared by a factor of 0, which keeps a NaN."""
-    waiting, seen = [owner], set()
-    while waiting:
-        own = waiting.pop()
-        if id(own) in seen:
-            continue
-        seen.add(id(own))
-        if isinstance(own, wp.array) and own.size:
-            _make_finite(host := own.numpy())
-            own.assign(host)
-        elif isinstance(own, list | tuple | dict):
-            waiting += own.values() if isinstance(own, dict) else own
-        elif type(own).__module__.startswith(("warpsim.", "warp._src.codegen")) and not callable(own):
-            waiting += getattr(own, "__dict__", {}).values()
-
-
-def _make_finite(values: np.ndarray) -> None:
-    for name in values.dtype.names or ():
-        _make_finite(values[name])
-    if values.dtype.kind == "f":
-        np.nan_to_num(values, copy=False)

@@ -157,6 +157,17 @@ class Minimiser:
         substeps = round(1.0 / (dt * self._stepping.fps))
         self._per_part(stopping.record, time, dt, substeps, self._goals, self.parts.island, self._search, self.outcomes)
 
+    def clear_workspace(self) -> None:
+        """After a failure. A solve starts by multiplying what these arrays hold by 0, which would keep a NaN."""
+        tables = self._tables
+        stale: list = [tables.step_change, tables.response_change, tables.inverse_curvature, tables.shares]
+        stale += [self._balance.pivot] if self._balance else []
+        for block in self._blocks:
+            memory = block.memory
+            stale += [block.iterate.direction, memory.solved, memory.last_solved, memory.steps, memory.responses]
+        for array in stale:
+            array.zero_()
+
     def _set_relief(self, relief: float) -> None:
         for block in self._blocks if self._contact else ():
             block.iterate.relief.fill_(relief)

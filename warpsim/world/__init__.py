@@ -1,5 +1,6 @@
 """A running simulation: its clock, its steps, its controls and its sensors."""
 
-from warpsim.world.world import Snapshot, World
+from warpsim.world.snapshot import Snapshot
+from warpsim.world.world import World
 
 __all__ = ["Snapshot", "World"]

@@ -4,7 +4,7 @@ import numpy as np
 import warp as wp
 from numpy.typing import ArrayLike
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Flags, Floats, Ints
 from warpsim.control.commands import Commands, Handle
 from warpsim.errors import InputError, about, notice
 from warpsim.protocol import Driven, Impulsive, Settable, Tunable
@@ -43,6 +43,10 @@ class Controls:
     def _each(self, what: str, values: Values, *shape: int) -> Floats:
         """For every world, from one value for all or one for each."""
         return np.broadcast_to(checked(what, values, shape, (*self._lead, *shape)), (self._count, *shape))
+
+    def chosen(self, mask: Values | None) -> Flags:
+        """The worlds that a mask selects; without one, all."""
+        return np.ones(self._count, bool) if mask is None else checked("mask", mask, self._lead).reshape(-1) != 0
 
     def move(self, name: str, translation: Values, rotation: Values, frame: int) -> None:
         handle = self._commands.find(name, (Keyframed,), "collider, pin or bone")
@@ -119,21 +123,22 @@ class Controls:
             )
         return self._masses[member.body.name]
 
-    def set_state(self, body: str, positions: Values | None, velocities: Values | None) -> None:
+    def set_state(self, body: str, positions: Values | None, velocities: Values | None, worlds: Flags) -> None:
         member = self._roster.member(body)
         method: Settable = member.able(Ability.SET_STATE, "use reset or restore")
         x, v = (
-            None if own is None else self._each(what, own, len(member.body.points), 3)
-            for what, own in (("positions", positions), ("velocities", velocities))
+            None if given is None else self._each(what, given, len(member.body.points), 3)[worlds]
+            for what, given in (("positions", positions), ("velocities", velocities))
         )
-        if x is not None and np.array_equal(x, member.among(member.method.points.numpy())):
+        if x is not None and np.array_equal(x, member.among(member.method.points.numpy())[worlds]):
             x = None
-        if x is None and (v is None or np.array_equal(v, member.among(member.method.velocities().numpy()))):
+        if x is None and (v is None or np.array_equal(v, member.among(member.method.velocities().numpy())[worlds])):
             return  # the vertices hold less than the state does, and it would lose the rest
-        method.set_state(member.indices, x, v)
-        if self._stepper.contact and x is not None:
-            self._stepper.contact.forget(np.ones(self._count, bool))
-        self._stepper.jolt()
+        with self._stepper.keeping(~worlds):
+            method.set_state(np.array(member.indices)[worlds].tolist(), x, v)
+            if self._stepper.contact and x is not None:
+                self._stepper.contact.forget(worlds)
+            self._stepper.jolt(worlds)
         self._roster.update()
 
     def tune(self, body: str, domain: Domain) -> None:
@@ -148,7 +153,7 @@ class Controls:
     def set_velocity(self, body: str, vertex: int, velocity: Values) -> Floats:
         member, wanted = self._roster.member(body, vertex), self._each("velocity", velocity, 3)
         method: Impulsive = member.able(Ability.SET_VELOCITY)
-        self._stepper.jolt()
+        self._stepper.jolt(self.chosen(None))
         return np.array(
             [method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
         )

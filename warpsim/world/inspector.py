@@ -1,22 +1,25 @@
 """What the exporter and the viewer see of a world beyond its public interface."""
 
+from copy import copy
+
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.control.commands import Commands
 from warpsim.protocol import Binding, Boned, SkeletonPose, Sketched, Skinned, Structure
+from warpsim.runtime.state import Saved
 from warpsim.scene.methods import Ability
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.world.roster import Roster
 from warpsim.world.stepper import Stepper
-from warpsim.world.stepper.base import Saved
 
 SKETCH = "basis_sketch"
 
 
 class Inspector:
     def __init__(self, resolved: ResolvedScene, roster: Roster, stepper: Stepper, commands: Commands) -> None:
+        self.index = 0  # of the world in a batch that it shows
         self.commands = commands
         self._roster, self._contact, self._device = roster, stepper.contact, wp.get_device()
         self.convergence = stepper.convergence
@@ -26,18 +29,23 @@ class Inspector:
         self.bodies = resolved.bodies
         self.colliders = [collider for collider in resolved.colliders if collider.settings.visible]
 
+    def of_world(self, index: int) -> "Inspector":
+        other = copy(self)
+        other.index = index
+        return other
+
     def structure(self, body: str) -> Structure:
         member = self._roster.member(body)
         with wp.ScopedDevice(self._device):
-            return member.method.structure(member.index)
+            return member.method.structure(member.indices[self.index])
 
     def pose(self, body: str) -> SkeletonPose | None:
         member = self._roster.member(body)
-        return member.method.pose(member.index) if isinstance(member.method, Boned) else None
+        return member.method.pose(member.indices[self.index]) if isinstance(member.method, Boned) else None
 
     def binding(self, body: str) -> Binding | None:
         member = self._roster.member(body)
-        return member.method.binding(member.index) if isinstance(member.method, Skinned) else None
+        return member.method.binding(member.indices[self.index]) if isinstance(member.method, Skinned) else None
 
     def _sketched(self) -> list[tuple[str, Sketched]]:
         """With the prefix of each one's saved keys."""

@@ -8,7 +8,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, offsets
-from warpsim.errors import InputError, suggestion
+from warpsim.errors import InputError, suggestion, whole_number
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
 from warpsim.methods import prepare_method
@@ -109,6 +109,12 @@ class _Points:
             return next((member.body.name for member in self._members if member.index == index), None)
         point = int(self._read_non_finite()[0])
         return next((member.body.name for member in self._members if point < member.points.stop), None)
+
+
+def world_index(index: int, worlds: int | None) -> int:
+    if (number := whole_number("index", index, 0)) >= (worlds or 1):
+        raise InputError(f"index: is {number}, and the last world is {(worlds or 1) - 1}; give one of them")
+    return number
 
 
 def _check_declared(name: str, method: Method) -> None:

@@ -93,7 +93,7 @@ def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], 
 
 def _motion_of(member: Member) -> Rehearsed:
     method = member.method
-    state = {key: array.numpy().tobytes() for key, array in method.state().items()}
+    state = {key: entry.array.numpy().tobytes() for key, entry in method.state().items()}
     return Rehearsed(
         len(method.info), state, *(member.among(own.numpy()) for own in (method.points, method.velocities()))
     )
@@ -142,9 +142,9 @@ def _hand_over(motions: RehearsedBodies, target: Roster, worn: list[PlacedBody])
     for body in worn:
         old, new = motions[body.name], target.member(body.name)
         if old.bodies * new.worlds == len(new.method.info):
-            for key, array in new.method.state().items():
-                host = array.numpy()
-                array.assign(np.frombuffer(old.state[key] * new.worlds, host.dtype).reshape(host.shape))
+            for key, entry in new.method.state().items():
+                host = entry.array.numpy()
+                entry.array.assign(np.frombuffer(old.state[key] * new.worlds, host.dtype).reshape(host.shape))
         elif isinstance(new.method, Settable):
             motion = old.positions, old.velocities
             new.method.set_state(new.indices, *(np.repeat(own, new.worlds, axis=0) for own in motion))

@@ -29,7 +29,7 @@ class Sensors:
         for own in (name,) if other is None else (name, other):
             if not isinstance(own, str) or own not in self._things:
                 raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
-        return self._contact.force(name, other) if self._contact else np.zeros((len(self._commands.origins), 3))
+        return self._contact.force(name, other) if self._contact else np.zeros((self._commands.worlds, 3))
 
     def reaction(self, name: str) -> Floats:
         if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:

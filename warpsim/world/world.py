@@ -1,6 +1,5 @@
 """The world owns time, and is the public face of a simulation."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, SupportsIndex
 
@@ -27,24 +26,13 @@ from warpsim.scene.worlds import MaterialsByBody, in_worlds
 from warpsim.solver.stepping import Stepping
 from warpsim.world.controls import Controls, Values, checked
 from warpsim.world.inspector import Inspector
-from warpsim.world.roster import Roster
+from warpsim.world.roster import Roster, world_index
 from warpsim.world.run_in import run_in
 from warpsim.world.sensors import Sensors
+from warpsim.world.snapshot import Snapshot, extract
 from warpsim.world.stepper import new_stepper
 from warpsim.world.stepper.settling import Settler
 from warpsim.world.stepper.twins import Twins
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A moment of a world, on the host."""
-
-    frame: int
-    _arrays: dict[str, np.ndarray]
-
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in self._arrays.values())
 
 
 class World:
@@ -97,7 +85,9 @@ class World:
                 []
                 if worlds
                 else judged_things(
-                    resolved, self.positions, lambda own: own.points_at(self.time, commands.transform(own))
+                    resolved,
+                    self.positions,
+                    lambda own: own.points_at(self.time, commands.transform(own, 0, self._frame)),
                 )
             )
             self.inspector = Inspector(resolved, self._roster, self._stepper, commands)  # for warpsim's own use
@@ -249,10 +239,17 @@ class World:
         with wp.ScopedDevice(self.device):
             self._controls.apply_force(body, force, vertices)
 
-    def set_state(self, body: str, positions: Values | None = None, velocities: Values | None = None) -> None:
-        """Put the vertices of a `projective` or `particles` body as near to these as its nodes allow."""
+    def set_state(
+        self,
+        body: str,
+        positions: Values | None = None,
+        velocities: Values | None = None,
+        *,
+        mask: Values | None = None,
+    ) -> None:
+        """Put a body's vertices as near to these as its nodes allow. With a `mask`, only in those worlds."""
         with wp.ScopedDevice(self.device):
-            self._controls.set_state(body, positions, velocities)
+            self._controls.set_state(body, positions, velocities, self._controls.chosen(mask))
 
     def tune(self, body: str, domain: Domain) -> None:
         """Give the domains of a `substructure` that this selects its `frequency`, with no new preparation."""
@@ -260,19 +257,13 @@ class World:
 
     def reset(self, mask: Values | None = None) -> None:
         """Go back to the start, controls and all. With a `mask` only those worlds do, and `frame` counts on."""
-        if mask is None:
-            self.restore(self._start)
-        elif (chosen := checked("mask", mask, (self.worlds,) if self.worlds else ()).reshape(-1) != 0).any():
-            self.release()
-            with wp.ScopedDevice(self.device):
-                self._stepper.reset(self._start._arrays, chosen)
-            self._recover()
+        self.restore(self._start, mask)
 
     def _recover(self) -> None:
         """Once the state has been put back."""
         if self._spoilt:
             with wp.ScopedDevice(self.device):
-                self._stepper.scrub()
+                self._stepper.clear_workspace()
         self._spoilt = bool(self._roster.update())
 
     def measure(self) -> Measures:
@@ -311,14 +302,31 @@ class World:
             self._twins.allow_cuts(self._stepper)
         self._grab.release()
 
-    def snapshot(self) -> Snapshot:
-        """The present moment, for `restore`."""
-        return Snapshot(self._frame, self._stepper.saved())
+    def snapshot(self, index: int | None = None) -> Snapshot:
+        """The present moment, for `restore`. With an `index`, only that world of a batch."""
+        whole = Snapshot(self._frame, self._stepper.saved(), self._stepper.state.layout)
+        return whole if index is None else extract(whole, world_index(index, self.worlds))
 
-    def restore(self, snapshot: Snapshot) -> None:
-        """Go back to a snapshot. It may come from a world that differs from this one in materials or gravity."""
+    def restore(self, snapshot: Snapshot, mask: Values | None = None) -> None:
+        """Go back to a snapshot. It may come from a world that differs from this one in materials or gravity.
+
+        A snapshot of one world goes into every world of a batch. With a `mask` only those worlds are restored, and
+        `frame` counts on.
+        """
         check_type("snapshot", snapshot, Snapshot, "what World.snapshot() returned")
-        self._stepper.restore(snapshot._arrays)
+        targets, count = np.flatnonzero(self._controls.chosen(mask)), self.worlds or 1
+        if snapshot._worlds not in (1, count):
+            raise InputError(
+                f"the snapshot is of {snapshot._worlds} worlds, and this has {count}; take one by its index"
+            )
+        if mask is None and snapshot._worlds == count and not snapshot._is_extract:
+            self._stepper.restore(snapshot._arrays)
+        elif len(targets):
+            with wp.ScopedDevice(self.device):
+                sources = targets * (snapshot._worlds > 1)
+                self._stepper.restore_worlds(snapshot._arrays, snapshot._layout, sources, targets, mask is None)
+        else:
+            return
         self.release()
-        self._frame = snapshot.frame
+        self._frame = snapshot.frame if mask is None else self._frame
         self._recover()

@@ -123,7 +123,7 @@ def test_a_scaled_instance_moves_as_one_prepared_at_that_size(monkeypatch):
     def tip_poses():
         world = world_of(beam((9, 2, 2), domains=3, young=1e6))
         world.step(20)
-        pose = world._roster.methods[0].state()["pose"].numpy()[-1]
+        pose = world._roster.methods[0].state()["pose"].array.numpy()[-1]
         return np.r_[pose["position"], pose["velocity"], world.bodies["beam"].frequencies_hz]
 
     def as_instances(*arguments):

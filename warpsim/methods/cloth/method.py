@@ -28,6 +28,7 @@ from warpsim.methods.cloth.vibration import SheetVibration
 from warpsim.methods.point_masses import PointMasses, start_motion
 from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.runtime.device import upload
+from warpsim.runtime.state import StateArray
 from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
@@ -218,5 +219,6 @@ class ClothMethod:
         share[self._own(body)] = sheet.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
         return self._masses.grab(point, share)
 
-    def state(self) -> dict[str, wp.array]:
-        return self._masses.state() | ({"openings": self._leashes.openings} if self._leashes else {})
+    def state(self) -> dict[str, StateArray]:
+        openings = {"openings": StateArray(self._leashes.openings, self._masses.part)} if self._leashes else {}
+        return self._masses.state() | openings

@@ -29,6 +29,7 @@ from warpsim.methods.lattice.skinned import SkinnedLattice
 from warpsim.protocol import Measures, Structure
 from warpsim.rigging.surface import SkinnedSurface, exact_skinned_proxy
 from warpsim.runtime.device import repeatable, upload, upload_records
+from warpsim.runtime.state import StateArray
 from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
@@ -232,9 +233,10 @@ class LatticeMethod:
     def grab(self, body: int, vertex: int, point: Floats) -> Release:
         return self._grab.hold(vertex + self._lattice.player.first_vertex[body])
 
-    def state(self) -> dict[str, wp.array]:
+    def state(self) -> dict[str, StateArray]:
         kept = ("offset", "last_offset", "velocity", "last_velocity")
-        return {name: getattr(self._lattice.functions, name) for name in kept} | {"in_use": self._iterate.free}
+        arrays = {name: getattr(self._lattice.functions, name) for name in kept} | {"in_use": self._iterate.free}
+        return {key: StateArray(array, self._lattice.character) for key, array in arrays.items()}
 
 
 def _prepare_character(body: PlacedBody) -> Character:

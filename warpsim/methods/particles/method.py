@@ -27,6 +27,7 @@ from warpsim.methods.particles.turned import turned_particles
 from warpsim.methods.point_masses import PointMasses, start_motion
 from warpsim.protocol import Binding, Measures, SkeletonPose, Structure
 from warpsim.runtime.device import reader
+from warpsim.runtime.state import StateArray
 from warpsim.runtime.threads import launch_shared
 from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping, scaled_past
@@ -323,5 +324,9 @@ class ParticleMethod:
         share = totals(carried.nodes[0] + self._packed.first[body], carried.weights[0], self._count)
         return self._masses.grab(point, share)
 
-    def state(self) -> dict[str, wp.array]:
-        return self._masses.state() | {"spin": self._particles.spin, "strains": self._particles.strains}
+    def state(self) -> dict[str, StateArray]:
+        part = self._packed.part
+        return self._masses.state() | {
+            "spin": StateArray(self._particles.spin, part),
+            "strains": StateArray(self._particles.strains, part[self._packed.pairs[:, 0]]),
+        }

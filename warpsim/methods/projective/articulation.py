@@ -16,6 +16,7 @@ from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.rows import JointRow, joint_rows, to_si
 from warpsim.runtime.device import assemble, upload, upload_records, upload_rows, zeros
+from warpsim.runtime.state import StateArray
 from warpsim.scene.articulation import WORLD
 from warpsim.solver.stepping import Stepping
 
@@ -203,5 +204,10 @@ class Articulation:
         self._flesh.solve(force, move)
         self._place(move)
 
-    def state(self) -> dict[str, wp.array]:
-        return {"turns": self.bones.turn, "rows": self.bones.states}
+    def state(self) -> dict[str, StateArray]:
+        packed = self._packed
+        part = packed.component[packed.first_node[:-1]]  # of each body; one with bones is a single part
+        return {
+            "turns": StateArray(self.bones.turn, np.repeat(part, np.diff(packed.first_bone))),
+            "rows": StateArray(self.bones.states, part[[body for body, _, _ in self._row_joints]]),
+        }

@@ -31,6 +31,7 @@ from warpsim.methods.projective.turned import TurnedFlesh
 from warpsim.methods.projective.vibration import flesh_vibration
 from warpsim.protocol import Measures, SkeletonPose, Structure
 from warpsim.runtime.device import upload
+from warpsim.runtime.state import StateArray
 from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
@@ -342,9 +343,6 @@ class ProjectiveMethod:
         self._masses.add_past_acceleration(untouched, move.numpy()[untouched, :3] / stepping.h**2)
         self._guess_past_strain()
 
-    def state_order(self) -> dict[str, Floats]:
-        return {"cell_strain" if own.is_cells else "strain": own.strain_order() for own in self._elements}
-
     def grab(self, body: int, vertex: int, point: Floats) -> Release:
         """Springs on the nodes within a few edges share the load, so that no single element is torn out."""
         packed, carried = self._packed, self._packed.fleshes[body].volume.visible[np.array([vertex])]
@@ -354,14 +352,11 @@ class ProjectiveMethod:
         share = packed.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
         return self._masses.grab(point, share)
 
-    def state(self) -> dict[str, wp.array]:
-        local = {"cell_strain" if own.is_cells else "strain": own.strain for own in self._elements}
-        return (
-            self._masses.state()
-            | local
-            | {"local_position": self._iterate.position}
-            | (self._bones.state() if self._bones else {})
-        )
+    def state(self) -> dict[str, StateArray]:
+        state = self._masses.state()
+        state |= {"cell_strain" if kind.is_cells else "strain": kind.strain_state() for kind in self._elements}
+        state["local_position"] = StateArray(self._iterate.position, self._packed.component)
+        return state | (self._bones.state() if self._bones else {})
 
 
 def _drives(packed: PackedTets, stepping: Stepping) -> "Drives | None":

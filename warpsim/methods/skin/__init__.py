@@ -17,6 +17,7 @@ from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
 from warpsim.rigging.surface import SkinnedSurface, exact_skinned_proxy, skinned_proxy
 from warpsim.runtime.device import upload
+from warpsim.runtime.state import StateArray
 from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns
@@ -72,7 +73,7 @@ class SkinMethod:
     def grab(self, body: int, vertex: int, point: Floats) -> Release:
         raise InputError("a body of method 'skin' only plays its clip; use method 'lattice' to pull it")
 
-    def state(self) -> dict[str, wp.array]:
+    def state(self) -> dict[str, StateArray]:
         return {}
 
 

@@ -1,8 +1,9 @@
 """What both kinds of step share: the methods' state, and how it is saved, restored and reset."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import warp as wp
@@ -13,16 +14,17 @@ from warpsim.contact.surface import Collidable, Surface
 from warpsim.contact.timing import Timing
 from warpsim.errors import InputError
 from warpsim.forces.loads import Loads
-from warpsim.protocol import Explicit, Method, Retimed, Unordered
-from warpsim.runtime.device import put_rows, repeatable, scrub
+from warpsim.protocol import Explicit, Method, Retimed
+from warpsim.runtime.device import repeatable
+from warpsim.runtime.state import Layout, Saved, State, StateArray
 from warpsim.runtime.threads import Team
 from warpsim.scene.digest import settings_digest
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
 from warpsim.world.stepper.readings import StepContacts, StepConvergence
 
-Saved = dict[str, np.ndarray]
 SMALL_STEPS = "small_steps."  # begins the keys that only they save
+OTHER_BODIES = "the snapshot is of other bodies or colliders; restore it into a world of its own scene"
 
 
 class Stepper(ABC):
@@ -38,6 +40,7 @@ class Stepper(ABC):
         self, methods: list[Method], resolved: ResolvedScene, stepping: Stepping, team: Team, graph: bool
     ) -> None:
         self._methods, self._stepping, self._team = methods, stepping, team
+        self._worlds = stepping.commands.worlds
         self._graph, self._device, scene = graph, wp.get_device(), resolved.scene
         self._timing = Timing(
             stepping.time, stepping.dt, stepping.impact_inertia, stepping.gravity, stepping.commands, scene.substeps
@@ -68,8 +71,8 @@ class Stepper(ABC):
         """If a list has overflowed, enlarge it, and return how many steps were begun but are not over."""
 
     @abstractmethod
-    def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
-        """Each array with the world of each row, unless `contact.forget` resets it."""
+    def _own_state(self) -> dict[str, StateArray]:
+        """What this kind of step carries beside the methods' motion, with worlds as the owners of its rows."""
 
     @abstractmethod
     def _saved_lists(self) -> Saved:
@@ -83,15 +86,16 @@ class Stepper(ABC):
         """Whether they had to grow."""
 
     def _record(self) -> None:
+        """At first, and whenever a list has been given new arrays."""
+        self.state = State(self._motion | self._own_state() | {"time": StateArray(self._stepping.time)}, self._worlds)
         with wp.ScopedDevice(self._device), self._team.recording():
             self._take_step = partial(self._team.run, repeatable(self._step, self._graph))
 
     def _begin(self) -> None:
         """Once it is built."""
+        self._motion = self._motion_state()
         self._record()
-        self._own_start = {
-            key: np.array(own.numpy()) for key, (own, _) in self._own_state().items()
-        } | self._saved_lists()
+        self._own_start = State(self._own_state(), self._worlds).save() | self._saved_lists()
 
     def advance(self, steps: int, total: int) -> None:
         """Up to the `total`th since the start."""
@@ -112,43 +116,49 @@ class Stepper(ABC):
         for loads in self.loads.values():
             loads.clear()
 
-    def _methods_state(self) -> dict[str, wp.array]:
-        states = [own.state() | (self.loads[id(own)].state() if own.unknowns else {}) for own in self._methods]
-        arrays = {f"{index}.{key}": array for index, state in enumerate(states) for key, array in state.items()}
-        return arrays | {"commands": self._stepping.commands.device, "origins": self._stepping.commands.origins}
-
-    def _state(self) -> dict[str, wp.array]:
-        own = {key: array for key, (array, _) in self._own_state().items()}
-        return self._methods_state() | own | {"time": self._stepping.time}
-
-    @cached_property
-    def _row_worlds(self) -> dict[str, Ints]:
-        """Of each row of the state that belongs to one world."""
-        count = len(self._stepping.commands.origins)
-        order = {key: (np.arange(len(own)) + 0.5) / max(len(own), 1) for key, own in self._methods_state().items()}
+    def _motion_state(self) -> dict[str, StateArray]:
+        """The bodies' motion and the controls, which both kinds of step save under the same keys."""
+        arrays: dict[str, StateArray] = {}
         for index, method in enumerate(self._methods):
-            own = method.state_order() if isinstance(method, Unordered) else {}
-            own |= {"loads": (method.unknowns.part + 0.5) / len(method.surface.parts)} if method.unknowns else {}
-            order |= {f"{index}.{key}": rows for key, rows in own.items()}
-        worlds: dict[str, Ints] = {key: (count * rows).astype(np.int64) for key, rows in order.items()}
-        return worlds | {key: rows for key, (_, rows) in self._own_state().items() if rows is not None}
+            worlds = np.array([part.world for part in method.surface.parts], np.int32)
+            state = method.state() | (self.loads[id(method)].state() if method.unknowns else {})
+            arrays |= {f"{index}.{key}": entry.in_worlds(worlds) for key, entry in state.items()}
+        return arrays | self._stepping.commands.state()
 
-    def reset(self, start: Saved, worlds: Flags) -> None:
-        """Other worlds keep their state, and the shared clock is not reset."""
-        for key, array in self._state().items():
-            if key in self._row_worlds and (rows := worlds[self._row_worlds[key]]).any():
-                put_rows(array, rows, start[key][rows])
-        put_rows(self._stepping.commands.origins, worlds, self._stepping.time.numpy()[0])
+    def restore_worlds(self, saved: Saved, layout: Layout, sources: Ints, targets: Ints, with_clock: bool) -> None:
+        """Give each target world the state of its source world in `saved`, and drop its persistent contacts.
+
+        The other worlds keep their state, and the shared clock is set only `with_clock`. If `saved` is of the other
+        kind of step, only the bodies' motion carries over.
+        """
+        if not self._motion.keys() <= self.state.matching_keys(layout, sources, targets):
+            raise InputError(OTHER_BODIES)
+        if with_clock:
+            self._stepping.time.assign(saved["time"])
+        chosen = np.isin(np.arange(self._worlds), targets)
+        if other_kind := _is_of_small_steps(saved) != _is_of_small_steps(self._own_start):
+            own_layout = {key: rows for key, rows in self.state.layout.items() if key in self._own_start}
+            self.state.load_worlds(self._own_start, own_layout, targets, targets)
+        self.state.load_worlds(saved, layout, sources, targets)
+        if other_kind:
+            with self.keeping(~chosen):
+                self.restart_history()
+        self._stepping.commands.delay(chosen, float(self._stepping.time.numpy()[0] - saved["time"][0]))
         self._restored()
         if self.contact:
-            self.contact.forget(worlds)
+            self.contact.forget(chosen)
 
-    def scrub(self) -> None:
-        """Clear what a failure left outside the state."""
-        state = {key: np.array(array.numpy()) for key, array in self._state().items()}
-        scrub(self)
-        for key, array in self._state().items():
-            array.assign(state[key])
+    @contextmanager
+    def keeping(self, worlds: Flags) -> Iterator[None]:
+        """Whatever the block does to the state, these worlds are as before when it ends."""
+        kept = np.flatnonzero(worlds)
+        saved = self.state.save() if len(kept) else {}
+        yield
+        if len(kept):
+            self.state.load_worlds(saved, self.state.layout, kept, kept)
+
+    def clear_workspace(self) -> None:  # noqa: B027
+        """Remove what a failure left in scratch arrays that a step reads before it writes. Small steps have none."""
 
     def _restored(self) -> None:
         self._stepping.commands.restored()
@@ -157,19 +167,15 @@ class Stepper(ABC):
 
     def saved(self) -> Saved:
         """Checkpoints store these keys."""
-        arrays = {key: np.array(array.numpy()) for key, array in self._state().items()}
-        return arrays | self._saved_lists() | ({"settings": self._settings} if self.contact else {})
+        return self.state.save() | self._saved_lists() | ({"settings": self._settings} if self.contact else {})
 
     def restore(self, saved: Saved) -> None:
         """Other materials may have had the other kind of step. Then only the bodies' motion carries over."""
-        state = self._state()
         other_kind = _is_of_small_steps(saved) != _is_of_small_steps(self._own_start)
         saved = saved | self._own_start if other_kind else saved
-        fits = all(key in saved and len(saved[key]) == len(array) for key, array in state.items())
-        if not (fits and self._lists_fit(saved)):
-            raise InputError("the snapshot is of other bodies or colliders; restore it into a world of its own scene")
-        for key, array in state.items():
-            array.assign(saved[key])
+        if not (self.state.fits(saved) and self._lists_fit(saved)):
+            raise InputError(OTHER_BODIES)
+        self.state.load(saved)
         self._restored()
         if self._restore_lists(saved):
             self._record()
@@ -201,7 +207,10 @@ class Stepper(ABC):
         own = self.saved()
         kept = ("time", "commands", "origins", "settings", "convergence.misses")
         self.restore(rested | {key: own[key] for key in kept if key in own and key in rested})
-        for key, array in self._state().items():  # the readings, which the other kind of step saves under other keys
+        for (
+            key,
+            array,
+        ) in self.state.arrays.items():  # the readings, which the other kind of step saves under other keys
             name = key.removeprefix(SMALL_STEPS).removeprefix("mean_")
             found = rested.get(name, rested.get(f"{len(self._methods)}.{name}"))
             if name != key and name.startswith(("felt_", "tie_")) and found is not None and len(found) == len(array):
@@ -230,8 +239,8 @@ class Stepper(ABC):
         if self.contact:
             self.contact.wake_all()
 
-    def jolt(self) -> None:
-        """After velocities were set from outside."""
+    def jolt(self, worlds: Flags) -> None:
+        """After the velocities in these worlds were set from outside."""
         self.wake()
 
 

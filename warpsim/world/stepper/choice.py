@@ -89,7 +89,7 @@ def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene,
     if all(own.few_unknowns for own in mechanics):
         return "it is cheaper for bodies with so few unknowns"
     spectra = [spectrum for own in mechanics for spectrum in own.spectra]
-    worlds = len(stepping.commands.origins)
+    worlds = stepping.commands.worlds
     if sum(not own.highest and not 0.0 < own.lowest < STIFF for own in spectra) > worlds:
         return "stacks of rigid bodies would rock in small steps"
     rate = fewest_substeps(mechanics, stepping.dt) / stepping.dt

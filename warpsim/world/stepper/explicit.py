@@ -2,19 +2,19 @@
 
 from functools import partial
 
-import numpy as np
 import warp as wp
 
-from warpsim.arrays import Ints
+from warpsim.arrays import Flags
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.explicit.system import SmallSteps
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
 from warpsim.protocol import Explicit, Method
+from warpsim.runtime.state import Saved, StateArray
 from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.world.stepper.base import SMALL_STEPS, Saved, Stepper
+from warpsim.world.stepper.base import SMALL_STEPS, Stepper
 
 
 class ExplicitStepper(Stepper):
@@ -59,10 +59,10 @@ class ExplicitStepper(Stepper):
         self._steps.grow()
         return 1
 
-    def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
+    def _own_state(self) -> dict[str, StateArray]:
         by_part, worlds = self._steps.state_by_part(), self._steps.bodies.worlds
         return {
-            SMALL_STEPS + key: (array, worlds[: len(array)] if key in by_part else None)
+            SMALL_STEPS + key: StateArray(array, worlds[: len(array)] if key in by_part else None)
             for key, array in self._steps.state().items()
         }
 
@@ -75,5 +75,5 @@ class ExplicitStepper(Stepper):
     def _restore_lists(self, saved: Saved) -> bool:
         return self._steps.restore_lists({key.removeprefix(SMALL_STEPS): rows for key, rows in saved.items()})
 
-    def jolt(self) -> None:
-        self._steps.forget(np.ones(len(self._stepping.commands.origins), bool))
+    def jolt(self, worlds: Flags) -> None:
+        self._steps.forget(worlds)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Ints
 from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Collidable, ContactPart, Coupling
 from warpsim.contact.system import ContactSystem
@@ -15,12 +14,13 @@ from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
 from warpsim.protocol import Method
 from warpsim.runtime.device import reader
+from warpsim.runtime.state import Saved, StateArray
 from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.convergence import Convergence
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
-from warpsim.world.stepper.base import Saved, Stepper
+from warpsim.world.stepper.base import Stepper
 
 if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.contact.ties import Attachments
@@ -101,7 +101,7 @@ class ImplicitStepper(Stepper):
 
     def _take_in_halves(self, finer: Stepper) -> None:
         """The step that was refused. It has changed nothing but the ties' forces, which only start the next search."""
-        self.scrub()
+        self.clear_workspace()
         saved = self.saved()
         finer.restore(saved | {key: np.nan_to_num(own) for key, own in saved.items() if key == "tie_forces"})
         finer.scale_history(0.5)
@@ -163,16 +163,21 @@ class ImplicitStepper(Stepper):
         for method in self._methods:
             method.finish()
 
-    def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
-        own: dict[str, tuple[wp.array, Ints | None]] = {}
+    def clear_workspace(self) -> None:
+        if self._minimiser:
+            self._minimiser.clear_workspace()
+
+    def _own_state(self) -> dict[str, StateArray]:
+        state = {}
         if contact := self.contact:
-            own |= {f"{len(self._methods)}.{key}": (a, contact.worlds[: len(a)]) for key, a in contact.state().items()}
-            worlds = len(self._stepping.commands.origins)
-            for key, array in contact.ties.state().items() if contact.ties else ():
-                own[key] = array, np.arange(len(array)) * worlds // max(len(array), 1)
+            for key, array in contact.state().items():
+                worlds = None if array is contact.sleep.any_awake else contact.worlds[: len(array)]
+                state[f"{len(self._methods)}.{key}"] = StateArray(array, worlds)
+            if ties := contact.ties:
+                state |= {key: StateArray(array, ties.layout.world) for key, array in ties.state().items()}
         if self.convergence:
-            own |= {key: (array, self._solved_worlds) for key, array in self.convergence.state().items()}
-        return own
+            state |= {key: StateArray(array, self._solved_worlds) for key, array in self.convergence.state().items()}
+        return state
 
     def _saved_lists(self) -> Saved:
         return self.contact.room.saved() if self.contact else {}

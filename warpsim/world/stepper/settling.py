@@ -15,8 +15,9 @@ import warp as wp
 from warpsim.arrays import Flags, Floats
 from warpsim.errors import InputError, SimulationError
 from warpsim.protocol import Method
+from warpsim.runtime.state import Saved
 from warpsim.scene.resolved import PlacedBody
-from warpsim.world.stepper.base import Saved, Stepper
+from warpsim.world.stepper.base import Stepper
 from warpsim.world.stepper.twins import MOST_CUTS, Twins
 
 # Of its size: how far the smallest body falls in a step from rest. With contact the turned Hessian is not fitted again
@@ -96,7 +97,7 @@ class Settler:
     def _check(self, frame: int) -> None:
         twin = self._twin.stepper
         if failed := self._twin.roster.update():
-            twin.scrub()
+            twin.clear_workspace()
             raise _no_equilibrium(failed, "gives way without end", frame)
         if twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:
             raise _no_equilibrium(twin.convergence.worst_body(), "does not converge under its load", frame)

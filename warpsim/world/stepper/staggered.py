@@ -17,10 +17,10 @@ from warpsim.explicit.system import SmallSteps
 from warpsim.forces.loads import Loads
 from warpsim.protocol import Explicit, Method
 from warpsim.runtime.device import view
+from warpsim.runtime.state import Saved, StateArray
 from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
-from warpsim.world.stepper.base import Saved
 from warpsim.world.stepper.explicit import ExplicitStepper
 from warpsim.world.stepper.implicit import ImplicitStepper
 from warpsim.world.stepper.readings import StepContacts, StepConvergence
@@ -76,7 +76,10 @@ class StaggeredStepper(ExplicitStepper):
         unfinished = self._flesh._make_room()
         return super()._make_room() if unfinished is None else unfinished
 
-    def _own_state(self) -> dict[str, tuple[wp.array, Ints | None]]:
+    def clear_workspace(self) -> None:
+        self._flesh.clear_workspace()
+
+    def _own_state(self) -> dict[str, StateArray]:
         return super()._own_state() | {FLESH + key: own for key, own in self._flesh._own_state().items()}
 
     def _saved_lists(self) -> Saved:

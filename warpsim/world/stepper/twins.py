@@ -53,7 +53,7 @@ class Twins:
         from warpsim.world.stepper.implicit import ImplicitStepper
 
         scene = self.whole.scene.model_copy(update={"fps": fps, "solver": solver})
-        resolved, worlds = replace(self.whole, scene=scene), len(self.stepping.commands.origins)
+        resolved, worlds = replace(self.whole, scene=scene), self.stepping.commands.worlds
         with wp.ScopedDevice(self.stepping.time.device), notices_withheld():
             stepping = Stepping.of(resolved, self.stepping.grab_goal, Commands(self.single, worlds, frozen))
             stepping = replace(
