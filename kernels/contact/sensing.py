@@ -7,6 +7,7 @@ from warpsim.kernels.contact.proxies import Proxies
 
 SLOTS = 16  # things that one part tells apart; the last slot takes all others
 EMPTY = -1
+NOTHING, ANYTHING = -2, -3  # in place of the number of a thing
 
 
 @wp.struct
@@ -58,3 +59,19 @@ def add_contacts(threads: int, contacts: Contacts, proxies: Proxies, felt: Felt)
                     contact.key < 0, -1 - contact.key, contact.key % (felt.things.shape[0] - parts)
                 )
             feel(proxies.part[contact.points[0]], other, contact.force, felt)
+
+
+@wp.kernel
+def add_mean_force(on: int, source: int, worlds: wp.array[int], felt: Felt, total: wp.array[wp.vec3d]) -> None:
+    """The force on the thing `on`, from the thing `source` or from ANYTHING, in each world.
+
+    A force is entered at only one of its two parts, so one that a part felt from `on` counts with the opposite sign.
+    """
+    part = wp.tid()
+    force = wp.vec3d()
+    for slot in range(SLOTS):
+        if felt.things[part] == on and (source == ANYTHING or felt.others[part, slot] == source):
+            force += wp.vec3d(felt.forces[part, slot])
+        if felt.others[part, slot] == on and (source == ANYTHING or felt.things[part] == source):
+            force -= wp.vec3d(felt.forces[part, slot])
+    wp.atomic_add(total, worlds[part], force / wp.float64(wp.max(felt.steps[part], 1)))

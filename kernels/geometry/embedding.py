@@ -26,3 +26,8 @@ def find_non_finite(points: wp.array[wp.vec3d], first: wp.array[int]) -> None:
 def find_change(points: wp.array[wp.vec3d], before: wp.array[wp.vec3d], changed: wp.array[int]) -> None:
     if wp.isfinite(before[wp.tid()]) and wp.length_sq(points[wp.tid()] - before[wp.tid()]) != wp.float64(0.0):
         wp.atomic_max(changed, 0, 1)
+
+
+@wp.kernel
+def difference(now: wp.array[wp.vec3d], before: wp.array[wp.vec3d], dt: wp.float64, rate: wp.array[wp.vec3d]) -> None:
+    rate[wp.tid()] = (now[wp.tid()] - before[wp.tid()]) / dt

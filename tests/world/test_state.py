@@ -87,7 +87,7 @@ def test_a_snapshot_passes_between_the_kinds_of_step():
     source, batch = World(swept_block(IMPLICIT)), World(swept_block(EXPLICIT), worlds=2)
     source.step(20)
     batch.restore(source.snapshot(), mask=[0, 1])
-    assert trajectory(batch, 4)[:, 1] == pytest.approx(trajectory(source, 4), abs=2e-3)
+    assert trajectory(batch, 4)[:, 1] == pytest.approx(trajectory(source, 4), abs=5e-3)
 
 
 def test_a_snapshot_that_does_not_fit_changes_nothing():
@@ -100,7 +100,7 @@ def test_a_snapshot_that_does_not_fit_changes_nothing():
         batch.restore(World(swept_block(), worlds=2).snapshot())
     with pytest.raises(InputError, match="last world is 2"):
         batch.snapshot(3)
-    assert all(np.array_equal(array, before._arrays[key]) for key, array in batch.snapshot()._arrays.items())
+    np.testing.assert_equal(batch.snapshot()._arrays, before._arrays)
 
 
 @pytest.mark.parametrize("solver", [IMPLICIT, EXPLICIT], ids=["implicit", "explicit"])

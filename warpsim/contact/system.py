@@ -261,8 +261,8 @@ class ContactSystem:
         depths = self._contacts.penetration.numpy()
         return visible_penetration(self._collision.yielding.parts, depths, things, self._shapes)
 
-    def force(self, name: str, other: str | None) -> Floats:
-        return self.sensors.force(name, other)
+    def add_force(self, name: str, other: str | None, total: wp.array) -> None:
+        self.sensors.add_force(name, other, total)
 
     def point_forces(self) -> tuple[Ints, Floats]:
         """Points of the surface, some more than once, and the forces of contacts and ties on them."""

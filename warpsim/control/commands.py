@@ -1,6 +1,7 @@
 """Keyframed motions and curves on the device, and the commands by which a program takes them over."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,10 @@ import warp as wp
 
 from warpsim.arrays import Flags, Floats, euler_matrix, offsets
 from warpsim.errors import InputError, suggestion
+from warpsim.kernels.control import commands as kernels
 from warpsim.kernels.core.keyframes import FROM_COMMAND, FROM_KEYS, HELD_VALUE, Command, Tracks
-from warpsim.runtime.device import assemble, put_rows, upload, writer
+from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import assemble, put_rows, upload
 from warpsim.runtime.state import StateArray
 from warpsim.scene.actuation import SoftActuator
 from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
@@ -47,9 +50,20 @@ class Commands:
                 self._named.setdefault(name, []).append(own)
         self._fps, self.worlds = resolved.scene.fps, worlds
         self.device = wp.zeros(worlds * len(self.handles), Command)
-        self._write = writer(self.device)
+        self._table = self.device.reshape((worlds, len(self.handles))) if self.handles else self.device
         self.origins = wp.zeros(worlds, wp.float64)  # when each world was last reset
-        self._host: np.ndarray = np.array(self.device.numpy()).reshape(worlds, len(self.handles))
+        self._curves: dict[int, wp.array] = {}
+
+    def _read(self) -> np.ndarray:
+        """(worlds, handles)."""
+        return self.device.numpy().reshape(self.worlds, len(self.handles))
+
+    @contextmanager
+    def _editing(self) -> Iterator[np.ndarray]:
+        """On the host, for what is rare or needs the host anyway."""
+        commands = self._read()
+        yield commands
+        self.device.assign(commands.ravel())
 
     def find(self, name: str, kinds: tuple[type, ...], what: str) -> Handle:
         found = (
@@ -68,62 +82,49 @@ class Commands:
         number = self._numbers.get(_key(owner, table), -1)
         return number + owner.world * len(self.handles) * (number >= 0), owner.world
 
-    def move(self, handle: Handle, frame: int, translation: Floats, degrees: Floats) -> None:
-        own, now = self._host[:, handle.number], frame / self._fps
-        later = (own["mode"] != 0) & (own["start"] != now)
-        own["before"][later] = own["after"][later]
-        own["mode"] = np.where(later, FROM_COMMAND, np.maximum(own["mode"], FROM_KEYS))
-        own["start"], own["span"] = now, 1.0 / self._fps
-        own["after"][:, 0], own["after"][:, 1] = np.radians(degrees), translation
-        self._write(self._host.ravel())
+    def move(self, handle: Handle, frame: int, translation: wp.array, degrees: wp.array) -> None:
+        """Each array has three numbers for each world."""
+        arguments = [handle.number, frame / self._fps, 1.0 / self._fps, translation, degrees, self._table]
+        launch(kernels.move, self.worlds, arguments)
 
-    def hold(self, handle: Handle, frame: int, values: Floats) -> None:
-        """It takes effect at once. The value before it is kept for `spread`."""
-        own, now = self._host[:, handle.number], frame / self._fps
-        earlier = np.where(own["start"] == now, own["before"][:, 1, 0], own["after"][:, 1, 0])
-        before = np.where(own["mode"] == HELD_VALUE, earlier, values)
-        if isinstance(handle.table, SoftActuator) and (by_curve := own["mode"] == 0).any():
-            before[by_curve] = np.interp(now - self.origins.numpy(), *np.transpose(handle.table.value))[by_curve]
-        own["mode"], own["start"], own["before"][:, 1], own["after"][:, 1] = HELD_VALUE, now, 0.0, 0.0
-        own["before"][:, 1, 0], own["after"][:, 1, 0] = before, values
-        self._write(self._host.ravel())
+    def hold(self, handle: Handle, frame: int, values: wp.array) -> None:
+        if handle.number not in self._curves:
+            keys = handle.table.value if isinstance(handle.table, SoftActuator) else ()
+            self._curves[handle.number] = upload(np.reshape(keys, (-1, 2)), wp.vec2d)
+        arguments = [handle.number, frame / self._fps, values, self._curves[handle.number], self.origins, self._table]
+        launch(kernels.hold, self.worlds, arguments)
 
     def servo(self, handle: Handle, frame: int, present: Floats, goals: Floats, stiffness: Floats) -> None:
         """A spring, whose length or volume goes to `goals` during the frame: from its last goal, or else `present`."""
-        own, now = self._host[:, handle.number], frame / self._fps
-        was_servo = own["mode"] == FROM_COMMAND
-        last = np.where(own["start"] == now, own["before"][:, 1, 0], own["after"][:, 1, 0])
-        own["before"][:, 1, :2] = np.c_[np.where(was_servo, last, present), stiffness]
-        own["after"][:, 1, :2] = np.c_[goals, stiffness]
-        own["mode"], own["start"], own["span"] = FROM_COMMAND, now, 1.0 / self._fps
-        self._write(self._host.ravel())
+        with self._editing() as commands:
+            command, now = commands[:, handle.number], frame / self._fps
+            was_servo = command["mode"] == FROM_COMMAND
+            last = np.where(command["start"] == now, command["before"][:, 1, 0], command["after"][:, 1, 0])
+            command["before"][:, 1, :2] = np.c_[np.where(was_servo, last, present), stiffness]
+            command["after"][:, 1, :2] = np.c_[goals, stiffness]
+            command["mode"], command["start"], command["span"] = FROM_COMMAND, now, 1.0 / self._fps
 
     def spread(self, frame: int, seconds: float) -> bool:
         """Turn the clock back from this frame to 0, and let the commands given in it take so long. Are there any?"""
-        own, now = self._host, frame / self._fps
-        new = (own["mode"] != 0) & (own["start"] == now)
-        own["mode"] = np.where(
-            new, np.where(own["mode"] == FROM_KEYS, FROM_KEYS, FROM_COMMAND), HELD_VALUE * (own["mode"] != 0)
-        )
-        own["start"], own["span"] = 0.0, seconds
-        self._write(own.ravel())
+        with self._editing() as commands:
+            mode, now = commands["mode"], frame / self._fps
+            new = (mode != 0) & (commands["start"] == now)
+            mode[:] = np.where(new, np.where(mode == FROM_KEYS, FROM_KEYS, FROM_COMMAND), HELD_VALUE * (mode != 0))
+            commands["start"], commands["span"] = 0.0, seconds
         self.origins.assign(self.origins.numpy() - now)
         return bool(new.any())
 
     def complete(self) -> None:
         """As if every command had been given long ago."""
-        own = self._host
-        own["mode"][own["mode"] == FROM_KEYS] = FROM_COMMAND
-        own["before"], own["start"] = own["after"], -1.0
-        self._write(own.ravel())
+        with self._editing() as commands:
+            commands["mode"][commands["mode"] == FROM_KEYS] = FROM_COMMAND
+            commands["before"], commands["start"] = commands["after"], -1.0
 
     def delay(self, worlds: Flags, seconds: float) -> None:
         """Put off the keyframes, curves and commands of these worlds, which were saved so many seconds ago."""
-        self.restored()
         put_rows(self.origins, worlds, self.origins.numpy()[worlds] + seconds)
-        starts = self._host["start"]
-        starts[worlds] = np.round((starts[worlds] + seconds) * self._fps) / self._fps  # each is a whole frame, exactly
-        self._write(self._host.ravel())
+        with self._editing() as commands:  # a command starts at a whole frame, and is compared with one exactly
+            commands["start"][worlds] = np.round((commands["start"][worlds] + seconds) * self._fps) / self._fps
 
     def state(self) -> dict[str, StateArray]:
         worlds = np.arange(self.worlds)
@@ -131,21 +132,18 @@ class Commands:
         return {"commands": commands, "origins": StateArray(self.origins, worlds)}
 
     def held(self, handle: Handle) -> float | None:
-        own = self._host[0, handle.number]
+        own = self._read()[0, handle.number]
         return float(own["after"][1, 0]) if own["mode"] == HELD_VALUE else None
 
     def transform(self, collider: PlacedCollider, world: int, frame: int) -> tuple[Floats, Floats] | None:
         """Where it is in that world, as `Keyframed.transform` gives it, unless its keyframes at that frame say so."""
-        command = self._host[world, self.slot(collider, collider.settings)[0]]
+        command = self._read()[world, self.slot(collider, collider.settings)[0]]
         if command["mode"]:
             turn = euler_matrix(np.degrees(command["after"][0]))
             return turn, collider.pivot + command["after"][1] - turn @ collider.pivot
         if collider.settings.keyframes and (origin := self.origins.numpy()[world]):
             return collider.settings.transform(frame / self._fps - origin, collider.pivot)
         return None
-
-    def restored(self) -> None:
-        self._host[:] = self.device.numpy().reshape(self._host.shape)
 
     def tracks(self, motions: Sequence[tuple[Owner, Keyframed, Floats]]) -> Tracks:
         """Each motion comes with its pivot."""

@@ -158,8 +158,8 @@ class SmallSteps:
             self._kinds, np.maximum(self._solver.penetration.numpy(), crossed), things, self._shapes
         )
 
-    def force(self, name: str, other: str | None) -> Floats:
-        return self.sensors.force(name, other)
+    def add_force(self, name: str, other: str | None, total: wp.array) -> None:
+        self.sensors.add_force(name, other, total)
 
     def point_forces(self) -> tuple[Ints, Floats]:
         found = self._solver.point_forces()

@@ -1,14 +1,34 @@
 """Forces that a program applies for one frame."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 import warp as wp
+from scipy import sparse
 
 from warpsim.arrays import Floats
 from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.sparse import Rows
 from warpsim.kernels.forces import loads
-from warpsim.runtime.device import reader
+from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.runtime.state import StateArray
 from warpsim.solver.unknowns import Unknowns
+
+
+class VertexWeights:
+    """The matrix from a method's nodes to its visible vertices. It is made when a force is first applied."""
+
+    def __init__(self, make_matrix: Callable[[], sparse.csr_array]) -> None:
+        self._make_matrix = make_matrix
+
+    @cached_property
+    def rows(self) -> Rows:
+        return DeviceMatrix(self._make_matrix()).rows
+
+    def spread(self, points: wp.array, forces: wp.array, on_nodes: wp.array) -> None:
+        """As `Unknowns.from_vertices`."""
+        launch(loads.spread_to_nodes, len(points), [self.rows, points, forces, on_nodes])
 
 
 class Loads:
@@ -16,26 +36,30 @@ class Loads:
 
     def __init__(self, unknowns: Unknowns) -> None:
         self._unknowns, self.gradient, self._any = unknowns, wp.zeros_like(unknowns.iterate.gradient), wp.zeros(1, int)
-        self._read, self.pending = reader(self.gradient), False
-        self.last = self._none = np.zeros((len(self.gradient), 3))  # the forces during the last frame
+        self._last = wp.zeros_like(self.gradient)  # the gradient during the last frame
+        self._is_pending = self._was_pending = False
 
-    def add(self, forces: Floats) -> None:
-        gradient = self._read()
-        gradient[:, :3] -= forces
-        self.gradient.assign(gradient)
+    def add(self, forces: wp.array) -> None:
+        """A vec4 for each node."""
+        launch(loads.subtract, len(forces), [forces, self.gradient])
         self._any.fill_(1)
-        self.pending = True
+        self._is_pending = True
 
     def clear(self) -> None:
-        self.last = -self._read()[:, :3] if self.pending else self._none
-        if self.pending:
+        """After a frame."""
+        if self._is_pending:
+            wp.copy(self._last, self.gradient)
             self.gradient.zero_()
             self._any.zero_()
-        self.pending = False
+        self._was_pending, self._is_pending = self._is_pending, False
+
+    def last_forces(self) -> Floats:
+        """On each node during the last frame."""
+        return -np.array(self._last.numpy()[:, :3], float) if self._was_pending else np.zeros((len(self._last), 3))
 
     def restored(self) -> None:
-        self.pending, self.last = bool(np.any(self._read())), self._none
-        self._any.fill_(int(self.pending))
+        self._was_pending, self._is_pending = False, bool(np.any(self.gradient.numpy()))
+        self._any.fill_(int(self._is_pending))
 
     def apply(self) -> None:
         """Once the method has predicted its step."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Flags, Floats, Ints, offsets, totals
+from warpsim.arrays import Flags, Floats, offsets, totals
 from warpsim.contact.jacobians import launch_following
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
 from warpsim.errors import InputError
@@ -241,17 +241,16 @@ class ReducedMethod:
         self._dynamics.each(domain_skin.load_velocities, self._dynamics.reduced)
         return self._follow_solution(0, len(self.points))
 
-    def _load(self, vertices: Ints, forces: Floats) -> None:
+    def _load(self, vertices: wp.array, forces: wp.array) -> None:
         self._dynamics.each(domain_nodes.clear_loads, self._dynamics.systems)
         visible = self._dynamics.systems, self._frames, self._skins["visible"]
-        launch(domain_skin.strike, len(vertices), [*visible, upload(vertices, int), upload(forces, wp.vec3)])
+        launch(domain_skin.strike, len(vertices), [*visible, vertices, forces])
 
-    def _from_vertices(self, vertices: Ints, forces: Floats) -> Floats:
+    def _from_vertices(self, vertices: wp.array, forces: wp.array, on_nodes: wp.array) -> None:
         self._dynamics.bulk()
         self._set_frames(self._dynamics.reduced.now)
         self._load(vertices, forces)
-        self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, on_nodes := wp.zeros_like(self._lead))
-        return np.array(on_nodes.numpy()[:, :3])
+        self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, on_nodes)
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         dynamics, point = self._dynamics, int(self._first_point[body]) + vertex
@@ -259,7 +258,7 @@ class ReducedMethod:
         dynamics.factor_mass()
 
         def response(impulse: Floats) -> Floats:
-            self._load(np.array([point]), impulse[None])
+            self._load(upload([point], int), upload(impulse[None], wp.vec3))
             dynamics.solve()
             return np.array(self._follow_solution(point, 1).numpy()[0])
 

@@ -43,7 +43,8 @@ class Unknowns:
     iterate: Iterate  # the method sets weight, start, drift, target and delta for each step
     add_gradient: Callable[[], None]  # of the inner energy, at `iterate.position`, to `iterate.gradient`
     precondition: Callable[[wp.array, wp.array], None]  # from forces on the nodes to about the moves that they cause
-    from_vertices: Callable[[Ints, Floats], Floats]  # forces on some of the method's visible vertices, on its nodes
+    # Given some of the method's visible vertices and a vec3 force on each, add to a vec4 force on each of its nodes.
+    from_vertices: Callable[[wp.array, wp.array, wp.array], None]
     # Per part: 0 once it is solved, when `add_gradient` and `precondition` may skip it; else ALONE or IN_CONTACT.
     awake: wp.array | None = None
     pushed: wp.array | None = None  # per part, to be told whether an outer force other than gravity acts in this step

@@ -2,12 +2,15 @@
 
 import numpy as np
 import warp as wp
-from numpy.typing import ArrayLike
 
-from warpsim.arrays import Flags, Floats, Ints
+from warpsim.arrays import Flags, Floats
 from warpsim.control.commands import Commands, Handle
+from warpsim.control.inputs import Inputs, Staged, Values, checked, scalar_type, shape_of
 from warpsim.errors import InputError, about, notice
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.forces import loads
 from warpsim.protocol import Driven, Impulsive, Settable, Tunable
+from warpsim.runtime.device import upload
 from warpsim.scene.actuation import Cable, Chamber, SoftActuator
 from warpsim.scene.articulation import Bone, Joint
 from warpsim.scene.methods import Ability
@@ -17,32 +20,22 @@ from warpsim.scene.selections import Keyframed
 from warpsim.world.roster import Member, Roster
 from warpsim.world.stepper import Stepper
 
-Values = ArrayLike | wp.array
-
-
-def checked(what: str, values: Values, *shapes: tuple[int, ...]) -> Floats:
-    """With one of these shapes."""
-    try:
-        found = np.asarray(values.numpy() if isinstance(values, wp.array) else values, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{what}: is no array of numbers; give one of shape {shapes[0]}") from None
-    if found.shape not in shapes:
-        raise InputError(f"{what}: has shape {found.shape}; give it {' or '.join(map(str, dict.fromkeys(shapes)))}")
-    if not np.isfinite(found).all():
-        raise InputError(f"{what}: has a NaN or an infinity; give finite numbers")
-    return found
-
 
 class Controls:
     def __init__(self, roster: Roster, stepper: Stepper, commands: Commands, worlds: int | None) -> None:
         self._roster, self._stepper, self._commands = roster, stepper, commands
         self._count, self._lead = worlds or 1, (worlds,) if worlds else ()
-        self._masses: dict[str, tuple[Ints, Floats]] = {}
+        self._masses: dict[str, tuple[wp.array, wp.array]] = {}
+        self._inputs = Inputs()
         self._noted: set[str] = set()
 
     def _each(self, what: str, values: Values, *shape: int) -> Floats:
         """For every world, from one value for all or one for each."""
         return np.broadcast_to(checked(what, values, shape, (*self._lead, *shape)), (self._count, *shape))
+
+    def _staged(self, what: str, values: Values, *shape: int) -> Staged:
+        """The same on the device."""
+        return self._inputs.stage(what, values, shape, (*self._lead, *shape))
 
     def chosen(self, mask: Values | None) -> Flags:
         """The worlds that a mask selects; without one, all."""
@@ -55,24 +48,26 @@ class Controls:
             owner.declaration.require(Ability.MOVE_BONE if isinstance(table, Bone) else Ability.MOVE_PIN, f"'{name}'")
         if isinstance(table, Bone) and not (table.keyframes or ((table.kinematic or table.strength) and table.selects)):
             raise InputError(f"bone '{name}' is free, or follows a clip; make it 'kinematic', or give it a keyframe")
-        self._commands.move(
-            handle, frame, self._each("translation", translation, 3), self._each("rotation", rotation, 3)
-        )
+        goal = self._staged("translation", translation, 3), self._staged("rotation", rotation, 3)
+        self._commands.move(handle, frame, goal[0].numbers, goal[1].numbers)
         if self._stepper.contact:
             self._stepper.contact.sleep.rouse()
 
     def actuate(self, name: str, value: Values, frame: int) -> None:
         handle = self._commands.find(name, (SoftActuator, Joint), "cable, chamber, muscle or motor")
-        values, table = self._each(name, value), handle.table
+        values, table = self._staged(name, value), handle.table
         assert isinstance(handle.owner, PlacedBody)
         handle.owner.declaration.require(Ability.ACTUATE, f"'{name}'")
         if isinstance(table, Joint) and not table.motor:
             raise InputError(f"joint '{name}' has no motor; give it one")
-        if isinstance(table, SoftActuator) and not table.bounds[0] <= values.min() <= values.max() <= table.bounds[1]:
+        if (
+            isinstance(table, SoftActuator)
+            and not table.bounds[0] <= values.least <= values.greatest <= table.bounds[1]
+        ):
             raise InputError(f"{name}: takes values from {table.bounds[0]:g} to {table.bounds[1]:g}; keep within them")
-        if isinstance(table, Chamber) and values.min() < 0.0:
+        if isinstance(table, Chamber) and values.least < 0.0:
             self._note_suction(handle)
-        self._commands.hold(handle, frame, values)
+        self._commands.hold(handle, frame, values.numbers)
 
     def _note_suction(self, handle: Handle) -> None:
         body = self._roster.members[handle.owner.name].body
@@ -95,32 +90,48 @@ class Controls:
     def apply_force(self, body: str, force: Values, vertices: Values | None) -> None:
         member = self._roster.member(body)
         unknowns = member.able(Ability.APPLY_FORCE).unknowns
+        on_nodes = wp.zeros(len(unknowns.part), wp.vec4)
         if vertices is None:
             nodes, shares = self._mass_shares(member)
-            on_nodes: Floats = np.zeros((len(unknowns.part), 3))
-            on_nodes[nodes] = shares[..., None] * self._each("force", force, 3)[:, None]
+            launch(loads.share_by_mass, nodes.shape, [nodes, shares, self._staged("force", force, 3).numbers, on_nodes])
         else:
-            chosen = _indices(vertices, len(member.body.points))
-            given = checked("force", force, (3,), (*self._lead, 3), (*self._lead, len(chosen), 3))
-            each = given if given.ndim == len(self._lead) + 2 else given[..., None, :] / len(chosen)
-            everywhere = member.among(np.arange(len(member.method.points)))[:, chosen]
-            on_nodes = unknowns.from_vertices(
-                everywhere.ravel(), np.broadcast_to(each, (*everywhere.shape, 3)).reshape(-1, 3)
-            )
+            unknowns.from_vertices(*self._vertex_forces(member, force, vertices), on_nodes)
         self._stepper.loads[id(member.method)].add(on_nodes)
         self._stepper.wake()
 
-    def _mass_shares(self, member: Member) -> tuple[Ints, Floats]:
-        """(worlds, nodes)."""
+    def _vertex_forces(self, member: Member, force: Values, vertices: Values) -> tuple[wp.array, wp.array]:
+        """The vertices in all worlds, numbered among the method's points, and the force on each."""
+        chosen = self._vertices(vertices, len(member.body.points))
+        each = (*self._lead, len(chosen), 3)
+        if shape_of(force) not in ((3,), (*self._lead, 3)):
+            given = self._inputs.stage("force", force, (3,), (*self._lead, 3), each)
+        else:
+            given = self._staged("force", force, 3)
+        points, forces = (wp.zeros(self._count * len(chosen), dtype) for dtype in (int, wp.vec3))
+        numbering = member.points.start, len(member.method.points) // self._count
+        launch(loads.list_vertex_forces, len(points), [*numbering, chosen, given.numbers, points, forces])
+        return points, forces
+
+    def _vertices(self, vertices: Values, count: int) -> wp.array:
+        if isinstance(vertices, wp.array):
+            are_whole = wp.types.type_is_int(scalar_type(vertices))
+        else:
+            are_whole = (vertices := np.ravel(vertices)).dtype.kind in "iu"
+        if are_whole and 0 not in (shape := shape_of(vertices)):
+            staged = self._inputs.stage("vertices", vertices, shape)
+            if 0 <= staged.least <= staged.greatest < count:
+                return staged.numbers
+        raise InputError(f"vertices: give a list of whole numbers from 0 to {count - 1}")
+
+    def _mass_shares(self, member: Member) -> tuple[wp.array, wp.array]:
+        """(worlds, nodes): the body's nodes that are points, and the share of its mass that each has."""
         if member.body.name not in self._masses:
             unknowns, parts = member.method.unknowns, member.method.surface.parts
             assert unknowns
-            own = np.array([part.names[0] == member.body.name for part in parts])[unknowns.part] & unknowns.is_point()
-            nodes = np.flatnonzero(own).reshape(self._count, -1)
-            self._masses[member.body.name] = (
-                nodes,
-                unknowns.inertia[nodes] / unknowns.inertia[nodes].sum(axis=1, keepdims=True),
-            )
+            of_body = np.array([part.names[0] == member.body.name for part in parts])[unknowns.part]
+            nodes = np.flatnonzero(of_body & unknowns.is_point()).reshape(self._count, -1)
+            shares = unknowns.inertia[nodes] / unknowns.inertia[nodes].sum(axis=1, keepdims=True)
+            self._masses[member.body.name] = upload(nodes, int), upload(shares, wp.float64)
         return self._masses[member.body.name]
 
     def set_state(self, body: str, positions: Values | None, velocities: Values | None, worlds: Flags) -> None:
@@ -157,10 +168,3 @@ class Controls:
         return np.array(
             [method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
         )
-
-
-def _indices(vertices: Values, count: int) -> Ints:
-    given = np.ravel(vertices.numpy() if isinstance(vertices, wp.array) else vertices)
-    if given.dtype.kind not in "iu" or not len(given) or given.min() < 0 or given.max() >= count:
-        raise InputError(f"vertices: give a list of whole numbers from 0 to {count - 1}")
-    return given

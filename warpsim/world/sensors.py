@@ -1,6 +1,7 @@
 """What a program reads of a world. Each answer has a leading axis of worlds."""
 
 import numpy as np
+import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.assets.rig import affine
@@ -25,11 +26,14 @@ class Sensors:
         colliders = (own.name for own in commands.handles if not isinstance(own.owner, PlacedBody))
         self._things = dict.fromkeys((*roster.members, *colliders))
 
-    def contact_force(self, name: str, other: str | None) -> Floats:
+    def contact_force(self, name: str, other: str | None) -> wp.array:
         for own in (name,) if other is None else (name, other):
             if not isinstance(own, str) or own not in self._things:
                 raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
-        return self._contact.force(name, other) if self._contact else np.zeros((self._commands.worlds, 3))
+        total = wp.zeros(self._commands.worlds, wp.vec3d)
+        if self._contact:
+            self._contact.add_force(name, other, total)
+        return total
 
     def reaction(self, name: str) -> Floats:
         if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:
@@ -40,7 +44,7 @@ class Sensors:
         if not isinstance(handle.table, Pin):
             return method.joint_loads(member.indices, handle.name)
         pin = member.body.settings.pin.index(handle.table)
-        outer = self._stepper.surface_forces(member.method), self._stepper.loads[id(method)].last
+        outer = self._stepper.surface_forces(member.method), self._stepper.loads[id(method)].last_forces()
         (points, forces), (rest, pivot) = (
             method.pin_loads(member.indices, pin, *outer),
             method.pin_pivot(member.index, pin),

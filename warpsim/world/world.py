@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from warpsim.arrays import Flags, Floats
 from warpsim.contact.depths import judged_things
 from warpsim.control.commands import Commands
+from warpsim.control.inputs import Values, checked
 from warpsim.errors import InputError, SimulationError, about, check_type, notice, whole_number
 from warpsim.forces.grab import Grab
 from warpsim.protocol import ActuatorReading, BodyInfo, Measures
@@ -24,7 +25,7 @@ from warpsim.scene.sizes import rough_nodes
 from warpsim.scene.values import ZERO
 from warpsim.scene.worlds import MaterialsByBody, in_worlds
 from warpsim.solver.stepping import Stepping
-from warpsim.world.controls import Controls, Values, checked
+from warpsim.world.controls import Controls
 from warpsim.world.inspector import Inspector
 from warpsim.world.roster import Roster, world_index
 from warpsim.world.run_in import run_in
@@ -142,6 +143,13 @@ class World:
         own = values if self.worlds else values[0]
         return wp.array(own, dtype=wp.float64, device=self.device) if as_warp else np.array(own)
 
+    def _device_answer(self, vectors: wp.array, as_warp: bool) -> Any:
+        """The same from a new array of vec3d on the device."""
+        if not as_warp:
+            return self._answer(vectors.numpy())
+        numbers = vectors.view(wp.float64)
+        return numbers if self.worlds else numbers.reshape(numbers.shape[1:])
+
     @property
     def failed(self) -> Flags:
         """For each world, whether a body has stopped being finite. It stays so until it is reset."""
@@ -178,15 +186,16 @@ class World:
         points = member.method.points
         return np.array(member.among(points.numpy()) if self.worlds else points[member.points].numpy())
 
-    def velocities(self, body: str) -> Floats:
+    def velocities(self, body: str, *, as_warp: bool = False) -> Any:
         """Of the same vertices, m/s."""
         member = self._roster.member(body)
         with wp.ScopedDevice(self.device):
-            return self._answer(member.among(member.method.velocities().numpy()))
+            return self._device_answer(member.among(member.method.velocities()).contiguous(), as_warp)
 
     def contact_force(self, name: str, other: str | None = None, *, as_warp: bool = False) -> Any:
         """On a body or a collider, from all that it touches or from `other`: the mean over the last frame, N."""
-        return self._answer(self._sensors.contact_force(name, other), as_warp)
+        with wp.ScopedDevice(self.device):
+            return self._device_answer(self._sensors.contact_force(name, other), as_warp)
 
     def reaction(self, name: str, *, as_warp: bool = False) -> Any:
         """(2, 3): the force, N, and the torque, N m, on a pin, a joint's first bone or an attachment's second thing."""
@@ -215,7 +224,8 @@ class World:
 
     def move(self, name: str, translation: Values = ZERO, rotation: Values = ZERO) -> None:
         """Take a collider, a named pin or a driven bone to this keyframe by the next frame's end, and keep it there."""
-        self._controls.move(name, translation, rotation, self._frame)
+        with wp.ScopedDevice(self.device):
+            self._controls.move(name, translation, rotation, self._frame)
 
     def actuate(
         self, name: str, value: Values | None = None, *, length: Values | None = None, volume: Values | None = None

@@ -14,10 +14,12 @@ from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.errors import notice
 from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.forces.grab import Release
+from warpsim.forces.loads import VertexWeights
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels.cloth import sheets as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import embedding
 from warpsim.methods.cloth.leashes import Leashes
 from warpsim.methods.cloth.preconditioner import ClothPreconditioner
 from warpsim.methods.cloth.readings import strain_at_nodes
@@ -77,7 +79,7 @@ class ClothMethod:
             iterate=self._iterate,
             add_gradient=self._add_gradient,
             precondition=self._preconditioner.solve,
-            from_vertices=lambda vertices, forces: self._visible[vertices].matrix(len(part)).T @ forces,
+            from_vertices=VertexWeights(lambda: self._visible.matrix(len(part))).spread,
             awake=self._awake,
             pushed=self._masses.sums.pushed,
             anchored=anchored,
@@ -179,7 +181,10 @@ class ClothMethod:
         launch(kernels.carry, len(self.points), [*self._carried, self._masses.nodes.position, self.points])
 
     def velocities(self) -> wp.array:
-        return upload(self._visible.of(self._masses.nodes.velocity.numpy()), wp.vec3d)
+        corners, weights = self._carried[0].view(wp.int32), self._carried[1].view(wp.float64)
+        velocities = wp.zeros_like(self.points)
+        launch(embedding.interpolate, len(velocities), [corners, weights, self._masses.nodes.velocity, velocities])
+        return velocities
 
     def measure(self) -> Measures:
         x, v, mass = self._masses.nodes.position.numpy(), self._masses.nodes.velocity.numpy(), self._mass

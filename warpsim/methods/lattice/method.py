@@ -11,7 +11,9 @@ from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews
 from warpsim.errors import about, notice
 from warpsim.forces.grab import Release
+from warpsim.forces.loads import VertexWeights
 from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import embedding
 from warpsim.kernels.lattice import lattice_step
 from warpsim.kernels.solver import integration
 from warpsim.linalg.choice import scalar_solver
@@ -28,7 +30,7 @@ from warpsim.methods.lattice.readings import Readings
 from warpsim.methods.lattice.skinned import SkinnedLattice
 from warpsim.protocol import Measures, Structure
 from warpsim.rigging.surface import SkinnedSurface, exact_skinned_proxy
-from warpsim.runtime.device import repeatable, upload, upload_records
+from warpsim.runtime.device import repeatable, upload_records
 from warpsim.runtime.state import StateArray
 from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.minimiser import Minimiser
@@ -89,7 +91,7 @@ class LatticeMethod:
             iterate=self._iterate,
             add_gradient=self._add_gradient,
             precondition=self._precondition,
-            from_vertices=lambda vertices, forces: self._visible.shares[vertices].T @ forces,
+            from_vertices=VertexWeights(lambda: self._visible.shares).spread,
             anchored=True,
         )
         self._preroll(self.unknowns)
@@ -198,11 +200,11 @@ class LatticeMethod:
         self._visible.place(self.points)
 
     def velocities(self) -> wp.array:
-        now, before = wp.zeros_like(self.points), wp.zeros_like(self.points)
+        now, before, velocities = (wp.zeros_like(self.points) for _ in range(3))
         self._lattice.pose(2, 2)
         self._visible.carry(now)
         self._visible.carry(before, ago=1)
-        velocities = upload((now.numpy() - before.numpy()) / self._stepping.dt, wp.vec3d)
+        launch(embedding.difference, len(now), [now, before, self._stepping.dt, velocities])
         self._visible.add(self._lattice.functions.velocity, velocities)
         return velocities
 

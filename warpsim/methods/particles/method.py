@@ -8,13 +8,15 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats, Ints, offsets, skew, totals
+from warpsim.arrays import Floats, offsets, skew, totals
 from warpsim.contact.surface import ProxyViews
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
+from warpsim.forces.loads import VertexWeights
 from warpsim.kernels.core.chunks import POINT, TURN
 from warpsim.kernels.core.lanes import LANES
 from warpsim.kernels.core.launches import lane_threads, launch
+from warpsim.kernels.forces import loads
 from warpsim.kernels.particles import bonds as kernels
 from warpsim.linalg.choice import scalar_solver
 from warpsim.meshing.readings import rigid_fits, surface_strain, volume_now
@@ -72,6 +74,7 @@ class ParticleMethod:
         self._turned = turned_particles(packed, stepping, self._awake)
         self._sweeps = not self._turned or stepping.touching or bool(packed.part[-1])
         self._skin = ParticleSkin(bodies, [own.graph for own in packed.prepared])
+        self._weights = VertexWeights(lambda: self._carrying)
         self._first_point = offsets([len(own.graph.visible) for own in packed.prepared])
 
         touching = [(own.graph, own.skin) for own in packed.prepared]
@@ -278,9 +281,10 @@ class ParticleMethod:
             sparse.block_diag([own.graph.visible.matrix(len(own.graph.mass)) for own in self._packed.prepared])
         )
 
-    def _from_vertices(self, vertices: Ints, forces: Floats) -> Floats:
-        shares, places = self._carrying[vertices].T, self.points.numpy()[vertices]
-        return np.r_[shares @ forces, shares @ np.cross(places, forces) - np.cross(self._positions(), shares @ forces)]
+    def _from_vertices(self, points: wp.array, forces: wp.array, on_nodes: wp.array) -> None:
+        self._weights.spread(points, forces, on_nodes)
+        arguments = [self._weights.rows, points, forces, self.points, self._masses.nodes.position]
+        launch(loads.spread_torques, len(points), [*arguments, on_nodes[self._count :]])
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         point = int(self._first_point[body]) + vertex

@@ -14,6 +14,7 @@ from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.fem.elements import Elements
 from warpsim.fem.operators import shape_gradients
 from warpsim.forces.grab import Release
+from warpsim.forces.loads import VertexWeights
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
@@ -84,7 +85,7 @@ class ProjectiveMethod:
             iterate=iterate,
             add_gradient=self._add_gradient,
             precondition=self._precondition,
-            from_vertices=lambda vertices, forces: packed.visible[vertices].matrix(len(packed.nodes)).T @ forces,
+            from_vertices=VertexWeights(lambda: packed.visible.matrix(len(packed.nodes))).spread,
             awake=self._awake,
             pushed=self._masses.sums.pushed,
             anchored=packed.anchored(),

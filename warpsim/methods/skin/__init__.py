@@ -12,6 +12,8 @@ from warpsim.forces.grab import Release
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import clean_soup
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.geometry import embedding
 from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.rigging.player import Player
 from warpsim.rigging.rigs import local_rig
@@ -54,7 +56,9 @@ class SkinMethod:
         before = wp.zeros_like(self.points)
         self._player.pose(2, 2)
         self._player.skin(self._vertices, before, ago=1)
-        return upload((self.points.numpy() - before.numpy()) / self._dt, wp.vec3d)
+        velocities = wp.zeros_like(before)
+        launch(embedding.difference, len(before), [self.points, before, self._dt, velocities])
+        return velocities
 
     def measure(self) -> Measures:
         return Measures()

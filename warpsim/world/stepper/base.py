@@ -161,7 +161,6 @@ class Stepper(ABC):
         """Remove what a failure left in scratch arrays that a step reads before it writes. Small steps have none."""
 
     def _restored(self) -> None:
-        self._stepping.commands.restored()
         for loads in self.loads.values():
             loads.restored()
 

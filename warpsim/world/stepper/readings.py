@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+import warp as wp
 
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.depths import Judged
@@ -25,8 +26,8 @@ class StepContacts(Protocol):
     @property
     def sleep(self) -> Sleeping: ...
 
-    def force(self, name: str, other: str | None) -> Floats:
-        """(worlds, 3): the mean contact force of the last frame on a body or a collider, from `other` or from all."""
+    def add_force(self, name: str, other: str | None, total: wp.array) -> None:
+        """For each world: the last frame's mean contact force on a body or a collider, from `other` or from all."""
 
     def penetration(self, things: list[Judged]) -> float:
         """The greatest depth by which one thing is inside another, m."""

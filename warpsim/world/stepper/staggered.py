@@ -104,8 +104,9 @@ class BothSteps:
         self._contacts: list[StepContacts] = [cloth, *filter(None, [flesh.contact])]
         self._convergences: list[StepConvergence] = [cloth, *filter(None, [flesh.convergence])]
 
-    def force(self, name: str, other: str | None) -> Floats:
-        return np.sum([own.force(name, other) for own in self._contacts], axis=0)
+    def add_force(self, name: str, other: str | None, total: wp.array) -> None:
+        for contacts in self._contacts:
+            contacts.add_force(name, other, total)
 
     def penetration(self, things: list[Judged]) -> float:
         return max(own.penetration(things) for own in self._contacts)

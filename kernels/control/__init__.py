@@ -1,0 +1,1 @@
+"""Controls that a program gives, written where the step reads them."""
