@@ -22,9 +22,8 @@ def shift_turns(gradient: wp.array[wp.vec4], turning: wp.array[wp.mat33], target
 
 
 @wp.kernel
-def subtract(forces: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
-    """A force is minus the gradient of its potential."""
-    gradient[wp.tid()] -= padded(xyz(forces[wp.tid()]), 0.0)
+def add_scaled(scale: float, values: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
+    gradient[wp.tid()] += padded(scale * xyz(values[wp.tid()]), 0.0)
 
 
 @wp.kernel

@@ -6,7 +6,7 @@ import warp as wp
 from scipy.spatial.transform import Rotation
 
 from helpers import WEIGHTLESS, beam, block, five_methods, trajectory, world_of
-from warpsim import Box, Cable, InputError, Keyframe, Pin, Plane
+from warpsim import Box, Cable, InputError, Keyframe, Lattice, Pin, Plane
 
 METHODS = ["lattice", "projective", "particles", "modal", "substructure"]
 KEYS = [Keyframe(time=0.25, translation=(0.05, 0.06, 0), rotation=(0, 30, 5))]
@@ -60,6 +60,20 @@ def test_a_force_gives_its_impulse_in_one_frame(device, index, vertices):
     after = world.measure()
     assert after.momentum == pytest.approx(force / 60, abs=1e-3)
     assert after.angular_momentum == pytest.approx(np.cross(place, force) / 60 * bool(vertices), abs=4e-4)
+
+
+@pytest.mark.parametrize("elasticity", ["blended", "regional", "linear"])
+def test_a_lattice_that_is_pushed_by_its_weight_sags_as_under_gravity(elasticity):
+    body = five_methods()[0].model_copy(update={"lattice": Lattice(elasticity=elasticity, raw=True, preroll=0.0)})
+    pushed, heavy = world_of(body, gravity=WEIGHTLESS), world_of(body, gravity=(3, -9, 0))
+    start = heavy.positions(body.name)
+    for _ in range(30):
+        pushed.apply_force(body.name, pushed.bodies[body.name].mass * np.array([3, -9, 0]))
+        pushed.step()
+    heavy.step(30)
+    sag = heavy.positions(body.name) - start
+    assert np.abs(sag).max() > 1e-4
+    assert pushed.positions(body.name) - start == pytest.approx(sag, abs=0.03 * np.abs(sag).max())
 
 
 @pytest.mark.parametrize("index", [1, 2], ids=METHODS[1:3])

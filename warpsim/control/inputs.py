@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import warp as wp
@@ -15,6 +16,7 @@ from warpsim.runtime.device import reader, writer
 
 Values = ArrayLike | wp.array
 Shape = tuple[int, ...]
+KEPT_BUFFERS = 32  # one for each name and size of input
 
 
 def _check_shape(what: str, shape: Shape, allowed: tuple[Shape, ...]) -> None:
@@ -59,21 +61,22 @@ class Staged:
     greatest: float
 
 
+def _new_buffer(_name: str, size: int) -> tuple[wp.array, Callable[[np.ndarray], None]]:
+    numbers = wp.zeros(size, wp.float64)
+    return numbers, writer(numbers)
+
+
 class Inputs:
     """A Warp array stays on the device. Only its least and its greatest number are read back, to check it."""
 
     def __init__(self) -> None:
         self._extent = wp.zeros(2, wp.float64)
         self._read_extent, self._write_extent = reader(self._extent), writer(self._extent)
-        self._buffers: dict[str, tuple[wp.array, Callable[[np.ndarray], None]]] = {}
+        self._buffer = lru_cache(KEPT_BUFFERS)(_new_buffer)
 
     def stage(self, what: str, values: Values, *shapes: Shape) -> Staged:
         """`values` have one of these shapes, and are repeated to fill the last, which ends as each other one does."""
-        size = math.prod(shapes[-1])
-        if what not in self._buffers or len(self._buffers[what][0]) != size:
-            numbers = wp.zeros(size, wp.float64)
-            self._buffers[what] = numbers, writer(numbers)
-        numbers, write = self._buffers[what]
+        numbers, write = self._buffer(what, math.prod(shapes[-1]))
         if isinstance(values, wp.array) and self._stage_on_device(what, values, shapes, numbers):
             least, greatest = self._read_extent().tolist()
             if not math.isfinite(greatest - least):

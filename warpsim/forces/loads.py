@@ -41,7 +41,7 @@ class Loads:
 
     def add(self, forces: wp.array) -> None:
         """A vec4 for each node."""
-        launch(loads.subtract, len(forces), [forces, self.gradient])
+        launch(loads.add_scaled, len(forces), [-1.0, forces, self.gradient])  # a force is minus a gradient
         self._any.fill_(1)
         self._is_pending = True
 
@@ -69,6 +69,8 @@ class Loads:
             if unknowns.push:
                 wp.copy(iterate.gradient, self.gradient)
                 unknowns.push(iterate.gradient)
+            elif unknowns.constant_gradient is not None:
+                launch(loads.add_scaled, len(self.gradient), [1.0, self.gradient, unknowns.constant_gradient])
             else:
                 launch(loads.shift_targets, len(iterate.weight), [self.gradient, iterate.weight, iterate.target])
                 launch(loads.shift_turns, len(iterate.turning), [self.gradient, iterate.turning, iterate.target])

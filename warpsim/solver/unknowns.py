@@ -54,6 +54,9 @@ class Unknowns:
     kind: Ints | None = None  # of kernels.core.chunks; by default all are points
     # A method whose `predict` finds the minimum without contact gives this, to find it again under other forces.
     push: Callable[[wp.array], None] | None = None
+    # A method whose inertia is part of its inner energy has no `iterate.weight` to turn outer forces into a shift of
+    # the targets. It gives the part of its gradient that is constant during a step, and they are added to that.
+    constant_gradient: wp.array | None = None
 
     # If `jacobian` is only of first order: give its points their true moves, and add what that changes to `carried`.
     rectify: Callable[[Chosen, Flow], None] | None = None

@@ -93,6 +93,7 @@ class LatticeMethod:
             precondition=self._precondition,
             from_vertices=VertexWeights(lambda: self._visible.shares).spread,
             anchored=True,
+            constant_gradient=lattice.functions.residual,
         )
         self._preroll(self.unknowns)
 
