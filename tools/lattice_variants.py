@@ -30,7 +30,7 @@ def play(world: warpsim.World) -> np.ndarray:
 def dynamics_seconds(source: str, overrides: dict) -> float:
     """Without contact, and without moving the visible vertices."""
     world = prepare(source, overrides | {"collider": []})
-    return min(repeat(lambda: (world._stepper._take_step(), wp.synchronize()), number=120, repeat=3))
+    return min(repeat(lambda: (world._model.stepper._take_step(), wp.synchronize()), number=120, repeat=3))
 
 
 def main() -> None:

@@ -70,7 +70,9 @@ def bounding(around: int, bd_tree: bool) -> tuple[int, float]:
     scene = warpsim.Scene(body=bodies, gravity=(0, 0, 0), frames=10)
     runs = [kernel_seconds(scene, DEVICE) for _ in range(2)]
     spent = sum(min(run[own] for run in runs) for own in TREE_KERNELS)
-    return len(one_thread(scene)._stepper.collision.surface.triangles) // 2, spent / (scene.frames * scene.substeps)
+    return len(one_thread(scene)._model.stepper.collision.surface.triangles) // 2, spent / (
+        scene.frames * scene.substeps
+    )
 
 
 def trees() -> None:

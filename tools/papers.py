@@ -102,7 +102,7 @@ def particles() -> None:
     keys = {"bonds": "ellipsoids", "young": 2e6, "damping": 0.0, "squash": (1.2, 0.8, 1.0), "rotation": (20, 30, 40)}
     body = block((0.6, 0.3, 0.2), (9, 5, 4), particles=30, **keys)
     world = one_step(body, 1)
-    start, graph = centres(world), world._roster.methods[0]._packed.prepared[0].graph
+    start, graph = centres(world), world._model.roster.methods[0]._packed.prepared[0].graph
     k = graph.bonds.stiffness[0] / graph.volume[graph.bonds.pairs[0]].sum()
     published = Ellipsoids(graph.centre, graph.spread, graph.volume, graph.mass, graph.bonds.pairs, k)
     exact = published.step_from_rest(start, H, GRAVITY, 2000)[0]
@@ -150,7 +150,7 @@ def chain() -> None:
     joints = [{"name": f"b{i}", "parent": f"b{i - 1}" if i else None, "point": (i / 8 - 0.5, 0, 0)} for i in range(8)]
     keys = {"modes": 0, "modal": {"spread": 0.0}, "skeleton": joints, "bone": [{"name": "b0", "kinematic": True}]}
     world, widest = one_thread(warpsim.Scene(body=[block((1.0, 0.06, 0.06), (40, 2, 2), **keys)])), 0.0
-    method = world._roster.methods[0]
+    method = world._model.roster.methods[0]
     model = method._packed.models[0]
     for _ in range(120):
         world.step()

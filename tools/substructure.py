@@ -43,7 +43,10 @@ def oak_cost(domains: int) -> dict:
     one_thread(with_body(scene, mesh=oak(1)))  # compiles
     scene, start = with_body(scene, mesh=oak(domains - BRANCHES)), time.perf_counter()
     world = one_thread(scene)
-    setup, modes = time.perf_counter() - start, sum(own.shape.modes for own in world._roster.methods[0]._packed.domains)
+    setup, modes = (
+        time.perf_counter() - start,
+        sum(own.shape.modes for own in world._model.roster.methods[0]._packed.domains),
+    )
     return {
         "setup": setup,
         "seconds": frame_seconds(world, repeats=2) / scene.substeps,

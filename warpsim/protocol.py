@@ -11,7 +11,8 @@ import warp as wp
 from warpsim.arrays import Floats, Ints, distinct_rows
 from warpsim.assets.model import boundary_faces
 from warpsim.contact.surface import ProxyViews, Surface
-from warpsim.explicit.mechanics import Mechanics
+from warpsim.explicit.mechanics import Mechanics, Spectrum
+from warpsim.fem.restiffening import Restiffening
 from warpsim.forces.grab import Release
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.volume import Embedding
@@ -148,6 +149,15 @@ class Tunable(Protocol):
 
 
 @runtime_checkable
+class Restiffenable(Protocol):
+    def restiffen(self, changes: list[Restiffening]) -> None:
+        """One for each body, relative to how it was prepared. Arrays are written in place, so graphs stay valid."""
+
+    def spectra(self) -> list[Spectrum]:
+        """Those of `mechanics`, as they are now."""
+
+
+@runtime_checkable
 class Stressed(Protocol):
     def stress(self, body: int) -> Floats:
         """Cauchy's tensor at each visible vertex."""
@@ -202,7 +212,8 @@ class Explicit(Protocol):
 class Sketched(Protocol):
     """A method whose state is in a basis that another machine would prepare otherwise."""
 
-    def basis_sketch(self) -> Floats: ...
+    def basis_sketch(self, each_domain: bool = False) -> Floats:
+        """Bodies that share a basis have one sketch, unless it is wanted for `each_domain`."""
 
     def in_own_basis(self, state: dict[str, np.ndarray], sketch: Floats) -> dict[str, np.ndarray]:
         """From a `state` in the basis that has this sketch."""
@@ -225,6 +236,7 @@ PROTOCOLS: dict[Ability, type] = {
     Ability.SET_STATE: Settable,
     Ability.SET_VELOCITY: Impulsive,
     Ability.TUNE: Tunable,
+    Ability.RESTIFFEN: Restiffenable,
     Ability.SETTLE: Retimed,
     Ability.STRESS: Stressed,
     Ability.REACTION: Reacting,

@@ -14,6 +14,7 @@ from warpsim.kernels.core.lanes import load, load_symmetric, store_symmetric
 from warpsim.kernels.core.rotation import cofactor
 
 COEFFICIENTS = 6  # the first rows of an element's model
+VISCOUS = 4  # the first of them that is of viscosity
 METRICS = 12  # the first rows of its strain: C*, then C of the last step
 
 

@@ -162,7 +162,7 @@ def test_a_plate_is_paired_with_each_of_many_blocks_on_it(device):
     blocks = [block((0.1,) * 3, (1, 1, 1), f"b{index}", position=place) for index, place in enumerate(places)]
     world = world_of(block((2.2, 0.1, 2.2), name="plate"), *blocks, solver=IMPLICIT)
     world.step()
-    pairs = world._contact.pairs
+    pairs = world._model.stepper.contact.pairs
     found = pairs.pair.numpy()[: pairs.count.numpy()[0]]
     assert found["b"][found["a"] == 0].tolist() == [-1, *range(1, 50)]
 

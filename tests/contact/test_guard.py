@@ -105,4 +105,4 @@ def test_a_dense_mesh_rests_on_a_mesh_without_hovering(device, method):
 def test_a_body_can_have_its_own_kind_of_contact(device):
     bodies = [block(name=kind, contact=kind, position=(i, 0, 0)) for i, kind in enumerate(("exact", "coarse"))]
     world = world_of(*bodies, block(position=(2, 0, 0)), solver=Solver(contact="coarse"))
-    assert [own.exact for own in world._roster.methods[0].surface.parts] == [True, False, False]
+    assert [own.exact for own in world._model.roster.methods[0].surface.parts] == [True, False, False]

@@ -18,7 +18,7 @@ def positions(world):
 
 
 def capacity(world):
-    contact = world._contact
+    contact = world._model.stepper.contact
     return len(contact.detector.touches if hasattr(contact, "detector") else contact.room.contacts.contact)
 
 
@@ -61,7 +61,7 @@ def test_the_grid_finds_the_pairs_that_trying_all_does(device, seed):
         gravity=WEIGHTLESS,
         solver=IMPLICIT,
     )
-    pairs, grid = world._contact.pairs, world._contact._between._grid
+    pairs, grid = world._model.stepper.contact.pairs, world._model.stepper.contact._between._grid
     low, high = grid.low.numpy(), grid.high.numpy()
     meeting = [
         (a, b)
@@ -74,7 +74,10 @@ def test_the_grid_finds_the_pairs_that_trying_all_does(device, seed):
 
 def asleep(world):
     """By the name of each body, which has one part."""
-    contact, parts = world._contact, [own for method in world._roster.methods for own in method.surface.parts]
+    contact, parts = (
+        world._model.stepper.contact,
+        [own for method in world._model.roster.methods for own in method.surface.parts],
+    )
     flags = (contact.bodies.parts if hasattr(contact, "bodies") else contact._parts).asleep.numpy()
     return {own.names[0]: bool(flag) for own, flag in zip(parts, flags, strict=False)}
 

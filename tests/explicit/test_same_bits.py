@@ -75,7 +75,7 @@ def test_any_count_of_threads_gives_the_same_bits(monkeypatch, scene):
     worlds = [World(scene(), device="cpu", threads=count) for count in (1, 2, 5)]
     alone, *shared = map(stepped, worlds)
     assert all(np.array_equal(alone, own) for own in shared)
-    assert len(worlds[1]._stepper._team._jobs) > 20
+    assert len(worlds[1]._model.stepper._team._jobs) > 20
     assert worlds[1].contact_force("tets", "cells" if scene is medley else "plane")[1] > 0
 
 

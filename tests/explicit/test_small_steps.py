@@ -19,7 +19,7 @@ each_method = pytest.mark.parametrize("method", ["projective", "particles", "mod
 
 def substeps(world):
     """In a frame, at the length of the last one."""
-    return 1.0 / (world.scene.fps * world._contact.bodies.clocks.clock.numpy()["substep"][0])
+    return 1.0 / (world.scene.fps * world._model.stepper.contact.bodies.clocks.clock.numpy()["substep"][0])
 
 
 @each_method
@@ -74,7 +74,9 @@ def test_evened_masses_do_not_depend_on_the_unit(unit):
 
 
 def test_evened_masses_allow_far_longer_steps():
-    assert warpsim.World(warpsim.load_scene("piglet"))._contact.bodies.fewest * 2 <= 24  # 100 with the masses as lumped
+    assert (
+        warpsim.World(warpsim.load_scene("piglet"))._model.stepper.contact.bodies.fewest * 2 <= 24
+    )  # 100 with the masses as lumped
 
 
 @pytest.mark.parametrize("model", ["arap", "neo-hookean", "corotated"])
@@ -151,7 +153,7 @@ def test_a_heap_never_crosses_and_falls_asleep(device, method):
         assert overlap(*meshes_of(world)) < 1e-3 * 0.27
     world.step(330)
     assert not crosses(*meshes_of(world))
-    assert world._contact.bodies.parts.asleep.numpy().all()
+    assert world._model.stepper.contact.bodies.parts.asleep.numpy().all()
     assert world.inspector.convergence.warning(840) is None
 
 
@@ -172,7 +174,7 @@ def test_a_pair_at_rest_is_not_searched_again(device):
     base = block(name="base", young=1e5, damping=0.5, pin=[Pin(box=[[-1, -1, -1], [1, -0.099, 1]])])
     world = world_of(base, block(young=1e5, damping=0.5, position=(0.01, 0.2, 0)), solver=EXPLICIT)
     world.step(120)
-    pairs = world._contact.detector.patch_pairs
+    pairs = world._model.stepper.contact.detector.patch_pairs
     travels = []
     for _ in range(2):
         listed = pairs.pairs.numpy()[: pairs.count.numpy()[0]]

@@ -17,7 +17,7 @@ BODIES = {
 
 
 def prepared(kind):
-    method = world_of(BODIES[kind](Material(young=1e3, poisson=0.48, damping=0.0)))._roster.methods[0]
+    method = world_of(BODIES[kind](Material(young=1e3, poisson=0.48, damping=0.0)))._model.roster.methods[0]
     volume = method._packed.fleshes[0].volume
 
     def energy_and_gradient(points):

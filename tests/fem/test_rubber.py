@@ -106,7 +106,7 @@ def test_a_rubber_that_will_not_act_as_given_gets_a_note(caplog, coefficients, k
 @each_rubber
 def test_the_forces_on_crooked_cells_are_the_slope_of_their_energy(model):
     material = Material(model=model, coefficients=RUBBERS[model], poisson=0.45)
-    method = world_of(Body(mesh=ball(0.1), resolution=3, material=material))._roster.methods[0]
+    method = world_of(Body(mesh=ball(0.1), resolution=3, material=material))._model.roster.methods[0]
     random, rest = np.random.default_rng(0), np.array(method._iterate.position.numpy())
     points = rest * [1.8, 0.9, 0.7, 0] + random.normal(0, 0.006, rest.shape) * [1, 1, 1, 0]
 

@@ -94,7 +94,7 @@ def test_conforming_flesh_keeps_the_surfaces_of_its_bones():
     ]
     mesh = boxes(([0, 0, 0], [1, 0.5, 0.5]))
     world = world_of(Body(name="arm", mesh=mesh, position=(1, 0, 0), meshing="conforming", resolution=6, bone=bones))
-    flesh = world._roster.methods[0]._packed.fleshes[0]
+    flesh = world._model.roster.methods[0]._packed.fleshes[0]
     owners, corners = flesh.skeleton.owner[flesh.volume.tets], flesh.volume.nodes[flesh.volume.tets]
     volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
     rod = np.pi * 0.09**2 * (np.hypot(0.25, 0.1) + 4 / 3 * 0.09)

@@ -42,7 +42,11 @@ def test_any_count_of_threads_gives_the_same_bits():
     worlds = [World(heap(), device="cpu", threads=count) for count in (1, 2, 5)]
     alone, *shared = map(stepped, worlds)
     assert all(np.array_equal(alone, own) for own in shared)
-    assert [(own.threads, len(own._stepper._team._jobs) > 50) for own in worlds] == [(1, False), (2, True), (5, True)]
+    assert [(own.threads, len(own._model.stepper._team._jobs) > 50) for own in worlds] == [
+        (1, False),
+        (2, True),
+        (5, True),
+    ]
     assert worlds[1].contact_force("tets", "low")[1] > 0
 
 

@@ -40,14 +40,14 @@ def test_the_turned_hessian_solves_a_slender_bar_at_once_and_is_chosen_for_it(de
 
 def test_a_soft_block_keeps_the_scalar_matrix():
     world = world_of(block(young=1e4, position=(0, 0.1, 0)), collider=[Plane()])
-    assert not world._roster.methods[0]._packed.turned
+    assert not world._model.roster.methods[0]._packed.turned
 
 
 def test_an_easy_island_stops_while_a_hard_one_goes_on(device):
     hard = block(name="hard", position=(0, 3, 0), squash=(1, 0.3, 1), poisson=0.45)
     world = world_of(block(name="falling"), hard, solver=Solver(hessian="scalar"))
     world.step()
-    falling, squashed = world._stepper._minimiser.outcomes.iterations.numpy()
+    falling, squashed = world._model.stepper._minimiser.outcomes.iterations.numpy()
     assert falling <= 3 and squashed > 10
 
 
@@ -88,7 +88,7 @@ def test_a_step_that_falls_short_is_taken_in_halves(device, few_iterations, capl
     few_iterations(needed[1] + 1)
     world, capped = (world_of(body, solver=Solver(substeps=1, iterations=n, **solver)) for n in (None, needed[1] + 1))
     start, points = world.snapshot(), trajectory(world, 6)
-    assert world._stepper._finer and not caplog.messages
+    assert world._model.stepper._finer and not caplog.messages
     mass = world.bodies["block"].mass
     assert world.measure().momentum / mass == pytest.approx([1, -0.981, 0], abs=1e-3)
     world.restore(start)
@@ -108,8 +108,8 @@ def test_a_step_that_still_falls_short_is_logged_once_with_its_cure(few_iteratio
 def test_a_swing_goes_on_through_steps_that_are_cut(keys):
     whole, cut = (world_of(beam(damping=0.0, young=2e7, **keys)) for _ in range(2))
     for _ in range(8):
-        cut._stepper._refused.fill_(1)
+        cut._model.stepper._refused.fill_(1)
         cut.step(2)
     swing = trajectory(whole, 16)
     assert np.abs(cut.positions("beam") - swing[-1]).max() < 0.04 * np.abs(swing - swing[0]).max()
-    assert cut._stepper._finer and cut.frame == 16
+    assert cut._model.stepper._finer and cut.frame == 16

@@ -40,7 +40,7 @@ def test_all_methods_together_replay_and_restore(device, linear):
     eager.restore(replayed.snapshot())
     for world in (replayed, eager):
         world.step(4)
-    assert len(replayed._stepper.contact.pressing_points())
+    assert len(replayed._model.stepper.contact.pressing_points())
     assert all(same(replayed.positions(name), eager.positions(name), device) for name in eager.bodies)
 
 

@@ -56,7 +56,7 @@ def test_launches_do_not_grow_with_the_worlds(monkeypatch):
     for count in (2, 9):
         world = World(pushed_block(), worlds=count, threads=1)
         counts.clear()
-        world._stepper._record()
+        world._model.stepper._record()
         counts.insert(0, len(counts))
         if count == 2:
             few = counts[0]

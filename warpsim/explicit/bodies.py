@@ -8,17 +8,18 @@ from scipy import sparse
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, ranks, totals
 from warpsim.contact.surface import Collidable, ProxyViews, Surface
-from warpsim.explicit.mechanics import LEAST_RATE, FrameTable, Mechanics, Slot, fewest_substeps
+from warpsim.explicit.mechanics import LEAST_RATE, FrameTable, Mechanics, Slot, Spectrum, fewest_substeps
 from warpsim.kernels.core.launches import launch, spanning_threads
 from warpsim.kernels.explicit import clock, frames, nodes, parts, points, rolling, straying
 from warpsim.linalg.components import Components
 from warpsim.linalg.matrix import DeviceMatrix
-from warpsim.runtime.device import assemble, upload, upload_records, view, zeros
+from warpsim.runtime.device import assemble, put_rows, upload, upload_records, view, zeros
 from warpsim.runtime.threads import launch_shared
 from warpsim.solver.stepping import Stepping
 
 # The most substeps in a step, which bounds the cost of a frame: so many times the fewest, or else this many.
 MOST_REFINEMENT, MOST_ANYWAY = 16, 256
+ROUNDED_UP = 1.001  # more than `fewest_substeps` can round a substep up by
 NODE, FRAME = 1.5e-9, 2e-8  # s, to kick or to drift one
 
 
@@ -38,21 +39,20 @@ class ExplicitBodies:
         self.reuses_contacts = any(own.cloth for own in surface.parts)
         self.all_cloth = all(own.cloth for own in mechanics)
         self.clocks = self._new_clocks()
-        spectra, substep = [spectrum for own in mechanics for spectrum in own.spectra], stepping.dt / self.fewest
-        self.parts = self._new_parts([own.lag(substep) for own in spectra])
+        self.parts = self._new_parts()
 
         def of_nodes(values: Callable[[Mechanics], Floats]) -> Floats:
             return np.pad(np.concatenate([values(own) for own in mechanics]), (0, len(part) - moved))
 
-        inverse_mass, rates = of_nodes(lambda own: own.free / own.mass), [own.rate_squared(substep) for own in spectra]
+        inverse_mass = of_nodes(lambda own: own.free / own.mass)
         self.nodes = assemble(
             nodes.LumpedNodes,
             **zeros(len(part), wp.vec4, "position", "velocity", "gradient", "acceleration"),
             inverse_mass=upload(inverse_mass, float),
-            rate_squared=upload(
-                of_nodes(lambda own: own.stiffness_share)[:moved] * np.take(rates, part[:moved]), float
-            ),
+            rate_squared=wp.zeros(moved, float),
         )
+        self._node_part, self._stiffness_share = part[:moved], of_nodes(lambda own: own.stiffness_share)[:moved]
+        self.set_spectra([spectrum for own in mechanics for spectrum in own.spectra])
         self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
         self._path = [wp.zeros(len(part) * self.reuses_contacts, wp.vec4) for _ in range(2)]
         self._part_mass = upload(totals(part, of_nodes(lambda own: own.mass)), wp.float64)
@@ -131,7 +131,7 @@ class ExplicitBodies:
             **zeros(1, int, "running", "any_reusing"),
         )
 
-    def _new_parts(self, lags: list[float]) -> parts.PartMotions:
+    def _new_parts(self) -> parts.PartMotions:
         count = len(self.worlds)
         return assemble(
             parts.PartMotions,
@@ -140,9 +140,23 @@ class ExplicitBodies:
             **zeros(count, wp.vec3d, "origin", "velocity"),
             **zeros(count, int, "asleep", "active", "crushed"),
             **zeros(count, float, "kick", "node_speed", "frame_speed"),
-            lag=upload(np.pad(lags, (0, count - len(lags)), constant_values=self._stepping.dt), float),
+            lag=wp.full(count, self._stepping.dt, float),
             relaxing=wp.zeros(count, wp.vec2),
         )
+
+    def set_spectra(self, spectra: list[Spectrum]) -> None:
+        """How each dynamic part vibrates. One that is too stiff for the fewest substeps asks for more."""
+        substeps = [min(self._stepping.dt / self.fewest, ROUNDED_UP * spectrum.longest_substep) for spectrum in spectra]
+        lags, rates = np.transpose([(s.lag(h), s.rate_squared(h)) for s, h in zip(spectra, substeps, strict=True)])
+        put_rows(self.parts.lag, slice(len(spectra)), lags)
+        self.nodes.rate_squared.assign((self._stiffness_share * rates[self._node_part]).astype(np.float32))
+        self._rates = np.sqrt(rates)
+
+    def plan_for_new_spectra(self) -> None:
+        """A step begins with as many substeps as the last one needed, which may no longer be enough."""
+        rate = np.array(self.clocks.rate.numpy())
+        np.maximum.at(rate, self.worlds[: self.dynamic], self._rates)
+        self.clocks.rate.assign(rate)
 
     def load(self, applied: list[wp.array]) -> None:
         """Begin a step from the methods' state, with these loads on each."""

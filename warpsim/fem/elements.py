@@ -60,6 +60,7 @@ class Elements:
         corners = np.concatenate([table.corners + first for table, first in tables])
         self.is_cells = corners.shape[1] == 8
         self._kernels = kernels = hexahedra if self.is_cells else tetrahedra
+        self._tables = [table for table, _ in tables]
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._part = part[corners[:, 0]]
         self._threads, room = lane_threads(self._count), padded_count(self._count)
@@ -81,6 +82,20 @@ class Elements:
             from warpsim.fem.rubber import RubberForces  # late, since defining kernels takes time
 
             self._rubber = RubberForces(rubbers, part)
+
+    def restiffen(self, stiffness: Floats, relaxation: Floats) -> None:
+        """By a factor for each table on its moduli, and one on its viscosity over its stiffness."""
+        factors = np.ones((len(self._tables), self._tables[0].model.shape[1]), np.float32)
+        factors[:, : material.COEFFICIENTS] = stiffness[:, None]
+        factors[:, material.VISCOUS : material.COEFFICIENTS] *= relaxation[:, None]
+        if self.is_cells:
+            factors[:, hexahedra.RATE], factors[:, hexahedra.FLOOR :] = relaxation, stiffness[:, None]
+        model = np.concatenate([table.model * row for table, row in zip(self._tables, factors, strict=True)])
+        self.blocks.model.assign(in_blocks(model))
+        if len(members := self._patches[1].numpy()):  # a patch's energy is the square of its weighted sum
+            weights = [table.weight * root for table, root in zip(self._tables, np.sqrt(stiffness), strict=True)]
+            members["weight"] = np.concatenate(weights)
+            self._patches[1].assign(members)
 
     def add_gradient(
         self, position: wp.array, gradient: wp.array, viscous: bool = True, everywhere: bool = False

@@ -29,8 +29,10 @@ from warpsim.output.usd_skeletons import NAME as SKELETON
 from warpsim.output.usd_skeletons import SkeletonPrim
 from warpsim.output.usd_skins import write_skin
 from warpsim.output.usd_spool import Spool, remove_clips, usd_errors_as_os_errors
+from warpsim.protocol import Binding
 from warpsim.scene.resolved import PlacedBody, PlacedCollider
 from warpsim.world import World
+from warpsim.world.inspector import Inspector
 from warpsim.world.view import WorldView
 
 # Bytes of samples, past which they stay value clips. Text and packages are written whole, from memory.
@@ -57,7 +59,7 @@ class UsdWriter:
         check_type("scratch", scratch or "", str | PathLike, "the path of a folder")
         self._world = WorldView(world, index)
         self._sent: dict[PlacedCollider, dict[int, tuple[Floats, Floats]]] = {}  # by a program, at each time code
-        self._inspector, self._options = self._world.inspector, world.scene.export
+        self._options = world.scene.export
         turn = Z_UP_TO_Y_UP.T if self._options.up_axis == "z" else np.eye(3)
         self._to_stage = turn / METRES_PER_UNIT[self._options.units]
         self._bounds = np.array([[np.inf] * 3, [-np.inf] * 3])
@@ -71,7 +73,7 @@ class UsdWriter:
         names = Names(reserved=[COLLIDERS.name], expected=[body.name for body in bodies])
         paths = {body.name: ROOT.AppendChild(names.claim(body.name)) for body in bodies}
         self._materials = MaterialWriter(self._stage, ROOT.AppendChild(names.claim("Looks")))
-        self._bindings = {body.name: binding for body in bodies if (binding := self._inspector.binding(body.name))}
+        self._bound: tuple[Inspector, dict[str, Binding]] | None = None
         self._skins: dict[str, SkeletonPrim] = {}
         baked = [body.name for body in bodies if self._is_baked(body.name)]
         self._paths, self._recording = paths, self._record(baked) if baked else None
@@ -96,6 +98,18 @@ class UsdWriter:
                     notice(f"export.tets: body '{name}' has no tetrahedra")
                     continue
                 self._tet_meshes[name] = TetMeshPrim(self._stage, scope.AppendChild(path.name), tets)
+
+    @property
+    def _inspector(self) -> Inspector:
+        return self._world.inspector
+
+    @property
+    def _bindings(self) -> dict[str, Binding]:
+        """They read the world's present model, so they are made again if it has a new one."""
+        if not self._bound or self._bound[0].commands is not self._inspector.commands:
+            found = {body.name: self._inspector.binding(body.name) for body in self._inspector.bodies}
+            self._bound = self._inspector, {name: binding for name, binding in found.items() if binding}
+        return self._bound[1]
 
     def _chosen_meshes(self, bodies: list[PlacedBody]) -> set[str]:
         """The names of those that `export.instanced` matches."""

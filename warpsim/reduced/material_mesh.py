@@ -16,7 +16,7 @@ from warpsim.geometry.graphs import sharing_pairs
 from warpsim.geometry.proxy import Proxy, coarse_surface
 from warpsim.geometry.volume import Embedding, Volume, embed_at_nodes, tet_volumes
 from warpsim.reduced.bases import DomainMesh
-from warpsim.reduced.model import AnchoredActuator, DomainModel, Model, PinSpring, Sharing
+from warpsim.reduced.model import AnchoredActuator, DomainModel, PinSpring, ReducedModel, Sharing
 from warpsim.scene.resolved import PlacedBody
 
 SPRINGS_PER_DOMAIN = 6  # three fix a frame, and the rest hold its modes
@@ -69,13 +69,13 @@ class MaterialMesh:
         shape = (len(self.volume.nodes), len(nodes))
         return Sharing(domains, nodes, sparse.csc_array((masses / totals(rows, masses)[rows], (rows, columns)), shape))
 
-    def model(self, body: PlacedBody, sharing: Sharing, young: float, frequencies: Floats) -> Model:
+    def model(self, body: PlacedBody, sharing: Sharing, young: float, frequencies: Floats) -> ReducedModel:
         volume, spacing = self.volume, max(body.size / body.settings.modal.proxy, self.volume.spacing)
         proxy, touching = replace(volume.proxy, points=volume.touching.of(volume.nodes)), volume.touching
         if not body.exact:
             proxy, touching = coarse_proxy(volume, spacing)
         nodes = sharing.skin(volume.nodes, embed_at_nodes(np.arange(len(volume.nodes))))
-        return Model(
+        return ReducedModel(
             domains=sharing.domains,
             visible=sharing.skin(body.points, volume.visible),
             proxy=proxy,
@@ -116,7 +116,7 @@ def is_wide(points: Floats) -> bool:
     return bool(sizes[1] > 0.01 * sizes[0])
 
 
-def add_constraints(body: PlacedBody, model: Model, pins: list[Pinned], clamps: set[tuple[int, int]]) -> None:
+def add_constraints(body: PlacedBody, model: ReducedModel, pins: list[Pinned], clamps: set[tuple[int, int]]) -> None:
     """Springs for the pins, but where a (pin, domain) is in `clamps`; and actuators."""
     skin = model.visible
     strongest = skin.domain[np.lexsort((skin.weight, skin.point))][np.cumsum(np.bincount(skin.point)) - 1]

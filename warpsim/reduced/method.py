@@ -24,7 +24,7 @@ from warpsim.meshing.readings import surface_strain, volume_now
 from warpsim.protocol import BodyInfo, Measures, Structure
 from warpsim.reduced.constraints import DomainConstraints
 from warpsim.reduced.dynamics import Dynamics
-from warpsim.reduced.model import Model
+from warpsim.reduced.model import ReducedModel
 from warpsim.reduced.packing import PackedDomains
 from warpsim.reduced.sketches import ModeSketches
 from warpsim.runtime.device import assemble, put_rows, reader, upload
@@ -57,7 +57,7 @@ class DomainJacobian:
         self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, gradient)
 
 
-def _give(model: Model, h: float) -> Floats:
+def _give(model: ReducedModel, h: float) -> Floats:
     """As the rows: give, inertia and movable. A whole part's rigid moves are solved exactly, and do not count."""
     skin, domains = model.touching, model.domains
     inertia, modes = np.array([domain.mass / h**2 for domain in domains]), np.array([d.shape.modes for d in domains])
@@ -76,7 +76,11 @@ def _give(model: Model, h: float) -> Floats:
 
 class ReducedMethod:
     def __init__(
-        self, name: str, prepare: Callable[[PlacedBody, Floats], Model], bodies: list[PlacedBody], stepping: Stepping
+        self,
+        name: str,
+        prepare: Callable[[PlacedBody, Floats], ReducedModel],
+        bodies: list[PlacedBody],
+        stepping: Stepping,
     ) -> None:
         models = prepare_each(bodies, lambda body: prepare(body, stepping.gravity))
         packed = self._packed = PackedDomains(bodies, models)
@@ -332,8 +336,8 @@ class ReducedMethod:
     def _sketches(self) -> ModeSketches:
         return ModeSketches(self._packed)
 
-    def basis_sketch(self) -> Floats:
-        return self._sketches.joined
+    def basis_sketch(self, each_domain: bool = False) -> Floats:
+        return self._sketches.of_each_domain() if each_domain else self._sketches.joined
 
     def in_own_basis(self, state: dict[str, np.ndarray], sketch: Floats) -> dict[str, np.ndarray]:
         return self._sketches.converted(state, sketch)
@@ -342,7 +346,7 @@ class ReducedMethod:
         return self._dynamics.state() | {"lead": StateArray(self._lead, self._packed.part[self._owner])}
 
 
-def _surface(body: PlacedBody, model: Model) -> Surface:
+def _surface(body: PlacedBody, model: ReducedModel) -> Surface:
     """A copy's stands where its original's does, so that both get the same tree."""
     piece = ContactPart.of_body(body, model.spacing)
     surface, spheres = Surface.of(model.proxy, piece, model.proxy_part(), model.parts), dict(model.spheres)

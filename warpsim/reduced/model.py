@@ -159,7 +159,7 @@ class Sharing:
 
 
 @dataclass
-class Model:
+class ReducedModel:
     """Its domains are in the order of their parts, and parents come first."""
 
     domains: list[DomainModel]

@@ -9,7 +9,7 @@ from warpsim.arrays import Floats, Ints, offsets
 from warpsim.kernels.reduced import domain_skin, domain_trees
 from warpsim.kernels.reduced import domains as kernels
 from warpsim.reduced.bases import ModalBasis
-from warpsim.reduced.model import AnchorPoint, DomainModel, DomainSkin, Model
+from warpsim.reduced.model import AnchorPoint, DomainModel, DomainSkin, ReducedModel
 from warpsim.runtime.device import assemble, upload, upload_records
 from warpsim.scene.resolved import PlacedBody
 
@@ -38,7 +38,7 @@ class Store:
 
 
 class PackedDomains:
-    def __init__(self, bodies: list[PlacedBody], models: list[Model]) -> None:
+    def __init__(self, bodies: list[PlacedBody], models: list[ReducedModel]) -> None:
         self.bodies, self.models, self.store = bodies, models, Store()
         self.first, self.first_part = offsets([len(m.domains) for m in models]), offsets([m.parts for m in models])
         self.domains = [domain for model in models for domain in model.domains]

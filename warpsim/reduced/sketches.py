@@ -26,20 +26,27 @@ class ModeSketches:
         self._packed = packed
         shapes = {id(domain.shape): domain.shape for domain in packed.domains if domain.shape.modes}
         self._each = {key: _sketch(shape) for key, shape in shapes.items()}
-        self.joined = np.concatenate([np.zeros(0), *(own.ravel() for own in self._each.values())])
+        self.joined = np.concatenate([np.zeros(0), *(sketch.ravel() for sketch in self._each.values())])
+        self._shapes = [id(domain.shape) for domain in packed.domains if domain.shape.modes]
+
+    def of_each_domain(self) -> Floats:
+        """In this form it suits a preparation in which other domains share a basis, as when materials differ."""
+        return np.concatenate([np.zeros(0), *(self._each[shape].ravel() for shape in self._shapes)])
 
     def converted(self, state: dict[str, np.ndarray], saved: Floats) -> dict[str, np.ndarray]:
-        """A method's state, which was made with the modes of the sketches `saved`."""
-        if saved.shape != self.joined.shape or np.array_equal(saved, self.joined):
+        """A method's state, which was made with the modes of the sketches `saved`, in either form."""
+        if saved.shape == self.joined.shape:
+            parts = np.split(saved, offsets([sketch.size for sketch in self._each.values()])[1:-1])
+            by_shape = dict(zip(self._each, parts, strict=False))
+            saved = np.concatenate([np.zeros(0), *(by_shape[shape] for shape in self._shapes)])
+        if saved.shape != (here := self.of_each_domain()).shape or np.array_equal(saved, here):
             return state
-        theirs = np.split(saved, offsets([own.size for own in self._each.values()])[1:-1])
-        changes = {
-            key: np.linalg.lstsq(own, other.reshape(own.shape), rcond=None)[0]
-            for (key, own), other in zip(self._each.items(), theirs, strict=True)
-        }
+        theirs = iter(np.split(saved, offsets([self._each[shape].size for shape in self._shapes])[1:-1]))
         modal = {key: np.array(state[key]) for key in ("modes", "past_modes")}
         for domain, first in zip(self._packed.domains, self._packed.first_mode, strict=False):
-            for rows in modal.values() if domain.shape.modes else ():
-                own = slice(first + 1, first + 1 + domain.shape.modes)
-                rows[own] = changes[id(domain.shape)] @ rows[own]
+            if domain.shape.modes:
+                ours, modes = self._each[id(domain.shape)], slice(first + 1, first + 1 + domain.shape.modes)
+                change = np.linalg.lstsq(ours, next(theirs).reshape(ours.shape), rcond=None)[0]
+                for rows in modal.values():
+                    rows[modes] = change @ rows[modes]
         return state | modal | {"lead": np.zeros_like(state["lead"])}

@@ -96,14 +96,17 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
 
     @model_validator(mode="after")
     def _absolute_regions_need_young(self) -> Self:
-        materials = [region.material for region in self.region] + [flesh.material for flesh in self.flesh]
-        if self.material.modulus is None and any(own.young for own in materials):
-            raise ValueError(
-                "a region gives 'young' but the body does not; give both, or use 'stiffness' in the region"
-            )
-        if self.material.modulus is None and any(own.coefficients for own in materials):
-            raise ValueError("a region is of rubber, but the body's material has no stiffness in Pa; give it 'young'")
+        if fault := self.fault_of_regions():
+            raise ValueError(fault)
         return self
+
+    def fault_of_regions(self) -> str | None:
+        materials = [region.material for region in self.region] + [flesh.material for flesh in self.flesh]
+        if self.material.modulus is None and any(material.young for material in materials):
+            return "a region gives 'young' but the body does not; give both, or use 'stiffness' in the region"
+        if self.material.modulus is None and any(material.coefficients for material in materials):
+            return "a region is of rubber, but the body's material has no stiffness in Pa; give it 'young'"
+        return None
 
     @property
     def names(self) -> list[str]:

@@ -27,13 +27,12 @@ def check_method_keys(body: Body, method: Declaration, asset: Asset) -> None:
     given = {key: getattr(body, key) != field.default for key, field in Body.model_fields.items()}
     given["pin.directions"] = any(pin.directions for pin in body.pin)
     given["bone.modes"] = "bone" in method.keys and any(bone.modes is not None for bone in body.bone)
-    given["material.model"] = "material" in method.keys and body.material.model == "neo-hookean"
     for key in given:
         if given[key] and key in unused:
             notice(f"body.{body.name}.{key} has no effect with method '{method.name}'")
     note_unused_maps(body, method)
     if "material" in method.keys:
-        _note_rubber(body, method)
+        note_material(body, method)
 
 
 def _check_rig(body: Body, method: Declaration, asset: Asset) -> None:
@@ -54,7 +53,12 @@ def _check_rig(body: Body, method: Declaration, asset: Asset) -> None:
         rig.clip(body.clip)
 
 
-def _note_rubber(body: Body, method: Declaration) -> None:
+def note_material(body: Body, method: Declaration) -> None:
+    """A program's new material gets the same checks as a scene's."""
+    if fault := body.fault_of_regions():
+        raise InputError(f"body '{body.name}': {fault}")
+    if body.material.model == "neo-hookean" and "material.model" not in method.keys:
+        notice(f"body.{body.name}.material.model has no effect with method '{method.name}'")
     materials: dict[str, Material | RegionMaterial] = {"material": body.material}
     materials |= {f"region[{index}].material": table.material for index, table in enumerate(body.region)}
     materials |= {f"flesh[{index}].material": table.material for index, table in enumerate(body.flesh)}

@@ -19,6 +19,7 @@ class Ability(Enum):
     SET_STATE = "set_state"
     SET_VELOCITY = "set_velocity"
     TUNE = "tune"
+    RESTIFFEN = "set_material with no new preparation"
     SETTLE = "settle"
     STRESS = "stress and strain"
     REACTION = "the reaction of a pin or a joint"

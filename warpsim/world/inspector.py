@@ -37,23 +37,23 @@ class Inspector:
     def structure(self, body: str) -> Structure:
         member = self._roster.member(body)
         with wp.ScopedDevice(self._device):
-            return member.method.structure(member.indices[self.index])
+            return member.method.structure(member.index_in(self.index))
 
     def pose(self, body: str) -> SkeletonPose | None:
         member = self._roster.member(body)
-        return member.method.pose(member.indices[self.index]) if isinstance(member.method, Boned) else None
+        return member.method.pose(member.index_in(self.index)) if isinstance(member.method, Boned) else None
 
     def binding(self, body: str) -> Binding | None:
         member = self._roster.member(body)
-        return member.method.binding(member.indices[self.index]) if isinstance(member.method, Skinned) else None
+        return member.method.binding(member.index_in(self.index)) if isinstance(member.method, Skinned) else None
 
     def _sketched(self) -> list[tuple[str, Sketched]]:
         """With the prefix of each one's saved keys."""
         return [(f"{index}.", own) for index, own in enumerate(self._roster.methods) if isinstance(own, Sketched)]
 
-    def basis_sketches(self) -> Saved:
-        """To store beside a saved state that another machine may go on from."""
-        return {prefix + SKETCH: method.basis_sketch() for prefix, method in self._sketched()}
+    def basis_sketches(self, each_domain: bool = False) -> Saved:
+        """To store beside a saved state that another preparation may go on from."""
+        return {prefix + SKETCH: method.basis_sketch(each_domain) for prefix, method in self._sketched()}
 
     def in_own_bases(self, saved: Saved) -> Saved:
         for prefix, method in self._sketched():

@@ -12,7 +12,7 @@ from warpsim.errors import InputError, suggestion, whole_number
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
 from warpsim.methods import prepare_method
-from warpsim.protocol import PROTOCOLS, Coarse, Method
+from warpsim.protocol import PROTOCOLS, BodyInfo, Coarse, Method
 from warpsim.runtime.device import reader, repeatable
 from warpsim.scene.methods import METHODS, Ability
 from warpsim.scene.resolved import PlacedBody
@@ -37,6 +37,9 @@ class Member:
     def indices(self) -> list[int]:
         """In each world."""
         return list(range(self.index, len(self.method.info), len(self.method.info) // self.worlds))
+
+    def index_in(self, world: int) -> int:
+        return self.index + world * (len(self.method.info) // self.worlds)
 
     def able(self, ability: Ability, otherwise: str = "") -> Any:
         """Its method, which implements `PROTOCOLS[ability]`. If it does not declare that ability, an InputError."""
@@ -74,6 +77,10 @@ class _Points:
             if self._lent is not None:
                 self._keep_copy()
         self.stale = False
+
+    @property
+    def is_lent(self) -> bool:
+        return self._lent is not None
 
     def lend(self) -> None:
         if self._lent is None:
@@ -125,18 +132,29 @@ def _check_declared(name: str, method: Method) -> None:
 class Roster:
     """`methods` lists those with unknowns first, and `members` is in the scene's order."""
 
-    def __init__(self, bodies: list[PlacedBody], stepping: Stepping, graph: bool) -> None:
+    def __init__(
+        self, bodies: list[PlacedBody], stepping: Stepping, graph: bool, earlier: "Roster | None" = None
+    ) -> None:
+        """An `earlier` preparation of the same bodies hands on its points, of which a program may hold a view."""
         methods, lists, worlds = [], [], bodies[-1].world + 1
         for name in dict.fromkeys(body.method for body in bodies):
             own = [body for body in bodies if body.method == name]
             methods.append(prepare_method(name, own, stepping))
             _check_declared(name, methods[-1])
+            if earlier:
+                methods[-1].points = earlier._method_named(name).points
             first = offsets([len(body.points) for body in own]).tolist()
             lists.append([Member(b, methods[-1], i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(own)])
         members = {member.body: member for own in lists for member in own}
         self.methods = sorted(methods, key=lambda method: method.unknowns is None)
         self.members = {body.name: members[body] for body in bodies if not body.world}
         self._points = {id(method): _Points(own, graph) for method, own in zip(methods, lists, strict=True)}
+        for method in methods:
+            if earlier and earlier._points[id(earlier._method_named(method.info[0].method))].is_lent:
+                self._points[id(method)].lend()
+
+    def _method_named(self, name: str) -> Method:
+        return next(method for method in self.methods if method.info[0].method == name)
 
     def member(self, body: str, vertex: int = 0, watched: bool = False) -> Member:
         """With its points up to date, and if `watched` kept so from now on."""
@@ -151,6 +169,10 @@ class Roster:
         if watched:
             self._points[id(member.method)].lend()
         return member
+
+    def infos(self, world: int) -> list[BodyInfo]:
+        """Of each body in that world, in the scene's order."""
+        return [member.method.info[member.index_in(world)] for member in self.members.values()]
 
     def take_edits(self) -> list[tuple[Member, Floats]]:
         return [edit for points in self._points.values() for edit in points.take_edits()]

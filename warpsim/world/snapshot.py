@@ -14,6 +14,7 @@ class Snapshot:
     frame: int
     _arrays: Saved
     _layout: Layout = field(default_factory=dict, repr=False)  # a checkpoint has none, since it is restored whole
+    _model: str = ""  # the identity of the model that it was taken from
     _is_extract: bool = False  # whether it is one world of a batch, and so has no lists of contacts
 
     @property
@@ -28,4 +29,6 @@ class Snapshot:
 def extract(snapshot: Snapshot, world: int) -> Snapshot:
     arrays = {key: snapshot._arrays[key][rows.of(np.array([world]))] for key, rows in snapshot._layout.items()}
     layout = {key: WorldRows(np.zeros(len(array), np.int32), None, 1) for key, array in arrays.items()}
-    return Snapshot(snapshot.frame, arrays | {"time": snapshot._arrays["time"]}, layout, _is_extract=True)
+    return Snapshot(
+        snapshot.frame, arrays | {"time": snapshot._arrays["time"]}, layout, snapshot._model, _is_extract=True
+    )

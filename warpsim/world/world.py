@@ -1,5 +1,6 @@
 """The world owns time, and is the public face of a simulation."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, SupportsIndex
 
@@ -9,31 +10,25 @@ from numpy.typing import ArrayLike
 
 from warpsim.arrays import Flags, Floats
 from warpsim.contact.depths import judged_things
-from warpsim.control.commands import Commands
 from warpsim.control.inputs import Values, checked
 from warpsim.errors import InputError, SimulationError, about, check_type, notice, whole_number
 from warpsim.forces.grab import Grab
 from warpsim.protocol import ActuatorReading, BodyInfo, Measures
 from warpsim.runtime.captures import while_none_records
 from warpsim.runtime.hardware import choose_device, memory_explained
+from warpsim.runtime.state import Saved
 from warpsim.runtime.threads import Team
 from warpsim.scene.model import Scene
 from warpsim.scene.placement import resolve, with_suction
 from warpsim.scene.reduced import Domain
-from warpsim.scene.resolved import ResolvedScene
+from warpsim.scene.resolved import PlacedCollider, ResolvedScene
 from warpsim.scene.sizes import rough_nodes
 from warpsim.scene.values import ZERO
-from warpsim.scene.worlds import MaterialsByBody, in_worlds
-from warpsim.solver.stepping import Stepping
-from warpsim.world.controls import Controls
+from warpsim.scene.worlds import AnyMaterial, MaterialsByBody, MaterialTable, material_table, with_body_materials
 from warpsim.world.inspector import Inspector
-from warpsim.world.roster import Roster, world_index
-from warpsim.world.run_in import run_in
-from warpsim.world.sensors import Sensors
+from warpsim.world.model import Model
+from warpsim.world.roster import world_index
 from warpsim.world.snapshot import Snapshot, extract
-from warpsim.world.stepper import new_stepper
-from warpsim.world.stepper.settling import Settler
-from warpsim.world.stepper.twins import Twins
 
 
 class World:
@@ -45,8 +40,8 @@ class World:
     and suits debugging.
 
     With `worlds` it is so many copies that never touch, and arrays in and out gain a leading axis; a control may also
-    be given once for all. `materials` gives bodies, by name, a Material for each world. A reading is a NumPy array, or
-    with `as_warp` a Warp array on `device`.
+    be given once for all. `materials` gives bodies, by name, a Material or a Fabric for each world. A reading is a
+    NumPy array, or with `as_warp` a Warp array on `device`.
     """
 
     def __init__(
@@ -70,29 +65,20 @@ class World:
         with about(scene.source), memory_explained(), wp.ScopedDevice(self.device):
             team = Team(threads)
             self.threads = team.size if graph else 1
-            whole = resolved if worlds is None else in_worlds(resolved, worlds, materials or {})
-            self._grab, commands = Grab(), Commands(resolved, worlds or 1)
-            stepping = Stepping.of(resolved, self._grab.goal, commands)
-            self._roster = Roster(whole.bodies, stepping, graph)
-            run_in(resolved, self._roster, team)
-            self._stepper = new_stepper(self._roster.methods, whole, stepping, team, graph)
-            self._twins = Twins(resolved, whole, stepping, team.size, graph)
-            self._settler: Settler | None = None
-            self._twins.allow_cuts(self._stepper)
-            self._contact = self._stepper.contact
-            self._controls = Controls(self._roster, self._stepper, commands, worlds)
-            self._sensors = Sensors(self._roster, self._stepper, commands)
-            self._judged = (
-                []
-                if worlds
-                else judged_things(
-                    resolved,
-                    self.positions,
-                    lambda own: own.points_at(self.time, commands.transform(own, 0, self._frame)),
-                )
-            )
-            self.inspector = Inspector(resolved, self._roster, self._stepper, commands)  # for warpsim's own use
+            table = material_table(resolved, worlds, materials or {}) if worlds else None
+            self._resolved, self._grab = resolved, Grab()
+            self._model = Model(resolved, worlds, table, self._grab.goal, team, graph)
+            self._earlier_bases: dict[str, Saved] = {}  # of the models that `set_material` has replaced
+            self._judged = [] if worlds else judged_things(resolved, self.positions, self._collider_points)
             self._start = self.snapshot()
+
+    @property
+    def inspector(self) -> Inspector:
+        """For warpsim's own use."""
+        return self._model.inspector
+
+    def _collider_points(self, collider: PlacedCollider) -> Floats:
+        return collider.points_at(self.time, self._model.commands.transform(collider, 0, self._frame))
 
     def step(self, frames: int = 1) -> None:
         """Advance by whole frames. A body that stops being finite raises SimulationError, or sets `failed`.
@@ -105,24 +91,24 @@ class World:
         self._take_edits()
         for _ in range(frames):
             if self._grab.holds:
-                self._stepper.wake()
+                self._model.stepper.wake()
             with while_none_records(), memory_explained():
-                self._stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
-                self._stepper.clear_loads()
+                self._model.stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
+                self._model.stepper.clear_loads()
                 self._frame += 1
-                failed = self._roster.update()
+                failed = self._model.roster.update()
             self._spoilt |= bool(failed)
             if failed and not self.worlds:
                 cure = "check its scale, speed and material, or raise solver.substeps"
                 raise SimulationError(f"body '{failed}' stopped being finite", self._frame, cure, failed)
-            if (misses := self._stepper.convergence) and misses.has_missed() and self.inspector.tells_of_misses:
+            if (misses := self._model.stepper.convergence) and misses.has_missed() and self.inspector.tells_of_misses:
                 self.inspector.tells_of_misses = False
                 notice(f"frame {self._frame}: {misses.warning(self._frame * self.scene.substeps)}")
             if self._grab.holds:
                 self._grab.insist(1.0 / self.scene.fps)
 
     def _take_edits(self) -> None:
-        for member, points in self._roster.take_edits():
+        for member, points in self._model.roster.take_edits():
             self.set_state(member.body.name, positions=self._answer(points))
 
     def settle(self) -> None:
@@ -134,8 +120,7 @@ class World:
             raise InputError("settle: a body is grabbed; release it, or hold it with a pin")
         self._take_edits()
         with while_none_records(), memory_explained(), wp.ScopedDevice(self.device):
-            self._settler = self._settler or Settler(self._twins, self._roster.methods)
-            self._stepper.take_rest(self._settler.settle(self._stepper, self._frame))
+            self._model.settle(self._frame)
         self._recover()
 
     def _answer(self, values: np.ndarray, as_warp: bool = False) -> Any:
@@ -153,7 +138,7 @@ class World:
     @property
     def failed(self) -> Flags:
         """For each world, whether a body has stopped being finite. It stays so until it is reset."""
-        members = map(self._roster.member, self._roster.members)
+        members = map(self._model.roster.member, self._model.roster.members)
         sound = [(np.abs(own.among(own.method.points.numpy())) < 1e30).all(axis=(1, 2)) for own in members]
         return self._answer(~np.all(sound, axis=0))
 
@@ -170,62 +155,62 @@ class World:
     @property
     def bodies(self) -> dict[str, BodyInfo]:
         """By name, in the scene's order."""
-        return {name: member.method.info[member.index] for name, member in self._roster.members.items()}
+        return {name: member.method.info[member.index] for name, member in self._model.roster.members.items()}
 
     def device_positions(self, body: str) -> wp.array:
         """The body's own vertices in their own order, m: a `wp.vec3d` view that every step overwrites.
 
         What is written into it takes effect as by `set_state`, when the next step begins.
         """
-        member = self._roster.member(body, watched=True)
+        member = self._model.roster.member(body, watched=True)
         return member.among(member.method.points) if self.worlds else member.method.points[member.points]
 
     def positions(self, body: str) -> Floats:
         """The same as an (n, 3) float64 copy."""
-        member = self._roster.member(body)
+        member = self._model.roster.member(body)
         points = member.method.points
         return np.array(member.among(points.numpy()) if self.worlds else points[member.points].numpy())
 
     def velocities(self, body: str, *, as_warp: bool = False) -> Any:
         """Of the same vertices, m/s."""
-        member = self._roster.member(body)
+        member = self._model.roster.member(body)
         with wp.ScopedDevice(self.device):
             return self._device_answer(member.among(member.method.velocities()).contiguous(), as_warp)
 
     def contact_force(self, name: str, other: str | None = None, *, as_warp: bool = False) -> Any:
         """On a body or a collider, from all that it touches or from `other`: the mean over the last frame, N."""
         with wp.ScopedDevice(self.device):
-            return self._device_answer(self._sensors.contact_force(name, other), as_warp)
+            return self._device_answer(self._model.sensors.contact_force(name, other), as_warp)
 
     def reaction(self, name: str, *, as_warp: bool = False) -> Any:
         """(2, 3): the force, N, and the torque, N m, on a pin, a joint's first bone or an attachment's second thing."""
         with wp.ScopedDevice(self.device):
-            return self._answer(self._sensors.reaction(name), as_warp)
+            return self._answer(self._model.sensors.reaction(name), as_warp)
 
     def stress(self, body: str, *, tensor: bool = False, as_warp: bool = False) -> Any:
         """At each vertex, Pa: von Mises's, or with `tensor` Cauchy's (3, 3) in the world's axes; tension is +."""
-        return self._answer(self._sensors.stress(body, tensor), as_warp)
+        return self._answer(self._model.sensors.stress(body, tensor), as_warp)
 
     def strain(self, body: str, *, as_warp: bool = False) -> Any:
         """(n, 3, 3): the logarithmic strain at each vertex, in the world's axes."""
-        return self._answer(self._sensors.strain(body), as_warp)
+        return self._answer(self._model.sensors.strain(body), as_warp)
 
     def actuator(self, name: str, *, as_warp: bool = False) -> ActuatorReading:
         """A cable's length and tension, or a chamber's volume and pressure."""
         with wp.ScopedDevice(self.device):
-            found = self._sensors.actuator(name)
+            found = self._model.sensors.actuator(name)
         each = [own if own is None else self._answer(own, as_warp) if self.worlds else float(own[0]) for own in found]
         return ActuatorReading(*each)
 
     def pose(self, body: str, bone: str | None = None, *, as_warp: bool = False) -> Any:
         """(4, 4): a bone or a rig's joint in world space. Without one, the frame that fits the whole body best."""
         with wp.ScopedDevice(self.device):
-            return self._answer(self._sensors.pose(body, bone), as_warp)
+            return self._answer(self._model.sensors.pose(body, bone), as_warp)
 
     def move(self, name: str, translation: Values = ZERO, rotation: Values = ZERO) -> None:
         """Take a collider, a named pin or a driven bone to this keyframe by the next frame's end, and keep it there."""
         with wp.ScopedDevice(self.device):
-            self._controls.move(name, translation, rotation, self._frame)
+            self._model.controls.move(name, translation, rotation, self._frame)
 
     def actuate(
         self, name: str, value: Values | None = None, *, length: Values | None = None, volume: Values | None = None
@@ -239,15 +224,15 @@ class World:
             raise InputError(f"{name}: give exactly one of a value, a length and a volume")
         with wp.ScopedDevice(self.device):
             if value is not None:
-                self._controls.actuate(name, value, self._frame)
+                self._model.controls.actuate(name, value, self._frame)
             for key, goal in (("length", length), ("volume", volume)):
                 if goal is not None:
-                    self._controls.servo(name, key, goal, self._frame)
+                    self._model.controls.servo(name, key, goal, self._frame)
 
     def apply_force(self, body: str, force: Values, vertices: Values | None = None) -> None:
         """During the next frame, N. It is shared by mass or among `vertices`, or has a row for each of those."""
         with wp.ScopedDevice(self.device):
-            self._controls.apply_force(body, force, vertices)
+            self._model.controls.apply_force(body, force, vertices)
 
     def set_state(
         self,
@@ -259,11 +244,40 @@ class World:
     ) -> None:
         """Put a body's vertices as near to these as its nodes allow. With a `mask`, only in those worlds."""
         with wp.ScopedDevice(self.device):
-            self._controls.set_state(body, positions, velocities, self._controls.chosen(mask))
+            self._model.controls.set_state(body, positions, velocities, self._model.controls.chosen(mask))
+
+    def set_material(
+        self, body: str, material: AnyMaterial | Sequence[AnyMaterial], mask: Values | None = None
+    ) -> None:
+        """Give a body, or all its copies, another Material or Fabric, or one for each world. The motion goes on.
+
+        With a `mask` only those worlds change. A material outlasts `reset`, and is not part of a snapshot.
+        """
+        each = material if isinstance(material, Sequence | np.ndarray) else [material] * (self.worlds or 1)
+        chosen = np.flatnonzero(self._model.controls.chosen(mask))
+        table = with_body_materials(self._model.materials, self._resolved, body, each, chosen, "set_material")
+        self._take_edits()
+        with about(self.scene.source), memory_explained(), wp.ScopedDevice(self.device):
+            if table != self._model.materials and not self._model.take_materials(table):
+                self._prepare_again(table)
+
+    def _prepare_again(self, materials: MaterialTable) -> None:
+        earlier, now = self._model, self.snapshot()
+        try:
+            self._model = earlier.prepared_for(materials)
+            self._earlier_bases[earlier.identity] = earlier.inspector.basis_sketches(each_domain=True)
+            self.inspector.tells_of_misses = earlier.inspector.tells_of_misses
+            self.restore(now)
+        except BaseException:
+            self._model = earlier
+            self._earlier_bases.pop(earlier.identity, None)
+            self._recover()
+            raise
+        self._model.take_materials(materials)
 
     def tune(self, body: str, domain: Domain) -> None:
         """Give the domains of a `substructure` that this selects its `frequency`, with no new preparation."""
-        self._controls.tune(body, domain)
+        self._model.controls.tune(body, domain)
 
     def reset(self, mask: Values | None = None) -> None:
         """Go back to the start, controls and all. With a `mask` only those worlds do, and `frame` counts on."""
@@ -273,34 +287,35 @@ class World:
         """Once the state has been put back."""
         if self._spoilt:
             with wp.ScopedDevice(self.device):
-                self._stepper.clear_workspace()
-        self._spoilt = bool(self._roster.update())
+                self._model.stepper.clear_workspace()
+        self._spoilt = bool(self._model.roster.update())
 
     def measure(self) -> Measures:
         """Energy, momenta, volume, penetration and convergence, over all bodies."""
+        contact = self._model.stepper.contact
         with wp.ScopedDevice(self.device):
-            touching = Measures(penetration=self._contact.penetration(self._judged) if self._contact else 0.0)
-        if self._stepper.convergence:
-            iterations, residual, converged = self._stepper.convergence.last_frame()
+            touching = Measures(penetration=contact.penetration(self._judged) if contact else 0.0)
+        if self._model.stepper.convergence:
+            iterations, residual, converged = self._model.stepper.convergence.last_frame()
             touching += Measures(iterations=iterations, residual=residual, converged=converged)
-        self._roster.refresh()
+        self._model.roster.refresh()
         with wp.ScopedDevice(self.device):
-            return sum((method.measure() for method in self._roster.methods), touching)
+            return sum((method.measure() for method in self._model.roster.methods), touching)
 
     def set_velocity(self, body: str, vertex: int, velocity: ArrayLike) -> Floats:
         """Give a vertex this velocity by an impulse there. Returns it, N s."""
         with wp.ScopedDevice(self.device):
-            return self._answer(self._controls.set_velocity(body, vertex, velocity))
+            return self._answer(self._model.controls.set_velocity(body, vertex, velocity))
 
     def grab(self, body: str, vertex: int) -> None:
         """Take hold of a body's surface around one of its vertices, with a spring."""
-        member = self._roster.member(body, vertex)
+        member = self._model.roster.member(body, vertex)
         if self.worlds:
             raise InputError("a grab is for a single world; use apply_force, or move a pin")
         point = self.positions(body)[vertex]
         attach = partial(member.method.grab, member.index, vertex, point)
         self._grab.hold(point, attach, lambda: self.positions(body)[vertex], member.body.size)
-        self._twins.allow_cuts(self._stepper, allowed=False)  # no twin has the spring
+        self._model.allow_cuts(False)  # no twin has the spring
 
     def drag(self, target: ArrayLike) -> None:
         """Draw the held vertex to a point in world space."""
@@ -309,12 +324,14 @@ class World:
     def release(self) -> None:
         """Let go of what is held, if anything is."""
         if self._grab.holds:
-            self._twins.allow_cuts(self._stepper)
+            self._model.allow_cuts(True)
         self._grab.release()
 
     def snapshot(self, index: int | None = None) -> Snapshot:
         """The present moment, for `restore`. With an `index`, only that world of a batch."""
-        whole = Snapshot(self._frame, self._stepper.saved(), self._stepper.state.layout)
+        whole = Snapshot(
+            self._frame, self._model.stepper.saved(), self._model.stepper.state.layout, self._model.identity
+        )
         return whole if index is None else extract(whole, world_index(index, self.worlds))
 
     def restore(self, snapshot: Snapshot, mask: Values | None = None) -> None:
@@ -324,17 +341,22 @@ class World:
         `frame` counts on.
         """
         check_type("snapshot", snapshot, Snapshot, "what World.snapshot() returned")
-        targets, count = np.flatnonzero(self._controls.chosen(mask)), self.worlds or 1
+        targets, count = np.flatnonzero(self._model.controls.chosen(mask)), self.worlds or 1
         if snapshot._worlds not in (1, count):
             raise InputError(
                 f"the snapshot is of {snapshot._worlds} worlds, and this has {count}; take one by its index"
             )
+        saved = snapshot._arrays
+        if (bases := self._earlier_bases.get(snapshot._model)) and snapshot._is_extract:
+            raise InputError("the snapshot is of one world, whose modes set_material has since changed; take a new one")
+        if bases:
+            saved = self.inspector.in_own_bases(saved | bases)
         if mask is None and snapshot._worlds == count and not snapshot._is_extract:
-            self._stepper.restore(snapshot._arrays)
+            self._model.stepper.restore(saved)
         elif len(targets):
             with wp.ScopedDevice(self.device):
                 sources = targets * (snapshot._worlds > 1)
-                self._stepper.restore_worlds(snapshot._arrays, snapshot._layout, sources, targets, mask is None)
+                self._model.stepper.restore_worlds(saved, snapshot._layout, sources, targets, mask is None)
         else:
             return
         self.release()

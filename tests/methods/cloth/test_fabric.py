@@ -52,7 +52,7 @@ def test_past_its_limit_it_hardly_stretches():
 
 def test_its_forces_are_the_gradient_of_its_energy_however_it_is_crumpled(device):
     """Some faces are crushed, and some folds are sharp."""
-    method = world_of(cloth(ball(0.2, 12), resolution=6))._roster.methods[0]
+    method = world_of(cloth(ball(0.2, 12), resolution=6))._model.roster.methods[0]
     iterate, random = method.unknowns.iterate, np.random.default_rng(0)
     method.predict()
     moves = np.pad(random.normal(0, 0.02, (len(iterate.delta), 3)), ((0, 0), (0, 1)))

@@ -140,17 +140,17 @@ def test_its_forces_in_small_steps_are_the_gradient_of_its_energy():
         cloth(grid((0.3, 0.3), (8, 8)), fabric=fabric, resolution=8, self_collision=False), gravity=WEIGHTLESS
     )
     rest, random = world.positions("cloth"), np.random.default_rng(0)
-    bodies, mass = world._stepper.contact.bodies, world._roster.methods[0]._mass
+    bodies, mass = world._model.stepper.contact.bodies, world._model.roster.methods[0]._mass
     for spread in ((2e-4, 0, 2e-4), (1e-3, 8e-3, 1e-3)):
         crumpled = rest + random.normal(0, spread, rest.shape)
         world.set_state("cloth", positions=crumpled, velocities=0 * rest)
         with wp.ScopedDevice(world.device):
-            world._stepper.contact.begin()
+            world._model.stepper.contact.begin()
             bodies.begin_substep(reused=False)
             bodies.forces[0].add_forces()
         gradient, nodes = bodies.nodes.gradient.numpy()[: len(mass), :3], world.inspector.structure("cloth").nodes
         step = 1e-7 * np.sign(gradient)
-        energy = world._roster.methods[0]._energies[0]
+        energy = world._model.roster.methods[0]._energies[0]
         assert (energy(nodes + step) - energy(nodes - step)) / 2 == pytest.approx((gradient * step).sum(), rel=0.01)
 
 

@@ -48,7 +48,7 @@ def test_two_regions_stay_near_the_nonlinear_run_and_differ_from_blended_energie
 def test_a_pin_is_met_and_the_basis_refines_round_it():
     pin = Pin(vertices=[2], keyframes=[Keyframe(time=0.2, translation=(0, 0.12, 0))])
     world = world_of(arm("regional", raw=True, levels=1, pin=[pin]), gravity=WEIGHTLESS)
-    in_use = world._roster.methods[0]._iterate.free
+    in_use = world._model.roster.methods[0]._iterate.free
     before, points = in_use.numpy().sum(), trajectory(world, 20)
     assert points[-1, 2] - points[0, 2] == pytest.approx([0, 0.12, 0], abs=1e-4)
     assert before < in_use.numpy().sum() < len(in_use)

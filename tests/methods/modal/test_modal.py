@@ -41,7 +41,7 @@ def momenta(world, *bodies):
 
 
 def joint_gaps(world):
-    method = world._roster.methods[0]
+    method = world._model.roster.methods[0]
     motion, first = method._dynamics.reduced.now, method._packed.first_mode
 
     def place(anchor):
@@ -145,16 +145,16 @@ def test_a_rigid_box_follows_eulers_equations():
 
 def bent(world, seed):
     """Random coordinates and turns."""
-    random, motion = np.random.default_rng(seed), world._roster.methods[0]._dynamics.reduced.now
+    random, motion = np.random.default_rng(seed), world._model.roster.methods[0]._dynamics.reduced.now
     modes, poses = np.array(motion.modes.numpy()), np.array(motion.pose.numpy())
     modes[:, 0] = random.normal(size=len(modes)) * random.choice([0.003, 0.03])
-    modes[world._roster.methods[0]._packed.first_mode[:-1], 0] = 1.0
+    modes[world._model.roster.methods[0]._packed.first_mode[:-1], 0] = 1.0
     poses["turn"] = Rotation.from_rotvec(0.4 * random.normal(size=(len(poses), 3))).as_quat()
     motion.modes.assign(modes)
     motion.pose.assign(poses)
-    world._stepper.predict()
-    world._contact.begin_checks()
-    world._contact.check()
+    world._model.stepper.predict()
+    world._model.stepper.contact.begin_checks()
+    world._model.stepper.contact.check()
 
 
 @pytest.fixture(scope="module")
@@ -170,11 +170,14 @@ def crossed():
 @given(st.integers(0, 10**6))
 def test_every_sphere_of_a_bd_tree_encloses_its_vertices(crossed, seed):
     bent(crossed, seed)
-    surface, points = crossed._stepper.collision.surface, crossed._stepper.collision.proxies.position.numpy()
+    surface, points = (
+        crossed._model.stepper.collision.surface,
+        crossed._model.stepper.collision.proxies.position.numpy(),
+    )
     tree = halve(surface.points[surface.triangles].mean(axis=1), surface.part[surface.triangles[:, 0]], 2)
     nodes = largest_under(tree, SMALL_LIMB)
     assert len(nodes) > 10
-    for node, sphere in zip(nodes, crossed._stepper.collision.spheres.numpy(), strict=True):
+    for node, sphere in zip(nodes, crossed._model.stepper.collision.spheres.numpy(), strict=True):
         own = points[surface.triangles[tree.order[tree.start[node] :][: tree.size[node]]]]
         assert np.linalg.norm(own - sphere[:3], axis=2).max() <= sphere[3] + 1e-6
 
@@ -183,7 +186,7 @@ def test_every_sphere_of_a_bd_tree_encloses_its_vertices(crossed, seed):
 def test_a_bd_tree_finds_the_contacts_that_testing_every_face_does(crossed, seed):
     def found():
         bent(crossed, seed)
-        contacts = crossed._contact._contacts
+        contacts = crossed._model.stepper.contact._contacts
         return sorted(contacts.contact.numpy()["points"][: contacts.count.numpy()[0]].tolist())
 
     def unbounded(self, *_):
@@ -194,7 +197,7 @@ def test_a_bd_tree_finds_the_contacts_that_testing_every_face_does(crossed, seed
     by_tree = found()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(BoxTrees, "bound", unbounded)
-        surfaces = crossed._contact._between._surfaces
+        surfaces = crossed._model.stepper.contact._between._surfaces
         patch.setattr(surfaces, "sphere", wp.full(len(surfaces.sphere), -1, int))
         assert by_tree == found() != []
 

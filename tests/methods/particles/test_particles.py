@@ -35,7 +35,7 @@ def lump(**keys):
 
 
 def oracle_of(world):
-    graph = world._roster.methods[0]._packed.prepared[0].graph
+    graph = world._model.roster.methods[0]._packed.prepared[0].graph
     k = graph.bonds.stiffness[0] / graph.volume[graph.bonds.pairs[0]].sum()
     return Ellipsoids(graph.centre, graph.spread, graph.volume, graph.mass, graph.bonds.pairs, k)
 

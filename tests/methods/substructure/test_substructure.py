@@ -69,7 +69,7 @@ def test_the_oracles_derivatives_are_those_of_its_energy():
 
 @pytest.fixture(scope="module")
 def one_domain():
-    return world_of(beam((5, 2, 2), domains=1, damping=0.0))._roster.methods[0]
+    return world_of(beam((5, 2, 2), domains=1, damping=0.0))._model.roster.methods[0]
 
 
 def assembled(method, modes, turn, velocity, acceleration, h):
@@ -123,7 +123,7 @@ def test_a_scaled_instance_moves_as_one_prepared_at_that_size(monkeypatch):
     def tip_poses():
         world = world_of(beam((9, 2, 2), domains=3, young=1e6))
         world.step(20)
-        pose = world._roster.methods[0].state()["pose"].array.numpy()[-1]
+        pose = world._model.roster.methods[0].state()["pose"].array.numpy()[-1]
         return np.r_[pose["position"], pose["velocity"], world.bodies["beam"].frequencies_hz]
 
     def as_instances(*arguments):
@@ -173,7 +173,7 @@ def test_a_stalk_bent_far_swings_back_as_the_unreduced_one_does():
 def test_an_undamped_chain_of_twenty_gains_no_energy_in_a_minute_and_shows_no_crack():
     body = block((2.0, 0.1, 0.1), (40, 2, 2), position=(1, 0, 0), pin=beam().pin, young=2e7, damping=0.0, domains=20)
     world, edges = world_of(body, fps=10), body.mesh.triangles[:, :2]
-    assert world._roster.methods[0]._packed.depth.max() == 19
+    assert world._model.roster.methods[0]._packed.depth.max() == 19
     start, lengths, kinetic = world.measure().energy, [], []
     for _ in range(600):
         lengths.append(np.linalg.norm(np.diff(world.positions("block")[edges], axis=1), axis=2))
@@ -214,7 +214,7 @@ def test_separate_parts_are_attached_where_they_touch_and_share_their_modes(capl
     rigid = Domain(box=[[0.1, 0.75, -1], [1, 1, 1]], modes=0)
     body = Body(mesh=sapling(), pin=ROOTED, domain=[rigid], material=Material(young=3e6, damping=0.7))
     world = world_of(body)
-    packed, moves = world._roster.methods[0]._packed, trajectory(world, 60)[-1] - body.mesh.points
+    packed, moves = world._model.roster.methods[0]._packed, trajectory(world, 60)[-1] - body.mesh.points
     assert packed.parent.tolist() == [-1, 0, 0, 0] and len({domain.shape for domain in packed.domains}) == 3
     near = body.mesh.points[8:, 0] < 0.1
     # The trunk leans by about 0.2 radians, which lowers its side by 0.01.

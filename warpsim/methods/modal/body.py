@@ -18,7 +18,7 @@ from warpsim.methods.modal.examples import example_moves
 from warpsim.methods.modal.spheres import bd_trees
 from warpsim.reduced.bases import LEAST_NEW, ModalBasis, Vibrations
 from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
-from warpsim.reduced.model import DomainModel, Model, RootMotion
+from warpsim.reduced.model import DomainModel, ReducedModel, RootMotion
 from warpsim.scene.articulation import Bone
 from warpsim.scene.reduced import MOST_MODES
 from warpsim.scene.resolved import PlacedBody
@@ -29,7 +29,7 @@ RIGID_YOUNG = 1e9  # Pa; what is reported of a body with no modes
 
 
 @cached
-def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
+def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
     settings, local = body.settings, body_volume(body, watched=False)
     volume = replace(local, nodes=body.to_world(local.nodes))
     materials = assign_materials(body, volume.nodes[volume.tets].mean(axis=1), volume.regions)

@@ -4,10 +4,10 @@ import numpy as np
 
 from warpsim.contact.trees import LIMB_SIZE, largest_under
 from warpsim.geometry.hierarchy import halve
-from warpsim.reduced.model import DomainSkin, Model
+from warpsim.reduced.model import DomainSkin, ReducedModel
 
 
-def bd_trees(model: Model) -> list[tuple[int, DomainSkin]]:
+def bd_trees(model: ReducedModel) -> list[tuple[int, DomainSkin]]:
     """Over the same nodes as contact.trees makes."""
     proxy, skin = model.proxy, model.touching
     tree = halve(proxy.points[proxy.triangles].mean(axis=1), model.proxy_part()[proxy.triangles[:, 0]], model.parts)

@@ -1,5 +1,6 @@
 """The projective method's step, and its side of the method protocol (Li et al., Eq. 3 and 5)."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,10 @@ from scipy.sparse.csgraph import dijkstra
 from warpsim.arrays import Floats, Ints, sum_by, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews, Surface
-from warpsim.explicit.mechanics import Forces, Mechanics, Slot
+from warpsim.explicit.mechanics import Forces, Mechanics, Slot, Spectrum
 from warpsim.fem.elements import Elements
 from warpsim.fem.operators import shape_gradients
+from warpsim.fem.restiffening import Restiffening
 from warpsim.forces.grab import Release
 from warpsim.forces.loads import VertexWeights
 from warpsim.geometry.graphs import adjacency, ring_links
@@ -29,7 +31,7 @@ from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.readings import FleshReader
 from warpsim.methods.projective.skeleton_pose import skeleton_pose
 from warpsim.methods.projective.turned import TurnedFlesh
-from warpsim.methods.projective.vibration import flesh_vibration
+from warpsim.methods.projective.vibration import FleshVibration, flesh_vibration
 from warpsim.protocol import Measures, SkeletonPose, Structure
 from warpsim.runtime.device import upload
 from warpsim.runtime.state import StateArray
@@ -57,6 +59,8 @@ class ProjectiveMethod:
         self._drives = _drives(packed, stepping)
         self._actuators = _actuators(packed, stepping)
         self._takes_small_steps = False
+        self._changes = [Restiffening()] * len(fleshes)
+        self._stiffening = np.ones(len(fleshes))  # the factor on the moduli that each body is stepped with
         self._readers: dict[PlacedBody, FleshReader] = {}
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._visible = upload(packed.visible.nodes, int), upload(packed.visible.weights, wp.float64)
@@ -162,11 +166,36 @@ class ProjectiveMethod:
         rubber = any(own.table.rubber for own in self._packed.operators)
         return "bones" if self._bones else "soft actuators" if self._actuators else "rubber" if rubber else None
 
+    @cached_property
+    def _vibrations(self) -> list[FleshVibration]:
+        """Of each body as it was prepared."""
+        fleshes = self._packed.fleshes
+        originals = {flesh.body.original: flesh for flesh in reversed(fleshes)}
+        made = {original: flesh_vibration(flesh, self._stepping.h) for original, flesh in originals.items()}
+        return [made[flesh.body.original] for flesh in fleshes]
+
+    def spectra(self) -> list[Spectrum]:
+        spectra = []
+        for body, (flesh, change) in enumerate(zip(self._packed.fleshes, self._changes, strict=True)):
+            before = self._vibrations[body].spectrum
+            highest, lowest = before.highest * self._stiffening[body] ** 0.5, before.lowest * change.stiffness**0.5
+            spectra += [Spectrum(highest, lowest, before.relaxation * change.relaxation)] * (flesh.component[-1] + 1)
+        return spectra
+
+    def restiffen(self, changes: list[Restiffening]) -> None:
+        fleshes, h, self._changes = self._packed.fleshes, self._stepping.usual_h, changes
+        for body, (flesh, change) in enumerate(zip(fleshes, changes, strict=True)):
+            hertz = tuple(frequency * change.stiffness**0.5 for frequency in flesh.info.frequencies_hz)
+            self.info[body] = replace(flesh.info, young=flesh.info.young * change.stiffness, frequencies_hz=hertz)
+            eased = replace(flesh, info=self.info[body]).kept_stiffness(h) / flesh.kept_stiffness(h)
+            self._stiffening[body] = change.stiffness * eased
+        relaxation = np.array([change.relaxation for change in changes])
+        are_cells = np.array([flesh.volume.cells is not None for flesh in fleshes])
+        for kind in self._elements:
+            kind.restiffen(self._stiffening[are_cells == kind.is_cells], relaxation[are_cells == kind.is_cells])
+
     def mechanics(self) -> Mechanics:
-        packed, h = self._packed, self._stepping.h
-        originals = {flesh.body.original: flesh for flesh in reversed(packed.fleshes)}
-        made = {original: flesh_vibration(flesh, h) for original, flesh in originals.items()}
-        each = [made[flesh.body.original] for flesh in packed.fleshes]
+        packed, h, each = self._packed, self._stepping.h, self._vibrations
         mass = np.concatenate([own.mass for own in each])
 
         def forces(slot: Slot) -> Forces:
@@ -189,9 +218,7 @@ class ProjectiveMethod:
             mass=mass,
             free=packed.free,
             stiffness_share=np.concatenate([own.stiffness_share for own in each]),
-            spectra=[
-                own.spectrum for own, f in zip(each, packed.fleshes, strict=True) for _ in range(f.component[-1] + 1)
-            ],
+            spectra=self.spectra(),
             node_weights=packed.touching.matrix(len(packed.nodes)),
             frames=None,
             forces=forces,
@@ -255,7 +282,7 @@ class ProjectiveMethod:
         return self._readers[flesh.body.original]
 
     def stress(self, body: int) -> Floats:
-        return self._reader(body).field.stress(self._nodes.position.numpy()[self._own(body)])
+        return self._stiffening[body] * self._reader(body).field.stress(self._nodes.position.numpy()[self._own(body)])
 
     def strain(self, body: int) -> Floats:
         return self._reader(body).field.strain(self._nodes.position.numpy()[self._own(body)])
@@ -266,7 +293,7 @@ class ProjectiveMethod:
 
     def servo_stiffness(self, body: int, name: str) -> float:
         assert self._actuators
-        return self._actuators.servo_stiffness(body, name)
+        return float(self._stiffening[body] * self._actuators.servo_stiffness(body, name))
 
     def _remember_strain_before(self, seconds: float) -> None:
         """Let viscosity start from the strain of so long ago, as if the nodes had been coasting since."""

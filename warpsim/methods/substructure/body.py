@@ -19,7 +19,7 @@ from warpsim.methods.substructure.limb import Interface, Limb, spatial_inertia
 from warpsim.methods.substructure.parts import PartTree, has_parts
 from warpsim.reduced.bases import ModalBasis, Vibrations
 from warpsim.reduced.material_mesh import MaterialMesh, add_constraints, is_wide, vertex_pins
-from warpsim.reduced.model import DomainModel, Model, RootMotion
+from warpsim.reduced.model import DomainModel, ReducedModel, RootMotion
 from warpsim.scene.reduced import MOST_NONLINEAR_MODES
 from warpsim.scene.resolved import PlacedBody
 
@@ -28,7 +28,7 @@ FEWEST_MODES, USUAL_MODES = 8, 16  # by default, of the smallest and of the larg
 
 
 @cached
-def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
+def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
     settings, pinned = body.settings, np.zeros(len(body.points), bool)
     pins = vertex_pins(body)
     clamp = next((own for own in pins if is_wide(body.points[own.vertices])), None)
@@ -51,7 +51,7 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> Model:
             proxy = exact_proxy(body.asset, settings.scale, float(spacing), watched=False)
             proxy, touching = replace(proxy, points=body.points[proxy.vertex]), visible.at(proxy.vertex)
         hertz = tuple(frequencies.tolist())
-        model = Model(domains, visible, proxy, touching, float(spacing), sum(volumes), elements, young, hertz)
+        model = ReducedModel(domains, visible, proxy, touching, float(spacing), sum(volumes), elements, young, hertz)
     else:
         local = body_volume(body, watched=False)
         volume = replace(local, nodes=body.to_world(local.nodes))

@@ -1,5 +1,6 @@
 """What both kinds of step share: the methods' state, and how it is saved, restored and reset."""
 
+import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -182,6 +183,11 @@ class Stepper(ABC):
             self.restart_history()
         if not np.array_equal(saved.get("settings", ()), self._settings):  # what rested there need not rest here
             self.wake()
+
+    def materials_changed(self) -> None:
+        """What rested need not rest any longer, neither now nor in a snapshot from before."""
+        self._settings = np.frombuffer(secrets.token_bytes(len(self._settings)), np.uint8)
+        self.wake()
 
     def restart_history(self) -> None:
         with wp.ScopedDevice(self._device):

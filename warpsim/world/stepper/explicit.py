@@ -9,7 +9,7 @@ from warpsim.explicit.mechanics import Mechanics
 from warpsim.explicit.system import SmallSteps
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
-from warpsim.protocol import Explicit, Method
+from warpsim.protocol import Explicit, Method, Restiffenable
 from warpsim.runtime.state import Saved, StateArray
 from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
@@ -31,6 +31,7 @@ class ExplicitStepper(Stepper):
         super().__init__(methods, resolved, stepping, team, graph)
         stepped = [own for own in methods if isinstance(own, Explicit)]
         surfaces = [own.surface or method.surface for own, method in zip(mechanics, stepped, strict=True)]
+        self._mechanics = list(zip(stepped, mechanics, strict=True))
         self._place_surfaces(stepped, surfaces)
         applied = [self.loads[id(own)].gradient for own in stepped]
         steps = SmallSteps(mechanics, surfaces, self._driven(), applied, resolved, stepping, self._timing)
@@ -74,6 +75,15 @@ class ExplicitStepper(Stepper):
 
     def _restore_lists(self, saved: Saved) -> bool:
         return self._steps.restore_lists({key.removeprefix(SMALL_STEPS): rows for key, rows in saved.items()})
+
+    def materials_changed(self) -> None:
+        super().materials_changed()
+        each = [
+            method.spectra() if isinstance(method, Restiffenable) else prepared.spectra
+            for method, prepared in self._mechanics
+        ]
+        self._steps.bodies.set_spectra([spectrum for spectra in each for spectrum in spectra])
+        self._steps.bodies.plan_for_new_spectra()
 
     def jolt(self, worlds: Flags) -> None:
         self._steps.forget(worlds)

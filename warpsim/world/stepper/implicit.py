@@ -163,6 +163,10 @@ class ImplicitStepper(Stepper):
         for method in self._methods:
             method.finish()
 
+    def materials_changed(self) -> None:
+        super().materials_changed()
+        self._finer = None
+
     def clear_workspace(self) -> None:
         if self._minimiser:
             self._minimiser.clear_workspace()

@@ -36,6 +36,7 @@ class Twins:
     stepping: Stepping
     threads: int
     graph: bool
+    is_batch: bool
 
     def obstacle(self) -> str | None:
         """Something whose motion cannot pass to other steps."""
@@ -71,6 +72,6 @@ class Twins:
     def allow_cuts(self, stepper: Stepper, allowed: bool = True) -> None:
         """Of the world's own steps. Not if the scene bounds their cost, nor if one world would cut another's."""
         scene = self.whole.scene
-        allowed &= not (scene.solver.iterations or self.whole is not self.single or self.obstacle())
+        allowed &= not (scene.solver.iterations or self.is_batch or self.obstacle())
         finer = partial(self._finer, scene.fps, scene.solver, scene.substeps, MOST_CUTS, False)
         stepper.allow_cuts(finer if allowed else None)
