@@ -10,12 +10,14 @@ clamp = warpsim.Pin(box=[[-1, -1, -1], [0, 1, 1]])
 scene = warpsim.Scene(
     body=[warpsim.Body(name="bar", mesh="builtin:cube", scale=(0.5, 0.1, 0.1), position=(0.25, 0, 0), pin=[clamp])]
 )
+worlds = {count: warpsim.World(scene, worlds=count) for count in (1, 4)}  # for a guess, and for the trials round it
 
 
 def tip_traces(trials: np.ndarray) -> np.ndarray:
     """(trials, frames), from the logarithms of each one's modulus and damping."""
-    materials = [warpsim.Material(young=young, damping=damping) for young, damping in np.exp(trials)]
-    world = warpsim.World(scene, worlds=len(trials), materials={"bar": materials})
+    world = worlds[len(trials)]
+    world.reset()
+    world.set_material("bar", [warpsim.Material(young=young, damping=damping) for young, damping in np.exp(trials)])
     start, heights = world.positions("bar")[0], []
     tip = start[:, 0].argmax()
     for _ in range(FRAMES):

@@ -30,6 +30,7 @@ TITLES = {
     "papers": "Beside the published methods",
     "cloth": "Cloth",
     "worlds": "Controls and many worlds",
+    "materials": "Changing materials",
     "skins": "Skins",
     "blender_solvers": "In Blender",
     "long_runs": "Long runs",

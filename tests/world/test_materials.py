@@ -33,7 +33,9 @@ def made_of(body, material):
     ("body", "material", "in_place"),
     [
         (beam(), Material(young=1.2e7), True),
-        (beam(), Material(young=2e6, damping=0.15), True),
+        (beam(), Material(young=6e5), True),
+        (beam(), Material(young=4.5e7), True),
+        (beam(), Material(young=2e6, damping=0.6), True),
         (beam(), Material(frequency=3.5), True),
         (beam(young=None), Material(young=2e7), True),
         (beam(young=None, frequency=3.0), Material(frequency=2.0), True),
@@ -79,7 +81,7 @@ def test_sag_and_stress_follow_the_modulus_in_each_world(device):
 
 
 @pytest.mark.parametrize("solver", [IMPLICIT, EXPLICIT], ids=["implicit", "explicit"])
-@pytest.mark.parametrize("factor", [0.34, 2.9, 30.0])
+@pytest.mark.parametrize("factor", [0.34, 9.0, 30.0])
 def test_a_sleeping_block_wakes_and_is_squeezed_as_its_new_modulus_says(solver, factor):
     """A column of height L is shortened by its weight by rho g L^2 / 2E."""
     keys = {"poisson": 0.0, "damping": 0.5}

@@ -14,9 +14,6 @@ from warpsim.scene.material import Material
 from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.resolved import PlacedBody
 
-# The most by which stiffness or viscosity may differ from those of the factored matrix, as a factor either way.
-BAND = 3.0
-
 
 @dataclass(frozen=True)
 class Restiffening:
@@ -24,6 +21,10 @@ class Restiffening:
 
     stiffness: float = 1.0  # on its moduli
     relaxation: float = 1.0  # on its viscosity over its stiffness
+
+    def is_within(self, band: float) -> bool:
+        """Whether stiffness and viscosity each change by no more than this factor, either way."""
+        return all(1.0 / band <= ratio <= band for ratio in (self.stiffness, self.stiffness * self.relaxation))
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Calibrated:
 def restiffening(
     body: PlacedBody, gravity: Floats, prepared: Material, wanted: Material, found: Calibrated | None = None
 ) -> Restiffening | None:
-    """None if the two materials differ in more than that, or by more than the band."""
+    """None if the two materials differ in more than that."""
     if any(getattr(prepared, key) != getattr(wanted, key) for key in ("model", "coefficients", "poisson", "density")):
         return None
     old_damping, new_damping = (material.damping_in(body.method) for material in (prepared, wanted))
@@ -46,8 +47,7 @@ def restiffening(
         return None
     # The relaxation time is the damping ratio over pi times the lowest frequency.
     relaxation = new_damping / old_damping / math.sqrt(stiffness) if old_damping else 1.0
-    within = all(1.0 / BAND <= ratio <= BAND for ratio in (stiffness, stiffness * relaxation))
-    return Restiffening(stiffness, relaxation) if within else None
+    return Restiffening(stiffness, relaxation)
 
 
 def _stiffness_ratio(

@@ -7,6 +7,9 @@ from warpsim.scene.methods import Ability
 from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.worlds import AnyMaterial, MaterialTable
 
+# The most by which a body's stiffness and viscosity may differ from those that it was prepared with, as a factor. At
+# the edge of the first a frame takes about twice as long. A new preparation leaves room, by keeping to the second.
+IN_PLACE, AFRESH = 10.0, 3.0
 MOST_TRIED = 16  # as the stand-in for others, in each round
 
 
@@ -20,6 +23,11 @@ def _change(
     return None
 
 
+def _stands_in(body: PlacedBody, gravity: Floats, prepared: AnyMaterial, wanted: AnyMaterial) -> bool:
+    change = _change(body, gravity, prepared, wanted)
+    return bool(change and change.is_within(AFRESH))
+
+
 def changes_in_place(
     bodies: list[PlacedBody],
     gravity: Floats,
@@ -31,9 +39,9 @@ def changes_in_place(
     changes = []
     for world in zip(prepared, wanted, found, strict=True):
         row = [_change(body, gravity, old, new, known) for body, old, new, known in zip(bodies, *world, strict=True)]
-        if None in row:
+        changes.append([change for change in row if change and change.is_within(IN_PLACE)])
+        if len(changes[-1]) < len(row):
             return None
-        changes.append(list(filter(None, row)))
     return changes
 
 
@@ -44,9 +52,9 @@ def materials_to_prepare(bodies: list[PlacedBody], gravity: Floats, wanted: Mate
         left, chosen = list(dict.fromkeys(column)), dict[AnyMaterial, AnyMaterial]()
         while left:
             tried = left[:: -(-len(left) // MOST_TRIED)]
-            covered = {first: [other for other in left if _change(body, gravity, first, other)] for first in tried}
+            covered = {first: [other for other in left if _stands_in(body, gravity, first, other)] for first in tried}
             best = max(tried, key=lambda first: len(covered[first]))
-            if len(covered[best]) == 1:  # they differ in more than stiffness, and each needs its own
+            if len(covered[best]) == 1:  # none of them can stand in for another
                 chosen |= {material: material for material in tried}
             chosen |= dict.fromkeys(covered[best], best)
             left = [material for material in left if material not in chosen]
