@@ -36,7 +36,7 @@ def test_a_single_domain_rings_at_the_frequency_given_and_snapshots_keep_it():
 @pytest.mark.parametrize(
     ("body", "domain", "words"),
     [
-        (block(name="beam"), Domain(frequency=1.0, **OUTER), "use 'substructure'"),
+        (block(name="beam"), Domain(frequency=1.0, **OUTER), "use method 'substructure'"),
         (beam(domains=2), Domain(modes=3, **OUTER), "with a 'frequency'"),
         (beam(domains=2), Domain(frequency=1.0, names="horn"), "is empty"),
         (beam(domains=2, modes=0), Domain(frequency=1.0, **OUTER), "only rigid"),
