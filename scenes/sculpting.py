@@ -105,10 +105,10 @@ class Sculpture:
             near = np.flatnonzero(
                 (x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1]) & (z > low[2]) & (z < high[2])
             )
-            own, old = stroke.distance(points[near]), stroke.sign * distance[near]
-            share = (0.5 + 0.5 * (old - own) / stroke.blend).clip(0.0, 1.0)
+            new, old = stroke.distance(points[near]), stroke.sign * distance[near]
+            share = (0.5 + 0.5 * (old - new) / stroke.blend).clip(0.0, 1.0)
             if stroke.sign:  # the polynomial smooth minimum
-                distance[near] = stroke.sign * (old + share * (own - old) - stroke.blend * share * (1.0 - share))
+                distance[near] = stroke.sign * (old + share * (new - old) - stroke.blend * share * (1.0 - share))
             if colored and stroke.color:
                 color[near] += (share * share * (3.0 - 2.0 * share))[:, None] * (rgb(stroke.color) - color[near])
         return distance, color

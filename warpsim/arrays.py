@@ -41,8 +41,8 @@ def distinct_rows(rows: np.ndarray) -> tuple[Ints, Ints]:
 
 def once_each(make: Callable[[Thing], Made], things: Sequence[Thing]) -> list[Made]:
     """An object that is listed many times, as for copies of a body, is made something of only once."""
-    made = {key: make(own) for key, own in {id(own): own for own in things}.items()}
-    return [made[id(own)] for own in things]
+    made = {key: make(distinct) for key, distinct in {id(thing): thing for thing in things}.items()}
+    return [made[id(thing)] for thing in things]
 
 
 def totals(group: Ints, values: ArrayLike, count: int = 0) -> Floats:

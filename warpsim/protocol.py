@@ -60,7 +60,9 @@ class Measures:
             "residual": max,
             "converged": operator.and_,
         }
-        return Measures(**{key: joins.get(key, operator.add)(own, vars(other)[key]) for key, own in vars(self).items()})
+        return Measures(
+            **{key: joins.get(key, operator.add)(value, vars(other)[key]) for key, value in vars(self).items()}
+        )
 
 
 @dataclass(frozen=True)

@@ -274,9 +274,9 @@ def solve(to_move: bool, bones: Bones) -> None:
         add_vector(bones.store, s.twist + 6 * k + 3, turning)
     if to_move:  # twist <- L^T twist
         for i in range(size):
-            own = bones.store[s.twist + i]
-            add_scaled(bones.store, s.factor + i * size, own, s.twist, i)
-            bones.store[s.twist + i] = own / bones.store[s.factor + i * size + i]
+            solved = bones.store[s.twist + i]
+            add_scaled(bones.store, s.factor + i * size, solved, s.twist, i)
+            bones.store[s.twist + i] = solved / bones.store[s.factor + i * size + i]
     else:
         forward(bones.store, s.factor, size, s.twist, 0)
     loaded = not to_move and dot(bones.store, s.twist, s.twist, size) > wp.float64(0.0)

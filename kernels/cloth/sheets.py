@@ -11,11 +11,14 @@ def carry(
     corners: wp.array[wp.vec3i], weights: wp.array[wp.vec4d], nodes: wp.array[wp.vec3d], points: wp.array[wp.vec3d]
 ) -> None:
     """The last weight is the height over the triangle."""
-    own = corners[wp.tid()]
+    triangle = corners[wp.tid()]
     share = weights[wp.tid()]
-    normal = wp.normalize(wp.cross(nodes[own[1]] - nodes[own[0]], nodes[own[2]] - nodes[own[0]]))
+    normal = wp.normalize(wp.cross(nodes[triangle[1]] - nodes[triangle[0]], nodes[triangle[2]] - nodes[triangle[0]]))
     points[wp.tid()] = (
-        share[0] * nodes[own[0]] + share[1] * nodes[own[1]] + share[2] * nodes[own[2]] + share[3] * normal
+        share[0] * nodes[triangle[0]]
+        + share[1] * nodes[triangle[1]]
+        + share[2] * nodes[triangle[2]]
+        + share[3] * normal
     )
 
 

@@ -78,7 +78,7 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
     while lane < lanes_per_thread():
         at = lane_slot(thread, lane, MODEL_ROWS)
         out = lane_slot(thread, lane, WORK_ROWS)
-        own = lane_slot(thread, lane, PAST_ROWS)
+        history = lane_slot(thread, lane, PAST_ROWS)
         first = lanes.load_triple(work, out, EDGES)
         second = lanes.load_triple(work, out, EDGES + 3)
         u = load(model, at, ALONG) * first + load(model, at, ALONG + 1) * second
@@ -95,8 +95,8 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
         radius = wp.sqrt(half * half + uv * uv + 1.0e-12)
         stretches = wp.vec2(wp.sqrt(vv + half + radius), wp.sqrt(greater(vv + half - radius, 1.0e-12)))
         strain = stretches[0] - 1.0
-        last = wp.where(load(work, out, SHARE) < 1.0, load(past, own, LAST_STRAIN), strain)
-        store(past, own, LAST_STRAIN, strain)
+        last = wp.where(load(work, out, SHARE) < 1.0, load(past, history, LAST_STRAIN), strain)
+        store(past, history, LAST_STRAIN, strain)
         limit = load(model, at, LIMIT)
         greatest = stop_law(strain, model, at)
         rattle = RATTLE * greatest[1] * (greater(strain, limit) - greater(last, limit))
@@ -107,8 +107,8 @@ def stress_lanes(thread: int, model: wp.array[float], work: wp.array[float], pas
         near = strain + WARNING * greater(strain - last, 0.0) > NEAR_LIMIT * limit
         stop = wp.where(near, (1.0 + 2.0 * RATTLE) * greatest[1], 0.0)
 
-        lagged = wp.lerp(lanes.load_triple(past, own, LAGGING), stress, load(work, out, SHARE))
-        lanes.store_triple(past, own, LAGGING, lagged)
+        lagged = wp.lerp(lanes.load_triple(past, history, LAGGING), stress, load(work, out, SHARE))
+        lanes.store_triple(past, history, LAGGING, lagged)
         tension = greater(wp.abs(stress[0]), wp.abs(stress[1]))
         stress += load(work, out, SPRING) * (stress - lagged)
         on_u = stress[0] * u + stress[2] * v
@@ -138,12 +138,12 @@ def evaluate(
         needed += active[part]
     if needed != 0:
         for index in range(first, stop):
-            own = panels.triangles[index]
+            triangle = panels.triangles[index]
             out = element_slot(index, WORK_ROWS)
-            corner = fetch(position, own[0])
-            lanes.store_triple(panels.work, out, EDGES, xyz(fetch(position, own[1]) - corner))
-            lanes.store_triple(panels.work, out, EDGES + 3, xyz(fetch(position, own[2]) - corner))
-            maxwell = relaxing[own[3]]
+            corner = fetch(position, triangle[0])
+            lanes.store_triple(panels.work, out, EDGES, xyz(fetch(position, triangle[1]) - corner))
+            lanes.store_triple(panels.work, out, EDGES + 3, xyz(fetch(position, triangle[2]) - corner))
+            maxwell = relaxing[triangle[3]]
             store(panels.work, out, SPRING, panels.relaxation * maxwell[0])
             store(panels.work, out, SHARE, maxwell[1])
         stress_lanes(thread, panels.model, panels.work, panels.past)
@@ -154,15 +154,15 @@ def scatter(
     share: Share, runs: wp.array[int], active: wp.array[int], panels: WovenTriangles, gradient: wp.array[wp.vec4]
 ) -> None:
     for index in range(runs[share.first + wp.tid()], runs[share.first + wp.tid() + 1]):
-        own = panels.triangles[index]
-        if active[own[3]] != 0:
+        triangle = panels.triangles[index]
+        if active[triangle[3]] != 0:
             at = element_slot(index, WORK_ROWS)
             first = lanes.load_triple(panels.work, at, EDGES)
             second = lanes.load_triple(panels.work, at, EDGES + 3)
             stiffness = load(panels.work, at, SPRING)
-            accumulate(gradient, own[0], padded(-first - second, stiffness))
-            accumulate(gradient, own[1], padded(first, stiffness))
-            accumulate(gradient, own[2], padded(second, stiffness))
+            accumulate(gradient, triangle[0], padded(-first - second, stiffness))
+            accumulate(gradient, triangle[1], padded(first, stiffness))
+            accumulate(gradient, triangle[2], padded(second, stiffness))
 
 
 @wp.kernel

@@ -20,7 +20,7 @@ from warpsim.kernels.collision.patch_pairs import (
     shape_gap,
 )
 from warpsim.kernels.contact.colliders import PLANE, Shape, signed_distance
-from warpsim.kernels.contact.contacts import SKIN, skin_between
+from warpsim.kernels.contact.contacts import MARGIN, margin_between
 from warpsim.kernels.contact.ellipsoids import APART
 from warpsim.kernels.contact.faces import are_apart_at_rest
 from warpsim.kernels.contact.proxies import ContactMaterial
@@ -80,8 +80,8 @@ class PairSearch:
     other: int
     adjoining: int
     offset: wp.vec3
-    skin: float
-    reach: float  # beyond the thickness and the skin
+    margin: float
+    reach: float  # beyond the thickness and the margin
     depth: float
     tolerance: float
     thickness: float  # of the two triangles at hand
@@ -94,12 +94,12 @@ class PairSearch:
 
 @wp.func(inline=True)
 def allowed_depth(
-    pair: PatchPair, seconds: float, own: ContactMaterial, other: ContactMaterial, depth: wp.array[float]
+    pair: PatchPair, seconds: float, material: ContactMaterial, other: ContactMaterial, depth: wp.array[float]
 ) -> float:
     """What contacts have shown of both sides, and what they may have closed unseen in the last `seconds`."""
     known = wp.min(depth[pair.owner], depth[wp.where(pair.other_patch == SHAPE, pair.owner, pair.other)])
-    more = wp.min(DEPTH_GROWTH * known + seconds * pair.speed, 0.5 * wp.min(own.spacing, other.spacing))
-    return SKIN * wp.min(own.tolerance, other.tolerance) + more
+    more = wp.min(DEPTH_GROWTH * known + seconds * pair.speed, 0.5 * wp.min(material.spacing, other.spacing))
+    return MARGIN * wp.min(material.tolerance, other.tolerance) + more
 
 
 @wp.func(inline=True)
@@ -191,20 +191,20 @@ def may_meet(a: int, b: int, search: PairSearch, mesh: CollisionMesh) -> bool:
 
 @wp.func(inline=True)
 def search_points(
-    kind: int, own: PlacedTriangle, face: PlacedTriangle, heights: wp.vec3, search: wp.ref[PairSearch],
+    kind: int, near: PlacedTriangle, face: PlacedTriangle, heights: wp.vec3, search: wp.ref[PairSearch],
     mesh: CollisionMesh,
     found: Candidates,
 ) -> None:  # fmt: skip
     """The points that one triangle owns, against another. `heights` are theirs over its plane."""
-    padding = search.skin + own.padding + face.padding
+    padding = search.margin + near.padding + face.padding
     corner = int(0)
     while corner < 3:
-        point = own.triangle.corners[corner]
+        point = near.triangle.corners[corner]
         others = face.triangle.corners
         is_free = point != others[0] and point != others[1] and point != others[2]
-        if (own.triangle.owns >> corner) & 1 != 0 and wp.abs(heights[corner]) < padding + search.reach and is_free:
-            weights = nearest_weights(face.corners, own.corners[corner])
-            gap = wp.length(own.corners[corner] - weights * face.corners) - padding
+        if (near.triangle.owns >> corner) & 1 != 0 and wp.abs(heights[corner]) < padding + search.reach and is_free:
+            weights = nearest_weights(face.corners, near.corners[corner])
+            gap = wp.length(near.corners[corner] - weights * face.corners) - padding
             if gap < search.reach and may_meet(point, others[int(wp.argmax(weights))], search, mesh):
                 turned = kind == TRIANGLE_POINT
                 first = wp.where(turned, face.index, point)
@@ -224,7 +224,7 @@ def edges_within(edges: int, heights: wp.vec3, reach: float) -> int:
 @wp.func(inline=True)
 def search_crossings(
     kind: int,
-    own: PlacedTriangle,
+    near: PlacedTriangle,
     face: PlacedTriangle,
     heights: wp.vec3,
     search: wp.ref[PairSearch],
@@ -233,18 +233,18 @@ def search_crossings(
     """The edges that one triangle owns, through another. `heights` are its corners' over that one's plane."""
     k = int(0)
     while k < 3:
-        ends = wp.vec2i(own.triangle.corners[k], own.triangle.corners[(k + 1) % 3])
-        crosses = own.triangle.wings[k] >= 0 and heights[k] * heights[(k + 1) % 3] < 0.0
+        ends = wp.vec2i(near.triangle.corners[k], near.triangle.corners[(k + 1) % 3])
+        crosses = near.triangle.wings[k] >= 0 and heights[k] * heights[(k + 1) % 3] < 0.0
         for corner in range(3):
             crosses = crosses and face.triangle.corners[corner] != ends[0] and face.triangle.corners[corner] != ends[1]
-        if crosses and crossings.passes_through(own.corners[k], own.corners[(k + 1) % 3], face.corners):
-            edge = 3 * own.index + k
+        if crosses and crossings.passes_through(near.corners[k], near.corners[(k + 1) % 3], face.corners):
+            edge = 3 * near.index + k
             turned = is_turned(kind)
             add_candidate(
                 kind, wp.where(turned, face.index, edge), wp.where(turned, edge, face.index), 0.0, search, found
             )
             search.crosses = True
-            if own.triangle.two_sided * face.triangle.two_sided != 0:
+            if near.triangle.two_sided * face.triangle.two_sided != 0:
                 for corner in range(3):
                     wp.atomic_max(found.tangled, face.triangle.corners[corner], search.substep)
                     wp.atomic_max(found.tangled, ends[corner % 2], search.substep)
@@ -255,19 +255,19 @@ def search_crossings(
 def search_triangles(
     a: PlacedTriangle, b: PlacedTriangle, search: wp.ref[PairSearch], mesh: CollisionMesh, found: Candidates
 ) -> None:
-    padding = search.skin + a.padding + b.padding
+    padding = search.margin + a.padding + b.padding
     reach = padding + search.reach
     over_a = heights_over(a, b)
     over_b = heights_over(b, a)
     if not within(over_b, reach):
         return
     if is_ellipsoid(a) and is_ellipsoid(b):
-        own = a.triangle.corners[0]
+        corner = a.triangle.corners[0]
         other = b.triangle.corners[0]
         gap = wp.length(a.corners[0] - b.corners[0]) - padding
-        apart = search.owner != search.other or wp.length(mesh.rest[own] - mesh.rest[other]) > APART * padding
+        apart = search.owner != search.other or wp.length(mesh.rest[corner] - mesh.rest[other]) > APART * padding
         if gap < search.reach and apart:
-            add_candidate(POINT_POINT, own, other, gap, search, found)
+            add_candidate(POINT_POINT, corner, other, gap, search, found)
         return
     if search.owner == search.other and a.triangle.two_sided + b.triangle.two_sided == 0:
         in_front = lesser(greatest(over_a), greatest(over_b)) > 0.1 * search.tolerance
@@ -322,7 +322,7 @@ def triangles_near(patch: int, other: int, offset: wp.vec3, reach: float, mesh: 
 def search_patches(
     patch: int, other: int, search: wp.ref[PairSearch], mesh: CollisionMesh, patches: Patches, found: Candidates
 ) -> None:
-    reach = search.skin + search.reach
+    reach = search.margin + search.reach
     own_near = triangles_near(patch, other, search.offset, reach, mesh, patches)
     if own_near == 0:
         return
@@ -397,7 +397,7 @@ def search_shape(
         distance, normal = signed_distance(shape, origin + wp.vec3d(centre))
         if (
             distance + least(placed.corners * normal) - wp.dot(centre, normal) - placed.padding
-            > search.reach + search.skin
+            > search.reach + search.margin
         ):
             continue
         first_watched = mesh.first_watched[face]
@@ -410,7 +410,7 @@ def search_shape(
             elif (placed.triangle.owns >> k) & 1 == 0:
                 continue
             distance, normal = signed_distance(shape, origin + wp.vec3d(here))
-            gap = distance - mesh.thickness[point] - mesh.radius[point] - search.skin
+            gap = distance - mesh.thickness[point] - mesh.radius[point] - search.margin
             if gap < search.reach:
                 add_candidate(POINT_SHAPE, point, 0, gap, search, found)
         for detail in range(mesh.first_detail[face], mesh.first_detail[face + 1]):
@@ -423,10 +423,10 @@ def search_shape(
 
 @wp.func(inline=True)
 def speed_to_shape(pair: PatchPair, clock: Clock, parts: PartMotions, patches: Patches, near: Neighbours) -> float:
-    own = patches.bounds[pair.patch]
+    bound = patches.bounds[pair.patch]
     motion = fetch(patches.velocity, pair.patch)
-    middle = origin_now(pair.owner, parts, clock) + wp.vec3d(0.5 * xyz(own.low + own.high))
-    radius = 0.5 * wp.length(xyz(own.high - own.low)) + near.pairs[pair.owner, pair.slot].reach
+    middle = origin_now(pair.owner, parts, clock) + wp.vec3d(0.5 * xyz(bound.low + bound.high))
+    radius = 0.5 * wp.length(xyz(bound.high - bound.low)) + near.pairs[pair.owner, pair.slot].reach
     velocity = wp.vec3(parts.velocity[pair.owner]) + xyz(motion)
     return motion[3] + shapes.speed_toward(near.shapes[pair.other - parts.world.shape[0]], middle, velocity, radius)
 
@@ -469,26 +469,26 @@ def renew(
             pairs.pairs[index] = pair
             continue
         origin = origin_now(pair.owner, parts, clock)
-        own = mesh.materials[pair.owner]
+        material = mesh.materials[pair.owner]
         other = mesh.materials[pair.other]
         shape = pair.other - parts.world.shape[0]
         search = PairSearch()
         search.offset = near.pairs[pair.owner, pair.slot].offset
-        search.tolerance = wp.min(own.tolerance, other.tolerance)
+        search.tolerance = wp.min(material.tolerance, other.tolerance)
         pair.travel = 0.0
         pair.reach = ahead + wp.max(LASTING * lookahead(clock) * pair.speed, LEAST_REACH * search.tolerance)
-        if own.cloth + other.cloth != 0:
-            pair.reach = wp.min(pair.reach, ahead + CLOTH_REACH * wp.min(own.spacing, other.spacing))
+        if material.cloth + other.cloth != 0:
+            pair.reach = wp.min(pair.reach, ahead + CLOTH_REACH * wp.min(material.spacing, other.spacing))
         gap = -search.tolerance
         if shape < 0:
-            search.skin = skin_between(own, other)
+            search.margin = margin_between(material, other)
             if pair.adjoining != 0:
                 gap = sheets.flat_reach(pair.patch, pair.other_patch, mesh, patches)
             else:
-                gap += patch_gap(pair.patch, pair.other_patch, search.offset, mesh, patches) - search.skin
+                gap += patch_gap(pair.patch, pair.other_patch, search.offset, mesh, patches) - search.margin
         else:
-            search.skin = shapes.standoff(own, near.shapes[shape].shape)
-            gap += shape_gap(pair.patch, near.shapes[shape].shape, origin, mesh, patches) - search.skin
+            search.margin = shapes.standoff(material, near.shapes[shape].shape)
+            gap += shape_gap(pair.patch, near.shapes[shape].shape, origin, mesh, patches) - search.margin
         search.head = -1
         search.fits = True
         if gap > wp.where(pair.adjoining != 0, 0.0, 0.5 * (ahead + pair.reach)):
@@ -499,9 +499,9 @@ def renew(
             search.adjoining = pair.adjoining
             search.substep = clock.serial
             search.old_head = pair.head
-            unseen = wp.where(own.cloth + other.cloth != 0, 0.0, clock.since)  # cloth has its crossings for that
-            search.depth = allowed_depth(pair, unseen, own, other, found.depth)
-            if own.cloth * other.cloth != 0:  # it has no inside to be deep in
+            unseen = wp.where(material.cloth + other.cloth != 0, 0.0, clock.since)  # cloth has its crossings for that
+            search.depth = allowed_depth(pair, unseen, material, other, found.depth)
+            if material.cloth * other.cloth != 0:  # it has no inside to be deep in
                 search.depth = 0.0
             search.reach = wp.max(pair.reach + search.tolerance, search.depth)
             if shape < 0:

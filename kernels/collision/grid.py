@@ -84,11 +84,11 @@ def next_near(part: int, after: wp.vec2i, grid: PartGrid) -> wp.vec2i:
             if meets(part, grid.members[world, nth], grid):
                 return wp.vec2i(nth, grid.members[world, nth])
         return wp.vec2i(-1)
-    own = cell_of(part, side, grid)
+    home = cell_of(part, side, grid)
     around = wp.max(after[0], 0)
     other = after[1]
     while around <= AROUND:  # the cells round its own, then the large parts
-        cell = own + wp.vec3i(around % 3 - 1, around // 3 % 3 - 1, around // 9 - 1)
+        cell = home + wp.vec3i(around % 3 - 1, around // 3 % 3 - 1, around // 9 - 1)
         if other < 0:
             other = grid.head[bucket_of(cell, around == AROUND, world, grid)]
         else:

@@ -11,7 +11,7 @@ from warpsim.kernels.collision.grid import PartGrid, enclose, next_near
 from warpsim.kernels.collision.mesh import Patches
 from warpsim.kernels.collision.shapes import MovingShape, speed_toward, surface_velocity, turning_speed
 from warpsim.kernels.contact.colliders import signed_distance
-from warpsim.kernels.contact.contacts import SKIN, collide
+from warpsim.kernels.contact.contacts import MARGIN, collide
 from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.kernels.explicit.clock import Clocks, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, local_speed, origin_now
@@ -125,18 +125,18 @@ def enclose_parts(clocks: Clocks, parts: PartMotions, patches: Patches, near: Ne
         near.leeway[part] = seconds * world_speed(part, parts) + LEAST_REACH * tolerance
         near.radius[part] = wp.length(wp.max(wp.abs(box.low), wp.abs(box.high)))
     centre = wp.vec3(origin_now(part, parts, clock) - parts.origin[grid.members[world, 0]])
-    margin = wp.vec3(near.leeway[part] + SKIN * tolerance + 1.0e-6 * wp.length(centre))
-    enclose(part, centre + box.low - margin, centre + box.high + margin, grid)
+    padding = wp.vec3(near.leeway[part] + MARGIN * tolerance + 1.0e-6 * wp.length(centre))
+    enclose(part, centre + box.low - padding, centre + box.high + padding, grid)
 
 
 @wp.func(inline=True)
 def owns_pair(part: int, other: int, parts: PartMotions, near: Neighbours) -> bool:
-    own = near.materials[part]
+    material = near.materials[part]
     if part == other:
-        return own.touches_itself != 0
+        return material.touches_itself != 0
     size = near.materials[other].size
-    smaller = other >= parts.dynamic or own.size < size or (own.size == size and part < other)
-    return smaller and collide(own, near.materials[other])
+    smaller = other >= parts.dynamic or material.size < size or (material.size == size and part < other)
+    return smaller and collide(material, near.materials[other])
 
 
 @wp.func(inline=True)

@@ -11,7 +11,7 @@ from warpsim.kernels.collision.neighbours import Neighbour, Neighbours
 from warpsim.kernels.collision.shapes import standoff
 from warpsim.kernels.collision.sheets import patches_adjoin
 from warpsim.kernels.contact.colliders import Shape, signed_distance
-from warpsim.kernels.contact.contacts import skin_between
+from warpsim.kernels.contact.contacts import margin_between
 from warpsim.kernels.contact.patches import FOLDED
 from warpsim.kernels.core.extremes import greatest, higher, lesser, lower
 from warpsim.kernels.core.lanes import fetch, padded, xyz
@@ -97,10 +97,10 @@ def projections(
 @wp.func(inline=True)
 def patch_gap(patch: int, other: int, offset: wp.vec3, mesh: CollisionMesh, patches: Patches) -> float:
     """A lower bound on the distance between two patches: along the axis of each, or the line between their middles."""
-    own = patches.bounds[patch]
+    bound = patches.bounds[patch]
     others = patches.bounds[other]
-    line = wp.normalize(xyz(own.low + own.high - others.low - others.high) + 2.0 * offset)
-    axes = wp.matrix_from_cols(own.axis, others.axis, line)
+    line = wp.normalize(xyz(bound.low + bound.high - others.low - others.high) + 2.0 * offset)
+    axes = wp.matrix_from_cols(bound.axis, others.axis, line)
     low, high = projections(patch, axes, offset, mesh, patches)
     other_low, other_high = projections(other, axes, wp.vec3(), mesh, patches)
     return greatest(xyz(higher(low - other_high, other_low - high)))
@@ -143,9 +143,9 @@ def run_with(other: int, start: int, stop: int, pairs: PatchPairs) -> wp.vec2i:
 
 
 @wp.func
-def can_fold_together(own: PatchBound, other: PatchBound) -> bool:
+def can_fold_together(bound: PatchBound, other: PatchBound) -> bool:
     """Two patches of one part, whose normals would have to differ."""
-    return wp.acos(wp.dot(own.axis, other.axis)) + own.spread + other.spread > FOLDED
+    return wp.acos(wp.dot(bound.axis, other.axis)) + bound.spread + other.spread > FOLDED
 
 
 @wp.func(inline=True)
@@ -154,15 +154,15 @@ def search_part(
     pairs: PatchPairs,
 ) -> None:  # fmt: skip
     """`old` is the range of the pairs that the patch had with this neighbour. They go on as they were."""
-    own = patches.bounds[pair.patch]
-    skin = skin_between(mesh.materials[pair.owner], mesh.materials[pair.other])
+    patch_bound = patches.bounds[pair.patch]
+    margin = margin_between(mesh.materials[pair.owner], mesh.materials[pair.other])
     tolerance = wp.min(mesh.materials[pair.owner].tolerance, mesh.materials[pair.other].tolerance)
     origins = wp.vec3(parts.velocity[pair.owner] - parts.velocity[pair.other])
     per_speed = neighbour.reach / wp.max(neighbour.speed, 1.0e-30)
     surprise = wp.max(SURPRISE * neighbour.reach, LEAST_SURPRISE * tolerance)
-    low = xyz(own.low) + neighbour.offset
-    high = xyz(own.high) + neighbour.offset
-    most = wp.vec3(neighbour.reach + skin)
+    low = xyz(patch_bound.low) + neighbour.offset
+    high = xyz(patch_bound.high) + neighbour.offset
+    most = wp.vec3(neighbour.reach + margin)
     index = old[0]
     found = int(-1)
     while True:
@@ -173,9 +173,9 @@ def search_part(
         speed = closing_speed(pair.patch, found, origins, patches)
         reach = lesser(surprise + per_speed * speed, neighbour.reach)
         between_boxes = xyz(higher(higher(padded(low, 0.0) - bound.high, bound.low - padded(high, 0.0)), wp.vec4()))
-        if wp.length(between_boxes) > reach + skin:
+        if wp.length(between_boxes) > reach + margin:
             continue
-        if pair.owner == pair.other and (found < pair.patch or not can_fold_together(own, bound)):
+        if pair.owner == pair.other and (found < pair.patch or not can_fold_together(patch_bound, bound)):
             continue
         while index < old[1] and pairs.pairs[wp.min(index, old[1] - 1)].other_patch < found:
             index += 1
@@ -187,7 +187,7 @@ def search_part(
             near.other_patch = found
             if pair.owner == pair.other and mesh.materials[pair.owner].cloth != 0:
                 near.adjoining = int(patches_adjoin(pair.patch, found, patches))
-            near.reach = patch_gap(pair.patch, found, neighbour.offset, mesh, patches) - skin - tolerance
+            near.reach = patch_gap(pair.patch, found, neighbour.offset, mesh, patches) - margin - tolerance
         if near.head >= 0 or near.adjoining != 0 or near.reach - near.travel < reach:
             add_to_pool(near, pairs)
 

@@ -18,7 +18,7 @@ from warpsim.kernels.collision.features import (
 )
 from warpsim.kernels.collision.mesh import CollisionMesh, at, corners_of
 from warpsim.kernels.contact.colliders import PLANE, Shape, posed, signed_distance
-from warpsim.kernels.contact.contacts import SKIN
+from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.kernels.contact.proxies import ContactMaterial, furthest
 from warpsim.kernels.core.geometry import area_vector, nearest_weights
 from warpsim.kernels.core.keyframes import Tracks, mode_of_track
@@ -84,14 +84,18 @@ def speed_toward(moving: MovingShape, middle: wp.vec3d, velocity: wp.vec3, radiu
 
 
 @wp.func(inline=True)
-def standoff(own: ContactMaterial, shape: Shape) -> float:
-    """How far a part's points are held off a shape: half a skin, for cloth.
+def standoff(material: ContactMaterial, shape: Shape) -> float:
+    """How far a part's points are held off a shape: half a margin, for cloth.
 
     Round a ball or a capsule they also clear the sagitta of a diagonal, (spacing sqrt 2)^2 / (8 radius). Else the cloth
     would ride on its edges, each of which would rock.
     """
-    sagitta = wp.min(own.spacing * own.spacing / (4.0 * shape.radius + 1.0e-30), MOST_SAGITTA * shape.radius)
-    return wp.where(own.cloth != 0, wp.max(0.5 * SKIN * own.tolerance, 0.25 * SKIN * own.tolerance + sagitta), 0.0)
+    sagitta = wp.min(material.spacing * material.spacing / (4.0 * shape.radius + 1.0e-30), MOST_SAGITTA * shape.radius)
+    return wp.where(
+        material.cloth != 0,
+        wp.max(0.5 * MARGIN * material.tolerance, 0.25 * MARGIN * material.tolerance + sagitta),
+        0.0,
+    )
 
 
 @wp.func

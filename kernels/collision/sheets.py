@@ -195,8 +195,8 @@ def flat_reach(patch: int, other: int, mesh: CollisionMesh, patches: Patches) ->
     axis = wp.normalize(patches.bounds[patch].axis + patches.bounds[other].axis)
     squared = float(1.0e30)
     for which in range(2 - int(patch == other)):
-        own = wp.where(which == 0, patch, other)
-        for k in range(patches.first_around[own], patches.first_around[own + 1]):
+        chosen = wp.where(which == 0, patch, other)
+        for k in range(patches.first_around[chosen], patches.first_around[chosen + 1]):
             corners = corners_of(patches.around[k], mesh)
             area = area_vector(corners)
             if not faces_axis(area, axis):

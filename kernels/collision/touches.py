@@ -22,7 +22,7 @@ from warpsim.kernels.collision.mesh import CollisionMesh, at
 from warpsim.kernels.collision.neighbours import Neighbours
 from warpsim.kernels.collision.patch_pairs import SHAPE, PatchPair, PatchPairs
 from warpsim.kernels.contact.colliders import PLANE, signed_distance
-from warpsim.kernels.contact.contacts import CREASE, SKIN, skin_between
+from warpsim.kernels.contact.contacts import CREASE, MARGIN, margin_between
 from warpsim.kernels.core.extremes import lesser
 from warpsim.kernels.core.lanes import fetch, xyz
 from warpsim.kernels.core.team import Share, raise_to, span_of
@@ -34,7 +34,7 @@ SLACK = 0.3  # tolerances by which a face reaches past its edges
 # Tolerances that two features may move past each other in a substep. Beyond it, the nearest ones now would not be the
 # ones that meet.
 MOST_SLIDE, MOST_SLIDE_ON_CLOTH = 12.0, 6.0
-# The share of its skin that cloth has at its edges, and at its faces against a round shape. Where it lies flat its
+# The share of its margin that cloth has at its edges, and at its faces against a round shape. Where it lies flat its
 # points then carry it alone, and those are several times fewer.
 THINNER = 0.5
 # Skins by which a crossing counts as sunk, however deep it is: as far as a contact may lie unpushed, and so much more.
@@ -46,8 +46,8 @@ class NearTouch:
     """A candidate that may press in this substep."""
 
     touch: Touch
-    gap: float  # the distance, less thickness and skin
-    skin: float
+    gap: float  # the distance, less thickness and margin
+    margin: float
     carried: wp.vec3  # the relative velocity that is not in the points' own: of the origins, and of a shape's surface
     between: wp.vec3  # from the place on the other side to that on the first, which the impulses would else act at
     closing: bool  # whether the gap would close within the substep
@@ -104,9 +104,9 @@ def touch_with_shape(
 
 
 @wp.func(inline=True)
-def separation(kind: int, touch: Touch, skin: float, alone: bool, exact: bool, mesh: CollisionMesh) -> float:
+def separation(kind: int, touch: Touch, margin: float, alone: bool, exact: bool, mesh: CollisionMesh) -> float:
     """At which the two are held. A visible vertex needs no thickness to meet a shape."""
-    apart = skin
+    apart = margin
     if kind != DETAIL_SHAPE and not (kind == POINT_SHAPE and exact):
         for k in range(4):
             apart += wp.abs(touch.weights[k]) * mesh.thickness[touch.points[k]]
@@ -135,7 +135,7 @@ class PairNow:
     origin: wp.vec3d
     substep: float
     tolerance: float
-    skin: float
+    margin: float
     ahead: float  # the gap within which a candidate could press in this substep
     most_slide: float
     exact: bool
@@ -146,20 +146,22 @@ class PairNow:
 def pair_now(
     pair: PatchPair, clock: Clock, parts: PartMotions, mesh: CollisionMesh, near: Neighbours, found: Candidates
 ) -> PairNow:
-    own = mesh.materials[pair.owner]
+    material = mesh.materials[pair.owner]
     other = mesh.materials[pair.other]
     now = PairNow()
     now.origin = origin_now(pair.owner, parts, clock)
     now.substep = lookahead(clock)
-    now.tolerance = wp.min(own.tolerance, other.tolerance)
-    now.skin = wp.where(
-        pair.other_patch == SHAPE, 0.5 * SKIN * own.tolerance * float(own.cloth), skin_between(own, other)
+    now.tolerance = wp.min(material.tolerance, other.tolerance)
+    now.margin = wp.where(
+        pair.other_patch == SHAPE,
+        0.5 * MARGIN * material.tolerance * float(material.cloth),
+        margin_between(material, other),
     )
     now.ahead = AHEAD * now.substep * pair.speed + now.tolerance
-    now.most_slide = wp.where(own.cloth * other.cloth != 0, MOST_SLIDE_ON_CLOTH, MOST_SLIDE)
-    now.exact = own.exact != 0 and own.cloth == 0
-    now.cloth = own.cloth + other.cloth != 0
-    depth = allowed_depth(pair, clock.since, own, other, found.depth)
+    now.most_slide = wp.where(material.cloth * other.cloth != 0, MOST_SLIDE_ON_CLOTH, MOST_SLIDE)
+    now.exact = material.exact != 0 and material.cloth == 0
+    now.cloth = material.cloth + other.cloth != 0
+    depth = allowed_depth(pair, clock.since, material, other, found.depth)
     now.query = Query(near.pairs[pair.owner, pair.slot].offset, 0.0, depth, SLACK * now.tolerance, wp.vec3())
     return now
 
@@ -175,10 +177,10 @@ def measure(
     part = pair.owner
     shape = pair.other - parts.world.shape[0]
     query = now.query
-    query.near = now.ahead + now.skin + candidate.thickness
+    query.near = now.ahead + now.margin + candidate.thickness
     query.last_normal = candidate.normal
     if now.cloth and candidate.kind == TRIANGLE_BOX_CORNER and near.shapes[shape].shape.radius == 0.0:
-        query.slack = 2.0 * now.skin  # a point that is rounding the corner must not take its faces through it
+        query.slack = 2.0 * now.margin  # a point that is rounding the corner must not take its faces through it
     touch = Touch()
     urge = float(0.0)
     if is_crossing(candidate.kind):
@@ -186,20 +188,24 @@ def measure(
         touch = crossing.touch
         urge = crossing.urge
         for side in range(2):
-            own = wp.where(side == 0, part, pair.other)
-            raise_to(found.crossed, own, wp.max(-touch.distance, 0.0) * float(mesh.materials[own].cloth))
+            crossing_part = wp.where(side == 0, part, pair.other)
+            raise_to(
+                found.crossed, crossing_part, wp.max(-touch.distance, 0.0) * float(mesh.materials[crossing_part].cloth)
+            )
     elif shape < 0:
         touch = touch_between(candidate, now.cloth, query, mesh)
     else:
         touch = touch_with_shape(candidate, near.shapes[shape].shape, now.origin, query, mesh)
     between_points = candidate.kind == EDGE_EDGE
     if shape >= 0 and candidate.kind != POINT_SHAPE:
-        between_points = near.shapes[shape].shape.radius > now.skin
-    skin = wp.where(now.cloth and between_points, THINNER * now.skin, now.skin)
+        between_points = near.shapes[shape].shape.radius > now.margin
+    margin = wp.where(now.cloth and between_points, THINNER * now.margin, now.margin)
     if candidate.kind == POINT_SHAPE:
-        skin = shapes.standoff(mesh.materials[part], near.shapes[shape].shape)
-    apart = separation(candidate.kind, touch, skin, part == pair.other, now.exact, mesh)
-    gap = wp.where(is_crossing(candidate.kind), -(LEAST_UNTANGLING + urge * UNTANGLING) * skin, touch.distance - apart)
+        margin = shapes.standoff(mesh.materials[part], near.shapes[shape].shape)
+    apart = separation(candidate.kind, touch, margin, part == pair.other, now.exact, mesh)
+    gap = wp.where(
+        is_crossing(candidate.kind), -(LEAST_UNTANGLING + urge * UNTANGLING) * margin, touch.distance - apart
+    )
     found.pool[index].due = pair.travel + gap - now.tolerance
     if gap > now.ahead or wp.length_sq(touch.normal) == 0.0:
         return False
@@ -230,7 +236,7 @@ def measure(
             touch.normal = normal
             gap = gap_to_plane
     approach = wp.max(-now.substep * wp.dot(touch.normal, velocity), 0.0)
-    touches[index] = NearTouch(touch, gap, skin, carried, between, gap < approach)
+    touches[index] = NearTouch(touch, gap, margin, carried, between, gap < approach)
     found.pool[index].normal = touch.normal
     # The forces and the other impulses of this substep have yet to act.
     may_press = (

@@ -6,15 +6,15 @@ A part's own box is swept by its points' moves less their mean, so that falling 
 import warp as wp
 
 from warpsim.kernels.collision.grid import PartGrid, enclose, next_near
-from warpsim.kernels.contact.contacts import BREACH, PAIRS, SKIN, Contacts, approach_of, collide, listed
+from warpsim.kernels.contact.contacts import MARGIN, PAIRS, VIOLATION, Contacts, approach_of, collide, listed
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.chunks import Chunk
 from warpsim.kernels.solver.parts import FRESH, KNOWN, Pair, Pairs, Parts
 
-# The margin within which what is apart is listed all the same, since another contact may push it there. An exact
+# The search_range within which what is apart is listed all the same, since another contact may push it there. An exact
 # surface is checked again, so it needs little.
-CELL_MARGIN = 0.25  # cells, and as much again for a coarse surface at speed
-EXACT_MARGIN, SPEED_MARGIN = 3.0, 0.2  # tolerances, and the share of the move
+CELL_RANGE = 0.25  # cells, and as much again for a coarse surface at speed
+EXACT_RANGE, SPEED_RANGE = 3.0, 0.2  # tolerances, and the share of the move
 
 
 @wp.struct
@@ -32,8 +32,8 @@ class Boxes:
     unrest: wp.array[float]  # the mean square of the moves
     disturbed: wp.array[int]  # whether a shape that moves is near it
     asleep: wp.array[int]  # that of `Parts`
-    margin: wp.array[float]
-    padding: wp.array[float]  # margin and skin
+    search_range: wp.array[float]
+    padding: wp.array[float]  # search_range and margin
     low: wp.array[wp.vec3]
     high: wp.array[wp.vec3]
     stray: wp.array[float]  # the furthest that a point's padded sweep reaches
@@ -65,13 +65,13 @@ def is_asleep(part: int, boxes: Boxes) -> bool:
 @wp.func(inline=True)
 def is_due(a: int, b: int, proxies: Proxies, boxes: Boxes, contacts: Contacts) -> bool:
     """Whether this check tests two parts. Later ones test only exact surfaces that have drifted."""
-    own = proxies.materials[a]
+    material = proxies.materials[a]
     other = proxies.materials[b]
     drifted = wp.max(boxes.drift[a], boxes.drift[b]) > wp.min(boxes.leeway[a], boxes.leeway[b])
     asleep = is_asleep(a, boxes) or is_asleep(b, boxes)
     if contacts.zones.guarding[0] != 0:
-        return not asleep and own.cloth * other.cloth != 0
-    return not asleep and (contacts.check[0] == 0 or (own.exact * other.exact != 0 and drifted))
+        return not asleep and material.cloth * other.cloth != 0
+    return not asleep and (contacts.check[0] == 0 or (material.exact * other.exact != 0 and drifted))
 
 
 @wp.kernel
@@ -109,20 +109,20 @@ def average_moves(chunks: wp.array[Chunk], proxies: Proxies, boxes: Boxes) -> No
 
 
 @wp.kernel
-def choose_margins(finest: float, parts: Parts, proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
-    """`finest` is the least tolerance of all parts. What cannot give way leaves the margin to the other side."""
+def choose_search_ranges(finest: float, parts: Parts, proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
+    """`finest` is the least tolerance of all parts. What cannot give way leaves the search_range to the other side."""
     part = wp.tid()
-    own = proxies.materials[part]
+    material = proxies.materials[part]
     speed = wp.length(boxes.move[part])
-    margin = CELL_MARGIN * own.spacing + wp.min(0.5 * speed, own.spacing)
-    if own.exact != 0:
-        margin = wp.min(EXACT_MARGIN * own.tolerance + SPEED_MARGIN * speed, CELL_MARGIN * own.spacing)
+    search_range = CELL_RANGE * material.spacing + wp.min(0.5 * speed, material.spacing)
+    if material.exact != 0:
+        search_range = wp.min(EXACT_RANGE * material.tolerance + SPEED_RANGE * speed, CELL_RANGE * material.spacing)
     yields = float(part < parts.compliance.shape[0])
-    boxes.margin[part] = yields * wp.where(contacts.check[0] == 0, margin, 0.0)
-    boxes.padding[part] = yields * (wp.where(contacts.check[0] == 0, margin, 0.0) + SKIN * own.tolerance)
-    boxes.leeway[part] = 0.5 * wp.where(contacts.check[0] == 1 and yields != 0.0, margin, own.tolerance)
+    boxes.search_range[part] = yields * wp.where(contacts.check[0] == 0, search_range, 0.0)
+    boxes.padding[part] = yields * (wp.where(contacts.check[0] == 0, search_range, 0.0) + MARGIN * material.tolerance)
+    boxes.leeway[part] = 0.5 * wp.where(contacts.check[0] == 1 and yields != 0.0, search_range, material.tolerance)
     if contacts.check[0] == 0 or (
-        own.exact != 0 and boxes.drift[part] > wp.min(boxes.leeway[part], 0.5 * EXACT_MARGIN * finest)
+        material.exact != 0 and boxes.drift[part] > wp.min(boxes.leeway[part], 0.5 * EXACT_RANGE * finest)
     ):
         wp.atomic_max(boxes.stale, 0, 1)
 
@@ -237,12 +237,12 @@ def find_own_pairs(threads: int, proxies: Proxies, boxes: Boxes, pairs: Pairs, c
     """Those of the contacts that earlier checks found, in the new list."""
     for index in range(wp.tid(), listed(contacts), threads):
         a = proxies.part[contacts.contact[index].points[0]]
-        own = int(a)
+        pair = int(a)
         for k in range(boxes.neighbours[a][0], boxes.neighbours[a][1]):
             if pairs.pair[k].b == contacts.contact[index].other:
-                own = k
-        contacts.contact[index].pair = own
-        wp.atomic_max(pairs.touching, own, KNOWN)
+                pair = k
+        contacts.contact[index].pair = pair
+        wp.atomic_max(pairs.touching, pair, KNOWN)
 
 
 @wp.kernel
@@ -256,8 +256,8 @@ def find_broken(threads: int, proxies: Proxies, pairs: Pairs, contacts: Contacts
     """Contacts that the solver had met, to the first order in which it knows the moves."""
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
-        breach = approach_of(contact, proxies.move, proxies.turn) - contact.gap
-        if breach > BREACH * contact.tolerance and contact.breach <= 1.0 and contact.pinched == 0:
+        violation = approach_of(contact, proxies.move, proxies.turn) - contact.gap
+        if violation > VIOLATION * contact.tolerance and contact.violation <= 1.0 and contact.pinched == 0:
             wp.atomic_max(pairs.touching, contact.pair, FRESH)
             wp.atomic_max(contacts.news, 0, 1)
 

@@ -130,7 +130,7 @@ def try_contact(
     contact: Contact,
     index: int,
     bulge: wp.vec3,
-    margin: float,
+    search_range: float,
     shapes: wp.ref[Shapes],
     proxies: wp.ref[Proxies],
     pairs: wp.ref[Pairs],
@@ -144,7 +144,7 @@ def try_contact(
     start = proxies.centre[contact.pair] + wp.vec3d(weighted_sum(contact, proxies.position) + bulge)
     contact.surface_move = surface_move(shapes, index, start)
     path = weighted_sum(contact, proxies.move) - contact.surface_move
-    thickness = contacts.shape_skin[contact.pair] - contact.distance
+    thickness = contacts.shape_margin[contact.pair] - contact.distance
     tolerance = proxies.materials[contact.pair].tolerance
     along = float(0.0)
     nearest = float(1.0e30)
@@ -163,7 +163,7 @@ def try_contact(
             break
         along = wp.min(along + distance / approach, 1.0)
         steps += 1
-    if nearest < margin + tolerance:
+    if nearest < search_range + tolerance:
         contact.friction = 1.0
         contact.surface_move += shapes.turn[index] * contact.arm
         enter(contact, shapes.materials[index], proxies, pairs, contacts)
@@ -203,7 +203,7 @@ def test_points(
                 contact.rolls = int(proxies.reach[point] > 0.0)
                 contact.owner = point
                 contact.key = -1 - index
-                try_contact(contact, index, wp.vec3(), boxes.margin[part], shapes, proxies, pairs, contacts)
+                try_contact(contact, index, wp.vec3(), boxes.search_range[part], shapes, proxies, pairs, contacts)
 
 
 @wp.func
@@ -248,7 +248,7 @@ def try_poke(
     """An edge or a corner of a shape, or a small one, can come between a triangle's corners."""
     triangle = faces.triangles[face]
     part = proxies.part[triangle[0]]
-    own = proxies.materials[part]
+    material = proxies.materials[part]
     corners = at_corners(triangle, proxies.position)
     first = proxies.centre[part] + wp.vec3d(corners[0])
     distance, _ = signed_distance(shapes.now[index], first)
@@ -264,18 +264,20 @@ def try_poke(
     lead = float(0.0)
     steps = int(0)
     while steps < 3:
-        weights, lead = nearest_within(corners + when * paths, proxies.centre[part], shapes.now[index], own.spacing)
+        weights, lead = nearest_within(
+            corners + when * paths, proxies.centre[part], shapes.now[index], material.spacing
+        )
         distance, normal = signed_distance(
             shapes.now[index], proxies.centre[part] + wp.vec3d(weights * (corners + when * paths))
         )
-        if distance < own.tolerance or when == 1.0:
+        if distance < material.tolerance or when == 1.0:
             break
         when = wp.min(when + distance / wp.max(-wp.dot(normal, weights * paths), 1.0e-30), 1.0)
         steps += 1
-    if lead > POKE * own.tolerance:
+    if lead > POKE * material.tolerance:
         contact = within(face, weights, -1 - index, faces, proxies)
         contact.distance = -thickness_of(contact, proxies)
-        try_contact(contact, index, wp.vec3(), boxes.margin[part], shapes, proxies, pairs, contacts)
+        try_contact(contact, index, wp.vec3(), boxes.search_range[part], shapes, proxies, pairs, contacts)
 
 
 @wp.func(inline=True)
@@ -309,9 +311,9 @@ def try_details(
         if chosen == deepest:
             deepest = -1
         if chosen >= 0:
-            own = faces.details[chosen]
-            contact = within(face, xyz(own), (chosen - faces.first_detail[face]) * count + index, faces, proxies)
-            try_contact(contact, index, own[3] * outward, boxes.margin[part], shapes, proxies, pairs, contacts)
+            placed = faces.details[chosen]
+            contact = within(face, xyz(placed), (chosen - faces.first_detail[face]) * count + index, faces, proxies)
+            try_contact(contact, index, placed[3] * outward, boxes.search_range[part], shapes, proxies, pairs, contacts)
 
 
 @wp.kernel

@@ -22,8 +22,8 @@ OVER_FLESH = 3.0
 # and a pair's, than the lighter part's inertia plus the stiffness at which their load would sink in by this much.
 OVER_INERTIA, SINKING = 10.0, 0.3  # of gravity dt^2, or of the way that they would go too far
 MOST_LOAD = 1.0e4  # inertias; it grows without end in a pinch
-# Among many contacts on few unknowns the load is slow to gather on the deepest. So one whose breach falls by less than
-# this in a round is made stiffer.
+# Among many contacts on few unknowns, the load is slow to gather on the deepest one. So a contact whose violation falls
+# by less than SLOW in a round has its stiffness multiplied by BOOST, up to MOST_BOOST.
 SLOW, BOOST, MOST_BOOST = 0.5, 2.0, 32.0
 # Friction can lift the very corner that it acts on, and its limit would then swing for ever. So after a change of
 # pressure that undoes the last one, the limit takes only the secant's share of its step, and at least this.
@@ -167,10 +167,12 @@ def choose_stiffness(
 ) -> None:
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
-        give = float(0.0)
+        compliance = float(0.0)
         for k in range(4):
             point = contact.points[k]
-            give += wp.abs(contact.weights[k]) * proxies.give[point] * wp.max(crowds[proxies.cell[point]], 1.0)
+            compliance += (
+                wp.abs(contact.weights[k]) * proxies.compliance[point] * wp.max(crowds[proxies.cell[point]], 1.0)
+            )
         pair = pairs.pair[contact.pair]
         load = pairs.load[contact.pair]
         lighter = wp.where(pair.near >= 0, pair.near, wp.where(pair.a < parts.island.shape[0], pair.a, pair.b))
@@ -179,7 +181,7 @@ def choose_stiffness(
         )
         inertia = parts.own_inertia[lighter]
         whole = OVER_INERTIA * inertia + wp.min(load[1] / depth, MOST_LOAD * inertia) * float(pair.near >= 0)
-        contacts.contact[index].stiffness = contact.boost / (give / OVER_FLESH + wp.max(load[0], 1.0) / whole)
+        contacts.contact[index].stiffness = contact.boost / (compliance / OVER_FLESH + wp.max(load[0], 1.0) / whole)
 
 
 @wp.kernel
@@ -204,11 +206,11 @@ def renew_forces(
                 held = wp.min(wp.length(shear), limit)
                 lag = held - wp.min(wp.length(shear), contact.limit)
                 wp.atomic_add(shortfalls.sums, island, wp.vec3(wp.length_sq(change) / contact.stiffness, lag, limit))
-                breach = wp.dot(contact.normal, change) / (contact.stiffness * contact.tolerance)
-                wp.atomic_max(shortfalls.breach, island, breach)
-                contacts.contact[index].breach = breach
-                if breach * contact.breach < 0.0:
-                    secant = wp.max(contact.breach / (contact.breach - breach), LEAST_SECANT)
+                violation = wp.dot(contact.normal, change) / (contact.stiffness * contact.tolerance)
+                wp.atomic_max(shortfalls.violation, island, violation)
+                contacts.contact[index].violation = violation
+                if violation * contact.violation < 0.0:
+                    secant = wp.max(contact.violation / (contact.violation - violation), LEAST_SECANT)
                     contacts.contact[index].limit = wp.lerp(contact.limit, limit, secant)
-                if breach > 1.0 and contact.breach > 1.0 and breach > SLOW * contact.breach:
+                if violation > 1.0 and contact.violation > 1.0 and violation > SLOW * contact.violation:
                     contacts.contact[index].boost = wp.min(BOOST * contact.boost, MOST_BOOST)

@@ -17,17 +17,20 @@ from warpsim.kernels.solver.parts import FRESH, Pairs
 
 DEFAULT_FRICTION = 0.5  # most dry pairs have 0.3 to 0.7
 SAME_SIDE = 0.7  # the cosine between normals that count as one
-# In tolerances. The solver leaves a breach of at most one, a check objects to BREACH, and an exact surface may then
-# drift by one more before it is checked again. So two of them are held SKIN apart.
-BREACH, SKIN = 1.5, 2.5
+# In tolerances. The solver leaves a violation of at most 1, and a later check adds a contact that is violated by more
+# than VIOLATION. An exact surface may then drift by 1 more before it is checked again. So two surfaces are held MARGIN
+# apart, and never cross.
+VIOLATION, MARGIN = 1.5, 2.5
 # Within this many tolerances a pressing contact holds its distance, whatever that is, and so does what stands in its
-# skin on a floor. Correcting the solver's error a step late would pump energy into a tower's sway.
+# margin on a floor. Correcting the solver's error a step late would pump energy into a tower's sway.
 PLAY = 0.5
 RECOVERY, RECOVERY_RATE = 0.25, 5.0  # an overlap is let out by this share in a step, and at most so many cells a second
 CREASE = 0.3  # the share of their distance at rest to which two places of one part are held apart at most
 FREE_PINCH, HELD_PINCH = 1.0, 0.05  # sizes of a part, for `deepest`: only what is held can fail to get out of the way
 LAYER_PINCH = 10.0
-HELD_RISE = 8.0  # times its breach, by which that rises in a step, so that a hopeless contact does not take all rounds
+HELD_RISE = (
+    8.0  # times its violation, by which that rises in a step, so that a hopeless contact does not take all rounds
+)
 LEAST_BOUNCE = 3.0  # steps of free fall; a slower approach comes to rest
 
 # What found no room
@@ -49,13 +52,13 @@ class Contact:
     rolls: int  # whether it has arms
     arm: wp.vec3
     other_arm: wp.vec3
-    distance: float  # at the start of the step, less thickness and skin
+    distance: float  # at the start of the step, less thickness and margin
     foreseen: int  # whether it was found further along the path, so that it may only seem to start sunk
     friction: float
     tolerance: float  # m
     approach: float  # of the moves that it was found along
-    breach: float  # after the last descent, in tolerances
-    boost: float  # on the stiffness, for a breach that lasts
+    violation: float  # after the last descent, in tolerances
+    boost: float  # on the stiffness, for a violation that lasts
     deepest: float  # the most force, over the stiffness: a pinch must not drive it up for ever
     pinched: int  # whether it has reached that
     rebound: float  # the move that the next step must make, if it strikes in this one
@@ -89,8 +92,8 @@ class Contacts:
     overlap: wp.array[float]  # its most negative distance when the last step ended
     tangled: wp.array[int]  # 1 if that is so deep that the nearest face is no guide; -1 until it is measured
     # Less than its material's while it stays on a shape that it started nearer to, or it would have a step to climb.
-    shape_skin: wp.array[float]
-    penetration: wp.array[float]  # the same without the skin
+    shape_margin: wp.array[float]
+    penetration: wp.array[float]  # the same without the margin
     zones: Zones
 
 
@@ -108,9 +111,9 @@ def pair_friction(a: float, b: float) -> float:
 
 
 @wp.func
-def skin_between(a: ContactMaterial, b: ContactMaterial) -> float:
-    """Twice as thick between cloth and a solid: under a rising load cloth sinks in by a breach in every step."""
-    return SKIN * wp.min(a.tolerance, b.tolerance) * float(wp.where(a.cloth == b.cloth, a.exact * b.exact, 2))
+def margin_between(a: ContactMaterial, b: ContactMaterial) -> float:
+    """Twice as thick between cloth and a solid: under a rising load cloth sinks in by a violation in every step."""
+    return MARGIN * wp.min(a.tolerance, b.tolerance) * float(wp.where(a.cloth == b.cloth, a.exact * b.exact, 2))
 
 
 @wp.func(inline=True)
@@ -159,14 +162,14 @@ def thickness_of(contact: Contact, proxies: Proxies) -> float:
 
 
 @wp.func(inline=True)
-def is_news(contact: Contact, breach: float, proxies: Proxies, contacts: Contacts) -> bool:
+def is_news(contact: Contact, violation: float, proxies: Proxies, contacts: Contacts) -> bool:
     """Whether a later check must add it: it is broken, and no listed one says as much."""
-    news = breach > BREACH * contact.tolerance
+    news = violation > VIOLATION * contact.tolerance
     index = contacts.first[contact.owner]
     while news and index >= 0:
         known = contacts.contact[index]
         if known.key == contact.key and wp.dot(known.normal, contact.normal) > SAME_SIDE:
-            news = breach > approach_of(known, proxies.move, proxies.turn) - known.gap + 0.5 * contact.tolerance
+            news = violation > approach_of(known, proxies.move, proxies.turn) - known.gap + 0.5 * contact.tolerance
         index = known.next
     return news
 
@@ -192,28 +195,28 @@ def enter(
     """List a contact whose geometry, owner, key and pair are set.
 
     So far its `friction` is a factor, its `tolerance` the share by which that is to be tightened, and between layers of
-    cloth its `gap` how far they start inside their skin.
+    cloth its `gap` how far they start inside their margin.
     """
     pair = pairs.pair[contact.pair]
-    give = float(0.0)
+    compliance = float(0.0)
     tied = bool(False)
     for k in range(4):
-        give += wp.abs(contact.weights[k]) * proxies.give[contact.points[k]]
+        compliance += wp.abs(contact.weights[k]) * proxies.compliance[contact.points[k]]
         tied = tied or proxies.tied_to[contact.points[k]] == wp.where(contact.weights[k] > 0.0, pair.b, pair.a)
-    if give == 0.0 or (tied and pair.b >= 0):
+    if compliance == 0.0 or (tied and pair.b >= 0):
         return
-    own = proxies.materials[pair.a]
-    spacing = wp.min(own.spacing, other.spacing)
+    material = proxies.materials[pair.a]
+    spacing = wp.min(material.spacing, other.spacing)
     contact.other = pair.b
-    contact.tolerance = wp.min(own.tolerance, other.tolerance) * (1.0 - contact.tolerance)
+    contact.tolerance = wp.min(material.tolerance, other.tolerance) * (1.0 - contact.tolerance)
     overlap = wp.min(contacts.overlap[pair.a], contacts.overlap[wp.where(pair.b < 0, pair.a, pair.b)])
     sunk = wp.clamp(-contact.distance, 0.0, wp.where(contact.foreseen != 0, overlap, 1.0e30))
-    sunk = wp.where(own.cloth * other.cloth != 0, contact.gap, sunk)
-    excess = wp.max(sunk - PLAY * contact.tolerance - wp.where(pair.b < 0, contacts.shape_skin[pair.a], 0.0), 0.0)
+    sunk = wp.where(material.cloth * other.cloth != 0, contact.gap, sunk)
+    excess = wp.max(sunk - PLAY * contact.tolerance - wp.where(pair.b < 0, contacts.shape_margin[pair.a], 0.0), 0.0)
     contact.gap = contact.distance + sunk - wp.min(RECOVERY * excess, RECOVERY_RATE * contacts.dt * spacing)
     approach = approach_of(contact, proxies.move, proxies.turn)
     remembered = recall(contacts, contact.owner, contact.key, contact.normal)
-    contact.friction *= pair_friction(own.friction, other.friction)
+    contact.friction *= pair_friction(material.friction, other.friction)
     contact.settled = int(remembered >= 0)
     if contacts.check[0] > 0:
         if not is_news(contact, approach - contact.gap, proxies, contacts):
@@ -225,7 +228,7 @@ def enter(
             contact.gap = wp.max(contact.gap - PLAY * contact.tolerance, 0.0)
         if contacts.kept[remembered].rebound > 0.0:
             contact.gap = -contacts.kept[remembered].rebound
-    restitution = wp.max(own.restitution, other.restitution)
+    restitution = wp.max(material.restitution, other.restitution)
     if remembered < 0 and restitution > 0.0:
         falling = wp.where(pair.near < 0 or pair.far >= 0, 0.0, wp.where(pair.near == pair.a, -1.0, 1.0))
         contact.rebound = rebound_after(
@@ -233,7 +236,7 @@ def enter(
         )
     contact.approach = approach
     contact.boost = 1.0
-    deepest = wp.max(spacing, wp.where(pair.near >= 0, FREE_PINCH, HELD_PINCH) * wp.min(own.size, other.size))
+    deepest = wp.max(spacing, wp.where(pair.near >= 0, FREE_PINCH, HELD_PINCH) * wp.min(material.size, other.size))
     if pair.a == pair.b:  # places that are near at rest can hardly be moved apart
         deepest = wp.min(deepest, CREASE * wp.length(weighted_sum(contact, proxies.rest)))
     if pair.near < 0:
@@ -241,8 +244,8 @@ def enter(
         if remembered >= 0:
             pressed = wp.length(contact.force) * contacts.kept[remembered].boost / contacts.kept[remembered].stiffness
         deepest = wp.min(deepest, 2.0 * pressed + HELD_RISE * wp.max(approach - contact.gap, contact.tolerance))
-    if own.cloth * other.cloth != 0:  # it can always give way, and is too soft for those bounds
-        deepest = LAYER_PINCH * own.size
+    if material.cloth * other.cloth != 0:  # it can always give way, and is too soft for those bounds
+        deepest = LAYER_PINCH * material.size
     contact.deepest = deepest + wp.abs(approach)
 
     index = count_up(contacts.count, 0)

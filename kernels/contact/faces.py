@@ -5,13 +5,13 @@ import warp as wp
 from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.contact.contacts import (
     CREASE,
+    MARGIN,
     SAME_SIDE,
-    SKIN,
     Contact,
     Contacts,
     enter,
+    margin_between,
     recall,
-    skin_between,
     thickness_of,
     weighted_sum,
 )
@@ -38,8 +38,8 @@ class Meeting:
     pair: Pair
     index: int
     tolerance: float
-    skin: float
     margin: float
+    search_range: float
     behind: float  # how far past a face or an edge something new may start, and still meet it
     tangled: bool
     layers: bool  # whether both are cloth
@@ -52,10 +52,10 @@ def meeting_of(index: int, proxies: Proxies, boxes: Boxes, pairs: Pairs, contact
     meeting.pair = pair
     meeting.index = index
     meeting.tolerance = wp.min(proxies.materials[pair.a].tolerance, proxies.materials[pair.b].tolerance)
-    meeting.skin = skin_between(proxies.materials[pair.a], proxies.materials[pair.b])
-    meeting.margin = wp.max(boxes.margin[pair.a], boxes.margin[pair.b])
+    meeting.margin = margin_between(proxies.materials[pair.a], proxies.materials[pair.b])
+    meeting.search_range = wp.max(boxes.search_range[pair.a], boxes.search_range[pair.b])
     # One exact surface starts past itself only where it was modelled so.
-    meeting.behind = wp.where(pair.a == pair.b and meeting.skin > 0.0, 0.0, SKIN * meeting.tolerance)
+    meeting.behind = wp.where(pair.a == pair.b and meeting.margin > 0.0, 0.0, MARGIN * meeting.tolerance)
     meeting.tangled = pair.far >= 0 and contacts.tangled[pair.a] > 0 and contacts.tangled[pair.b] > 0
     meeting.layers = proxies.materials[pair.a].cloth * proxies.materials[pair.b].cloth != 0
     meeting.tangled = meeting.tangled and proxies.materials[pair.a].cloth + proxies.materials[pair.b].cloth == 0
@@ -119,12 +119,12 @@ def on_face(point: int, triangle: wp.vec3i, weights: wp.vec3, normal: wp.vec3, p
 @wp.func(inline=True)
 def enter_between(contact: Contact, meeting: Meeting, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
     """Of two proxies, once its points, weights and normal are known. Layers give their true distance in `gap`."""
-    apart = meeting.skin + thickness_of(contact, proxies)
+    apart = meeting.margin + thickness_of(contact, proxies)
     if meeting.pair.a == meeting.pair.b:  # a crease must not push itself open
         apart = wp.min(apart, CREASE * wp.length(weighted_sum(contact, proxies.rest)))
     between = weighted_sum(contact, proxies.position) + meeting.pair.offset + contact.arm
     contact.distance = wp.dot(contact.normal, between) - apart
-    if meeting.layers:  # what has got inside the skin must not cross by an error of the solver
+    if meeting.layers:  # what has got inside the margin must not cross by an error of the solver
         contact.gap = wp.max(wp.where(contact.foreseen != 0, apart - contact.gap, -contact.distance), 0.0)
         contact.tolerance = wp.min(contact.gap / wp.max(apart, 1.0e-30), TIGHTEST)
     contact.pair = meeting.index
@@ -187,7 +187,7 @@ def meet_faces(
     low, high = seen_from_other(boxes.point_low[point], boxes.point_high[point], meeting.pair, boxes)
     at = next_among(surfaces.tree, batch, count, wp.vec2i(0, -1), low, high)
     own_normal = wp.vec3(2.0)  # until it is needed
-    reach = meeting.skin + meeting.margin + proxies.thickness[point]
+    reach = meeting.margin + meeting.search_range + proxies.thickness[point]
     while at[1] >= 0:
         tried = surfaces.tree.boxes[at[1]].item
         at = next_among(surfaces.tree, batch, count, at, low, high)
@@ -245,6 +245,6 @@ def meet_faces(
     while slot < FACES:
         if found[slot] >= 0:
             contact = on_face(point, surfaces.triangles[found[slot]], all_weights[slot], normals[slot], part)
-            contact.foreseen = int(meeting.skin > 0.0 and whens[slot] > 0.0)
+            contact.foreseen = int(meeting.margin > 0.0 and whens[slot] > 0.0)
             enter_between(contact, meeting, proxies, pairs, contacts)
         slot += 1

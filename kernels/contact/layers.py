@@ -16,7 +16,7 @@ from warpsim.kernels.contact.zones import join
 from warpsim.kernels.core.trees import Batch, next_among
 from warpsim.kernels.solver.parts import Pairs
 
-# Shares of the skin, or of the distance at the start if that is less: a path within one is a contact, or is guarded.
+# Shares of the margin, or of the distance at the start if that is less: a path within one is a contact, or is guarded.
 TOUCHING, GUARDED = 0.7, 0.1
 COINCIDENT = 1.0e-3  # tolerances; float32 cannot tell the sides of what starts nearer
 INSIDE = 1.0e-4  # the least weight of a corner
@@ -44,19 +44,19 @@ def approach(
         found.when = 2.0
         return found
     if contacts.zones.guarding[0] != 0:
-        least = wp.max(GUARDED * wp.min(start, meeting.skin), 2.0 * COINCIDENT * meeting.tolerance)
+        least = wp.max(GUARDED * wp.min(start, meeting.margin), 2.0 * COINCIDENT * meeting.tolerance)
         found = first_touch(paths, found, wp.min(least, 0.99 * start / ARRIVED))
         if found.when <= 1.0:
             join(points, contacts.zones)
         found.when = 2.0
         return found
-    found = first_touch(paths, found, TOUCHING * wp.min(start, meeting.skin))
+    found = first_touch(paths, found, TOUCHING * wp.min(start, meeting.margin))
     if found.when > 1.0 and contacts.check[0] == 0:
         found = nearest_at(paths, 1.0)
-        if found.distance > meeting.skin + meeting.margin or wp.min(wp.abs(found.weights)) < INSIDE:
+        if found.distance > meeting.margin + meeting.search_range or wp.min(wp.abs(found.weights)) < INSIDE:
             found.when = 2.0
     found.start = start
-    found.normal = leaning_back(found.normal, found.weights * paths.start, wp.min(start, meeting.skin))
+    found.normal = leaning_back(found.normal, found.weights * paths.start, wp.min(start, meeting.margin))
     return found
 
 
@@ -108,8 +108,8 @@ def meet_layers(
         if faces[slot] >= 0:
             triangle = surfaces.triangles[faces[slot]]
             points = wp.vec4i(point, triangle[0], triangle[1], triangle[2])
-            own = wp.vec4(1.0, weights[slot, 0], weights[slot, 1], weights[slot, 2])
-            contact = contact_of(points, own, normals[slot], starts[slot], point, meeting.pair.b)
+            coefficients = wp.vec4(1.0, weights[slot, 0], weights[slot, 1], weights[slot, 2])
+            contact = contact_of(points, coefficients, normals[slot], starts[slot], point, meeting.pair.b)
             enter_between(contact, meeting, proxies, pairs, contacts)
         slot += 1
 

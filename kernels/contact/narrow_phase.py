@@ -4,11 +4,11 @@ import warp as wp
 
 from warpsim.kernels.contact.broad_phase import Boxes, is_due
 from warpsim.kernels.contact.contacts import Contacts
+from warpsim.kernels.contact.convex_edges import meet_convex_edges
 from warpsim.kernels.contact.faces import Meeting, meet_faces, meeting_of
 from warpsim.kernels.contact.layers import meet_edges, meet_layers
 from warpsim.kernels.contact.patches import Surfaces, bit_of, next_near
 from warpsim.kernels.contact.proxies import Proxies
-from warpsim.kernels.contact.ridges import meet_ridges
 from warpsim.kernels.core.team import Share, span_of
 from warpsim.kernels.core.trees import BATCH, Batch
 from warpsim.kernels.solver.parts import Pairs
@@ -30,8 +30,8 @@ def meet_batch(
         if meeting.layers and surfaces.wings[face][corner] >= 0 and meeting.pair.b >= meeting.pair.a:
             meet_edges(3 * face + corner, batch, count, meeting, surfaces, proxies, boxes, pairs, contacts)
         corner += 1
-    if not meeting.layers and surfaces.ridges[face] != 0 and meeting.pair.b >= meeting.pair.a:
-        meet_ridges(face, batch, count, meeting, surfaces, proxies, boxes, pairs, contacts)
+    if not meeting.layers and surfaces.convex_edges[face] != 0 and meeting.pair.b >= meeting.pair.a:
+        meet_convex_edges(face, batch, count, meeting, surfaces, proxies, boxes, pairs, contacts)
 
 
 @wp.func(inline=True)

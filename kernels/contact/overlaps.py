@@ -3,8 +3,8 @@
 import warp as wp
 
 from warpsim.kernels.collision.grid import overlapping
-from warpsim.kernels.contact.broad_phase import CELL_MARGIN, Boxes, is_asleep
-from warpsim.kernels.contact.contacts import SKIN, Contact, Contacts, recall
+from warpsim.kernels.contact.broad_phase import CELL_RANGE, Boxes, is_asleep
+from warpsim.kernels.contact.contacts import MARGIN, Contact, Contacts, recall
 from warpsim.kernels.contact.faces import (
     FACING,
     SLACK,
@@ -105,7 +105,7 @@ def leave(point: int, meeting: Meeting, surfaces: Surfaces, proxies: Proxies, pa
     depth = SEARCH_DEPTH * wp.min(contacts.overlap[pair.a], contacts.overlap[pair.b])
     longest = float(0.0)
     if pair.a == pair.b:
-        depth = wp.min(depth, 2.0 * CELL_MARGIN * proxies.materials[pair.a].spacing)
+        depth = wp.min(depth, 2.0 * CELL_RANGE * proxies.materials[pair.a].spacing)
     else:
         longest = longest_way(here, own_normal, depth, meeting, surfaces, proxies, contacts)
     reach = wp.vec3(wp.where(contacts.kept_first[point] >= 0, wp.max(depth, longest), longest))
@@ -119,7 +119,7 @@ def leave(point: int, meeting: Meeting, surfaces: Surfaces, proxies: Proxies, pa
         corners = at_corners(triangle, proxies.position)
         height, normal = above(corners, here)
         if (
-            height < -SKIN * meeting.tolerance
+            height < -MARGIN * meeting.tolerance
             and wp.dot(normal, own_normal) <= FACING
             and surfaces.two_sided[face] == 0
         ):

@@ -1,4 +1,4 @@
-"""Which patches of triangles are near another part; and of those alone, each triangle's box, planes and ridges.
+"""Which patches of triangles are near another part; and of those alone, each triangle's box, planes and convex edges.
 
 Every part has a tree of boxes in its own frame. A patch is a node whose children are a few triangles.
 """
@@ -7,7 +7,7 @@ import warp as wp
 
 from warpsim.kernels.collision.grid import overlapping
 from warpsim.kernels.contact.broad_phase import Boxes, is_due
-from warpsim.kernels.contact.contacts import SKIN, Contacts
+from warpsim.kernels.contact.contacts import MARGIN, Contacts
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.geometry import area_vector, at_corners
 from warpsim.kernels.core.lanes import padded, xyz
@@ -18,7 +18,7 @@ from warpsim.kernels.solver.parts import Pair, Pairs
 FOLDED = 1.7  # radians between two normals of one part, short of which their faces cannot meet
 SEARCHED = 1 << 30  # a patch that ellipsoids, or points from inside, may look for
 LARGER = 2.0  # times another, from which a patch is tested face by face
-FLAT = 0.5  # tolerances by which an edge must stand out to be a ridge; a flatter one is left to the points
+FLAT = 0.5  # tolerances by which an edge must stand out to be a convex edge; a flatter one is left to the points
 
 
 @wp.struct
@@ -48,9 +48,9 @@ class Surfaces:
     two_sided: wp.array[int]
     owns: wp.array[int]  # a bit for each corner that it tests; every point has one such triangle
     wings: wp.array[wp.vec3i]  # the far corner across each edge, or its own at a border; -1 if the other face tests it
-    ridges: wp.array[int]  # a bit for each edge that it tests and that is convex
+    convex_edges: wp.array[int]  # a bit for each edge that it tests and that is convex
     planes: wp.array[Planes]
-    outward: wp.array[wp.vec3]  # per edge, of a ridge; zero on a sheet
+    outward: wp.array[wp.vec3]  # per edge, of a convex edge; zero on a sheet
     # per point
     fan_start: wp.array[int]
     fan: wp.array[wp.vec3i]  # the other two corners of each of its triangles, and whether that is a sheet
@@ -96,7 +96,7 @@ def seen_from_other(low: wp.vec3, high: wp.vec3, pair: Pair, boxes: Boxes) -> tu
 def is_sunk(pair: Pair, proxies: Proxies, contacts: Contacts) -> bool:
     """Whether points may start further inside than their paths can show."""
     tolerance = wp.min(proxies.materials[pair.a].tolerance, proxies.materials[pair.b].tolerance)
-    return wp.min(contacts.overlap[pair.a], contacts.overlap[pair.b]) > SKIN * tolerance
+    return wp.min(contacts.overlap[pair.a], contacts.overlap[pair.b]) > MARGIN * tolerance
 
 
 @wp.func(inline=True)
@@ -189,9 +189,9 @@ def bound_patches(
 @wp.func(inline=True)
 def misses(patch: int, slab: Slab, offset: wp.vec3, padding: float, surfaces: Surfaces, proxies: Proxies) -> bool:
     """Whether a patch starts and ends on one side of a slab."""
-    own = extent_along(slab.axis, patch, surfaces, proxies) + wp.vec4(wp.dot(slab.axis, offset))
-    over = own[0] > slab.start[1] and own[2] > slab.end[1] + padding
-    return over or (own[1] < slab.start[0] - padding and own[3] < slab.end[0] - padding)
+    extent = extent_along(slab.axis, patch, surfaces, proxies) + wp.vec4(wp.dot(slab.axis, offset))
+    over = extent[0] > slab.start[1] and extent[2] > slab.end[1] + padding
+    return over or (extent[1] < slab.start[0] - padding and extent[3] < slab.end[0] - padding)
 
 
 @wp.func(inline=True)
@@ -234,19 +234,19 @@ def are_joined(patch: int, other: int, surfaces: Surfaces) -> bool:
 @wp.func(inline=True)
 def can_meet(patch: int, other: int, pair: Pair, surfaces: Surfaces, proxies: Proxies, boxes: Boxes) -> bool:
     """Two patches whose boxes meet. The answer is the same from either side."""
-    own = surfaces.slabs[patch]
+    patch_slab = surfaces.slabs[patch]
     slab = surfaces.slabs[other]
     padding = wp.max(boxes.padding[pair.a], boxes.padding[pair.b])
-    if pair.a == pair.b and wp.acos(wp.dot(own.axis, slab.axis)) + own.spread + slab.spread < FOLDED:
+    if pair.a == pair.b and wp.acos(wp.dot(patch_slab.axis, slab.axis)) + patch_slab.spread + slab.spread < FOLDED:
         if proxies.materials[pair.a].cloth == 0 or are_joined(patch, other, surfaces):  # else they may be layers
             return False
     if misses(patch, slab, pair.offset, padding, surfaces, proxies):
         return False
-    if misses(other, own, -pair.offset, padding, surfaces, proxies):
+    if misses(other, patch_slab, -pair.offset, padding, surfaces, proxies):
         return False
-    if slab.size > LARGER * own.size:
+    if slab.size > LARGER * patch_slab.size:
         return not misses_each_face(patch, other, pair, surfaces, proxies, boxes)
-    if own.size > LARGER * slab.size:
+    if patch_slab.size > LARGER * slab.size:
         back = Pair(pair.b, pair.a, pair.near, pair.far, -pair.offset)
         return not misses_each_face(other, patch, back, surfaces, proxies, boxes)
     return True
@@ -313,9 +313,9 @@ def above(corners: wp.mat33, place: wp.vec3) -> tuple[float, wp.vec3]:
 
 
 @wp.func(inline=True)
-def find_ridges(face: int, corners: wp.mat33, tolerance: float, surfaces: Surfaces, proxies: Proxies) -> int:
+def find_convex_edges(face: int, corners: wp.mat33, tolerance: float, surfaces: Surfaces, proxies: Proxies) -> int:
     """`corners` are where their paths end."""
-    ridges = int(0)
+    convex_edges = int(0)
     for k in range(3):
         wing = surfaces.wings[face][k]
         if wing >= 0:
@@ -326,10 +326,10 @@ def find_ridges(face: int, corners: wp.mat33, tolerance: float, surfaces: Surfac
             convex = wp.dot(wp.cross(along, left), right) < 0.0 or wp.dot(left, right) > 0.999
             rises = 0.5 * wp.length(left + right) > wp.min(FLAT * tolerance / length, 0.01)
             if rises and (convex or surfaces.two_sided[face] != 0):
-                ridges |= 1 << k
+                convex_edges |= 1 << k
                 outward = wp.normalize(wp.cross(along, left - right) - left - right)
                 surfaces.outward[3 * face + k] = outward * float(1 - surfaces.two_sided[face])
-    return ridges
+    return convex_edges
 
 
 @wp.kernel
@@ -351,4 +351,4 @@ def open_patches(share: Share, threads: int, surfaces: Surfaces, proxies: Proxie
                 ends = starts + at_corners(triangle, proxies.move)
                 surfaces.planes[face] = Planes(plane_of(starts), plane_of(ends), thickest(triangle, proxies))
                 tolerance = proxies.materials[surfaces.part[patch]].tolerance
-                surfaces.ridges[face] = find_ridges(face, ends, tolerance, surfaces, proxies)
+                surfaces.convex_edges[face] = find_convex_edges(face, ends, tolerance, surfaces, proxies)

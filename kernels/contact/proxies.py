@@ -19,9 +19,9 @@ class ContactMaterial:
     restitution: float
     spacing: float  # the side of a cell; huge for a collider
     size: float  # the diagonal of its body; huge for a collider
-    tolerance: float  # the breach of a contact that may be left, m; huge for a collider
+    tolerance: float  # the violation of a contact that may be left, m; huge for a collider
     exact: int  # whether it is the visible surface, and guarded
-    shape_skin: float  # by which it is held off the collider shapes
+    shape_margin: float  # by which it is held off the collider shapes
     member: wp.uint64  # a bit for each name that it goes by and that something ignores
     ignores: wp.uint64
     touches_itself: int
@@ -39,7 +39,7 @@ class Proxies:
     part: wp.array[int]
     thickness: wp.array[float]
     rest: wp.array[wp.vec3]
-    give: wp.array[float]  # about its move in a step per force on it; 0 if nothing can push it
+    compliance: wp.array[float]  # about its move in a step per force on it; 0 if nothing can push it
     cell: wp.array[int]  # points of one cell give way together
     position: wp.array[wp.vec3]  # at the start of the step, from the part's centre
     move: wp.array[wp.vec3]  # during the step

@@ -93,10 +93,10 @@ def add_stiffness(ties: Ties, flow: Flow, loaded: bool, pairs: Pairs, parts: Par
     pair = pairs.pair[tie.pair]
     if pair.near >= 0:
         point = ties.rows.column[ties.rows.start[wp.tid()]]
-        own = flow.position[point] + flow.move[point]
-        other = own - row_sum(ties.rows, wp.tid(), flow.position) - row_sum(ties.rows, wp.tid(), flow.move)
-        arm = wp.where(pair.near == pair.a, own, other)
-        far_arm = wp.where(pair.near == pair.a, other, own)
+        tied = flow.position[point] + flow.move[point]
+        other = tied - row_sum(ties.rows, wp.tid(), flow.position) - row_sum(ties.rows, wp.tid(), flow.move)
+        arm = wp.where(pair.near == pair.a, tied, other)
+        far_arm = wp.where(pair.near == pair.a, other, tied)
         stiffness = tie.stiffness
         wp.atomic_add(pairs.stiffness, tie.pair, rigid_stiffness(arm, wp.diag(wp.vec3(stiffness))))
         wp.atomic_add(pairs.shift, tie.pair, stiffness * padded(far_arm - arm, 1.0))
@@ -116,4 +116,4 @@ def renew_forces(flow: Flow, pairs: Pairs, islands: wp.array[int], ties: Ties, s
         change = tie.kept * wp.length(force - ties.force[wp.tid()])
         ties.force[wp.tid()] = force
         wp.atomic_add(shortfalls.sums, island, wp.vec3(change * change / tie.stiffness, 0.0, 0.0))
-        wp.atomic_max(shortfalls.breach, island, change / (tie.stiffness * tie.tolerance))
+        wp.atomic_max(shortfalls.violation, island, change / (tie.stiffness * tie.tolerance))

@@ -21,10 +21,12 @@ class Zones:
 
 @wp.func(inline=True)
 def join(points: wp.vec4i, zones: Zones) -> None:
-    own = wp.vec4i(zones.zone[points[0]], zones.zone[points[1]], zones.zone[points[2]], zones.zone[points[3]])
-    if wp.min(own) != wp.max(own):
+    zones_of_points = wp.vec4i(
+        zones.zone[points[0]], zones.zone[points[1]], zones.zone[points[2]], zones.zone[points[3]]
+    )
+    if wp.min(zones_of_points) != wp.max(zones_of_points):
         for k in range(4):
-            wp.atomic_min(zones.offered, own[k], wp.min(own))
+            wp.atomic_min(zones.offered, zones_of_points[k], wp.min(zones_of_points))
         wp.atomic_max(zones.joined, 0, 1)
 
 

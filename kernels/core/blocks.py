@@ -96,7 +96,7 @@ class Link:
 
 @wp.struct
 class Fits:
-    own: wp.array[wp.vec3i]  # each particle's links, in the order of the sweep: to earlier colours, then to later ones
+    ranges: wp.array[wp.vec3i]  # of each particle: where its links to earlier colours start and end, then to later ones
     links: wp.array[Link]
     other: wp.array[int]  # the far end of each
     ends: wp.array[wp.vec2i]  # the two links of each bond
@@ -107,7 +107,7 @@ class Fits:
 @wp.func_native(FOUR + """
     const four *move = (const four*)moves.data, own = move[i];
     four torque = own * 0.0f, x = torque, y = torque, z = torque;  // the last three sum lever gap^T
-    for (int k = fits.own.data[i][0], stop = fits.own.data[i][forward ? 1 : 2]; k < stop; ++k) {
+    for (int k = fits.ranges.data[i][0], stop = fits.ranges.data[i][forward ? 1 : 2]; k < stop; ++k) {
         const four* link = (const four*)(fits.links.data + k);
         const float* turn = (const float*)(move + count + fits.other.data[k]);
         torque = torque + (link[0] * turn[0] + link[1] * turn[1] + link[2] * turn[2]);

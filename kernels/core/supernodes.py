@@ -97,20 +97,20 @@ def substitute(
     work: wp.array[float],
     solution: wp.array[wp.vec4],
 ) -> None:
-    own = systems[share.first + wp.tid()]
+    system = systems[share.first + wp.tid()]
     needed = int(0)
-    for part in range(own.parts[0], own.parts[1]):
+    for part in range(system.parts[0], system.parts[1]):
         needed += awake[part]
     if needed == 0:
         return
-    count = own.nodes[1] - own.nodes[0]
+    count = system.nodes[1] - system.nodes[0]
     for place in range(count):
-        value = right[own.nodes[0] + panels.order[own.first_order + place]]
+        value = right[system.nodes[0] + panels.order[system.first_order + place]]
         for k in range(3):
-            work[own.work + 3 * place + k] = value[k]
-    sweep(panels, own.supernodes[0], own.supernodes[1], work, own.work, count)
+            work[system.work + 3 * place + k] = value[k]
+    sweep(panels, system.supernodes[0], system.supernodes[1], work, system.work, count)
     for place in range(count):
-        at = own.work + 3 * place
-        solution[own.nodes[0] + panels.order[own.first_order + place]] = wp.vec4(
+        at = system.work + 3 * place
+        solution[system.nodes[0] + panels.order[system.first_order + place]] = wp.vec4(
             work[at], work[at + 1], work[at + 2], 0.0
         )

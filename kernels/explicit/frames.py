@@ -79,8 +79,8 @@ def drift(share: Share, threads: int, clocks: Clocks, parts: PartMotions, frames
         spin = xyz(fetch(frames.spin, frame))
         speed = wp.length(spin)
         if h > 0.0:
-            own = xyz(fetch(frames.momentum, frame) - fetch(frames.modal_momentum, frame))
-            turn = h * (spin + (0.5 * h) * (frames.compliance[frame] * wp.cross(own, spin)))
+            rigid_momentum = xyz(fetch(frames.momentum, frame) - fetch(frames.modal_momentum, frame))
+            turn = h * (spin + (0.5 * h) * (frames.compliance[frame] * wp.cross(rigid_momentum, spin)))
             # 2 tan(angle / 2), which `turned_by` takes, to third order
             turned = turned_by(
                 (1.0 + wp.length_sq(turn) / 12.0) * turn, as_quaternion(fetch(frames.orientation, frame))

@@ -48,18 +48,18 @@ SINKING = 0.3
 # The share of a substep's change of force that the next one starts from. The share that is not carried acts as that
 # spring's damper. Without it a stack would rock, and a ball roll ever faster.
 CARRIED = 0.5
-# What has sunk in by less than half its skin, or this many tolerances, is only held. Correcting the solver's error a
+# What has sunk in by less than half its margin, or this many tolerances, is only held. Correcting the solver's error a
 # substep late would pump energy into a ball's roll or a tower's sway.
 PLAY = 0.3
 RECOVERY, FASTEST_RECOVERY = 0.004, 5.0  # s in which the rest is pushed out, at no more than so many cells a second
-MOST_GIVE = 1.0  # tolerances; see `recovery_under_load`
-# Cloth has only its skin between it and a crossing, so its tolerance is at most a share of that. It gives by more of
+MOST_SAG = 1.0  # tolerances; see `recovery_under_load`
+# Cloth has only its margin between it and a crossing, so its tolerance is at most a share of that. It gives by more of
 # those against what is not cloth, and two layers recover sooner.
-CLOTH_GIVE, CLOTH_MOST_GIVE, CLOTH_RECOVERY = 0.2, 2.5, 0.001
-# Where this share of its skin is used up, cloth alone takes more iterations while it sinks by so many tolerances in a
+CLOTH_SAG, CLOTH_MOST_SAG, CLOTH_RECOVERY = 0.2, 2.5, 0.001
+# Where this share of its margin is used up, cloth alone takes more iterations while it sinks by so many tolerances in a
 # substep. Under a heavy body their changing number would do work.
-LAST_SKIN, CREEPING = 0.75, 0.02
-PINCHED = 0.3  # edges of give, which no tension in cloth could cause. Past it the force does not grow to push it out.
+LAST_MARGIN, CREEPING = 0.75, 0.02
+PINCHED = 0.3  # edges of sag, which no tension in cloth could cause. Past it the force does not grow to push it out.
 WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take others with it
 
 
@@ -71,7 +71,7 @@ class ContactImpulse:
     world: int
     gap: float
     first_gap: float  # when it was found
-    skin: float
+    margin: float
     tolerance: float
     spacing: float
     cloth: int  # how many of its sides are
@@ -147,9 +147,9 @@ def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
 def aim(contact: wp.ref[ContactImpulse], horizon: float) -> None:
     """At keeping its gap open for so long."""
     seconds = wp.max(wp.where(contact.cloth == 2, CLOTH_RECOVERY, RECOVERY), 2.0 * horizon)
-    play = wp.where(contact.cloth != 0, contact.tolerance, greater(0.5 * contact.skin, PLAY * contact.tolerance))
+    play = wp.where(contact.cloth != 0, contact.tolerance, greater(0.5 * contact.margin, PLAY * contact.tolerance))
     excess = greater(-contact.gap - play, 0.0)
-    fastest = wp.where(contact.cloth != 0, contact.skin / seconds, FASTEST_RECOVERY * contact.spacing)
+    fastest = wp.where(contact.cloth != 0, contact.margin / seconds, FASTEST_RECOVERY * contact.spacing)
     contact.least_speed = wp.where(contact.gap > 0.0, -contact.gap / horizon, lesser(excess / seconds, fastest))
     contact.recovered = horizon / seconds
     contact.tolerance_speed = contact.tolerance / horizon
@@ -187,12 +187,13 @@ def list_contact(
         tied += wp.abs(near.touch.weights[k]) * float(impulses.exempt[near.touch.points[k]] == other_side)
     if freedom < LEAST_FREEDOM or tied > 1.0 - LEAST_FREEDOM:
         return
-    own = materials[pair.owner]
+    material = materials[pair.owner]
     other = materials[pair.other]
-    clock = clocks.clock[own.world]
+    clock = clocks.clock[material.world]
     contact = ContactImpulse()
     contact.touch = near.touch
-    # Where a side can turn, its impulse acts at the other side's place, so that the two make no torque across the skin.
+    # If a side can turn, its impulse acts at the other side's point. Equal and opposite impulses that were a margin
+    # apart would otherwise make a torque.
     if has_frame(near.touch.points[0], first_influence):
         contact.touch.arm = near.touch.arm - near.between
     elif has_frame(near.touch.points[3], first_influence):
@@ -201,27 +202,29 @@ def list_contact(
     contact.sides = wp.vec2i(pair.owner, pair.other)
     if is_turned(found.pool[index].kind):
         contact.sides = wp.vec2i(pair.other, pair.owner)
-    contact.world = own.world
+    contact.world = material.world
     contact.gap = near.gap
     contact.first_gap = near.gap
-    contact.skin = near.skin
-    contact.tolerance = wp.min(own.tolerance, other.tolerance)
-    contact.cloth = own.cloth + other.cloth
+    contact.margin = near.margin
+    contact.tolerance = wp.min(material.tolerance, other.tolerance)
+    contact.cloth = material.cloth + other.cloth
     if contact.cloth != 0:
-        contact.tolerance = wp.min(contact.tolerance, CLOTH_GIVE * near.skin)
-    contact.spacing = wp.min(own.spacing, other.spacing)
+        contact.tolerance = wp.min(contact.tolerance, CLOTH_SAG * near.margin)
+    contact.spacing = wp.min(material.spacing, other.spacing)
     contact.carried = near.carried
     aim(contact, clock.horizon)
-    contact.friction = wp.where(is_crossing(found.pool[index].kind), 0.0, pair_friction(own.friction, other.friction))
+    contact.friction = wp.where(
+        is_crossing(found.pool[index].kind), 0.0, pair_friction(material.friction, other.friction)
+    )
     contact.most_force = wp.where(
-        pair.other >= parts.dynamic and pair.other < parts.world.shape[0], own.most_force, WILDEST * WILDEST
+        pair.other >= parts.dynamic and pair.other < parts.world.shape[0], material.most_force, WILDEST * WILDEST
     )
     contact.force = found.pool[index].force
     contact.applied = into_cone(clock.kick * contact.force, near.touch.normal, contact.friction)
     contact.solved = contact.applied
     contact.load = wp.where(near.closing or wp.length_sq(contact.applied) > 0.0, 1.0, IDLE_LOAD)
     impulses.contacts[wp.atomic_add(impulses.count, 0, 1)] = contact
-    wp.atomic_max(impulses.changed, own.world, 1)
+    wp.atomic_max(impulses.changed, material.world, 1)
     post(contact.touch, contact.applied, contact.load, impulses)
     for k in range(4):
         include(near.touch.points[k], impulses.touched)
@@ -370,11 +373,11 @@ def recovery_under_load(contact: ContactImpulse) -> float:
     behind it, and would drive it on.
     """
     normal = contact.touch.normal
-    give = wp.dot(normal, contact.mobility * normal) * wp.dot(normal, contact.applied)
-    if contact.cloth != 0 and give * contact.tolerance > PINCHED * contact.spacing * contact.tolerance_speed:
+    sag = wp.dot(normal, contact.mobility * normal) * wp.dot(normal, contact.applied)
+    if contact.cloth != 0 and sag * contact.tolerance > PINCHED * contact.spacing * contact.tolerance_speed:
         return 0.0
-    give = lesser(give, wp.where(contact.cloth == 1, CLOTH_MOST_GIVE, MOST_GIVE) * contact.tolerance_speed)
-    return greater(contact.least_speed - contact.recovered * give, 0.0)
+    sag = lesser(sag, wp.where(contact.cloth == 1, CLOTH_MOST_SAG, MOST_SAG) * contact.tolerance_speed)
+    return greater(contact.least_speed - contact.recovered * sag, 0.0)
 
 
 @wp.kernel
@@ -420,17 +423,17 @@ def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, imp
         if wp.dot(solved - contact.applied, solved - contact.solved) < 0.0:  # it has overshot
             momentum = 0.0
         applied = into_cone(solved + momentum * (solved - contact.solved), touch.normal, contact.friction)
-        room = contact.most_force * clocks.clock[world].kick
-        yields = wp.dot(applied, touch.normal) > room and contact.cloth != 0
+        most_impulse = contact.most_force * clocks.clock[world].kick
+        yields = wp.dot(applied, touch.normal) > most_impulse and contact.cloth != 0
         if yields:
-            applied *= room / wp.dot(applied, touch.normal)
+            applied *= most_impulse / wp.dot(applied, touch.normal)
             solved = applied
         impulses.contacts[index].solved = solved
         impulses.contacts[index].applied = applied
         post(touch, applied - contact.applied, 0.0, impulses)
         miss = -wp.dot(error, touch.normal)
-        sinks = wp.where(contact.cloth != 0, CLOTH_GIVE * wp.abs(miss), miss) > SINKING * contact.tolerance_speed
-        if impulses.usual_iterations == 1 and -contact.gap > LAST_SKIN * contact.skin:
+        sinks = wp.where(contact.cloth != 0, CLOTH_SAG * wp.abs(miss), miss) > SINKING * contact.tolerance_speed
+        if impulses.usual_iterations == 1 and -contact.gap > LAST_MARGIN * contact.margin:
             sinks = sinks or miss - contact.least_speed > CREEPING * contact.tolerance_speed
         if (sinks and not yields) or done + 1 < impulses.usual_iterations:
             wp.atomic_max(impulses.changed, world, 1)
@@ -492,14 +495,14 @@ def record(
             # A heavy body on light cloth: it gives by force h^2 / mass, so the substep h must be short enough.
             normal = contact.touch.normal
             pressing = wp.dot(normal, contact.mobility * normal) * wp.max(wp.dot(normal, force), 0.0)
-            wp.atomic_max(clocks.rate, contact.world, wp.sqrt(pressing / (CLOTH_MOST_GIVE * contact.tolerance)))
+            wp.atomic_max(clocks.rate, contact.world, wp.sqrt(pressing / (CLOTH_MOST_SAG * contact.tolerance)))
         impulse = contact.earlier + contact.applied
         if wp.length_sq(impulse) > 0.0:
             feel(contact.sides[0], contact.sides[1], impulse / clocks.dt, felt)
             if wp.max(contact.sides) >= spins.hold.shape[0]:
                 roller, pressure = wp.min(contact.sides), wp.dot(impulse, contact.touch.normal)
                 wp.atomic_add(spins.hold, roller, wp.min(contact.friction, spins.friction[roller]) * pressure)
-        depth = -contact.gap - contact.skin
+        depth = -contact.gap - contact.margin
         if depth > 0.0:
             for side in range(2):
                 part = contact.sides[side]

@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from warpsim.kernels.contact.contacts import SKIN
+from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.kernels.explicit.impulses import MOST_ITERATIONS, Impulses
 from warpsim.kernels.explicit.parts import PartMotions
@@ -37,7 +37,7 @@ def record(
     part = wp.tid()
     world = parts.world[part]
     later = int((wp.int64(wp.round(time[0] / dt)) - wp.int64(1)) % wp.int64(shortcuts.steps_per_frame) != wp.int64(0))
-    sunk = impulses.iterations[world] == MOST_ITERATIONS and penetration[part] > SKIN * materials[part].tolerance
+    sunk = impulses.iterations[world] == MOST_ITERATIONS and penetration[part] > MARGIN * materials[part].tolerance
     shortcuts.sunk[part] = wp.where(sunk, shortcuts.sunk[part] + 1, 0)
     pinched = shortcuts.sunk[part] >= PINCH_STEPS
     cut_short = int(parts.asleep[part] == 0 and (pinched or parts.crushed[part] != 0))

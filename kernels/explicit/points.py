@@ -81,8 +81,8 @@ def velocity_of(point: int, points: CarriedPoints) -> wp.vec4:
     velocity = gather_row(points.node_weights, point, points.nodes.velocity)
     for k in range(points.first_influence[point], points.first_influence[point + 1]):
         influence = points.influences[k]
-        own = velocity_on_frame(influence.frame, influence.row, xyz(fetch(points.arms, k)), points)
-        velocity += padded(influence.weight * own, 0.0)
+        carried = velocity_on_frame(influence.frame, influence.row, xyz(fetch(points.arms, k)), points)
+        velocity += padded(influence.weight * carried, 0.0)
     return velocity
 
 
@@ -138,10 +138,10 @@ def mobility_of(point: int, of_nodes: float, points: CarriedPoints) -> wp.mat33:
     for k in range(points.first_influence[point], points.first_influence[point + 1]):
         influence = points.influences[k]
         arm = xyz(fetch(points.arms, k))
-        own = turning_mobility(arm, arm, points.frames.compliance[influence.frame])
+        of_frame = turning_mobility(arm, arm, points.frames.compliance[influence.frame])
         if points.frames.first_mode[influence.frame + 1] > points.frames.first_mode[influence.frame]:
-            own += modal_mobility(influence.frame, influence.row, influence.row, points)
-        mobility += (influence.weight * fetch(points.frames.spin, influence.frame)[3]) * own
+            of_frame += modal_mobility(influence.frame, influence.row, influence.row, points)
+        mobility += (influence.weight * fetch(points.frames.spin, influence.frame)[3]) * of_frame
     return mobility
 
 

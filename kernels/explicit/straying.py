@@ -10,7 +10,7 @@ from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.nodes import LumpedNodes
 from warpsim.kernels.explicit.parts import PartMotions
 
-MOST_STRAY = 1.5  # tolerances; two sides that stray toward each other then use up little more than their skin
+MOST_STRAY = 1.5  # tolerances; two sides that stray toward each other then use up little more than their margin
 
 
 @wp.kernel

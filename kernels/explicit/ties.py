@@ -119,8 +119,8 @@ def relax(
     if tie.mobility == 0.0:
         return
     horizon = clocks.clock[world].horizon
-    give = tie.mobility * wp.length(ties.force[wp.tid()]) * horizon * horizon / CARRIED
-    unexplained = wp.max(wp.length(tie.gap) - give, 0.0) * wp.normalize(tie.gap)
+    sag = tie.mobility * wp.length(ties.force[wp.tid()]) * horizon * horizon / CARRIED
+    unexplained = wp.max(wp.length(tie.gap) - sag, 0.0) * wp.normalize(tie.gap)
     change = -(error + unexplained / wp.max(CLOTH_RECOVERY, 4.0 * horizon)) / tie.mobility
     tie.applied += change
     tie.pending = padded(change, 0.0)

@@ -52,10 +52,10 @@ def edge_gatherer(corners_type: type) -> wp.Function:
     edges = len(corners_type()) - 1
 
     @wp.func(inline=True)
-    def gather_edges(own: corners_type, position: wp.array[wp.vec4], work: wp.array[float], out: wp.int64) -> None:
-        origin = fetch(position, own[0])
+    def gather_edges(nodes: corners_type, position: wp.array[wp.vec4], work: wp.array[float], out: wp.int64) -> None:
+        origin = fetch(position, nodes[0])
         for edge in range(edges):
-            lanes.store_triple(work, out, 3 * edge, xyz(fetch(position, own[edge + 1]) - origin))
+            lanes.store_triple(work, out, 3 * edge, xyz(fetch(position, nodes[edge + 1]) - origin))
 
     return gather_edges
 
@@ -97,13 +97,13 @@ def element_kernels(
 
     @wp.func(inline=False)
     def resolve(
-        element: int, own: corners_type, position: wp.array[wp.vec4], viscous: float, blocks: wp.ref[ElementBlocks]
+        element: int, nodes: corners_type, position: wp.array[wp.vec4], viscous: float, blocks: wp.ref[ElementBlocks]
     ) -> None:
         """Redo an inverted or strongly stretched element with the SVD."""
         at = element_slot(element, model_rows)
         out = element_slot(element, rows)
         past = element_slot(element, strain_rows)
-        gather_edges(own, position, blocks.work, out)
+        gather_edges(nodes, position, blocks.work, out)
         f = deformation(blocks.model, at, blocks.work, out)
         energy = differentiate(f, safe_rotation(f), blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
         lanes.store(blocks.work, out, energy_row, energy)
@@ -141,14 +141,14 @@ def element_kernels(
         for block in range(start // LANES, (stop + LANES - 1) // LANES):
             last = wp.where(is_needed(LANES * block, blocks, awake), wp.min(LANES * (block + 1), stop), 0)
             for element in range(wp.max(LANES * block, start), last):
-                own = corners[element]
+                nodes = corners[element]
                 at = element_slot(element, rows)
                 first = padded(wp.vec3(), load(blocks.work, at, energy_row))
                 for edge in range(edges):
                     force = padded(lanes.load_triple(blocks.work, at, 3 * edge), 0.0)
-                    accumulate(gradient, own[edge + 1], force)
+                    accumulate(gradient, nodes[edge + 1], force)
                     first -= force
-                accumulate(gradient, own[0], first)
+                accumulate(gradient, nodes[0], first)
 
     @wp.func(inline=False)
     def remember_lanes(

@@ -23,15 +23,15 @@ def sum_nodes(
     sums: wp.array[NodeSums],
 ) -> None:
     """The gradient's fourth components hold the elastic energy."""
-    own = NodeSums()
+    run_sums = NodeSums()
     for node in range(RUN * wp.tid(), wp.min(RUN * (wp.tid() + 1), mass.shape[0])):
         momentum = mass[node] * velocity[node]
-        own.kinetic += wp.float64(0.5) * wp.dot(momentum, velocity[node])
-        own.moment += mass[node] * position[node]
-        own.momentum += momentum
-        own.angular_momentum += wp.cross(position[node], momentum)
-        own.elastic += wp.float64(gradient[node][3])
-    sums[wp.tid()] = own
+        run_sums.kinetic += wp.float64(0.5) * wp.dot(momentum, velocity[node])
+        run_sums.moment += mass[node] * position[node]
+        run_sums.momentum += momentum
+        run_sums.angular_momentum += wp.cross(position[node], momentum)
+        run_sums.elastic += wp.float64(gradient[node][3])
+    sums[wp.tid()] = run_sums
 
 
 @wp.kernel

@@ -59,10 +59,10 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
         lane = int(0)
         while lane < lanes_per_thread():
             out = lane_slot(thread, lane, rows)
-            own = lane_slot(thread, lane, RELAXING_ROWS)
+            slot = lane_slot(thread, lane, RELAXING_ROWS)
             f = deformation(model, lane_slot(thread, lane, model_rows), work, out)
-            relax_strain(f, work, out, load(relaxing, own, SHARE), strain, lane_slot(thread, lane, strain_rows))
-            lanes.store(relaxing, own, STIFFENING, stiffening(f))
+            relax_strain(f, work, out, load(relaxing, slot, SHARE), strain, lane_slot(thread, lane, strain_rows))
+            lanes.store(relaxing, slot, STIFFENING, stiffening(f))
             lane += 1
 
     @wp.func(inline=False)
@@ -81,14 +81,18 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
 
     @wp.func(inline=False)
     def resolve(
-        element: int, own: corners_type, position: wp.array[wp.vec4], viscous: float, elements: wp.ref[RelaxingElements]
+        element: int,
+        nodes: corners_type,
+        position: wp.array[wp.vec4],
+        viscous: float,
+        elements: wp.ref[RelaxingElements],
     ) -> None:
         """Redo an inverted or strongly stretched element with the SVD."""
         blocks = elements.blocks
         at = element_slot(element, model_rows)
         out = element_slot(element, rows)
         past = element_slot(element, strain_rows)
-        gather_edges(own, position, blocks.work, out)
+        gather_edges(nodes, position, blocks.work, out)
         f = deformation(blocks.model, at, blocks.work, out)
         differentiate(f, safe_rotation(f), blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
 
@@ -107,9 +111,11 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
         if is_needed(first, elements.blocks, active):
             for element in range(first, stop):
                 gather_edges(corners[element], position, elements.blocks.work, element_slot(element, rows))
-                own = relaxing[elements.part[element]]
-                lanes.store(elements.blocks.work, element_slot(element, rows), last_row, elements.viscous_time * own[0])
-                lanes.store(elements.relaxing, element_slot(element, RELAXING_ROWS), SHARE, own[1])
+                rates = relaxing[elements.part[element]]
+                lanes.store(
+                    elements.blocks.work, element_slot(element, rows), last_row, elements.viscous_time * rates[0]
+                )
+                lanes.store(elements.relaxing, element_slot(element, RELAXING_ROWS), SHARE, rates[1])
             blocks = elements.blocks
             relax_lanes(thread, blocks.model, blocks.work, elements.relaxing, blocks.strain)
             evaluate_lanes(thread, blocks.model, blocks.strain, blocks.work)
@@ -129,7 +135,7 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
     ) -> None:
         for element in range(runs[share.first + wp.tid()], runs[share.first + wp.tid() + 1]):
             if active[elements.part[element]] != 0:
-                own = corners[element]
+                nodes = corners[element]
                 at = element_slot(element, rows)
                 stiffness = elements.weight[element] * load(
                     elements.relaxing, element_slot(element, RELAXING_ROWS), STIFFENING
@@ -137,8 +143,8 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
                 total = wp.vec3()
                 for edge in range(edges):
                     force = lanes.load_triple(elements.blocks.work, at, 3 * edge)
-                    accumulate(gradient, own[edge + 1], padded(force, stiffness))
+                    accumulate(gradient, nodes[edge + 1], padded(force, stiffness))
                     total -= force
-                accumulate(gradient, own[0], padded(total, stiffness))
+                accumulate(gradient, nodes[0], padded(total, stiffness))
 
     return evaluate, scatter

@@ -67,12 +67,12 @@ def add_patches(
 ) -> None:
     swelling = float(0.0)
     for k in range(start[wp.tid()], start[wp.tid() + 1]):
-        own = members[k]
-        swelling += own.weight * (wp.determinant(edge_rows(own.corners, position)) * own.inverse_size - 1.0)
+        member = members[k]
+        swelling += member.weight * (wp.determinant(edge_rows(member.corners, position)) * member.inverse_size - 1.0)
     for k in range(start[wp.tid()], start[wp.tid() + 1]):
-        own = members[k]
-        forces = (swelling * own.weight * own.inverse_size) * cofactor(edge_rows(own.corners, position))
+        member = members[k]
+        forces = (swelling * member.weight * member.inverse_size) * cofactor(edge_rows(member.corners, position))
         for edge in range(3):
-            accumulate(gradient, own.corners[edge + 1], padded(forces[edge], 0.0))
+            accumulate(gradient, member.corners[edge + 1], padded(forces[edge], 0.0))
         energy = wp.where(k == start[wp.tid()], 0.5 * with_energy * swelling * swelling, 0.0)
-        accumulate(gradient, own.corners[0], padded(-(forces[0] + forces[1] + forces[2]), energy))
+        accumulate(gradient, member.corners[0], padded(-(forces[0] + forces[1] + forces[2]), energy))

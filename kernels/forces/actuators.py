@@ -45,37 +45,37 @@ class Terms:
 def read_commands(curves: Tracks, time: wp.array[wp.float64], efforts: wp.array[Effort]) -> None:
     """A curve gives a force, or else a servo's length or volume and its stiffness."""
     _, command = pose(curves, wp.tid(), time[0])
-    own = efforts[wp.tid()]
-    is_chamber = own.rest_volume > 0.0
-    own.force = float(command[0])
-    own.stiffness = command[1]
-    own.goal = wp.where(is_chamber, command[0], -command[0])
-    own.least = wp.float64(wp.where(is_chamber, UNLIMITED, 0.0))
-    if own.force < 0.0:
-        own.stiffness = wp.float64(-own.force / (EMPTY * own.rest_volume))
-        own.goal = wp.float64(0.0)
-        own.least = command[0]
-    efforts[wp.tid()] = own
+    effort = efforts[wp.tid()]
+    is_chamber = effort.rest_volume > 0.0
+    effort.force = float(command[0])
+    effort.stiffness = command[1]
+    effort.goal = wp.where(is_chamber, command[0], -command[0])
+    effort.least = wp.float64(wp.where(is_chamber, UNLIMITED, 0.0))
+    if effort.force < 0.0:
+        effort.stiffness = wp.float64(-effort.force / (EMPTY * effort.rest_volume))
+        effort.goal = wp.float64(0.0)
+        effort.least = command[0]
+    efforts[wp.tid()] = effort
 
 
 @wp.kernel
 def follow_strokes(strokes: wp.array[wp.float64], efforts: wp.array[Effort]) -> None:
     """It leaves `strokes` at zero, for the next sum."""
-    own = efforts[wp.tid()]
+    effort = efforts[wp.tid()]
     stroke = strokes[wp.tid()]
     strokes[wp.tid()] = wp.float64(0.0)
-    if own.stiffness > wp.float64(0.0):
-        trial = own.stiffness * (own.goal - stroke)
-        force = wp.max(trial, own.least)
+    if effort.stiffness > wp.float64(0.0):
+        trial = effort.stiffness * (effort.goal - stroke)
+        force = wp.max(trial, effort.least)
         efforts[wp.tid()].force = float(force)
-        efforts[wp.tid()].energy = float(force * (trial - wp.float64(0.5) * force) / own.stiffness)
+        efforts[wp.tid()].energy = float(force * (trial - wp.float64(0.5) * force) / effort.stiffness)
 
 
 @wp.func(inline=True)
-def energy_of(terms: Terms, term: int, own: Effort, stroke: float) -> float:
+def energy_of(terms: Terms, term: int, effort: Effort, stroke: float) -> float:
     """A constant force has done work along the term's `stroke` in this step. A spring's goes with its first term."""
     is_first = term == 0 or terms.actuator[wp.max(term - 1, 0)] != terms.actuator[term]
-    return wp.where(own.stiffness > wp.float64(0.0), own.energy * float(is_first), -own.force * stroke)
+    return wp.where(effort.stiffness > wp.float64(0.0), effort.energy * float(is_first), -effort.force * stroke)
 
 
 @wp.func(inline=True)
@@ -121,12 +121,16 @@ def add_fibres(
     gradient: wp.array[wp.vec4],
 ) -> None:
     fibre = wp.tid()
-    own = efforts[fibres.actuator[fibre]]
-    if own.force != 0.0:
+    effort = efforts[fibres.actuator[fibre]]
+    if effort.force != 0.0:
         _, longer, along = stretch_fibre(fibres, fibre, start, delta)
         scale = fibres.scale[fibre]
         add_to_row(
-            fibres.rows, fibre, (scale * own.force) * along, energy_of(fibres, fibre, own, -scale * longer), gradient
+            fibres.rows,
+            fibre,
+            (scale * effort.force) * along,
+            energy_of(fibres, fibre, effort, -scale * longer),
+            gradient,
         )
 
 
@@ -173,8 +177,10 @@ def add_walls(
     gradient: wp.array[wp.vec4],
 ) -> None:
     wall = wp.tid()
-    own = efforts[walls.actuator[wall]]
-    if own.force != 0.0:
+    effort = efforts[walls.actuator[wall]]
+    if effort.force != 0.0:
         _, swept, area = sweep_wall(walls, wall, start, delta)
         for k in range(3):
-            add_to_row(walls.rows, 3 * wall + k, -own.force * area, energy_of(walls, wall, own, swept) / 3.0, gradient)
+            add_to_row(
+                walls.rows, 3 * wall + k, -effort.force * area, energy_of(walls, wall, effort, swept) / 3.0, gradient
+            )

@@ -75,18 +75,18 @@ def multiply(chunks: wp.array[Chunk], matrix: Matrix, krylov: Krylov) -> None:
         return
     curvature = float(0.0)
     for i in range(chunk.start, chunk.stop):
-        own = krylov.direction[i]
+        at_node = krylov.direction[i]
         total = wp.vec4()
         if matrix.block_sum.shape[0] > 0:
-            total = padded(matrix.block_sum[i] * xyz(own), 0.0)
+            total = padded(matrix.block_sum[i] * xyz(at_node), 0.0)
             for k in range(matrix.start[i], matrix.start[i + 1]):
-                total += padded(matrix.block[k] * xyz(fetch(krylov.direction, matrix.column[k]) - own), 0.0)
+                total += padded(matrix.block[k] * xyz(fetch(krylov.direction, matrix.column[k]) - at_node), 0.0)
         else:
-            total = own * matrix.row_sum[i]
+            total = at_node * matrix.row_sum[i]
             for k in range(matrix.start[i], matrix.start[i + 1]):
-                total += (fetch(krylov.direction, matrix.column[k]) - own) * matrix.value[k]
+                total += (fetch(krylov.direction, matrix.column[k]) - at_node) * matrix.value[k]
         krylov.product[i] = total
-        curvature += wp.dot(own, total)
+        curvature += wp.dot(at_node, total)
     wp.atomic_add(krylov.progress.curvature, chunk.component, wp.float64(curvature))
 
 

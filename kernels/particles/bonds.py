@@ -219,16 +219,16 @@ def evaluate_lanes(thread: int, model: wp.array[float], work: wp.array[float]) -
     while lane < lanes_per_thread():
         at = lane_slot(thread, lane, MODEL_ROWS)
         out = lane_slot(thread, lane, WORK_ROWS)
-        own = as_quaternion(load_vector(work, out, 4))
+        turn_a = as_quaternion(load_vector(work, out, 4))
         other = as_quaternion(load_vector(work, out, 8))
-        arm_a = wp.quat_rotate(own, xyz(load_vector(model, at, 0)))
+        arm_a = wp.quat_rotate(turn_a, xyz(load_vector(model, at, 0)))
         arm_b = wp.quat_rotate(other, xyz(load_vector(model, at, 3)))
         gap = xyz(load_vector(work, out, 0)) + arm_b - arm_a
         force = load(model, at, 9) * gap
-        relative = between(own, other)
+        relative = between(turn_a, other)
         bend = vector_part(relative) - xyz(load_vector(model, at, 6))
         moment = 2.0 * (load_symmetric(model, at, 10) * bend)
-        torque = wp.quat_rotate(own, relative[3] * moment + wp.cross(vector_part(relative), moment))
+        torque = wp.quat_rotate(turn_a, relative[3] * moment + wp.cross(vector_part(relative), moment))
         store_vector(work, out, 0, padded(force, 0.5 * wp.dot(force, gap) + wp.dot(moment, bend)))
         store_vector(work, out, 4, padded(torque + wp.cross(arm_a, force), 0.0))
         store_vector(work, out, 8, padded(torque + wp.cross(arm_b, force), 0.0))
@@ -341,9 +341,9 @@ def remember_strains(carryover: float, position: wp.array[wp.vec3d], particles: 
     """Let each bond yield. Its viscosity then draws it toward the strain at which it would stand still."""
     bond = particles.bonds[wp.tid()]
     strain = particles.strains[wp.tid()]
-    own = particles.spin[bond.a].orientation
-    relative = between(own, particles.spin[bond.b].orientation)
-    gap = wp.quat_rotate_inv(own, wp.vec3(position[bond.b] - position[bond.a]))
+    turn_a = particles.spin[bond.a].orientation
+    relative = between(turn_a, particles.spin[bond.b].orientation)
+    gap = wp.quat_rotate_inv(turn_a, wp.vec3(position[bond.b] - position[bond.a]))
     gap += wp.quat_rotate(relative, bond.arm_b) - bond.arm_a
     bend = vector_part(relative)
     if bond.yield_energy > 0.0:

@@ -56,7 +56,7 @@ def fit(
     i = order[wp.tid()]
     count = particles.coasted.shape[0]
     covariance = tied[i] + second_moment(iterate.turning[count + i]) * matrix_of(particles.coasted[i])
-    for k in range(fits.own[i][0], fits.own[i][2]):
+    for k in range(fits.ranges[i][0], fits.ranges[i][2]):
         bond = particles.bonds[sides[k] // 2]
         strain = particles.strains[sides[k] // 2]
         first = sides[k] % 2 == 0

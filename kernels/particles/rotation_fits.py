@@ -48,15 +48,15 @@ def make_link(torques: wp.mat33, lever: wp.vec3) -> Link:
 def link(particles: Particles, fits: Fits, levers: wp.array[Levers]) -> None:
     bond = particles.bonds[wp.tid()]
     turn = matrix_of(particles.coasted[bond.a])
-    own = turn * (bond.arm_a + particles.strains[wp.tid()].plastic_gap)
+    arm_a = turn * (bond.arm_a + particles.strains[wp.tid()].plastic_gap)
     other = wp.quat_rotate(particles.coasted[bond.b], bond.arm_b)
     bending = turn * bond.bending * wp.transpose(turn)
-    wp.atomic_add(fits.hessian, bond.a, bending + crossed(own, bond.stiffness * own))
+    wp.atomic_add(fits.hessian, bond.a, bending + crossed(arm_a, bond.stiffness * arm_a))
     wp.atomic_add(fits.hessian, bond.b, bending + crossed(other, bond.stiffness * other))
-    coupling = bending + crossed(own, bond.stiffness * other)
-    fits.links[fits.ends[wp.tid()][0]] = make_link(wp.transpose(coupling), bond.stiffness * own)
+    coupling = bending + crossed(arm_a, bond.stiffness * other)
+    fits.links[fits.ends[wp.tid()][0]] = make_link(wp.transpose(coupling), bond.stiffness * arm_a)
     fits.links[fits.ends[wp.tid()][1]] = make_link(coupling, bond.stiffness * other)
-    levers[wp.tid()] = Levers(bond.a, bond.b, bond.stiffness * own, bond.stiffness * other)
+    levers[wp.tid()] = Levers(bond.a, bond.b, bond.stiffness * arm_a, bond.stiffness * other)
 
 
 @wp.kernel

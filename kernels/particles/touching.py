@@ -36,20 +36,20 @@ def place(
     carried_turn: wp.array[wp.vec3],
 ) -> None:
     point = wp.tid()
-    own = proxy.carriages[point]
-    if own.count == 0:
-        i = own.particles[0]
+    carriage = proxy.carriages[point]
+    if carriage.count == 0:
+        i = carriage.particles[0]
         position[point] = xyz(start[i])
         shape[point] = rotated(particles.spin[i].orientation, particles.shape[i])
         carried_turn[point] = particles.coast[i]
         return
     here = wp.vec3()
     move = wp.vec3()
-    for k in range(own.count):
-        arm = wp.quat_rotate(particles.spin[own.particles[k]].orientation, xyz(own.arms[k]))
-        proxy.arms[point, k] = wp.quat_rotate(particles.coasted[own.particles[k]], xyz(own.arms[k]))
-        here += own.weights[k] * (xyz(start[own.particles[k]]) + arm)
-        move += own.weights[k] * (proxy.arms[point, k] - arm)
+    for k in range(carriage.count):
+        arm = wp.quat_rotate(particles.spin[carriage.particles[k]].orientation, xyz(carriage.arms[k]))
+        proxy.arms[point, k] = wp.quat_rotate(particles.coasted[carriage.particles[k]], xyz(carriage.arms[k]))
+        here += carriage.weights[k] * (xyz(start[carriage.particles[k]]) + arm)
+        move += carriage.weights[k] * (proxy.arms[point, k] - arm)
     position[point] = here
     carried[point] = move
 
@@ -62,21 +62,21 @@ def follow(
     span = span_of(share.first + wp.tid(), threads, chosen.count[0])
     for index in range(span[0], span[1], span[2]):
         row = chosen.rows[index]
-        own = proxy.carriages[row]
+        carriage = proxy.carriages[row]
         point = chosen.first + row
         move = wp.vec3()
-        for k in range(own.count):
-            turn = xyz(fetch(values, turns + own.particles[k]))
+        for k in range(carriage.count):
+            turn = xyz(fetch(values, turns + carriage.particles[k]))
             swing = wp.cross(turn, proxy.arms[row, k])
             if aim != DIRECTIONS:
                 swing = chord_of(turn, proxy.arms[row, k])
-            move += own.weights[k] * (xyz(fetch(values, own.particles[k])) + swing)
-        if own.count == 0:
-            move = xyz(fetch(values, own.particles[0]))
+            move += carriage.weights[k] * (xyz(fetch(values, carriage.particles[k])) + swing)
+        if carriage.count == 0:
+            move = xyz(fetch(values, carriage.particles[0]))
             if aim == DIRECTIONS:
-                flow.turn_direction[point] = xyz(fetch(values, turns + own.particles[0]))
+                flow.turn_direction[point] = xyz(fetch(values, turns + carriage.particles[0]))
             else:
-                flow.turn[point] = flow.carried_turn[point] + xyz(fetch(values, turns + own.particles[0]))
+                flow.turn[point] = flow.carried_turn[point] + xyz(fetch(values, turns + carriage.particles[0]))
                 flow.torque[point] = wp.vec3()
         deliver(flow, point, aim, move)
 
@@ -90,13 +90,15 @@ def spread(
         row = chosen.rows[index]
         force = flow.force[chosen.first + row]
         if wp.length_sq(force) != 0.0:
-            own = proxy.carriages[row]
-            for k in range(own.count):
-                turn = xyz(fetch(delta, turns + own.particles[k]))
+            carriage = proxy.carriages[row]
+            for k in range(carriage.count):
+                turn = xyz(fetch(delta, turns + carriage.particles[k]))
                 arm = proxy.arms[row, k] + chord_of(turn, proxy.arms[row, k])
-                torque = own.weights[k] * wp.cross(arm, force) / (1.0 + 0.25 * wp.length_sq(turn))
-                wp.atomic_add(gradient, own.particles[k], padded(own.weights[k] * force, 0.0))
-                wp.atomic_add(gradient, turns + own.particles[k], padded(torque - 0.5 * wp.cross(turn, torque), 0.0))
-            if own.count == 0:
-                wp.atomic_add(gradient, own.particles[0], padded(force, 0.0))
-                wp.atomic_add(gradient, turns + own.particles[0], padded(flow.torque[chosen.first + row], 0.0))
+                torque = carriage.weights[k] * wp.cross(arm, force) / (1.0 + 0.25 * wp.length_sq(turn))
+                wp.atomic_add(gradient, carriage.particles[k], padded(carriage.weights[k] * force, 0.0))
+                wp.atomic_add(
+                    gradient, turns + carriage.particles[k], padded(torque - 0.5 * wp.cross(turn, torque), 0.0)
+                )
+            if carriage.count == 0:
+                wp.atomic_add(gradient, carriage.particles[0], padded(force, 0.0))
+                wp.atomic_add(gradient, turns + carriage.particles[0], padded(flow.torque[chosen.first + row], 0.0))

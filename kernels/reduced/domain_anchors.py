@@ -148,31 +148,33 @@ def resist_stretch(
 
 @wp.func(inline=True)
 def lever_force(
-    own: Lever, turn: wp.quatd, middle: wp.vec3d, last: wp.vec3d, time: wp.float64
+    lever: Lever, turn: wp.quatd, middle: wp.vec3d, last: wp.vec3d, time: wp.float64
 ) -> tuple[wp.vec3d, wp.float64]:
     """On the middle anchor, and the share of it that the last one bears. Both places are from the first anchor."""
     chord = last / wp.length_sq(last)
-    force = wp.quat_rotate(turn, own.force)
+    force = wp.quat_rotate(turn, lever.force)
     force -= wp.dot(force, chord) * last
-    return force * wp.sin(wp.float64(wp.tau) * own.frequency * time + own.phase), wp.dot(middle, chord)
+    return force * wp.sin(wp.float64(wp.tau) * lever.frequency * time + lever.phase), wp.dot(middle, chord)
 
 
 @wp.kernel
 def actuate(
     actuators: wp.array[Lever], time: wp.array[wp.float64], h: wp.float64, basis: wp.array[wp.vec4], reduced: Domains
 ) -> None:
-    own = actuators[wp.tid()]
-    first, _first_velocity = locate(own.first, basis, reduced)
-    middle, _middle_velocity = locate(own.middle, basis, reduced)
-    last, _last_velocity = locate(own.last, basis, reduced)
-    linearise(own.first, first, basis, reduced)
-    linearise(own.middle, middle, basis, reduced)
-    linearise(own.last, last, basis, reduced)
-    force, share = lever_force(own, reduced.trial.pose[own.middle.domain].turn, middle - first, last - first, time[0])
+    actuator = actuators[wp.tid()]
+    first, _first_velocity = locate(actuator.first, basis, reduced)
+    middle, _middle_velocity = locate(actuator.middle, basis, reduced)
+    last, _last_velocity = locate(actuator.last, basis, reduced)
+    linearise(actuator.first, first, basis, reduced)
+    linearise(actuator.middle, middle, basis, reduced)
+    linearise(actuator.last, last, basis, reduced)
+    force, share = lever_force(
+        actuator, reduced.trial.pose[actuator.middle.domain].turn, middle - first, last - first, time[0]
+    )
     force *= h * h
-    push(own.middle, force, reduced)
-    push(own.first, (share - wp.float64(1.0)) * force, reduced)
-    push(own.last, -share * force, reduced)
+    push(actuator.middle, force, reduced)
+    push(actuator.first, (share - wp.float64(1.0)) * force, reduced)
+    push(actuator.last, -share * force, reduced)
 
 
 @wp.kernel
@@ -183,20 +185,20 @@ def drive(
     clip: wp.array2d[wp.mat44d],
     reduced: Domains,
 ) -> None:
-    own = drives[wp.tid()]
-    columns = wp.transpose(own.rest)
-    if own.node >= 0:
-        columns = wp.transpose(clip[0, own.node] * own.rest)
+    drive = drives[wp.tid()]
+    columns = wp.transpose(drive.rest)
+    if drive.node >= 0:
+        columns = wp.transpose(clip[0, drive.node] * drive.rest)
     goal = Pose()
     origin = wp.vec3d(columns[3, 0], columns[3, 1], columns[3, 2])
     goal.position = origin
-    if own.track >= 0:
-        goal.position = carry(tracks, own.track, time[0], origin)
+    if drive.track >= 0:
+        goal.position = carry(tracks, drive.track, time[0], origin)
     axes = wp.mat33d()
     for i in range(3):
         axis = wp.vec3d(columns[i, 0], columns[i, 1], columns[i, 2])
-        if own.track >= 0:
-            axis = carry(tracks, own.track, time[0], origin + axis) - goal.position
+        if drive.track >= 0:
+            axis = carry(tracks, drive.track, time[0], origin + axis) - goal.position
         axes[i] = axis
     goal.turn = wp.quat_from_matrix(decompose(wp.transpose(axes)).turn)
-    reduced.goal[own.domain] = goal
+    reduced.goal[drive.domain] = goal

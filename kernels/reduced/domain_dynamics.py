@@ -107,23 +107,23 @@ def assemble(share: Share, h: wp.float64, gravity: wp.vec3d, reduced: Domains) -
     store = reduced.store
     count = domain.modes
     size = count + 6
-    own = integrate(domain, reduced.trial.modes, store)
+    integrals = integrate(domain, reduced.trial.modes, store)
     turn = wp.quat_to_matrix(pose.turn)
     omega = wp.spatial_bottom(pose.velocity) * turn
     alpha = wp.spatial_bottom(pose.acceleration) * turn
-    arm = own.centre[0]
+    arm = integrals.centre[0]
     carried = (wp.spatial_top(pose.acceleration) - gravity) * turn + wp.cross(alpha, arm)
-    carried += wp.cross(omega, wp.cross(omega, arm) + wp.float64(2.0) * own.centre[1])
-    force = domain.mass * (carried + own.centre[2])
-    torque = own.inertia * alpha + own.inertia_rate * omega + own.inner_torque
-    torque += wp.cross(omega, own.inertia * omega + own.inner_spin) + wp.cross(arm, force)
+    carried += wp.cross(omega, wp.cross(omega, arm) + wp.float64(2.0) * integrals.centre[1])
+    force = domain.mass * (carried + integrals.centre[2])
+    torque = integrals.inertia * alpha + integrals.inertia_rate * omega + integrals.inner_torque
+    torque += wp.cross(omega, integrals.inertia * omega + integrals.inner_spin) + wp.cross(arm, force)
 
     clear(store, domain.matrix, size * size)
     clear(store, domain.vector + count, 6)
     clear(store, domain.mean_twists, 6 * count)
     add_vector(store, domain.vector + count, -h * h * (turn * force))
     add_vector(store, domain.vector + count + 3, -h * h * (turn * torque))
-    spin_of = turn * wp.inverse(own.inertia)
+    spin_of = turn * wp.inverse(integrals.inertia)
     modal_mass = fifth(domain.scale)
     for a in range(count):
         mode = reduced.trial.modes[domain.first_mode + 1 + a]
@@ -146,7 +146,7 @@ def assemble(share: Share, h: wp.float64, gravity: wp.vec3d, reduced: Domains) -
 
     bulk = Bulk()
     bulk.arm = turn * arm
-    bulk.inertia = turn * own.inertia * wp.transpose(turn)
+    bulk.inertia = turn * integrals.inertia * wp.transpose(turn)
     reduced.bulk[share.first + wp.tid()] = bulk
     add_point_mass(store, domain.matrix + count * (size + 1), size, domain.mass, bulk.arm)
     whirl = turn * omega - reduced.spin[domain.part]
@@ -165,18 +165,18 @@ def weigh(listed: wp.array[int], with_energy: bool, reduced: Domains) -> None:
     index = listed[wp.tid()]
     domain = reduced.domains[index]
     pose = reduced.trial.pose[index]
-    own = integrate(domain, reduced.trial.modes, reduced.store)
+    integrals = integrate(domain, reduced.trial.modes, reduced.store)
     turn = wp.quat_to_matrix(pose.turn)
     omega = wp.spatial_bottom(pose.velocity)
     bulk = Bulk()
-    bulk.arm = turn * own.centre[0]
-    bulk.inertia = turn * own.inertia * wp.transpose(turn)
-    velocity = wp.spatial_top(pose.velocity) + wp.cross(omega, bulk.arm) + turn * own.centre[1]
+    bulk.arm = turn * integrals.centre[0]
+    bulk.inertia = turn * integrals.inertia * wp.transpose(turn)
+    velocity = wp.spatial_top(pose.velocity) + wp.cross(omega, bulk.arm) + turn * integrals.centre[1]
     bulk.momentum = domain.mass * velocity
-    bulk.spin = bulk.inertia * omega + turn * own.inner_spin
+    bulk.spin = bulk.inertia * omega + turn * integrals.inner_spin
     if with_energy:
-        twice = wp.dot(velocity, bulk.momentum) + wp.dot(omega, bulk.spin + turn * own.inner_spin)
-        twice -= domain.mass * wp.length_sq(own.centre[1])
+        twice = wp.dot(velocity, bulk.momentum) + wp.dot(omega, bulk.spin + turn * integrals.inner_spin)
+        twice -= domain.mass * wp.length_sq(integrals.centre[1])
         for a in range(domain.first_mode + 1, domain.first_mode + 1 + domain.modes):
             twice += fifth(domain.scale) * reduced.trial.modes[a][1] * reduced.trial.modes[a][1]
         bulk.kinetic = wp.float64(0.5) * twice

@@ -73,13 +73,13 @@ def to_moves(keep: float, scale: float, systems: Systems, moves: wp.array[wp.vec
 def from_moves(moves: wp.array[wp.vec4], systems: Systems) -> None:
     index = wp.tid()
     domain = systems.domains[index]
-    own = node_twist(moves, index, systems.domains.shape[0])
+    frame_twist = node_twist(moves, index, systems.domains.shape[0])
     for a in range(domain.modes):
         move = wp.float64(mode_of(moves, domain.first_node, a))
-        own -= move * twist_at(systems.store, domain.mean_twists + 6 * a)
+        frame_twist -= move * twist_at(systems.store, domain.mean_twists + 6 * a)
         systems.store[domain.vector + a] = move
-    turn = wp.spatial_bottom(own)
-    set_twist(domain, systems.store, wp.spatial_top(own) - wp.cross(turn, systems.bulk[index].arm), turn)
+    turn = wp.spatial_bottom(frame_twist)
+    set_twist(domain, systems.store, wp.spatial_top(frame_twist) - wp.cross(turn, systems.bulk[index].arm), turn)
 
 
 @wp.kernel

@@ -58,10 +58,10 @@ def set_frames(reduced: Domains, motion: Motion, frames: Frames) -> None:
 def skinned_point(frames: Frames, skin: Influences, point: int) -> wp.vec3:
     total = wp.vec3()
     for k in range(skin.start[point], skin.start[point + 1]):
-        own = skin.influences[k]
-        total += own.weight * (
-            xyz(frames.frame[own.domain].rows[3])
-            + modal_arm(frames.frame, frames.coordinate, skin.basis, own.domain, own.row)
+        influence = skin.influences[k]
+        total += influence.weight * (
+            xyz(frames.frame[influence.domain].rows[3])
+            + modal_arm(frames.frame, frames.coordinate, skin.basis, influence.domain, influence.row)
         )
     return total
 
@@ -89,9 +89,9 @@ def proxy_move(
     """It keeps each influence's arm."""
     total = -position[share.first + wp.tid()]
     for k in range(skin.start[share.first + wp.tid()], skin.start[share.first + wp.tid() + 1]):
-        own = skin.influences[k]
-        arms[k] = modal_arm(frames.frame, frames.coordinate, skin.basis, own.domain, own.row)
-        total += own.weight * (xyz(frames.frame[own.domain].rows[3]) + arms[k])
+        influence = skin.influences[k]
+        arms[k] = modal_arm(frames.frame, frames.coordinate, skin.basis, influence.domain, influence.row)
+        total += influence.weight * (xyz(frames.frame[influence.domain].rows[3]) + arms[k])
     carried[share.first + wp.tid()] = total
 
 
@@ -111,14 +111,16 @@ def bound(frames: Frames, skin: Influences, spheres: wp.array[wp.vec4]) -> None:
     centre = wp.vec3()
     radius = float(-1.0)
     for k in range(skin.start[wp.tid()], skin.start[wp.tid() + 1]):
-        own = skin.influences[k]
-        frame = frames.frame[own.domain]
+        influence = skin.influences[k]
+        frame = frames.frame[influence.domain]
         reach = float(0.0)
         for a in range(frame.count):
-            reach += wp.abs(frames.coordinate[frame.first_mode + a]) * skin.basis[own.row + a][3]
+            reach += wp.abs(frames.coordinate[frame.first_mode + a]) * skin.basis[influence.row + a][3]
         reach *= wp.length(frame.rows[0])
         offset = (
-            xyz(frame.rows[3]) + modal_arm(frames.frame, frames.coordinate, skin.basis, own.domain, own.row) - centre
+            xyz(frame.rows[3])
+            + modal_arm(frames.frame, frames.coordinate, skin.basis, influence.domain, influence.row)
+            - centre
         )
         apart = wp.length(offset)
         if radius < 0.0 or reach >= apart + radius:
@@ -131,22 +133,24 @@ def bound(frames: Frames, skin: Influences, spheres: wp.array[wp.vec4]) -> None:
 
 
 @wp.func(inline=True)
-def move_of(systems: Systems, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3) -> wp.vec3:
-    vector = systems.domains[own.domain].vector
-    return modal_move(frames.frame, basis, systems.store, own.domain, own.row, vector, own.weight, arm)
+def move_of(systems: Systems, frames: Frames, basis: wp.array[wp.vec4], influence: Influence, arm: wp.vec3) -> wp.vec3:
+    vector = systems.domains[influence.domain].vector
+    return modal_move(
+        frames.frame, basis, systems.store, influence.domain, influence.row, vector, influence.weight, arm
+    )
 
 
 @wp.func(inline=True)
 def add_load(
-    systems: Systems, frames: Frames, basis: wp.array[wp.vec4], own: Influence, arm: wp.vec3, force: wp.vec3
+    systems: Systems, frames: Frames, basis: wp.array[wp.vec4], influence: Influence, arm: wp.vec3, force: wp.vec3
 ) -> None:
-    vector = systems.domains[own.domain].vector
-    count = systems.domains[own.domain].modes
-    share = own.weight * force
-    local = padded(xyz(frames.frame[own.domain].rows * padded(share, 0.0)), 0.0)
+    vector = systems.domains[influence.domain].vector
+    count = systems.domains[influence.domain].modes
+    share = influence.weight * force
+    local = padded(xyz(frames.frame[influence.domain].rows * padded(share, 0.0)), 0.0)
     torque = wp.cross(arm, share)
     for a in range(count):
-        wp.atomic_add(systems.store, vector + a, wp.float64(wp.dot(basis[own.row + 1 + a], local)))
+        wp.atomic_add(systems.store, vector + a, wp.float64(wp.dot(basis[influence.row + 1 + a], local)))
     for i in range(3):
         wp.atomic_add(systems.store, vector + count + i, wp.float64(share[i]))
         wp.atomic_add(systems.store, vector + count + 3 + i, wp.float64(torque[i]))
@@ -204,9 +208,9 @@ def load_velocities(reduced: Domains) -> None:
 def follow_all(systems: Systems, frames: Frames, skin: Influences, first: int, moves: wp.array[wp.vec3d]) -> None:
     total = wp.vec3()
     for k in range(skin.start[first + wp.tid()], skin.start[first + wp.tid() + 1]):
-        own = skin.influences[k]
-        arm = modal_arm(frames.frame, frames.coordinate, skin.basis, own.domain, own.row)
-        total += move_of(systems, frames, skin.basis, own, arm)
+        influence = skin.influences[k]
+        arm = modal_arm(frames.frame, frames.coordinate, skin.basis, influence.domain, influence.row)
+        total += move_of(systems, frames, skin.basis, influence, arm)
     moves[wp.tid()] = wp.vec3d(total)
 
 
@@ -217,6 +221,6 @@ def strike(
     """A point's bones share its impulse by their weights."""
     point = points[wp.tid()]
     for k in range(skin.start[point], skin.start[point + 1]):
-        own = skin.influences[k]
-        arm = modal_arm(frames.frame, frames.coordinate, skin.basis, own.domain, own.row)
-        add_load(systems, frames, skin.basis, own, arm, impulses[wp.tid()])
+        influence = skin.influences[k]
+        arm = modal_arm(frames.frame, frames.coordinate, skin.basis, influence.domain, influence.row)
+        add_load(systems, frames, skin.basis, influence, arm, impulses[wp.tid()])

@@ -48,16 +48,16 @@ def factor_linkages(linkages: wp.array[Linkage], anchors: wp.array[Anchor], redu
     rows = 3 * linkage.joints
     clear(store, linkage.gram, rows * rows)
     for a in range(2 * linkage.joints):
-        own = anchors[linkage.first + a]
-        size = reduced.domains[own.domain].modes + 6
-        solved = reduced.domains[own.domain].solved
+        anchor = anchors[linkage.first + a]
+        size = reduced.domains[anchor.domain].modes + 6
+        solved = reduced.domains[anchor.domain].solved
         for b in range(a + 1):
             other = anchors[linkage.first + b]
-            if other.domain == own.domain:
+            if other.domain == anchor.domain:
                 for k in range(9):
                     at = linkage.gram + (3 * (a // 2) + k // 3) * rows + 3 * (b // 2) + k % 3
                     store[at] = store[at] + sign_of(a + b) * dot(
-                        store, own.jacobian + k // 3 * size, other.jacobian + k % 3 * size, solved
+                        store, anchor.jacobian + k // 3 * size, other.jacobian + k % 3 * size, solved
                     )
     for i in range(rows):
         store[linkage.gram + i * (rows + 1)] = store[linkage.gram + i * (rows + 1)] * (

@@ -59,15 +59,15 @@ def mass_integrals(index: int, frame: int, points: CarriedPoints, reduced: Domai
     for a in range(domain.modes):
         mode = wp.vec3(points.frames.coordinate[first + a], points.frames.rate[first + a], 0.0)
         reduced.trial.modes[domain.first_mode + 1 + a] = wp.vec3d(mode)
-    own = integrate(domain, reduced.trial.modes, reduced.store)
-    points.frames.body_compliance[frame] = wp.mat33(wp.inverse(own.inertia))
-    return own
+    integrals = integrate(domain, reduced.trial.modes, reduced.store)
+    points.frames.body_compliance[frame] = wp.mat33(wp.inverse(integrals.inertia))
+    return integrals
 
 
 @wp.func(inline=True)
-def spin_in_own_axes(frame: int, own: MassIntegrals, points: CarriedPoints) -> wp.vec3d:
+def spin_in_own_axes(frame: int, integrals: MassIntegrals, points: CarriedPoints) -> wp.vec3d:
     momentum = wp.vec3d(xyz(fetch(points.frames.momentum, frame)) * points.frames.axes[frame])
-    return wp.mat33d(points.frames.body_compliance[frame]) * (momentum - own.inner_spin)
+    return wp.mat33d(points.frames.body_compliance[frame]) * (momentum - integrals.inner_spin)
 
 
 @wp.kernel
@@ -79,12 +79,12 @@ def load(reduced: Domains, free: FreeDomains, points: CarriedPoints) -> None:
     for a in range(domain.modes):
         points.frames.coordinate[first + a] = float(reduced.now.modes[domain.first_mode + 1 + a][0])
         points.frames.rate[first + a] = float(reduced.now.modes[domain.first_mode + 1 + a][1])
-    own = mass_integrals(index, frame, points, reduced)
+    integrals = mass_integrals(index, frame, points, reduced)
     turn = reduced.now.pose[index].turn
     free.last_spin[index] = wp.quat_rotate_inv(turn, wp.spatial_bottom(reduced.now.pose[index].velocity))
-    put(points.frames.modal_momentum, frame, padded(wp.vec3(wp.quat_rotate(turn, own.inner_spin)), 0.0))
+    put(points.frames.modal_momentum, frame, padded(wp.vec3(wp.quat_rotate(turn, integrals.inner_spin)), 0.0))
     put(points.frames.applied, frame, free.applied[reduced.domains.shape[0] + index])
-    momentum = wp.quat_rotate(turn, own.inertia * free.last_spin[index] + own.inner_spin)
+    momentum = wp.quat_rotate(turn, integrals.inertia * free.last_spin[index] + integrals.inner_spin)
     set_motion(frame, wp.quat(turn), wp.vec3(momentum), points.frames)
 
 
@@ -116,11 +116,11 @@ def kick_modes(share: Share, parts: PartMotions, reduced: Domains, free: FreeDom
     if parts.active[points.frames.part[frame]] == 0 or domain.modes == 0:
         return
     h = wp.float64(parts.kick[points.frames.part[frame]])
-    own = mass_integrals(index, frame, points, reduced)
-    spin = spin_in_own_axes(frame, own, points)
+    integrals = mass_integrals(index, frame, points, reduced)
+    spin = spin_in_own_axes(frame, integrals, points)
     change_of_spin = spin - free.last_spin[index]
     free.last_spin[index] = spin
-    inner_spin = own.inner_spin
+    inner_spin = integrals.inner_spin
     one = wp.float64(1.0)
     first = points.frames.first_mode[frame]
     for a in range(domain.modes):
@@ -155,8 +155,8 @@ def anchor_place(anchor: Anchor, arm: wp.vec3, free: FreeDomains, points: Carrie
 
 @wp.func(inline=True)
 def anchor_velocity(anchor: Anchor, arm: wp.vec3, free: FreeDomains, points: CarriedPoints) -> wp.vec3:
-    own = velocity_on_frame(free.first_frame + anchor.domain, free.first_row + anchor.row, arm, points)
-    return xyz(fetch(points.nodes.velocity, free.first_node + anchor.domain)) + own
+    on_frame = velocity_on_frame(free.first_frame + anchor.domain, free.first_row + anchor.row, arm, points)
+    return xyz(fetch(points.nodes.velocity, free.first_node + anchor.domain)) + on_frame
 
 
 @wp.func(inline=True)
@@ -186,27 +186,27 @@ def actuate(
     free: FreeDomains,
     points: CarriedPoints,
 ) -> None:
-    own = actuators[wp.tid()]
-    frame = free.first_frame + own.middle.domain
+    actuator = actuators[wp.tid()]
+    frame = free.first_frame + actuator.middle.domain
     part = points.frames.part[frame]
     if parts.active[part] == 0:
         return
-    first = anchor_arm(own.first, free, points)
-    middle = anchor_arm(own.middle, free, points)
-    last = anchor_arm(own.last, free, points)
-    start = anchor_place(own.first, first, free, points)
+    first = anchor_arm(actuator.first, free, points)
+    middle = anchor_arm(actuator.middle, free, points)
+    last = anchor_arm(actuator.last, free, points)
+    start = anchor_place(actuator.first, first, free, points)
     now = time[0] - wp.float64(clocks.dt - clocks.clock[parts.world[part]].elapsed)
     force, share = lever_force(
-        own,
+        actuator,
         wp.quatd(as_quaternion(points.frames.orientation[frame])),
-        wp.vec3d(anchor_place(own.middle, middle, free, points) - start),
-        wp.vec3d(anchor_place(own.last, last, free, points) - start),
+        wp.vec3d(anchor_place(actuator.middle, middle, free, points) - start),
+        wp.vec3d(anchor_place(actuator.last, last, free, points) - start),
         now,
     )
     impulse = parts.kick[part] * wp.vec3(force)
-    push_anchor(own.middle, middle, impulse, free, points)
-    push_anchor(own.first, first, (float(share) - 1.0) * impulse, free, points)
-    push_anchor(own.last, last, -float(share) * impulse, free, points)
+    push_anchor(actuator.middle, middle, impulse, free, points)
+    push_anchor(actuator.first, first, (float(share) - 1.0) * impulse, free, points)
+    push_anchor(actuator.last, last, -float(share) * impulse, free, points)
 
 
 @wp.kernel
@@ -248,12 +248,12 @@ def factor_linkage(
     rows = 3 * linkage.joints
     clear(store, linkage.gram, rows * rows)
     for a in range(2 * linkage.joints):
-        own = anchors[linkage.first + a]
-        arms[linkage.first + a] = anchor_arm(own, free, points)
+        anchor = anchors[linkage.first + a]
+        arms[linkage.first + a] = anchor_arm(anchor, free, points)
         for b in range(a + 1):
             other = anchors[linkage.first + b]
-            if other.domain == own.domain:
-                block = anchor_mobility(own, arms[linkage.first + a], other, arms[linkage.first + b], free, points)
+            if other.domain == anchor.domain:
+                block = anchor_mobility(anchor, arms[linkage.first + a], other, arms[linkage.first + b], free, points)
                 for i in range(3):
                     at = linkage.gram + (3 * (a // 2) + i) * rows + 3 * (b // 2)
                     add_vector(store, at, sign_of(a + b) * wp.vec3d(block[i]))

@@ -16,11 +16,11 @@ def by_dual_quaternions(skin: Skin, poses: Poses, ago: int, vertex: int, point: 
     real = wp.quatd()
     dual = wp.quatd()
     for k in range(skin.start[vertex], skin.start[vertex + 1]):
-        own = poses.dual[ago, skin.binding[k]]
-        weight = skin.weight[k] * wp.sign(wp.dot(own.real, poses.dual[ago, skin.binding[lead]].real))
-        stretched += skin.weight[k] * (own.stretch * point)
-        real += weight * own.real
-        dual += weight * own.dual
+        motion = poses.dual[ago, skin.binding[k]]
+        weight = skin.weight[k] * wp.sign(wp.dot(motion.real, poses.dual[ago, skin.binding[lead]].real))
+        stretched += skin.weight[k] * (motion.stretch * point)
+        real += weight * motion.real
+        dual += weight * motion.dual
     shift = dual * wp.quat_inverse(real) / wp.length_sq(real)
     return wp.quat_rotate(wp.normalize(real), stretched) + wp.vec3d(shift[0], shift[1], shift[2])
 

@@ -30,7 +30,7 @@ class Twists:
     # Sums of contact stiffness, which `begin` takes and leaves at zero
     against_held: wp.array[wp.spatial_matrixd]
     against_free: wp.array[wp.spatial_matrixd]
-    own: wp.array[wp.spatial_matrixd]  # inertia, and contact with what is not free
+    diagonal: wp.array[wp.spatial_matrixd]  # inertia, and contact with what is not free
     inverse: wp.array[wp.spatial_matrixd]  # of the diagonal block
     residual: wp.array[wp.spatial_vectord]
     solved: wp.array[wp.spatial_vectord]
@@ -114,16 +114,16 @@ def begin(parts: Parts, twists: Twists) -> None:
         twists.progress.steps[0] = 0
     moments = parts.moments[part]
     parts.pivot[part] = wp.where(moments[3] > 0.0, xyz(moments) / moments[3], centre_in(parts.inertia[part]))
-    own = wp.spatial_matrixd(present_inertia(part, parts)) + twists.against_held[part]
+    diagonal_block = wp.spatial_matrixd(present_inertia(part, parts)) + twists.against_held[part]
     shared = twists.against_free[part]
     twists.against_held[part] = wp.spatial_matrixd()
     twists.against_free[part] = wp.spatial_matrixd()
     for k in range(6):
-        own[k, k] += wp.float64(DEFINITE) * (own[k, k] + shared[k, k] * wp.float64(k // 3))
-        own[k, k] += wp.float64(twists.least_turning[part] * float(k // 3))
+        diagonal_block[k, k] += wp.float64(DEFINITE) * (diagonal_block[k, k] + shared[k, k] * wp.float64(k // 3))
+        diagonal_block[k, k] += wp.float64(twists.least_turning[part] * float(k // 3))
     inverse = wp.spatial_matrixd()
     if parts.compliance[part] > 0.0:
-        inverse = inverted(own + shared)
+        inverse = inverted(diagonal_block + shared)
     residual = -wp.spatial_vectord(parts.load[part])
     solved = inverse * residual
     parts.twist[part] = wp.spatial_vector()
@@ -131,7 +131,7 @@ def begin(parts: Parts, twists: Twists) -> None:
         add_to_twist(part, solved, parts)
         residual = wp.spatial_vectord()
         solved = wp.spatial_vectord()
-    twists.own[part] = own
+    twists.diagonal[part] = diagonal_block
     twists.inverse[part] = inverse
     twists.residual[part] = residual
     twists.solved[part] = solved
@@ -149,7 +149,7 @@ def turn(parts: Parts, twists: Twists) -> None:
     if twists.progress.size[island] > wp.float64(0.0):
         direction = twists.solved[part] + wp.float64(twists.progress.carry[island]) * twists.direction[part]
         twists.direction[part] = direction
-        twists.product[part] = twists.own[part] * direction
+        twists.product[part] = twists.diagonal[part] * direction
         wp.atomic_add(twists.progress.curvature, island, wp.dot(direction, twists.product[part]))
 
 

@@ -1,10 +1,13 @@
-"""When each island's descent ends, and the record of how well it did.
+"""The stopping test of each island's descent, and the record of how well each step converged.
 
     residual^2 = g . H^-1 g / (sum m |a - gravity|^2 h^2 + floor / tolerance^2)
 
-g is the gradient and H the Hessian as L-BFGS knows it, so this weighs the force left over against the forces at work.
-The floor is what float32 cannot resolve. With contact the residual is at least the same measure of the last change
-of the multipliers, the share by which friction lags its limit, and the worst breach in tolerances times the tolerance.
+g is the gradient, and H is L-BFGS's estimate of the Hessian. So the residual is the force left over, as a share of the
+forces at work. The floor is what float32 cannot resolve.
+
+With contact the residual is the largest of that and of three more: the same measure of the last change of the
+multipliers; the share by which friction lags behind its limit; and the worst violation of a contact, counted in its own
+tolerances, times the solver's tolerance.
 """
 
 import warp as wp
@@ -40,7 +43,7 @@ class Shortfalls:
 
     due: wp.array[int]  # whether it took part in that
     sums: wp.array[wp.vec3]  # |change of force|^2 / k, friction's lag, and friction's limit
-    breach: wp.array[float]  # the deepest, in tolerances
+    violation: wp.array[float]  # the deepest, in tolerances
 
 
 @wp.struct
@@ -88,7 +91,7 @@ def restart(who: int, most: int, islands: wp.array[int], search: Search, shortfa
     search.lines[island] = line
     shortfalls.due[island] = int(takes_part)
     shortfalls.sums[island] = wp.vec3()
-    shortfalls.breach[island] = 0.0
+    shortfalls.violation[island] = 0.0
     wp.atomic_max(search.iterating, 0, int(takes_part))
     if island == 0:
         search.unfinished[0] = 0
@@ -96,17 +99,17 @@ def restart(who: int, most: int, islands: wp.array[int], search: Search, shortfa
 
 @wp.kernel
 def find_unfinished(
-    breaches: float, goals: Goals, islands: wp.array[int], shortfalls: Shortfalls, search: Search
+    violations: float, goals: Goals, islands: wp.array[int], shortfalls: Shortfalls, search: Search
 ) -> None:
-    """`breaches` is 1 if they count, else 0."""
+    """`violations` is 1 if they count, else 0."""
     island = wp.tid()
     if shortfalls.due[island] != 0:
         sums = shortfalls.sums[island]
         line = search.lines[island]
         change = wp.sqrt(sums[0] / line.reference)
         lag = wp.min(wp.abs(sums[1]) / wp.max(sums[2] + wp.abs(sums[1]), 1.0e-37), MOST_LAG * change)
-        breach = breaches * goals.tolerance[0] * shortfalls.breach[island]
-        search.lines[island].residual = wp.max(wp.vec4(line.residual, change, lag, breach))
+        violation = violations * goals.tolerance[0] * shortfalls.violation[island]
+        search.lines[island].residual = wp.max(wp.vec4(line.residual, change, lag, violation))
     wp.atomic_max(search.unfinished, 0, int(islands[island] == island and is_unfinished(island, search)))
 
 

@@ -31,11 +31,11 @@ def fit_turns(
     By Piola's identity, a move u that keeps the volume at rest then becomes a move F u that keeps it now.
     """
     k = wp.tid()
-    own = fetch(start, nodes[k]) + fetch(delta, nodes[k])
+    centre = fetch(start, nodes[k]) + fetch(delta, nodes[k])
     f = wp.mat33()
     for link in range(stencils.start[k], stencils.start[k + 1]):
         other = stencils.neighbour[link]
-        f += wp.outer(xyz(fetch(start, other) + fetch(delta, other) - own), stencils.weight[link])
+        f += wp.outer(xyz(fetch(start, other) + fetch(delta, other) - centre), stencils.weight[link])
     volume = wp.determinant(f)
     if volume > CRUSHED:
         turns[k] = f / wp.cbrt(volume)

@@ -22,7 +22,9 @@ ROUNDING = 1e-6  # s
 
 def read_fbx(path: Path) -> Asset:
     read = read_in_child("fbx_scene", "ufbx", "FBX", {"fbx": np.frombuffer(read_bytes(path), np.uint8)})
-    scene = json.loads(read["tree"].tobytes(), object_hook=lambda own: read[own["array"]] if "array" in own else own)
+    scene = json.loads(
+        read["tree"].tobytes(), object_hook=lambda table: read[table["array"]] if "array" in table else table
+    )
     left_out(path, (f"its {things}" for things in scene["unread"]))
     uv_names = {name: uv_set_name(i) for mesh in scene["meshes"] for i, (name, _) in enumerate(mesh["uv_sets"])}
     looks = [read_look(path, material, uv_names) for material in scene["materials"]]
@@ -33,15 +35,19 @@ def read_fbx(path: Path) -> Asset:
         source = scene["meshes"][node["mesh"]] if node["mesh"] >= 0 else None
         if source and not node["visible"]:
             left_out(path, [f"the hidden mesh '{node['name']}'"])
-        elif source and len((mesh := _mesh(node["name"], source, [looks[own] for own in node["materials"]])).counts):
+        elif source and len(
+            (mesh := _mesh(node["name"], source, [looks[number] for number in node["materials"]])).counts
+        ):
             meshes += surface_asset([mesh]).meshes
-            morphs = [_morphs(scene["channels"][own], len(mesh.points)) for own in source["channels"]]
+            morphs = [_morphs(scene["channels"][number], len(mesh.points)) for number in source["channels"]]
             influences = _influences(builder, source, builder.add_rigid_binding(index, _matrix(node["geometry"])))
             dual = source["dual"] if len(source["dual"]) == len(mesh.points) else 0.0
-            first = builder.add_mesh(mesh.points, *influences, [morph for own in morphs for morph in own], dual)
-            for channel, own in zip(source["channels"], morphs, strict=True):
+            first = builder.add_mesh(
+                mesh.points, *influences, [morph for of_channel in morphs for morph in of_channel], dual
+            )
+            for channel, shapes in zip(source["channels"], morphs, strict=True):
                 first_morphs.append((channel, first))
-                first += len(own)
+                first += len(shapes)
     clips = [_clip(clip, scene["channels"], first_morphs) for clip in scene["clips"]]
     return posed_asset(meshes, builder.build([clip for clip in clips if clip.channels]))
 
@@ -67,7 +73,7 @@ def _mesh(name: str, source: Json, looks: list[Look]) -> Mesh:
         source["points"].reshape(-1, 3),
         counts,
         source["corners"][at],
-        {uv_set_name(i): uvs for i, (_, own) in enumerate(source["uv_sets"]) if (uvs := spread(own, 2))},
+        {uv_set_name(i): uvs for i, (_, layer) in enumerate(source["uv_sets"]) if (uvs := spread(layer, 2))},
         spread(source["normals"], 3),
         spread(source["colors"], 3),
         tuple(looks),
@@ -82,13 +88,15 @@ def _influences(builder: RigBuilder, source: Json, own_node: int) -> tuple[Ints,
     count, clusters = len(source["points"]), source["clusters"]
     if not clusters:
         return np.full((count, 1), own_node), np.ones((count, 1))
-    first = builder.add_skin([own[0] for own in clusters], np.array([_matrix(own[1]) for own in clusters]))
-    vertex, weight = (np.concatenate([own[column] for own in clusters]) for column in (2, 3))
+    first = builder.add_skin(
+        [cluster[0] for cluster in clusters], np.array([_matrix(cluster[1]) for cluster in clusters])
+    )
+    vertex, weight = (np.concatenate([cluster[column] for cluster in clusters]) for column in (2, 3))
     check_indices(vertex, count, "a skin", "point")
     order, used = np.argsort(vertex, kind="stable"), np.bincount(vertex, minlength=count)
     bindings, weights = np.full((count, used.max() + 1), own_node), np.zeros((count, used.max() + 1))
     slots = vertex[order], 1 + ranks(used)
-    bindings[slots] = first + np.repeat(np.arange(len(clusters)), [len(own[2]) for own in clusters])[order]
+    bindings[slots] = first + np.repeat(np.arange(len(clusters)), [len(cluster[2]) for cluster in clusters])[order]
     weights[slots] = weight[order]
     return bindings, weights
 
@@ -100,7 +108,9 @@ def _shares(channel: Json, weight: Floats) -> list[Floats]:
     stops, shape = map(np.array, zip(*sorted(shape_at.items()), strict=True))
     span = (np.searchsorted(stops, weight) - 1).clip(0, len(stops) - 2)
     along = (weight - stops[span]) / np.maximum(stops[span + 1] - stops[span], 1e-9)
-    return [along * (shape[span + 1] == own) + (1.0 - along) * (shape[span] == own) for own in range(len(shapes))]
+    return [
+        along * (shape[span + 1] == number) + (1.0 - along) * (shape[span] == number) for number in range(len(shapes))
+    ]
 
 
 def _morphs(channel: Json, count: int) -> list[Morph]:
@@ -128,11 +138,14 @@ def _clip(clip: Json, blend_channels: list[Json], first_morphs: list[tuple[int, 
             for target, share in enumerate(_shares(blend_channels[index], clip["weights"][index]), first):
                 channels.append(Channel(target, MORPH, LINEAR, clip["times"], np.outer(share, [1, 0, 0, 0])))
     length = clip["times"][-1]
-    ends_early = all(own.times[-1] < length - ROUNDING for own in channels)
-    outside = [own.times[0] < -ROUNDING or own.times[-1] > length + ROUNDING for own in channels]
+    ends_early = all(channel.times[-1] < length - ROUNDING for channel in channels)
+    outside = [channel.times[0] < -ROUNDING or channel.times[-1] > length + ROUNDING for channel in channels]
     return Clip(
         clip["name"],
-        tuple(_cut(own, length) if cut or ends_early else own for own, cut in zip(channels, outside, strict=True)),
+        tuple(
+            _cut(channel, length) if cut or ends_early else channel
+            for channel, cut in zip(channels, outside, strict=True)
+        ),
     )
 
 

@@ -29,7 +29,7 @@ def read_look(path: Path, material: Json, uv_names: dict[str, str]) -> Look:
             look.inputs[name] = as_normal_map(texture) if name == "normal" else replace(texture, channels=channels)
         elif (value := material["values"].get(key)) and name not in ("normal", "occlusion"):
             factor = glow if name == "emissiveColor" else 1.0
-            look.inputs[name] = tuple(factor * own for own in value[:3]) if channels == "rgb" else value[0]
+            look.inputs[name] = tuple(factor * component for component in value[:3]) if channels == "rgb" else value[0]
     found = next((material["textures"][key] for key in _OPACITY_MAPS if key in material["textures"]), None)
     if found and (texture := _texture(path, found, uv_names)):
         look.inputs["opacity"] = replace(texture, channels="r" if lacks_alpha(texture) else "a")

@@ -54,8 +54,13 @@ def _instances(document: Document, node: Json, points: int) -> list[Floats]:
 def _with_own_points(primitives: list[Json]) -> tuple[list[Json], list[int]]:
     """One primitive for each set of points that they use, and which of those sets each one has."""
     keys = [
-        repr((sorted(item for item in own["attributes"].items() if item[0].startswith(_MOVING)), own.get("targets")))
-        for own in primitives
+        repr(
+            (
+                sorted(item for item in primitive["attributes"].items() if item[0].startswith(_MOVING)),
+                primitive.get("targets"),
+            )
+        )
+        for primitive in primitives
     ]
     distinct = list(dict.fromkeys(keys))
     return [primitives[keys.index(key)] for key in distinct], [distinct.index(key) for key in keys]

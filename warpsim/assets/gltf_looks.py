@@ -30,8 +30,8 @@ def baked_transform(material: Json, uv_set: int) -> Floats:
     """What goes into the UVs themselves, as quantised files need: that of the first texture which uses them."""
     pbr, extensions = material.get("pbrMetallicRoughness", {}), material.get("extensions", {})
     tables = pbr, extensions.get("KHR_materials_pbrSpecularGlossiness", {}), material
-    references = [own for table in tables for key, own in sorted(table.items()) if key.endswith("Texture")]
-    return next((_transform(own) for own in references if _uv_set(own) == uv_set), np.eye(3))
+    references = [value for table in tables for key, value in sorted(table.items()) if key.endswith("Texture")]
+    return next((_transform(reference) for reference in references if _uv_set(reference) == uv_set), np.eye(3))
 
 
 def _stated_transform(reference: Json) -> Json:
@@ -53,10 +53,10 @@ def _transform(reference: Json) -> Floats:
 
 def _placed(texture: Texture, reference: Json, material: Json) -> Texture:
     """By what is left of its transform."""
-    own, baked = _transform(reference), baked_transform(material, _uv_set(reference))
-    if np.array_equal(own, baked):
+    transform, baked = _transform(reference), baked_transform(material, _uv_set(reference))
+    if np.array_equal(transform, baked):
         return texture
-    left = FLIP_V @ own @ np.linalg.pinv(baked) @ FLIP_V
+    left = FLIP_V @ transform @ np.linalg.pinv(baked) @ FLIP_V
     width = float(np.hypot(*left[:2, 0])) or 1.0
     tiling, turn = (width, float(np.linalg.det(left)) / width), float(np.degrees(np.arctan2(left[1, 0], left[0, 0])))
     return replace(texture, tiling=tiling, turn=turn, shift=tuple(left[:2, 2].tolist()))
@@ -76,7 +76,7 @@ def _look(document: Document, images: list[Texture | None], material: Json, inde
         if reference is None:
             return None
         texture = document.json["textures"][reference["index"]]
-        sources = [own["source"] for own in (texture, *texture.get("extensions", {}).values()) if "source" in own]
+        sources = [table["source"] for table in (texture, *texture.get("extensions", {}).values()) if "source" in table]
         image = images[sources[0]] if sources else None
         sampler = document.json["samplers"][texture["sampler"]] if "sampler" in texture else {}
         wrap = (WRAPS[sampler.get("wrapS", 10497)], WRAPS[sampler.get("wrapT", 10497)])

@@ -92,10 +92,12 @@ class GltfRig:
             raise InputError(f"an animation has {len(times)} times for {len(values)} values; export it again")
         if path == MORPH:
             columns = values.reshape(rows, -1, 1).transpose(1, 0, 2)
-            tracks = [pair for own in self._morphs.get(target["node"], []) for pair in zip(own, columns, strict=False)]
+            tracks = [
+                pair for morphs in self._morphs.get(target["node"], []) for pair in zip(morphs, columns, strict=False)
+            ]
         else:
             tracks = [(self.nodes[target["node"]], values)]
         return [
-            Channel(own, path, interpolation, times, np.pad(keys, [(0, 0), (0, 4 - keys.shape[1])]))
-            for own, keys in tracks
+            Channel(number, path, interpolation, times, np.pad(keys, [(0, 0), (0, 4 - keys.shape[1])]))
+            for number, keys in tracks
         ]

@@ -51,13 +51,13 @@ def regions_of(
         for tet, tag in zip(same.tolist(), tags.tolist(), strict=True):
             members[tet].add(tag)
         numbers: dict[tuple[int, ...], int] = {}
-        tags = np.array([numbers.setdefault(tuple(sorted(members[own])), len(numbers)) for own in same[kept]])
-        groups = {number: own for own, number in numbers.items()}
+        tags = np.array([numbers.setdefault(tuple(sorted(members[cell])), len(numbers)) for cell in same[kept]])
+        groups = {number: tags for tags, number in numbers.items()}
     elif not any(groups.values()):
         return kept, tags, {}
-    shared = sorted({own for own in groups.values() if len(own) > 1})
-    unused = max(max(own, default=0) for own in groups.values()) + 1
-    region = {tag: unused + shared.index(own) if own in shared else sum(own) for tag, own in groups.items()}
-    overlaps = {tag: tuple(unused + i for i, own in enumerate(shared) if tag in own) for one in shared for tag in one}
+    shared = sorted({group for group in groups.values() if len(group) > 1})
+    unused = max(max(group, default=0) for group in groups.values()) + 1
+    region = {tag: unused + shared.index(tags) if tags in shared else sum(tags) for tag, tags in groups.items()}
+    overlaps = {tag: tuple(unused + i for i, tags in enumerate(shared) if tag in tags) for one in shared for tag in one}
     found, index = np.unique(tags, return_inverse=True)
     return kept, np.array([region.get(tag, 0) for tag in found.tolist()])[index], overlaps

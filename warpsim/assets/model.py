@@ -110,7 +110,7 @@ class Mesh:
     def painted(self, srgb: tuple[float, float, float]) -> "Mesh":
         """In one colour, in place of its own colours and looks."""
         colors = CornerValues(linear_color(np.array([srgb])), np.zeros_like(self.corners))
-        primvars = {name: own for name, own in self.primvars.items() if name != OPACITY}
+        primvars = {name: primvar for name, primvar in self.primvars.items() if name != OPACITY}
         return replace(self, colors=colors, looks=(), face_looks=None, primvars=primvars)
 
     def with_opacities(self, alpha: CornerValues) -> "Mesh":
@@ -132,8 +132,8 @@ class Mesh:
 
     def piece(self, vertices: Ints, faces: Ints) -> "Mesh":
         """Those alone, in order, which no other face uses."""
-        own = self.only(np.isin(np.arange(len(self.counts)), faces))._with_values(_compacted)
-        return replace(own, points=self.points[vertices], corners=np.searchsorted(vertices, own.corners))
+        kept = self.only(np.isin(np.arange(len(self.counts)), faces))._with_values(_compacted)
+        return replace(kept, points=self.points[vertices], corners=np.searchsorted(vertices, kept.corners))
 
     def repeated(self, matrices: Floats) -> "Mesh":
         """A copy under each (3, 4) transform, as one mesh."""
@@ -164,7 +164,7 @@ class Mesh:
             normals=self.normals and change(self.normals),
             colors=self.colors and change(self.colors),
             tangents=self.tangents and change(self.tangents),
-            primvars={name: replace(own, data=change(own.data)) for name, own in self.primvars.items()},
+            primvars={name: replace(primvar, data=change(primvar.data)) for name, primvar in self.primvars.items()},
         )
 
 
@@ -327,17 +327,17 @@ def posed_asset(meshes: list[Mesh], rig: Rig) -> Asset:
     points, linear = default_blends(rig)
     check_points(points)
     meshes, first = [], offsets([len(mesh.points) for mesh in bound.meshes])
-    for mesh, own in zip(bound.meshes, map(slice, first, first[1:]), strict=True):
-        volume, normals = np.linalg.det(linear[own]), mesh.normals
+    for mesh, vertices in zip(bound.meshes, map(slice, first, first[1:]), strict=True):
+        volume, normals = np.linalg.det(linear[vertices]), mesh.normals
         if normals is not None:
             first_use, index = distinct_rows(np.c_[mesh.corners, normals.index])
-            maps, values = linear[own][mesh.corners[first_use]], normals.values[normals.index[first_use]]
+            maps, values = linear[vertices][mesh.corners[first_use]], normals.values[normals.index[first_use]]
             cofactors = np.cross(np.roll(maps, -1, axis=1), np.roll(maps, -2, axis=1))
             normals = CornerValues(unit(np.einsum("nij,nj->ni", cofactors, values) * np.sign(volume.sum())), index)
         if tangents := mesh.tangents:
-            at_corners = mapped_tangents(tangents.values[tangents.index], linear[own][mesh.corners])
+            at_corners = mapped_tangents(tangents.values[tangents.index], linear[vertices][mesh.corners])
             tangents = CornerValues(at_corners, np.arange(len(at_corners)))
-        posed = replace(mesh, points=points[own], normals=normals, tangents=tangents)
+        posed = replace(mesh, points=points[vertices], normals=normals, tangents=tangents)
         meshes.append(posed.reversed() if volume.sum() < 0 else posed)
     return Asset(tuple(meshes), rig=rig if rig.clips or rig.is_joint.any() else None)
 

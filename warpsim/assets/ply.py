@@ -108,7 +108,10 @@ def _colors(header: str, element: str, columns: dict[str, tuple[np.ndarray, Ints
 def _looks(path: Path, header: str) -> tuple[Look, ...]:
     """As MeshLab names them."""
     textures = [read_texture(path, name) for name in re.findall(r"(?im)^\s*comment\s+texturefile\s+(.*\S)", header)]
-    return tuple(Look(Path(own.name).stem, {"diffuseColor": own}) if own else Look("plain", {}) for own in textures)
+    return tuple(
+        Look(Path(texture.name).stem, {"diffuseColor": texture}) if texture else Look("plain", {})
+        for texture in textures
+    )
 
 
 def _elements(header: str, is_text: bool) -> list[tuple[str, int, list[_Property]]]:

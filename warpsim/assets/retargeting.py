@@ -45,8 +45,8 @@ def retarget(target: Rig, source: Rig, clip: Clip) -> tuple[Clip, list[str]]:
     """With the names of what moves in the clip and has no match."""
     matches = match_nodes(target, source)
     if not matches:
-        own, other = (", ".join(name for name in rig.names[-4:] if name) for rig in (target, source))
-        raise InputError(f"none of its joints ({other}, ...) is named as one of the rig's ({own}, ...); rename them")
+        wanted, other = (", ".join(name for name in rig.names[-4:] if name) for rig in (target, source))
+        raise InputError(f"none of its joints ({other}, ...) is named as one of the rig's ({wanted}, ...); rename them")
     times = _times(clip)
     world = _transferred(target, source, matches, pose(source, clip, times)[0])
     channels = []
@@ -55,9 +55,13 @@ def retarget(target: Rig, source: Rig, clip: Clip) -> tuple[Clip, list[str]]:
         channels += sampled_channels(node, times, np.linalg.pinv(parent @ target.fixed[node]) @ world[:, node])
     morphs = [(channel, source.morph_names[channel.target]) for channel in clip.channels if channel.path == MORPH]
     for channel, name in morphs:
-        numbers = [number for number, own in enumerate(target.morph_names) if name and own == name]
-        channels += [Channel(own, MORPH, channel.interpolation, channel.times, channel.values) for own in numbers]
-    moving = {own.target for own in clip.channels if own.path != MORPH and np.ptp(own.values, axis=0).max() > 1e-5}
+        numbers = [number for number, morph_name in enumerate(target.morph_names) if name and morph_name == name]
+        channels += [Channel(number, MORPH, channel.interpolation, channel.times, channel.values) for number in numbers]
+    moving = {
+        channel.target
+        for channel in clip.channels
+        if channel.path != MORPH and np.ptp(channel.values, axis=0).max() > 1e-5
+    }
     for node in matches.values():
         while node >= 0:
             moving, node = moving - {node}, source.parents[node]
@@ -75,23 +79,23 @@ def _times(clip: Clip) -> Floats:
 
 def _transferred(target: Rig, source: Rig, matches: dict[int, int], moving: Floats) -> Floats:
     """(times, the target's nodes, 4, 4) from the same of the source."""
-    own, other = np.array(list(matches.items())).T
-    above = _matched_parents(target, own)
+    matched, other = np.array(list(matches.items())).T
+    above = _matched_parents(target, matched)
     rest, other_rest, moving = target.default_matrices(), source.default_matrices()[other], moving[:, other]
-    turns, other_turns = nearest_turns(rest[own, :3, :3]), nearest_turns(other_rest[:, :3, :3])
-    bones, other_bones = ((m[:, :3, 3] - m[above, :3, 3]) * (above >= 0)[:, None] for m in (rest[own], other_rest))
+    turns, other_turns = nearest_turns(rest[matched, :3, :3]), nearest_turns(other_rest[:, :3, :3])
+    bones, other_bones = ((m[:, :3, 3] - m[above, :3, 3]) * (above >= 0)[:, None] for m in (rest[matched], other_rest))
     lengths, other_lengths = np.linalg.norm(bones, axis=1), np.linalg.norm(other_bones, axis=1)
     real = (lengths > 1e-3 * lengths.max()) & (other_lengths > 1e-3 * other_lengths.max())
     scale = float(np.median(lengths[real] / other_lengths[real])) if real.any() else 1.0
 
-    def alike(own: Floats, other: Floats) -> bool:
-        close = np.linalg.norm(own - scale * other, axis=1)[real] < ALIKE * lengths[real]
+    def alike(these: Floats, other: Floats) -> bool:
+        close = np.linalg.norm(these - scale * other, axis=1)[real] < ALIKE * lengths[real]
         return bool(close.sum() >= MOST_ALIKE * len(close))
 
     in_joints = (np.einsum("nij,ni->nj", m[above], v) for m, v in ((turns, bones), (other_turns, other_bones)))
     same_pose = alike(bones, other_bones)
     same, other_frames = alike(*in_joints) or same_pose, np.median(np.abs(turns - other_turns).max(axis=(1, 2))) > 0.1
-    axes = np.eye(3) if same else _change_of_axes(rest[own, :3, 3], other_rest[:, :3, 3])
+    axes = np.eye(3) if same else _change_of_axes(rest[matched, :3, 3], other_rest[:, :3, 3])
     places = scale * moving[..., :3, 3] @ axes.T
     if same:
         stretch = other_turns.mT @ other_rest[:, :3, :3]
@@ -99,18 +103,18 @@ def _transferred(target: Rig, source: Rig, matches: dict[int, int], moving: Floa
             moving[..., :3, :3]
             @ np.linalg.pinv(stretch)
             @ (other_turns if same_pose and other_frames else turns).mT
-            @ rest[own, :3, :3]
+            @ rest[matched, :3, :3]
         )
     else:
         swings = axes @ nearest_turns(moving[..., :3, :3]) @ other_turns.mT @ axes.T
-        linear = swings @ _alignments(above, bones * real[:, None], other_bones @ axes.T) @ rest[own, :3, :3]
+        linear = swings @ _alignments(above, bones * real[:, None], other_bones @ axes.T) @ rest[matched, :3, :3]
         slides = places - places[:, above] - scale * np.einsum("tnij,nj->tni", swings[:, above], other_bones @ axes.T)
 
     world, local = np.tile(rest, (len(moving), 1, 1, 1)), np.linalg.pinv(rest[target.parents]) @ rest
     for node, parent in enumerate(target.parents):
         if parent >= 0:
             world[:, node] = world[:, parent] @ local[node]
-        for index in np.flatnonzero(own == node):
+        for index in np.flatnonzero(matched == node):
             world[:, node, :3, :3] = linear[:, index]
             world[:, node, :3, 3] = (
                 places[:, index] if same or above[index] < 0 else world[:, node, :3, 3] + slides[:, index]
@@ -130,7 +134,7 @@ def _change_of_axes(points: Floats, other: Floats) -> Floats:
     """The quarter turns that best take one rest pose to another; none unless they are clearly better."""
     turns, (points, other) = (
         Rotation.create_group("O").as_matrix().round(),
-        (own - own.mean(axis=0) for own in (points, other)),
+        (cloud - cloud.mean(axis=0) for cloud in (points, other)),
     )
     agreement = np.einsum("nij,pi,pj->n", turns, points, other) / (np.linalg.norm(points) * np.linalg.norm(other))
     return np.array(turns[np.argmax(agreement + 0.01 * np.einsum("nii->n", turns))])

@@ -111,7 +111,7 @@ class Rig:
     def chosen_clips(self, choice: ClipChoice) -> list[Clip]:
         """One, as by `find_clip`; or several, by a list, by commas, by a pattern with *, or as `all`."""
         if isinstance(choice, tuple):
-            return list(dict.fromkeys(clip for own in choice for clip in self.chosen_clips(own)))
+            return list(dict.fromkeys(clip for pattern in choice for clip in self.chosen_clips(pattern)))
         names, text = [clip.name for clip in self.clips], str(choice)
         if clips := [clip] if (clip := self.find_clip(choice)) else self._matching(text):
             for clip in clips:
@@ -120,14 +120,16 @@ class Rig:
         if not names:
             raise InputError(f"clip '{text}': the rig has no clips; export it with its animation")
         if "," in text.strip(","):
-            return self.chosen_clips(tuple(own.strip() for own in text.split(",") if own.strip()) or "")
+            return self.chosen_clips(tuple(word.strip() for word in text.split(",") if word.strip()) or "")
         hint = suggestion(text, names)
         raise InputError(f"there is no clip '{text}'; {hint}" + f" It has: {', '.join(names)}" * hint.endswith("?"))
 
     def _matching(self, text: str) -> list[Clip]:
         pattern = "*" if text.casefold() == "all" else text
         return self._borrowed(text) or [
-            own for own in self.clips if fits_pattern(own.name, pattern) or fits_pattern(_last_word(own.name), pattern)
+            clip
+            for clip in self.clips
+            if fits_pattern(clip.name, pattern) or fits_pattern(_last_word(clip.name), pattern)
         ]
 
     def _borrowed(self, text: str) -> list[Clip]:

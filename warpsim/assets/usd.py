@@ -31,7 +31,7 @@ _SUBDIVISION = (
 def read_usd(path: Path) -> Asset:
     stage = open_stage(path)
     time = start_time(stage)
-    shown = [own for own in shown_prims(stage, time, UsdGeom.Gprim) if not is_prototype(own.GetPrim())]
+    shown = [shape for shape in shown_prims(stage, time, UsdGeom.Gprim) if not is_prototype(shape.GetPrim())]
     if volumes := [UsdGeom.TetMesh(prim) for prim in shown if prim.GetPrim().IsA(UsdGeom.TetMesh)]:
         if len(shown) > len(volumes):
             notice(
@@ -151,9 +151,17 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
         if source.GetPrimvarName() not in (*uv_sets, "normals", "displayColor")
         and not source.GetPrimvarName().startswith("skel:")
     ]
-    numeric = [own for own in others if own.GetElementSize() == 1 and _NUMERIC.match(str(own.GetTypeName()))]
-    left_out(looks.path, (f"primvar '{own.GetPrimvarName()}'" for own in others if own not in numeric))
-    moving = [own.GetPrimvarName() for own in primvars.GetPrimvarsWithAuthoredValues() if own.ValueMightBeTimeVarying()]
+    numeric = [
+        variable
+        for variable in others
+        if variable.GetElementSize() == 1 and _NUMERIC.match(str(variable.GetTypeName()))
+    ]
+    left_out(looks.path, (f"primvar '{variable.GetPrimvarName()}'" for variable in others if variable not in numeric))
+    moving = [
+        variable.GetPrimvarName()
+        for variable in primvars.GetPrimvarsWithAuthoredValues()
+        if variable.ValueMightBeTimeVarying()
+    ]
     moving += ["visibility"] * mesh.GetVisibilityAttr().ValueMightBeTimeVarying()
     left_out(looks.path, (f"the animation of '{name}'" for name in moving if name != "normals"))
     bound, face_looks = looks.of_mesh(mesh, len(counts))
@@ -166,9 +174,9 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
         face_looks=face_looks,
         double_sided=bool(mesh.GetDoubleSidedAttr().Get()),
         primvars={
-            own.GetPrimvarName(): Primvar(str(own.GetTypeName().arrayType), own.GetInterpolation(), data)
-            for own in numeric
-            if (data := primvar(own))
+            variable.GetPrimvarName(): Primvar(str(variable.GetTypeName().arrayType), variable.GetInterpolation(), data)
+            for variable in numeric
+            if (data := primvar(variable))
         },
         subdivision=_subdivision(mesh, time),
     )
@@ -179,7 +187,9 @@ def read_mesh(mesh: UsdGeom.Mesh, time: Usd.TimeCode, looks: LookReader) -> Mesh
 def _subdivision(mesh: UsdGeom.Mesh, time: Usd.TimeCode) -> dict[str, str | list[float]]:
     """Of a mesh that states a scheme. Most that leave it to USD's fallback are meant as polygons."""
     stated = {
-        name: own.Get(time) for name in _SUBDIVISION if (own := mesh.GetPrim().GetAttribute(name)).HasAuthoredValue()
+        name: stated_attribute.Get(time)
+        for name in _SUBDIVISION
+        if (stated_attribute := mesh.GetPrim().GetAttribute(name)).HasAuthoredValue()
     }
     if (
         stated.get("subdivisionScheme", "catmullClark" if {"creaseIndices", "cornerIndices"} & set(stated) else "none")
@@ -187,7 +197,7 @@ def _subdivision(mesh: UsdGeom.Mesh, time: Usd.TimeCode) -> dict[str, str | list
     ):
         return {}
     return {"subdivisionScheme": "catmullClark"} | {
-        name: own if isinstance(own, str) else list(own) for name, own in stated.items()
+        name: value if isinstance(value, str) else list(value) for name, value in stated.items()
     }
 
 

@@ -15,7 +15,11 @@ def is_prototype(prim: Usd.Prim) -> bool:
 
 
 def shown_instancers(stage: Usd.Stage, time: Usd.TimeCode) -> list[UsdGeom.PointInstancer]:
-    return [own for own in shown_prims(stage, time, UsdGeom.PointInstancer) if not is_prototype(own.GetPrim())]
+    return [
+        instancer
+        for instancer in shown_prims(stage, time, UsdGeom.PointInstancer)
+        if not is_prototype(instancer.GetPrim())
+    ]
 
 
 def instanced_prims(instancer: UsdGeom.PointInstancer, time: Usd.TimeCode) -> list[tuple[Usd.Prim, Floats]]:

@@ -83,12 +83,12 @@ class UsdRig:
         times = key_times(self._stage, moving.GetTimeSamples() if moving else [], every_frame=False)
         check_count(len(times) * len(points), 10 * MOST_VERTICES, "points in its cache", "shorten or simplify it")
         offsets = np.zeros((len(times), len(points), 3), np.float32)
-        for own, time in zip(offsets, times, strict=True):
+        for offset, time in zip(offsets, times, strict=True):
             assert moving
             if len(sample := moving.Get(time)) != len(points):
                 left_out(self._path, [f"the point cache of {prim.GetPath()}, whose topology changes"])
                 return [], offsets
-            own[:] = np.array(sample) - points
+            offset[:] = np.array(sample) - points
         return times if len(times) > 1 and offsets.any() else [], offsets
 
     def build(self) -> Rig:
@@ -104,9 +104,11 @@ class UsdRig:
         """A moving one is sampled at every frame, since its operations need not interpolate as a rig's nodes do."""
         operations: list[UsdGeom.XformOp] = []
         for path in prim.GetPath().GetPrefixes():
-            if own := UsdGeom.Xformable(self._stage.GetPrimAtPath(path)):
-                operations = operations * (not own.GetResetXformStack()) + list(own.GetOrderedXformOps())
-        times = key_times(self._stage, [time for own in operations for time in _keys(own.GetAttr())], every_frame=True)
+            if xformable := UsdGeom.Xformable(self._stage.GetPrimAtPath(path)):
+                operations = operations * (not xformable.GetResetXformStack()) + list(xformable.GetOrderedXformOps())
+        times = key_times(
+            self._stage, [time for operation in operations for time in _keys(operation.GetAttr())], every_frame=True
+        )
         at = times if len(times) > 1 else [start_time(self._stage)]
         matrices = np.array([UsdGeom.Xformable(prim).ComputeLocalToWorldTransform(time) for time in at]).mT
         if (matrices == matrices[0]).all() or not _is_sheared(matrices):
@@ -179,9 +181,9 @@ class UsdRig:
         query = UsdSkel.BlendShapeQuery(binding)
         moved, offsets = query.ComputeBlendShapePointIndices(), []
         for shape, values in enumerate(query.ComputeSubShapePointOffsets()):
-            own = np.array(moved[query.GetBlendShapeIndex(shape)], np.int64)
+            vertices = np.array(moved[query.GetBlendShapeIndex(shape)], np.int64)
             offsets.append(np.zeros((count, 3)))
-            offsets[-1][own if len(own) and len(values) else slice(len(values))] = np.reshape(values, (-1, 3))
+            offsets[-1][vertices if len(vertices) and len(values) else slice(len(values))] = np.reshape(values, (-1, 3))
         times = key_times(self._stage, animation.GetBlendShapeWeightTimeSamples(), every_frame=True)
         times = times or [self._stage.GetStartTimeCode()]
         shares = np.zeros((len(times), len(offsets)))

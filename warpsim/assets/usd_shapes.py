@@ -12,7 +12,7 @@ _FROM_Y = {"X": [[0, 1, 0], [0, 0, 1], [1, 0, 0]], "Y": np.eye(3), "Z": [[1, 0, 
 
 def shape_mesh(prim: Usd.Prim, time: Usd.TimeCode) -> Mesh:
     def value(*names: str) -> float:
-        return next(float(own.Get(time)) for name in names if (own := prim.GetAttribute(name)))
+        return next(float(attribute.Get(time)) for name in names if (attribute := prim.GetAttribute(name)))
 
     kind = prim.GetTypeName().removesuffix("_1")
     if kind == "Cube":

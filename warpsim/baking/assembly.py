@@ -27,21 +27,21 @@ class FittedSkin:
     secondary: float = 0.0  # the RMS of what the simulation added to a clip, m
 
     @staticmethod
-    def unchanged(own: OwnSkin, frames: int, key_error: float) -> "FittedSkin":
-        none, still, shapes = np.zeros(0, int), np.zeros((frames, 0, 4, 4)), np.zeros((0, own.points.size))
-        return FittedSkin(own.weights, none, none, still, shapes, np.zeros((frames, 0)), key_error)
+    def unchanged(skin: OwnSkin, frames: int, key_error: float) -> "FittedSkin":
+        none, still, shapes = np.zeros(0, int), np.zeros((frames, 0, 4, 4)), np.zeros((0, skin.points.size))
+        return FittedSkin(skin.weights, none, none, still, shapes, np.zeros((frames, 0)), key_error)
 
-    def added_joints(self, own: OwnSkin) -> int:
+    def added_joints(self, skin: OwnSkin) -> int:
         """Helpers, and nodes that were no joints before."""
-        is_new = np.r_[~own.is_joint, np.ones(len(self.owners), bool)]
+        is_new = np.r_[~skin.is_joint, np.ones(len(self.owners), bool)]
         return int(np.count_nonzero(is_new & (self.weights.sum(axis=0) > 0)))
 
 
-def joined(own: OwnSkin, fits: list[FittedSkin], groups: list[Ints]) -> FittedSkin:
+def joined(skin: OwnSkin, fits: list[FittedSkin], groups: list[Ints]) -> FittedSkin:
     """Each fit is of one group of the vertices. The rigid ones are in none, and keep their weights."""
-    count, rigid = len(own.names), np.flatnonzero(own.is_rigid)
+    count, rigid = len(skin.names), np.flatnonzero(skin.is_rigid)
     first_helper, first_shape = offsets([len(fit.owners) for fit in fits]), offsets([len(fit.shapes) for fit in fits])
-    kept, shapes = sparse.coo_array(own.weights[rigid]), np.zeros((first_shape[-1], len(own.points), 3))
+    kept, shapes = sparse.coo_array(skin.weights[rigid]), np.zeros((first_shape[-1], len(skin.points), 3))
     entries: list[tuple[Floats, Ints, Ints]] = [(kept.data, rigid[kept.row], kept.col)]
     free = []
     for fit, group, helper, shape in zip(fits, groups, first_helper, first_shape, strict=False):
@@ -51,24 +51,24 @@ def joined(own: OwnSkin, fits: list[FittedSkin], groups: list[Ints]) -> FittedSk
         shapes[shape : shape + len(fit.shapes), group] = fit.shapes.reshape(len(fit.shapes), len(group), 3)
     shares, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     return FittedSkin(
-        weights=sparse.csr_array((shares, (rows, columns)), (len(own.points), count + first_helper[-1])),
+        weights=sparse.csr_array((shares, (rows, columns)), (len(skin.points), count + first_helper[-1])),
         owners=np.concatenate([fit.owners for fit in fits]),
         free=np.concatenate(free),
         motions=np.concatenate([fit.motions for fit in fits], axis=1),
-        shapes=shapes.reshape(len(shapes), own.points.size),
+        shapes=shapes.reshape(len(shapes), skin.points.size),
         shape_weights=np.hstack([fit.shape_weights for fit in fits]),
         key_error=min(fit.key_error for fit in fits),
     )
 
 
-def rig_of(own: OwnSkin, fit: FittedSkin, times: list[Floats], size: float) -> Rig:
+def rig_of(skin: OwnSkin, fit: FittedSkin, times: list[Floats], size: float) -> Rig:
     """Without its added morph targets. A helper is bound in the middle of its vertices, turned as its owner."""
-    count, on_helpers = len(own.names), fit.weights[:, len(own.names) :]
-    parents, bound = np.r_[own.parents, fit.owners], np.concatenate([own.bound, own.bound[fit.owners]])
-    bound[count:, :3, 3] = on_helpers.T @ own.points / on_helpers.sum(axis=0)[:, None]
-    defaults = np.concatenate([own.defaults, np.linalg.pinv(bound[fit.owners]) @ bound[count:]])
+    count, on_helpers = len(skin.names), fit.weights[:, len(skin.names) :]
+    parents, bound = np.r_[skin.parents, fit.owners], np.concatenate([skin.bound, skin.bound[fit.owners]])
+    bound[count:, :3, 3] = on_helpers.T @ skin.points / on_helpers.sum(axis=0)[:, None]
+    defaults = np.concatenate([skin.defaults, np.linalg.pinv(bound[fit.owners]) @ bound[count:]])
     local = np.tile(defaults, (len(fit.motions), 1, 1, 1))
-    local[:, :count] = local[:, :count] if own.played is None else own.played
+    local[:, :count] = local[:, :count] if skin.played is None else skin.played
     world, column = local.copy(), {node: index for index, node in enumerate(fit.free.tolist())}
     for node, parent in enumerate(parents):
         above = world[:, parent] if parent >= 0 else np.eye(4)
@@ -89,26 +89,26 @@ def rig_of(own: OwnSkin, fit: FittedSkin, times: list[Floats], size: float) -> R
         for path in (TRANSLATION, ROTATION, SCALE):
             if path == ROTATION or np.abs(parts[:, path] - rest[node, path]).max() > 0.1 * tolerances[path]:
                 _add_keys(channels, times, node, path, parts[:, path], tolerances[path])
-    if own.morph_weights is not None:
-        _add_morph_keys(channels, times, 0, own.morphs, own.morph_weights, fit.key_error)
+    if skin.morph_weights is not None:
+        _add_morph_keys(channels, times, 0, skin.morphs, skin.morph_weights, fit.key_error)
 
-    holds, moves = (fit.weights[np.flatnonzero(which)].sum(axis=0) > 0 for which in (own.is_rigid, ~own.is_rigid))
-    is_joint = moves | np.r_[own.is_joint, np.ones(len(fit.owners), bool)]
+    holds, moves = (fit.weights[np.flatnonzero(which)].sum(axis=0) > 0 for which in (skin.is_rigid, ~skin.is_rigid))
+    is_joint = moves | np.r_[skin.is_joint, np.ones(len(fit.owners), bool)]
     bound_node = np.r_[np.flatnonzero(is_joint), np.flatnonzero(holds)]
     return Rig(
-        names=(*own.names, *_helper_names(own.names, fit.owners)),
+        names=(*skin.names, *_helper_names(skin.names, fit.owners)),
         parents=parents,
         fixed=np.tile(np.eye(4), (len(parents), 1, 1)),
         defaults=rest,
         is_joint=is_joint,
         bound_node=bound_node,
         inverse_bind=np.linalg.pinv(bound[bound_node]),
-        points=own.points,
+        points=skin.points,
         weights=fit.weights[:, bound_node],
-        morphs=own.morphs,
-        morph_defaults=own.morph_defaults,
+        morphs=skin.morphs,
+        morph_defaults=skin.morph_defaults,
         clips=tuple(Clip("", tuple(listed)) for listed in channels),
-        morph_names=own.morph_names,
+        morph_names=skin.morph_names,
     )
 
 
@@ -125,16 +125,18 @@ def with_shapes(rig: Rig, fit: FittedSkin, times: list[Floats]) -> Rig:
 
 
 def as_played(rig: Rig, points: Floats, times: list[Floats]) -> Playing:
-    nodes, weights = (np.concatenate(own) for own in zip(*map(pose, [rig] * len(times), rig.clips, times), strict=True))
+    nodes, weights = (
+        np.concatenate(of_takes) for of_takes in zip(*map(pose, [rig] * len(times), rig.clips, times), strict=True)
+    )
     return Playing(rig.points, rig.weights, nodes[:, rig.bound_node] @ rig.inverse_bind, rig.morphs, weights, points)
 
 
 def _add_keys(
     channels: list[list[Channel]], times: list[Floats], target: int, path: int, values: Floats, tolerance: float
 ) -> None:
-    by_take = np.split(values, offsets([len(own) for own in times])[1:-1])
-    for listed, at, own in zip(channels, times, by_take, strict=True):
-        listed.append(thinned(target, path, at, own, tolerance))
+    by_take = np.split(values, offsets(list(map(len, times)))[1:-1])
+    for listed, at, of_take in zip(channels, times, by_take, strict=True):
+        listed.append(thinned(target, path, at, of_take, tolerance))
 
 
 def _add_morph_keys(
@@ -145,9 +147,9 @@ def _add_morph_keys(
     weights: Floats,
     key_error: float,
 ) -> None:
-    for index, own in enumerate(weights.T):
+    for index, of_morph in enumerate(weights.T):
         reach = abs(morphs[:, [index]]).max() + 1e-30
-        _add_keys(channels, times, first + index, MORPH, np.outer(own, [1.0, 0, 0, 0]), key_error / reach)
+        _add_keys(channels, times, first + index, MORPH, np.outer(of_morph, [1.0, 0, 0, 0]), key_error / reach)
 
 
 def _helper_names(names: list[str], owners: Ints) -> list[str]:

@@ -49,9 +49,9 @@ def _bake_outfit(recording: Recording, outfit: list[int], options: Export) -> Ba
     takes, points = recording.takes, recording.points(outfit)
     bodies = [takes[0].bodies[index] for index in outfit]
     each = np.split(points, offsets([len(body.points) for body in bodies])[1:-1], axis=1)
-    for index, own in zip(outfit, each, strict=True):
+    for index, recorded in zip(outfit, each, strict=True):
         for take, first in zip(takes, offsets([len(take.rows) for take in takes]), strict=False):
-            _close_loop(take.bodies[index], take, own[first:][: len(take.rows)])
+            _close_loop(take.bodies[index], take, recorded[first:][: len(take.rows)])
     skin = own_skin(takes, outfit, points, RIGID * (options.error or ERROR) * bodies[0].size)
     pieces = [Piece(body.name, body.meshes, body.size, body.is_cloth) for body in bodies]
     return bake(skin, pieces, points, [take.times for take in takes], options)
@@ -66,44 +66,44 @@ def _close_loop(body: PlacedBody, take: Take, points: Floats) -> None:
             points[-1] = points[0]
 
 
-def bake(own: OwnSkin, pieces: list[Piece], points: Floats, times: list[Floats], options: Export) -> Bake:
+def bake(skin: OwnSkin, pieces: list[Piece], points: Floats, times: list[Floats], options: Export) -> Bake:
     """`points` has the frames of all takes, which are at these `times`.
 
     Each piece is fitted alone, or the wide swings of a cape would take all the joints from the flesh under it.
     """
     first = offsets([sum(len(mesh.points) for mesh in piece.meshes) for piece in pieces])
     spans = [slice(*ends) for ends in pairwise(first.tolist())]
-    groups = [span.start + np.flatnonzero(~own.is_rigid[span]) for span in spans]
+    groups = [span.start + np.flatnonzero(~skin.is_rigid[span]) for span in spans]
     fits = [
-        fit_skin(own.only(group), piece, points if len(group) == first[-1] else points[:, group], times, options)
+        fit_skin(skin.only(group), piece, points if len(group) == first[-1] else points[:, group], times, options)
         for group, piece in zip(groups, pieces, strict=True)
     ]
-    whole = joined(own, fits, groups)
-    rig = with_shapes(rig_of(own, whole, times, pieces[0].size), whole, times)
+    whole = joined(skin, fits, groups)
+    rig = with_shapes(rig_of(skin, whole, times, pieces[0].size), whole, times)
     playing, figures = as_played(rig, points, times), {}
     for piece, span, fit in zip(pieces, spans, fits, strict=True):
         worst, rms = frame_errors(playing.only(span))
         figures[piece.name] = {
             "joints": int(rig.is_joint.sum()),
-            "added_joints": fit.added_joints(own),
+            "added_joints": fit.added_joints(skin),
             "added_morphs": len(fit.shapes),
             "error": float(worst.max()) / piece.size,
             "rms_error": rms / piece.size,
         } | ({"secondary_carried": 1.0 - rms / fit.secondary} if fit.secondary > ROUNDING * piece.size else {})
-    meshes = _in_bind_pose([mesh for piece in pieces for mesh in piece.meshes], own)
+    meshes = _in_bind_pose([mesh for piece in pieces for mesh in piece.meshes], skin)
     bounds = np.array([points.min(axis=0).min(axis=0), points.max(axis=0).max(axis=0)])
     return Bake(pieces[0].name, rig, meshes, bounds, figures)
 
 
-def _in_bind_pose(meshes: list[Mesh], own: OwnSkin) -> tuple[Mesh, ...]:
+def _in_bind_pose(meshes: list[Mesh], skin: OwnSkin) -> tuple[Mesh, ...]:
     bound = []
     for mesh, first in zip(meshes, offsets([len(mesh.points) for mesh in meshes]), strict=False):
-        normals, maps = MovingNormals(mesh), own.to_modelled[first:]
+        normals, maps = MovingNormals(mesh), skin.to_modelled[first:]
         turned = unit(np.einsum("nji,nj->ni", maps[normals.vertex], normals.rest))
         turned = np.where(turned.any(axis=1, keepdims=True), turned, normals.rest)
         if tangents := mesh.tangents:
             back = np.linalg.pinv(maps[: len(mesh.points)])[mesh.corners]
             tangents = CornerValues(mapped_tangents(tangents.values[tangents.index], back), np.arange(len(back)))
-        points = own.points[first:][: len(mesh.points)]
+        points = skin.points[first:][: len(mesh.points)]
         bound.append(replace(mesh, points=points, normals=CornerValues(turned, normals.index), tangents=tangents))
     return tuple(bound)

@@ -105,26 +105,26 @@ class Decomposition:
         design = self._weights.design(self._rest, len(self.owner))
         gram, products = (design.T @ design).toarray(), design.T @ seen
         owners = np.unique(self.owner[self._free])
-        inverses = {own: np.linalg.pinv(bases[:, own, :, :3]).mT for own in owners if bases is not None}
+        inverses = {owner: np.linalg.pinv(bases[:, owner, :, :3]).mT for owner in owners if bases is not None}
         for joint in np.tile(np.flatnonzero(self._free), sweeps):
-            own = slice(4 * joint, 4 * joint + 4)
-            mass, centre = max(gram[own, own][3, 3], 1e-9), gram[own, own][:, 3]
+            columns = slice(4 * joint, 4 * joint + 4)
+            mass, centre = max(gram[columns, columns][3, 3], 1e-9), gram[columns, columns][:, 3]
             steady = (
                 np.diag([1.0, 1.0, 1.0, 0.0])
                 * STEADYING
-                * (np.trace(gram[own, own]) - centre @ centre / mass + 1e-6 * mass)
+                * (np.trace(gram[columns, columns]) - centre @ centre / mass + 1e-6 * mass)
             )
-            moments = gram[own, own] + steady + np.diag([0, 0, 0, mass - gram[own, own][3, 3]])
-            wanted = products[own] - gram[own] @ motions + moments @ motions[own]
+            moments = gram[columns, columns] + steady + np.diag([0, 0, 0, mass - gram[columns, columns][3, 3]])
+            wanted = products[columns] - gram[columns] @ motions + moments @ motions[columns]
             if bases is None:
-                motions[own] = self._rigid_fit(moments, wanted)
+                motions[columns] = self._rigid_fit(moments, wanted)
                 continue
             base = bases[:, self.owner[joint]]
             pulled = (wanted.reshape(4, -1, 3) - moments[:, 3, None, None] * base[:, :, 3]).transpose(1, 0, 2)
             local = self._rigid_fit(moments, _columns(pulled @ inverses[self.owner[joint]])).reshape(4, -1, 3)
             moved = local.transpose(1, 0, 2) @ base[:, :, :3].mT
             moved[:, 3] += base[:, :, 3]
-            motions[own] = _columns(moved)
+            motions[columns] = _columns(moved)
 
     def misfit(self) -> Floats:
         """(vertices, frames, 3) of the sample."""
@@ -164,12 +164,15 @@ class Decomposition:
                 heapq.heappush(queue, (-totals[joint] / (1 + parts[joint]) ** 1.5, joint))
         joints = self._weights.joints.copy()
         for joint in np.flatnonzero(parts).tolist():
-            own = np.flatnonzero(dense[:, joint])
+            carried = np.flatnonzero(dense[:, joint])
             cluster = self._clusters(
-                self._rest[own, :3], misfit[own], errors[own] * dense[own, joint], parts[joint] + self._free[joint]
+                self._rest[carried, :3],
+                misfit[carried],
+                errors[carried] * dense[carried, joint],
+                parts[joint] + self._free[joint],
             )
             for chosen in np.unique(cluster)[int(self._free[joint]) :]:
-                members = own[cluster == chosen]
+                members = carried[cluster == chosen]
                 joints[members] = np.where(joints[members] == joint, len(self.owner), joints[members])
                 self.owner, self._free = np.r_[self.owner, self.owner[joint]], np.r_[self._free, True]
                 self._motions = np.r_[self._motions, self._motions[4 * joint : 4 * joint + 4]]
@@ -178,7 +181,10 @@ class Decomposition:
     def _clusters(self, places: Floats, misfit: Floats, errors: Floats, count: int) -> Ints:
         """Of vertices that are near each other and are missed alike, finest where the error is."""
         features = np.hstack(
-            [(own - own.mean(axis=0)) / (own.std(axis=0).max() + 1e-30) for own in (places, _principal(misfit, 4))]
+            [
+                (feature - feature.mean(axis=0)) / (feature.std(axis=0).max() + 1e-30)
+                for feature in (places, _principal(misfit, 4))
+            ]
         )
         chances = errors + 0.1 * errors.mean() + 1e-300
         drawn = features[self._random.choice(len(features), 400, p=chances / chances.sum())]
@@ -197,9 +203,9 @@ class Decomposition:
             for _ in range(1 + 2 * (len(self._distinct) > len(self._sample))):
                 weights = self._improved(weights, vertices, averaging)
             found.append(weights)
-        return Weights(np.concatenate([own.joints for own in found]), np.concatenate([own.shares for own in found]))[
-            self._same
-        ]
+        return Weights(
+            np.concatenate([batch.joints for batch in found]), np.concatenate([batch.shares for batch in found])
+        )[self._same]
 
     def all_motions(self) -> Floats:
         """(frames, joints, 4, 4). A frame starts from the blend of sampled frames that is most like it."""
@@ -213,14 +219,14 @@ class Decomposition:
         )
         known = self._motions.reshape(4 * count, -1, 3).transpose(1, 0, 2).reshape(len(gram), -1)
         for start in range(0, len(self._points), BATCH):
-            own = slice(start, start + BATCH)
-            origins = self._points[own].mean(axis=1, keepdims=True, dtype=float)
-            seen = self._points[own, self._sample] - origins
+            batch = slice(start, start + BATCH)
+            origins = self._points[batch].mean(axis=1, keepdims=True, dtype=float)
+            seen = self._points[batch, self._sample] - origins
             motions = (seen.reshape(len(seen), -1) @ blending.T @ known).reshape(len(seen), -1, 3)
-            bases = None if self._given is None else self._centred(self._given[own], origins)
+            bases = None if self._given is None else self._centred(self._given[batch], origins)
             if bases is not None:
                 motions[:, : 4 * bases.shape[1]] = bases.mT.reshape(len(seen), -1, 3)
             motions = _columns(motions)
             self._fit_motions(motions, _columns(seen), bases, SWEEPS)
-            found[own, :, :3] = self._centred(motions.reshape(count, 4, -1, 3).transpose(2, 0, 3, 1), -origins)
+            found[batch, :, :3] = self._centred(motions.reshape(count, 4, -1, 3).transpose(2, 0, 3, 1), -origins)
         return found

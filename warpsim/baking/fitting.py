@@ -34,26 +34,26 @@ class Piece:
     is_cloth: bool = False
 
 
-def fit_skin(own: OwnSkin, piece: Piece, points: Floats, times: list[Floats], options: Export) -> FittedSkin:
+def fit_skin(rigged: OwnSkin, piece: Piece, points: Floats, times: list[Floats], options: Export) -> FittedSkin:
     size = piece.size
     morphs = options.morphs if options.morphs is not None else MORPHS_OF_CLOTH if piece.is_cloth else MORPHS
-    furthest, used = (options.error or ERROR) * size, np.flatnonzero(own.weights.sum(axis=0) > 0)
+    furthest, used = (options.error or ERROR) * size, np.flatnonzero(rigged.weights.sum(axis=0) > 0)
     if not len(used):
-        return FittedSkin.unchanged(own, len(points), KEY_ERROR * ROUNDING * size)
+        return FittedSkin.unchanged(rigged, len(points), KEY_ERROR * ROUNDING * size)
     plain, secondary, unshaped = None, 0.0, points
-    if own.played is not None and own.morph_weights is not None:
-        motions = (chained(own.played, own.parents) @ np.linalg.pinv(own.bound))[:, used]
-        plain = Playing(own.points, own.weights[:, used], motions, own.morphs, own.morph_weights, points)
+    if rigged.played is not None and rigged.morph_weights is not None:
+        motions = (chained(rigged.played, rigged.parents) @ np.linalg.pinv(rigged.bound))[:, used]
+        plain = Playing(rigged.points, rigged.weights[:, used], motions, rigged.morphs, rigged.morph_weights, points)
         secondary, unshaped = frame_errors(plain)[1], _without_morphs(plain)
     rms = furthest if options.error or not plain else max(SECONDARY_LEFT * secondary, ROUNDING * size)
     budget = options.joints if options.joints is not None else JOINTS_FOR_AN_ERROR if options.error else JOINTS
-    extra = int(np.count_nonzero(~own.is_joint[used]))
-    bare = replace(FittedSkin.unchanged(own, len(points), KEY_ERROR * min(furthest, 3.0 * rms)), secondary=secondary)
+    extra = int(np.count_nonzero(~rigged.is_joint[used]))
+    bare = replace(FittedSkin.unchanged(rigged, len(points), KEY_ERROR * min(furthest, 3.0 * rms)), secondary=secondary)
 
     # The decomposition works in sizes, about the middle of the bind pose.
-    unit = affine(np.eye(3) * size, own.points.mean(axis=0))
+    unit = affine(np.eye(3) * size, rigged.points.mean(axis=0))
     given = (plain.motions @ unit)[:, :, :3] / size if plain else None
-    fit = Decomposition((own.points - unit[:3, 3]) / size, unshaped / size, own.weights[:, used], given)
+    fit = Decomposition((rigged.points - unit[:3, 3]) / size, unshaped / size, rigged.weights[:, used], given)
     added = 0
     while True:
         tell_progress("fitting joints", added, budget)
@@ -62,9 +62,9 @@ def fit_skin(own: OwnSkin, piece: Piece, points: Floats, times: list[Floats], op
         if last or thorough or _is_within(fit, *goals):
             fit.refine(LAST_ROUNDS * bool(added or not plain), SWEEPS)
             motions = affine(np.eye(3) * size, np.zeros(3)) @ fit.all_motions() @ np.linalg.inv(unit)
-            shares = fit.all_weights() if added or not plain else Weights.strongest(own.weights[:, used])
-            skin = _on_nodes(bare, own, used, used[fit.owner], shares, motions)
-            playing = as_played(rig := rig_of(own, skin, times, size), points, times)
+            shares = fit.all_weights() if added or not plain else Weights.strongest(rigged.weights[:, used])
+            skin = _on_nodes(bare, rigged, used, used[fit.owner], shares, motions)
+            playing = as_played(rig := rig_of(rigged, skin, times, size), points, times)
             worst, reached = frame_errors(playing)
             if morphs and (last or thorough) and (worst.max() > furthest or reached > rms):
                 shapes, weights = fit_morphs(playing, worst, morphs, furthest, rms)
@@ -78,13 +78,13 @@ def fit_skin(own: OwnSkin, piece: Piece, points: Floats, times: list[Floats], op
 
 
 def _on_nodes(
-    bare: FittedSkin, own: OwnSkin, used: Ints, owners: Ints, weights: Weights, motions: Floats
+    bare: FittedSkin, skin: OwnSkin, used: Ints, owners: Ints, weights: Weights, motions: Floats
 ) -> FittedSkin:
     """`owners`, `weights` and `motions` are of the `used` nodes and then of helpers, some of which move nothing."""
     helpers = len(used) + np.flatnonzero(weights.matrix(len(owners)).sum(axis=0)[len(used) :])
-    count, node = len(own.names), np.r_[used, np.zeros(len(owners) - len(used), int)]
+    count, node = len(skin.names), np.r_[used, np.zeros(len(owners) - len(used), int)]
     node[helpers] = count + np.arange(len(helpers))
-    free = helpers if own.played is not None else np.r_[np.arange(len(used)), helpers]
+    free = helpers if skin.played is not None else np.r_[np.arange(len(used)), helpers]
     on_nodes = Weights(node[weights.joints], weights.shares).matrix(count + len(helpers))
     return replace(bare, weights=on_nodes, owners=owners[helpers], free=node[free], motions=motions[:, free])
 
@@ -101,6 +101,6 @@ def _without_morphs(plain: Playing) -> Floats:
     points = plain.points.copy()
     unmorphed = replace(plain, morph_weights=0.0 * plain.morph_weights)
     frames = np.arange(len(points))
-    for (own, _, shaped), (_, _, bare) in zip(plain.misfits(frames), unmorphed.misfits(frames), strict=True):
-        points[own] += (shaped - bare).transpose(2, 1, 0)
+    for (batch, _, shaped), (_, _, bare) in zip(plain.misfits(frames), unmorphed.misfits(frames), strict=True):
+        points[batch] += (shaped - bare).transpose(2, 1, 0)
     return points

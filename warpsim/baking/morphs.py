@@ -31,8 +31,8 @@ class Playing:
     def misfits(self, frames: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
         """In batches: frames, the vertices' maps as (3, 3, vertices, frames), and errors as (3, vertices, frames)."""
         weights = self.weights.astype(np.float32)
-        for own in np.array_split(frames, min(1 + len(frames) * len(self.rest) // AT_ONCE, len(frames))):
-            origins, motions = self.points[own, 0], self.motions[own, :, :3].copy()
+        for batch in np.array_split(frames, min(1 + len(frames) * len(self.rest) // AT_ONCE, len(frames))):
+            origins, motions = self.points[batch, 0], self.motions[batch, :, :3].copy()
             motions[..., 3] -= origins[:, None]
             maps = np.array(
                 [
@@ -40,9 +40,9 @@ class Playing:
                     for row in np.ascontiguousarray(motions.transpose(2, 3, 1, 0), np.float32)
                 ]
             )
-            shaped = self.rest[:, :, None] + (self.morphs @ self.morph_weights[own].T).reshape(-1, 3, len(own))
+            shaped = self.rest[:, :, None] + (self.morphs @ self.morph_weights[batch].T).reshape(-1, 3, len(batch))
             skinned = carried(maps[:, :3], shaped.transpose(1, 0, 2).astype(np.float32)) + maps[:, 3]
-            yield own, maps[:, :3], (self.points[own] - origins[:, None]).transpose(2, 1, 0) - skinned
+            yield batch, maps[:, :3], (self.points[batch] - origins[:, None]).transpose(2, 1, 0) - skinned
 
 
 def carried(maps: Floats, vectors: Floats) -> Floats:
@@ -76,7 +76,7 @@ def fit_morphs(playing: Playing, worst: Floats, most: int, furthest: float, rms:
     """
     drawn = max(FRAMES, FRAMES_PER_TARGET * most)
     frames = np.union1d(np.argsort(-worst)[: drawn // 4], np.random.default_rng(0).permutation(len(worst))[:drawn])
-    errors = np.concatenate([_pulled_back(maps, own) for _, maps, own in playing.misfits(frames)])
+    errors = np.concatenate([_pulled_back(maps, misfit) for _, maps, misfit in playing.misfits(frames)])
     mean, emphasis = errors.mean(axis=0), np.ones(errors.shape[1], np.float32)
     errors -= mean
     for stressed in (False, True):  # the second time with more care where the first was furthest off
@@ -95,7 +95,7 @@ def fit_morphs(playing: Playing, worst: Floats, most: int, furthest: float, rms:
     shapes = shapes[:count]
     fitting = np.linalg.pinv(shapes * emphasis, rcond=1e-5) * emphasis[:, None]
     batches = playing.misfits(np.arange(len(worst)))
-    weights = np.concatenate([(_pulled_back(maps, own) - mean) @ fitting for _, maps, own in batches])
+    weights = np.concatenate([(_pulled_back(maps, misfit) - mean) @ fitting for _, maps, misfit in batches])
     least, span = weights.min(axis=0), np.ptp(weights, axis=0) + 1e-30
     return np.vstack([span[:, None] * shapes, mean + least @ shapes]), np.c_[
         (weights - least) / span, np.ones(len(worst))

@@ -74,7 +74,7 @@ class Recording:
         """(frames of all takes, vertices, 3), in float32."""
         stored = np.memmap(self._file, "<f4", "r", shape=(self._rows, int(self._first[-1]), 3))
         rows = [take.rows[frame] for take in self.takes for frame in take.frames]
-        each = [np.asarray(stored[rows, self._first[own] : self._first[own + 1]]) for own in bodies]
+        each = [np.asarray(stored[rows, self._first[body] : self._first[body + 1]]) for body in bodies]
         return np.concatenate(each, axis=1) if len(each) > 1 else each[0]
 
 

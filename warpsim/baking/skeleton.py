@@ -75,24 +75,24 @@ def own_skin(takes: list[Take], outfit: list[int], points: Floats, tolerance: fl
     body, settings = bodies[0], bodies[0].settings
     if not (body.declaration.plays_clips or settings.skeleton or (body.asset.rig and body.asset.rig.is_joint.any())):
         return single_joint(body.name, body.points)
-    local = [local_rig(own.original) for own in bodies]
-    rigs = [own.moved(settings.turn, np.array(settings.position)) for own in local]
+    local = [local_rig(body.original) for body in bodies]
+    rigs = [mesh.moved(settings.turn, np.array(settings.position)) for mesh in local]
     if not body.declaration.plays_clips:
         return _Rooted(bodies, _on_carriers(rigs[0], [], {})).at_rest()
 
     wearers, rig = [take.bodies[outfit[0]] for take in takes], _with_garments(rigs)
-    poses = [_played(own, local[0], take) for own, take in zip(wearers, takes, strict=True)]
-    matrices, morph_weights = (np.concatenate(own) for own in zip(*poses, strict=True))
+    poses = [_played(wearer, local[0], take) for wearer, take in zip(wearers, takes, strict=True)]
+    matrices, morph_weights = (np.concatenate(of_takes) for of_takes in zip(*poses, strict=True))
     motions = chained(matrices, rig.parents)[:, rig.bound_node] @ rig.inverse_bind
     plain = Playing(rig.points, rig.weights, motions, rig.morphs, morph_weights, points)
     props = rigid_props(rig, offsets([len(mesh.points) for mesh in body.asset.meshes]), plain, tolerance)
-    rig = _on_carriers(rig, [rig.clip(own.settings.clip) for own in wearers], props)
+    rig = _on_carriers(rig, [rig.clip(wearer.settings.clip) for wearer in wearers], props)
 
     rooted, (bound, bound_points, morphs) = _Rooted(bodies, rig), _bind_pose(rig)
-    weights, first = rig.node_weights(), offsets([len(own.points) for own in rigs])
+    weights, first = rig.node_weights(), offsets([len(rig.points) for rig in rigs])
     to_modelled = [  # a garment from another file has a pose of its own
-        weights[start:end] @ (own.default_matrices() @ np.linalg.pinv(bound))[:, :3, :3].reshape(-1, 9)
-        for own, (start, end) in zip(rigs, pairwise(first), strict=True)
+        weights[start:end] @ (rig.default_matrices() @ np.linalg.pinv(bound))[:, :3, :3].reshape(-1, 9)
+        for rig, (start, end) in zip(rigs, pairwise(first), strict=True)
     ]
     shaped = np.flatnonzero(np.diff(sparse.csc_array(morphs).indptr))
     return replace(
@@ -101,7 +101,7 @@ def own_skin(takes: list[Take], outfit: list[int], points: Floats, tolerance: fl
         points=bound_points,
         morphs=morphs[:, shaped],
         morph_defaults=rig.morph_defaults[shaped],
-        morph_names=tuple(rig.morph_names[own] for own in shaped),
+        morph_names=tuple(rig.morph_names[morph] for morph in shaped),
         is_rigid=weights @ np.isin(np.arange(len(rig.names)), list(props)) > 0,
         to_modelled=np.concatenate(to_modelled).reshape(-1, 3, 3),
         played=rooted.locals(shifted(matrices, rig.parents, props)),
@@ -144,15 +144,17 @@ def _with_garments(rigs: list[Rig]) -> Rig:
     """They all have the wearer's nodes, bindings and morph targets."""
     return replace(
         rigs[0],
-        points=np.concatenate([own.points for own in rigs]),
-        weights=sparse.csr_array(sparse.vstack([own.weights for own in rigs])),
-        morphs=sparse.csr_array(sparse.vstack([own.morphs for own in rigs])),
+        points=np.concatenate([rig.points for rig in rigs]),
+        weights=sparse.csr_array(sparse.vstack([rig.weights for rig in rigs])),
+        morphs=sparse.csr_array(sparse.vstack([rig.morphs for rig in rigs])),
     )
 
 
 def _on_carriers(rig: Rig, clips: list[Clip], props: Collection[int]) -> Rig:
     """A part that has no skin, and is not among the `props`, is bound to the joint that it rides on."""
-    carrier = merging(rig, Clip("", tuple(own for clip in clips for own in clip.channels))).indices[rig.bound_node]
+    carrier = merging(rig, Clip("", tuple(channel for clip in clips for channel in clip.channels))).indices[
+        rig.bound_node
+    ]
     carrier = np.where(np.isin(rig.bound_node, list(props)), rig.bound_node, carrier)
     world, rides = rig.default_matrices(), (carrier != rig.bound_node)[:, None, None]
     offset = np.where(rides, np.linalg.pinv(world[carrier]) @ world[rig.bound_node], np.eye(4))
@@ -170,10 +172,12 @@ def _bind_pose(rig: Rig) -> tuple[Floats, Floats, sparse.csr_array]:
     for chosen in np.argsort(-totals(group, load)):
         members = np.flatnonzero(group == chosen)
         if len(members) > 1:
-            lead = max(members, key=lambda own: (rig.bound_node[own] in bound, load[own]))
+            lead = max(members, key=lambda binding: (rig.bound_node[binding] in bound, load[binding]))
             space = bound.get(rig.bound_node[lead], world[rig.bound_node[lead]]) @ rig.inverse_bind[lead]
-            for own in members if abs(np.linalg.det(space)) > 1e-30 else ():
-                bound.setdefault(rig.bound_node[own], space @ np.linalg.inv(rig.inverse_bind[own]))
+            for member_binding in members if abs(np.linalg.det(space)) > 1e-30 else ():
+                bound.setdefault(
+                    rig.bound_node[member_binding], space @ np.linalg.inv(rig.inverse_bind[member_binding])
+                )
     for node, local in enumerate(rig.default_locals()):
         local = local if abs(np.linalg.det(local)) > 1e-30 else affine(np.eye(3), local[:3, 3])
         bound.setdefault(node, bound[rig.parents[node]] @ local if rig.parents[node] >= 0 else local)

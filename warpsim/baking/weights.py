@@ -58,10 +58,10 @@ def improved(
     blocks = gram.reshape(count, 4, count, 4).transpose(0, 2, 1, 3).reshape(count, count, 16)
     # Dot products, over all frames, of where each joint alone would take a vertex
     with_seen, with_skinned = (
-        np.einsum("vjk,vk->vj", own.reshape(-1, count, 4), rest)
-        for own in (seen @ motions.T, weights.design(rest, count) @ gram)
+        np.einsum("vjk,vk->vj", products.reshape(-1, count, 4), rest)
+        for products in (seen @ motions.T, weights.design(rest, count) @ gram)
     )
-    seen_skinned, skinned_skinned = ((now * own).sum(axis=1, keepdims=True) for own in (with_seen, with_skinned))
+    seen_skinned, skinned_skinned = ((now * term).sum(axis=1, keepdims=True) for term in (with_seen, with_skinned))
     along = with_seen - with_skinned - seen_skinned + skinned_skinned
     apart = squares @ np.einsum("jjk->kj", blocks) - 2.0 * with_skinned + skinned_skinned
     near = remote <= np.partition(remote, min(NEAREST, count) - 1, axis=1)[:, min(NEAREST, count) - 1, None]
@@ -87,11 +87,11 @@ def _on_simplex(form: Floats, active: np.ndarray) -> Floats:
     """Drop the least weight until none is negative, and four are left at most."""
     shares, pending = np.zeros(active.shape), np.arange(len(form))
     while len(pending):
-        own = active[pending]
-        masked = np.where(own[:, :, None] & own[:, None], form[pending], np.eye(own.shape[1]))
-        solved = np.linalg.solve(masked, 1.0 * own[..., None])[..., 0]
+        in_use = active[pending]
+        masked = np.where(in_use[:, :, None] & in_use[:, None], form[pending], np.eye(in_use.shape[1]))
+        solved = np.linalg.solve(masked, 1.0 * in_use[..., None])[..., 0]
         shares[pending] = solved = solved / solved.sum(axis=1, keepdims=True)
-        again = (solved.min(axis=1) < 0) | (own.sum(axis=1) > INFLUENCES)
+        again = (solved.min(axis=1) < 0) | (in_use.sum(axis=1) > INFLUENCES)
         pending = pending[again]
-        active[pending, np.where(own, solved, np.inf)[again].argmin(axis=1)] = False
+        active[pending, np.where(in_use, solved, np.inf)[again].argmin(axis=1)] = False
     return shares

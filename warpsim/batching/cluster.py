@@ -74,6 +74,8 @@ def _work(job: Job, options: Options) -> tuple[Outcome, list[object]]:
     host = get_worker().address.rpartition(":")[0]
     workers = get_client().scheduler_info(n_workers=-1)["workers"]
     # By name, which a restarted worker keeps
-    names = sorted((own["name"] for address, own in workers.items() if address.rpartition(":")[0] == host), key=str)
+    names = sorted(
+        (worker["name"] for address, worker in workers.items() if address.rpartition(":")[0] == host), key=str
+    )
     outcome = attempt(job, options, sum(str(name) < str(get_worker().name) for name in names))
     return outcome, names[: len(usable_gpus())]

@@ -73,10 +73,10 @@ def _sources(given: str, output: Path) -> Iterator[str]:
         if output.exists() and path.samefile(output):
             raise InputError(f"{path}: is both an input and the output folder; choose another with -o")
         known = READERS.keys() - {".node", ".bvh"} | {".toml"}
-        found = [own for own in sorted(path.iterdir()) if own.suffix.lower() in known and own.name[0] != "."]
+        found = [file for file in sorted(path.iterdir()) if file.suffix.lower() in known and file.name[0] != "."]
         if not found:
             raise InputError(f"{path}: holds no scene or mesh; name the folder that does")
-        yield from (str(own.absolute()) for own in found if own.is_file())
+        yield from (str(file.absolute()) for file in found if file.is_file())
     elif given.lower() in bundled_scenes():
         yield given.lower()
     else:

@@ -41,7 +41,7 @@ def batch(
     from warpsim.batching.work import Options
 
     if (suffix := f".{kind.lower().lstrip('.')}") not in OUTPUTS:
-        raise InputError(f"--format: '{kind}' is not known; {suggestion(kind, [own[1:] for own in OUTPUTS])}")
+        raise InputError(f"--format: '{kind}' is not known; {suggestion(kind, [suffix[1:] for suffix in OUTPUTS])}")
     if scheduler and workers:
         raise InputError("--workers is for a local cluster; leave it out with --scheduler")
     table, sheet = output / "summary.csv", output / "summary.png"

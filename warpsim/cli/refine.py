@@ -19,7 +19,9 @@ def refine(name: str, scene: Scene, device: str | None, frames: int | None) -> N
     resolved = resolve(scene)
     base = World(resolved, device=device)
     with notices_withheld():
-        stepped, meshed = (World(own, device=device) for own in (_finer_steps(resolved, base), _finer_mesh(resolved)))
+        stepped, meshed = (
+            World(finer, device=device) for finer in (_finer_steps(resolved, base), _finer_mesh(resolved))
+        )
     start = {body: base.positions(body) for body in base.bodies}
     # For each body: how far it has moved, and how far each finer run is from it; in the last frame and at the most
     now, most = np.zeros((2, len(start), 3))
@@ -37,7 +39,7 @@ def refine(name: str, scene: Scene, device: str | None, frames: int | None) -> N
         + "|"
     )
     for body, last, largest in zip(start, now, most, strict=True):
-        cells = [_share(own[kind], largest[0]) for kind in (1, 2) for own in (largest, last)]
+        cells = [_share(errors[kind], largest[0]) for kind in (1, 2) for errors in (largest, last)]
         counts = base.bodies[body].elements, meshed.bodies[body].elements
         cells[2:] = (
             ["{:,} to {:,}".format(*counts), *cells[2:]] if counts[1] != counts[0] else ["as its file has", "", ""]

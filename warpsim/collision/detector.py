@@ -182,7 +182,7 @@ class Detector:
             "candidates": self.candidates.pool.numpy()[: self.candidates.count.numpy()[0]],
             "things": len(self.mesh.materials),
         }
-        return {name: np.array(own) for name, own in lists.items()}
+        return {name: np.array(rows) for name, rows in lists.items()}
 
     def restore_lists(self, saved: dict[str, np.ndarray]) -> bool:
         """Whether they had to grow."""

@@ -26,7 +26,7 @@ class BoundedMesh:
         self._points, centres = points, np.flatnonzero(surface.reach)
         triangles = np.r_[surface.triangles, np.repeat(centres[:, None], 3, axis=1)]
         places, part_count = surface.points[triangles].mean(axis=1), len(surface.parts)
-        cloth = np.array([own.cloth for own in surface.parts])[surface.part[triangles[:, 0]]]
+        cloth = np.array([part.cloth for part in surface.parts])[surface.part[triangles[:, 0]]]
         lining = np.pad(surface.lining, (0, len(centres)))
         places[cloth & lining] += 2.0 * np.ptp(surface.points)  # its large triangles get patches of their own
         self._trees = BoxTrees(places, surface.part[triangles[:, 0]], [False] * part_count)

@@ -29,22 +29,22 @@ class TieRow:
 
 
 def points_of(thing: PlacedBody | PlacedCollider, surface: Surface) -> Ints:
-    own = np.array([part.names[0] == thing.name and part.world == thing.world for part in surface.parts])
-    return np.flatnonzero(own[surface.part])
+    of_thing = np.array([part.names[0] == thing.name and part.world == thing.world for part in surface.parts])
+    return np.flatnonzero(of_thing[surface.part])
 
 
 def tie_rows(
     table: Attachment, body: PlacedBody, other: PlacedBody | PlacedCollider, places: Floats, surface: Surface
 ) -> list[TieRow]:
     """`places` are those of all points. A collider that moves rigidly takes no part in a row."""
-    own = points_of(body, surface)
+    of_body = points_of(body, surface)
     shown = body.points[selected_vertices(table, body)]
-    chosen = own[table.contains(places[own])]
+    chosen = of_body[table.contains(places[of_body])]
     loose = shown if not len(chosen) else body.points[listed_vertices(table, body)]
-    chosen = np.union1d(chosen, own[KDTree(places[own]).query(loose)[1]])
+    chosen = np.union1d(chosen, of_body[KDTree(places[of_body]).query(loose)[1]])
     if not len(chosen):
         return []
-    if not (is_cloth := surface.parts[surface.part[own[0]]].cloth):
+    if not (is_cloth := surface.parts[surface.part[of_body[0]]].cloth):
         parts = surface.part[chosen]
         spread = [np.sort(spread_out(places, chosen[parts == part], MOST_TIES)) for part in np.unique(parts)]
         chosen = np.concatenate(spread)
@@ -93,8 +93,8 @@ def buried_points(points: Ints, part: int, places: Floats, surface: Surface) -> 
     hollow = host.cloth or (isinstance(host.settings, MeshCollider) and host.settings.hollow)
     if hollow or guest.cloth or not len(triangles) or surface.part[points[0]] == part:
         return points[:0]
-    margins = min(host.tolerance, guest.tolerance) * np.r_[np.eye(3), -np.eye(3)]
-    inside = Solid(clean_soup(places, triangles)).contains((places[points, None] + margins).reshape(-1, 3))
+    nudges = min(host.tolerance, guest.tolerance) * np.r_[np.eye(3), -np.eye(3)]
+    inside = Solid(clean_soup(places, triangles)).contains((places[points, None] + nudges).reshape(-1, 3))
     return points[inside.reshape(len(points), -1).all(axis=1)]
 
 
@@ -108,7 +108,7 @@ def _bone_under(body: PlacedBody, tied: Floats, now: Floats, rest: Floats) -> st
 
 def _on_bone(body: PlacedBody, name: str) -> Flags:
     """The visible vertices that it moves most."""
-    bones, rig = {own.name: own for own in body.settings.bone if own.box or own.sphere}, body.asset.rig
+    bones, rig = {bone.name: bone for bone in body.settings.bone if bone.box or bone.sphere}, body.asset.rig
     if name in bones:
         return bones[name].contains(body.to_original(body.points))
     names = [*bones, *(rig.names if rig else ())]

@@ -23,8 +23,8 @@ ALIKE = 0.01  # of a body's diagonal, within which two boxes are one
 class Judged:
     """A body or a mesh collider, from the low corner of its box."""
 
-    def __init__(self, own: ContactPart, triangles: Ints, place: Callable[[], Floats], is_body: bool) -> None:
-        self.own, self._is_body, self._place = own, is_body, place
+    def __init__(self, part: ContactPart, triangles: Ints, place: Callable[[], Floats], is_body: bool) -> None:
+        self.part, self._is_body, self._place = part, is_body, place
         self._faces = triangles
         self._mesh: wp.Mesh | None = None
 
@@ -33,7 +33,7 @@ class Judged:
         return np.unique(self._faces)
 
     def is_one_of(self, bodies: set[str]) -> bool:
-        return self._is_body and self.own.names[0] in bodies
+        return self._is_body and self.part.names[0] in bodies
 
     def update(self) -> None:
         points = self._place()[self._shown]
@@ -75,8 +75,8 @@ def visible_penetration(
 ) -> float:
     """m. The contacts' `depths` tell it for an exact part that is within its tolerance, and are a floor for cloth."""
     both = list(zip(parts, depths, strict=False))
-    suspects = {own.names[0] for own, depth in both if things and (not own.exact or depth > own.tolerance)}
-    known = max([depth for own, depth in both if own.cloth or own.names[0] not in suspects], default=0.0)
+    suspects = {part.names[0] for part, depth in both if things and (not part.exact or depth > part.tolerance)}
+    known = max([depth for part, depth in both if part.cloth or part.names[0] not in suspects], default=0.0)
     return max(float(known), deepest(things, suspects, shapes) if suspects else 0.0)
 
 
@@ -84,8 +84,8 @@ def starts_overlapping(resolved: ResolvedScene) -> bool:
     """Whether a body is placed further in another, or in a mesh collider, than contact would leave it."""
     first = replace(
         resolved,
-        bodies=[own for own in resolved.bodies if not own.world and not own.is_cloth],
-        colliders=[own for own in resolved.colliders if not own.world],
+        bodies=[body for body in resolved.bodies if not body.world and not body.is_cloth],
+        colliders=[collider for collider in resolved.colliders if not collider.world],
     )
     if not first.bodies:
         return False
@@ -103,21 +103,21 @@ def deepest(things: list[Judged], suspects: set[str], shapes: ColliderShapes | N
     depth = wp.zeros(1, float)
     for thing in things:
         thing.update()
-    lows, highs = np.array([own.low for own in things]), np.array([own.high for own in things])
+    lows, highs = np.array([thing.low for thing in things]), np.array([thing.high for thing in things])
     for inner in things:
         suspect = inner.is_one_of(suspects)
         for index in np.flatnonzero(((lows < inner.high) & (highs > inner.low)).all(axis=1)).tolist():
             outer = things[index]
             if (
                 outer is not inner
-                and not outer.own.cloth
-                and inner.own.meets(outer.own)
+                and not outer.part.cloth
+                and inner.part.meets(outer.part)
                 and (suspect or outer.is_one_of(suspects))
             ):
                 where = wp.vec3(*(inner.low - outer.low)), wp.vec3(*(outer.high - outer.low))
                 launch(kernels.in_mesh, len(inner.points), [inner.points, *where, outer.mesh().id, depth])
-        for index, own in enumerate(shapes.parts if shapes and suspect else ()):
-            if shapes and inner.own.meets(own):
+        for index, collider in enumerate(shapes.parts if shapes and suspect else ()):
+            if shapes and inner.part.meets(collider):
                 arguments = [inner.points, wp.vec3d(*inner.low), shapes.rest, *shapes.clock, index, depth]
                 launch(kernels.in_shape, -(-len(inner.points) // kernels.RUN), arguments)
     return float(depth.numpy()[0])

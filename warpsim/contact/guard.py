@@ -24,7 +24,7 @@ class Guard:
 
     def __init__(self, collision: CollisionState, zones: kernels.Zones) -> None:
         surface = collision.surface
-        self._first = int(np.array([own.cloth for own in surface.parts])[surface.part].argmax())
+        self._first = int(np.array([part.cloth for part in surface.parts])[surface.part].argmax())
         method = [chosen.first for chosen in collision.all_points].index(self._first)
         self._iterate = iterate = collision.couplings[method].iterate
         self._weights = upload(iterate.inertia.numpy() * np.where(iterate.free.numpy() > 0, 1.0, HELD), wp.float64)

@@ -17,7 +17,7 @@ from warpsim.runtime.threads import launch_shared
 class ProxyJacobian(Protocol):
     """A linear map J from nodes to the proxy's points."""
 
-    give: Floats  # about each point's move in a step per force on it
+    compliance: Floats  # about each point's move in a step per force on it
     inertia: Floats  # about each point's share of m / h^2
     movable: Flags
 
@@ -34,7 +34,7 @@ class SparseJacobian:
     def __init__(self, matrix: sparse.csr_array, inertia: Floats, stiffness: Floats, free: Flags) -> None:
         self.matrix, weights = DeviceMatrix(matrix), abs(matrix)
         crowd = np.maximum(weights.sum(axis=0), 1.0)  # points that share each node
-        self.give = weights @ (1.0 / (inertia + stiffness))
+        self.compliance = weights @ (1.0 / (inertia + stiffness))
         self.inertia = weights @ (inertia / crowd)
         self.movable = weights @ free > 0
 

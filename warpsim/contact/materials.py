@@ -4,7 +4,7 @@ import warp as wp
 
 from warpsim.contact.surface import ContactPart
 from warpsim.errors import InputError
-from warpsim.kernels.contact.contacts import SKIN
+from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.runtime.device import upload_records
 
@@ -13,7 +13,7 @@ HUGE = 1e18  # its square still fits float32
 
 
 def upload_materials(parts: list[ContactPart]) -> wp.array:
-    ignored = list(dict.fromkeys(name for own in parts for name in own.settings.ignore))
+    ignored = list(dict.fromkeys(name for part in parts for name in part.settings.ignore))
     if len(ignored) > MOST_IGNORED:
         raise InputError(f"ignore: {len(ignored)} names are ignored, and the limit is {MOST_IGNORED}; use 'group's")
 
@@ -22,17 +22,17 @@ def upload_materials(parts: list[ContactPart]) -> wp.array:
 
     return upload_records(
         ContactMaterial,
-        friction=[-1.0 if own.settings.friction is None else own.settings.friction for own in parts],
-        restitution=[own.settings.restitution for own in parts],
-        spacing=[min(own.spacing, HUGE) for own in parts],
-        size=[min(own.size, HUGE) for own in parts],
-        tolerance=[min(own.tolerance, HUGE) for own in parts],
-        exact=[own.exact for own in parts],
-        shape_skin=[min(own.tolerance, HUGE) * (SKIN if own.unwatched else own.exact) for own in parts],
-        member=[bits(*own.names, own.settings.group) for own in parts],
-        ignores=[bits(*own.settings.ignore) for own in parts],
-        cloth=[own.cloth for own in parts],
-        most_force=[min(own.most_force, HUGE) for own in parts],
-        world=[own.world for own in parts],
-        touches_itself=[own.touches_itself for own in parts],
+        friction=[-1.0 if part.settings.friction is None else part.settings.friction for part in parts],
+        restitution=[part.settings.restitution for part in parts],
+        spacing=[min(part.spacing, HUGE) for part in parts],
+        size=[min(part.size, HUGE) for part in parts],
+        tolerance=[min(part.tolerance, HUGE) for part in parts],
+        exact=[part.exact for part in parts],
+        shape_margin=[min(part.tolerance, HUGE) * (MARGIN if part.unwatched else part.exact) for part in parts],
+        member=[bits(*part.names, part.settings.group) for part in parts],
+        ignores=[bits(*part.settings.ignore) for part in parts],
+        cloth=[part.cloth for part in parts],
+        most_force=[min(part.most_force, HUGE) for part in parts],
+        world=[part.world for part in parts],
+        touches_itself=[part.touches_itself for part in parts],
     )

@@ -20,17 +20,19 @@ from warpsim.scene.resolved import PlacedCollider
 
 
 def mesh_colliders(colliders: list[PlacedCollider], timing: Timing) -> Collidable:
-    made = {own.asset: _proxy(own) for own in colliders if not own.world}
+    made = {collider.asset: _proxy(collider) for collider in colliders if not collider.world}
     proxies, time, dt = [made[collider.asset] for collider in colliders], timing.time, timing.dt
     surface = Surface.join(
-        [Surface.of(own, ContactPart.of_collider(c)) for own, c in zip(proxies, colliders, strict=True)]
+        [Surface.of(proxy, ContactPart.of_collider(c)) for proxy, c in zip(proxies, colliders, strict=True)]
     )
     clock = timing.commands.tracks([(c, c.settings, c.pivot) for c in colliders]), time
     middles, part = upload(np.array([collider.middle for collider in colliders]), wp.vec3d), upload(surface.part, int)
     unkeyed = upload(np.stack([surface.points] * 2), wp.vec3d)
     caches = [
-        (upload(c.cache.times, wp.float64), upload(c.cache.points[:, own.vertex], wp.vec3d), int(first))
-        for c, own, first in zip(colliders, proxies, offsets([len(own.points) for own in proxies]), strict=False)
+        (upload(c.cache.times, wp.float64), upload(c.cache.points[:, surface.vertex], wp.vec3d), int(first))
+        for c, surface, first in zip(
+            colliders, proxies, offsets([len(proxy.points) for proxy in proxies]), strict=False
+        )
         if c.cache
     ]
 

@@ -8,7 +8,7 @@ from warpsim.contact.grid import fill_grid, new_grid
 from warpsim.contact.surface import Surface
 from warpsim.contact.topology import Topology, patch_corners
 from warpsim.contact.trees import BoxTrees
-from warpsim.kernels.contact import broad_phase, lingering, narrow_phase, overlaps, patches
+from warpsim.kernels.contact import broad_phase, narrow_phase, overlaps, patches, unmatched
 from warpsim.kernels.contact.broad_phase import Boxes
 from warpsim.kernels.contact.contacts import Contacts
 from warpsim.kernels.contact.proxies import Proxies
@@ -26,11 +26,11 @@ class ProxyDetector:
         points, triangles, parts = surface.points, surface.triangles, len(surface.parts)
         self._runs = runs
         self._tree = BoxTrees(
-            points[triangles].mean(axis=1), surface.part[triangles[:, 0]], [own.spheres > 0 for own in surface.parts]
+            points[triangles].mean(axis=1), surface.part[triangles[:, 0]], [part.spheres > 0 for part in surface.parts]
         )
         self._ellipsoids = upload(np.flatnonzero(surface.reach), int)
         self._first_ellipsoid = upload(offsets(np.bincount(surface.part[surface.reach > 0], minlength=parts)), int)
-        self._grid = new_grid(np.array([own.world for own in surface.parts]))
+        self._grid = new_grid(np.array([part.world for part in surface.parts]))
         topology = Topology.of(points, triangles, surface.two_sided)
         patch_count = len(self._tree.tree.patches)
         corner_start, corners = patch_corners(self._tree.patch, triangles)
@@ -40,7 +40,7 @@ class ProxyDetector:
             two_sided=upload(surface.two_sided, int),
             owns=upload(topology.owns, int),
             wings=upload(topology.wings, wp.vec3i),
-            ridges=wp.zeros(len(triangles), int),
+            convex_edges=wp.zeros(len(triangles), int),
             planes=wp.zeros(len(triangles), patches.Planes),
             outward=wp.zeros(triangles.size, wp.vec3),
             fan_start=upload(topology.fan_start, int),
@@ -80,7 +80,7 @@ class ProxyDetector:
             self.test_patches(proxies, boxes, pairs, contacts)
             self._runs.per_chunk(overlaps.test_points, *scene)
             threads = strided_threads(len(contacts.kept))
-            launch(lingering.enter_lost, threads, [threads, proxies, boxes, pairs, contacts])
+            launch(unmatched.enter_lost, threads, [threads, proxies, boxes, pairs, contacts])
         if len(self._ellipsoids):
             from warpsim.kernels.contact import ellipsoids  # late, since defining kernels takes time
 

@@ -16,7 +16,7 @@ class ForceSensors:
     """`parts` ends with the shapes, and begins with the `yielding` ones. All that share a name are one thing."""
 
     def __init__(self, parts: list[ContactPart], yielding: int, timing: Timing) -> None:
-        self._numbers = {name: number for number, name in enumerate(dict.fromkeys(own.names[0] for own in parts))}
+        self._numbers = {name: number for number, name in enumerate(dict.fromkeys(part.names[0] for part in parts))}
         self._worlds, self._timing = upload([part.world for part in parts[:yielding]], int), timing
         self.felt = assemble(
             sensing.Felt,

@@ -53,7 +53,10 @@ class ColliderShapes:
         columns = {name: [getattr(shape, name) for shape in shapes] for name in RoundedShape.__annotations__}
         self.rest = upload_records(kernels.Shape, **columns) if shapes else wp.zeros(0, kernels.Shape)
         self.parts = [ContactPart.of_collider(collider) for collider in colliders]
-        self.clock = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders]), timing.time
+        self.clock = (
+            timing.commands.tracks([(collider, collider.settings, collider.pivot) for collider in colliders]),
+            timing.time,
+        )
         self.can_poke = any(shape.kind != kernels.PLANE for shape in shapes)
 
 

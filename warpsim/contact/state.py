@@ -12,23 +12,25 @@ from warpsim.kernels.core.launches import launch, spanning_threads, strided_thre
 from warpsim.runtime.device import assemble, upload, view, zeros
 from warpsim.runtime.threads import launch_shared
 
-LEAST_GIVE = 0.2  # of the mean in a part: a point beside a clamp, pushed hard enough to move, would fling the rest
+LEAST_COMPLIANCE = (
+    0.2  # of the mean in a part: a point beside a clamp, pushed hard enough to move, would fling the rest
+)
 
 
 class CollisionState:
     """`collidables` lists those with a coupling first. Of the collider `shapes` it keeps only the materials."""
 
     def __init__(self, collidables: list[Collidable], shapes: list[ContactPart]) -> None:
-        surfaces = [own.surface for own in collidables]
+        surfaces = [collidable.surface for collidable in collidables]
         self.surface = surface = Surface.join(surfaces)
         materials = upload_materials(surface.parts + shapes)
         self.shape_materials = view(materials, np.array([len(surface.parts), len(materials)]))
         first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
         self.between = (
-            sum(not own.world for own in surface.parts) > 1 or surface.parts[0].touches_itself
+            sum(not part.world for part in surface.parts) > 1 or surface.parts[0].touches_itself
         )  # proxies can meet
-        first_sphere = offsets([own.spheres * self.between for own in surface.parts])
-        self.couplings = [own.coupling for own in collidables if own.coupling]
+        first_sphere = offsets([part.spheres * self.between for part in surface.parts])
+        self.couplings = [collidable.coupling for collidable in collidables if collidable.coupling]
         self.all_points, self.touched_points = (
             [_choose_all(*first_point[index : index + 2]) for index in range(len(self.couplings))] for _ in range(2)
         )
@@ -51,7 +53,7 @@ class CollisionState:
             thickness=upload(surface.thickness, float),
             reach=upload(surface.reach, float),
             rest=upload(surface.local_points(), wp.vec3),
-            give=upload(np.concatenate([_give(own) for own in collidables]), float),
+            compliance=upload(np.concatenate([_compliance(collidable) for collidable in collidables]), float),
             cell=upload(cell, int),
             tied_to=wp.full(count, -1, int),
             touched=wp.zeros(count, int),
@@ -105,13 +107,13 @@ class CollisionState:
             coupling.jacobian.spread(chosen, self.flow, coupling.iterate.gradient)
 
 
-def _give(own: Collidable) -> Floats:
+def _compliance(collidable: Collidable) -> Floats:
     """Of each proxy point. It is zero only for a point that nothing can push."""
-    if not own.coupling:
-        return np.zeros(len(own.surface.part))
-    give, part = own.coupling.jacobian.give, own.surface.part
-    usual = totals(part, give) / np.bincount(part).clip(1)
-    return own.coupling.jacobian.movable * np.maximum(give, LEAST_GIVE * usual[part] + 1e-30)
+    if not collidable.coupling:
+        return np.zeros(len(collidable.surface.part))
+    compliance, part = collidable.coupling.jacobian.compliance, collidable.surface.part
+    usual = totals(part, compliance) / np.bincount(part).clip(1)
+    return collidable.coupling.jacobian.movable * np.maximum(compliance, LEAST_COMPLIANCE * usual[part] + 1e-30)
 
 
 def _watched(surface: Surface) -> thickening.Watched:
@@ -128,7 +130,7 @@ def _watched(surface: Surface) -> thickening.Watched:
 
 def _cells(surface: Surface) -> Ints:
     """Of each point, in a grid of its part's spacing."""
-    spacing = np.array([own.spacing for own in surface.parts])[surface.part, None]
+    spacing = np.array([part.spacing for part in surface.parts])[surface.part, None]
     return distinct_rows(np.c_[surface.part, np.rint(surface.local_points() / spacing).astype(np.int64)])[1]
 
 

@@ -9,13 +9,13 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints, offsets, sum_by
 from warpsim.contact.jacobians import ProxyJacobian
 from warpsim.geometry.proxy import Details, Proxy
-from warpsim.kernels.contact.contacts import SKIN
+from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.scene.resolved import PlacedBody, PlacedCollider
 from warpsim.scene.touch import Touching
 
-EXACT_TOLERANCE = 6e-4  # of a body's diagonal, so that what is left of a breach stays under 0.1%
+EXACT_TOLERANCE = 6e-4  # of a body's diagonal, so that what is left of a violation stays under 0.1%
 COARSE_TOLERANCE = 0.04  # cells
 ROLLING_FRICTION = 0.009  # the slope on which a ball stays; see kernels.contact.rolling
 
@@ -28,7 +28,7 @@ class ContactPart:
     names: tuple[str, ...]  # that `ignore` can call it by
     spacing: float  # the side of a cell, m; infinite for a collider
     size: float  # the diagonal of its body, m; infinite for a collider
-    tolerance: float  # the breach of a contact that may be left, m; infinite for a collider
+    tolerance: float  # the violation of a contact that may be left, m; infinite for a collider
     exact: bool
     touches_itself: bool = False
     passive: bool = False  # whether nothing in it drives it
@@ -43,24 +43,32 @@ class ContactPart:
     def of_body(body: PlacedBody, spacing: float, by_surface: bool = True) -> "ContactPart":
         exact, names = body.exact and by_surface, (body.name, body.original.name)
         tolerance = EXACT_TOLERANCE * body.original.diagonal if exact else COARSE_TOLERANCE * spacing
-        own = body.settings
+        settings = body.settings
         passive = not (
-            own.actuator
-            or own.soft_actuators
-            or own.bone
-            or own.joint
-            or own.skeleton
+            settings.actuator
+            or settings.soft_actuators
+            or settings.bone
+            or settings.joint
+            or settings.skeleton
             or (body.asset.rig and ("clip" in body.declaration.keys or body.garment))
         )
         return ContactPart(
-            own, names, spacing, body.original.diagonal, tolerance, exact, own.self_collision, passive, body.world
+            settings,
+            names,
+            spacing,
+            body.original.diagonal,
+            tolerance,
+            exact,
+            settings.self_collision,
+            passive,
+            body.world,
         )
 
     @staticmethod
     def of_cloth(body: PlacedBody, spacing: float) -> "ContactPart":
-        """It has no coarse form, and its skin is thinner than its edges are long."""
+        """It has no coarse form, and its margin is thinner than its edges are long."""
         tolerance = min(EXACT_TOLERANCE * body.original.diagonal, COARSE_TOLERANCE * spacing)
-        tolerance = min(tolerance, (body.settings.thickness or np.inf) / SKIN)
+        tolerance = min(tolerance, (body.settings.thickness or np.inf) / MARGIN)
         return replace(
             ContactPart.of_body(body, spacing), tolerance=tolerance, exact=True, cloth=True, rolling_friction=0.0
         )
@@ -95,21 +103,21 @@ class Surface:
         return self.points - sum_by(self.part, self.points, count)[self.part] / np.bincount(self.part)[self.part, None]
 
     @staticmethod
-    def of(proxy: Proxy, own: ContactPart, part: Ints | None = None, count: int = 1) -> "Surface":
+    def of(proxy: Proxy, kind: ContactPart, part: Ints | None = None, count: int = 1) -> "Surface":
         """Of one object, whose parts are all alike."""
-        own = replace(own, unwatched=proxy.unwatched)
+        kind = replace(kind, unwatched=proxy.unwatched)
         part = np.zeros(len(proxy.points), np.int64) if part is None else part
         none = np.zeros(len(part))
         lining = np.arange(len(proxy.triangles))[::-1] < proxy.lining
         columns = proxy.points, proxy.triangles, proxy.two_sided, proxy.thickness, none, none, lining
-        return Surface([own] * count, part, *columns, proxy.details, proxy.watched)
+        return Surface([kind] * count, part, *columns, proxy.details, proxy.watched)
 
     @staticmethod
     def join(surfaces: list["Surface"]) -> "Surface":
         first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
         first_triangle = offsets([len(s.triangles) for s in surfaces])
         return Surface(
-            [own for surface in surfaces for own in surface.parts],
+            [part for surface in surfaces for part in surface.parts],
             np.concatenate([surface.part + first_part[index] for index, surface in enumerate(surfaces)]),
             np.concatenate([surface.points for surface in surfaces]),
             np.concatenate([surface.triangles + first_point[index] for index, surface in enumerate(surfaces)]),

@@ -8,14 +8,14 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.depths import Judged, visible_penetration
 from warpsim.contact.guard import Guard
+from warpsim.contact.lists import ContactLists
 from warpsim.contact.narrow_phase import ProxyDetector
-from warpsim.contact.room import Room
 from warpsim.contact.sensing import ForceSensors, shared_out
 from warpsim.contact.shapes import ShapeDetector
 from warpsim.contact.sleep import Sleepers
 from warpsim.contact.state import CollisionState
 from warpsim.contact.timing import Timing
-from warpsim.kernels.contact import broad_phase, contact_energy, lasting, rolling
+from warpsim.kernels.contact import broad_phase, contact_energy, persistence, rolling
 from warpsim.kernels.contact.contacts import sort_news
 from warpsim.kernels.contact.proxies import DIRECTIONS, MOVES
 from warpsim.kernels.core.launches import is_serial, launch, strided_threads
@@ -38,7 +38,7 @@ class ContactSystem:
         collision: CollisionState,
         shapes: list[PlacedCollider],
         ties: "Attachments | None",
-        room: float,
+        capacity: float,
         timing: Timing,
     ) -> None:
         self.ties = ties
@@ -50,14 +50,16 @@ class ContactSystem:
         self._shapes = None
         if shapes:
             self._shapes = ShapeDetector(shapes, collision.shape_materials, collision.yielding, first_face, timing)
-        self.room = Room(surface, first_face + len(surface.triangles), len(ties.parts) if ties else 0, room, timing)
-        self._contacts, self.pairs, self.centres = self.room.contacts, self.room.pairs, self._proxies.centre
+        self.lists = ContactLists(
+            surface, first_face + len(surface.triangles), len(ties.parts) if ties else 0, capacity, timing
+        )
+        self._contacts, self.pairs, self.centres = self.lists.contacts, self.lists.pairs, self._proxies.centre
         self._boxes = assemble(
             broad_phase.Boxes,
             **zeros(len(surface.points), wp.vec3, "checked", "point_low", "point_high"),
             point_share=upload(1.0 / np.bincount(surface.part, minlength=parts).clip(1), float),
             **zeros(parts, wp.vec3, "move", "low", "high"),
-            **zeros(parts, float, "drift", "leeway", "furthest", "unrest", "margin", "padding", "stray"),
+            **zeros(parts, float, "drift", "leeway", "furthest", "unrest", "search_range", "padding", "stray"),
             neighbours=wp.zeros(parts, wp.vec2i),
             disturbed=wp.zeros(parts, int),
             asleep=None,  # until the solver is attached
@@ -65,7 +67,7 @@ class ContactSystem:
         )
         self.rolling = assemble(
             rolling.Rolling,
-            friction=upload([own.rolling_friction for own in surface.parts], float),
+            friction=upload([part.rolling_friction for part in surface.parts], float),
             hold=wp.zeros(parts, float),
             moments=wp.zeros(parts, wp.mat44),
             moves=wp.zeros(parts, wp.spatial_vector),
@@ -73,11 +75,11 @@ class ContactSystem:
         )
         things = surface.parts + (self._shapes.parts if self._shapes else [])
         self.sensors = ForceSensors(things, len(collision.yielding.parts), timing)
-        self.worlds = np.array([own.world for own in surface.parts])
-        self._finest = min(own.tolerance for own in surface.parts)
-        self._guarded = any(own.exact for own in collision.yielding.parts)
+        self.worlds = np.array([part.world for part in surface.parts])
+        self._finest = min(part.tolerance for part in surface.parts)
+        self._guarded = any(part.exact for part in collision.yielding.parts)
         self._crowds = wp.zeros(collision.cells, float)
-        has_layers = self._between and any(own.cloth for own in surface.parts)
+        has_layers = self._between and any(part.cloth for part in surface.parts)
         self._guard = Guard(collision, self._contacts.zones) if has_layers else None
         self.unanswered = wp.zeros(1, int)
 
@@ -94,14 +96,14 @@ class ContactSystem:
         launch(kernel, threads, [threads, *arguments])
 
     def _clear(self) -> None:
-        launch(lasting.clear, len(self._proxies.touched), [self._proxies.touched, self._contacts])
+        launch(persistence.clear, len(self._proxies.touched), [self._proxies.touched, self._contacts])
 
     def carry(self) -> None:
-        """List the lasting contacts, once the collision state is up to date."""
+        """List the persistent contacts, once the collision state is up to date."""
         self._clear()
         self.pairs.touching.zero_()
         self._contacts.kept_first.fill_(-1)
-        self._per_contact(lasting.carry, self._parts, self._proxies, self.pairs, self._contacts)
+        self._per_contact(persistence.carry, self._parts, self._proxies, self.pairs, self._contacts)
         if self.ties:
             self.ties.enter(self._parts, self.pairs)
         self._collision.choose_touched()
@@ -109,7 +111,7 @@ class ContactSystem:
 
     def begin_checks(self) -> None:
         """Empty the list again."""
-        self._per_contact(lasting.hand_back, self._contacts)
+        self._per_contact(persistence.hand_back, self._contacts)
         self._clear()
         self._contacts.first.fill_(-1)
         self._boxes.disturbed.zero_()
@@ -126,11 +128,11 @@ class ContactSystem:
             self._collision.follow_all()
         launch(broad_phase.clear, count, [boxes])
         self._runs.per_chunk(broad_phase.average_moves, proxies, boxes)
-        launch(broad_phase.choose_margins, count, [self._finest, self._parts, proxies, self._contacts, boxes])
+        launch(broad_phase.choose_search_ranges, count, [self._finest, self._parts, proxies, self._contacts, boxes])
         self._per_contact(broad_phase.age_pairs, self.pairs)
         wp.capture_if(boxes.stale, self._detect)
         self._per_contact(broad_phase.find_broken, proxies, self.pairs, self._contacts)
-        launch(broad_phase.count_check, 1, [MOST_CHECKS, self._contacts, self.room.full, self.unanswered])
+        launch(broad_phase.count_check, 1, [MOST_CHECKS, self._contacts, self.lists.full, self.unanswered])
 
     def check_again(self) -> None:
         if self._guarded:
@@ -177,18 +179,18 @@ class ContactSystem:
         """Measure how deep the parts start in one another."""
         self._flow.move.zero_()
         self.pairs.touching.zero_()
-        self._regain_skins()
+        self._regain_margins()
         for thinned in (False, True):
             self.begin_checks()
             self.check(moving=False)
             if not thinned:
-                self._per_contact(lasting.thin_skins, self._proxies, self._contacts)
-        if not self.room.overflowed():
+                self._per_contact(persistence.thin_margins, self._proxies, self._contacts)
+        if not self.lists.overflowed():
             self._measure_overlaps()
 
-    def _regain_skins(self) -> None:
+    def _regain_margins(self) -> None:
         asleep = self._parts.asleep
-        launch(lasting.regain_skins, len(asleep), [self._proxies, self.pairs, self._contacts, asleep])
+        launch(persistence.regain_margins, len(asleep), [self._proxies, self.pairs, self._contacts, asleep])
 
     def measure_blows(self, brakes: Brakes) -> None:
         """Once the stiffness is chosen."""
@@ -238,23 +240,23 @@ class ContactSystem:
         self._runs.per_chunk(rolling.add_moves, self._proxies, self.rolling)
         launch(rolling.resist, len(self._parts.island), [self._timing.impact_inertia, self._parts, self.rolling])
         self._measure_overlaps()
-        self._regain_skins()
+        self._regain_margins()
         self.sleep.settle(self._parts, self._boxes)
         self._contacts.kept_count.zero_()
-        self._per_contact(lasting.keep, self._proxies, self.pairs, self._contacts)
+        self._per_contact(persistence.keep, self._proxies, self.pairs, self._contacts)
 
     def _measure_overlaps(self) -> None:
         self._contacts.overlap.zero_()
         self._contacts.penetration.zero_()
-        self._per_contact(lasting.measure_overlaps, self._proxies, self._contacts)
-        launch(lasting.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
+        self._per_contact(persistence.measure_overlaps, self._proxies, self._contacts)
+        launch(persistence.judge_tangles, len(self._proxies.centre), [self._proxies, self._contacts])
 
     def wake_all(self) -> None:
         self.sleep.wake_all(self._parts)
 
     def forget(self, worlds: Flags) -> None:
         """The contacts of these worlds, whose bodies have been put elsewhere."""
-        self._per_contact(lasting.forget, upload(worlds, int), self._proxies, self._contacts)
+        self._per_contact(persistence.forget, upload(worlds, int), self._proxies, self._contacts)
         self.sleep.rouse()
 
     def penetration(self, things: list[Judged]) -> float:
@@ -266,17 +268,18 @@ class ContactSystem:
 
     def point_forces(self) -> tuple[Ints, Floats]:
         """Points of the surface, some more than once, and the forces of contacts and ties on them."""
-        kept = self.room.kept()
+        kept = self.lists.kept()
         found = shared_out(kept["points"], kept["weights"], kept["force"])
         return self.ties.with_forces(*found) if self.ties else found
 
     def pressing_points(self) -> Floats:
-        kept, proxies = self.room.kept(), self._proxies
+        kept, proxies = self.lists.kept(), self._proxies
         places = proxies.centre.numpy()[proxies.part.numpy()] + proxies.position.numpy() + proxies.move.numpy()
         return np.einsum("ck,ckd->cd", kept["weights"].clip(0.0), places[kept["points"]]) + kept["arm"]
 
     def state(self) -> dict[str, wp.array]:
-        overlaps = {name: getattr(self._contacts, name) for name in ("overlap", "tangled", "penetration", "shape_skin")}
+        overlaps = {name: getattr(self._contacts, name) for name in ("overlap", "tangled", "penetration")}
+        overlaps["shape_skin"] = self._contacts.shape_margin  # by the key that checkpoints have
         return (
             overlaps
             | self.sleep.state(self._parts)

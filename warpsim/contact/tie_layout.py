@@ -18,7 +18,7 @@ class TieLayout:
         """`now` has the places of the surface's points at frame 0. Forces move the first `yielding` of them."""
         self._tables = tables = resolved.scene.attachment
         things: list[PlacedBody | PlacedCollider] = [*resolved.colliders, *resolved.bodies]
-        named, self._worlds = {(own.name, own.world): own for own in things}, resolved.bodies[-1].world + 1
+        named, self._worlds = {(thing.name, thing.world): thing for thing in things}, resolved.bodies[-1].world + 1
         rows, places, owners, colliders = list[TieRow](), list[Floats](), list[int](), list[PlacedCollider]()
         tracks, exempt = list[int](), np.full(len(surface.part), -1)
         for world in range(self._worlds):
@@ -48,10 +48,10 @@ class TieLayout:
         self.world = self._owners // len(tables)  # of each tie
         self.exempt = exempt  # for each point, the part that it does not collide with, or -1
         self.first = np.array([row.points[0] for row in rows])
-        self.tracks = timing.commands.tracks([(own, own.settings, own.pivot) for own in colliders])
+        self.tracks = timing.commands.tracks([(collider, collider.settings, collider.pivot) for collider in colliders])
         far_parts = [surface.part[row.points[1]] if len(row.points) > 1 else -1 for row in rows]
         self.sides = np.c_[surface.part[self.first], far_parts]
-        tolerances = np.array([min(own.tolerance, EXACT_TOLERANCE * own.size) for own in surface.parts] + [np.inf])
+        tolerances = np.array([min(part.tolerance, EXACT_TOLERANCE * part.size) for part in surface.parts] + [np.inf])
         self._tolerance = 0.5 * tolerances[self.sides].min(axis=1)
 
     def device_rows(self) -> Rows:
@@ -75,12 +75,12 @@ class TieLayout:
 
     def reaction(self, name: str, forces: Floats, places: Floats) -> Floats | None:
         """(worlds, 2, 3): on its second thing, about the middle of what is tied. `forces` are on the tied points."""
-        index = next((index for index, own in enumerate(self._tables) if own.name and own.name == name), None)
+        index = next((index for index, table in enumerate(self._tables) if table.name and table.name == name), None)
         if index is None:
             return None
-        own = self._owners % len(self._tables) == index
-        forces = -forces[own].reshape(self._worlds, -1, 3).astype(float)
-        places = places[self.first[own]].reshape(forces.shape)
+        ties = self._owners % len(self._tables) == index
+        forces = -forces[ties].reshape(self._worlds, -1, 3).astype(float)
+        places = places[self.first[ties]].reshape(forces.shape)
         arms = places - 0.5 * (places.min(axis=1, keepdims=True) + places.max(axis=1, keepdims=True))
         return np.stack([forces.sum(axis=1), np.cross(arms, forces).sum(axis=1)], axis=1)
 

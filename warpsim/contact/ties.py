@@ -34,9 +34,9 @@ class Attachments:
         # A spring in the prefactored matrix stands for a far side that hardly gives way, which a seam's does.
         firm = np.array([far < 0 or not surface.parts[far].cloth for _, far in layout.sides])
         for coupling, chosen in zip(collision.couplings, collision.all_points, strict=True):
-            own = firm & (layout.first >= chosen.first) & (layout.first < chosen.first + len(chosen.rows))
-            if coupling.brace and own.any():
-                stiffness[own], kept[own] = coupling.brace(layout.first[own] - chosen.first), 0.0
+            ties = firm & (layout.first >= chosen.first) & (layout.first < chosen.first + len(chosen.rows))
+            if coupling.brace and ties.any():
+                stiffness[ties], kept[ties] = coupling.brace(layout.first[ties] - chosen.first), 0.0
         columns = layout.columns() | {"pair": len(surface.parts) + pair, "stiffness": stiffness, "kept": kept}
         self._ties = assemble(
             kernels.Ties,
@@ -56,20 +56,24 @@ class Attachments:
         """A few times that of the flesh. With cloth, as for contacts, they are in all a few times the inertia."""
         collision, surface = self._collision, self._collision.surface
         points, weights = (
-            np.concatenate(own) for own in zip(*((r.points, np.abs(r.weights)) for r in rows), strict=True)
+            np.concatenate(column) for column in zip(*((r.points, np.abs(r.weights)) for r in rows), strict=True)
         )
-        cell, cloth = collision.proxies.cell.numpy()[points], np.array([own.cloth for own in surface.parts])
-        give = collision.proxies.give.numpy()[points] / np.where(cloth, CLOTH_HARDNESS, 1.0)[surface.part[points]]
-        row = np.repeat(np.arange(len(rows)), [len(own.points) for own in rows])
-        give = totals(row, weights * give * np.maximum(totals(cell, weights), 1.0)[cell])
+        cell, cloth = collision.proxies.cell.numpy()[points], np.array([part.cloth for part in surface.parts])
+        compliance = (
+            collision.proxies.compliance.numpy()[points] / np.where(cloth, CLOTH_HARDNESS, 1.0)[surface.part[points]]
+        )
+        row = np.repeat(np.arange(len(rows)), [len(row.points) for row in rows])
+        compliance = totals(row, weights * compliance * np.maximum(totals(cell, weights), 1.0)[cell])
         inertia = np.zeros(len(surface.parts) + 1)
         np.add.at(
-            inertia, collision.yielding.part, np.concatenate([own.jacobian.inertia for own in collision.couplings])
+            inertia,
+            collision.yielding.part,
+            np.concatenate([coupling.jacobian.inertia for coupling in collision.couplings]),
         )
         lighter, heavier = np.sort(inertia[self.parts], axis=1).T
         over_inertia = np.where(np.r_[cloth, False][self.parts].any(axis=1), OVER_INERTIA, SOLID_OVER_INERTIA)
         whole = over_inertia * np.where(lighter > 0, np.maximum(lighter, HEAVIER_SHARE * heavier), heavier)
-        return 1.0 / (give / OVER_FLESH + (np.bincount(pair) / whole)[pair])
+        return 1.0 / (compliance / OVER_FLESH + (np.bincount(pair) / whole)[pair])
 
     def _per_tie(self, kernel: wp.Kernel, *arguments: object) -> None:
         launch(kernel, len(self._ties.tie), list(arguments))

@@ -38,16 +38,20 @@ class Commands:
 
     def __init__(self, resolved: ResolvedScene, worlds: int, frozen: bool = False) -> None:
         self._frozen = frozen
-        named: list[tuple[str, Owner, Table]] = [(own.name, own, own.settings) for own in resolved.colliders]
+        named: list[tuple[str, Owner, Table]] = [
+            (collider.name, collider, collider.settings) for collider in resolved.colliders
+        ]
         for body in resolved.bodies:
             tables = (*body.settings.pin, *body.settings.bone, *body.settings.joint, *body.settings.soft_actuators)
             named += [(name, body, table) for table in tables if (name := getattr(table, "name", ""))]
-        self.handles = [Handle(number, *own) for number, own in enumerate(named)]
-        self._numbers = {_key(own.owner, own.table): own.number for own in self.handles}
+        self.handles = [Handle(number, *fields) for number, fields in enumerate(named)]
+        self._numbers = {_key(handle.owner, handle.table): handle.number for handle in self.handles}
         self._named: dict[str, list[Handle]] = {}
-        for own in self.handles:
-            for name in (own.name, f"{own.owner.name}.{own.name}")[: 1 + isinstance(own.owner, PlacedBody)]:
-                self._named.setdefault(name, []).append(own)
+        for named_thing in self.handles:
+            for name in (named_thing.name, f"{named_thing.owner.name}.{named_thing.name}")[
+                : 1 + isinstance(named_thing.owner, PlacedBody)
+            ]:
+                self._named.setdefault(name, []).append(named_thing)
         self._fps, self.worlds = resolved.scene.fps, worlds
         self.device = wp.zeros(worlds * len(self.handles), Command)
         self._table = self.device.reshape((worlds, len(self.handles))) if self.handles else self.device
@@ -67,12 +71,14 @@ class Commands:
 
     def find(self, name: str, kinds: tuple[type, ...], what: str) -> Handle:
         found = (
-            [own for own in self._named.get(name, []) if isinstance(own.table, kinds)] if isinstance(name, str) else []
+            [handle for handle in self._named.get(name, []) if isinstance(handle.table, kinds)]
+            if isinstance(name, str)
+            else []
         )
         if len(found) > 1:
             raise InputError(f"'{name}' names {len(found)} things; write it as BODY.NAME, or give each its own 'name'")
         if not found:
-            known = [own.name for own in self.handles if isinstance(own.table, kinds)]
+            known = [handle.name for handle in self.handles if isinstance(handle.table, kinds)]
             cure = suggestion(str(name), dict.fromkeys(known)) if known else "give one a 'name' in the scene"
             raise InputError(f"there is no {what} '{name}'; {cure}")
         return found[0]
@@ -132,8 +138,8 @@ class Commands:
         return {"commands": commands, "origins": StateArray(self.origins, worlds)}
 
     def held(self, handle: Handle) -> float | None:
-        own = self._read()[0, handle.number]
-        return float(own["after"][1, 0]) if own["mode"] == HELD_VALUE else None
+        command = self._read()[0, handle.number]
+        return float(command["after"][1, 0]) if command["mode"] == HELD_VALUE else None
 
     def transform(self, collider: PlacedCollider, world: int, frame: int) -> tuple[Floats, Floats] | None:
         """Where it is in that world, as `Keyframed.transform` gives it, unless its keyframes at that frame say so."""
@@ -150,29 +156,29 @@ class Commands:
         keys = [
             [
                 (0.0, 0, 0, 0, 0, 0, 0),
-                *((k.time, *k.translation, *np.radians(k.rotation)) for k in own.keyframes if k.time > 0),
+                *((k.time, *k.translation, *np.radians(k.rotation)) for k in motion.keyframes if k.time > 0),
             ]
-            for _, own, _ in motions
+            for _, motion, _ in motions
         ]
         slots, smooth = (
-            [self.slot(owner, own) for owner, own, _ in motions],
-            [own.easing == "smooth" for _, own, _ in motions],
+            [self.slot(owner, motion) for owner, motion, _ in motions],
+            [motion.easing == "smooth" for _, motion, _ in motions],
         )
         return self._upload(keys, slots, [pivot for *_, pivot in motions], smooth)
 
     def curves(self, curves: Sequence[tuple[Owner, Table | None, Keys]]) -> Tracks:
         """As translations along X."""
-        keys = [[(time, value, 0, 0, 0, 0, 0) for time, value in own] for *_, own in curves]
+        keys = [[(time, value, 0, 0, 0, 0, 0) for time, value in curve] for *_, curve in curves]
         slots = [self.slot(owner, table) for owner, table, _ in curves]
         return self._upload(keys, slots, [np.zeros(3)] * len(keys), [False] * len(keys))
 
     def _upload(
         self, keys: Sequence[Sequence[tuple]], slots: list[tuple[int, int]], pivots: list[Floats], smooth: list[bool]
     ) -> Tracks:
-        rows = np.reshape([key for own in keys for key in own], (-1, 7))
+        rows = np.reshape([key for of_track in keys for key in of_track], (-1, 7))
         return assemble(
             Tracks,
-            start=upload(offsets([len(own) for own in keys]), int),
+            start=upload(offsets([len(of_track) for of_track in keys]), int),
             pivot=upload(np.reshape(pivots, (-1, 3)), wp.vec3d),
             smooth=upload(smooth, int),
             slot=upload(np.reshape(slots, (-1, 2)), wp.vec2i),

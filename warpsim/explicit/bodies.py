@@ -30,49 +30,57 @@ class ExplicitBodies:
         self, mechanics: list[Mechanics], driven: list[Collidable], surface: Surface, stepping: Stepping
     ) -> None:
         self._stepping, self.fewest = stepping, fewest_substeps(mechanics, stepping.dt)
-        first_part = offsets([len(own.spectra) for own in mechanics] + [len(own.surface.parts) for own in driven])
-        first_node = offsets([len(own.part) for own in mechanics] + [len(own.surface.part) for own in driven])
+        first_part = offsets(
+            [len(method.spectra) for method in mechanics] + [len(obstacle.surface.parts) for obstacle in driven]
+        )
+        first_node = offsets(
+            [len(method.part) for method in mechanics] + [len(obstacle.surface.part) for obstacle in driven]
+        )
         self.dynamic, moved = int(first_part[len(mechanics)]), int(first_node[len(mechanics)])
-        own_parts = [own.part for own in mechanics] + [own.surface.part for own in driven]
-        part = np.concatenate([own + first for own, first in zip(own_parts, first_part, strict=False)])
-        self.worlds = np.array([own.world for own in surface.parts])
-        self.reuses_contacts = any(own.cloth for own in surface.parts)
-        self.all_cloth = all(own.cloth for own in mechanics)
+        own_parts = [method.part for method in mechanics] + [obstacle.surface.part for obstacle in driven]
+        part = np.concatenate([local + first for local, first in zip(own_parts, first_part, strict=False)])
+        self.worlds = np.array([part.world for part in surface.parts])
+        self.reuses_contacts = any(part.cloth for part in surface.parts)
+        self.all_cloth = all(method.cloth for method in mechanics)
         self.clocks = self._new_clocks()
         self.parts = self._new_parts()
 
         def of_nodes(values: Callable[[Mechanics], Floats]) -> Floats:
-            return np.pad(np.concatenate([values(own) for own in mechanics]), (0, len(part) - moved))
+            return np.pad(np.concatenate([values(method) for method in mechanics]), (0, len(part) - moved))
 
-        inverse_mass = of_nodes(lambda own: own.free / own.mass)
+        inverse_mass = of_nodes(lambda method: method.free / method.mass)
         self.nodes = assemble(
             nodes.LumpedNodes,
             **zeros(len(part), wp.vec4, "position", "velocity", "gradient", "acceleration"),
             inverse_mass=upload(inverse_mass, float),
             rate_squared=wp.zeros(moved, float),
         )
-        self._node_part, self._stiffness_share = part[:moved], of_nodes(lambda own: own.stiffness_share)[:moved]
-        self.set_spectra([spectrum for own in mechanics for spectrum in own.spectra])
+        self._node_part, self._stiffness_share = part[:moved], of_nodes(lambda method: method.stiffness_share)[:moved]
+        self.set_spectra([spectrum for method in mechanics for spectrum in method.spectra])
         self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
         self._path = [wp.zeros(len(part) * self.reuses_contacts, wp.vec4) for _ in range(2)]
-        self._part_mass = upload(totals(part, of_nodes(lambda own: own.mass)), wp.float64)
-        self.free: Flags = ~np.concatenate([own.held_parts() for own in mechanics])
+        self._part_mass = upload(totals(part, of_nodes(lambda method: method.mass)), wp.float64)
+        self.free: Flags = ~np.concatenate([method.held_parts() for method in mechanics])
         self.spins = assemble(
             rolling.Spins,
             free=upload(self.free, int),
             mass=upload(self._part_mass.numpy(), float),
-            friction=upload([own.rolling_friction for own in surface.parts[: self.dynamic]], float),
+            friction=upload([part.rolling_friction for part in surface.parts[: self.dynamic]], float),
             hold=wp.zeros(self.dynamic, float),
             inertia=wp.zeros(self.dynamic, wp.mat33),
             **zeros(self.dynamic, wp.vec3, "momentum", "brake"),
         )
-        weights = [own.node_weights for own in mechanics] + [sparse.eye_array(len(own.surface.part)) for own in driven]
+        weights = [method.node_weights for method in mechanics] + [
+            sparse.eye_array(len(obstacle.surface.part)) for obstacle in driven
+        ]
         node_weights = sparse.csr_array(sparse.block_diag(weights))
         self.freedom: Floats = abs(node_weights) @ (inverse_mass > 0)
-        self.point_mass: Floats = abs(node_weights) @ of_nodes(lambda own: own.mass)  # that of the nodes near each
+        self.point_mass: Floats = abs(node_weights) @ of_nodes(
+            lambda method: method.mass
+        )  # that of the nodes near each
 
-        first_point = offsets([own.shape[0] for own in weights])
-        tables = [own.frames or _NO_FRAMES for own in mechanics]
+        first_point = offsets([matrix.shape[0] for matrix in weights])
+        tables = [method.frames or _NO_FRAMES for method in mechanics]
         first_frame, first_row = offsets([len(t.modes) for t in tables]), offsets([len(t.basis) for t in tables])
         table = _joined(tables, first_point, first_frame, first_row)
         frame_part = np.concatenate(
@@ -91,7 +99,7 @@ class ExplicitBodies:
         )
         self.ellipsoids = np.zeros((len(surface.points) * bool(surface.reach.any()), 3, 3))
         self.forces, self._states = [], []
-        for index, own in enumerate(mechanics):
+        for index, of_method in enumerate(mechanics):
             part_range, node_range = first_part[index : index + 2], first_node[index : index + 2]
             slot = Slot(
                 first_part=int(first_part[index]),
@@ -106,15 +114,23 @@ class ExplicitBodies:
                 position=view(self.nodes.position, node_range),
                 gradient=view(self.nodes.gradient, node_range),
             )
-            self.forces.append(forces := own.forces(slot))
-            motion = {"mass": upload(own.mass, wp.float64), "position": forces.position, "velocity": forces.velocity}
+            self.forces.append(forces := of_method.forces(slot))
+            motion = {
+                "mass": upload(of_method.mass, wp.float64),
+                "position": forces.position,
+                "velocity": forces.velocity,
+            }
             state = assemble(nodes.NodeState, first_node=slot.first_node, **motion)
-            self._states.append((Components(own.part, slot.first_part), state))
-            if len(self.ellipsoids) and own.frames and own.frames.ellipsoids is not None:
-                self.ellipsoids[first_point[index] : first_point[index + 1]] = own.frames.ellipsoids
+            self._states.append((Components(of_method.part, slot.first_part), state))
+            if len(self.ellipsoids) and of_method.frames and of_method.frames.ellipsoids is not None:
+                self.ellipsoids[first_point[index] : first_point[index + 1]] = of_method.frames.ellipsoids
         self._driven = [
-            (own.place, int(first_node[index]), _new_views(view(self.parts.origin, first_part[index : index + 2]), own))
-            for index, own in enumerate(driven, len(mechanics))
+            (
+                obstacle.place,
+                int(first_node[index]),
+                _new_views(view(self.parts.origin, first_part[index : index + 2]), obstacle),
+            )
+            for index, obstacle in enumerate(driven, len(mechanics))
         ]
 
     def _new_clocks(self) -> clock.Clocks:
@@ -222,7 +238,7 @@ _NO_FRAMES = FrameTable(np.zeros((0, 3, 3)), _NONE, np.zeros((0, 4)), _NONE, _NO
 def _joined(tables: list[FrameTable], first_point: Ints, first_frame: Ints, first_row: Ints) -> FrameTable:
     def join(name: str, firsts: Ints | None = None) -> np.ndarray:
         return np.concatenate(
-            [getattr(own, name) + (0 if firsts is None else firsts[i]) for i, own in enumerate(tables)]
+            [getattr(table, name) + (0 if firsts is None else firsts[i]) for i, table in enumerate(tables)]
         )
 
     numbers = join("point", first_point), join("frame", first_frame), join("row", first_row)

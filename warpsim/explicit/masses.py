@@ -37,8 +37,8 @@ def evened_masses(nodes: Floats, mass: Floats, bounds: Floats, links: sparse.csr
         granted = spare / np.maximum(links @ asked, 1.0)
         evened += asked * (links @ granted) - granted * (links @ asked)
     evened = np.maximum(evened, wanted)  # where no neighbour has any to spare, the whole part lends it
-    for own in np.split(np.arange(len(mass)), np.flatnonzero(np.diff(part)) + 1):
-        evened[own] = _with_moments_of(nodes[own], evened[own], mass[own])
+    for of_part in np.split(np.arange(len(mass)), np.flatnonzero(np.diff(part)) + 1):
+        evened[of_part] = _with_moments_of(nodes[of_part], evened[of_part], mass[of_part])
     return evened
 
 
@@ -53,11 +53,11 @@ def _with_moments_of(nodes: Floats, evened: Floats, mass: Floats) -> Floats:
 
 def highest_frequency(scaled: sparse.csr_array, moving: Flags) -> float:
     """rad/s, of M^-1/2 K M^-1/2 among the unknowns that are `moving`."""
-    own = np.flatnonzero(moving)
-    matrix = sparse.csr_array(scaled[own][:, own])
+    unknowns = np.flatnonzero(moving)
+    matrix = sparse.csr_array(scaled[unknowns][:, unknowns])
     if not abs(matrix).sum():
         return 0.0
-    if len(own) <= 100:
+    if len(unknowns) <= 100:
         return float(np.sqrt(np.linalg.eigvalsh(matrix.toarray())[-1]))
-    start = np.random.default_rng(0).normal(size=len(own))
+    start = np.random.default_rng(0).normal(size=len(unknowns))
     return float(np.sqrt(eigsh(matrix, 1, which="LA", v0=start, tol=1e-3, return_eigenvectors=False)[0]))

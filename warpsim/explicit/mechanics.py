@@ -130,5 +130,5 @@ class Mechanics:
 
 
 def fewest_substeps(mechanics: list[Mechanics], dt: float) -> int:
-    longest = min(spectrum.longest_substep for own in mechanics for spectrum in own.spectra)
+    longest = min(spectrum.longest_substep for method in mechanics for spectrum in method.spectra)
     return math.ceil(dt * max(1.0 / longest, LEAST_RATE) - 1e-6)

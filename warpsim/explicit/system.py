@@ -39,10 +39,10 @@ class SmallSteps:
         timing: Timing,
     ) -> None:
         """`surfaces` are those of the methods with these `mechanics`, and `applied` has the loads on each."""
-        surface, scene = Surface.join(surfaces + [own.surface for own in driven]), resolved.scene
+        surface, scene = Surface.join(surfaces + [obstacle.surface for obstacle in driven]), resolved.scene
         bodies = self.bodies = ExplicitBodies(mechanics, driven, surface, stepping)
         self._timing, self._applied, self._kinds = timing, applied, surface.parts[: bodies.dynamic]
-        self._shapes = ColliderShapes([own for own in resolved.colliders if not own.asset], timing)
+        self._shapes = ColliderShapes([collider for collider in resolved.colliders if not collider.asset], timing)
         things, may_sleep = surface.parts + self._shapes.parts, bodies.free.copy()
         mesh = BoundedMesh(surface, upload_materials(things), bodies.ellipsoids, bodies.points)
         self.detector = Detector(mesh, self._shapes, bodies.clocks, bodies.parts, stepping.solver.contacts)
@@ -209,8 +209,8 @@ class SmallSteps:
     def state(self) -> dict[str, wp.array]:
         """Of which `forget` resets all that is not in `state_by_part`."""
         clocks: dict[str, wp.array] = {"clock": self.bodies.clocks.clock, "rate": self.bodies.clocks.rate}
-        own = {
+        carried = {
             f"{index}.{key}": a for index, forces in enumerate(self.bodies.forces) for key, a in forces.state().items()
         }
-        own |= self.ties.state() if self.ties else {}
-        return clocks | own | self.state_by_part() | self.detector.state() | self.sleep.state()
+        carried |= self.ties.state() if self.ties else {}
+        return clocks | carried | self.state_by_part() | self.detector.state() | self.sleep.state()

@@ -37,18 +37,18 @@ class Elasticity:
                 cells.corners, mean_gradients(nodes, cells), mu, lam, hourglass, sparse.csr_array((0, len(mu)))
             )
         shared = np.maximum(lam - OWN_BULK * mu * (1.0 + 1e-9), 0.0) * enhanced
-        own = np.flatnonzero(shared)
-        patch = _patches(tets[own])
-        weights = shared[own] / np.sqrt(totals(patch, shared[own])[patch])
-        swelling = sparse.csr_array((weights, (patch, own)), (patch.max(initial=-1) + 1, len(tets)))
+        patched = np.flatnonzero(shared)
+        patch = _patches(tets[patched])
+        weights = shared[patched] / np.sqrt(totals(patch, shared[patched])[patch])
+        swelling = sparse.csr_array((weights, (patch, patched)), (patch.max(initial=-1) + 1, len(tets)))
         return Elasticity(tets, shape_gradients(nodes, tets), mu, lam - shared, None, swelling)
 
     def on_nodes(self, nodes: Ints) -> "Elasticity":
         """Without the elements that have no stiffness, and with its corners numbered among the sorted `nodes`."""
-        own = np.flatnonzero(self.mu)
-        hourglass = None if self.hourglass is None else self.hourglass[own]
-        corners, swelling = np.searchsorted(nodes, self.corners[own]), sparse.csr_array(self.swelling[:, own])
-        return Elasticity(corners, self.gradients[own], self.mu[own], self.lam[own], hourglass, swelling)
+        stiff = np.flatnonzero(self.mu)
+        hourglass = None if self.hourglass is None else self.hourglass[stiff]
+        corners, swelling = np.searchsorted(nodes, self.corners[stiff]), sparse.csr_array(self.swelling[:, stiff])
+        return Elasticity(corners, self.gradients[stiff], self.mu[stiff], self.lam[stiff], hourglass, swelling)
 
     def scaled(self, factor: float) -> "Elasticity":
         hourglass = None if self.hourglass is None else factor * self.hourglass
@@ -68,16 +68,16 @@ class Elasticity:
         """With the unknowns x0, y0, z0, x1, ... of `count` nodes."""
         total, size = sparse.csr_array((3 * count, 3 * count)), 3 * self.corners.shape[1]
         unknowns = (3 * self.corners[:, :, None] + np.arange(3)).reshape(-1, size).astype(np.int32)
-        for own in np.array_split(np.arange(len(self.mu)), 1 + len(self.mu) // BATCH):
-            g, mu = self.gradients[own], self.mu[own, None, None]
-            blocks = np.einsum("eai,ebj->eaibj", self.lam[own, None, None] * g, g) + np.einsum(
+        for batch in np.array_split(np.arange(len(self.mu)), 1 + len(self.mu) // BATCH):
+            g, mu = self.gradients[batch], self.mu[batch, None, None]
+            blocks = np.einsum("eai,ebj->eaibj", self.lam[batch, None, None] * g, g) + np.einsum(
                 "eaj,ebi->eaibj", mu * g, g
             )
             blocks += (mu * g @ g.mT)[:, :, None, :, None] * np.eye(3)[:, None]
             blocks = blocks.reshape(-1, size, size)
             if self.hourglass is not None:
-                blocks += np.kron(HOURGLASS, np.eye(3)) @ self.hourglass[own] @ np.kron(HOURGLASS.T, np.eye(3))
-            places = np.repeat(unknowns[own], size, axis=1).ravel(), np.tile(unknowns[own], size).ravel()
+                blocks += np.kron(HOURGLASS, np.eye(3)) @ self.hourglass[batch] @ np.kron(HOURGLASS.T, np.eye(3))
+            places = np.repeat(unknowns[batch], size, axis=1).ravel(), np.tile(unknowns[batch], size).ravel()
             total = total + sparse.csr_array((blocks.ravel(), places), total.shape)
         if self.swelling.nnz:
             starts = np.arange(0, unknowns.size + 1, size)
@@ -105,11 +105,13 @@ class RubberPieces:
     @staticmethod
     def of(volume: Volume, elasticity: Elasticity, mu: Floats, lam: Floats, shapes: Floats) -> "RubberPieces":
         """From each tetrahedron's moduli times its volume (mu is 0 if it is not rubber), and its law."""
-        own, cells = np.flatnonzero(mu), volume.cells
-        kinds, piece = np.unique(np.c_[cells.of_tet[own] if cells else own, shapes[own]], axis=0, return_inverse=True)
+        of_rubber, cells = np.flatnonzero(mu), volume.cells
+        kinds, piece = np.unique(
+            np.c_[cells.of_tet[of_rubber] if cells else of_rubber, shapes[of_rubber]], axis=0, return_inverse=True
+        )
         element, laws = kinds[:, 0].astype(np.int64), kinds[:, 1:]
-        laws[:, :5] *= totals(piece.ravel(), mu[own], len(laws))[:, None]
-        bulk = totals(piece.ravel(), (lam + mu / 1.5)[own], len(laws))
+        laws[:, :5] *= totals(piece.ravel(), mu[of_rubber], len(laws))[:, None]
+        bulk = totals(piece.ravel(), (lam + mu / 1.5)[of_rubber], len(laws))
         variances, crosses = np.zeros((len(laws), 4)), np.zeros((len(laws), 4, 4, 3))
         edges, spread = np.tile(np.eye(3), (len(laws), 1, 1)), np.zeros((len(laws), 3))
         if cells:

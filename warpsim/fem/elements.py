@@ -41,7 +41,9 @@ class ElementTable:
             symmetric = diagonal[:, :, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
             bracing = np.interp(elasticity.lam / elasticity.mu, BRACED_BULK, [0.0, MOST_BRACING])
             columns += [rate, bracing, _floor(stiffness, diagonal), symmetric, blocks[:, later, earlier]]
-        model = np.concatenate([own.reshape(len(own), int(np.prod(own.shape[1:]))) for own in columns], axis=1)
+        model = np.concatenate(
+            [column.reshape(len(column), int(np.prod(column.shape[1:]))) for column in columns], axis=1
+        )
         patches = elasticity.swelling.tocoo()
         return ElementTable(elasticity.corners, model.astype(np.float32), patches.row, patches.col, patches.data)
 
@@ -63,14 +65,14 @@ class Elements:
         self._tables = [table for table, _ in tables]
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._part = part[corners[:, 0]]
-        self._threads, room = lane_threads(self._count), padded_count(self._count)
+        self._threads, capacity = lane_threads(self._count), padded_count(self._count)
         self.corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
-        parts = np.pad(self._part, (0, room - self._count), mode="edge").reshape(-1, LANES)
+        parts = np.pad(self._part, (0, capacity - self._count), mode="edge").reshape(-1, LANES)
         self.blocks = assemble(
             assembly.ElementBlocks,
             model=upload(in_blocks(np.concatenate([table.model for table, _ in tables])), float),
-            strain=wp.zeros(room * kernels.STRAIN_ROWS, float),
-            work=wp.zeros(room * assembly.work_rows(corners.shape[1]), float),
+            strain=wp.zeros(capacity * kernels.STRAIN_ROWS, float),
+            work=wp.zeros(capacity * assembly.work_rows(corners.shape[1]), float),
             parts=upload(np.c_[parts.min(axis=1), parts.max(axis=1) + 1], wp.vec2i),
             count=self._count,
         )
@@ -126,10 +128,10 @@ class Elements:
 
     def strain_state(self) -> StateArray:
         """The strain that viscosity remembers, which is stored as [block][row][lane]."""
-        rows, room = self._kernels.STRAIN_ROWS, padded_count(self._count)
-        part = np.pad(self._part, (0, room - self._count), constant_values=PADDING).astype(np.int32)
+        rows, capacity = self._kernels.STRAIN_ROWS, padded_count(self._count)
+        part = np.pad(self._part, (0, capacity - self._count), constant_values=PADDING).astype(np.int32)
         owner = np.repeat(part.reshape(-1, 1, LANES), rows, axis=1)
-        return StateArray(self.strain, owner.ravel(), np.arange(room * rows).reshape(-1, LANES, rows).mT.ravel())
+        return StateArray(self.strain, owner.ravel(), np.arange(capacity * rows).reshape(-1, LANES, rows).mT.ravel())
 
 
 def _upload_patches(tables: list[tuple[ElementTable, int]]) -> tuple[wp.array, wp.array]:

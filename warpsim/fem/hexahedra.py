@@ -57,17 +57,17 @@ def _stiffness_batches(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats)
     """Some cells, and their stiffness in all modes over mu."""
     strains = _strain_modes(nodes, cells)
     shear, bulk = 2.0 * np.einsum("paij,qbij->abpq", strains, strains), np.einsum("paii,qbjj->abpq", strains, strains)
-    for own in np.array_split(np.flatnonzero(mu), 1 + len(mu) // BATCH):
-        covariance, ratio = cells.covariance[own], (lam[own] / mu[own])[:, None, None]
-        yield own, np.tensordot(covariance, shear) + ratio * np.tensordot(covariance, bulk)
+    for batch in np.array_split(np.flatnonzero(mu), 1 + len(mu) // BATCH):
+        covariance, ratio = cells.covariance[batch], (lam[batch] / mu[batch])[:, None, None]
+        yield batch, np.tensordot(covariance, shear) + ratio * np.tensordot(covariance, bulk)
 
 
 def hourglass_stiffness(nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> Floats:
     """(c, 12, 12), by mode and then axis. The moduli include each cell's volume of material."""
     condensed = np.zeros((len(mu), 12, 12))
-    for own, whole in _stiffness_batches(nodes, cells, mu, lam):
+    for batch, whole in _stiffness_batches(nodes, cells, mu, lam):
         relief = whole[:, :12, 12:] @ np.linalg.solve(whole[:, 12:, 12:], whole[:, 12:, :12])
-        condensed[own] = mu[own, None, None] * (whole[:, :12, :12] - relief)
+        condensed[batch] = mu[batch, None, None] * (whole[:, :12, :12] - relief)
     return condensed
 
 
@@ -77,8 +77,8 @@ class CornerStrains:
     def __init__(self, nodes: Floats, cells: Hexahedra, mu: Floats, lam: Floats) -> None:
         self._strains, self._enhancing = _strain_modes(nodes, cells), np.zeros((len(mu), 12, 12))
         self._arms = monomials(0.5 * _SIGNS) - cells.mean[:, None]
-        for own, whole in _stiffness_batches(nodes, cells, mu, lam):
-            self._enhancing[own] = -np.linalg.solve(whole[:, 12:, 12:], whole[:, 12:, :12])
+        for batch, whole in _stiffness_batches(nodes, cells, mu, lam):
+            self._enhancing[batch] = -np.linalg.solve(whole[:, 12:, 12:], whole[:, 12:, :12])
 
     def of(self, modes: Floats) -> Floats:
         """(c, 8, 3, 3), from the (c, 4, 3) hourglass modes in the material's axes."""

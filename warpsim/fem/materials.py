@@ -37,8 +37,8 @@ class Materials:
         if material.stiffness and not rubber:
             self.young[chosen] = (material.young or base_young) * material.stiffness
         elif not material.young:  # rubber's coefficients give its shear modulus, whatever the Poisson ratio
-            own = chosen & self.is_rubber
-            self.young[own] = 2.0 * shear[own] * (1.0 + self.poisson[own])
+            rubbery = chosen & self.is_rubber
+            self.young[rubbery] = 2.0 * shear[rubbery] * (1.0 + self.poisson[rubbery])
 
     def lame(self) -> tuple[Floats, Floats]:
         """mu and lambda."""

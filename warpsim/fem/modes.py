@@ -42,12 +42,16 @@ def lowest_frequency(
     found = []
     for chosen in np.argsort(-weights, kind="stable")[:MOST_COMPONENTS]:
         if weights[chosen] > 0.5 * weights.max():
-            own = np.flatnonzero(component == chosen)
+            of_component = np.flatnonzero(component == chosen)
             matrices = (
                 stiffness[np.repeat(component == chosen, 3)][:, np.repeat(component == chosen, 3)],
-                scalar[own][:, own],
+                scalar[of_component][:, of_component],
             )
-            found.append(_lowest_eigenvalue(nodes[own], matrices[0], matrices[1], mass[own], free[own]))
+            found.append(
+                _lowest_eigenvalue(
+                    nodes[of_component], matrices[0], matrices[1], mass[of_component], free[of_component]
+                )
+            )
     return float(np.sqrt(min(found)) / (2.0 * np.pi)) if found else None
 
 

@@ -29,15 +29,15 @@ class StressField:
         self._element = element = cells.of_tet if cells else np.arange(len(weight))
         self._size = size = totals(element, weight)
         mu, lam = (weight * stiffness * modulus for modulus in materials.lame())
-        self._elasticity = own = Elasticity.of(volume.nodes, volume.tets, cells, mu, lam, enhanced)
+        self._elasticity = elasticity = Elasticity.of(volume.nodes, volume.tets, cells, mu, lam, enhanced)
         each = materials.energy_coefficients(OWN_BULK if enhanced and not cells else np.inf, with_rubber_law=True)
         self._coefficients = sum_by(element, (weight * stiffness)[:, None] * each, len(size)) / size[:, None]
         self._rubber = np.flatnonzero(materials.is_rubber)
         self._laws, self._rubber_mu = materials.rubber[self._rubber], (mu / size[element])[self._rubber]
-        self._corner_strains = CornerStrains(volume.nodes, cells, own.mu, own.lam) if cells else None
-        shares = np.repeat(size, own.corners.shape[1])
-        shares /= totals(own.corners.ravel(), shares)[own.corners.ravel()]
-        at_nodes = sparse.csr_array((shares, (own.corners.ravel(), np.arange(len(shares)))))
+        self._corner_strains = CornerStrains(volume.nodes, cells, elasticity.mu, elasticity.lam) if cells else None
+        shares = np.repeat(size, elasticity.corners.shape[1])
+        shares /= totals(elasticity.corners.ravel(), shares)[elasticity.corners.ravel()]
+        at_nodes = sparse.csr_array((shares, (elasticity.corners.ravel(), np.arange(len(shares)))))
         at_nodes = at_nodes if cells else _extrapolation(volume, at_nodes) @ at_nodes
         self._at_vertices = sparse.csr_array(volume.visible.matrix(len(volume.nodes)) @ at_nodes)
 
@@ -62,7 +62,7 @@ class StressField:
 
     def stress(self, nodes: Floats) -> Floats:
         """Of the energy in kernels.fem.material and kernels.fem.rubber, without viscosity."""
-        (f, turn, variation), own = self._deformation(nodes), self._elasticity
+        (f, turn, variation), elasticity = self._deformation(nodes), self._elasticity
         a, b, c, d = self._coefficients.T[:, :, None, None]
         swelling, volume = np.einsum("eij,eij->e", turn, f)[:, None, None] - 3.0, np.linalg.det(f)
         kirchhoff = (2.0 * a * (f - turn) + (b * swelling + d) * turn) @ f.mT
@@ -70,10 +70,10 @@ class StressField:
             strains, axes = (values[self._element[self._rubber]] for values in _principal_strains(f))
             principal = self._rubber_mu[:, None] * principal_stresses(strains, self._laws)
             np.add.at(kirchhoff, self._element[self._rubber], axes * principal[:, None] @ axes.mT)
-        of_patches = own.swelling.T @ (own.swelling @ (volume - 1.0)) / self._size
+        of_patches = elasticity.swelling.T @ (elasticity.swelling @ (volume - 1.0)) / self._size
         tension = c * (volume - 1.0)[:, None, None] - d + of_patches[:, None, None]
         means = kirchhoff / np.abs(volume).clip(LEAST_STRETCH)[:, None, None] + tension * np.eye(3)
-        mu, lam = ((modulus / self._size)[:, None, None, None] for modulus in (own.mu, own.lam))
+        mu, lam = ((modulus / self._size)[:, None, None, None] for modulus in (elasticity.mu, elasticity.lam))
         trace = np.einsum("ekii->ek", variation)[..., None, None]
         return self._at_visible(means, 2.0 * mu * variation + lam * trace * np.eye(3))
 
@@ -93,9 +93,9 @@ def _extrapolation(volume: Volume, averaging: sparse.csr_array) -> sparse.csr_ar
     """From the averages round the nodes, each of which belongs to the middle of its tetrahedra, to the nodes."""
     count = len(volume.nodes)
     middles = averaging @ np.repeat(volume.nodes[volume.tets].mean(axis=1), 4, axis=0)
-    own, other = sparse.coo_array(adjacency(count, ring_links(volume.tets))).coords
-    arms = middles[other] - middles[own]
-    spread = sum_by(own, outer(arms).reshape(-1, 9), count).reshape(-1, 3, 3)
+    node, other = sparse.coo_array(adjacency(count, ring_links(volume.tets))).coords
+    arms = middles[other] - middles[node]
+    spread = sum_by(node, outer(arms).reshape(-1, 9), count).reshape(-1, 3, 3)
     reach = np.einsum("nij,nj->ni", np.linalg.pinv(spread, FLAT_FIT, hermitian=True), volume.nodes - middles)
-    slopes = sparse.csr_array((np.einsum("li,li->l", reach[own], arms), (own, other)), (count, count))
+    slopes = sparse.csr_array((np.einsum("li,li->l", reach[node], arms), (node, other)), (count, count))
     return sparse.csr_array(slopes + sparse.diags_array(1.0 - slopes.sum(axis=1)))

@@ -34,6 +34,6 @@ def new_air(settings: Wind, surface: Surface, inertia: Floats, dt: float) -> tup
         inertia=upload(inertia, float),
         resistance=wp.zeros(len(surface.points), wp.mat33),
     )
-    cloth = np.array([own.cloth for own in surface.parts])[surface.part[surface.triangles[:, 0]]]
+    cloth = np.array([part.cloth for part in surface.parts])[surface.part[surface.triangles[:, 0]]]
     kinds = np.select([cloth, surface.two_sided], [wind.CLOTH, wind.SHEET], wind.SOLID)
     return air, (upload(surface.triangles[~surface.lining], wp.vec3i), upload(kinds[~surface.lining], int))

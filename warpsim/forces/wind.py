@@ -24,11 +24,11 @@ class WindForce:
 
     def blow(self) -> None:
         """Once the collision state is up to date. The force is constant during the step."""
-        collision, air, own = self._collision, self._air, self._collision.flow
+        collision, air, flow = self._collision, self._air, self._collision.flow
         collision.follow(MOVES, collision.all_points)
-        launch_shared(wind.blow, len(air.area), [air, self._time, collision.proxies, own], 6e-8)
-        launch(wind.face_the_air, len(self._faces[0]), [*self._faces, own.position, own.direction, air])
-        launch(wind.drag, len(air.area), [air, own])
+        launch_shared(wind.blow, len(air.area), [air, self._time, collision.proxies, flow], 6e-8)
+        launch(wind.face_the_air, len(self._faces[0]), [*self._faces, flow.position, flow.direction, air])
+        launch(wind.drag, len(air.area), [air, flow])
         for coupling in collision.couplings:
             coupling.iterate.gradient.zero_()
         collision.spread_forces(collision.all_points)
@@ -38,4 +38,4 @@ class WindForce:
                 unknowns.push(iterate.gradient)
             else:
                 launch(loads.shift_targets, len(iterate.target), [iterate.gradient, iterate.weight, iterate.target])
-        own.force.zero_()
+        flow.force.zero_()

@@ -29,7 +29,7 @@ def affine_weights(place: Floats, cloud: KDTree, flat: bool) -> tuple[Ints, Floa
             if np.abs(found[-1][1]).sum() < MOST_LEVERAGE:
                 break
     if found:
-        return *min(found, key=lambda own: np.abs(own[1]).sum()), 0.0
+        return *min(found, key=lambda candidate: np.abs(candidate[1]).sum()), 0.0
     arms = cloud.data[nearest] - cloud.data[nearest[0]]
     aside = np.flatnonzero(np.linalg.norm(np.cross(unit(arms), unit(arms[min(1, len(arms) - 1)])), axis=1) > 0.3)
     if not len(aside):

@@ -53,8 +53,8 @@ def _best_collapses(
     """For each chosen vertex, the neighbour to merge into and how far that moves the surface; infinite if none."""
     count = len(points)
     keys, uses = np.unique(np.r_[links @ [count, 1], links @ [1, count]], return_counts=True)
-    own = chosen[keys // count]
-    source, target, shared = keys[own] // count, keys[own] % count, uses[own]
+    collapsing = chosen[keys // count]
+    source, target, shared = keys[collapsing] // count, keys[collapsing] % count, uses[collapsing]
 
     # Every triangle round each source, with the source's corner first, against every target.
     fans = np.concatenate([np.roll(triangles[chosen[triangles[:, k]]], -k, axis=1) for k in range(3)])

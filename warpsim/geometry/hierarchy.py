@@ -29,9 +29,9 @@ def halve(places: Floats, group: Ints, groups: int) -> Hierarchy:
         if len(node):
             slots, first = np.repeat(start, size) + ranks(size), offsets(size)[:-1]
             owner = np.repeat(np.arange(len(node)), size)
-            own = places[order[slots]]
-            axis = (np.maximum.reduceat(own, first) - np.minimum.reduceat(own, first)).argmax(axis=1)
-            order[slots] = order[slots][np.lexsort((own[np.arange(len(own)), axis[owner]], owner))]
+            centres = places[order[slots]]
+            axis = (np.maximum.reduceat(centres, first) - np.minimum.reduceat(centres, first)).argmax(axis=1)
+            order[slots] = order[slots][np.lexsort((centres[np.arange(len(centres)), axis[owner]], owner))]
         half = size // 2
         node, start, size = np.r_[node + 1, node + 2 * half], np.r_[start, start + half], np.r_[half, size - half]
     return Hierarchy(order, starts, sizes, roots)

@@ -18,10 +18,10 @@ class Instances:
 
     def fit(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The places, turns and scales that take the prototype nearest to each."""
-        own, rest = points[self.vertices], self.prototype.points
-        u, values, vt = np.linalg.svd(own.mT @ rest)
+        placed, rest = points[self.vertices], self.prototype.points
+        u, values, vt = np.linalg.svd(placed.mT @ rest)
         signs = np.c_[np.ones((len(u), 2)), np.linalg.det(u @ vt)]
-        return own.mean(axis=1), u * signs[:, None] @ vt, (values * signs).sum(axis=1) / np.square(rest).sum()
+        return placed.mean(axis=1), u * signs[:, None] @ vt, (values * signs).sum(axis=1) / np.square(rest).sum()
 
     def misfit(self, points: Floats) -> Floats:
         """Of each, the furthest that a vertex is from that fit."""
@@ -35,8 +35,8 @@ def find_instances(mesh: Mesh) -> list[Instances]:
     piece = components(len(mesh.points), ring_links(mesh.triangles()))
     of_face = piece[mesh.corners[offsets(mesh.counts)[:-1]]]
     by_piece = [
-        np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own, minlength=piece.max() + 1))[:-1])
-        for own in (piece, of_face)
+        np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=piece.max() + 1))[:-1])
+        for labels in (piece, of_face)
     ]
     alike: dict[bytes, list[tuple[Ints, Ints]]] = {}
     first = offsets(mesh.counts)
@@ -44,9 +44,11 @@ def find_instances(mesh: Mesh) -> list[Instances]:
         if len(faces):
             corners = np.repeat(first[faces] - offsets(mesh.counts[faces])[:-1], mesh.counts[faces])
             corners += np.arange(len(corners))
-            painted = filter(None, [mesh.colors, *mesh.uv_sets.values(), *(own.data for own in mesh.primvars.values())])
+            painted = filter(
+                None, [mesh.colors, *mesh.uv_sets.values(), *(primvar.data for primvar in mesh.primvars.values())]
+            )
             keys = [mesh.counts[faces], np.searchsorted(vertices, mesh.corners[corners])]
-            keys += [own.values[own.index[corners]] for own in painted]
+            keys += [attribute.values[attribute.index[corners]] for attribute in painted]
             keys += [] if mesh.face_looks is None else [mesh.face_looks[faces]]
             alike.setdefault(b"".join(key.tobytes() for key in keys), []).append((vertices, faces))
     found = []
@@ -54,11 +56,11 @@ def find_instances(mesh: Mesh) -> list[Instances]:
         while pieces:
             prototype = mesh.piece(*pieces[0])
             prototype = prototype.transformed(np.eye(3), -prototype.points.mean(axis=0))
-            vertices = np.array([own for own, _ in pieces])
+            vertices = np.array([group for group, _ in pieces])
             same = Instances(prototype, vertices).misfit(mesh.points) <= SAME_SHAPE * np.ptp(
                 mesh.points[vertices], axis=1
             ).max(axis=1)
             same[0] = True
             found.append(Instances(prototype, vertices[same]))
-            pieces = [own for own, taken in zip(pieces, same, strict=True) if not taken]
+            pieces = [piece for piece, taken in zip(pieces, same, strict=True) if not taken]
     return found

@@ -43,7 +43,7 @@ def cell_moments(cells: Cells, samples: Samples, solid: Solid, size: float) -> t
     if len(thin := np.flatnonzero(_fullest_neighbour(cells, fill) < THIN)):
         hits, sums = _sample_again(cells, samples, solid, thin)
         better = (hits >= FEWEST_HITS) & (sums[0] > 0.3 * fill)  # a sheet has no inside to hit
-        fill[better], first[better], second[better] = (own[better] for own in sums)
+        fill[better], first[better], second[better] = (moment[better] for moment in sums)
     full = fill > 1.0 - 1e-9  # such a cell needs no sampling noise
     fill[full], first[full], second[full] = 1.0, 0.0, FULL
     background = (1.0 - fill) * BACKGROUND * np.maximum(_fullest_neighbour(cells, fill), 0.3 * fill.mean()) ** 3

@@ -27,10 +27,10 @@ class Details:
     @staticmethod
     def join(lists: list["Details"], first_triangle: Ints, first_point: Ints) -> "Details":
         return Details(
-            np.concatenate([own.triangle + first for own, first in zip(lists, first_triangle, strict=False)]),
-            np.concatenate([own.weights for own in lists]),
-            np.concatenate([own.height for own in lists]),
-            np.concatenate([own.point + first for own, first in zip(lists, first_point, strict=False)]),
+            np.concatenate([details.triangle + first for details, first in zip(lists, first_triangle, strict=False)]),
+            np.concatenate([details.weights for details in lists]),
+            np.concatenate([details.height for details in lists]),
+            np.concatenate([details.point + first for details, first in zip(lists, first_point, strict=False)]),
         )
 
 

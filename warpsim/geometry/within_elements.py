@@ -37,12 +37,12 @@ def selected_shares(volume: Volume, contains: Callable[[Floats], Flags]) -> tupl
         inside = np.concatenate([contains((weights @ nodes[tets]).reshape(-1, 3)) for tets in batches])
         return inside.reshape(-1, len(_SPREAD)).mean(axis=1), None
     shares, moments = np.zeros(len(cells.corners)), cells.mean.copy()
-    for own in np.array_split(np.arange(len(shares)), 1 + len(shares) // BATCH):
-        sides = np.sqrt(12.0 * np.einsum("cii->ci", cells.covariance[own, :3, :3]))  # of a box like its material
-        local = cells.mean[own, None, :3] + sides[:, None] * (_SPREAD - 0.5)
-        points = nodes[cells.corners[own]].mean(axis=1, keepdims=True) + local @ cells.edges(nodes)
-        inside = contains(points.reshape(-1, 3)).reshape(len(own), -1)
-        shares[own], values = inside.mean(axis=1), monomials(local.reshape(-1, 3)).reshape(len(own), -1, 6)
-        moments[own] += np.einsum("cp,cpa->ca", inside / inside.sum(axis=1, keepdims=True).clip(1), values)
-        moments[own] -= values.mean(axis=1)
+    for batch in np.array_split(np.arange(len(shares)), 1 + len(shares) // BATCH):
+        sides = np.sqrt(12.0 * np.einsum("cii->ci", cells.covariance[batch, :3, :3]))  # of a box like its material
+        local = cells.mean[batch, None, :3] + sides[:, None] * (_SPREAD - 0.5)
+        points = nodes[cells.corners[batch]].mean(axis=1, keepdims=True) + local @ cells.edges(nodes)
+        inside = contains(points.reshape(-1, 3)).reshape(len(batch), -1)
+        shares[batch], values = inside.mean(axis=1), monomials(local.reshape(-1, 3)).reshape(len(batch), -1, 6)
+        moments[batch] += np.einsum("cp,cpa->ca", inside / inside.sum(axis=1, keepdims=True).clip(1), values)
+        moments[batch] -= values.mean(axis=1)
     return shares[cells.of_tet], moments

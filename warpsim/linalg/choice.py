@@ -34,7 +34,7 @@ def _solver(
         from warpsim.linalg.conjugate_gradient import ConjugateGradient
 
         whole = sparse.csr_array(sparse.block_diag(matrices))
-        return ConjugateGradient(whole, part, lambda own, parts: _solver([own], axes, parts, awake, "cholesky"))
+        return ConjugateGradient(whole, part, lambda coarse, parts: _solver([coarse], axes, parts, awake, "cholesky"))
     if not is_serial():
         from warpsim.linalg.inverse import PartitionedInverse
 

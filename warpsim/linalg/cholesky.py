@@ -38,10 +38,10 @@ class ScalarCholesky:
         first_copy = len(unknown) + offsets(PANEL * np.diff(first_panel) * is_cut)
 
         row, column, value = place[entries.row], place[entries.col], entries.data
-        own = row // PANEL == column // PANEL
+        in_panel = row // PANEL == column // PANEL
         blocks = np.tile(np.eye(PANEL), (first_panel[-1], 1, 1))
-        blocks[row[own] // PANEL, row[own] % PANEL, column[own] % PANEL] = value[own]
-        below = ~own & (np.abs(value) > NEGLIGIBLE * np.abs(entries.diagonal())[entries.row])
+        blocks[row[in_panel] // PANEL, row[in_panel] % PANEL, column[in_panel] % PANEL] = value[in_panel]
+        below = ~in_panel & (np.abs(value) > NEGLIGIBLE * np.abs(entries.diagonal())[entries.row])
         copied = (kind[run] == SECOND_HALF)[entries.col] & is_cut[run][entries.row]
         row[copied] += (first_copy - PANEL * first_panel)[run[entries.row[copied]]]
         shape = len(unknown), first_copy[-1]
@@ -59,7 +59,10 @@ class ScalarCholesky:
         seconds = ENTRY * PANEL * (np.diff(panels.indptr[first_panel]) + PANEL * np.diff(first_panel))
         columns = {"part": keys // 3, "panels": _ranges(first_panel), "copy": _ranges(first_copy)}
         halves, whole = (
-            (upload_records(cholesky.PanelRun, **{key: own[chosen] for key, own in columns.items()}), seconds[chosen])
+            (
+                upload_records(cholesky.PanelRun, **{key: entries[chosen] for key, entries in columns.items()}),
+                seconds[chosen],
+            )
             for chosen in (kind != SEPARATOR, kind == SEPARATOR)
         )
         self._passes = [(*halves, True, False), (*whole, True, True), (*halves, False, True)]
@@ -80,8 +83,8 @@ def _ranges(bounds: Ints) -> Ints:
 def _halves(lower: sparse.coo_array, part: Ints) -> Ints:
     """The kind of each column."""
     kind, each = np.full(len(part), SEPARATOR), np.bincount(part[lower.col])
-    for own in np.flatnonzero(each > max(DOMINANT * each.sum(), WORTH_HALVING)):
-        columns = np.flatnonzero(part == own)
+    for large_part in np.flatnonzero(each > max(DOMINANT * each.sum(), WORTH_HALVING)):
+        columns = np.flatnonzero(part == large_part)
         kind[columns] = _halved(sparse.csc_array(lower)[:, columns][columns])
     return kind
 
@@ -92,8 +95,8 @@ def _halved(lower: sparse.csc_array) -> Ints:
     weights, count = np.diff(lower.indptr), lower.shape[0]
     parent = np.where(weights > 1, lower.indices[lower.indptr[:-1] + (weights > 1)], count)
     subtree = np.r_[weights, 0].tolist()
-    for own, above in enumerate(parent.tolist()):
-        subtree[above] += subtree[own]
+    for child, above in enumerate(parent.tolist()):
+        subtree[above] += subtree[child]
     rest = np.array(subtree[:-1]) <= LARGEST_SUBTREE * lower.nnz
     piece = connected_components(lower[:, rest][rest], directed=False)[1]
     sizes, half, loads = totals(piece, weights[rest]), np.zeros(piece.max() + 1, np.int64), np.zeros(2)
@@ -111,7 +114,7 @@ class BlockCholesky:
 
     def __init__(self, factors: list[BlockFactor], part: Ints, awake: wp.array) -> None:
         distinct = {id(factor): factor for factor in factors}
-        shared, own = list(distinct.values()), np.array([list(distinct).index(id(factor)) for factor in factors])
+        shared, factor_of = list(distinct.values()), np.array([list(distinct).index(id(factor)) for factor in factors])
         first_node, first = offsets([len(f.order) for f in factors]), offsets([len(f.first) - 1 for f in shared])
         room = offsets([6 * len(factor.order) + supernodes.WIDTH for factor in factors])
         panels = assemble(
@@ -127,8 +130,8 @@ class BlockCholesky:
             supernodes.BlockSystem,
             parts=np.c_[part[first_node[:-1]], part[first_node[1:] - 1] + 1],
             nodes=np.c_[first_node[:-1], first_node[1:]],
-            first_order=offsets([len(f.order) for f in shared])[own],
-            supernodes=np.c_[first[own], first[own + 1]],
+            first_order=offsets([len(f.order) for f in shared])[factor_of],
+            supernodes=np.c_[first[factor_of], first[factor_of + 1]],
             work=room[:-1],
         )
         self._arguments, self._work = [systems, panels, awake], wp.zeros(int(room[-1]), float)

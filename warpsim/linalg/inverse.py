@@ -62,24 +62,24 @@ class PartitionedInverse:
     def __init__(self, matrices: list[sparse.csr_array], part: Ints, awake: wp.array) -> None:
         axes = sum(matrix.shape[0] for matrix in matrices) // len(part)
         sizes = np.array([matrix.shape[0] // axes for matrix in matrices])
-        passes = {key: _passes(own) for key, own in {id(matrix): matrix for matrix in matrices}.items()}
-        listed = [own for its in passes.values() for own in its]
-        first_slice = dict(zip(map(id, listed), offsets([len(own.lengths) for own in listed]), strict=False))
+        passes = {key: _passes(distinct) for key, distinct in {id(matrix): matrix for matrix in matrices}.items()}
+        listed = [sweep for its in passes.values() for sweep in its]
+        first_slice = dict(zip(map(id, listed), offsets([len(sweep.lengths) for sweep in listed]), strict=False))
         jobs: list[list[Ints]] = [[] for _ in range(max(map(len, passes.values())))]
         for matrix, first, size in zip(matrices, offsets(sizes), sizes, strict=False):
-            for listing, own in zip(jobs, passes[id(matrix)], strict=False):
-                slices = first_slice[id(own)] + np.arange(len(own.lengths))
+            for listing, each_pass in zip(jobs, passes[id(matrix)], strict=False):
+                slices = first_slice[id(each_pass)] + np.arange(len(each_pass.lengths))
                 listing.append(np.c_[slices, np.tile([first, size], (len(slices), 1))])
         self._jobs = [
-            upload_records(kernels.SliceJob, slice=own[:, 0], first_node=own[:, 1], nodes=own[:, 2])
-            for own in map(np.concatenate, jobs)
+            upload_records(kernels.SliceJob, slice=table[:, 0], first_node=table[:, 1], nodes=table[:, 2])
+            for table in map(np.concatenate, jobs)
         ]
         slices = assemble(
             kernels.Slices,
-            start=upload(offsets(np.concatenate([own.lengths for own in listed])), int),
-            row=upload(np.concatenate([own.row for own in listed]), int),
-            column=upload(np.concatenate([own.column for own in listed]), int),
-            value=upload(np.concatenate([own.value for own in listed]), float),
+            start=upload(offsets(np.concatenate([sweep.lengths for sweep in listed])), int),
+            row=upload(np.concatenate([sweep.row for sweep in listed]), int),
+            column=upload(np.concatenate([sweep.column for sweep in listed]), int),
+            value=upload(np.concatenate([sweep.value for sweep in listed]), float),
         )
         places = np.repeat(SECTIONS * offsets(sizes)[:-1], sizes) + ranks(sizes)
         self._places = upload(np.c_[places, np.repeat(sizes, sizes)], wp.vec2i)
@@ -98,8 +98,8 @@ def _passes(matrix: sparse.csr_array) -> list[SlicedMatrix]:
     size, ordered = len(order), abs(matrix[order][:, order])
     parent = eliminate(sparse.csr_array(ordered + ordered.T), np.arange(size + 1))[1]
     level, subtree = np.zeros(size + 1, np.int64), np.ones(size + 1, np.int64)
-    for own, above in enumerate(parent.tolist()):
-        level[above], subtree[above] = max(level[above], level[own] + 1), subtree[above] + subtree[own]
+    for child, above in enumerate(parent.tolist()):
+        level[above], subtree[above] = max(level[above], level[child] + 1), subtree[above] + subtree[child]
     shares = (0.0, *(CUTS if subtree[:-1].sum() > SMALL_INVERSE else ()), 1.0)
     forward, backward = [], []
     for low, high in pairwise(np.unique(np.ceil(np.multiply(shares, level[-1])))):

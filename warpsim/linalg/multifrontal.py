@@ -24,7 +24,7 @@ class Supernodes:
 
     @property
     def entries(self) -> int:
-        widths, heights = np.diff(self.first), np.array([len(own) for own in self.below])
+        widths, heights = np.diff(self.first), np.array([len(rows) for rows in self.below])
         return int(9 * widths @ (heights + (widths + 1) // 2))
 
 
@@ -85,9 +85,9 @@ def factorise(matrix: sparse.csr_array, plan: Supernodes) -> BlockFactor:
         start, stop = 3 * plan.first[index : index + 2]
         width, rows = stop - start, np.r_[start:stop, coordinate_rows(below)]
         front = np.zeros((len(rows), len(rows)))  # only its lower triangle counts
-        own = slice(ordered.indptr[start], ordered.indptr[stop])
+        entries = slice(ordered.indptr[start], ordered.indptr[stop])
         columns = np.repeat(np.arange(width), np.diff(ordered.indptr[start : stop + 1]))
-        front[np.searchsorted(rows, ordered.indices[own]), columns] = ordered.data[own]
+        front[np.searchsorted(rows, ordered.indices[entries]), columns] = ordered.data[entries]
         while updates[index]:
             theirs, update = updates[index].pop()
             places = np.searchsorted(rows, theirs)
@@ -101,7 +101,7 @@ def factorise(matrix: sparse.csr_array, plan: Supernodes) -> BlockFactor:
         panel[:width], panel[width : len(rows)] = inverse, blas.dgemm(-1.0, coupling, inverse)
         panel[np.abs(panel) < NEGLIGIBLE * np.abs(inverse).max()] = 0.0
         values.append(np.concatenate([_triple(panel, node) for node in range(width // 3)]))
-    row_start, value_start = offsets([len(own) for own in plan.below]), offsets([len(own) for own in values])
+    row_start, value_start = offsets([len(rows) for rows in plan.below]), offsets([len(block) for block in values])
     return BlockFactor(
         plan.order, plan.first, row_start, np.concatenate(plan.below), value_start, np.concatenate(values)
     )

@@ -24,12 +24,12 @@ def bone_surfaces(body: PlacedBody) -> tuple[Floats, Ints]:
             half = np.subtract(rod.end, rod.start) / 2
             rounded = capsule_mesh(rod.radius, float(np.linalg.norm(half)), AROUND)
             placed.append(rounded.transformed(frame_around(half).T, rod.start + half))
-        meshes += [own.transformed(settings.turn.T, -settings.turn.T @ settings.position) for own in placed]
+        meshes += [mesh.transformed(settings.turn.T, -settings.turn.T @ settings.position) for mesh in placed]
         meshes += (
-            [own.transformed(np.diag(settings.scale)) for own in load_asset(bone.file).meshes] if bone.file else []
+            [mesh.transformed(np.diag(settings.scale)) for mesh in load_asset(bone.file).meshes] if bone.file else []
         )
-    first = offsets([len(own.points) for own in meshes])
-    triangles = [own.triangles() + start for own, start in zip(meshes, first, strict=False)]
-    return np.concatenate([np.zeros((0, 3)), *(own.points for own in meshes)]), np.concatenate(
+    first = offsets([len(mesh.points) for mesh in meshes])
+    triangles = [mesh.triangles() + start for mesh, start in zip(meshes, first, strict=False)]
+    return np.concatenate([np.zeros((0, 3)), *(mesh.points for mesh in meshes)]), np.concatenate(
         [np.zeros((0, 3), np.int64), *triangles]
     )

@@ -11,7 +11,7 @@ from warpsim.scene.resolved import PlacedBody
 def surface_strain(body: PlacedBody, points: Floats) -> Floats:
     """At each vertex: about the norm of Green's strain, from the stretch of its edges."""
     a, b = ring_links(body.asset.triangles).T
-    rest, now = (np.square(own[a] - own[b]).sum(axis=1) for own in (body.points, points))
+    rest, now = (np.square(places[a] - places[b]).sum(axis=1) for places in (body.points, points))
     return totals(a, np.abs(now - rest), len(points)) / np.maximum(totals(a, rest, len(points)), 1e-300)
 
 
@@ -19,8 +19,8 @@ def volume_now(body: PlacedBody, points: Floats, rest_volume: float) -> float:
     """A body whose faces do not enclose its material keeps its volume."""
     triangles = body.asset.triangles
     rest, now = (
-        np.einsum("ij,ij", own[triangles[:, 0]] - own.mean(axis=0), area_vectors(own, triangles)) / 3.0
-        for own in (body.original.points, points)
+        np.einsum("ij,ij", places[triangles[:, 0]] - places.mean(axis=0), area_vectors(places, triangles)) / 3.0
+        for places in (body.original.points, points)
     )
     return rest_volume * float(now / rest) if 0.8 < abs(rest) / rest_volume < 1.25 else rest_volume
 

@@ -99,10 +99,12 @@ def _in_memory_order(volume: Volume) -> Volume:
     new = np.argsort(order)
     tet_order = np.argsort(new[volume.tets].min(axis=1), kind="stable")
     cells = None
-    if own := volume.cells:
-        by_node = np.argsort(new[own.corners].min(axis=1), kind="stable")
-        of_tet = np.argsort(by_node)[own.of_tet[tet_order]]
-        cells = Hexahedra(new[own.corners[by_node]], of_tet, own.mean[by_node], own.covariance[by_node])
+    if hexahedra := volume.cells:
+        by_node = np.argsort(new[hexahedra.corners].min(axis=1), kind="stable")
+        of_tet = np.argsort(by_node)[hexahedra.of_tet[tet_order]]
+        cells = Hexahedra(
+            new[hexahedra.corners[by_node]], of_tet, hexahedra.mean[by_node], hexahedra.covariance[by_node]
+        )
     return replace(
         volume,
         cells=cells,

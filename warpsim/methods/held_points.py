@@ -30,8 +30,8 @@ class HeldPoints:
     def add_forces(self) -> None:
         """After the inner ones."""
         masses, slot = self._masses, self._slot
-        own = slot.first_part, slot.first_node, masses.sums.grabbed, masses.nodes
-        masses.components.per_chunk(held.pull, *own, slot.clocks, slot.parts, slot.points.nodes)
+        method_rows = slot.first_part, slot.first_node, masses.sums.grabbed, masses.nodes
+        masses.components.per_chunk(held.pull, *method_rows, slot.clocks, slot.parts, slot.points.nodes)
 
     def hold_joints(self, first: bool, solving: wp.array) -> None:
         pass

@@ -110,19 +110,19 @@ class PointMasses:
                 spin.correct, self.sums, nodes.spin, nodes.position, nodes.velocity, nodes.last_velocity
             )
 
-    def set_motion(self, own: Ints, position: Floats, velocity: Floats) -> None:
+    def set_motion(self, nodes: Ints, position: Floats, velocity: Floats) -> None:
         """Of some nodes, as if they had been coasting."""
         past = self._stepping.past(position - self._stepping.dt * velocity, velocity)
         for name, values in zip(_MOTION, (position, velocity, past, velocity), strict=True):
-            put_rows(getattr(self.nodes, name), own, values)
-        put_rows(self.sums.carried, self.part[own], 0.0)
+            put_rows(getattr(self.nodes, name), nodes, values)
+        put_rows(self.sums.carried, self.part[nodes], 0.0)
 
-    def add_past_acceleration(self, own: Ints, acceleration: Floats) -> None:
+    def add_past_acceleration(self, nodes: Ints, acceleration: Floats) -> None:
         """To nodes whose history is that of coasting."""
         stepping = self._stepping
         earlier = 0.5 * stepping.dt**2 * acceleration, stepping.past(-stepping.dt * acceleration, acceleration)
         for name, by in zip(_MOTION[2:], earlier, strict=True):
-            put_rows(getattr(self.nodes, name), own, getattr(self.nodes, name).numpy()[own] + by)
+            put_rows(getattr(self.nodes, name), nodes, getattr(self.nodes, name).numpy()[nodes] + by)
 
     def pin_accelerations(self) -> Floats:
         """Of each node; 0 unless a pin holds it."""
@@ -149,12 +149,12 @@ class PointMasses:
         mobility = share / self._mass * (self.nodes.track.numpy() < 0)
         if not share @ mobility > 0:
             raise InputError("the vertex is held, so no impulse can set its velocity; choose another")
-        own, impulse = np.flatnonzero(mobility), change / (share @ mobility)
-        gain = np.outer(mobility[own], impulse)
+        struck, impulse = np.flatnonzero(mobility), change / (share @ mobility)
+        gain = np.outer(mobility[struck], impulse)
         for name, by in zip(
             _MOTION[1:], (gain, self._stepping.past(-self._stepping.dt * gain, gain), gain), strict=True
         ):
-            put_rows(getattr(self.nodes, name), own, getattr(self.nodes, name).numpy()[own] + by)
+            put_rows(getattr(self.nodes, name), struck, getattr(self.nodes, name).numpy()[struck] + by)
         return impulse
 
     def grab(self, point: Floats, share: Floats) -> Release:

@@ -107,7 +107,7 @@ class Checkpoint:
     def migrated(self, snapshot: Snapshot, world: World) -> Snapshot:
         """With what its version lacked, from a world that is at its start."""
         start = world.snapshot()._arrays
-        added = {key: own for key, own in start.items() if key.split(".")[-1] in ADDED_STATE}
+        added = {key: array for key, array in start.items() if key.split(".")[-1] in ADDED_STATE}
         return Snapshot(
             snapshot.frame, with_contacts_that_fit(added | world.inspector.in_own_bases(snapshot._arrays), start)
         )

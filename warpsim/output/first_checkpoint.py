@@ -42,9 +42,9 @@ def first_digest(resolved: ResolvedScene) -> str:
     """It leaves out what was a default then, and not what is one now."""
     scene, keys = resolved.scene, motion_keys(resolved.scene)
     _restate(keys, "solver", scene.solver, SOLVER)
-    for own, body in zip(keys["body"], scene.body, strict=True):
-        _restate(own, "material", body.material, MATERIAL)
-        _restate(own, "modal", body.modal, MODAL)
+    for table, body in zip(keys["body"], scene.body, strict=True):
+        _restate(table, "material", body.material, MATERIAL)
+        _restate(table, "modal", body.modal, MODAL)
     return motion_digest(resolved, keys)
 
 

@@ -50,10 +50,10 @@ class GlbWriter:
         check_destination(path, (SUFFIX,), self._world.scene.files)
         takes = self.recording.takes = [take for take in self.recording.takes if take.rows]
         scene, bakes = _GlbScene(takes), bake_bodies(self.recording, self._options)
-        for own in bakes:
-            self._skin_figures |= own.figures
-            scene.add_rig(own.meshes, own.rig)
-        corners = np.concatenate([own.bounds for own in bakes])
+        for rigged in bakes:
+            self._skin_figures |= rigged.figures
+            scene.add_rig(rigged.meshes, rigged.rig)
+        corners = np.concatenate([bake.bounds for bake in bakes])
         for collider in self._world.inspector.colliders:
             meshes = collider_meshes(collider, np.array([corners.min(axis=0), corners.max(axis=0)]))
             if collider.asset and collider.cache:
@@ -98,7 +98,7 @@ class _GlbScene:
         """A mesh that hangs on a node which is no joint goes on that node. The others are skinned."""
         nodes = self._add_nodes(rig)
         for take, clip in enumerate(rig.clips):
-            for channel in (own for own in clip.channels if own.path != MORPH):
+            for channel in (channel for channel in clip.channels if channel.path != MORPH):
                 self._add_channel(take, nodes[channel.target], channel)
         of_joint = rig.is_joint[rig.bound_node]
         skin, to_skin = self._add_skin(rig, nodes) if of_joint.any() else (None, np.eye(4))
@@ -114,10 +114,14 @@ class _GlbScene:
                 node = nodes[rig.bound_node[binding]]
             self._file.json["nodes"][node]["mesh"] = written.write(self._materials)
             for take, clip in enumerate(rig.clips if len(targets) else ()):
-                channels = [own for own in clip.channels if own.path == MORPH and own.target in targets]
-                times = np.unique(np.concatenate([own.times for own in channels]))
+                channels = [channel for channel in clip.channels if channel.path == MORPH and channel.target in targets]
+                times = np.unique(np.concatenate([channel.times for channel in channels]))
                 self._animate(
-                    take, node, "weights", times, np.transpose([sample(own, times)[:, 0] for own in channels]).ravel()
+                    take,
+                    node,
+                    "weights",
+                    times,
+                    np.transpose([sample(channel, times)[:, 0] for channel in channels]).ravel(),
                 )
 
     def _add_nodes(self, rig: Rig) -> dict[int, int]:
@@ -135,7 +139,10 @@ class _GlbScene:
         scale = float(np.median(np.cbrt(np.abs(np.linalg.det(rig.inverse_bind[: len(joints)])))))
         inverse_bind = rig.inverse_bind[: len(joints)] @ np.diag([1 / scale] * 3 + [1.0])
         inverse_bind[:, 3] = [0.0, 0.0, 0.0, 1.0]
-        skin = {"joints": [nodes[own] for own in joints], "inverseBindMatrices": self._file.accessor(inverse_bind.mT)}
+        skin = {
+            "joints": [nodes[joint] for joint in joints],
+            "inverseBindMatrices": self._file.accessor(inverse_bind.mT),
+        }
         return self._file.add("skins", {"name": rig.names[0]} | skin), np.diag([scale] * 3 + [1.0])
 
     def add_collider(self, meshes: tuple[Mesh, ...], collider: PlacedCollider) -> None:

@@ -22,7 +22,9 @@ class GlbFile:
 
     def add(self, kind: str, item: Json) -> int:
         """Empty lists, which glTF forbids, are left out."""
-        self.json.setdefault(kind, []).append({key: own for key, own in item.items() if own not in (None, [], {})})
+        self.json.setdefault(kind, []).append(
+            {key: value for key, value in item.items() if value not in (None, [], {})}
+        )
         return len(self.json[kind]) - 1
 
     def use(self, extension: str, required: bool = False) -> None:

@@ -33,14 +33,14 @@ class GlbMaterials:
         return self._materials[key]
 
     def _material(self, look: Look, uv_sets: list[str]) -> Json:
-        textures = {name: own for name, own in look.inputs.items() if isinstance(own, Texture)}
+        textures = {name: source for name, source in look.inputs.items() if isinstance(source, Texture)}
         placed = {"diffuseColor", "emissiveColor", "normal", "occlusion"} & textures.keys()
         # glTF has these three only in set channels of other images.
         packed = next(
             (
-                own
+                texture_input
                 for name, channel in (("roughness", "g"), ("metallic", "b"))
-                if (own := textures.get(name)) and own.channels == channel
+                if (texture_input := textures.get(name)) and texture_input.channels == channel
             ),
             None,
         )
@@ -49,7 +49,11 @@ class GlbMaterials:
             ("metallic", "b", packed),
             ("opacity", "a", textures.get("diffuseColor")),
         ):
-            if image and (own := textures.get(name)) and (own.channels, own.data) == (channel, image.data):
+            if (
+                image
+                and (texture_input := textures.get(name))
+                and (texture_input.channels, texture_input.data) == (channel, image.data)
+            ):
                 placed.add(name)
         for name in sorted(textures.keys() - (placed if uv_sets else set())):
             notice(f"material '{look.name}': its {name} texture has no place in a GLB, and is left out")
@@ -82,7 +86,7 @@ class GlbMaterials:
         masked, blended = isinstance(cutoff, float) and cutoff > 0, "opacity" in placed or factor("opacity", 1) != [1.0]
         return {
             "name": look.name,
-            "pbrMetallicRoughness": {key: own for key, own in pbr.items() if own is not None},
+            "pbrMetallicRoughness": {key: value for key, value in pbr.items() if value is not None},
             "emissiveFactor": factor("emissiveColor", 3),
             "emissiveTexture": reference(textures.get("emissiveColor")),
             "normalTexture": with_strength("normal", "scale"),

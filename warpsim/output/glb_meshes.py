@@ -16,10 +16,12 @@ class GlbMesh:
     def __init__(self, file: GlbFile, mesh: Mesh) -> None:
         self._file, self._mesh = file, mesh
         given = _corner_attributes(mesh)
-        kinds = [distinct_rows(own.values)[1][own.index] for own in given.values()]
+        kinds = [distinct_rows(attribute.values)[1][attribute.index] for attribute in given.values()]
         first, self._index = distinct_rows(np.column_stack([mesh.corners, *kinds]))
         self._vertex = mesh.corners[first]
-        self._values: dict[str, np.ndarray] = {name: own.values[own.index[first]] for name, own in given.items()}
+        self._values: dict[str, np.ndarray] = {
+            name: attribute.values[attribute.index[first]] for name, attribute in given.items()
+        }
         self._values["POSITION"] = mesh.points[self._vertex]
         self._morphs: Json = {}
         self._targets: list[Json] = []
@@ -47,8 +49,10 @@ class GlbMesh:
     def write(self, materials: GlbMaterials) -> int:
         mesh, file = self._mesh, self._file
         attributes = {
-            name: file.accessor(own, "uint16" if name == "JOINTS_0" else "float32", VERTICES, bounds=name == "POSITION")
-            for name, own in self._values.items()
+            name: file.accessor(
+                values, "uint16" if name == "JOINTS_0" else "float32", VERTICES, bounds=name == "POSITION"
+            )
+            for name, values in self._values.items()
         }
         of_faces = mesh.face_looks if mesh.looks and mesh.face_looks is not None else np.full(len(mesh.counts), -1)
         looks = np.repeat(of_faces, mesh.counts - 2)

@@ -11,7 +11,8 @@ from warpsim.scene.resolved import PlacedBody, ResolvedScene
 def with_still_colliders(resolved: ResolvedScene) -> ResolvedScene:
     """Of what moves a collider in its file, only a point cache was played."""
     still = [
-        own if not own.cache or own.cache.is_point_cache else replace(own, cache=None) for own in resolved.colliders
+        collider if not collider.cache or collider.cache.is_point_cache else replace(collider, cache=None)
+        for collider in resolved.colliders
     ]
     return replace(resolved, colliders=still)
 

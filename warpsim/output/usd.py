@@ -115,7 +115,7 @@ class UsdWriter:
         """The names of those that `export.instanced` matches."""
         names, chosen = {mesh.name for body in bodies for mesh in body.asset.meshes}, set[str]()
         for pattern in self._options.instanced:
-            matched = {own for own in names if fits_pattern(own, pattern)}
+            matched = {name for name in names if fits_pattern(name, pattern)}
             if not matched:
                 raise InputError(
                     f"export.instanced: no mesh is called '{pattern}'; {suggestion(pattern, sorted(names))}"
@@ -156,22 +156,22 @@ class UsdWriter:
 
     def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
         binding = self._bindings.get(body.name) if self._options.skinned else None
-        spans = [slice(*own) for own in pairwise(offsets([len(mesh.points) for mesh in body.meshes]).tolist())]
+        spans = [slice(*bounds) for bounds in pairwise(offsets([len(mesh.points) for mesh in body.meshes]).tolist())]
         plain = [index for index, mesh in enumerate(body.meshes) if mesh.name not in self._instanced]
         grouped = bool(binding) or len(plain) < len(body.meshes)
         prims = self._define_object(path, tuple(body.meshes[index] for index in plain), body.name, grouped)
         meshes = [(prim, spans[index]) for prim, index in zip(prims, plain, strict=True)]
         names = Names(reserved=[prim.schema.GetPath().name for prim in prims])
         self._instancers[body.name] = [
-            (self._define_instancer(path.AppendChild(names.claim(mesh.name)), mesh), own)
-            for mesh, own in zip(body.meshes, spans, strict=True)
+            (self._define_instancer(path.AppendChild(names.claim(mesh.name)), mesh), span)
+            for mesh, span in zip(body.meshes, spans, strict=True)
             if mesh.name in self._instanced
         ]
         if binding:
             self._skins[body.name] = skin = SkeletonPrim(self._stage, path, binding.rest, self._to_stage)
-            for prim, own in meshes:
-                prim.set_points(self._converted(body.points[own]))
-                skin.bind(prim.schema.GetPrim(), binding.joints[np.arange(own.start, own.stop)])
+            for prim, vertices in meshes:
+                prim.set_points(self._converted(body.points[vertices]))
+                skin.bind(prim.schema.GetPrim(), binding.joints[np.arange(vertices.start, vertices.stop)])
         return meshes
 
     def _define_object(
@@ -236,14 +236,16 @@ class UsdWriter:
                 continue
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
             stress = self._world.stress(name) if name in self._stressed else None
-            for instancer, own in self._instancers[name]:
-                samples.append(partial(instancer.set_points, points[own]))
+            for instancer, vertices in self._instancers[name]:
+                samples.append(partial(instancer.set_points, points[vertices]))
                 vectors += 3 * instancer.count
-            for prim, own in prims:
-                samples += [] if stress is None else [partial(prim.set_stress, stress[own])]
-                moving = None if velocities is None else velocities[own]
-                samples.append(partial(prim.set_points, points[own], moving, normals=self._normals(name, prim, own)))
-                vectors += len(points[own]) * (1 + self._options.velocities) + len(prim.normals.rest)
+            for prim, vertices in prims:
+                samples += [] if stress is None else [partial(prim.set_stress, stress[vertices])]
+                moving = None if velocities is None else velocities[vertices]
+                samples.append(
+                    partial(prim.set_points, points[vertices], moving, normals=self._normals(name, prim, vertices))
+                )
+                vectors += len(points[vertices]) * (1 + self._options.velocities) + len(prim.normals.rest)
         for name, skeleton in self._skeletons.items():
             if bones := self._inspector.pose(name):
                 samples.append(partial(skeleton.set_posture, bones))
@@ -268,7 +270,7 @@ class UsdWriter:
         if not self._recording:
             return
         frames = self._recording.takes[0].frames
-        times = {self._options.start_frame + own: own / self._world.scene.fps for own in frames}
+        times = {self._options.start_frame + frame: frame / self._world.scene.fps for frame in frames}
         for bake in bake_bodies(self._recording, self._options):
             self._skin_figures |= bake.figures
             self._widen(bake.bounds)

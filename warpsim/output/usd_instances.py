@@ -20,25 +20,25 @@ class InstancerPrim:
 
     def __init__(self, stage: Usd.Stage, path: Sdf.Path, mesh: Mesh, dress: Callable[[Usd.Prim, Mesh], None]) -> None:
         self._kinds = find_instances(mesh)
-        self.count = sum(len(own.vertices) for own in self._kinds)
+        self.count = sum(len(kind.vertices) for kind in self._kinds)
         if len(self._kinds) > min(MOST_KINDS, self.count // 2):
             found = f"'{mesh.name}' has {self.count} pieces of {len(self._kinds)} kinds"
             raise InputError(f"export.instanced: {found}, too few alike to instance; leave it out")
         self.schema = UsdGeom.PointInstancer.Define(stage, path)
         scope = UsdGeom.Scope.Define(stage, path.AppendChild("Prototypes")).GetPath()
-        for index, own in enumerate(self._kinds):
-            prim = MeshPrim(stage, scope.AppendChild(f"kind_{index}"), own.prototype)
-            prim.set_points(own.prototype.points)
-            dress(prim.schema.GetPrim(), own.prototype)
+        for index, instances in enumerate(self._kinds):
+            prim = MeshPrim(stage, scope.AppendChild(f"kind_{index}"), instances.prototype)
+            prim.set_points(instances.prototype.points)
+            dress(prim.schema.GetPrim(), instances.prototype)
             self.schema.CreatePrototypesRel().AddTarget(prim.schema.GetPath())
-        kinds = np.repeat(np.arange(len(self._kinds)), [len(own.vertices) for own in self._kinds])
+        kinds = np.repeat(np.arange(len(self._kinds)), [len(kind.vertices) for kind in self._kinds])
         self.schema.CreateProtoIndicesAttr(Vt.IntArray.FromNumpy(kinds.astype(np.int32)))
 
     def set_points(self, points: Floats, time: Usd.TimeCode = DEFAULT) -> None:
-        places, turns, scales = map(np.concatenate, zip(*(own.fit(points) for own in self._kinds), strict=True))
+        places, turns, scales = map(np.concatenate, zip(*(kind.fit(points) for kind in self._kinds), strict=True))
         self.schema.CreatePositionsAttr().Set(vectors(places), time)
         self.schema.CreateScalesAttr().Set(vectors(np.outer(scales, np.ones(3))), time)
         quaternions = Vt.QuathArray.FromNumpy(Rotation.from_matrix(turns).as_quat().astype(np.float16))
         self.schema.CreateOrientationsAttr().Set(quaternions, time)
-        reach = max(np.linalg.norm(own.prototype.points, axis=1).max() for own in self._kinds) * scales.max()
+        reach = max(np.linalg.norm(kind.prototype.points, axis=1).max() for kind in self._kinds) * scales.max()
         self.schema.CreateExtentAttr().Set(vectors(np.array([places.min(0) - reach, places.max(0) + reach])), time)

@@ -29,8 +29,8 @@ class MeshPrim:
             self._set_colors(mesh.colors)
         for name, value in mesh.subdivision.items():
             self.schema.GetPrim().GetAttribute(name).Set(value)
-        for name, own in mesh.primvars.items():
-            self._carry(name, own)
+        for name, variable in mesh.primvars.items():
+            self._carry(name, variable)
         self.normals = MovingNormals(mesh)
         self._stress: UsdGeom.Primvar | None = None
         self._normals = None  # a subdivision surface has its own
@@ -61,18 +61,18 @@ class MeshPrim:
         primvar.SetIndices(_ints(index))
         return primvar
 
-    def _carry(self, name: str, own: Primvar) -> None:
-        mesh, values, kind = self._mesh, own.data.values, Sdf.ValueTypeNames.Find(own.type_name)
-        if own.interpolation in ("vertex", "varying"):
+    def _carry(self, name: str, variable: Primvar) -> None:
+        mesh, values, kind = self._mesh, variable.data.values, Sdf.ValueTypeNames.Find(variable.type_name)
+        if variable.interpolation in ("vertex", "varying"):
             index = np.arange(len(mesh.points)).clip(max=len(values) - 1)
-            index[mesh.corners] = own.data.index
+            index[mesh.corners] = variable.data.index
         else:
             first = offsets(mesh.counts)[:-1]
-            index = own.data.index[
-                {"constant": first[:1], "uniform": first}.get(own.interpolation, np.arange(len(mesh.corners)))
+            index = variable.data.index[
+                {"constant": first[:1], "uniform": first}.get(variable.interpolation, np.arange(len(mesh.corners)))
             ]
         spelling = name if Sdf.Path.IsValidNamespacedIdentifier(name) else identifier(name)
-        primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(spelling, kind, own.interpolation)
+        primvar = UsdGeom.PrimvarsAPI(self.schema).CreatePrimvar(spelling, kind, variable.interpolation)
         values = values.astype(np.array(kind.type.pythonClass(1)).dtype)
         primvar.Set(kind.type.pythonClass.FromNumpy(np.ascontiguousarray(values[index])))
 

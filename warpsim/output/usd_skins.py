@@ -26,10 +26,12 @@ def write_skin(
     skeleton = SkeletonPrim(stage, path, SkeletonPose(list(rig.names), rig.parents, bound * unscaled), to_stage)
     weights, names = Weights.strongest(rig.weights), Names()
     shapes = [names.claim(name) for name in rig.morph_names]
-    for prim, own in zip(prims, map(slice, first, first[1:]), strict=True):
-        prim.set_points(rig.points[own] @ to_stage.T)
-        skeleton.bind(prim.schema.GetPrim(), Embedding(rig.bound_node[weights.joints[own]], weights.shares[own]))
-        morphs = rig.morphs[3 * own.start : 3 * own.stop]
+    for prim, vertices in zip(prims, map(slice, first, first[1:]), strict=True):
+        prim.set_points(rig.points[vertices] @ to_stage.T)
+        skeleton.bind(
+            prim.schema.GetPrim(), Embedding(rig.bound_node[weights.joints[vertices]], weights.shares[vertices])
+        )
+        morphs = rig.morphs[3 * vertices.start : 3 * vertices.stop]
         moved = {shapes[target]: morphs[:, [target]].toarray().reshape(-1, 3) for target in np.unique(morphs.indices)}
         _add_shapes(prim.schema.GetPrim(), {name: shift @ to_stage.T for name, shift in moved.items()})
     corners = bake.bounds @ to_stage.T

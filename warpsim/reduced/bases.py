@@ -96,9 +96,9 @@ class Vibrations:
             )
         return self._factor.solve(forces)
 
-    def _spread(self, own: Floats) -> Floats:
-        whole = np.zeros((len(self.mass), own.shape[1]))
-        whole[self._unknowns] = own
+    def _spread(self, on_free_nodes: Floats) -> Floats:
+        whole = np.zeros((len(self.mass), on_free_nodes.shape[1]))
+        whole[self._unknowns] = on_free_nodes
         return self.without_rigid_motion(whole)
 
     def without_rigid_motion(self, moves: Floats) -> Floats:
@@ -150,27 +150,27 @@ class Vibrations:
     def derivatives(self, modes: Floats) -> Floats:
         """For each pair, the move that balances their second-order force (Barbic and James)."""
         material, (first, second) = self.material, np.triu_indices(modes.shape[1])
-        own, moves = material.elasticity, modes.reshape(len(material.nodes), 3, -1).mT
-        gradients, bends = _gradients(own, moves), _hourglass(own, moves)
+        elasticity, moves = material.elasticity, modes.reshape(len(material.nodes), 3, -1).mT
+        gradients, bends = _gradients(elasticity, moves), _hourglass(elasticity, moves)
 
         def stress(strain: Floats) -> Floats:
             trace = np.einsum("tii->t", strain)
-            pressure = own.lam * trace + own.swelling.T @ (own.swelling @ trace)
-            return own.mu[:, None, None] * (strain + strain.mT) + pressure[:, None, None] * np.eye(3)
+            pressure = elasticity.lam * trace + elasticity.swelling.T @ (elasticity.swelling @ trace)
+            return elasticity.mu[:, None, None] * (strain + strain.mT) + pressure[:, None, None] * np.eye(3)
 
         def resistance(bend: Floats) -> Floats:
-            assert own.hourglass is not None
-            return (own.hourglass @ bend.reshape(-1, 12, 1)).reshape(bend.shape)
+            assert elasticity.hourglass is not None
+            return (elasticity.hourglass @ bend.reshape(-1, 12, 1)).reshape(bend.shape)
 
         forces = np.zeros((len(first), len(material.nodes), 3))
         for force, i, j in zip(forces, first, second, strict=True):
             a, b = gradients[i], gradients[j]
-            at_corners = own.gradients @ (a @ stress(b) + b @ stress(a) + stress(a.mT @ b)).mT
-            if own.hourglass is not None:  # its strain is Q F
+            at_corners = elasticity.gradients @ (a @ stress(b) + b @ stress(a) + stress(a.mT @ b)).mT
+            if elasticity.hourglass is not None:  # its strain is Q F
                 p, q = resistance(bends[i]), resistance(bends[j])
                 at_corners += HOURGLASS @ (resistance(bends[i] @ b + bends[j] @ a) + p @ b.mT + q @ a.mT)
-                at_corners += own.gradients @ (p.mT @ bends[j] + q.mT @ bends[i])
-            force[:] = sum_by(own.corners.ravel(), at_corners.reshape(-1, 3), len(force))
+                at_corners += elasticity.gradients @ (p.mT @ bends[j] + q.mT @ bends[i])
+            force[:] = sum_by(elasticity.corners.ravel(), at_corners.reshape(-1, 3), len(force))
         loads = forces.reshape(len(first), -1).T
         if material.floats:  # what would only accelerate it
             loads = self.mass[:, None] * self.without_rigid_motion(loads / self.mass[:, None])
@@ -211,19 +211,21 @@ def stvk_quartic(elasticity: Elasticity, modes: Floats) -> Floats:
     bends = np.concatenate([0.0 * bends[:1], bends])
     first, second = (index[:, None] for index in np.tril_indices(count))
     products, swelling = np.zeros((len(first), len(first))), np.zeros((elasticity.swelling.shape[0], len(first)))
-    for own in np.array_split(elements, 1 + len(elements) // 2000):
-        strains = gradients[first, own].mT @ gradients[second, own]
+    for batch in np.array_split(elements, 1 + len(elements) // 2000):
+        strains = gradients[first, batch].mT @ gradients[second, batch]
         strains = 0.25 * (strains + strains.mT)
         strains[0] = 0.0
-        flat = (strains * np.sqrt(elasticity.mu[own])[:, None, None]).reshape(len(first), -1)
+        flat = (strains * np.sqrt(elasticity.mu[batch])[:, None, None]).reshape(len(first), -1)
         traces = np.einsum("ptii->pt", strains)
-        products += flat @ flat.T + (traces * 0.5 * elasticity.lam[own]) @ traces.T
-        swelling += elasticity.swelling[:, own] @ traces.T
+        products += flat @ flat.T + (traces * 0.5 * elasticity.lam[batch]) @ traces.T
+        swelling += elasticity.swelling[:, batch] @ traces.T
         if elasticity.hourglass is not None:
-            bent = 0.5 * (bends[first, own] @ gradients[second, own] + bends[second, own] @ gradients[first, own])
+            bent = 0.5 * (
+                bends[first, batch] @ gradients[second, batch] + bends[second, batch] @ gradients[first, batch]
+            )
             bent = bent.reshape(len(first), -1, 12).transpose(1, 2, 0)
             products += (
-                0.5 * bent.reshape(-1, len(first)).T @ (elasticity.hourglass[own] @ bent).reshape(-1, len(first))
+                0.5 * bent.reshape(-1, len(first)).T @ (elasticity.hourglass[batch] @ bent).reshape(-1, len(first))
             )
     products += 0.5 * swelling.T @ swelling
     first, second = first[:, 0], second[:, 0]

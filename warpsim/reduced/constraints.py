@@ -41,11 +41,11 @@ class DomainConstraints:
                 track = self._track(body, spring.motion, spring.pivot)
                 stiffness = PIN_STIFFNESS * self.part_mass[packed.part[anchor[0]]] / h**2
                 springs.append((anchor, track, body.from_original(spring.rest), stiffness, 0.0))
-            for own in model.actuators:
+            for actuator in model.actuators:
                 copy = int(body.name.rpartition("_")[2]) if body.settings.count else 0
-                force = model.domains[own.anchors[1].domain].turn.T @ own.force
-                anchors = [packed.anchor(index, anchor) for anchor in own.anchors]
-                actuators.append((*anchors, force, own.frequency, own.phase + copy * GOLDEN_ANGLE))
+                force = model.domains[actuator.anchors[1].domain].turn.T @ actuator.force
+                anchors = [packed.anchor(index, anchor) for anchor in actuator.anchors]
+                actuators.append((*anchors, force, actuator.frequency, actuator.phase + copy * GOLDEN_ANGLE))
         self.sprung = np.array([spring[0][0] for spring in springs], np.int64)
         self._grab_place = packed.store.reserve(3 * (int(packed.modes.max()) + 6))
         self.springs = upload_rows(kernels.Spring, [*springs, ((0, 0, self._grab_place), -1, np.zeros(3), 0.0, 0.0)])
@@ -79,11 +79,11 @@ class DomainConstraints:
         for number, index in enumerate(self._first_node if self._player else ()):
             assert self._player
             self._player.pose(1, 0)
-            own = slice(*packed.first[index : index + 2])
-            moves = (self._player.node_matrices(number) @ self._from_node(index))[packed.column("node")[own]]
+            of_body = slice(*packed.first[index : index + 2])
+            moves = (self._player.node_matrices(number) @ self._from_node(index))[packed.column("node")[of_body]]
             for places in (packed.origin, packed.centre):
-                places[own] = np.einsum("nij,nj->ni", moves[:, :3, :3], places[own]) + moves[:, :3, 3]
-            packed.turn[own] = Rotation.from_quat(decompose(moves)[:, ROTATION]).as_matrix() @ packed.turn[own]
+                places[of_body] = np.einsum("nij,nj->ni", moves[:, :3, :3], places[of_body]) + moves[:, :3, 3]
+            packed.turn[of_body] = Rotation.from_quat(decompose(moves)[:, ROTATION]).as_matrix() @ packed.turn[of_body]
 
     def _link(self) -> None:
         packed, anchors, linkages = self._packed, list[tuple[int, int, int]](), []

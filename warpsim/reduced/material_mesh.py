@@ -65,7 +65,7 @@ class MaterialMesh:
     def sharing(self, domains: list[DomainModel], nodes: list[Ints]) -> Sharing:
         """A node follows each domain by that one's share of its mass."""
         rows, masses = np.concatenate(nodes), np.concatenate([domain.shape.node_mass for domain in domains])
-        columns = np.repeat(np.arange(len(nodes)), [len(own) for own in nodes])
+        columns = np.repeat(np.arange(len(nodes)), [len(node) for node in nodes])
         shape = (len(self.volume.nodes), len(nodes))
         return Sharing(domains, nodes, sparse.csc_array((masses / totals(rows, masses)[rows], (rows, columns)), shape))
 
@@ -107,7 +107,7 @@ def vertex_pins(body: PlacedBody) -> list[Pinned]:
         return body.points[vertex[distance < 0.5 * body.size]]
 
     pins = select_pins(body.settings.pin, body.points, nearest)
-    return [replace(own, vertices=np.unique(own.with_nearest(body.points))) for own in pins]
+    return [replace(pin, vertices=np.unique(pin.with_nearest(body.points))) for pin in pins]
 
 
 def is_wide(points: Floats) -> bool:
@@ -128,12 +128,12 @@ def add_constraints(body: PlacedBody, model: ReducedModel, pins: list[Pinned], c
                     model.springs.append(
                         PinSpring(model.anchor_of(vertex), pinned.pin, pinned.pivot, body.points[vertex])
                     )
-    for index, own in enumerate(body.settings.actuator):
-        vertices = np.asarray(KDTree(body.points).query(np.array(own.points))[1])
+    for index, table in enumerate(body.settings.actuator):
+        vertices = np.asarray(KDTree(body.points).query(np.array(table.points))[1])
         if len(np.unique(body.points[vertices], axis=0)) < 3:
             raise InputError(f"actuator[{index}].points: two are nearest to one vertex; move them apart, onto the body")
         model.actuators.append(
             AnchoredActuator(
-                tuple(map(model.anchor_of, vertices)), np.array(own.force), own.frequency, np.radians(own.phase)
+                tuple(map(model.anchor_of, vertices)), np.array(table.force), table.frequency, np.radians(table.phase)
             )
         )

@@ -43,8 +43,8 @@ class DomainJacobian:
     def __init__(self, packed: PackedDomains, dynamics: Dynamics, frames: Frames, skin: Influences, h: float) -> None:
         self._dynamics, self.arms = dynamics, wp.zeros(len(skin.influences), wp.vec3)
         self._arguments = [dynamics.systems, frames, skin, self.arms]
-        found = {id(model): _give(model, h) for model in packed.models}
-        self.give, self.inertia, movable = np.concatenate([found[id(model)] for model in packed.models], axis=1)
+        found = {id(model): _compliance(model, h) for model in packed.models}
+        self.compliance, self.inertia, movable = np.concatenate([found[id(model)] for model in packed.models], axis=1)
         self.movable: Flags = movable > 0
 
     def follow(self, values: wp.array, aim: int, chosen: Chosen, flow: Flow) -> None:
@@ -57,21 +57,21 @@ class DomainJacobian:
         self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, gradient)
 
 
-def _give(model: ReducedModel, h: float) -> Floats:
-    """As the rows: give, inertia and movable. A whole part's rigid moves are solved exactly, and do not count."""
+def _compliance(model: ReducedModel, h: float) -> Floats:
+    """As the rows: compliance, inertia and movable. A whole part's rigid moves are solved exactly, and do not count."""
     skin, domains = model.touching, model.domains
     inertia, modes = np.array([domain.mass / h**2 for domain in domains]), np.array([d.shape.modes for d in domains])
     crowd = totals(skin.domain, skin.weight, len(domains))
     parts = np.array([domain.part for domain in domains])
     swings = (np.bincount(parts)[parts] > 1) & np.array([domain.drive is None for domain in domains])
-    give = model.mobility(skin, h) + (swings / inertia)[skin.domain]
+    compliance = model.mobility(skin, h) + (swings / inertia)[skin.domain]
     moves = (modes > 0) | np.array([domain.drive is None for domain in domains])
-    own = (
-        give,
+    columns = (
+        compliance,
         (inertia / np.maximum(crowd, 1e-9))[skin.domain],
         moves[skin.domain],
     )
-    return np.array([totals(skin.point, skin.weight * values) for values in own])
+    return np.array([totals(skin.point, skin.weight * values) for values in columns])
 
 
 class ReducedMethod:
@@ -201,7 +201,7 @@ class ReducedMethod:
             for key in ("correction", "bd_tree")
             if key in body.settings.modal.model_fields_set
         ]
-        off_centre = any(np.abs(own.shape.means).max() * own.mass**0.5 > 1e-6 for own in packed.domains)
+        off_centre = any(np.abs(domain.shape.means).max() * domain.mass**0.5 > 1e-6 for domain in packed.domains)
         return keys[0] if keys else "modes that move a body's centre of mass" if off_centre else None
 
     def mechanics(self) -> Mechanics:
@@ -292,13 +292,16 @@ class ReducedMethod:
 
     def structure(self, body: int) -> Structure:
         packed, model = self._packed, self._packed.models[body]
-        strain, own = surface_strain(packed.bodies[body], self._visible(body)), slice(*packed.first[body : body + 2])
-        driven = np.flatnonzero(packed.driven[own])
+        strain, of_body = (
+            surface_strain(packed.bodies[body], self._visible(body)),
+            slice(*packed.first[body : body + 2]),
+        )
+        driven = np.flatnonzero(packed.driven[of_body])
         if not model.structure:
             links = np.array([(index, d.parent) for index, d in enumerate(model.domains) if d.parent >= 0]).reshape(
                 -1, 2
             )
-            origins = np.array(self._dynamics.reduced.now.pose.numpy()["position"][own])
+            origins = np.array(self._dynamics.reduced.now.pose.numpy()["position"][of_body])
             return Structure(origins, np.zeros((0, 4), np.int64), driven, strain, links)
         first = offsets([len(m.structure[0]) if m.structure else 0 for m in packed.models])
         skin, tets = model.structure
@@ -310,12 +313,14 @@ class ReducedMethod:
 
     def tune(self, bodies: list[int], table: Domain) -> None:
         domains = self._packed.models[bodies[0]].domains
-        centres = np.array([own.centre for own in domains])
-        chosen = np.flatnonzero(table.chooses(centres, [own.names for own in domains], [own.region for own in domains]))
-        if not len(chosen := chosen[[domains[own].shape.modes > 0 for own in chosen]]):
+        centres = np.array([domain.centre for domain in domains])
+        chosen = np.flatnonzero(
+            table.chooses(centres, [domain.names for domain in domains], [domain.region for domain in domains])
+        )
+        if not len(chosen := chosen[[domains[index].shape.modes > 0 for index in chosen]]):
             raise InputError("selects only rigid domains; give them 'modes' in the scene")
         for body in bodies:
-            hertz = np.array([own.hertz for own in self._packed.models[body].domains])[chosen]
+            hertz = np.array([domain.hertz for domain in self._packed.models[body].domains])[chosen]
             put_rows(self._dynamics.reduced.tuning, self._packed.first[body] + chosen, (table.frequency / hertz) ** 2)
 
     def grab(self, body: int, vertex: int, point: Floats) -> Release:
@@ -351,5 +356,5 @@ def _surface(body: PlacedBody, model: ReducedModel) -> Surface:
     piece = ContactPart.of_body(body, model.spacing)
     surface, spheres = Surface.of(model.proxy, piece, model.proxy_part(), model.parts), dict(model.spheres)
     return replace(
-        surface, parts=[replace(own, spheres=len(spheres.get(part, ()))) for part, own in enumerate(surface.parts)]
+        surface, parts=[replace(kind, spheres=len(spheres.get(part, ()))) for part, kind in enumerate(surface.parts)]
     )

@@ -95,17 +95,17 @@ class DomainSkin:
     def at(self, points: Ints) -> "DomainSkin":
         """Of these alone, which are numbered anew."""
         first, counts = np.searchsorted(self.point, points), np.bincount(self.point)[points]
-        own = np.repeat(first, counts) + ranks(counts)
+        influences = np.repeat(first, counts) + ranks(counts)
         point = np.repeat(np.arange(len(points)), counts)
-        return DomainSkin(point, self.domain[own], self.weight[own], self.row[own], self.basis)
+        return DomainSkin(point, self.domain[influences], self.weight[influences], self.row[influences], self.basis)
 
     def rows_of(self, influences: Ints, modes: int) -> Floats:
         return self.basis[self.row[influences, None] + np.arange(modes + 1), :3].astype(float)
 
     def strongest(self, point: int) -> int:
         """The influence."""
-        own = np.arange(*np.searchsorted(self.point, [point, point + 1]))
-        return int(own[self.weight[own].argmax()])
+        influences = np.arange(*np.searchsorted(self.point, [point, point + 1]))
+        return int(influences[self.weight[influences].argmax()])
 
 
 @dataclass(frozen=True)
@@ -145,8 +145,8 @@ class Sharing:
         carried = Embedding(embedding.nodes, inside / inside.sum(axis=1, keepdims=True)).matrix(count)
         weights, by_node, pieces = sparse.csc_array(carried @ self.weights), sparse.csc_array(carried), []
         for index, (domain, nodes) in enumerate(zip(self.domains, self.nodes, strict=True)):
-            own = slice(*weights.indptr[index : index + 2])
-            point, weight = weights.indices[own], weights.data[own]
+            entries = slice(*weights.indptr[index : index + 2])
+            point, weight = weights.indices[entries], weights.data[entries]
             point, weight = point[weight > 1e-6], weight[weight > 1e-6]
             shares = sparse.csr_array(by_node[:, nodes] * self.weights[:, [index]].toarray()[nodes, 0])[point]
             rows = (shares @ domain.shape.rows.reshape(len(nodes), -1) / weight[:, None]).reshape(
@@ -202,7 +202,9 @@ class ReducedModel:
         softness = np.concatenate(
             [1.0 / (d.scale**3 * (1.0 / h**2 + d.omega_squared * (1.0 + d.relaxation / h))) for d in self.domains]
         )
-        own = counts[skin.domain]
-        influence, mode = np.repeat(np.arange(len(own)), own), ranks(own)
+        modes_of_influence = counts[skin.domain]
+        influence, mode = np.repeat(np.arange(len(modes_of_influence)), modes_of_influence), ranks(modes_of_influence)
         sizes = np.square(skin.basis[skin.row[influence] + 1 + mode, :3]).sum(axis=1) / 3.0
-        return totals(influence, sizes * softness[offsets(counts)[skin.domain[influence]] + mode], len(own))
+        return totals(
+            influence, sizes * softness[offsets(counts)[skin.domain[influence]] + mode], len(modes_of_influence)
+        )

@@ -63,17 +63,17 @@ class DomainForces:
         launch(kernels.load, self._count, [self._reduced, self._free, self._slot.points])
 
     def add_forces(self) -> None:
-        slot, own = self._slot, self._constraints
+        slot, constraints = self._slot, self._constraints
         launch_shared(kernels.kick_modes, self._count, [slot.parts, self._reduced, self._free, slot.points], DOMAIN / 2)
         scene = slot.clocks, slot.parts, self._free, slot.points
-        launch(kernels.actuate, len(own.actuators), [own.actuators, self._stepping.time, *scene])
-        launch(kernels.pull, 1, [own.springs, self._stepping.grab_goal, *scene])
+        launch(kernels.actuate, len(constraints.actuators), [constraints.actuators, self._stepping.time, *scene])
+        launch(kernels.pull, 1, [constraints.springs, self._stepping.grab_goal, *scene])
 
     def hold_joints(self, first: bool, solving: wp.array) -> None:
-        slot, own = self._slot, self._constraints
-        joints = first, solving, own.linkages, own.anchors, self._arms
+        slot, constraints = self._slot, self._constraints
+        joints = first, solving, constraints.linkages, constraints.anchors, self._arms
         arguments = [*joints, slot.clocks, slot.parts, self._free, slot.points, self._reduced.store]
-        launch_shared(kernels.hold_joints, len(own.linkages), arguments, DOMAIN * (4 if first else 1))
+        launch_shared(kernels.hold_joints, len(constraints.linkages), arguments, DOMAIN * (4 if first else 1))
 
     def store(self) -> None:
         launch(kernels.store, self._count, [self._slot.parts, self._slot.points, self._free, self._reduced])

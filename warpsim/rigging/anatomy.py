@@ -62,17 +62,20 @@ def study(
     bones, radius, columns = [], np.zeros(len(nodes)), sparse.csc_array(weights)
     for joint in np.argsort(-np.round(share[nodes] / share.sum(), 4), kind="stable"):
         node, column = nodes[joint], slice(*columns.indptr[joint : joint + 2])
-        own, mass = points[columns.indices[column]], area[columns.indices[column]] * columns.data[column] ** 2 + 1e-300
-        centroid = np.average(own, axis=0, weights=mass)
+        carried, mass = (
+            points[columns.indices[column]],
+            area[columns.indices[column]] * columns.data[column] ** 2 + 1e-300,
+        )
+        centroid = np.average(carried, axis=0, weights=mass)
         children = np.flatnonzero((rig.parents == node) & bears & rig.is_joint)
         found = [BoneSegment(joint, places[node], places[child], int(child)) for child in children]
-        spread = np.sqrt(np.average(np.square(own - centroid).sum(axis=1), weights=mass))
+        spread = np.sqrt(np.average(np.square(carried - centroid).sum(axis=1), weights=mass))
         if not found or _distances(centroid[None], found)[0] > 0.75 * spread:
             found.append(
                 BoneSegment(joint, places[node], places[node] + PAST_CENTROID * (centroid - places[node]), node)
             )
         bones += found
-        radius[joint] = np.sqrt(np.average(np.square(_distances(own, found)), weights=mass))
+        radius[joint] = np.sqrt(np.average(np.square(_distances(carried, found)), weights=mass))
 
     names = [rig.names[node] for node in nodes]
     soft, softness, amount = (
@@ -105,7 +108,7 @@ def merging(rig: Rig, clip: Clip) -> sparse.csr_array:
 
 def called(names: list[str], words: set[str]) -> Flags:
     split = (re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name) for name in names)
-    return np.array([any(word.lower() in words for word in own) for own in split])
+    return np.array([any(word.lower() in words for word in parts) for parts in split])
 
 
 def matching(rig: Rig, table: Flesh, index: int) -> Flags:

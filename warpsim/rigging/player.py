@@ -77,7 +77,7 @@ class Player:
         channels, durations = [channel for _, channel in listed], [clip.length(loop=True) for clip in self.clips]
         cached = [{cache.target for cache in rig.caches} for rig in rigs]
         closed = [self.periods[i] and not (c.path == MORPH and c.target in cached[i]) for i, c in listed]
-        first_cut, cuts = offsets([len(own) for own in self.cuts]), np.concatenate(self.cuts)
+        first_cut, cuts = offsets(list(map(len, self.cuts))), np.concatenate(self.cuts)
         records = upload_records(
             posing.ChannelKeys,
             first=offsets([len(channel.times) for channel in channels])[:-1],
@@ -88,7 +88,8 @@ class Player:
             duration=[durations[index] for index, _ in listed],
             period=[self.periods[index] for index, _ in listed],
             closing=np.reshape(
-                [_closing(c) if own else np.zeros(4) for c, own in zip(channels, closed, strict=True)], (-1, 4)
+                [_closing(c) if is_closed else np.zeros(4) for c, is_closed in zip(channels, closed, strict=True)],
+                (-1, 4),
             ),
             cuts=np.reshape([first_cut[index : index + 2] for index, _ in listed], (-1, 2)),
         )
@@ -158,7 +159,7 @@ def _upload_caches(rigs: list[Rig]) -> dict[str, wp.array]:
         for cache in rig.caches:
             samples, count, _ = cache.offsets.shape
             start = sum(map(len, cached)) + samples * np.arange(count)
-            own = np.c_[np.full(count, first_morph[index] + cache.target), start, start + samples]
-            rows[first_vertex[index] + cache.first_vertex :][:count] = own
+            cache_rows = np.c_[np.full(count, first_morph[index] + cache.target), start, start + samples]
+            rows[first_vertex[index] + cache.first_vertex :][:count] = cache_rows
             cached.append(cache.offsets.transpose(1, 0, 2).reshape(-1, 3))
     return {"cache": upload(rows, wp.vec3i), "cached": upload(np.concatenate(cached), wp.vec3)}

@@ -60,13 +60,13 @@ class Props:
         unskinned = np.flatnonzero(~rig.is_joint[holder])
         links = [unskinned[sharing_pairs(holder[unskinned, None])]] if len(unskinned) else []
         for node in np.unique(self.node):
-            own = np.flatnonzero(self.node == node)
-            near = KDTree(middles[own]).query_ball_point(middles[own], 2.0 * lengths[own], p=np.inf)
-            one, other = np.repeat(own, list(map(len, near))), own[np.concatenate(near).astype(np.int64)]
+            of_node = np.flatnonzero(self.node == node)
+            near = KDTree(middles[of_node]).query_ball_point(middles[of_node], 2.0 * lengths[of_node], p=np.inf)
+            one, other = np.repeat(of_node, list(map(len, near))), of_node[np.concatenate(near).astype(np.int64)]
             gaps = np.maximum(low[one] - high[other], low[other] - high[one]).max(axis=1)
             links.append(np.c_[one, other][gaps < lengths[one]])
-            if len(riding := own[rides[own]]):
-                links.append(np.c_[own, riding[KDTree(middles[riding]).query(middles[own])[1]]])
+            if len(riding := of_node[rides[of_node]]):
+                links.append(np.c_[of_node, riding[KDTree(middles[riding]).query(middles[of_node])[1]]])
         return components(count, np.concatenate(links))
 
 

@@ -29,8 +29,8 @@ def while_none_steps() -> Iterator[None]:
     """One thread at a time. If it is stepping itself, it lets others record while it waits."""
     thread = threading.get_ident()
     with _changed:
-        own = _stepping & {thread}
-        _stepping.difference_update(own)
+        this_thread = _stepping & {thread}
+        _stepping.difference_update(this_thread)
         _changed.notify_all()
         _changed.wait_for(lambda: not _recording)
         _recording.append(thread)
@@ -41,5 +41,5 @@ def while_none_steps() -> Iterator[None]:
     finally:
         with _changed:
             _recording.clear()
-            _stepping.update(own)
+            _stepping.update(this_thread)
             _changed.notify_all()

@@ -49,6 +49,11 @@ def view(array: wp.array, bounds: np.ndarray) -> wp.array:
     return array[int(bounds[0]) : int(bounds[1])] if bounds[1] > bounds[0] else wp.zeros(0, array.dtype)
 
 
+def assign_saved(array: wp.array, saved: np.ndarray) -> None:
+    """A struct's fields are matched by their order, since the release that saved them may have named them otherwise."""
+    array.assign(saved.astype(array.dtype.numpy_dtype()) if saved.dtype.names else saved)
+
+
 def put_rows(array: wp.array, rows: np.ndarray | slice | tuple[slice, ...], values: ArrayLike) -> None:
     host = array.numpy()
     host[rows] = values

@@ -33,7 +33,7 @@ def start_warp() -> None:
 
 def usable_gpus() -> list[wp.Device]:
     start_warp()
-    return [own for own in wp.get_devices() if own.is_cuda and not _old_card(own)]
+    return [device for device in wp.get_devices() if device.is_cuda and not _old_card(device)]
 
 
 def named_device(name: str | wp.Device | None) -> str | None:
@@ -47,7 +47,7 @@ def find_device(name: str | None = None) -> wp.Device:
     name, gpus = named_device(name), usable_gpus()
     if gpus and name in (None, "cuda"):
         return gpus[0]
-    present = {str(own): own for own in wp.get_devices()}
+    present = {str(device): device for device in wp.get_devices()}
     if name is None or name == "cpu":
         return present["cpu"]
     if name.startswith("cuda") and not gpus:
@@ -70,7 +70,7 @@ def _old_card(gpu: wp.Device) -> str | None:
 
 def _gpu_fault() -> str | None:
     """Why no GPU can be used, if there is one; with the cure."""
-    cards = [fault for own in wp.get_devices() if own.is_cuda and (fault := _old_card(own))]
+    cards = [fault for device in wp.get_devices() if device.is_cuda and (fault := _old_card(device))]
     return f"{cards[0]}; fit a newer card" if cards else _old_driver()
 
 
@@ -93,7 +93,7 @@ def choose_device(name: str | None, nodes: float, threads: int | None = None) ->
     if not gpus:
         if (fault := _gpu_fault()) and threads is None:
             notice(f"running on the CPU, since {fault}")
-        lacking = "the GPU is too old" if any(own.is_cuda for own in wp.get_devices()) else None
+        lacking = "the GPU is too old" if any(device.is_cuda for device in wp.get_devices()) else None
         return cpu, lacking or ("the NVIDIA driver is too old" if fault else "no GPU was found")
     if threads is not None:
         return cpu, "threads were asked for"

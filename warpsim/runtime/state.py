@@ -10,6 +10,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Ints, offsets, ranks
+from warpsim.runtime.device import assign_saved
 
 Saved = dict[str, np.ndarray]  # the arrays on the host, by the keys that checkpoints store
 PADDING = -1  # the owner of a row that only fills up a block
@@ -76,7 +77,7 @@ class State:
 
     def load(self, saved: Saved) -> None:
         for key, array in self.arrays.items():
-            array.assign(saved[key])
+            assign_saved(array, saved[key])
 
     def matching_keys(self, layout: Layout, sources: Ints, targets: Ints) -> set[str]:
         """The arrays in which each source world of that layout has as many rows as its target world has here."""

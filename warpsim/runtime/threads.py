@@ -56,7 +56,7 @@ def _helpers() -> ThreadPoolExecutor:
 
 def _native(command: wp.Launch) -> tuple[Callable[..., None], ctypes.Structure]:
     """A launch's function, and its arguments as that takes them."""
-    fields = [(f"argument{index}", type(own)) for index, own in enumerate(command.params[1:])]
+    fields = [(f"argument{index}", type(param)) for index, param in enumerate(command.params[1:])]
     assert command.hooks
     return command.hooks.forward, type("Arguments", (ctypes.Structure,), {"_fields_": fields})(*command.params[1:])
 

@@ -85,15 +85,20 @@ class Actuated(Table):
 
     def with_distinct_actuators(self, key: str) -> Self:
         """A name that is taken already gains a number, with a note. Scenes of earlier releases may have such."""
-        given, taken = {own.name for own in self.soft_actuators}, set[str]()
+        given, taken = {soft_actuator.name for soft_actuator in self.soft_actuators}, set[str]()
 
-        def named(kind: str, own: SoftActuator) -> SoftActuator:
-            if own.name in taken:
-                name = next(new for number in count(2) if (new := f"{own.name}_{number}") not in given | taken)
-                notice(f"{key}.{kind}: two are called '{own.name}', so the later is '{name}'; give each its own 'name'")
-                own = own.model_copy(update={"name": name})
-            taken.add(own.name)
-            return own
+        def named(kind: str, actuator: SoftActuator) -> SoftActuator:
+            if actuator.name in taken:
+                name = next(new for number in count(2) if (new := f"{actuator.name}_{number}") not in given | taken)
+                notice(
+                    f"{key}.{kind}: two are called '{actuator.name}', so the later is '{name}'; "
+                    "give each its own 'name'"
+                )
+                actuator = actuator.model_copy(update={"name": name})
+            taken.add(actuator.name)
+            return actuator
 
-        kinds = {kind: tuple(named(kind, own) for own in getattr(self, kind)) for kind in Actuated.model_fields}
+        kinds = {
+            kind: tuple(named(kind, actuator) for actuator in getattr(self, kind)) for kind in Actuated.model_fields
+        }
         return self if taken == given else self.model_copy(update=kinds)

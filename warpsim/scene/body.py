@@ -116,7 +116,7 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     @property
     def garment_names(self) -> list[str]:
         endings = [name.removeprefix(self.name) for name in self.names]
-        return [own.body_name + ending for own in self.garment for ending in endings]
+        return [garment.body_name + ending for garment in self.garment for ending in endings]
 
     @property
     def has_cloth(self) -> bool:

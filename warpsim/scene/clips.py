@@ -45,7 +45,7 @@ def as_rigged(asset: Asset, settings: Rigged, scene_file: Path | str | None) -> 
     if settings.skinning and asset.rig:
         rig = replace(asset.rig, dual=np.ones(len(asset.points)) if settings.skinning != "linear" else None)
         points = np.split(default_blends(rig)[0], offsets([len(mesh.points) for mesh in asset.meshes])[1:-1])
-        meshes = tuple(replace(mesh, points=own) for mesh, own in zip(asset.meshes, points, strict=True))
+        meshes = tuple(replace(mesh, points=point) for mesh, point in zip(asset.meshes, points, strict=True))
         asset = replace(asset, rig=rig, meshes=meshes)
     return asset
 

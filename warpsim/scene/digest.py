@@ -55,15 +55,15 @@ def motion_digest(resolved: ResolvedScene, keys: Json | None = None) -> str:
 def export_digest(resolved: ResolvedScene) -> str:
     """Of all that an export shows."""
     encoder = Encoder(content_only=True)
-    return encoder.digest((resolved.scene, _assets(resolved), [own.cache for own in resolved.colliders])) + "".join(
-        map(_file_digest, encoder.paths)
-    )
+    return encoder.digest(
+        (resolved.scene, _assets(resolved), [collider.cache for collider in resolved.colliders])
+    ) + "".join(map(_file_digest, encoder.paths))
 
 
 def _fans(asset: Asset) -> Ints:
     first = offsets([len(mesh.points) for mesh in asset.meshes])
     return np.concatenate(
-        [mesh.corners[fans(mesh.counts)] + own for mesh, own in zip(asset.meshes, first, strict=False)]
+        [mesh.corners[fans(mesh.counts)] + start for mesh, start in zip(asset.meshes, first, strict=False)]
     )
 
 

@@ -45,7 +45,7 @@ def posed_into(rig: Rig, garment: Asset, name: str) -> Rig:
             if turn.magnitude() < WIDEST_SWING and not any(_cuts(*bone, soup) for bone in pairwise(line)):
                 swings.append((_clearance(line[-2:], soup), root, turn))
         if swings:
-            _, root, turn = max(swings, key=lambda own: own[0])
+            _, root, turn = max(swings, key=lambda candidate: candidate[0])
             posed = _swung(posed, root, turn)
             notice(f"garment '{name}' is put on with '{rig.names[root]}' turned by {np.degrees(turn.magnitude()):.0f}°")
     moved = np.flatnonzero((posed.defaults != rig.defaults).any(axis=(1, 2)))
@@ -75,7 +75,7 @@ def lifted_out(garment: Asset, wearer: Asset, rig: Rig, name: str) -> Asset:
     notice(f"garment '{name}' lies inside its wearer, and is let out by up to {most:.0f} mm")
     points = garment.points + lift[KDTree(soup.points).query(garment.points)[1]]
     pieces = np.split(points, offsets([len(mesh.points) for mesh in garment.meshes])[1:-1])
-    return Asset(tuple(replace(mesh, points=own) for mesh, own in zip(garment.meshes, pieces, strict=True)))
+    return Asset(tuple(replace(mesh, points=piece) for mesh, piece in zip(garment.meshes, pieces, strict=True)))
 
 
 def skinned_like(garment: Asset, wearer: Asset, rig: Rig) -> Asset:
@@ -145,15 +145,15 @@ def _swung(rig: Rig, joint: int, turn: Rotation) -> Rig:
     """`turn` is in the asset's axes."""
     parent = rig.default_matrices()[rig.parents[joint]] if rig.parents[joint] >= 0 else np.eye(4)
     axes = (parent @ rig.fixed[joint])[:3, :3]
-    own = Rotation.from_matrix(nearest_turns(np.linalg.inv(axes) @ turn.as_matrix() @ axes))
+    local = Rotation.from_matrix(nearest_turns(np.linalg.inv(axes) @ turn.as_matrix() @ axes))
     defaults = rig.defaults.copy()
-    defaults[joint, ROTATION] = (own * Rotation.from_quat(defaults[joint, ROTATION])).as_quat()
+    defaults[joint, ROTATION] = (local * Rotation.from_quat(defaults[joint, ROTATION])).as_quat()
     return replace(rig, defaults=defaults)
 
 
 def _holding(clip: Clip, joints: Ints, rig: Rig) -> Clip:
     """With those of the joints that it does not turn keyed at their defaults in `rig`."""
-    keyed = {own.target for own in clip.channels if own.path == ROTATION}
+    keyed = {channel.target for channel in clip.channels if channel.path == ROTATION}
     held = (
         Channel(joint, ROTATION, LINEAR, np.zeros(1), rig.defaults[joint, ROTATION][None])
         for joint in joints.tolist()

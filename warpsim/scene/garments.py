@@ -34,23 +34,25 @@ def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset
     if not asset.rig or body.skeleton or (asset.rig.caches and not asset.rig.is_joint.any()):
         raise InputError("garment: needs a rigged file; make the cloth a body of its own, and use an [[attachment]]")
     worn, cloths = np.zeros(len(asset.meshes), bool), []
-    for index, own in enumerate(body.garment):
-        if own.mesh:
+    for index, garment in enumerate(body.garment):
+        if garment.mesh:
             with about(f"garment[{index}].mesh"):
-                loaded = load(own.mesh)
-            linear, chosen = euler_matrix(own.rotation) * own.scale, _named(loaded, own.part or "*", index)
+                loaded = load(garment.mesh)
+            linear, chosen = euler_matrix(garment.rotation) * garment.scale, _named(loaded, garment.part or "*", index)
             meshes = (
-                mesh.transformed(linear, own.position) for mesh, kept in zip(loaded.meshes, chosen, strict=True) if kept
+                mesh.transformed(linear, garment.position)
+                for mesh, kept in zip(loaded.meshes, chosen, strict=True)
+                if kept
             )
             cloths.append(Asset(tuple(meshes)))
         else:
-            chosen = _named(asset, own.part, index, ~worn)
+            chosen = _named(asset, garment.part, index, ~worn)
             worn |= chosen
             cloths.append(_only(asset, chosen))
     if worn.all():
         raise InputError("garment: takes every mesh, and leaves no body; name fewer")
     wearer, rig = _only(asset, ~worn), None
-    if separate := [index for index, own in enumerate(body.garment) if own.mesh]:
+    if separate := [index for index, garment in enumerate(body.garment) if garment.mesh]:
         rig = wearer.rig
         assert rig
         for index in separate:
@@ -60,7 +62,7 @@ def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset
                 cloths[index] = skinned_like(
                     lifted_out(cloths[index], wearer, rig, body.garment[index].body_name), wearer, rig
                 )
-    garments = [(_as_body(own, body), cloth, own) for own, cloth in zip(body.garment, cloths, strict=True)]
+    garments = [(_as_body(garment, body), cloth, garment) for garment, cloth in zip(body.garment, cloths, strict=True)]
     for index, (settings, cloth, _) in enumerate(garments):
         with about(f"garment[{index}]"):
             check_maps(settings, cloth)
@@ -97,4 +99,6 @@ def _only(asset: Asset, meshes: Flags) -> Asset:
             if cache.first_vertex in kept
         ),
     )
-    return replace(asset, meshes=tuple(mesh for mesh, own in zip(asset.meshes, meshes, strict=True) if own), rig=rig)
+    return replace(
+        asset, meshes=tuple(mesh for mesh, is_kept in zip(asset.meshes, meshes, strict=True) if is_kept), rig=rig
+    )

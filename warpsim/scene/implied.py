@@ -30,7 +30,7 @@ def surroundings(copies: list[PlacedBody], scene: Scene, keep_gravity: bool) -> 
             return {}
         clip = rig.clip(body.settings.clip)
         if body.settings.clip is None and len(rig.clips) > 1:
-            notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(own.name for own in rig.clips)}")
+            notice(f"playing clip '{clip.name}'; --clip chooses from: {', '.join(clip.name for clip in rig.clips)}")
         return {"frames": clip_frames(clip, scene.fps, body.settings.loop)} if clip.duration else {}
     if body.declaration.rooted:
         gravity = _gravity(body, keep_gravity)

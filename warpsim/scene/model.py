@@ -159,9 +159,9 @@ class Scene(Table):
     @model_validator(mode="after")
     def _attached_exist(self) -> Self:
         bodies = dict.fromkeys(name for body in self.body for name in (*body.names, *body.garment_names))
-        things = [*bodies, *(own.name or own.shape for own in self.collider)]
-        for index, own in enumerate(self.attachment):
-            first, second = own.bodies
+        things = [*bodies, *(collider.name or collider.shape for collider in self.collider)]
+        for index, attachment in enumerate(self.attachment):
+            first, second = attachment.bodies
             if first not in bodies:
                 cure = "name the body first, and the collider second" if first in things else suggestion(first, bodies)
                 raise ValueError(f"attachment[{index}].bodies: there is no body '{first}'; {cure}")
@@ -170,8 +170,8 @@ class Scene(Table):
                 raise ValueError(
                     f"attachment[{index}].bodies: {things.count(second)} things are called '{second}'; {cure}"
                 )
-            if own.name and any(own.name == other.name for other in self.attachment[:index]):
-                raise ValueError(f"attachment[{index}].name: two are called '{own.name}'; rename one")
+            if attachment.name and any(attachment.name == other.name for other in self.attachment[:index]):
+                raise ValueError(f"attachment[{index}].name: two are called '{attachment.name}'; rename one")
         return self
 
     @model_validator(mode="after")
@@ -198,7 +198,7 @@ class Scene(Table):
     def files(self) -> list[Path]:
         """The scene file and the mesh files."""
         given = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
-        given += [own.mesh for body in self.body for own in body.garment if own.mesh]
+        given += [garment.mesh for body in self.body for garment in body.garment if garment.mesh]
         meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in given]
         choices = (choice for body in self.body for choice in each_choice(body.clip))
         clips = [named[0] for choice in choices if (named := clip_file(choice, self._source))]

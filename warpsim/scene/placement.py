@@ -50,7 +50,9 @@ def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
 
 def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:
     cloth = {body.name for body in bodies if body.is_cloth}
-    names = {name for own in scene.attachment if cloth.isdisjoint(own.bodies) for name in own.bodies}
+    names = {
+        name for attachment in scene.attachment if cloth.isdisjoint(attachment.bodies) for name in attachment.bodies
+    }
     return changed(
         bodies, [body.original for body in bodies if body.name in names], lambda body: replace(body, tied=True)
     )
@@ -77,7 +79,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
     loaded: dict[str | Path | Asset, Asset] = {}
     placed: list[PlacedBody] = []
     vertices, detail = 0, DRAFT_DETAIL if scene.solver.quality == "draft" else 1.0
-    for settings in (own.with_distinct_actuators(f"body.{own.name}") for own in scene.body):
+    for settings in (body.with_distinct_actuators(f"body.{body.name}") for body in scene.body):
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
                 loaded[settings.mesh] = _load(settings.mesh)
@@ -107,8 +109,8 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             check_method_keys(settings, body.declaration, body.asset)
             wearers = _copies(body, [other for other in placed if other.template]) if settings.count else [body]
         placed += wearers
-        for own, cloth, garment in outfit.garments:
-            placed += _worn(PlacedBody(own, cloth, exact=True, garment=garment, detail=detail), wearers)
+        for keys, cloth, garment in outfit.garments:
+            placed += _worn(PlacedBody(keys, cloth, exact=True, garment=garment, detail=detail), wearers)
     return placed
 
 
@@ -116,12 +118,12 @@ def _worn(garment: PlacedBody, wearers: list[PlacedBody]) -> list[PlacedBody]:
     if not wearers[0].template:
         return [replace(garment, wearer=wearers[0].name)]
     changes = (
-        {"name": f"{garment.name}_{index}", "rotation": own.settings.rotation, "position": own.settings.position}
-        for index, own in enumerate(wearers)
+        {"name": f"{garment.name}_{index}", "rotation": wearer.settings.rotation, "position": wearer.settings.position}
+        for index, wearer in enumerate(wearers)
     )
     return [
-        replace(garment, settings=garment.settings.model_copy(update=own), template=garment, wearer=wearer.name)
-        for own, wearer in zip(changes, wearers, strict=True)
+        replace(garment, settings=garment.settings.model_copy(update=change), template=garment, wearer=wearer.name)
+        for change, wearer in zip(changes, wearers, strict=True)
     ]
 
 
@@ -140,7 +142,9 @@ def _copies(body: PlacedBody, earlier: list[PlacedBody]) -> list[PlacedBody]:
     settings, middle = body.settings, box_middle(body.points)
     if settings.scatter:
         middles = [other.from_original(box_middle(other.original.points)) for other in earlier]
-        radii = [np.linalg.norm(other.points - own, axis=1).max() for other, own in zip(earlier, middles, strict=True)]
+        radii = [
+            np.linalg.norm(other.points - middle, axis=1).max() for other, middle in zip(earlier, middles, strict=True)
+        ]
         taken = np.c_[np.reshape(middles, (-1, 3)) - middle, radii]
         turns, shifts = settings.scatter.motions(len(settings.names), body.points - middle, taken)
     else:

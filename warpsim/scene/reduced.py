@@ -86,10 +86,12 @@ class Domain(Selection):
 
     def chooses(self, centres: Floats, names: list[tuple[str, ...]], regions: list[int | None]) -> Flags:
         """Of domains with these centres of mass at frame 0, names and regions."""
-        named = [any(fits_pattern(name, pattern) for name in own for pattern in self.names) for own in names]
-        chosen = self.contains(centres) | named | [self.id is not None and own == self.id for own in regions]
+        named = [
+            any(fits_pattern(name, pattern) for name in of_domain for pattern in self.names) for of_domain in names
+        ]
+        chosen = self.contains(centres) | named | [self.id is not None and region == self.id for region in regions]
         if not chosen.any():
-            known = ", ".join(dict.fromkeys(name for own in names for name in own))
+            known = ", ".join(dict.fromkeys(name for of_domain in names for name in of_domain))
             raise InputError(
                 "is empty; put it round the middle of a domain" + f", or name one of: {known}" * bool(known)
             )

@@ -72,8 +72,8 @@ class RubberLaw:
         strain, found = np.linspace(0.0, np.log(TESTED_STRETCH), 200), []
         for test, direction in TESTS.items():
             stress = principal_stresses(np.outer(strain, direction), self.shape[None]) @ direction
-            found += [(test, float(np.exp(own))) for own in strain[:-1][np.diff(stress) < 0.0][:1]]
-        return min(found, key=lambda own: own[1], default=None)
+            found += [(test, float(np.exp(log_stretch))) for log_stretch in strain[:-1][np.diff(stress) < 0.0][:1]]
+        return min(found, key=lambda fault: fault[1], default=None)
 
 
 def principal_stresses(strains: Floats, shapes: Floats) -> Floats:

@@ -22,12 +22,12 @@ def scene_takes(resolved: ResolvedScene) -> list[ResolvedScene]:
         raise InputError("clip: only one body, with no copies, can take several clips; name one for the others")
     body, rig = chosen[0], chosen[0].asset.rig
     assert rig
-    outfit = [own for own in resolved.bodies if body.name in (own.name, own.wearer)]
+    outfit = [other for other in resolved.bodies if body.name in (other.name, other.wearer)]
 
     def take(clip: Clip) -> ResolvedScene:
         keys = {"clip": rig.clips.index(clip)}
-        playing = {own: replace(own, settings=own.settings.model_copy(update=keys)) for own in outfit}
+        playing = {member: replace(member, settings=member.settings.model_copy(update=keys)) for member in outfit}
         scene = resolved.scene.model_copy(update={"frames": clip_frames(clip, resolved.scene.fps, body.settings.loop)})
-        return replace(resolved, scene=scene, bodies=[playing.get(own, own) for own in resolved.bodies])
+        return replace(resolved, scene=scene, bodies=[playing.get(body, body) for body in resolved.bodies])
 
     return [take(clip) for clip in rig.chosen_clips(body.settings.clip)]

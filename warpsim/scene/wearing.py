@@ -18,7 +18,7 @@ def dressed(scene: Scene, bodies: list[PlacedBody]) -> tuple[Scene, list[PlacedB
     """With those keys filled in where they are not given, and the cloth marked as worn."""
     named = {body.name: body for body in bodies}
     wearers = {body.original: body for body in bodies if body.garment}
-    for cloth, other in (own.bodies for own in scene.attachment):
+    for cloth, other in (attachment.bodies for attachment in scene.attachment):
         if named[cloth].is_cloth and other in named and named[other].plays_a_clip:
             wearers[named[cloth].original] = named[other]
     if not wearers:

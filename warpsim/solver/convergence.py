@@ -23,7 +23,7 @@ class Convergence:
         contact: ContactSystem | None,
     ) -> None:
         self._outcomes, self._owners, self._stepping, self._contact = outcomes, owners, stepping, contact
-        self._inflated = {own.name for own in bodies if own.settings.chamber and not own.settings.material.rubber}
+        self._inflated = {body.name for body in bodies if body.settings.chamber and not body.settings.material.rubber}
         self._misses, self._was_pinched = reader(outcomes.misses), False
 
     def last_frame(self) -> tuple[int, float, bool]:
@@ -43,7 +43,7 @@ class Convergence:
         """Asked after a frame, it also notes a cause that would be gone later."""
         missed = bool(self._misses().any())
         if missed and self._contact and not self._was_pinched and not self.last_frame()[2]:
-            self._was_pinched = bool(self._contact.room.kept()["pinched"].any())
+            self._was_pinched = bool(self._contact.lists.kept()["pinched"].any())
         return missed
 
     def warning(self, steps: int) -> str | None:

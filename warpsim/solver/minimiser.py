@@ -83,7 +83,10 @@ class Minimiser:
         )
         self._tallies = assemble(regrouping.Tallies, **zeros(count, wp.vec4, "of_part", "of_island"))
         self._shortfalls = assemble(
-            stopping.Shortfalls, due=wp.zeros(count, int), sums=wp.zeros(count, wp.vec3), breach=wp.zeros(count, float)
+            stopping.Shortfalls,
+            due=wp.zeros(count, int),
+            sums=wp.zeros(count, wp.vec3),
+            violation=wp.zeros(count, float),
         )
         self._balance = contact and assemble(
             balance.Balance,
@@ -95,7 +98,7 @@ class Minimiser:
             **zeros(count, wp.vec3d, "travel", "impact", "torque", "force"),
             **zeros(count, wp.vec3, "shift", "pivot", "turn"),
         )
-        self._braking = Braking([(own.components, own.iterate) for own in self._blocks], self.parts, self._search)
+        self._braking = Braking([(block.components, block.iterate) for block in self._blocks], self.parts, self._search)
         self._stage = wp.zeros(1, int)
         self.outcomes = assemble(
             stopping.Outcomes, **zeros(count, int, "iterations", "misses"), residual=wp.zeros(count, float)

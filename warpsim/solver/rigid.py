@@ -34,7 +34,7 @@ class RigidSolver:
         self._twists = assemble(
             rigid.Twists,
             least_turning=upload(least_turning, float),
-            **zeros(count, wp.spatial_matrixd, "against_held", "against_free", "own", "inverse"),
+            **zeros(count, wp.spatial_matrixd, "against_held", "against_free", "diagonal", "inverse"),
             **zeros(count, wp.spatial_vectord, "residual", "solved", "direction", "product"),
             progress=self._loop.progress,
         )

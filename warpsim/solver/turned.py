@@ -38,16 +38,18 @@ class TurnedHessian:
         self, matrices: list[TurnedMatrix], nodes: Ints, part: Ints, awake: wp.array, linear: str | None
     ) -> None:
         self._awake, self._served, self._part = awake, wp.zeros_like(awake), upload(part, int)
-        slender = np.repeat([own.slender for own in matrices], [own.matrix.shape[0] // 3 for own in matrices])
+        slender = np.repeat(
+            [matrix.slender for matrix in matrices], [matrix.matrix.shape[0] // 3 for matrix in matrices]
+        )
         self._slender = upload(np.isin(np.arange(len(awake)), part[slender]), int)
-        self._solver = block_solver([own.matrix for own in matrices], part, self._served, linear)
+        self._solver = block_solver([matrix.matrix for matrix in matrices], part, self._served, linear)
         self.nodes, self.turns = upload(nodes, int), wp.zeros(len(nodes), wp.mat33)
         self._force, self._move = wp.zeros(len(nodes), wp.vec4), wp.zeros(len(nodes), wp.vec4)
 
     def take(self, force: wp.array) -> None:
         launch(kernels.turn_back, len(self.nodes), [self.nodes, self.turns, force, self._force])
 
-    def give(self, move: wp.array, replaced: wp.array) -> None:
+    def solve(self, move: wp.array, replaced: wp.array) -> None:
         """Put the answer to that force in place of the part `replaced` of `move`, which may be all of it."""
         launch(kernels.find_served, len(self._served), [self._awake, self._slender, self._served])
         self._solver.solve(self._force, self._move)

@@ -68,7 +68,7 @@ class Drawing:
                 surface.structure.set_enabled(bool(SURFACE_LAYERS & set(layers)) or actor.body is None)
                 surface.move(points)
                 if "stress" in layers and actor.body in still.stresses:
-                    highest = max(own.max() for own in still.stresses.values())
+                    highest = max(stress.max() for stress in still.stresses.values())
                     surface.show_values(still.stresses[actor.body][actor.first_vertex :], highest or 1.0)
                 elif "strain" in layers and actor.body:
                     surface.show_values(still.structures[actor.body].strain[actor.first_vertex :], STRAIN_RANGE)

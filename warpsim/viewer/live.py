@@ -148,7 +148,7 @@ class Live:
         positions = {name: self.world.positions(name) for name in self.world.bodies}
         points = [positions[a.body][a.first_vertex :][: len(a.mesh.points)] for a in self.actors if a.body]
         for collider in dict.fromkeys(collider for collider, _ in self._moving):
-            meshes = [mesh for own, mesh in self._moving if own is collider]
+            meshes = [mesh for owner, mesh in self._moving if owner is collider]
             turn, shift = collider.settings.transform(self.world.time, collider.pivot)
             now = collider.points_at(self.world.time) if collider.asset else meshes[0].points @ turn.T + shift
             points += np.split(now, offsets([len(mesh.points) for mesh in meshes])[1:-1])

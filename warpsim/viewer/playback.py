@@ -24,27 +24,27 @@ def holds_frames(path: Path) -> bool:
     with about(path):
         check_file(path)
         stage = open_stage(path)
-        return any(own.GetNumTimeSamples() > 1 for own in _moving_attributes(stage))
+        return any(attribute.GetNumTimeSamples() > 1 for attribute in _moving_attributes(stage))
 
 
 def _moving_attributes(stage: Usd.Stage) -> list[Usd.Attribute]:
     meshes = shown_prims(stage, Usd.TimeCode.EarliestTime(), UsdGeom.Mesh)
     instancers = shown_instancers(stage, Usd.TimeCode.EarliestTime())
-    return [own.GetPointsAttr() for own in meshes] + [own.GetPositionsAttr() for own in instancers]
+    return [mesh.GetPointsAttr() for mesh in meshes] + [instancer.GetPositionsAttr() for instancer in instancers]
 
 
 class Playback:
     def __init__(self, path: Path) -> None:
         self._path, self._stage = path, open_stage(path)
         prims = shown_prims(self._stage, Usd.TimeCode.EarliestTime(), UsdGeom.Mesh)
-        times = [time for own in _moving_attributes(self._stage) for time in own.GetTimeSamples()]
+        times = [time for attribute in _moving_attributes(self._stage) for time in attribute.GetTimeSamples()]
         self.fps = float(self._stage.GetTimeCodesPerSecond())
         self.planned = self.kept = range(round(min(times)), round(max(times)) + 1)
         self.frame = self.planned.start
         self.floor: float | None = None
         self.actors: list[Actor] = []
         self._prims, self._scenery, looks = [], [], LookReader(path)
-        for prim in (own for own in prims if not is_prototype(own.GetPrim())):
+        for prim in (prim for prim in prims if not is_prototype(prim.GetPrim())):
             with about(path):
                 mesh = read_mesh(prim, Usd.TimeCode(self.frame), looks)
             matrix = world_matrix(prim, Usd.TimeCode(self.frame))
@@ -70,7 +70,8 @@ class Playback:
             matrix = world_matrix(instancer, time)
             with about(self._path):
                 found += [
-                    own.transformed(matrix[:, :3], matrix[:, 3]) for own in read_instances(instancer, time, self._looks)
+                    mesh.transformed(matrix[:, :3], matrix[:, 3])
+                    for mesh in read_instances(instancer, time, self._looks)
                 ]
         return found
 
@@ -84,8 +85,8 @@ class Playback:
             if len(points) != len(actor.mesh.points):
                 raise InputError(f"{self._path}: {prim.GetPath()} changes its point count; export a mesh that keeps it")
             posed.append(points @ matrix[:, :3].T + matrix[:, 3])
-        posed += [own.points for own in self._instances()]
-        if list(map(len, posed)) != [len(own.mesh.points) for own in self.actors]:
+        posed += [instance.points for instance in self._instances()]
+        if list(map(len, posed)) != [len(actor.mesh.points) for actor in self.actors]:
             raise InputError(f"{self._path}: its instances change in number; export some that do not")
         return Still(self.frame, posed)
 
@@ -94,4 +95,4 @@ class Playback:
 
 
 def _is_carried(prim: Usd.Prim) -> bool:
-    return any(UsdGeom.Xformable(own).TransformMightBeTimeVarying() for own in (prim, prim.GetParent()))
+    return any(UsdGeom.Xformable(ancestor).TransformMightBeTimeVarying() for ancestor in (prim, prim.GetParent()))

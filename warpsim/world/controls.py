@@ -166,5 +166,5 @@ class Controls:
         method: Impulsive = member.able(Ability.SET_VELOCITY)
         self._stepper.jolt(self.chosen(None))
         return np.array(
-            [method.set_velocity(index, vertex, own) for index, own in zip(member.indices, wanted, strict=True)]
+            [method.set_velocity(index, vertex, goal) for index, goal in zip(member.indices, wanted, strict=True)]
         )

@@ -49,7 +49,9 @@ class Inspector:
 
     def _sketched(self) -> list[tuple[str, Sketched]]:
         """With the prefix of each one's saved keys."""
-        return [(f"{index}.", own) for index, own in enumerate(self._roster.methods) if isinstance(own, Sketched)]
+        return [
+            (f"{index}.", method) for index, method in enumerate(self._roster.methods) if isinstance(method, Sketched)
+        ]
 
     def basis_sketches(self, each_domain: bool = False) -> Saved:
         """To store beside a saved state that another preparation may go on from."""
@@ -57,9 +59,11 @@ class Inspector:
 
     def in_own_bases(self, saved: Saved) -> Saved:
         for prefix, method in self._sketched():
-            own = {key.removeprefix(prefix): rows for key, rows in saved.items() if key.startswith(prefix)}
-            if SKETCH in own:
-                saved = saved | {prefix + key: rows for key, rows in method.in_own_basis(own, own[SKETCH]).items()}
+            of_method = {key.removeprefix(prefix): rows for key, rows in saved.items() if key.startswith(prefix)}
+            if SKETCH in of_method:
+                saved = saved | {
+                    prefix + key: rows for key, rows in method.in_own_basis(of_method, of_method[SKETCH]).items()
+                }
         return saved
 
     def has_stress(self, body: str) -> bool:

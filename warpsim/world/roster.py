@@ -103,8 +103,12 @@ class _Points:
         written, made = np.array(self._method.points.numpy()), self._lent.numpy()
         self._edited.zero_()
         wp.copy(self._method.points, self._lent)
-        first = [own for own in self._members if not own.body.world]
-        return [(own, own.among(written)) for own in first if own.among(written).tobytes() != own.among(made).tobytes()]
+        first = [member for member in self._members if not member.body.world]
+        return [
+            (member, member.among(written))
+            for member in first
+            if member.among(written).tobytes() != member.among(made).tobytes()
+        ]
 
     def update(self) -> str | None:
         """After a change. Returns the name of a body that is no longer finite."""
@@ -138,17 +142,19 @@ class Roster:
         """An `earlier` preparation of the same bodies hands on its points, of which a program may hold a view."""
         methods, lists, worlds = [], [], bodies[-1].world + 1
         for name in dict.fromkeys(body.method for body in bodies):
-            own = [body for body in bodies if body.method == name]
-            methods.append(prepare_method(name, own, stepping))
+            of_method = [body for body in bodies if body.method == name]
+            methods.append(prepare_method(name, of_method, stepping))
             _check_declared(name, methods[-1])
             if earlier:
                 methods[-1].points = earlier._method_named(name).points
-            first = offsets([len(body.points) for body in own]).tolist()
-            lists.append([Member(b, methods[-1], i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(own)])
-        members = {member.body: member for own in lists for member in own}
+            first = offsets([len(body.points) for body in of_method]).tolist()
+            lists.append(
+                [Member(b, methods[-1], i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(of_method)]
+            )
+        members = {member.body: member for listed in lists for member in listed}
         self.methods = sorted(methods, key=lambda method: method.unknowns is None)
         self.members = {body.name: members[body] for body in bodies if not body.world}
-        self._points = {id(method): _Points(own, graph) for method, own in zip(methods, lists, strict=True)}
+        self._points = {id(method): _Points(listed, graph) for method, listed in zip(methods, lists, strict=True)}
         for method in methods:
             if earlier and earlier._points[id(earlier._method_named(method.info[0].method))].is_lent:
                 self._points[id(method)].lend()

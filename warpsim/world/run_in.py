@@ -47,25 +47,27 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
         with about(f"attachment[{index}]"):
             if table.bodies[1] in named and is_on_bind_pose(table, *(named[name] for name in table.bodies)):
                 tables.append(table)
-    worn = [own for own in resolved.bodies if own.garment or any(table.bodies[0] == own.name for table in tables)]
+    worn = [body for body in resolved.bodies if body.garment or any(table.bodies[0] == body.name for table in tables)]
     if not worn:
         return
-    seconds = max((own.garment or Garment(part="any")).run_in for own in worn)
-    bodies = [own for own in resolved.bodies if own in worn or own.plays_a_clip]
+    seconds = max((body.garment or Garment(part="any")).run_in for body in worn)
+    bodies = [body for body in resolved.bodies if body in worn or body.plays_a_clip]
     keys = {"attachment": tuple(tables), "solver": _with_substeps(resolved), "frames": 1, "export": Export()}
     scene = resolved.scene.model_copy(update=keys)
     colliders = [
-        replace(own, settings=own.settings.model_copy(update={"keyframes": ()}), cache=None)
-        for own in resolved.colliders
+        replace(collider, settings=collider.settings.model_copy(update={"keyframes": ()}), cache=None)
+        for collider in resolved.colliders
     ]
     loops = [(body.asset.rig, body.settings) for body in bodies if body.settings.loop]
-    cycle = max((clip_frames(rig.clip(own.clip), scene.fps, loop=True) for rig, own in loops if rig), default=0)
+    cycle = max(
+        (clip_frames(rig.clip(settings.clip), scene.fps, loop=True) for rig, settings in loops if rig), default=0
+    )
     stages: list[Stage] = [(max(round(seconds * scene.fps), 1), MOVING * seconds)]
     stages += [(cycle, None)] if cycle else []
 
     @cached
     def rehearsed(staging: ResolvedScene, stages: list[Stage], *_device: object) -> RehearsedBodies:
-        return _rehearse(staging, [own in worn for own in bodies], stages, team)
+        return _rehearse(staging, [body in worn for body in bodies], stages, team)
 
     motions = rehearsed(ResolvedScene(scene, bodies, colliders), stages, wp.get_device().name, is_serial())
     _hand_over(motions, roster, worn)
@@ -73,9 +75,9 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
 
 def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], team: Team) -> RehearsedBodies:
     scene, both = staging.scene, list(zip(staging.bodies, is_worn, strict=True))
-    worn, motions, done = [body for body, own in both if own], RehearsedBodies(), 0
+    worn, motions, done = [body for body, is_dressed in both if is_dressed], RehearsedBodies(), 0
     for frames, blending in stages:
-        staged = replace(staging, bodies=[_staged(body, own, blending) for body, own in both])
+        staged = replace(staging, bodies=[_staged(body, is_dressed, blending) for body, is_dressed in both])
         stepping = replace(Stepping.of(staged, wp.zeros(1, wp.vec3d), Commands(staged, 1)), rehearsing=True)
         dressed = Roster(staged.bodies, stepping, True)
         if motions:
@@ -83,7 +85,7 @@ def _rehearse(staging: ResolvedScene, is_worn: list[bool], stages: list[Stage], 
         stepper = new_stepper(dressed.methods, staged, stepping, team, graph=True)
         for frame in range(1, frames + 1):
             stepper.advance(scene.substeps, frame * scene.substeps)
-            tell_progress("running in", done := done + 1, sum(own for own, _ in stages))
+            tell_progress("running in", done := done + 1, sum(frames for frames, _ in stages))
         if not stepper.reason:  # it took small steps, and the world itself may take implicit ones
             stepper.restart_history()
         dressed.update()
@@ -95,7 +97,7 @@ def _motion_of(member: Member) -> Rehearsed:
     method = member.method
     state = {key: entry.array.numpy().tobytes() for key, entry in method.state().items()}
     return Rehearsed(
-        len(method.info), state, *(member.among(own.numpy()) for own in (method.points, method.velocities()))
+        len(method.info), state, *(member.among(array.numpy()) for array in (method.points, method.velocities()))
     )
 
 
@@ -115,7 +117,7 @@ def _staged(body: PlacedBody, worn: bool, blending: float | None) -> PlacedBody:
             template=body.template and _staged(body.template, worn, None),
         )
     start = body.fitting_rig or rig
-    channels = tuple(_toward(own, start, blending) for own in start.clip(body.settings.clip).channels)
+    channels = tuple(_toward(channel, start, blending) for channel in start.clip(body.settings.clip).channels)
     return replace(
         body,
         settings=body.settings.model_copy(update=changes | {"clip": None, "loop": False}),
@@ -147,7 +149,7 @@ def _hand_over(motions: RehearsedBodies, target: Roster, worn: list[PlacedBody])
                 entry.array.assign(np.frombuffer(old.state[key] * new.worlds, host.dtype).reshape(host.shape))
         elif isinstance(new.method, Settable):
             motion = old.positions, old.velocities
-            new.method.set_state(new.indices, *(np.repeat(own, new.worlds, axis=0) for own in motion))
+            new.method.set_state(new.indices, *(np.repeat(values, new.worlds, axis=0) for values in motion))
         else:
             cure = "place it on the clip's first pose, or use method 'projective'"
             raise InputError(

@@ -23,13 +23,13 @@ from warpsim.world.stepper import Stepper
 class Sensors:
     def __init__(self, roster: Roster, stepper: Stepper, commands: Commands) -> None:
         self._roster, self._stepper, self._contact, self._commands = roster, stepper, stepper.contact, commands
-        colliders = (own.name for own in commands.handles if not isinstance(own.owner, PlacedBody))
+        colliders = (handle.name for handle in commands.handles if not isinstance(handle.owner, PlacedBody))
         self._things = dict.fromkeys((*roster.members, *colliders))
 
     def contact_force(self, name: str, other: str | None) -> wp.array:
-        for own in (name,) if other is None else (name, other):
-            if not isinstance(own, str) or own not in self._things:
-                raise InputError(f"there is no body or collider '{own}'; {suggestion(str(own), self._things)}")
+        for thing in (name,) if other is None else (name, other):
+            if not isinstance(thing, str) or thing not in self._things:
+                raise InputError(f"there is no body or collider '{thing}'; {suggestion(str(thing), self._things)}")
         total = wp.zeros(self._commands.worlds, wp.vec3d)
         if self._contact:
             self._contact.add_force(name, other, total)
@@ -83,12 +83,12 @@ class Sensors:
             return np.array([matrices[_number(bone, list(names), body)] for names, matrices in found])
         poses = [member.method.pose(index) for index in member.indices] if isinstance(member.method, Boned) else []
         if poses and poses[0] and bone in poses[0].names and not _is_joint(member.body, bone):
-            return np.array([own.matrices[own.names.index(bone)] for own in poses if own])
+            return np.array([pose.matrices[pose.names.index(bone)] for pose in poses if pose])
         return _of_skin(member, bone, rest, points, poses[0].names if poses and poses[0] else [])
 
 
 def _is_joint(body: PlacedBody, name: str) -> bool:
-    return any(own.name == name for own in body.settings.skeleton) or bool(
+    return any(joint.name == name for joint in body.settings.skeleton) or bool(
         body.asset.rig and name in body.asset.rig.names
     )
 

@@ -125,8 +125,8 @@ class World:
 
     def _answer(self, values: np.ndarray, as_warp: bool = False) -> Any:
         """From values for each world."""
-        own = values if self.worlds else values[0]
-        return wp.array(own, dtype=wp.float64, device=self.device) if as_warp else np.array(own)
+        shaped = values if self.worlds else values[0]
+        return wp.array(shaped, dtype=wp.float64, device=self.device) if as_warp else np.array(shaped)
 
     def _device_answer(self, vectors: wp.array, as_warp: bool) -> Any:
         """The same from a new array of vec3d on the device."""
@@ -139,7 +139,7 @@ class World:
     def failed(self) -> Flags:
         """For each world, whether a body has stopped being finite. It stays so until it is reset."""
         members = map(self._model.roster.member, self._model.roster.members)
-        sound = [(np.abs(own.among(own.method.points.numpy())) < 1e30).all(axis=(1, 2)) for own in members]
+        sound = [(np.abs(member.among(member.method.points.numpy())) < 1e30).all(axis=(1, 2)) for member in members]
         return self._answer(~np.all(sound, axis=0))
 
     @property
@@ -199,7 +199,10 @@ class World:
         """A cable's length and tension, or a chamber's volume and pressure."""
         with wp.ScopedDevice(self.device):
             found = self._model.sensors.actuator(name)
-        each = [own if own is None else self._answer(own, as_warp) if self.worlds else float(own[0]) for own in found]
+        each = [
+            values if values is None else self._answer(values, as_warp) if self.worlds else float(values[0])
+            for values in found
+        ]
         return ActuatorReading(*each)
 
     def pose(self, body: str, bone: str | None = None, *, as_warp: bool = False) -> Any:
@@ -220,7 +223,7 @@ class World:
         In place of its force, a cable takes a `length`, m, and a chamber a `volume`, m^3, which it reaches by the next
         frame's end.
         """
-        if sum(own is not None for own in (value, length, volume)) != 1:
+        if sum(given is not None for given in (value, length, volume)) != 1:
             raise InputError(f"{name}: give exactly one of a value, a length and a volume")
         with wp.ScopedDevice(self.device):
             if value is not None:

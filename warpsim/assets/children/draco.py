@@ -8,5 +8,5 @@ if __name__ == "__main__":
     for name, data in np.load("given.npz").items():
         mesh = DracoPy.decode(data.tobytes())
         read[f"{name}.faces"] = np.asarray(mesh.faces).reshape(-1, 1)
-        read |= {f"{name}.{own['unique_id']}": np.asarray(own["data"]) for own in mesh.attributes}
+        read |= {f"{name}.{attribute['unique_id']}": np.asarray(attribute["data"]) for attribute in mesh.attributes}
     np.savez("read.npz", allow_pickle=False, **read)

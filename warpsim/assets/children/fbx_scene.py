@@ -20,22 +20,22 @@ alive: list[object] = []
 class Kept:
     """ufbx 0.0.5 crashes once any of its objects is freed, so all that are reached through this are kept."""
 
-    def __init__(self, own: Any) -> None:
-        self.own = own
+    def __init__(self, wrapped: Any) -> None:
+        self.wrapped = wrapped
 
     def __getattr__(self, name: str) -> Any:
-        return kept(getattr(self.own, name))
+        return kept(getattr(self.wrapped, name))
 
     def __len__(self) -> int:
-        return len(self.own)
+        return len(self.wrapped)
 
     def __bool__(self) -> bool:
         return True
 
     def __getitem__(self, index: int) -> Any:
-        if index >= len(self.own):
+        if index >= len(self.wrapped):
             raise IndexError(index)
-        return kept(self.own[index])
+        return kept(self.wrapped[index])
 
 
 def kept(value: Any) -> Any:
@@ -44,7 +44,7 @@ def kept(value: Any) -> Any:
 
 
 def array(values: Any, dtype: type = float) -> dict[str, str]:
-    arrays[name := str(len(arrays))] = np.array(list(values.own) if isinstance(values, Kept) else values, dtype)
+    arrays[name := str(len(arrays))] = np.array(list(values.wrapped) if isinstance(values, Kept) else values, dtype)
     return {"array": name}
 
 
@@ -52,40 +52,40 @@ def corner_values(attribute: Kept) -> list[dict] | None:
     return [array(attribute.values), array(attribute.indices, int)] if attribute.exists else None
 
 
-def node(own: Kept) -> dict:
-    place = own.local_transform
+def node(source: Kept) -> dict:
+    place = source.local_transform
     return {
-        "name": own.name,
-        "parent": own.parent.typed_id if own.parent else -1,
+        "name": source.name,
+        "parent": source.parent.typed_id if source.parent else -1,
         "parts": [[*place.translation, 0.0], place.rotation, [*place.scale, 0.0]],
-        "mesh": own.mesh.typed_id if own.mesh else -1,
-        "visible": own.visible,
-        "geometry": own.geometry_to_node,
-        "materials": [material.typed_id for material in own.materials],
+        "mesh": source.mesh.typed_id if source.mesh else -1,
+        "visible": source.visible,
+        "geometry": source.geometry_to_node,
+        "materials": [material.typed_id for material in source.materials],
     }
 
 
-def mesh(own: Kept) -> dict:
-    skin = own.skin_deformers[0] if len(own.skin_deformers) else None
+def mesh(source: Kept) -> dict:
+    skin = source.skin_deformers[0] if len(source.skin_deformers) else None
     return {
-        "points": array(own.vertices),
-        "faces": array([(face.index_begin, face.num_indices) for face in own.faces], int),
-        "corners": array(own.vertex_indices, int),
-        "normals": corner_values(own.vertex_normal),
-        "colors": corner_values(own.vertex_color),
-        "uv_sets": [[uvs.name, corner_values(uvs.vertex_uv)] for uvs in own.uv_sets],
-        "face_material": array(own.face_material, int),
+        "points": array(source.vertices),
+        "faces": array([(face.index_begin, face.num_indices) for face in source.faces], int),
+        "corners": array(source.vertex_indices, int),
+        "normals": corner_values(source.vertex_normal),
+        "colors": corner_values(source.vertex_color),
+        "uv_sets": [[uvs.name, corner_values(uvs.vertex_uv)] for uvs in source.uv_sets],
+        "face_material": array(source.face_material, int),
         "dual": array([vertex.dq_weight for vertex in skin.vertices] if skin else []),
         "clusters": [
             [cluster.bone_node.typed_id, cluster.geometry_to_bone, array(cluster.vertices, int), array(cluster.weights)]
             for cluster in (skin.clusters if skin else ())
             if cluster.bone_node
         ],
-        "channels": [channel.typed_id for deformer in own.blend_deformers for channel in deformer.channels],
+        "channels": [channel.typed_id for deformer in source.blend_deformers for channel in deformer.channels],
     }
 
 
-def blend_channel(own: Kept) -> dict:
+def blend_channel(source: Kept) -> dict:
     shapes = [
         {
             "stop": key.target_weight,
@@ -93,30 +93,30 @@ def blend_channel(own: Kept) -> dict:
             "offsets": array(key.shape.position_offsets),
             "mask": array(key.shape.offset_weights),
         }
-        for key in own.keyframes
+        for key in source.keyframes
     ]
-    return {"name": own.name, "weight": own.weight, "shapes": shapes}
+    return {"name": source.name, "weight": source.weight, "shapes": shapes}
 
 
-def material(own: Kept) -> dict:
-    def texture(own: Kept) -> dict:
-        file = own.file_textures[0] if len(own.file_textures) else own
-        place, content = own.uv_transform, np.frombuffer(file.content, np.uint8)
+def material(source: Kept) -> dict:
+    def texture(layered: Kept) -> dict:
+        file = layered.file_textures[0] if len(layered.file_textures) else layered
+        place, content = layered.uv_transform, np.frombuffer(file.content, np.uint8)
         return {
             "file": file.relative_filename or file.filename,
             "content": array(content, np.uint8),
-            "uv_set": own.uv_set,
-            "clamped": [int(own.wrap_u), int(own.wrap_v)],
+            "uv_set": layered.uv_set,
+            "clamped": [int(layered.wrap_u), int(layered.wrap_v)],
             "tiling": place.scale[:2],
             "shift": place.translation[:2],
         }
 
-    maps = {name: getattr(own.pbr, name) for name in MAPS}
+    maps = {name: getattr(source.pbr, name) for name in MAPS}
     return {
-        "name": own.name,
+        "name": source.name,
         "values": {name: found.value_vec4 for name, found in maps.items() if found.has_value},
         "textures": {name: texture(found.texture) for name, found in maps.items() if found.texture},
-        "stated_opacity": next((prop.value_vec4[0] for prop in own.props.props if prop.name == "Opacity"), None),
+        "stated_opacity": next((prop.value_vec4[0] for prop in source.props.props if prop.name == "Opacity"), None),
     }
 
 
@@ -126,7 +126,7 @@ def curves_of(stack: Kept) -> list[Kept]:
 
 
 def sampled_keys(stack: Kept, node: Kept, start: float, times: np.ndarray) -> list[dict]:
-    places = [kept(ufbx.evaluate_transform(stack.anim.own, node.own, start + time)) for time in times]
+    places = [kept(ufbx.evaluate_transform(stack.anim.wrapped, node.wrapped, start + time)) for time in times]
     paths = zip(*((place.translation, place.rotation, place.scale) for place in places), strict=True)
     return [array(np.c_[times, values]) for values in paths]
 
@@ -147,15 +147,19 @@ def clip(scene: Kept, stack: Kept) -> dict:
         return {"name": stack.name, "samples": (end - start) * rate}
     times = np.linspace(0.0, end - start, round((end - start) * rate) + 1)
     weights = [
-        [ufbx.evaluate_blend_weight(stack.anim.own, channel.own, start + time) for time in times]
+        [ufbx.evaluate_blend_weight(stack.anim.wrapped, channel.wrapped, start + time) for time in times]
         for channel in scene.blend_channels
     ]
     # ufbx bakes no keys for a cycle's repeats. Its `trim_start_time` misplaces the children of a node that is scaled.
-    baked = kept(ufbx.bake_anim(scene.own, stack.anim.own, resample_rate=rate))
-    cycles = any(own.mode for curve in curves for own in (curve.pre_extrapolation, curve.post_extrapolation))
+    baked = kept(ufbx.bake_anim(scene.wrapped, stack.anim.wrapped, resample_rate=rate))
+    cycles = any(
+        extrapolation.mode for curve in curves for extrapolation in (curve.pre_extrapolation, curve.post_extrapolation)
+    )
     nodes = {
-        own.typed_id: sampled_keys(stack, scene.nodes[own.typed_id], start, times) if cycles else baked_keys(own, start)
-        for own in baked.nodes
+        node.typed_id: sampled_keys(stack, scene.nodes[node.typed_id], start, times)
+        if cycles
+        else baked_keys(node, start)
+        for node in baked.nodes
     }
     return {"name": stack.name, "samples": len(times), "times": array(times), "weights": array(weights), "nodes": nodes}
 
@@ -172,10 +176,10 @@ def main() -> None:
         )
     )
     tree = {
-        "nodes": [node(own) for own in scene.nodes],
-        "meshes": [mesh(own) for own in scene.meshes],
-        "channels": [blend_channel(own) for own in scene.blend_channels],
-        "materials": [material(own) for own in scene.materials],
+        "nodes": [node(source) for source in scene.nodes],
+        "meshes": [mesh(source) for source in scene.meshes],
+        "channels": [blend_channel(source) for source in scene.blend_channels],
+        "materials": [material(source) for source in scene.materials],
         "clips": [clip(scene, stack) for stack in scene.anim_stacks],
         "unread": [name.replace("_", " ") for name in UNREAD if len(getattr(scene, name))],
     }

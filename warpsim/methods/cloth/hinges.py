@@ -39,7 +39,7 @@ class Hinges:
         """A hinge is softened if its own squared frequency is over `spread` times the median, as a sliver's is."""
         pairs, nodes = hinges_of(sheet.triangles)
         soft = sheet.free[sheet.triangles].sum(axis=1) > 0
-        pairs, nodes = (own[soft[pairs // 3].any(axis=1)] for own in (pairs, nodes))
+        pairs, nodes = (rows[soft[pairs // 3].any(axis=1)] for rows in (pairs, nodes))
         x = sheet.nodes[sheet.triangles]
         sides = unit(np.roll(x, -1, axis=1) - x)
         # A moment tensor's inner product, in terms of its parts about the three edges, is the inverse of (t . t)^2.
@@ -102,10 +102,10 @@ def weighted_rows(nodes: Ints, weights: Floats, stiffness: Floats, count: int) -
 def _chebyshev(matrices: list[sparse.csr_array]) -> list[tuple[float, float, float, float]]:
     """The weights of `bending.refine`. Its first step reads the load in place of a guess, and so takes two."""
     ends = [
-        eigsh(own, 2, which="BE", tol=1e-2, v0=np.cos(np.arange(own.shape[0])))[0]
-        if own.shape[0] > 50
-        else np.linalg.eigvalsh(own.toarray())
-        for own in matrices
+        eigsh(matrix, 2, which="BE", tol=1e-2, v0=np.cos(np.arange(matrix.shape[0])))[0]
+        if matrix.shape[0] > 50
+        else np.linalg.eigvalsh(matrix.toarray())
+        for matrix in matrices
     ]
     highest = 1.05 * max([1.0, *np.concatenate(ends)])
     lowest = max(min([0.9, *np.concatenate(ends)]), highest / WIDEST)
@@ -124,14 +124,17 @@ class DeviceHinges:
     def __init__(self, tables: list[Hinges], first_node: Ints, first_part: Ints, sharpest: float) -> None:
         hinges = upload_records(
             bending.Hinge,
-            nodes=np.concatenate([own.nodes + first for own, first in zip(tables, first_node, strict=False)]),
-            part=np.concatenate([own.part + first for own, first in zip(tables, first_part, strict=False)]),
+            nodes=np.concatenate([table.nodes + first for table, first in zip(tables, first_node, strict=False)]),
+            part=np.concatenate([table.part + first for table, first in zip(tables, first_part, strict=False)]),
         )
         model = [
             np.c_[
-                own.rest, own.scale, CRUSHED * own.areas, np.full(len(own.scale), own.viscosity / (1.0 + own.viscosity))
+                table.rest,
+                table.scale,
+                CRUSHED * table.areas,
+                np.full(len(table.scale), table.viscosity / (1.0 + table.viscosity)),
             ]
-            for own in tables
+            for table in tables
         ]
         count = len(hinges)
         self.folds = assemble(
@@ -142,13 +145,13 @@ class DeviceHinges:
             work=wp.zeros(padded_count(count) * bending.WORK_ROWS, float),
             **zeros(count, float, "before", "load"),
         )
-        beside = sparse.coo_array(sparse.csr_array(sparse.block_diag([own.compliance for own in tables])))
-        row, column, value = (own[beside.row != beside.col] for own in (beside.row, beside.col, beside.data))
+        beside = sparse.coo_array(sparse.csr_array(sparse.block_diag([table.compliance for table in tables])))
+        row, column, value = (column[beside.row != beside.col] for column in (beside.row, beside.col, beside.data))
         columns, values = np.tile(np.arange(count)[:, None], 4), np.zeros((count, 4))
         slots = row, ranks(np.bincount(row, minlength=count))
         columns[slots], values[slots] = column, value
         self._rows = upload_records(bending.Coupled, hinges=columns, values=values)
-        self._steps = _chebyshev(list({id(own): own.compliance for own in tables}.values()))
+        self._steps = _chebyshev(list({id(table): table.compliance for table in tables}.values()))
         self._moments = [wp.zeros(count, float) for _ in range(3)]
 
     def remember(self, start: wp.array) -> None:

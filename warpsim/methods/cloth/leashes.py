@@ -31,21 +31,21 @@ class Leashes:
         columns = []
         for index, (body, sheet, first) in enumerate(garments):
             period = 0.0 if stepping.rehearsing else player.periods[index]
-            own = np.flatnonzero((np.isfinite(sheet.reach) | bool(period)) & (sheet.pin < 0))
+            leashed = np.flatnonzero((np.isfinite(sheet.reach) | bool(period)) & (sheet.pin < 0))
             columns.append(
                 {
-                    "node": first + own,
-                    "corners": player.first_vertex[index] + sheet.source.nodes[own],
-                    "weights": sheet.source.weights[own],
-                    "reach": sheet.reach[own].clip(max=1e30),
-                    "stiffness": STIFFNESS * inertia[first + own],
-                    "period": np.full(len(own), period),
-                    "slack": np.full(len(own), SLACK * body.size),
-                    "first_place": sheet.source[own].of(player.path(index, np.arange(len(body.points)), 0.0)[0]),
+                    "node": first + leashed,
+                    "corners": player.first_vertex[index] + sheet.source.nodes[leashed],
+                    "weights": sheet.source.weights[leashed],
+                    "reach": sheet.reach[leashed].clip(max=1e30),
+                    "stiffness": STIFFNESS * inertia[first + leashed],
+                    "period": np.full(len(leashed), period),
+                    "slack": np.full(len(leashed), SLACK * body.size),
+                    "first_place": sheet.source[leashed].of(player.path(index, np.arange(len(body.points)), 0.0)[0]),
                 }
             )
         self.leashes = upload_records(
-            following.Leash, **{key: np.concatenate([own[key] for own in columns]) for key in columns[0]}
+            following.Leash, **{key: np.concatenate([column[key] for column in columns]) for key in columns[0]}
         )
         self.spheres = wp.zeros((len(self.leashes), 2), wp.vec4)
         self.openings = wp.zeros(len(inertia), following.Opening)

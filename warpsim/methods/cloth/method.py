@@ -41,32 +41,36 @@ GRAB_REACH = 2.5  # edges
 class ClothMethod:
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self._stepping, self._bodies, self._sheets = stepping, bodies, prepare_each(bodies, prepare_sheet)
-        shells = once_each(lambda own: Shell.of(own, stepping.dt), self._sheets)
-        self._energies = [own.energy for own in shells]
-        self._first = offsets([len(own.nodes) for own in self._sheets])
-        first_part = offsets([own.part[-1] + 1 for own in self._sheets])
-        part = np.concatenate([own.part + first for own, first in zip(self._sheets, first_part, strict=False)])
-        rest = np.concatenate([body.from_original(own.nodes) for body, own in zip(bodies, self._sheets, strict=True)])
-        self._mass, self._free = self._join(lambda own: own.mass), self._join(lambda own: own.free)
+        shells = once_each(lambda sheet: Shell.of(sheet, stepping.dt), self._sheets)
+        self._energies = [shell.energy for shell in shells]
+        self._first = offsets([len(sheet.nodes) for sheet in self._sheets])
+        first_part = offsets([sheet.part[-1] + 1 for sheet in self._sheets])
+        part = np.concatenate([sheet.part + first for sheet, first in zip(self._sheets, first_part, strict=False)])
+        rest = np.concatenate(
+            [body.from_original(sheet.nodes) for body, sheet in zip(bodies, self._sheets, strict=True)]
+        )
+        self._mass, self._free = self._join(lambda sheet: sheet.mass), self._join(lambda sheet: sheet.free)
         inertia, self._awake = self._mass / stepping.h**2, wp.ones(int(first_part[-1]), int)
         self._iterate = new_iterate(inertia, self._free)
         self._shell = DeviceShells(shells, self._first, first_part, stepping.dt, self._awake)
         self._preconditioner = ClothPreconditioner(
             shells, inertia, self._free, part, self._awake, stepping.solver.linear
         )
-        garments = [own for own in zip(bodies, self._sheets, self._first.tolist(), strict=False) if own[0].garment]
+        garments = [
+            entry for entry in zip(bodies, self._sheets, self._first.tolist(), strict=False) if entry[0].garment
+        ]
         self._leashes = Leashes(garments, inertia, stepping) if garments else None
-        anchored = totals(part, self._join(lambda own: np.isfinite(own.reach))) > 0
+        anchored = totals(part, self._join(lambda sheet: np.isfinite(sheet.reach))) > 0
         self._masses = self._start_state(part, rest, ~anchored & (totals(part, ~self._free) == 0))
-        corners = [own.visible.nodes + first for own, first in zip(self._sheets, self._first, strict=False)]
-        self._visible = Embedding(np.concatenate(corners), self._join(lambda own: own.visible.weights))
-        weights = np.c_[self._visible.weights, self._join(lambda own: own.heights)]
+        corners = [sheet.visible.nodes + first for sheet, first in zip(self._sheets, self._first, strict=False)]
+        self._visible = Embedding(np.concatenate(corners), self._join(lambda sheet: sheet.visible.weights))
+        weights = np.c_[self._visible.weights, self._join(lambda sheet: sheet.heights)]
         self._carried = upload(self._visible.nodes, wp.vec3i), upload(weights, wp.vec4d)
         # Across itself it gives way as a free mass does.
         jacobian = SparseJacobian(sparse.csr_array(sparse.eye_array(len(part))), inertia, inertia, self._free)
         self._jacobian = jacobian.matrix
 
-        self.info = [BodyInfo("cloth", float(own.mass.sum()), len(own.triangles), 0.0) for own in self._sheets]
+        self.info = [BodyInfo("cloth", float(sheet.mass.sum()), len(sheet.triangles), 0.0) for sheet in self._sheets]
         self.points = wp.zeros(len(self._visible), wp.vec3d)
         self.surface = self._surface(lined=False)[0]
         self.unknowns: Unknowns | None = Unknowns(
@@ -88,30 +92,31 @@ class ClothMethod:
         )
 
     def _join(self, of_sheet: Callable[[Sheet], np.ndarray]) -> np.ndarray:
-        return np.concatenate([of_sheet(own) for own in self._sheets])
+        return np.concatenate([of_sheet(sheet) for sheet in self._sheets])
 
     def _surface(self, lined: bool) -> tuple[Surface, sparse.csr_array]:
         both = zip(self._bodies, self._sheets, strict=True)
-        surfaces, weights = zip(*(sheet_surface(body, own, lined) for body, own in both), strict=True)
+        surfaces, weights = zip(*(sheet_surface(body, sheet, lined) for body, sheet in both), strict=True)
         return Surface.join(list(surfaces)), sparse.csr_array(sparse.block_diag(weights))
 
-    def _own(self, body: int) -> slice:
+    def _nodes_of(self, body: int) -> slice:
         return slice(*self._first[body : body + 2])
 
     def _start_state(self, part: np.ndarray, rest: Floats, free: np.ndarray) -> PointMasses:
         stepping, both = self._stepping, list(zip(self._bodies, self._sheets, strict=True))
         flying = [
-            start_motion(body.settings, rest[self._own(i)], own.mass, stepping) for i, (body, own) in enumerate(both)
+            start_motion(body.settings, rest[self._nodes_of(i)], sheet.mass, stepping)
+            for i, (body, sheet) in enumerate(both)
         ]
         start = np.where(self._free[:, None], np.hstack(flying), [rest, 0.0 * rest] * 2)
         pins = [
             (body, pin, body.from_original(pivot))
-            for body, own in both
-            for pin, pivot in zip(body.settings.pin, own.pivots, strict=True)
+            for body, sheet in both
+            for pin, pivot in zip(body.settings.pin, sheet.pivots, strict=True)
         ]
-        first_pin = offsets([len(own.pivots) for own in self._sheets])
+        first_pin = offsets([len(sheet.pivots) for sheet in self._sheets])
         track = np.concatenate(
-            [own.pin + first * (own.pin >= 0) for own, first in zip(self._sheets, first_pin, strict=False)]
+            [sheet.pin + first * (sheet.pin >= 0) for sheet, first in zip(self._sheets, first_pin, strict=False)]
         )
         tracks = stepping.commands.tracks(pins)
         return PointMasses(
@@ -122,17 +127,17 @@ class ClothMethod:
         return None
 
     def mechanics(self) -> Mechanics:
-        each = once_each(lambda own: SheetVibration.of(own, self._stepping.dt), self._sheets)
-        mass, (surface, weights) = np.concatenate([own.mass for own in each]), self._surface(lined=True)
+        each = once_each(lambda sheet: SheetVibration.of(sheet, self._stepping.dt), self._sheets)
+        mass, (surface, weights) = np.concatenate([vibration.mass for vibration in each]), self._surface(lined=True)
 
         def forces(slot: Slot) -> Forces:
             from warpsim.methods.cloth.small_steps import ClothForces  # late, since defining kernels takes time
 
-            self._mass[:], self._energies = mass, [own.energy for own in each]
-            for body, own in zip(self._bodies, each, strict=True):
-                if body is body.original and (own.eased < own.sheet.moduli).any() and not self._stepping.rehearsing:
+            self._mass[:], self._energies = mass, [vibration.energy for vibration in each]
+            for body, cloth in zip(self._bodies, each, strict=True):
+                if body is body.original and (cloth.eased < cloth.sheet.moduli).any() and not self._stepping.rehearsing:
                     notice(
-                        f"{body.key}.fabric: small steps ease it to {own.eased.max():.3g} N/m until it stretches, "
+                        f"{body.key}.fabric: small steps ease it to {cloth.eased.max():.3g} N/m until it stretches, "
                         'so it may give by 1% more; set solver.integrator = "bdf2" for its stiffness at any strain'
                     )
             return ClothForces(self._masses, each, self._first, self._leashes, slot)
@@ -141,8 +146,8 @@ class ClothMethod:
             part=self._masses.part,
             mass=mass,
             free=self._free,
-            stiffness_share=np.concatenate([own.stiffness_share for own in each]),
-            spectra=[own.spectrum for own in each for _ in range(own.sheet.part[-1] + 1)],
+            stiffness_share=np.concatenate([vibration.stiffness_share for vibration in each]),
+            spectra=[vibration.spectrum for vibration in each for _ in range(vibration.sheet.part[-1] + 1)],
             node_weights=weights,
             frames=None,
             forces=forces,
@@ -190,14 +195,14 @@ class ClothMethod:
         x, v, mass = self._masses.nodes.position.numpy(), self._masses.nodes.velocity.numpy(), self._mass
         return Measures(
             kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
-            elastic=sum(energy(x[self._own(body)]) for body, energy in enumerate(self._energies)),
+            elastic=sum(energy(x[self._nodes_of(body)]) for body, energy in enumerate(self._energies)),
             gravitational=-float(mass @ x @ self._stepping.gravity),
             momentum=mass @ v,
             angular_momentum=mass @ np.cross(x, v),
         )
 
     def structure(self, body: int) -> Structure:
-        sheet, nodes = self._sheets[body], np.array(self._masses.nodes.position.numpy()[self._own(body)])
+        sheet, nodes = self._sheets[body], np.array(self._masses.nodes.position.numpy()[self._nodes_of(body)])
         links, strain = np.sort(ring_links(sheet.triangles), axis=1), strain_at_nodes(sheet, nodes)
         shown = sheet.visible.of(strain[:, None])[:, 0]
         return Structure(
@@ -213,15 +218,15 @@ class ClothMethod:
         x, v = np.array(self._masses.nodes.position.numpy()), np.array(self._masses.nodes.velocity.numpy())
         for nodal, given in ((x, positions), (v, velocities)):
             for body, values in zip(bodies, () if given is None else given, strict=False):
-                nodal[self._own(body)] = self._sheets[body].source.of(values)
-        nodes = np.concatenate([np.arange(len(x))[self._own(body)] for body in bodies])
+                nodal[self._nodes_of(body)] = self._sheets[body].source.of(values)
+        nodes = np.concatenate([np.arange(len(x))[self._nodes_of(body)] for body in bodies])
         self._masses.set_motion(nodes, x[nodes], v[nodes])
 
     def grab(self, body: int, vertex: int, point: Floats) -> Release:
         sheet, share = self._sheets[body], np.zeros(len(self._mass))
         held = sheet.visible.nodes[vertex, sheet.visible.weights[vertex].argmax()]
         edges = dijkstra(adjacency(len(sheet.nodes), ring_links(sheet.triangles)), indices=held, unweighted=True)
-        share[self._own(body)] = sheet.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
+        share[self._nodes_of(body)] = sheet.mass * np.maximum(1.0 - edges / GRAB_REACH, 0.0)
         return self._masses.grab(point, share)
 
     def state(self) -> dict[str, StateArray]:

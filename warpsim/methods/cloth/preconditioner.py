@@ -24,10 +24,10 @@ class ClothPreconditioner:
     def __init__(
         self, shells: list[Shell], inertia: Floats, free: Flags, part: Ints, awake: wp.array, linear: str | None
     ) -> None:
-        stretching = sparse.csr_array(sparse.block_diag([own.stretching for own in shells]))
-        folding = sparse.csr_array(sparse.block_diag([own.bending for own in shells]))
+        stretching = sparse.csr_array(sparse.block_diag([shell.stretching for shell in shells]))
+        folding = sparse.csr_array(sparse.block_diag([shell.bending for shell in shells]))
         self.stiffness = stretching.diagonal() + folding.diagonal()
-        scaling = sparse.diags_array(np.sqrt(np.concatenate([_stiffening(own) for own in shells])))
+        scaling = sparse.diags_array(np.sqrt(np.concatenate([_stiffening(shell) for shell in shells])))
         self._matrices = scaling @ stretching @ scaling, folding + TENSION * stretching
         self._inertia, self._free, self._solver_keys = inertia, free, (part, awake, linear)
         self._factor(inertia)
@@ -37,8 +37,8 @@ class ClothPreconditioner:
 
     def _factor(self, diagonal: Floats) -> None:
         self._in_plane, self._out_of_plane = (
-            scalar_solver(held_apart(sparse.csr_array(own), diagonal, self._free), *self._solver_keys)
-            for own in self._matrices
+            scalar_solver(held_apart(sparse.csr_array(matrix), diagonal, self._free), *self._solver_keys)
+            for matrix in self._matrices
         )
 
     def brace(self, nodes: Ints) -> Floats:

@@ -87,7 +87,7 @@ def prepare_sheet(body: PlacedBody) -> Sheet:
         raise InputError("method 'cloth' needs a surface; use 'projective' for a volume, or 'particles' for a curve")
     nodes, triangles, spacing = _triangulation(body)
     before, after = (
-        np.linalg.norm(area_vectors(own, triangles), axis=1) for own in (nodes, nodes * body.settings.squash)
+        np.linalg.norm(area_vectors(places, triangles), axis=1) for places in (nodes, nodes * body.settings.squash)
     )
     if (after < LEAST_SQUASHED * before).any():
         raise InputError("squash: leaves some of its triangles no area, and so no side; keep each factor away from 0")
@@ -109,12 +109,12 @@ def prepare_sheet(body: PlacedBody) -> Sheet:
     along = _in_plane([weave, *body.settings.turn.T[[0, 2]]], unit(area_vectors(nodes, triangles)))
     pin, pinned = np.full(len(nodes), -1), select_pins(body.settings.pin, body.points, lambda point: point, nodes)
     nearest_node = over[np.arange(len(over)), visible.weights.argmax(axis=1)]
-    for index, own in enumerate(pinned):
-        held = own.with_nearest(body.points)
-        pin[_nodes_under(held, source, nearest_node) if own.pin.map else nearest_node[held]] = index
-        pin[own.pin.contains(nodes)] = index
+    for index, selection in enumerate(pinned):
+        held = selection.with_nearest(body.points)
+        pin[_nodes_under(held, source, nearest_node) if selection.pin.map else nearest_node[held]] = index
+        pin[selection.pin.contains(nodes)] = index
     reach = _reach(body, body.garment, nodes, source, nearest_node) if body.garment else np.full(len(nodes), np.inf)
-    fabric, pivots = body.settings.fabric or Fabric(), [own.pivot for own in pinned]
+    fabric, pivots = body.settings.fabric or Fabric(), [held_part.pivot for held_part in pinned]
     fabric = fabric.model_copy(update={"limit": fabric.limit or (WORN_LIMIT if body.worn else LIMIT)})
     return Sheet(
         fabric, nodes, triangles, part, spacing, along, visible, local[:, 2], source, pin, pivots, reach, body.worn
@@ -169,10 +169,10 @@ def _reach(body: PlacedBody, garment: Garment, nodes: Floats, source: Embedding,
         reach[_nodes_under(painted_vertices(body.asset, garment.maps.pin), source, nearest_node)] = 0.0
     elif not (painted or garment.hold):
         reach[nodes[:, 1] > nodes[:, 1].max() - TOP * body.size] = 0.0
-    for index, own in enumerate(garment.hold):
-        if not (chosen := own.contains(nodes)).any():
+    for index, table in enumerate(garment.hold):
+        if not (chosen := table.contains(nodes)).any():
             raise InputError(f"hold[{index}] selects nothing; move it onto the garment, as it is in the bind pose")
-        reach[chosen] = own.distance
+        reach[chosen] = table.distance
     return reach
 
 

@@ -36,8 +36,10 @@ class Shell:
         fabric, count = sheet.fabric, len(sheet.nodes)
         stop = max(STOP * sheet.moduli.max(), fabric.density * (STOP_REACH * sheet.spacing / dt) ** 2)
         along, across = (
-            weighted_rows(sheet.triangles, sheet.gradients[:, k], sheet.areas * max(own, 2.0 * sheet.moduli[2]), count)
-            for k, own in enumerate(fabric.stretch)
+            weighted_rows(
+                sheet.triangles, sheet.gradients[:, k], sheet.areas * max(modulus, 2.0 * sheet.moduli[2]), count
+            )
+            for k, modulus in enumerate(fabric.stretch)
         )
         hinges = Hinges.of(sheet, fabric.damping / dt)
         folds = hinges.folds_by_lifts(count)
@@ -52,19 +54,19 @@ class Shell:
 
 class DeviceShells:
     def __init__(self, shells: list[Shell], first_node: Ints, first_part: Ints, dt: float, awake: wp.array) -> None:
-        self._awake, self._viscosity, sheets = awake, RELAXATION / dt, [own.sheet for own in shells]
-        gradients = np.concatenate([own.gradients for own in sheets])
+        self._awake, self._viscosity, sheets = awake, RELAXATION / dt, [shell.sheet for shell in shells]
+        gradients = np.concatenate([sheet.gradients for sheet in sheets])
         self.panels = upload_records(
             membrane.Weave,
-            nodes=np.concatenate([own.triangles + first_node[i] for i, own in enumerate(sheets)]),
-            part=np.concatenate([own.part[own.triangles[:, 0]] + first_part[i] for i, own in enumerate(sheets)]),
+            nodes=np.concatenate([sheet.triangles + first_node[i] for i, sheet in enumerate(sheets)]),
+            part=np.concatenate([sheet.part[sheet.triangles[:, 0]] + first_part[i] for i, sheet in enumerate(sheets)]),
             along=gradients[:, 0],
             across=gradients[:, 1],
-            stiffness=np.concatenate([own.stiffness for own in shells]),
-            limit=np.concatenate([np.full(len(own.areas), 1.0 + own.limit) for own in sheets]),
+            stiffness=np.concatenate([shell.stiffness for shell in shells]),
+            limit=np.concatenate([np.full(len(sheet.areas), 1.0 + sheet.limit) for sheet in sheets]),
         )
         self._yarns = wp.zeros(len(self.panels), membrane.Yarns)
-        self._hinges = DeviceHinges([own.hinges for own in shells], first_node, first_part, SHARPEST)
+        self._hinges = DeviceHinges([shell.hinges for shell in shells], first_node, first_part, SHARPEST)
 
     def remember(self, start: wp.array) -> None:
         launch(membrane.remember, len(self.panels), [self.panels, start, self._yarns])

@@ -24,25 +24,30 @@ class ClothForces(HeldPoints):
         self, masses: PointMasses, each: list[SheetVibration], first_node: Ints, leashes: Leashes | None, slot: Slot
     ) -> None:
         super().__init__(masses, slot)
-        nodes = np.concatenate([own.sheet.triangles + first for own, first in zip(each, first_node, strict=False)])
+        nodes = np.concatenate(
+            [vibration.sheet.triangles + first for vibration, first in zip(each, first_node, strict=False)]
+        )
         self._leashes, count = leashes, padded_count(len(nodes))
         self._panels = assemble(
             stretching.WovenTriangles,
             triangles=upload(np.c_[nodes, masses.part[nodes[:, 0]]], wp.vec4i),
             relaxation=RELAXATION,
-            model=upload(in_blocks(np.concatenate([own.model() for own in each])), float),
+            model=upload(in_blocks(np.concatenate([vibration.model() for vibration in each])), float),
             work=wp.zeros(count * stretching.WORK_ROWS, float),
             past=wp.zeros(count * stretching.PAST_ROWS, float),
         )
         runs = disjoint_runs(nodes)
         self._runs, self._run_seconds = upload(runs, int), TRIANGLE * np.diff(runs)
-        first_part, parts = masses.part[first_node[:-1]], [int(own.sheet.part[-1]) + 1 for own in each]
-        self._hinges = DeviceHinges([own.hinges for own in each], first_node, first_part, SHARPEST)
-        lags = [own.sheet.fabric.damping / own.hinges.viscosity if own.hinges.viscosity else 1.0 for own in each]
+        first_part, parts = masses.part[first_node[:-1]], [int(vibration.sheet.part[-1]) + 1 for vibration in each]
+        self._hinges = DeviceHinges([vibration.hinges for vibration in each], first_node, first_part, SHARPEST)
+        lags = [
+            vibration.sheet.fabric.damping / vibration.hinges.viscosity if vibration.hinges.viscosity else 1.0
+            for vibration in each
+        ]
         self._held = assemble(
             folding.HeldBending,
-            longest=upload(np.repeat([own.longest_hold for own in each], parts), float),
-            taut=upload(np.repeat([own.taut_hold for own in each], parts), float),
+            longest=upload(np.repeat([vibration.longest_hold for vibration in each], parts), float),
+            taut=upload(np.repeat([vibration.taut_hold for vibration in each], parts), float),
             tensions=wp.zeros(sum(parts), wp.vec2),
             lag=upload(np.repeat(lags, parts), float),
             **zeros(sum(parts), float, "until", "lead", "share"),

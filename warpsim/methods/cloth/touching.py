@@ -8,7 +8,7 @@ from scipy import sparse
 from warpsim.contact.surface import ContactPart, Surface
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.soup import clean_soup
-from warpsim.kernels.contact.contacts import SKIN
+from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.methods.cloth.sheet import Sheet
 from warpsim.scene.resolved import PlacedBody
 
@@ -20,9 +20,9 @@ SNAG = 1000.0
 
 def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface, sparse.csr_array]:
     """And its points by the nodes. If `lined`, a coarse visible mesh collides too, with all but its own sheet."""
-    own, count = ContactPart.of_cloth(body, sheet.spacing), len(sheet.nodes)
+    kind, count = ContactPart.of_cloth(body, sheet.spacing), len(sheet.nodes)
     if body.worn:
-        own = replace(own, most_force=SNAG * sheet.fabric.density * body.size * sheet.spacing)
+        kind = replace(kind, most_force=SNAG * sheet.fabric.density * body.size * sheet.spacing)
     weights, triangles, part = sparse.csr_array(sparse.eye_array(count)), sheet.triangles, sheet.part
     thickness = np.zeros(count)
     np.maximum.at(thickness, sheet.visible.nodes, np.abs(sheet.heights)[:, None])
@@ -33,9 +33,9 @@ def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface,
             np.r_[triangles, count + soup.triangles],
         )
         part, thickness = np.r_[part, part[shown.nodes[:, 0]]], np.pad(thickness, (0, len(shown)))
-    thickness += 0.5 * max((body.settings.thickness or 0.0) - SKIN * own.tolerance, 0.0)
+    thickness += 0.5 * max((body.settings.thickness or 0.0) - MARGIN * kind.tolerance, 0.0)
     settings = body.original.settings
     points = (weights @ sheet.nodes - settings.position) @ settings.turn
     two_sided, lining = np.ones(len(triangles), bool), len(triangles) - len(sheet.triangles)
     proxy = Proxy(points, triangles, two_sided, thickness, np.arange(len(points)), lining=lining)
-    return Surface.of(proxy, own, part, sheet.part[-1] + 1), weights
+    return Surface.of(proxy, kind, part, sheet.part[-1] + 1), weights

@@ -116,7 +116,7 @@ def _stretch_stiffness(sheet: Sheet, moduli: Floats) -> sparse.csr_array:
         return (gradients[:, of, :, None] * yarns[:, along, None]).reshape(-1, 9)
 
     strains = zip((slope(0, 0), slope(1, 1), slope(0, 1) + slope(1, 0)), moduli, strict=True)
-    rows = sparse.vstack([weighted_rows(unknowns, own, k * sheet.areas, 3 * len(sheet.nodes)) for own, k in strains])
+    rows = sparse.vstack([weighted_rows(unknowns, rows, k * sheet.areas, 3 * len(sheet.nodes)) for rows, k in strains])
     return sparse.csr_array(rows.T @ rows)
 
 

@@ -22,10 +22,10 @@ class Adaptation:
 
     def __init__(self, characters: list[Character], lattice: SkinnedLattice) -> None:
         self._lattice = lattice
-        first_node, first_vertex = offsets([len(own.space.nodes) for own in characters]), 0
+        first_node, first_vertex = offsets([len(character.space.nodes) for character in characters]), 0
         ends, lengths, parents, thresholds = [], [], [], []
-        for own, first in zip(characters, first_node, strict=False):
-            space, settings = own.space, own.body.settings.lattice
+        for prepared, first in zip(characters, first_node, strict=False):
+            space, settings = prepared.space, prepared.body.settings.lattice
             coarsen = settings.refine / 2.0 if settings.coarsen is None else settings.coarsen
             blocks, largest = [sparse.csr_array((space.coarse, 0))], [np.zeros(space.coarse)]
             for cells, averaging in zip(space.levels[: settings.levels], space.averagings, strict=False):
@@ -38,7 +38,7 @@ class Adaptation:
                 largest.append(np.full(blocks[-1].shape[0], DROPPED * coarsen * np.median(length)))
             parents.append(sparse.csr_array(sparse.block_diag(blocks))[space.node])
             thresholds += [(settings.refine, coarsen, size) for size in np.concatenate(largest)[space.node]]
-        self._basis = DeviceMatrix(sparse.block_diag([own.space.basis for own in characters]))
+        self._basis = DeviceMatrix(sparse.block_diag([character.space.basis for character in characters]))
         self._parents, self._thresholds = DeviceMatrix(sparse.block_diag(parents)), upload(thresholds, wp.vec3)
         self._edges = upload(np.concatenate(ends), wp.vec4i), upload(np.concatenate(lengths), float)
         self._nodal, self._strain = wp.zeros(self._basis.height, wp.vec4), wp.zeros(first_vertex, float)

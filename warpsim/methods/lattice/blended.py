@@ -29,11 +29,11 @@ class Blended:
         h: float,
     ) -> None:
         self._lattice = lattice
-        first_region = offsets([len(own.anatomy.nodes) + 1 for own in characters])
+        first_region = offsets([len(character.anatomy.nodes) + 1 for character in characters])
         nodes, from_rest, columns = [], [], []
-        for index, (body, own, flesh) in enumerate(zip(bodies, characters, fleshes, strict=True)):
-            nodes += [*own.anatomy.nodes + lattice.player.first_node[index], -1]
-            from_rest += [*np.linalg.pinv(own.rig.default_matrices()[own.anatomy.nodes])]
+        for index, (body, prepared, flesh) in enumerate(zip(bodies, characters, fleshes, strict=True)):
+            nodes += [*prepared.anatomy.nodes + lattice.player.first_node[index], -1]
+            from_rest += [*np.linalg.pinv(prepared.rig.default_matrices()[prepared.anatomy.nodes])]
             from_rest.append(affine(body.settings.turn, np.array(body.settings.position)))
             pieces, kind = flesh.pieces, body.settings.lattice.elasticity
             key = (pieces.row + lattice.first[index]) * lattice.count + pieces.column + lattice.first[index]
@@ -54,7 +54,9 @@ class Blended:
             sparse.csr_array(sparse.block_diag([getattr(t, name) for t in fleshes])) for name in ("mass", "drag")
         )
         self.first_region = first_region
-        self.strays = np.split(strays, offsets([len(own.pieces.row) for own in fleshes])[1:-1])  # of each body's pieces
+        self.strays = np.split(
+            strays, offsets([len(flesh.pieces.row) for flesh in fleshes])[1:-1]
+        )  # of each body's pieces
         self.regions = assemble(
             kernels.Regions,
             node=upload(nodes, int),

@@ -40,9 +40,9 @@ class CellComplex:
         first, count = np.cumsum(self.sizes) - self.sizes, len(self.nodes)
         averaged = np.full((self.sizes.sum(), 8, 8), -1)
         for size in _FACES:
-            own = np.flatnonzero(self.sizes == size)
-            padded = np.c_[self.corners[own], np.full(len(own), -1)]
-            averaged[first[own, None] + np.arange(size)] = padded[:, _corner_sets(size)]
+            of_size = np.flatnonzero(self.sizes == size)
+            padded = np.c_[self.corners[of_size], np.full(len(of_size), -1)]
+            averaged[first[of_size, None] + np.arange(size)] = padded[:, _corner_sets(size)]
         alone = np.c_[np.full((count, 7), -1), np.arange(count)]
         sets = np.concatenate([alone, np.sort(averaged.reshape(-1, 8), axis=1)])
         distinct, node = distinct_rows(sets)  # sorted, which puts the sets of one node first

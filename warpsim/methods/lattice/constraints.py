@@ -51,16 +51,20 @@ class Constraints:
         free: Flags,
     ) -> None:
         """`free` marks the coarse functions that no bone holds, and `matrix` is the preconditioner's."""
-        held = [own for index, body in enumerate(bodies) for own in _select(body, characters[index], index, lattice)]
+        held = [
+            pinned for index, body in enumerate(bodies) for pinned in _select(body, characters[index], index, lattice)
+        ]
         vertices, amount, raw = (
-            np.concatenate([getattr(own, key) for own in held]) for key in ("vertices", "amount", "raw")
+            np.concatenate([getattr(pinned, key) for pinned in held]) for key in ("vertices", "amount", "raw")
         )
-        values = sparse.csr_array(sparse.vstack([own.values for own in held]))
-        track = np.repeat(np.arange(len(held)), [len(own.vertices) for own in held])
+        values = sparse.csr_array(sparse.vstack([pinned.values for pinned in held]))
+        track = np.repeat(np.arange(len(held)), [len(pinned.vertices) for pinned in held])
         kept = _independent(held, track, sparse.csr_array(sparse.diags_array(amount) @ values[:, free]))
         self._riders = Riders(lattice, vertices[kept], values[kept], amount[kept], raw[kept])
         owners = [body for body in bodies for _ in body.settings.pin]
-        self._tracks = commands.tracks([(body, own.pin, own.pivot) for body, own in zip(owners, held, strict=True)])
+        self._tracks = commands.tracks(
+            [(body, pinned.pin, pinned.pivot) for body, pinned in zip(owners, held, strict=True)]
+        )
         self._track = upload(track[kept], int)
         self._anchors, self._guessed = wp.zeros(len(kept), wp.vec3d), wp.zeros(len(kept), wp.vec3d)
         self._riders.carry(self._anchors)
@@ -99,11 +103,11 @@ def _select(body: PlacedBody, character: Character, index: int, lattice: Skinned
         pins = select_pins(body.settings.pin, points, within(nodes, tets))
     for number, pinned in enumerate(pins):
         inner = embed_nearest(pinned.point, nodes, tets)
-        own, extra = vertices[pinned.vertices], np.ones(len(inner), np.int64)
+        shown, extra = vertices[pinned.vertices], np.ones(len(inner), np.int64)
         to_all = sparse.eye_array(len(space.node), lattice.count, k=lattice.first[index])
-        values = sparse.csr_array(sparse.vstack([lattice.visible[own], space.values_at(inner) @ to_all]))
-        amount, raw = np.r_[lattice.amount[own], extra], np.r_[lattice.is_raw[own], extra > 0]
-        columns = np.r_[own, 0 * extra], values, amount, raw
+        values = sparse.csr_array(sparse.vstack([lattice.visible[shown], space.values_at(inner) @ to_all]))
+        amount, raw = np.r_[lattice.amount[shown], extra], np.r_[lattice.is_raw[shown], extra > 0]
+        columns = np.r_[shown, 0 * extra], values, amount, raw
         held.append(_Held(pinned.pin, f"{body.key}: pin[{number}]", body.from_original(pinned.pivot), *columns))
     return held
 
@@ -111,7 +115,7 @@ def _select(body: PlacedBody, character: Character, index: int, lattice: Skinned
 def _independent(held: list[_Held], track: Ints, rows: sparse.csr_array) -> Ints:
     """Pin by pin, the points that add something, by QR with pivoting. A pin that cannot move as it asks is refused."""
     span, owners, kept = np.zeros((rows.shape[1], 0)), np.zeros(0, np.int64), []
-    for index, own in enumerate(held):
+    for index, pinned in enumerate(held):
         members = np.flatnonzero(track == index)
         columns = rows[members].toarray().T
         known = span.T @ columns
@@ -120,12 +124,12 @@ def _independent(held: list[_Held], track: Ints, rows: sparse.csr_array) -> Ints
         if not rank:
             if np.linalg.norm(columns, axis=0).max() <= INDEPENDENT:
                 raise InputError(
-                    f"{own.name} conflicts with a bone, which holds that place; move it, or soften the bone"
+                    f"{pinned.name} conflicts with a bone, which holds that place; move it, or soften the bone"
                 )
             rival = held[owners[np.abs(known).max(axis=1).argmax()]]
-            if rival.pin.keyframes != own.pin.keyframes:
+            if rival.pin.keyframes != pinned.pin.keyframes:
                 other = rival.name.rpartition(" ")[2]
-                raise InputError(f"{own.name} conflicts with {other}; move them apart, or raise the resolution")
+                raise InputError(f"{pinned.name} conflicts with {other}; move them apart, or raise the resolution")
         span, owners = np.c_[span, q[:, :rank]], np.r_[owners, np.full(rank, index)]
         kept.append(members[order[:rank]])
     return np.concatenate(kept)

@@ -19,9 +19,9 @@ class VertexSpring:
 
     def __init__(self, lattice: SkinnedLattice, diagonal: Floats, goal: wp.array) -> None:
         self._lattice, self._diagonal = lattice, diagonal
-        self._room = int(np.diff(lattice.visible.indptr).max())
+        self._capacity = int(np.diff(lattice.visible.indptr).max())
         placeholder = sparse.csr_array(
-            (np.ones(self._room), np.arange(self._room), [0, self._room]), (1, lattice.count)
+            (np.ones(self._capacity), np.arange(self._capacity), [0, self._capacity]), (1, lattice.count)
         )
         self._rider = Riders(lattice, np.zeros(1, np.int64), placeholder, np.ones(1), np.array([lattice.is_raw.any()]))
         self._stiffness, self._goal, self._start = wp.zeros(1, float), goal, wp.zeros(1, wp.vec3d)
@@ -29,8 +29,8 @@ class VertexSpring:
     def hold(self, vertex: int) -> Release:
         row = self._lattice.visible[[vertex]].sorted_indices()
         for matrix, amount in ((self._rider.values, 1.0), (self._rider.matrix, self._lattice.amount[vertex])):
-            matrix.rows.column.assign(np.resize(row.indices, self._room).astype(np.int32))
-            matrix.rows.value.assign(np.pad(amount * row.data, (0, self._room - row.nnz)).astype(np.float32))
+            matrix.rows.column.assign(np.resize(row.indices, self._capacity).astype(np.int32))
+            matrix.rows.value.assign(np.pad(amount * row.data, (0, self._capacity - row.nnz)).astype(np.float32))
         self._rider.vertices.fill_(int(vertex))
         self._rider.raw.fill_(int(self._lattice.is_raw[vertex]))
         self._stiffness.fill_(FIRMNESS * float(row.data @ self._diagonal[row.indices] / row.data.sum()))

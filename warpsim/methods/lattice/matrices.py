@@ -89,10 +89,12 @@ def prepare_matrices(character: Character, middles: Floats, shaking: Shaking) ->
     alone = None
     if body.settings.lattice.elasticity == "regional":
         whole = Integrals(space, sparse.csr_array(1.0 * (regions > 0)))
-        own, held, _ = stiffness(softness, whole)
-        own = replace(own, stiffness=scale * own.stiffness, spring=scale * own.spring + held)
+        flesh_pieces, held, _ = stiffness(softness, whole)
+        flesh_pieces = replace(
+            flesh_pieces, stiffness=scale * flesh_pieces.stiffness, spring=scale * flesh_pieces.spring + held
+        )
         inertias = whole.pieces(0.0 * volume, 0.0 * volume, [volume * materials.density, volume * drag])[1]
-        alone = RegionsAlone(own, inertias[0], inertias[1], integrals.shares(volume))
+        alone = RegionsAlone(flesh_pieces, inertias[0], inertias[1], integrals.shares(volume))
     total = float(volume @ materials.density)
     return FleshMatrices(
         materials=replace(materials, young=scale * materials.young / softness),
@@ -114,9 +116,9 @@ def _twist_springs(character: Character, joint: np.ndarray) -> Floats:
     radius = np.maximum(
         np.where(anatomy.is_skull, SKULL_RADIUS, BONE_RADIUS) * anatomy.radius, THINNEST_BONE * character.spacing
     )
-    for own in np.unique(joint):
-        distance = anatomy.distances(middles[joint == own], own)
-        springs[joint == own] = TWIST * np.exp(-np.square(distance / radius[own])) / radius[own] ** 2
+    for bone in np.unique(joint):
+        distance = anatomy.distances(middles[joint == bone], bone)
+        springs[joint == bone] = TWIST * np.exp(-np.square(distance / radius[bone])) / radius[bone] ** 2
     component = components(len(space.nodes), space.levels[-1].edges())
     unheld = ~np.isin(component[space.tets[:, 0]], component[np.flatnonzero(space.control.bone >= 0)])
     settings, thickness = character.body.settings.lattice, np.maximum(anatomy.radius, 0.05 * character.spacing)

@@ -47,10 +47,10 @@ class LatticeMethod:
         self._lattice = lattice = SkinnedLattice(bodies, characters, stepping)
         self._fleshes = fleshes = self._prepare_matrices()
         settings = [body.settings.lattice for body in bodies]
-        self._is_coarse = np.concatenate([own.space.node < own.space.coarse for own in characters])
-        movable = ~np.concatenate([own.on_hard_bone for own in characters])
+        self._is_coarse = np.concatenate([character.space.node < character.space.coarse for character in characters])
+        movable = ~np.concatenate([character.on_hard_bone for character in characters])
         inertia, matrix = self._preconditioner(movable)
-        always = self._is_coarse | np.array([own.refine == 0 for own in settings])[lattice.character]
+        always = self._is_coarse | np.array([keys.refine == 0 for keys in settings])[lattice.character]
         self._iterate = new_iterate(np.zeros(lattice.count), movable & always)
         self._linear = scalar_solver(matrix, lattice.character, wp.ones(len(bodies), int), stepping.solver.linear)
         self._records = self._upload_characters()
@@ -58,7 +58,7 @@ class LatticeMethod:
 
         self._blended = Blended(bodies, characters, fleshes, lattice, stepping.h)
         self._regional = None
-        if any(own.alone for own in fleshes):
+        if any(flesh.alone for flesh in fleshes):
             from warpsim.methods.lattice.regional import Regional  # late, since defining kernels takes time
 
             self._regional = Regional(fleshes, self._blended, lattice, movable & self._is_coarse, stepping)
@@ -73,7 +73,7 @@ class LatticeMethod:
             )
         self._grab = VertexSpring(lattice, matrix.diagonal(), stepping.grab_goal)
         exact = prepare_each(bodies, lambda body: exact_skinned_proxy(body) if body.exact else None)
-        proxies = [proxy or own.proxy for proxy, own in zip(exact, characters, strict=True)]
+        proxies = [proxy or character.proxy for proxy, character in zip(exact, characters, strict=True)]
         self._touching = SkinnedSurface(bodies, proxies, lattice.player.first_vertex)
         self._proxy = lattice.at_vertices(self._touching.vertices)
         self._visible = lattice.at_vertices(np.arange(len(lattice.amount)))
@@ -83,7 +83,7 @@ class LatticeMethod:
         self.surface = self._touching.surface
         self.unknowns: Unknowns | None = Unknowns(
             part=lattice.character,
-            nodes=np.concatenate([own.space.nodes[own.space.node] for own in characters]),
+            nodes=np.concatenate([character.space.nodes[character.space.node] for character in characters]),
             free=movable,
             inertia=inertia,
             stiffness=matrix.diagonal() - inertia,
@@ -99,12 +99,12 @@ class LatticeMethod:
 
     def _prepare_matrices(self) -> list[FleshMatrices]:
         made: dict[PlacedBody, FleshMatrices] = {}
-        for index, (body, own) in enumerate(zip(self._bodies, self._characters, strict=True)):
+        for index, (body, character) in enumerate(zip(self._bodies, self._characters, strict=True)):
             if body.original not in made:
-                nodes = body.to_original(own.space.basis @ self._lattice.coefficients(index))
-                shaking = record_shaking(own, self._lattice.player, index)
+                nodes = body.to_original(character.space.basis @ self._lattice.coefficients(index))
+                shaking = record_shaking(character, self._lattice.player, index)
                 with about(body.original.key):
-                    made[body.original] = prepare_matrices(own, nodes[own.space.tets].mean(axis=1), shaking)
+                    made[body.original] = prepare_matrices(character, nodes[character.space.tets].mean(axis=1), shaking)
         self._lattice.pose(1, 1)
         return [made[body.original] for body in self._bodies]
 
@@ -219,15 +219,15 @@ class LatticeMethod:
         (now, before, _), offset = functions.skinned.numpy()[..., :3], functions.offset.numpy()[:, :3]
         velocity = (now - before) / self._stepping.dt + functions.velocity.numpy()[:, :3]
         for index, readings in enumerate(self._readings):
-            own = self._lattice.own(index)
-            total += readings.measures(now[own], offset[own], velocity[own], self._stepping.gravity)
+            rows = self._lattice.functions_of(index)
+            total += readings.measures(now[rows], offset[rows], velocity[rows], self._stepping.gravity)
         return total
 
     def structure(self, body: int) -> Structure:
-        functions, own = self._lattice.functions, self._lattice.own(body)
-        active = (self._is_coarse | (self._iterate.free.numpy() > 0))[own]
+        functions, rows = self._lattice.functions, self._lattice.functions_of(body)
+        active = (self._is_coarse | (self._iterate.free.numpy() > 0))[rows]
         return self._readings[body].structure(
-            functions.skinned.numpy()[0, own, :3], functions.offset.numpy()[own, :3], active
+            functions.skinned.numpy()[0, rows, :3], functions.offset.numpy()[rows, :3], active
         )
 
     def joint_matrices(self, body: int) -> tuple[tuple[str, ...], Floats]:

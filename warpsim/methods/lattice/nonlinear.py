@@ -20,13 +20,16 @@ from warpsim.runtime.device import upload
 
 class Nonlinear:
     def __init__(self, characters: list[Character], fleshes: list[FleshMatrices], lattice: SkinnedLattice) -> None:
-        self._lattice, spaces = lattice, [own.space for own in characters]
-        settings, first = [own.body.settings.lattice for own in characters], offsets([len(s.nodes) for s in spaces])
-        chosen = [index for index, own in enumerate(settings) if own.elasticity == "nonlinear"]
+        self._lattice, spaces = lattice, [character.space for character in characters]
+        settings, first = (
+            [character.body.settings.lattice for character in characters],
+            offsets([len(s.nodes) for s in spaces]),
+        )
+        chosen = [index for index, keys in enumerate(settings) if keys.elasticity == "nonlinear"]
         tables = [(_table(spaces[index], fleshes[index]), int(first[index])) for index in chosen]
         self._elements = Elements(tables, np.zeros(first[-1], np.int64), wp.ones(1, int))
         basis = sparse.csr_array(sparse.block_diag([space.basis for space in spaces]))
-        layered = np.array([not own.raw for own in settings])[lattice.character]
+        layered = np.array([not keys.raw for keys in settings])[lattice.character]
         self._basis, self._transposed = DeviceMatrix(basis), DeviceMatrix(basis.T)
         self._relief = DeviceMatrix(sparse.diags_array(1.0 * layered) @ basis.T) if layered.any() else None
         self._origin, self._skinned = upload(lattice.first[lattice.character], int), wp.zeros(lattice.count, wp.vec4)

@@ -27,10 +27,18 @@ class Regional:
         self._lattice, self._regions, h, count, tables = lattice, blended.regions, stepping.h, lattice.count, []
         for index, flesh in enumerate(fleshes):
             if alone := flesh.alone:
-                own, first = alone.pieces, lattice.first[index]
-                places = own.region + blended.first_region[index], own.row + first, own.column + first
-                values = own.stiffness, own.spring, alone.mass / h**2, alone.drag / h, alone.shares[own.region, own.row]
-                tables.append([column[solved[own.row + first]] for column in (*places, *values, blended.strays[index])])
+                blocks, first = alone.pieces, lattice.first[index]
+                places = blocks.region + blended.first_region[index], blocks.row + first, blocks.column + first
+                values = (
+                    blocks.stiffness,
+                    blocks.spring,
+                    alone.mass / h**2,
+                    alone.drag / h,
+                    alone.shares[blocks.region, blocks.row],
+                )
+                tables.append(
+                    [column[solved[blocks.row + first]] for column in (*places, *values, blended.strays[index])]
+                )
         region, a, b, stiffness, spring, inertia, drag, share, strays = map(np.concatenate, zip(*tables, strict=True))
         copies, first, row = np.unique(region * count + a, return_index=True, return_inverse=True)
         order = np.argsort(row, kind="stable")
@@ -43,7 +51,7 @@ class Regional:
             inertia=upload(inertia[order], float),
             drag=upload(drag[order], float),
             first_piece=upload(np.arange(len(row) + 1), int),
-            pieces=upload_records(RegionBlock, **{name: own[order] for name, own in pieces.items()}),
+            pieces=upload_records(RegionBlock, **{name: field[order] for name, field in pieces.items()}),
             total=wp.zeros(len(row), Columns),
         )
         free, column = solved[b], np.searchsorted(copies, region * count + b)

@@ -17,13 +17,19 @@ from warpsim.solver.stepping import Stepping
 
 class SkinnedLattice:
     def __init__(self, bodies: list[PlacedBody], characters: list[Character], stepping: Stepping) -> None:
-        self.player = Player(bodies, [own.rig for own in characters], stepping.fps, stepping.time, stepping.dt)
-        self.first = offsets([len(own.space.node) for own in characters])
+        self.player = Player(
+            bodies, [character.rig for character in characters], stepping.fps, stepping.time, stepping.dt
+        )
+        self.first = offsets([len(character.space.node) for character in characters])
         self.count = int(self.first[-1])
         self.character = np.repeat(np.arange(len(bodies)), np.diff(self.first))
-        self.visible = sparse.csr_array(sparse.block_diag([own.space.values_at(own.at_vertices) for own in characters]))
-        self.amount = np.concatenate([own.amount for own in characters])
-        self.is_raw = np.concatenate([own.body.settings.lattice.raw & ~own.on_prop for own in characters])
+        self.visible = sparse.csr_array(
+            sparse.block_diag([character.space.values_at(character.at_vertices) for character in characters])
+        )
+        self.amount = np.concatenate([character.amount for character in characters])
+        self.is_raw = np.concatenate(
+            [character.body.settings.lattice.raw & ~character.on_prop for character in characters]
+        )
         self.all_raw = self.is_raw.all()
         self.functions = self._upload(characters)
         self.pose(1, 1)
@@ -31,17 +37,23 @@ class SkinnedLattice:
     def _upload(self, characters: list[Character]) -> lattice_step.Functions:
         rest = np.zeros((self.count, 4))
         influences = once_each(Character.influences, characters)
-        for own, first in zip(characters, self.first, strict=False):
-            rest[first : first + own.space.coarse] = np.c_[own.space.levels[0].nodes, np.ones(own.space.coarse)]
-        vertex = np.concatenate([own[0] + first for own, first in zip(influences, self.first, strict=False)])
-        node = np.concatenate([own[1] + first for own, first in zip(influences, self.player.first_node, strict=False)])
+        for character, first in zip(characters, self.first, strict=False):
+            rest[first : first + character.space.coarse] = np.c_[
+                character.space.levels[0].nodes, np.ones(character.space.coarse)
+            ]
+        vertex = np.concatenate(
+            [influence[0] + first for influence, first in zip(influences, self.first, strict=False)]
+        )
+        node = np.concatenate(
+            [influence[1] + first for influence, first in zip(influences, self.player.first_node, strict=False)]
+        )
         return assemble(
             lattice_step.Functions,
             character=upload(self.character, int),
             rest=upload(rest, wp.vec4d),
             start=upload(np.searchsorted(vertex, np.arange(self.count + 1)), int),
             node=upload(node, int),
-            arm=upload(np.concatenate([own[2] for own in influences]), wp.vec4d),
+            arm=upload(np.concatenate([influence[2] for influence in influences]), wp.vec4d),
             skinned=wp.zeros((STEPS_KEPT, self.count), wp.vec4d),
             **zeros(self.count, wp.vec4, "offset", "last_offset", "velocity", "last_velocity", "coasting", "residual"),
         )
@@ -50,12 +62,12 @@ class SkinnedLattice:
         self.player.pose(steps, skinned_steps)
         launch(lattice_step.skin_lattice, (steps, self.count), [self.player.poses, self.functions])
 
-    def own(self, body: int) -> slice:
+    def functions_of(self, body: int) -> slice:
         return slice(self.first[body], self.first[body + 1])
 
     def coefficients(self, body: int) -> Floats:
         """s + u of one body, as last posed."""
-        return (self.functions.skinned.numpy()[0] + self.functions.offset.numpy())[self.own(body), :3]
+        return (self.functions.skinned.numpy()[0] + self.functions.offset.numpy())[self.functions_of(body), :3]
 
     def at_vertices(self, vertices: Ints) -> "Riders":
         return Riders(self, vertices, self.visible[vertices], self.amount[vertices], self.is_raw[vertices])

@@ -37,8 +37,10 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
     component = components(len(volume.nodes), ring_links(volume.tets))
     bones = find_bones(body, local, mesh.mass) if _has_bones(body) else None
     examples, pins = example_moves(body, volume), vertex_pins(body)
-    pinned = [own.nodes(volume, volume.visible[own.vertices]) for own in pins]
-    shares = bones.shares.T if bones else (component[volume.tets[:, 0]] == own for own in range(component.max() + 1))
+    pinned = [pin.nodes(volume, volume.visible[pin.vertices]) for pin in pins]
+    shares = (
+        bones.shares.T if bones else (component[volume.tets[:, 0]] == piece for piece in range(component.max() + 1))
+    )
     neighbours, domains, nodes, clamps = mesh.neighbours(), [], [], set()
     for index, share in enumerate(shares):
         bone, tets = bones.settings[index] if bones else Bone(name="bone"), np.flatnonzero(share)
@@ -49,7 +51,7 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
         elif (pin := _clamp(body, mesh, pins, pinned, tets[elastic & (share[tets] >= 0.5)])) is not None:
             held, drive = pinned[pin], RootMotion(pins[pin].pin, pins[pin].pivot)
             clamps.add((pin, index))
-        material, own, origin = mesh.cut(tets, share[tets].astype(float), elastic, held)
+        material, piece_nodes, origin = mesh.cut(tets, share[tets].astype(float), elastic, held)
         asked = next(
             (count for count in (bone.modes, 0 if bone.kinematic else None, settings.modes) if count is not None), None
         )
@@ -64,10 +66,12 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
         if body.squeezable and asked is None and not bones and count:
             shape = vibrations.shape(vibrations.with_squeezing(vibrations.orthonormal(vibrations.lowest(count)[1])[0]))
         else:
-            shape = _shape(vibrations, count, examples[0][:, own], examples[1], len(component) == len(own))
+            shape = _shape(
+                vibrations, count, examples[0][:, piece_nodes], examples[1], len(component) == len(piece_nodes)
+            )
         part, node = (0, bones.nodes[index]) if bones else (index, -1)
         domains.append(DomainModel(shape, origin, part=part, drive=drive, node=node))
-        nodes.append(own)
+        nodes.append(piece_nodes)
 
     young, frequencies = _calibrate(body, mesh, domains, bones, pinned, gravity)
     for domain in domains:  # each is squashed about its own centre, as far as its modes can show it
@@ -131,14 +135,14 @@ def _shape(vibrations: Vibrations, count: int, examples: Floats, hertz: Floats, 
             "and those before it, so remove it"
         )
     basis = vibrations.orthonormal(columns[:, new >= LEAST_NEW])[0]
-    own = hertz[order][new[: len(order)] >= LEAST_NEW]
-    own = own[own > 0]
-    rest = vibrations.shape(basis[:, len(own) :])
-    given = basis[:, : len(own)].reshape(len(rest.rows), 3, len(own)).mT
+    added = hertz[order][new[: len(order)] >= LEAST_NEW]
+    added = added[added > 0]
+    rest = vibrations.shape(basis[:, len(added) :])
+    given = basis[:, : len(added)].reshape(len(rest.rows), 3, len(added)).mT
     return replace(
         rest,
         rows=np.concatenate([rest.rows, given], axis=1),
-        stiffness=np.r_[rest.stiffness, -np.square(2.0 * np.pi * own)],
+        stiffness=np.r_[rest.stiffness, -np.square(2.0 * np.pi * added)],
     )
 
 

@@ -92,10 +92,10 @@ def point_joints(
             axes = np.sqrt(2.0 * sizes + 0.1 * mesh.volume.spacing**2)[:, None] * (turn.T @ across)
         angles = 2.0 * np.pi / 3.0 * np.arange(3 if spread else 1)
         for point in middle + spread * np.c_[np.cos(angles), np.sin(angles)] @ axes:
-            own, other = (
+            first_anchor, other = (
                 _anchor(index, sharing.domains[index], mesh, sharing.nodes[index], point) for index in (child, parent)
             )
-            joints.append((own, other))
+            joints.append((first_anchor, other))
     return joints
 
 

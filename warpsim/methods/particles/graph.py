@@ -77,7 +77,8 @@ def build_graph(samples: MaterialSamples, materials: Materials, vertices: Floats
     mass, centre, spread = _moments(label, samples.volume * materials.density, samples.centre, samples.spread)
     volume = totals(label, samples.volume)
     young, poisson, damping = (
-        totals(label, samples.volume * own) / volume for own in (materials.young, materials.poisson, materials.damping)
+        totals(label, samples.volume * values) / volume
+        for values in (materials.young, materials.poisson, materials.damping)
     )
     bonds = _material_bonds(samples, label, centre, young, poisson)
     if samples.form == "solid":
@@ -182,13 +183,13 @@ def skin_weights(vertices: Floats, owner: Ints, centre: Floats, pairs: Ints) -> 
     candidates = np.tile(np.arange(len(centre))[:, None], (1, CANDIDATES))
     allowed = np.zeros(candidates.shape, bool)
     bonded = sparse.csr_array(graph > 0)
-    for own in np.array_split(np.arange(len(centre)), 1 + len(centre) // 500):
-        path = dijkstra(graph, indices=own, limit=limit)
-        direct = np.linalg.norm(centre[own, None] - centre, axis=2)
-        path[(path > DETOUR * direct) & ~bonded[own].toarray()] = np.inf
+    for batch in np.array_split(np.arange(len(centre)), 1 + len(centre) // 500):
+        path = dijkstra(graph, indices=batch, limit=limit)
+        direct = np.linalg.norm(centre[batch, None] - centre, axis=2)
+        path[(path > DETOUR * direct) & ~bonded[batch].toarray()] = np.inf
         nearest = np.argsort(path, axis=1, kind="stable")[:, :CANDIDATES]
-        candidates[own, : nearest.shape[1]] = nearest
-        allowed[own, : nearest.shape[1]] = np.isfinite(np.take_along_axis(path, nearest, axis=1))
+        candidates[batch, : nearest.shape[1]] = nearest
+        allowed[batch, : nearest.shape[1]] = np.isfinite(np.take_along_axis(path, nearest, axis=1))
     distance = np.where(allowed[owner], np.linalg.norm(vertices[:, None] - centre[candidates[owner]], axis=2), np.inf)
     order = np.argsort(distance, axis=1, kind="stable")[:, :5]
     near = np.take_along_axis(distance, order, axis=1)

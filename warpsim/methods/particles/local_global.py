@@ -41,12 +41,12 @@ class LocalGlobal:
         colour = colour_graph(len(tied), pairs)
         sweep = np.lexsort((colour, part))
         turn = np.argsort(sweep)  # of each particle in a sweep
-        own, other = turn[pairs.ravel()], turn[pairs[:, ::-1].ravel()]
-        order, start = np.lexsort((other, own)), offsets(np.bincount(own, minlength=len(tied)))
-        later = start[:-1] + np.bincount(own[other < own], minlength=len(tied))
+        colour_here, other = turn[pairs.ravel()], turn[pairs[:, ::-1].ravel()]
+        order, start = np.lexsort((other, colour_here)), offsets(np.bincount(colour_here, minlength=len(tied)))
+        later = start[:-1] + np.bincount(colour_here[other < colour_here], minlength=len(tied))
         self.fits = assemble(
             Fits,
-            own=upload(np.c_[start[:-1], later, start[1:]][turn], wp.vec3i),
+            ranges=upload(np.c_[start[:-1], later, start[1:]][turn], wp.vec3i),
             links=wp.zeros(pairs.size, Link),
             other=upload(pairs[:, ::-1].ravel()[order], int),
             ends=upload(np.argsort(order).reshape(-1, 2), wp.vec2i),
@@ -58,13 +58,13 @@ class LocalGlobal:
         self.bond_runs = upload(runs, int), np.diff(runs)
         self.sides = order  # 2 bond + end, of each link
         self.colours = colours = [np.flatnonzero(colour == index) for index in range(colour.max() + 1)]
-        forward = [(own, np.ones(len(own), np.int64)) for own in colours]
+        forward = [(colour, np.ones(len(colour), np.int64)) for colour in colours]
         backward = forward[::-1]
         if is_serial():
-            forward, backward = ([(own, np.bincount(part))] for own in (sweep, np.lexsort((-colour, part))))
+            forward, backward = ([(order, np.bincount(part))] for order in (sweep, np.lexsort((-colour, part))))
         self._forward, self._backward = (
-            [(upload(offsets(lengths), int), upload(order, int), lengths) for order, lengths in own]
-            for own in (forward, backward)
+            [(upload(offsets(lengths), int), upload(order, int), lengths) for order, lengths in passes]
+            for passes in (forward, backward)
         )
 
     def linearise(self, turning: wp.array) -> None:

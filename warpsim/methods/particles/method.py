@@ -47,8 +47,8 @@ class ParticleMethod:
         inertia, laplacian = packed.mass / stepping.h**2, packed.laplacian()
         self._iterate = new_iterate(np.r_[inertia, np.zeros(count)], np.ones(2 * count, bool), turns=True, gibbs=0.5)
         pins = [(body, pin) for body in bodies for pin in body.settings.pin]
-        pivots = [body.from_original(pivot) for body, own in packed.both() for pivot in own.pivots]
-        self._tracks = stepping.commands.tracks([(*own, pivot) for own, pivot in zip(pins, pivots, strict=True)])
+        pivots = [body.from_original(pivot) for body, prepared in packed.both() for pivot in prepared.pivots]
+        self._tracks = stepping.commands.tracks([(*pin, pivot) for pin, pivot in zip(pins, pivots, strict=True)])
         self._masses, self._particles = self._start_state(laplacian.diagonal()), packed.upload(stepping)
         self._positions = reader(self._masses.nodes.position)
         self._remember_strains(0.0)
@@ -60,12 +60,12 @@ class ParticleMethod:
             self._particles,
             packed.pairs,
             packed.part,
-            packed.join(lambda own: tie_tensors(own.ties, own.graph.centre)),
+            packed.join(lambda prepared: tie_tensors(prepared.ties, prepared.graph.centre)),
             linear,
         )
         self._polar = None
         polar = np.repeat(
-            [own.settings.fits == "polar" for own in bodies], [len(o.graph.mass) for o in packed.prepared]
+            [body.settings.fits == "polar" for body in bodies], [len(o.graph.mass) for o in packed.prepared]
         )
         if polar.any():
             from warpsim.methods.particles.polar import PolarRounds  # late, since defining kernels takes time
@@ -73,14 +73,14 @@ class ParticleMethod:
             self._polar = PolarRounds(polar, self._local_global, self._particles, self._iterate)
         self._turned = turned_particles(packed, stepping, self._awake)
         self._sweeps = not self._turned or stepping.touching or bool(packed.part[-1])
-        self._skin = ParticleSkin(bodies, [own.graph for own in packed.prepared])
+        self._skin = ParticleSkin(bodies, [prepared.graph for prepared in packed.prepared])
         self._weights = VertexWeights(lambda: self._carrying)
-        self._first_point = offsets([len(own.graph.visible) for own in packed.prepared])
+        self._first_point = offsets([len(prepared.graph.visible) for prepared in packed.prepared])
 
-        touching = [(own.graph, own.skin) for own in packed.prepared]
+        touching = [(prepared.graph, prepared.skin) for prepared in packed.prepared]
         self._jacobian = ParticleJacobian(touching, inertia, laplacian.diagonal(), self._iterate)
 
-        self.info = [own.info for own in packed.prepared]
+        self.info = [prepared.info for prepared in packed.prepared]
         self.points = wp.zeros(self._skin.count, wp.vec3d)
         self.surface = packed.surface()
         gyration = np.einsum("nii->n", packed.inertia) / (3.0 * packed.mass)
@@ -104,8 +104,11 @@ class ParticleMethod:
 
     def _start_state(self, stiffness: Floats) -> PointMasses:
         packed, stepping = self._packed, self._stepping
-        rests = [(body.settings, body.from_original(own.graph.centre), own.graph.mass) for body, own in packed.both()]
-        start = np.hstack([start_motion(*own, stepping) for own in rests])
+        rests = [
+            (body.settings, body.from_original(prepared.graph.centre), prepared.graph.mass)
+            for body, prepared in packed.both()
+        ]
+        start = np.hstack([start_motion(*rest, stepping) for rest in rests])
         unheld = np.full(self._count, -1), packed.centre
         return PointMasses(
             packed.part, packed.mass, stiffness, self._iterate, stepping, self._tracks, unheld, start, ~packed.anchored
@@ -143,7 +146,7 @@ class ParticleMethod:
         if self._sweeps:
             self._local_global.solve(force, move)
         if self._turned:
-            self._turned.give(move, move)
+            self._turned.solve(move, move)
 
     def _add_gradient(self) -> None:
         particles, iterate = self._particles, self._iterate
@@ -173,7 +176,7 @@ class ParticleMethod:
         if self._packed.anchored.any():
             return "pinned particles"
         return (
-            "yield_strain" if any(own.yield_strain for own in settings) else "fits = 'polar'" if self._polar else None
+            "yield_strain" if any(keys.yield_strain for keys in settings) else "fits = 'polar'" if self._polar else None
         )
 
     def mechanics(self) -> Mechanics:
@@ -244,8 +247,8 @@ class ParticleMethod:
             momentum=packed.mass @ v,
             angular_momentum=packed.mass @ np.cross(x, v) + momentum.sum(axis=0),
             volume=sum(
-                volume_now(body, self._visible(i), own.graph.volume.sum())
-                for i, (body, own) in enumerate(packed.both())
+                volume_now(body, self._visible(i), prepared.graph.volume.sum())
+                for i, (body, prepared) in enumerate(packed.both())
             ),
         )
 
@@ -253,12 +256,12 @@ class ParticleMethod:
         return np.array(self._positions()[self._packed.first[body] : self._packed.first[body + 1]])
 
     def structure(self, body: int) -> Structure:
-        own, strain = self._packed.prepared[body], surface_strain(self._packed.bodies[body], self._visible(body))
-        tied = np.unique(own.ties.on.nodes[:, 0])
-        return Structure(self._centres(body), np.zeros((0, 4), np.int64), tied, strain, own.graph.bonds.pairs)
+        prepared, strain = self._packed.prepared[body], surface_strain(self._packed.bodies[body], self._visible(body))
+        tied = np.unique(prepared.ties.on.nodes[:, 0])
+        return Structure(self._centres(body), np.zeros((0, 4), np.int64), tied, strain, prepared.graph.bonds.pairs)
 
     def binding(self, body: int) -> Binding:
-        packed, own = self._packed, slice(*self._packed.first[body : body + 2])
+        packed, rows = self._packed, slice(*self._packed.first[body : body + 2])
         back = packed.bodies[body].turn_from_original
 
         def pose(turns: Floats, centres: Floats) -> SkeletonPose:
@@ -267,18 +270,20 @@ class ParticleMethod:
             return SkeletonPose([f"particle_{i}" for i in range(len(centres))], np.full(len(centres), -1), matrices)
 
         def now() -> SkeletonPose:
-            turns = Rotation.from_quat(self._particles.spin.numpy()["orientation"][own]).as_matrix()
+            turns = Rotation.from_quat(self._particles.spin.numpy()["orientation"][rows]).as_matrix()
             return pose(turns @ back.T, self._centres(body))
 
         normals = partial(self._skin.normals, body)
-        start = pose(np.eye(3), packed.centre[own])
+        start = pose(np.eye(3), packed.centre[rows])
         return Binding(packed.prepared[body].graph.visible, start, now, lambda at, rest: normals(at, rest @ back))
 
     @cached_property
     def _carrying(self) -> sparse.csr_array:
         """Visible vertices by particles."""
         return sparse.csr_array(
-            sparse.block_diag([own.graph.visible.matrix(len(own.graph.mass)) for own in self._packed.prepared])
+            sparse.block_diag(
+                [prepared.graph.visible.matrix(len(prepared.graph.mass)) for prepared in self._packed.prepared]
+            )
         )
 
     def _from_vertices(self, points: wp.array, forces: wp.array, on_nodes: wp.array) -> None:
@@ -294,32 +299,32 @@ class ParticleMethod:
         """Each particle moves rigidly with the vertices nearest to it."""
         spins, stepping = np.array(self._particles.spin.numpy()), self._stepping
         for row, body in enumerate(bodies):
-            own = np.arange(*self._packed.first[body : body + 2])
+            rows = np.arange(*self._packed.first[body : body + 2])
             centres, vertices, velocity = (
                 self._centres(body),
                 self._visible(body),
-                self._masses.nodes.velocity.numpy()[own],
+                self._masses.nodes.velocity.numpy()[rows],
             )
-            near = np.reshape(KDTree(vertices).query(centres, min(NEAR_VERTICES, len(vertices)))[1], (len(own), -1))
+            near = np.reshape(KDTree(vertices).query(centres, min(NEAR_VERTICES, len(vertices)))[1], (len(rows), -1))
             if positions is not None:
                 moves = rigid_fits(vertices[near], positions[row][near])
                 centres, vertices = np.einsum("nij,nj->ni", moves[:, :3, :3], centres) + moves[:, :3, 3], positions[row]
-                turned = Rotation.from_matrix(moves[:, :3, :3]) * Rotation.from_quat(spins["orientation"][own])
-                spins["orientation"][own] = turned.as_quat()
+                turned = Rotation.from_matrix(moves[:, :3, :3]) * Rotation.from_quat(spins["orientation"][rows])
+                spins["orientation"][rows] = turned.as_quat()
             if velocities is not None:
                 arms = vertices[near] - centres[:, None]
                 twists = np.concatenate([np.broadcast_to(np.eye(3), (*arms.shape, 3)), -skew(arms)], axis=3).reshape(
-                    len(own), -1, 6
+                    len(rows), -1, 6
                 )
                 velocity, omega = np.split(
-                    (np.linalg.pinv(twists) @ velocities[row][near].reshape(len(own), -1, 1))[..., 0], 2, axis=1
+                    (np.linalg.pinv(twists) @ velocities[row][near].reshape(len(rows), -1, 1))[..., 0], 2, axis=1
                 )
-                turn = Rotation.from_quat(spins["orientation"][own]).as_matrix()
-                spins["momentum"][own] = spins["last_momentum"][own] = (
-                    turn @ self._packed.inertia[own] @ turn.mT @ omega[..., None]
+                turn = Rotation.from_quat(spins["orientation"][rows]).as_matrix()
+                spins["momentum"][rows] = spins["last_momentum"][rows] = (
+                    turn @ self._packed.inertia[rows] @ turn.mT @ omega[..., None]
                 )[..., 0]
-                spins["last_turn"][own] = -stepping.past(-stepping.dt * omega, omega)
-            self._masses.set_motion(own, centres, velocity)
+                spins["last_turn"][rows] = -stepping.past(-stepping.dt * omega, omega)
+            self._masses.set_motion(rows, centres, velocity)
         self._particles.spin.assign(spins)
         self._remember_strains(0.0)
 

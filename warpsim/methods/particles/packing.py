@@ -21,10 +21,13 @@ from warpsim.solver.stepping import Stepping, kept_stiffness
 
 
 def _prepare(body: PlacedBody, stepping: Stepping) -> Prepared:
-    own = prepare_body(body, stepping.gravity)
-    if own.pivots or body.settings.yield_strain:
-        return own
-    return replace(own, graph=own.graph.stiffened(kept_stiffness(own.info.frequencies_hz, stepping.usual_h, body.tied)))
+    prepared = prepare_body(body, stepping.gravity)
+    if prepared.pivots or body.settings.yield_strain:
+        return prepared
+    return replace(
+        prepared,
+        graph=prepared.graph.stiffened(kept_stiffness(prepared.info.frequencies_hz, stepping.usual_h, body.tied)),
+    )
 
 
 class PackedParticles:
@@ -32,30 +35,36 @@ class PackedParticles:
 
     def __init__(self, bodies: list[PlacedBody], stepping: Stepping) -> None:
         self.bodies, self.prepared = bodies, prepare_each(bodies, lambda body: _prepare(body, stepping))
-        self.sizes = [len(own.graph.mass) for own in self.prepared]
+        self.sizes = [len(prepared.graph.mass) for prepared in self.prepared]
         self.first = offsets(self.sizes)
         self.part = self._numbered(
-            lambda own: own.graph.part, offsets([own.graph.part[-1] + 1 for own in self.prepared])
+            lambda prepared: prepared.graph.part, offsets([prepared.graph.part[-1] + 1 for prepared in self.prepared])
         )
-        self.pairs = self._numbered(lambda own: own.graph.bonds.pairs, self.first)
+        self.pairs = self._numbered(lambda prepared: prepared.graph.bonds.pairs, self.first)
         self.tied = Embedding(
-            self._numbered(lambda own: own.ties.on.nodes, self.first), self.join(lambda own: own.ties.on.weights)
+            self._numbered(lambda prepared: prepared.ties.on.nodes, self.first),
+            self.join(lambda prepared: prepared.ties.on.weights),
         )
         self.anchored = np.bincount(self.part[self.tied.nodes[:, 0]], minlength=self.part[-1] + 1) > 0
-        self.mass, self.inertia = self.join(lambda own: own.graph.mass), self.join(lambda own: own.graph.inertia)
-        self.centre = np.concatenate([body.from_original(own.graph.centre) for body, own in self.both()])
+        self.mass, self.inertia = (
+            self.join(lambda prepared: prepared.graph.mass),
+            self.join(lambda prepared: prepared.graph.inertia),
+        )
+        self.centre = np.concatenate([body.from_original(prepared.graph.centre) for body, prepared in self.both()])
         self.turn = np.repeat([body.turn_from_original for body in bodies], self.sizes, axis=0)
-        self.rate = self.join(lambda own: own.relaxation) / stepping.rate_h
-        self.stiffness = self.join(lambda own: own.graph.bonds.stiffness) * (1.0 + self.rate)
+        self.rate = self.join(lambda prepared: prepared.relaxation) / stepping.rate_h
+        self.stiffness = self.join(lambda prepared: prepared.graph.bonds.stiffness) * (1.0 + self.rate)
 
     def both(self) -> list[tuple[PlacedBody, Prepared]]:
         return list(zip(self.bodies, self.prepared, strict=True))
 
     def join(self, of_body: Callable[[Prepared], Floats]) -> Floats:
-        return np.concatenate([of_body(own) for own in self.prepared])
+        return np.concatenate([of_body(prepared) for prepared in self.prepared])
 
     def _numbered(self, of_body: Callable[[Prepared], Ints], first: Ints) -> Ints:
-        return np.concatenate([of_body(own) + start for own, start in zip(self.prepared, first, strict=False)])
+        return np.concatenate(
+            [of_body(prepared) + start for prepared, start in zip(self.prepared, first, strict=False)]
+        )
 
     def laplacian(self) -> sparse.csr_array:
         """The Hessian of bonds and ties in the centres, with the turns held."""
@@ -63,22 +72,30 @@ class PackedParticles:
         spans = sparse.csr_array(
             (np.tile([-1.0, 1.0], count), self.pairs.ravel(), 2 * np.arange(count + 1)), (count, len(self.mass))
         )
-        tied, holding = self.tied.matrix(len(self.mass)), self.join(lambda own: own.ties.stiffness * own.ties.moves)
+        tied, holding = (
+            self.tied.matrix(len(self.mass)),
+            self.join(lambda prepared: prepared.ties.stiffness * prepared.ties.moves),
+        )
         return sparse.csr_array((spans.T * self.stiffness) @ spans + (tied.T * holding) @ tied)
 
     def surface(self) -> Surface:
-        return Surface.join([body_surface(body, own.graph, own.skin, own.shape, own.area) for body, own in self.both()])
+        return Surface.join(
+            [
+                body_surface(body, prepared.graph, prepared.skin, prepared.shape, prepared.area)
+                for body, prepared in self.both()
+            ]
+        )
 
     def upload(self, stepping: Stepping) -> kernels.Particles:
         dt = stepping.dt
-        count, rest = len(self.mass), self.join(lambda own: own.graph.centre)
+        count, rest = len(self.mass), self.join(lambda prepared: prepared.graph.centre)
         spin = np.repeat([body.settings.angular_velocity for body in self.bodies], self.sizes, axis=0)
         momenta = [
             np.einsum("nij,njk,nlk,nl->ni", turn, self.inertia, turn, spin)
             for turn in (self.turn, Rotation.from_rotvec(-dt * spin).as_matrix() @ self.turn)
         ]
         orientation = Rotation.from_matrix(self.turn).as_quat()
-        (a, b), place = self.pairs.T, self.join(lambda own: own.graph.bonds.place)
+        (a, b), place = self.pairs.T, self.join(lambda prepared: prepared.graph.bonds.place)
         yielding = np.repeat([body.settings.yield_strain or 0.0 for body in self.bodies], self.sizes)[a]
         bonds = upload_records(
             kernels.Bond,
@@ -87,14 +104,14 @@ class PackedParticles:
             arm_a=place - rest[a],
             arm_b=place - rest[b],
             stiffness=self.stiffness,
-            bending=self.join(lambda own: own.graph.bonds.bending) * (1.0 + self.rate)[:, None, None],
+            bending=self.join(lambda prepared: prepared.graph.bonds.bending) * (1.0 + self.rate)[:, None, None],
             viscous=self.rate / (1.0 + self.rate),
             yield_energy=0.5 * self.stiffness * yielding**2 * np.square(rest[b] - rest[a]).sum(axis=1),
         )
         return assemble(
             kernels.Particles,
             inertia=upload(self.inertia, wp.mat33),
-            shape=upload(self.join(lambda own: own.shape), wp.mat33),
+            shape=upload(self.join(lambda prepared: prepared.shape), wp.mat33),
             spin=upload_records(
                 kernels.Spin,
                 orientation=orientation,
@@ -116,17 +133,22 @@ class PackedParticles:
 
     def _ties(self) -> wp.array:
         rests = [
-            body.from_original(own.ties.rest) - np.outer(1.0 - own.ties.moves, body.from_original(np.zeros(3)))
-            for body, own in self.both()
+            body.from_original(prepared.ties.rest)
+            - np.outer(1.0 - prepared.ties.moves, body.from_original(np.zeros(3)))
+            for body, prepared in self.both()
         ]
         return upload_records(
             kernels.PinTie,
-            track=self._numbered(lambda own: own.ties.pin, offsets([len(own.pivots) for own in self.prepared])),
+            track=self._numbered(
+                lambda prepared: prepared.ties.pin, offsets([len(prepared.pivots) for prepared in self.prepared])
+            ),
             part=self.part[self.tied.nodes[:, 0]],
             particles=self.tied.nodes,
             weights=self.tied.weights,
-            arms=np.pad(self.join(lambda own: own.ties.arms(own.graph.centre)), ((0, 0), (0, 0), (0, 1))),
-            moves=self.join(lambda own: own.ties.moves),
+            arms=np.pad(
+                self.join(lambda prepared: prepared.ties.arms(prepared.graph.centre)), ((0, 0), (0, 0), (0, 1))
+            ),
+            moves=self.join(lambda prepared: prepared.ties.moves),
             rest=np.concatenate(rests),
-            stiffness=self.join(lambda own: own.ties.stiffness),
+            stiffness=self.join(lambda prepared: prepared.ties.stiffness),
         )

@@ -22,7 +22,7 @@ class PolarRounds:
         """`chosen` marks the particles that take them."""
         self._graph, self._particles, self._iterate, self._count = graph, particles, iterate, len(chosen)
         self._chosen, self._sides = upload(np.flatnonzero(chosen), int), upload(graph.sides, int)
-        self._colours = [upload(own[chosen[own]], int) for own in graph.colours]
+        self._colours = [upload(colour[chosen[colour]], int) for colour in graph.colours]
         self._tied, self._moves = wp.zeros(len(chosen), wp.mat33), wp.zeros(len(chosen), wp.vec4)
 
     def take(self, add_gradient: Callable[[], None]) -> None:

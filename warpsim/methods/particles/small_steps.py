@@ -28,14 +28,17 @@ def particle_mechanics(
 ) -> Mechanics:
     """`stored` is launched when a step's state has been stored."""
     vibrations, count = once_each(_vibration, packed.prepared), len(packed.mass)
-    carried = once_each(lambda own: carriers(own.graph, own.skin), packed.prepared)
-    nodes = np.concatenate([own[0] + first for own, first in zip(carried, packed.first, strict=False)])
-    weights = np.concatenate([own[1] for own in carried])
-    bases = {id(own): own[2].reshape(-1, 4) for own in carried}  # copies share theirs
+    carried = once_each(lambda prepared: carriers(prepared.graph, prepared.skin), packed.prepared)
+    nodes = np.concatenate([table[0] + first for table, first in zip(carried, packed.first, strict=False)])
+    weights = np.concatenate([table[1] for table in carried])
+    bases = {id(table): table[2].reshape(-1, 4) for table in carried}  # copies share theirs
     first_row = dict(zip(bases, offsets([len(rows) for rows in bases.values()]), strict=False))
-    rows = np.concatenate([first_row[id(own)] + np.arange(own[1].size) for own in carried])
+    rows = np.concatenate([first_row[id(table)] + np.arange(table[1].size) for table in carried])
     used = np.flatnonzero(weights.ravel())
-    shapes = [np.zeros((len(own.skin.carried), 3, 3)) if own.skin else own.shape for own in packed.prepared]
+    shapes = [
+        np.zeros((len(prepared.skin.carried), 3, 3)) if prepared.skin else prepared.shape
+        for prepared in packed.prepared
+    ]
     frames = FrameTable(
         inertia=packed.inertia,
         modes=np.zeros(count, np.int64),
@@ -53,8 +56,8 @@ def particle_mechanics(
         stiffness_share=np.concatenate([share for _, share in vibrations]),
         spectra=[
             spectrum
-            for (spectrum, _), own in zip(vibrations, packed.prepared, strict=True)
-            for _ in range(own.graph.part[-1] + 1)
+            for (spectrum, _), prepared in zip(vibrations, packed.prepared, strict=True)
+            for _ in range(prepared.graph.part[-1] + 1)
         ],
         node_weights=Embedding(nodes, weights).matrix(count),
         frames=frames,
@@ -62,12 +65,12 @@ def particle_mechanics(
     )
 
 
-def _vibration(own: Prepared) -> tuple[Spectrum, Floats]:
+def _vibration(prepared: Prepared) -> tuple[Spectrum, Floats]:
     """And each particle's `stiffness_share`."""
-    (highest, nearness), bonds = fastest_vibration(own.graph, own.ties), own.graph.bonds
-    around = totals(bonds.pairs.ravel(), np.repeat(bonds.stiffness, 2), len(own.graph.mass))
-    relaxation = float(own.relaxation.max(initial=0.0))
-    ratio = own.graph.damping[bonds.pairs].mean(axis=1).max(initial=0.0)
+    (highest, nearness), bonds = fastest_vibration(prepared.graph, prepared.ties), prepared.graph.bonds
+    around = totals(bonds.pairs.ravel(), np.repeat(bonds.stiffness, 2), len(prepared.graph.mass))
+    relaxation = float(prepared.relaxation.max(initial=0.0))
+    ratio = prepared.graph.damping[bonds.pairs].mean(axis=1).max(initial=0.0)
     lowest = 2.0 * ratio / relaxation if relaxation else 0.0
     return Spectrum(highest, lowest, relaxation), nearness / np.maximum(around, 1e-30)
 
@@ -78,18 +81,18 @@ class BondForces(HeldPoints):
     ) -> None:
         super().__init__(masses, slot)
         self._spins, self._stored, bonds = particles.spin, stored, particles.bonds.numpy()
-        own = slot.first_frame + np.array([0, len(packed.mass)])
+        frames_of_method = slot.first_frame + np.array([0, len(packed.mass)])
         self._orientation, self._torque = (
-            view(slot.points.frames.orientation, own),
-            view(slot.points.frames.gradient, own),
+            view(slot.points.frames.orientation, frames_of_method),
+            view(slot.points.frames.gradient, frames_of_method),
         )
-        bending = packed.join(lambda own: own.graph.bonds.bending)[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+        bending = packed.join(lambda prepared: prepared.graph.bonds.bending)[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
         stiffness, relaxation = (
-            packed.join(lambda own: own.graph.bonds.stiffness),
-            packed.join(lambda own: own.relaxation),
+            packed.join(lambda prepared: prepared.graph.bonds.stiffness),
+            packed.join(lambda prepared: prepared.relaxation),
         )
         leverage = 1.0 / np.maximum(*(np.square(bonds[arm]).sum(axis=1) for arm in ("arm_a", "arm_b")))
-        room = padded_count(len(bonds))
+        capacity = padded_count(len(bonds))
         self._bonds = assemble(
             kernels.RelaxingBonds,
             ends=particles.ends,
@@ -97,9 +100,9 @@ class BondForces(HeldPoints):
             model=upload(
                 in_blocks(np.c_[bonds["arm_a"], bonds["arm_b"], stiffness, bending, relaxation, leverage]), float
             ),
-            relaxed=wp.zeros(room * kernels.RELAXED_ROWS, float),
-            relaxing=wp.zeros(room * kernels.RELAXING_ROWS, float),
-            work=wp.zeros(room * WORK_ROWS, float),
+            relaxed=wp.zeros(capacity * kernels.RELAXED_ROWS, float),
+            relaxing=wp.zeros(capacity * kernels.RELAXING_ROWS, float),
+            work=wp.zeros(capacity * WORK_ROWS, float),
         )
         runs = disjoint_runs(packed.pairs)
         self._runs, self._run_seconds = upload(runs, int), BOND * np.diff(runs)

@@ -59,14 +59,14 @@ def fastest_vibration(graph: Graph, ties: PinTies) -> tuple[float, Floats]:
 
 def lowest_frequency(graph: Graph, ties: PinTies) -> float:
     """Hz, of the heaviest part, but for rigid motion; 0 of one particle."""
-    own = np.flatnonzero(np.tile(np.repeat(graph.part == totals(graph.part, graph.mass).argmax(), 3), 2))
-    matrix = sparse.csc_array(_per_unit_mass(graph, ties))[own][:, own]
+    unknowns = np.flatnonzero(np.tile(np.repeat(graph.part == totals(graph.part, graph.mass).argmax(), 3), 2))
+    matrix = sparse.csc_array(_per_unit_mass(graph, ties))[unknowns][:, unknowns]
     typical = float(np.median(matrix.diagonal()))
-    if len(own) <= 240:
+    if len(unknowns) <= 240:
         values = np.linalg.eigvalsh(matrix.toarray())
     else:
         values = eigsh(
-            matrix, 7, sigma=-1e-9 * typical, v0=np.cos(np.arange(len(own))), return_eigenvectors=False, tol=1e-6
+            matrix, 7, sigma=-1e-9 * typical, v0=np.cos(np.arange(len(unknowns))), return_eigenvectors=False, tol=1e-6
         )
     values = values[values > 1e-12 * typical]
     return float(np.sqrt(values.min()) / (2.0 * np.pi)) if len(values) and typical else 0.0

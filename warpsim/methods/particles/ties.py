@@ -38,9 +38,9 @@ def tie_pins(body: PlacedBody, graph: Graph, young: float, solid: bool) -> tuple
     ]
     near = KDTree(graph.centre).query
     pins = select_pins(body.settings.pin, body.points, lambda point: point[near(point)[0] < 2.0 * graph.spacing])
-    for index, own in enumerate(pins):
-        for places, on in [_on_surface(body, graph, own), *([_inside(graph, own)] if solid else [])]:
-            for direction in (None, *own.pin.directions):
+    for index, pin in enumerate(pins):
+        for places, on in [_on_surface(body, graph, pin), *([_inside(graph, pin)] if solid else [])]:
+            for direction in (None, *pin.pin.directions):
                 rest = places if direction is None else np.tile(unit(np.array(direction)), (len(on), 1))
                 columns.append(
                     (np.full(len(on), index), np.full(len(on), float(direction is None)), rest, on.nodes, on.weights)
@@ -51,7 +51,7 @@ def tie_pins(body: PlacedBody, graph: Graph, young: float, solid: bool) -> tuple
     bonded = np.where(bonded > 0, bonded, young * np.cbrt(graph.volume))
     stiffness = TIE_STIFFNESS * (bonded / np.maximum(totals(owner, moves, count), 1.0))[owner]
     stiffness *= np.where(moves, 1.0, np.einsum("nii->n", graph.spread)[owner])
-    return PinTies(pin_of, moves, rest, Embedding(nodes, weights), stiffness), [own.pivot for own in pins]
+    return PinTies(pin_of, moves, rest, Embedding(nodes, weights), stiffness), [pinned.pivot for pinned in pins]
 
 
 def _on_surface(body: PlacedBody, graph: Graph, pin: Pinned) -> tuple[Floats, Embedding]:
@@ -80,7 +80,7 @@ def clamp_rod(body: PlacedBody, graph: Graph, ties: PinTies) -> tuple[Graph, Pin
     """
     owner, bonds = ties.on.nodes[:, 0], graph.bonds
     held = [ties.rest[(owner == particle) & (ties.moves > 0)] for particle in range(len(graph.mass))]
-    clamped = np.array([len(np.unique(own, axis=0)) > 1 for own in held])
+    clamped = np.array([len(np.unique(places, axis=0)) > 1 for places in held])
     clamped[owner[ties.moves == 0]] = True
     factor = np.ones(len(bonds.pairs))
     for bond in np.flatnonzero(clamped[bonds.pairs].sum(axis=1) == 1):

@@ -64,15 +64,15 @@ class ParticleJacobian:
     ) -> None:
         self._iterate, first = iterate, offsets([len(graph.mass) for graph, _ in bodies])
         rows = [carriers(graph, skin) for graph, skin in bodies]
-        particles = np.concatenate([own[0] + start for own, start in zip(rows, first, strict=False)])
-        weights, arms, count = (np.concatenate([own[k] for own in rows]) for k in (1, 2, 3))
+        particles = np.concatenate([row[0] + start for row, start in zip(rows, first, strict=False)])
+        weights, arms, count = (np.concatenate([row[k] for row in rows]) for k in (1, 2, 3))
         self._proxy = assemble(
             kernels.ProxyCarriages,
             carriages=upload_records(kernels.Carriage, count=count, particles=particles, weights=weights, arms=arms),
             arms=wp.zeros((len(count), 4), wp.vec3),
         )
         crowd = np.maximum(totals(particles.ravel(), weights.ravel(), len(inertia)), 1.0)
-        self.give: Floats = (weights / (inertia + stiffness)[particles]).sum(axis=1)
+        self.compliance: Floats = (weights / (inertia + stiffness)[particles]).sum(axis=1)
         self.inertia: Floats = (weights * (inertia / crowd)[particles]).sum(axis=1)
         self.movable = self.inertia > 0
 

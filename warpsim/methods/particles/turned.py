@@ -13,7 +13,7 @@ from warpsim.solver.turned import MOST_TURNED_NODES, TurnedHessian, TurnedMatrix
 
 
 def turned_particles(packed: PackedParticles, stepping: Stepping, awake: wp.array) -> TurnedHessian | None:
-    made = once_each(lambda own: _matrix(own, stepping), packed.prepared)
+    made = once_each(lambda prepared: _matrix(prepared, stepping), packed.prepared)
     matrices = {index: matrix for index, matrix in enumerate(made) if matrix is not None}
     if not matrices:
         return None

@@ -22,10 +22,14 @@ _KERNELS = {False: (kernels.sum_fibres, kernels.add_fibres), True: (kernels.sum_
 class Actuators:
     def __init__(self, packed: PackedTets, stepping: Stepping) -> None:
         listed = [
-            (index, own) for index, flesh in enumerate(packed.fleshes) for own in flesh.body.settings.soft_actuators
+            (index, actuator)
+            for index, flesh in enumerate(packed.fleshes)
+            for actuator in flesh.body.settings.soft_actuators
         ]
         self._packed, self._time = packed, stepping.time
-        self._curves = stepping.commands.curves([(packed.fleshes[index].body, own, own.value) for index, own in listed])
+        self._curves = stepping.commands.curves(
+            [(packed.fleshes[index].body, table, table.value) for index, table in listed]
+        )
         self._numbers = {(index, table.name): number for number, (index, table) in enumerate(listed)}
         self._sums: dict[object, ActuatorRows] = {}  # copies share them
         self._servos: dict[object, float] = {}
@@ -39,7 +43,7 @@ class Actuators:
             is_chamber = isinstance(table, Chamber)
             kinds.setdefault(is_chamber, []).append((number, packed.first_node[index], self._sums[key]))
             volumes[number] = self._sums[key].extent(flesh.volume.nodes) if is_chamber else 0.0
-        self._terms = [(*_KERNELS[kind], _upload(own, len(packed.nodes))) for kind, own in kinds.items()]
+        self._terms = [(*_KERNELS[kind], _upload(of_kind, len(packed.nodes))) for kind, of_kind in kinds.items()]
         self._efforts = upload_records(kernels.Effort, rest_volume=volumes)
         self._strokes = wp.zeros(len(listed), wp.float64)
 
@@ -61,10 +65,10 @@ class Actuators:
         self.predict()
         first = self._packed.first_node
         extents = np.array([self._sums[self._key(i, name)].extent(nodes[first[i] : first[i + 1]]) for i in bodies])
-        own = self._efforts.numpy()[[self._numbers[body, name] for body in bodies]]
-        strokes = np.where(own["rest_volume"] > 0.0, extents, -extents)
-        spring = np.maximum(own["stiffness"] * (own["goal"] - strokes), own["least"])
-        return np.array([extents, np.where(own["stiffness"] > 0.0, spring, own["force"])])
+        efforts = self._efforts.numpy()[[self._numbers[body, name] for body in bodies]]
+        strokes = np.where(efforts["rest_volume"] > 0.0, extents, -extents)
+        spring = np.maximum(efforts["stiffness"] * (efforts["goal"] - strokes), efforts["least"])
+        return np.array([extents, np.where(efforts["stiffness"] > 0.0, spring, efforts["force"])])
 
     def servo_stiffness(self, body: int, name: str) -> float:
         if (key := self._key(body, name)) not in self._servos:
@@ -80,7 +84,7 @@ def _upload(listed: list[tuple[int, int, ActuatorRows]], nodes: int) -> kernels.
     return assemble(
         kernels.Terms,
         rows=DeviceMatrix(sparse.csr_array(sparse.vstack(rows))).rows,
-        actuator=upload(np.concatenate([np.full(len(own.scale), number) for number, _, own in listed]), int),
-        scale=upload(np.concatenate([own.scale for *_, own in listed]), float),
-        slack=upload(SLACK * np.concatenate([own.length for *_, own in listed]), float),
+        actuator=upload(np.concatenate([np.full(len(sums.scale), number) for number, _, sums in listed]), int),
+        scale=upload(np.concatenate([sums.scale for *_, sums in listed]), float),
+        slack=upload(SLACK * np.concatenate([sums.length for *_, sums in listed]), float),
     )

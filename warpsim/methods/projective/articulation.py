@@ -50,14 +50,14 @@ class Articulation:
             bone_nodes.BoneNodes, node=upload(members, int), bone=upload(bone, int), arm=upload(arms[:, :3], wp.vec3)
         )
         listed = [self._rows(body) for body in packed.articulated]
-        rows = [[row for row, _ in own] for own in listed]
-        self._row_joints = [joint for own in listed for _, joint in own]
+        rows = [[row for row, _ in of_body] for of_body in listed]
+        self._row_joints = [joint for of_body in listed for _, joint in of_body]
         self._pushes, self.move_if_held = None, wp.zeros(len(packed.nodes), wp.vec4)
-        if any(row.role == joints.DRIVEN for own in rows for row in own):
+        if any(row.role == joints.DRIVEN for of_body in rows for row in of_body):
             self._pushes = wp.zeros(len(packed.nodes), wp.vec4)
         skeletons, store = self._lay_out(sparse.csr_array(spread.T @ whole @ spread), coupling, rows)
         self._largest = int(np.diff(packed.first_bone).max()), max(map(len, rows))
-        every_row = [row for own in rows for row in own]
+        every_row = [row for of_body in rows for row in of_body]
         self._commands, self._motors = stepping.commands.device, self._named_motors(stepping, every_row)
         self.bones = assemble(
             bone_solve.Bones,
@@ -91,7 +91,7 @@ class Articulation:
             )
             for (body, joint), (number, row) in zip(motors, driven, strict=True)
         ]
-        return upload_rows(joints.NamedMotor, [own for own in listed if own[1] >= 0])
+        return upload_rows(joints.NamedMotor, [motor for motor in listed if motor[1] >= 0])
 
     def predict(self) -> None:
         launch(joints.aim_motors, len(self._motors), [self._motors, self._commands, self.bones.rows])
@@ -100,7 +100,7 @@ class Articulation:
         """Each with its body, its joint's name, and whether B is that joint's first bone."""
         flesh, first, rows = self._packed.fleshes[index], self._packed.first_bone[index], []
         assert flesh.skeleton
-        numbers = {name: first + own for own, name in enumerate(flesh.skeleton.names)} | {WORLD: -1}
+        numbers = {name: first + bone for bone, name in enumerate(flesh.skeleton.names)} | {WORLD: -1}
         turn = flesh.body.settings.turn @ flesh.body.original.settings.turn.T
         centres = np.vstack([self.centres, np.zeros(3)])
         for joint in flesh.skeleton.joints:
@@ -117,14 +117,12 @@ class Articulation:
         """Sigma = B^T A B - C^T A_flesh^-1 C for each skeleton, and room for what a step makes of it."""
         packed, matrix = self._packed, self._packed.global_matrix()
         records, pieces, used = [], [], 0
-        for index, first_row, own_rows in zip(
-            packed.articulated, offsets([len(own) for own in rows]), rows, strict=False
-        ):
+        for index, first_row, own_rows in zip(packed.articulated, offsets(list(map(len, rows))), rows, strict=False):
             nodes, (first, stop) = slice(*packed.first_node[index : index + 2]), packed.first_bone[index : index + 2]
             columns, size, count = slice(4 * first, 4 * stop), 6 * (stop - first), len(own_rows)
-            own = coupling[nodes][:, columns]
-            sigma = on_bones[columns][:, columns].toarray() - own.T @ HostFactor(matrix[nodes][:, nodes]).solve(
-                own.toarray()
+            block = coupling[nodes][:, columns]
+            sigma = on_bones[columns][:, columns].toarray() - block.T @ HostFactor(matrix[nodes][:, nodes]).solve(
+                block.toarray()
             )
             sizes = {"sigma": sigma.size, "factor": size**2, "responses": size * count, "gram": count**2}
             sizes |= {"active_factor": count**2, "twist": size, "force": count}

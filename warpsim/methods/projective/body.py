@@ -86,13 +86,13 @@ def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[TetBody]:
     """Copies share all that their original was given, but its place."""
     _check_tets(sum(prepare_each(bodies, _fewest_tets)))
     made = prepare_each(bodies, lambda body: prepare_body(body, gravity))
-    _check_tets(sum(len(own.weight) for own in made))
+    _check_tets(sum(len(flesh.weight) for flesh in made))
 
     def moved(flesh: TetBody, copy: PlacedBody) -> TetBody:
         volume = replace(flesh.volume, nodes=copy.from_original(flesh.volume.nodes))
         return replace(flesh, body=copy, volume=volume, pivots=[copy.from_original(pivot) for pivot in flesh.pivots])
 
-    return [moved(own, body) if body.template else own for own, body in zip(made, bodies, strict=True)]
+    return [moved(flesh, body) if body.template else flesh for flesh, body in zip(made, bodies, strict=True)]
 
 
 @cached
@@ -146,8 +146,8 @@ def _pinned_nodes(body: PlacedBody, volume: Volume) -> tuple[Ints, list[Floats]]
     """The pin that holds each node, or -1; and each pin's pivot."""
     holder = np.full(len(volume.nodes), -1)
     pins = select_pins(body.settings.pin, body.points, within(volume.nodes, volume.tets), volume.nodes)
-    for index, own in enumerate(pins):
-        holder[own.nodes(volume, volume.visible[own.vertices], embed_nearest(own.point, volume.nodes, volume.tets))] = (
+    for index, pin in enumerate(pins):
+        holder[pin.nodes(volume, volume.visible[pin.vertices], embed_nearest(pin.point, volume.nodes, volume.tets))] = (
             index
         )
-    return holder, [own.pivot for own in pins]
+    return holder, [pinned.pivot for pinned in pins]

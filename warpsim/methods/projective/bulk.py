@@ -26,8 +26,8 @@ class FleshBulk:
 
         def launches() -> None:
             self._gradient.zero_()
-            for own in elements:
-                own.add_gradient(local, self._gradient, viscous=False, everywhere=True)
+            for kind in elements:
+                kind.add_gradient(local, self._gradient, viscous=False, everywhere=True)
             launch(bulk.sum_nodes, len(self._sums), [self._mass, position, velocity, self._gradient, self._sums])
             launch(bulk.sum_volumes, len(self._volumes), [self._tets, self._shares, position, self._volumes])
 

@@ -45,9 +45,15 @@ class Drives:
         for number, (index, rig, body) in enumerate(zip(self._playing, rigs, bodies, strict=True)):
             skeleton = packed.fleshes[index].skeleton
             assert skeleton and self._player
-            nodes, own = np.array(skeleton.rig_nodes), packed.first_bone[index] + np.arange(len(skeleton.rig_nodes))
+            nodes, bone_rows = (
+                np.array(skeleton.rig_nodes),
+                packed.first_bone[index] + np.arange(len(skeleton.rig_nodes)),
+            )
             placed = affine(body.settings.turn, np.array(body.settings.position)) @ rig.default_matrices()[nodes]
-            self._clip_node[own], self._from_rest[own] = nodes + self._player.first_node[number], np.linalg.pinv(placed)
+            self._clip_node[bone_rows], self._from_rest[bone_rows] = (
+                nodes + self._player.first_node[number],
+                np.linalg.pinv(placed),
+            )
 
     def start_in_the_clip(self, motion: Floats) -> None:
         """Overwrite the `start_motion` of the bodies that are drawn toward a clip at time 0."""
@@ -63,8 +69,8 @@ class Drives:
             weights, owner = flesh.skeleton.weights.copy(), flesh.skeleton.owner
             rigid = (owner >= 0) & (owner < weights.shape[1])
             weights[rigid] = np.eye(weights.shape[1])[owner[rigid]]
-            own = packed.first_bone[index] + np.arange(weights.shape[1])
-            matrices = self._clip.numpy()[:2, self._clip_node[own]] @ self._from_rest[own]
+            bone_rows = packed.first_bone[index] + np.arange(weights.shape[1])
+            matrices = self._clip.numpy()[:2, self._clip_node[bone_rows]] @ self._from_rest[bone_rows]
             rest = np.c_[packed.nodes[nodes], np.ones(len(owner))]
             after, start = np.einsum("nb,tbij,nj->tni", weights, matrices[:, :, :3], rest, optimize=True)
             velocity = (after - start) / dt + flesh.body.settings.velocity

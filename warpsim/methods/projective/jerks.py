@@ -27,9 +27,9 @@ def following_weights(body: TetBody, laplacian: sparse.csr_array, inertia: Float
     factor = HostFactor(held_apart(laplacian, inertia, body.is_flesh))
     for held in moving:
         share = factor.solve(-(laplacian @ held.astype(float)) * body.is_flesh)
-        own = np.flatnonzero(share > SLIGHTEST)
-        nearest = np.flatnonzero(held)[KDTree(nodes[held]).query(nodes[own])[1]]
-        weights = weights + sparse.csr_array((share[own], (own, nearest)), laplacian.shape)
+        followers = np.flatnonzero(share > SLIGHTEST)
+        nearest = np.flatnonzero(held)[KDTree(nodes[held]).query(nodes[followers])[1]]
+        weights = weights + sparse.csr_array((share[followers], (followers, nearest)), laplacian.shape)
     return weights
 
 

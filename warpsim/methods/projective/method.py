@@ -53,8 +53,8 @@ class ProjectiveMethod:
         fleshes = prepare_fleshes(bodies, stepping.gravity)
         packed = self._packed = PackedTets(fleshes, stepping)
         self._awake = wp.ones(int(packed.component[-1]) + 1, int)
-        tables = [(own.table, int(first)) for own, first in zip(packed.operators, packed.first_node, strict=False)]
-        kinds = ([own for own in tables if own[0].corners.shape[1] == corners] for corners in (4, 8))
+        tables = [(made.table, int(first)) for made, first in zip(packed.operators, packed.first_node, strict=False)]
+        kinds = ([table for table in tables if table[0].corners.shape[1] == corners] for corners in (4, 8))
         self._elements = [Elements(kind, packed.component, self._awake) for kind in kinds if kind]
         self._drives = _drives(packed, stepping)
         self._actuators = _actuators(packed, stepping)
@@ -66,8 +66,8 @@ class ProjectiveMethod:
         self._visible = upload(packed.visible.nodes, int), upload(packed.visible.weights, wp.float64)
         self._masses = self._start_state()
         self._nodes = self._masses.nodes
-        following = [own.following for own in packed.operators]
-        self._follower = JerkFollower(following, self._masses) if any(own.nnz for own in following) else None
+        following = [made.following for made in packed.operators]
+        self._follower = JerkFollower(following, self._masses) if any(weights.nnz for weights in following) else None
         linear = scalar_solver(packed.global_matrix(), packed.component, self._awake, stepping.solver.linear)
         self._bones = self._articulation(linear)
         self._scalar = self._bones or (linear if packed.uses_scalar else None)
@@ -116,7 +116,11 @@ class ProjectiveMethod:
         arms = start[0] - (sum_by(packed.component, start[0], len(sizes)) / sizes[:, None])[packed.component]
         self._iterate.position.assign(np.c_[arms, np.zeros(len(arms))].astype(np.float32))
         self._remember_strain(0.0)
-        pins = [(f.body, *own) for f in packed.fleshes for own in zip(f.body.settings.pin, f.pivots, strict=True)]
+        pins = [
+            (f.body, *pin_and_pivot)
+            for f in packed.fleshes
+            for pin_and_pivot in zip(f.body.settings.pin, f.pivots, strict=True)
+        ]
         tracks = stepping.commands.tracks(pins)
         free = ~packed.anchored() & (np.bincount(packed.component, ~packed.free) == 0)
         held, stiffness = (packed.pin, packed.nodes), packed.laplacian.diagonal()
@@ -140,7 +144,7 @@ class ProjectiveMethod:
         if self._scalar:
             self._scalar.solve(force, move)
         if self._turned:
-            self._turned.give(move, self._bones.move_if_held if self._bones else move)
+            self._turned.solve(move, self._bones.move_if_held if self._bones else move)
 
     def _remember_strain(self, carryover: float) -> None:
         for elements in self._elements:
@@ -163,7 +167,7 @@ class ProjectiveMethod:
         self._remember_strain(self._stepping.rate_carryover)
 
     def obstacle(self) -> str | None:
-        rubber = any(own.table.rubber for own in self._packed.operators)
+        rubber = any(made.table.rubber for made in self._packed.operators)
         return "bones" if self._bones else "soft actuators" if self._actuators else "rubber" if rubber else None
 
     @cached_property
@@ -196,7 +200,7 @@ class ProjectiveMethod:
 
     def mechanics(self) -> Mechanics:
         packed, h, each = self._packed, self._stepping.h, self._vibrations
-        mass = np.concatenate([own.mass for own in each])
+        mass = np.concatenate([vibration.mass for vibration in each])
 
         def forces(slot: Slot) -> Forces:
             from warpsim.methods.projective.small_steps import FleshForces  # late, since defining kernels takes time
@@ -206,7 +210,11 @@ class ProjectiveMethod:
             is_cells = [flesh.volume.cells is not None for flesh in packed.fleshes]
             weights = [
                 np.concatenate(
-                    [own.element_weight for own, cells in zip(each, is_cells, strict=True) if cells == kind.is_cells]
+                    [
+                        vibration.element_weight
+                        for vibration, cells in zip(each, is_cells, strict=True)
+                        if cells == kind.is_cells
+                    ]
                 )
                 for kind in self._elements
             ]
@@ -217,7 +225,7 @@ class ProjectiveMethod:
             part=packed.component,
             mass=mass,
             free=packed.free,
-            stiffness_share=np.concatenate([own.stiffness_share for own in each]),
+            stiffness_share=np.concatenate([vibration.stiffness_share for vibration in each]),
             spectra=self.spectra(),
             node_weights=packed.touching.matrix(len(packed.nodes)),
             frames=None,
@@ -267,12 +275,12 @@ class ProjectiveMethod:
         return Structure(nodes, tets, np.flatnonzero(held), flesh.volume.visible.of(at_nodes[:, None])[:, 0])
 
     def pose(self, body: int) -> SkeletonPose | None:
-        flesh, own = self._packed.fleshes[body], slice(*self._packed.first_bone[body : body + 2])
+        flesh, bones = self._packed.fleshes[body], slice(*self._packed.first_bone[body : body + 2])
         if not (flesh.skeleton and self._bones):
             return None
-        return skeleton_pose(flesh.skeleton, flesh.body, self._bones.centres[own], self._bones.transforms()[own])
+        return skeleton_pose(flesh.skeleton, flesh.body, self._bones.centres[bones], self._bones.transforms()[bones])
 
-    def _own(self, body: int) -> slice:
+    def _nodes_of(self, body: int) -> slice:
         return slice(*self._packed.first_node[body : body + 2])
 
     def _reader(self, body: int) -> FleshReader:
@@ -282,10 +290,12 @@ class ProjectiveMethod:
         return self._readers[flesh.body.original]
 
     def stress(self, body: int) -> Floats:
-        return self._stiffening[body] * self._reader(body).field.stress(self._nodes.position.numpy()[self._own(body)])
+        return self._stiffening[body] * self._reader(body).field.stress(
+            self._nodes.position.numpy()[self._nodes_of(body)]
+        )
 
     def strain(self, body: int) -> Floats:
-        return self._reader(body).field.strain(self._nodes.position.numpy()[self._own(body)])
+        return self._reader(body).field.strain(self._nodes.position.numpy()[self._nodes_of(body)])
 
     def read_actuator(self, bodies: list[int], name: str) -> Floats:
         assert self._actuators
@@ -339,13 +349,13 @@ class ProjectiveMethod:
         x, v = np.array(self._nodes.position.numpy()), np.array(self._nodes.velocity.numpy())
         local = np.array(self._iterate.position.numpy())
         for row, body in enumerate(bodies):
-            own, reader = self._own(body), self._reader(body)
+            rows, reader = self._nodes_of(body), self._reader(body)
             if positions is not None:
-                x[own] = reader.fitted(x[own], x[own], positions[row])
-                local[own, :3] = x[own] - x[own].mean(axis=0)
+                x[rows] = reader.fitted(x[rows], x[rows], positions[row])
+                local[rows, :3] = x[rows] - x[rows].mean(axis=0)
             if velocities is not None:
-                v[own] = reader.fitted_velocities(x[own], v[own], velocities[row])
-        nodes = np.concatenate([np.arange(len(x))[self._own(body)] for body in bodies])
+                v[rows] = reader.fitted_velocities(x[rows], v[rows], velocities[row])
+        nodes = np.concatenate([np.arange(len(x))[self._nodes_of(body)] for body in bodies])
         self._masses.set_motion(nodes, x[nodes], v[nodes])
         self._iterate.position.assign(local)
         self._remember_strain(0.0)

@@ -77,8 +77,8 @@ def gradient_stencils(nodes: Floats, tets: Ints) -> tuple[Ints, Ints, Floats]:
     """Each node's count of neighbours, those, and their weights in its least-squares deformation gradient."""
     links = sparse.coo_array(laplacian(nodes, tets, np.ones(len(tets))))
     kept = (links.row != links.col) & (np.abs(links.data) > 1e-6 * links.diagonal()[links.row])
-    own, other = links.row[kept], links.col[kept]
-    arms = nodes[other] - nodes[own]
+    node, other = links.row[kept], links.col[kept]
+    arms = nodes[other] - nodes[node]
     duals = arms / np.square(arms).sum(axis=1, keepdims=True)
-    spread = sum_by(own, (arms[:, :, None] * duals[:, None]).reshape(-1, 9), len(nodes)).reshape(-1, 3, 3)
-    return np.bincount(own, minlength=len(nodes)), other, np.einsum("lij,lj->li", np.linalg.pinv(spread)[own], duals)
+    spread = sum_by(node, (arms[:, :, None] * duals[:, None]).reshape(-1, 9), len(nodes)).reshape(-1, 3, 3)
+    return np.bincount(node, minlength=len(nodes)), other, np.einsum("lij,lj->li", np.linalg.pinv(spread)[node], duals)

@@ -31,7 +31,9 @@ class PackedTets:
         self.articulated = [index for index, flesh in enumerate(fleshes) if flesh.skeleton]
         self.first_bone = offsets([len(flesh.skeleton.bones) if flesh.skeleton else 0 for flesh in fleshes])
         owners = [flesh.skeleton.owner if flesh.skeleton else np.full(len(flesh.mass), -1) for flesh in fleshes]
-        self.bone = np.concatenate([np.where(own < 0, -1, own + self.first_bone[i]) for i, own in enumerate(owners)])
+        self.bone = np.concatenate(
+            [np.where(owner < 0, -1, owner + self.first_bone[i]) for i, owner in enumerate(owners)]
+        )
         self.is_flesh = self.free & (self.bone < 0)
         self.mass = self.join(lambda flesh: flesh.mass)
         self.inertia = self.mass / stepping.h**2
@@ -43,9 +45,9 @@ class PackedTets:
         made = {original: (prepare_operators(flesh, *keys), flesh) for original, flesh in shared.items()}
         self.operators = [made[flesh.body.original][0] for flesh in fleshes]
         self.rest_shapes = [made[flesh.body.original][1].volume for flesh in fleshes]  # in which those were made
-        self.laplacian = sparse.csr_array(sparse.block_diag([own.laplacian for own in self.operators]))
-        self.turned = [index for index, own in enumerate(self.operators) if own.turned is not None]
-        all_slender = all(own.turned and own.turned.slender for own in self.operators)
+        self.laplacian = sparse.csr_array(sparse.block_diag([tables.laplacian for tables in self.operators]))
+        self.turned = [index for index, tables in enumerate(self.operators) if tables.turned is not None]
+        all_slender = all(tables.turned and tables.turned.slender for tables in self.operators)
         can_touch = (stepping.touching or self.component[-1] > 0) and not all_slender
         self.uses_scalar = bool(can_touch or self.articulated or len(self.turned) < len(fleshes))
 
@@ -54,10 +56,10 @@ class PackedTets:
 
     def _embedding(self, of_flesh: Callable[[TetBody], Embedding]) -> Embedding:
         each = [of_flesh(flesh) for flesh in self.fleshes]
-        width = max(own.nodes.shape[1] for own in each)
-        each = [own.widened(width) for own in each]
-        nodes = [own.nodes + first for own, first in zip(each, self.first_node, strict=False)]
-        return Embedding(np.concatenate(nodes), np.concatenate([own.weights for own in each]))
+        width = max(embedding.nodes.shape[1] for embedding in each)
+        each = [embedding.widened(width) for embedding in each]
+        nodes = [embedding.nodes + first for embedding, first in zip(each, self.first_node, strict=False)]
+        return Embedding(np.concatenate(nodes), np.concatenate([embedding.weights for embedding in each]))
 
     def global_matrix(self) -> sparse.csr_array:
         """M / h^2 + L. It is only the diagonal if nothing has a use for it."""
@@ -74,4 +76,4 @@ class PackedTets:
     def stiffness(self) -> Floats:
         """About how hard each node resists a push, beside its own inertia. That of a bone has the bone behind it."""
         bones = np.append(np.bincount(self.bone + 1, self.inertia)[1:], 0.0)
-        return np.concatenate([own.hardness for own in self.operators]) + BONE_SHARE * bones[self.bone]
+        return np.concatenate([tables.hardness for tables in self.operators]) + BONE_SHARE * bones[self.bone]

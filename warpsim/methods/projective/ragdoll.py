@@ -63,9 +63,9 @@ def _cores(anatomy: Anatomy, volume: Volume, strongest: Ints, carrier: Ints, joi
     """The nodes near each bone and clear of the joints, by the joint that carries them."""
     owner, depth = np.full(len(strongest), -1), np.zeros(len(strongest))
     for joint in np.unique(strongest):
-        own = np.flatnonzero(strongest == joint)
+        of_joint = np.flatnonzero(strongest == joint)
         radius = max(CORE * anatomy.radius[joint], THINNEST * volume.spacing)
-        depth[own] = anatomy.distances(volume.nodes[own], joint) / radius
+        depth[of_joint] = anatomy.distances(volume.nodes[of_joint], joint) / radius
     if len(joints):
         depth[np.array(KDTree(joints).query(volume.nodes)[0]) < CLEARANCE * volume.spacing] = np.inf
     for bone in np.unique(carrier):

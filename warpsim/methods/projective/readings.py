@@ -30,15 +30,15 @@ class FleshReader:
     def _fitting(self) -> tuple[sparse.csr_array, HostFactor]:
         nodes = self._volume.nodes
         shown = self._volume.visible.matrix(len(nodes))
-        own, other = sparse.coo_array(adjacency(len(nodes), ring_links(self._volume.tets))).coords
-        edges, arms = _differences(other, own, len(nodes)), nodes[other] - nodes[own]
+        node, other = sparse.coo_array(adjacency(len(nodes), ring_links(self._volume.tets))).coords
+        edges, arms = _differences(other, node, len(nodes)), nodes[other] - nodes[node]
         counts, neighbours, weights = gradient_stencils(nodes, self._volume.tets)
         centres = np.repeat(np.arange(len(nodes)), counts)
         spans = _differences(neighbours, centres, len(nodes))
         bending = edges  # each edge, less what the gradient at its first node makes of it
         for axis in range(3):
             gradient = sparse.csr_array((weights[:, axis], (centres, np.arange(len(centres))))) @ spans
-            bending = bending - sparse.diags_array(arms[:, axis]) @ gradient[own]
+            bending = bending - sparse.diags_array(arms[:, axis]) @ gradient[node]
         roughness = bending.T @ bending + TAUTNESS * (edges.T @ edges + 1e-6 * sparse.eye_array(len(nodes)))
         smoothing = SMOOTHNESS * max(shown.shape[0] / len(nodes), 1.0) * roughness
         return shown, HostFactor(sparse.csr_array(shown.T @ shown + smoothing))

@@ -15,12 +15,14 @@ from warpsim.solver.turned import TurnedHessian
 class TurnedFlesh(TurnedHessian):
     def __init__(self, packed: PackedTets, awake: wp.array, linear: str | None) -> None:
         nodes = np.concatenate([np.arange(*packed.first_node[index : index + 2]) for index in packed.turned])
-        matrices = [own.turned for own in packed.operators if own.turned is not None]
+        matrices = [tables.turned for tables in packed.operators if tables.turned is not None]
         super().__init__(matrices, nodes, packed.component[nodes], awake, linear)
         shapes = [packed.rest_shapes[index] for index in packed.turned]
         made = {id(shape): gradient_stencils(shape.nodes, shape.tets) for shape in {id(s): s for s in shapes}.values()}
         counts, neighbours, weights = zip(*(made[id(shape)] for shape in shapes), strict=True)
-        numbered = [own + packed.first_node[index] for own, index in zip(neighbours, packed.turned, strict=True)]
+        numbered = [
+            neighbour + packed.first_node[index] for neighbour, index in zip(neighbours, packed.turned, strict=True)
+        ]
         self._stencils = assemble(
             kernels.Stencils,
             start=upload(offsets(np.concatenate(counts)), int),

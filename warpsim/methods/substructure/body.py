@@ -31,7 +31,7 @@ FEWEST_MODES, USUAL_MODES = 8, 16  # by default, of the smallest and of the larg
 def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
     settings, pinned = body.settings, np.zeros(len(body.points), bool)
     pins = vertex_pins(body)
-    clamp = next((own for own in pins if is_wide(body.points[own.vertices])), None)
+    clamp = next((pin for pin in pins if is_wide(body.points[pin.vertices])), None)
     drive = RootMotion(clamp.pin, clamp.pivot) if clamp else None
     pinned[clamp.vertices if clamp else []] = True
     soup = clean_soup(body.points, body.asset.triangles) if body.asset.tets is None and not settings.domains else None
@@ -79,8 +79,8 @@ def _domains(
         children[limbs[index].parent].append(index)
     interfaces = {index: Interface(limb, limbs[limb.parent]) for index, limb in enumerate(limbs) if index}
     squeezable = np.full(len(limbs), body.squeezable and not by_size and body.settings.modes is None)
-    for table, own in zip(body.settings.domain, chosen, strict=True):
-        squeezable[own] &= table.modes is None
+    for table, selected in zip(body.settings.domain, chosen, strict=True):
+        squeezable[selected] &= table.modes is None
     shapes: dict[tuple[int, int], ModalBasis] = {}
     domains, twists = list[DomainModel](), list[Floats]([np.zeros((6, 0))])
     for index, (limb, count) in enumerate(zip(limbs, counts, strict=True)):
@@ -109,7 +109,7 @@ def _selections(body: PlacedBody, limbs: list[Limb], centres: Floats) -> list[Fl
     found = []
     for index, table in enumerate(body.settings.domain):
         try:
-            found.append(table.chooses(centres, [own.names for own in limbs], [own.region for own in limbs]))
+            found.append(table.chooses(centres, [limb.names for limb in limbs], [limb.region for limb in limbs]))
         except InputError as error:
             raise InputError(f"domain[{index}] {error}") from None
     return found
@@ -128,8 +128,8 @@ def _mode_counts(body: PlacedBody, limbs: list[Limb], masses: Floats, chosen: li
             )
         counts *= total / counts.sum()
     counts = np.rint(counts).astype(np.int64).clip(max=MOST_NONLINEAR_MODES)
-    for table, own in zip(body.settings.domain, chosen, strict=True):
-        counts[own] = counts[own] if table.modes is None else table.modes
+    for table, selected in zip(body.settings.domain, chosen, strict=True):
+        counts[selected] = counts[selected] if table.modes is None else table.modes
     return np.minimum(counts, [limb.material.most_modes for limb in limbs])
 
 
@@ -180,13 +180,13 @@ def _calibrate(
     if given.modulus is None and any(domain.shape.modes for domain in domains):
         if by_size:  # each subtree sags by a like share of its size
             reach = [
-                np.sqrt(np.trace(spatial_inertia(own, d.origin)[3:, 3:]) / own[3, 3])
-                for own, d in zip(subtrees, domains, strict=True)
+                np.sqrt(np.trace(spatial_inertia(subtree, d.origin)[3:, 3:]) / subtree[3, 3])
+                for subtree, d in zip(subtrees, domains, strict=True)
             ]
             stiffen(1.0 / (reach * np.square(tree.own_frequencies().clip(max=1e100))))
         stiffen(stiffening(body, gravity, tree.frequencies()[0]))
         young = next(domain.stiffening for domain in domains if domain.shape.modes)
-    for table, own in zip(body.settings.domain, chosen, strict=True):
+    for table, selected in zip(body.settings.domain, chosen, strict=True):
         if table.frequency:
-            stiffen(np.where(own, np.square(table.frequency / tree.own_frequencies()), 1.0))
+            stiffen(np.where(selected, np.square(table.frequency / tree.own_frequencies()), 1.0))
     return young, tree.frequencies()

@@ -60,14 +60,16 @@ def cut_limbs(body: PlacedBody, mesh: MaterialMesh, held: Flags) -> tuple[list[L
         tets = np.flatnonzero(label == index)
         shared = np.intersect1d(volume.tets[tets[joined[tets]]], nodes[above]) if above >= 0 else np.zeros(0, np.int64)
         origin = volume.nodes[shared].mean(axis=0) if len(shared) else None
-        material, own, origin = mesh.cut(tets, np.ones(len(tets)), joined[tets], taken if above >= 0 else held, origin)
+        material, cut_nodes, origin = mesh.cut(
+            tets, np.ones(len(tets)), joined[tets], taken if above >= 0 else held, origin
+        )
         region = int(np.bincount(volume.regions[tets] - volume.regions.min()).argmax() + volume.regions.min())
         names = tuple(name for name in body.asset.region_names if body.asset.in_region(np.array(region), name))
         damping = float(np.average(mesh.materials.damping[tets], weights=mass[tets]))
         interface = np.searchsorted(nodes[above], shared) if above >= 0 else shared
         limbs.append(Limb(material, origin, int(above), interface, damping, names, region))
-        nodes.append(own)
-        taken = (taken if index else np.zeros_like(held)) | np.isin(np.arange(len(held)), own)
+        nodes.append(cut_nodes)
+        taken = (taken if index else np.zeros_like(held)) | np.isin(np.arange(len(held)), cut_nodes)
     return limbs, nodes
 
 

@@ -41,8 +41,10 @@ class RestTree:
             carry = np.block(
                 [[np.eye(3), -skew(domain.origin - domains[domain.parent].origin)], [np.zeros((3, 3)), np.eye(3)]]
             )
-            own = np.arange(*self._first[domain.parent : domain.parent + 2])
-            direct = sparse.csr_array((twists.ravel(), np.tile(own, 6), len(own) * np.arange(7)), shape=(6, count + 6))
+            parent_modes = np.arange(*self._first[domain.parent : domain.parent + 2])
+            direct = sparse.csr_array(
+                (twists.ravel(), np.tile(parent_modes, 6), len(parent_modes) * np.arange(7)), shape=(6, count + 6)
+            )
             rows.append(sparse.csr_array(carry) @ rows[domain.parent] + direct)
         for domain in domains:
             shape = domain.shape

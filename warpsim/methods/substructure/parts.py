@@ -113,18 +113,20 @@ class PartTree:
             placements[i][0] + k.volume.nodes[k.volume.tets].mean(axis=1) @ placements[i][1].T for k, i in first.items()
         ]
         every = assign_materials(self._body, np.concatenate(middles), np.zeros(sum(map(len, middles)), np.int64))
-        made, bounds = {}, offsets([len(own) for own in middles])
+        made, bounds = {}, offsets(list(map(len, middles)))
         for number, (kind, index) in enumerate(first.items()):
-            own = Materials(**{key: column[bounds[number] : bounds[number + 1]] for key, column in vars(every).items()})
+            of_kind = Materials(
+                **{key: column[bounds[number] : bounds[number + 1]] for key, column in vars(every).items()}
+            )
             held = np.isin(np.arange(len(kind.volume.nodes)), _near(kind.volume, np.zeros(3)))
             if parents[index] < 0:
                 held = np.isin(np.arange(len(held)), kind.volume.visible.nodes[pinned[self.parts[index].vertices]])
             tets = np.arange(len(kind.volume.tets))
             made[kind] = (
-                MaterialMesh(kind.volume, own, self._enhanced).cut(
+                MaterialMesh(kind.volume, of_kind, self._enhanced).cut(
                     tets, np.ones(len(tets)), tets >= 0, held, np.zeros(3)
                 )[0],
-                own.damping.mean(),
+                of_kind.damping.mean(),
             )
         limbs: list[Limb] = []
         for part, kind, parent, (origin, turn, scale) in zip(self.parts, self.kinds, parents, placements, strict=True):
@@ -146,9 +148,12 @@ class PartTree:
                     _rows(domain, kind.points, kind.volume.visible),
                     _rows(domain, kind.proxy.points, kind.touching),
                 )
-            own, points = rows[kind, domain.shape], domain.origin + domain.scale * kind.proxy.points @ domain.turn.T
-            visible.append((part.vertices, index, np.ones(len(part.vertices)), own[0]))
-            touching.append((count + np.arange(len(points)), index, np.ones(len(points)), own[1]))
+            kind_rows, points = (
+                rows[kind, domain.shape],
+                domain.origin + domain.scale * kind.proxy.points @ domain.turn.T,
+            )
+            visible.append((part.vertices, index, np.ones(len(part.vertices)), kind_rows[0]))
+            touching.append((count + np.arange(len(points)), index, np.ones(len(points)), kind_rows[1]))
             proxies.append(
                 (points, kind.proxy.triangles + count, kind.proxy.two_sided, domain.scale * kind.proxy.thickness)
             )
@@ -179,12 +184,17 @@ def _split(body: PlacedBody, soup: Soup) -> list[Part]:
     triangles = triangles[(np.ptp(owner[triangles], axis=1) == 0) & area_vectors(body.points, triangles).any(axis=1)]
     mesh = np.repeat(np.arange(len(body.meshes)), [len(mesh.points) for mesh in body.meshes])
     by_owner = [
-        np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own, minlength=owner.max() + 1))[:-1])
-        for own in (owner, owner[triangles[:, 0]])
+        np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=owner.max() + 1))[:-1])
+        for labels in (owner, owner[triangles[:, 0]])
     ]
     return [
-        Part(own, np.searchsorted(own, triangles[faces]), body.points[own], body.meshes[mesh[own[0]]].name)
-        for own, faces in zip(*by_owner, strict=True)
+        Part(
+            vertices,
+            np.searchsorted(vertices, triangles[faces]),
+            body.points[vertices],
+            body.meshes[mesh[vertices[0]]].name,
+        )
+        for vertices, faces in zip(*by_owner, strict=True)
     ]
 
 
@@ -195,7 +205,7 @@ def _attach(body: PlacedBody, parts: list[Part], pinned: Flags) -> tuple[Ints, I
         refine(p.points, p.triangles, size / 3.0 if p.is_leaf else min(size / 12.0, body.size / 150.0))[0]
         for p, size in zip(parts, sizes, strict=True)
     ]
-    points, owner = np.concatenate(samples), np.repeat(np.arange(len(parts)), [len(own) for own in samples])
+    points, owner = np.concatenate(samples), np.repeat(np.arange(len(parts)), [len(sample) for sample in samples])
     # A part is rather attached by an end than by its middle.
     middles = np.array([part.points.mean(axis=0) for part in parts])
     inward = 1.0 - 2.0 * np.linalg.norm(points - middles[owner], axis=1) / sizes[owner]
@@ -238,27 +248,29 @@ def _neighbours(points: Floats, owner: Ints, asking: Ints, parts: Ints) -> Itera
     """Rows of a sample, the nearest part in each quarter of `parts`, and the gap. A sample's own quarter is quartered
     again, so that it sees past its own part."""
     for quarter in filter(len, np.array_split(parts, 4)):
-        own, within = np.flatnonzero(np.isin(owner, quarter)), np.isin(owner[asking], quarter)
-        gap, nearest = KDTree(points[own], leafsize=32, balanced_tree=False).query(points[asking[~within]], workers=-1)
-        yield np.c_[asking[~within], owner[own[nearest]], gap]
+        candidates, within = np.flatnonzero(np.isin(owner, quarter)), np.isin(owner[asking], quarter)
+        gap, nearest = KDTree(points[candidates], leafsize=32, balanced_tree=False).query(
+            points[asking[~within]], workers=-1
+        )
+        yield np.c_[asking[~within], owner[candidates[nearest]], gap]
         if len(quarter) > 1:
             yield from _neighbours(points, owner, asking[within], quarter)
 
 
 def _touch(part: Part, other: Part, reach: float) -> bool:
     """On finer samples than those by which it was attached. A part may also end deep within the other."""
-    own, others = (refine(each.points, each.triangles, 0.5 * reach)[0] for each in (part, other))
-    near = np.min(KDTree(others).query(own)[0]) < reach
-    return bool(near or Solid(clean_soup(other.points, other.triangles)).contains(own).any())
+    places, others = (refine(each.points, each.triangles, 0.5 * reach)[0] for each in (part, other))
+    near = np.min(KDTree(others).query(places)[0]) < reach
+    return bool(near or Solid(clean_soup(other.points, other.triangles)).contains(places).any())
 
 
 def _fit(kind: Kind, part: Part, place: Floats) -> tuple[Floats, Floats, float] | None:
     """The origin, turn and scale that take a kind to a part, if it is one of them and attached at about that place."""
     if len(kind.points) != len(part.points):
         return None
-    own, other = kind.points - kind.points.mean(axis=0), part.points - part.points.mean(axis=0)
-    u, _, vt = np.linalg.svd(other.T @ own)
-    turn, scale = u * [1.0, 1.0, np.linalg.det(u @ vt)] @ vt, float(np.linalg.norm(other) / np.linalg.norm(own))
+    centred, other = kind.points - kind.points.mean(axis=0), part.points - part.points.mean(axis=0)
+    u, _, vt = np.linalg.svd(other.T @ centred)
+    turn, scale = u * [1.0, 1.0, np.linalg.det(u @ vt)] @ vt, float(np.linalg.norm(other) / np.linalg.norm(centred))
     origin = part.points.mean(axis=0) - scale * turn @ kind.points.mean(axis=0)
-    same = np.abs(scale * own @ turn.T - other).max() < SAME_SHAPE * part.size
+    same = np.abs(scale * centred @ turn.T - other).max() < SAME_SHAPE * part.size
     return (origin, turn, scale) if same and np.linalg.norm(origin - place) < SAME_PLACE * part.size else None

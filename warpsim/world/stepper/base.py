@@ -68,7 +68,7 @@ class Stepper(ABC):
         """Launch one step."""
 
     @abstractmethod
-    def _make_room(self) -> int | None:
+    def _grow_lists(self) -> int | None:
         """If a list has overflowed, enlarge it, and return how many steps were begun but are not over."""
 
     @abstractmethod
@@ -102,7 +102,7 @@ class Stepper(ABC):
         """Up to the `total`th since the start."""
         for _ in range(steps):
             self._take_step()
-        while (unfinished := self._make_room()) is not None:
+        while (unfinished := self._grow_lists()) is not None:
             self._record()
             for _ in range(total + unfinished - self._steps_taken()):
                 self._take_step()
@@ -209,9 +209,9 @@ class Stepper(ABC):
 
     def take_rest(self, rested: Saved) -> None:
         """From a stepper that has brought the same bodies to rest. The clock, the controls and the counts stay."""
-        own = self.saved()
+        present = self.saved()
         kept = ("time", "commands", "origins", "settings", "convergence.misses")
-        self.restore(rested | {key: own[key] for key in kept if key in own and key in rested})
+        self.restore(rested | {key: present[key] for key in kept if key in present and key in rested})
         for (
             key,
             array,
@@ -231,13 +231,13 @@ class Stepper(ABC):
         if self.contact and id(method) in self._first_points:
             points, pushes = self.contact.point_forces()
             points = points - self._first_points[id(method)]
-            own = (points >= 0) & (points < len(forces))
-            np.add.at(forces, points[own], pushes[own])
+            of_method = (points >= 0) & (points < len(forces))
+            np.add.at(forces, points[of_method], pushes[of_method])
         return forces
 
     def _place_surfaces(self, methods: Sequence[object], surfaces: list[Surface]) -> None:
         """Those that come first among the points that contact numbers."""
-        first = offsets([len(own.points) for own in surfaces]).tolist()
+        first = offsets([len(surface.points) for surface in surfaces]).tolist()
         self._first_points = dict(zip(map(id, methods), first, strict=False))
 
     def wake(self) -> None:

@@ -42,7 +42,7 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
         from warpsim.world.stepper.implicit import ImplicitStepper
 
         stepper = ImplicitStepper(methods, resolved, stepping, team, graph)
-    elif any(own.unknowns and not isinstance(own, Explicit) for own in methods):
+    elif any(method.unknowns and not isinstance(method, Explicit) for method in methods):
         from warpsim.world.stepper.staggered import StaggeredStepper
 
         stepper = StaggeredStepper(methods, mechanics, resolved, stepping, team, graph)
@@ -62,7 +62,9 @@ def _is_only_dressed(resolved: ResolvedScene) -> bool:
     """Whether it is all characters and the cloth that they wear, and every attachment is of that cloth."""
     cloth = {body.name for body in resolved.bodies if body.worn}
     characters = all(body.worn or body.plays_a_clip for body in resolved.bodies)
-    return bool(cloth) and characters and all(cloth & set(own.bodies) for own in resolved.scene.attachment)
+    return (
+        bool(cloth) and characters and all(cloth & set(attachment.bodies) for attachment in resolved.scene.attachment)
+    )
 
 
 def _own_obstacle(method: Method) -> str | None:
@@ -78,25 +80,25 @@ def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     found: list[str | None] = []
     found += [f"solver.{key}" for key in IMPLICIT_KEYS if getattr(scene.solver, key) != getattr(Solver(), key)]
     if _is_only_dressed(resolved):
-        simulated = [own for own in simulated if isinstance(own, Explicit)]  # the flesh goes first, implicitly
+        simulated = [method for method in simulated if isinstance(method, Explicit)]  # the flesh goes first, implicitly
     found += [_own_obstacle(method) for method in simulated]
     found += [] if _has_cloth(resolved) else ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
-    found += ["restitution"] * any(own.restitution for own in things) + ["clips alone"] * (not simulated)
+    found += ["restitution"] * any(thing.restitution for thing in things) + ["clips alone"] * (not simulated)
     return next(filter(None, found), None)
 
 
 def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene, stepping: Stepping) -> str:
-    if all(own.few_unknowns for own in mechanics):
+    if all(method.few_unknowns for method in mechanics):
         return "it is cheaper for bodies with so few unknowns"
-    spectra = [spectrum for own in mechanics for spectrum in own.spectra]
+    spectra = [spectrum for method in mechanics for spectrum in method.spectra]
     worlds = stepping.commands.worlds
-    if sum(not own.highest and not 0.0 < own.lowest < STIFF for own in spectra) > worlds:
+    if sum(not spectrum.highest and not 0.0 < spectrum.lowest < STIFF for spectrum in spectra) > worlds:
         return "stacks of rigid bodies would rock in small steps"
     rate = fewest_substeps(mechanics, stepping.dt) / stepping.dt
-    all_held = all(own.held_parts().all() for own in mechanics)
+    all_held = all(method.held_parts().all() for method in mechanics)
     even_rates = [
-        EVEN_RATE_OF_CLOTH if own.cloth else EVEN_RATE_IF_HELD if all_held else EVEN_RATE for own in mechanics
+        EVEN_RATE_OF_CLOTH if method.cloth else EVEN_RATE_IF_HELD if all_held else EVEN_RATE for method in mechanics
     ]
-    if rate > max(np.average(even_rates, weights=[len(own.mass) for own in mechanics]), 4.0 / stepping.dt):
+    if rate > max(np.average(even_rates, weights=[len(method.mass) for method in mechanics]), 4.0 / stepping.dt):
         return f"it is cheaper than {rate / stepping.fps:,.0f} small steps a frame"
     return "bodies start in one another" if starts_overlapping(resolved) else ""

@@ -29,11 +29,11 @@ class ExplicitStepper(Stepper):
     ) -> None:
         """`mechanics` are those of the methods that can take small steps."""
         super().__init__(methods, resolved, stepping, team, graph)
-        stepped = [own for own in methods if isinstance(own, Explicit)]
-        surfaces = [own.surface or method.surface for own, method in zip(mechanics, stepped, strict=True)]
+        stepped = [method for method in methods if isinstance(method, Explicit)]
+        surfaces = [table.surface or method.surface for table, method in zip(mechanics, stepped, strict=True)]
         self._mechanics = list(zip(stepped, mechanics, strict=True))
         self._place_surfaces(stepped, surfaces)
-        applied = [self.loads[id(own)].gradient for own in stepped]
+        applied = [self.loads[id(method)].gradient for method in stepped]
         steps = SmallSteps(mechanics, surfaces, self._driven(), applied, resolved, stepping, self._timing)
         self.contact = self.convergence = self._steps = steps
         self.steps = "explicit", steps.bodies.fewest * resolved.scene.substeps
@@ -54,7 +54,7 @@ class ExplicitStepper(Stepper):
         steps.run()
         wp.capture_if(steps.detector.full, None, steps.finish)
 
-    def _make_room(self) -> int | None:
+    def _grow_lists(self) -> int | None:
         if not self._steps.detector.overflowed():
             return None
         self._steps.grow()

@@ -38,14 +38,17 @@ class ImplicitStepper(Stepper):
         self.summary = f"{stepping.integrator}, {scene.substeps} implicit step{'s' * (scene.substeps > 1)} a frame"
         self.steps = stepping.integrator, scene.substeps
         parts = [part for method in methods for part in method.surface.parts]
-        touching = bool(resolved.colliders or sum(not own.world for own in parts) > 1 or parts[0].touches_itself)
+        touching = bool(resolved.colliders or sum(not part.world for part in parts) > 1 or parts[0].touches_itself)
         self.collision = self.contact = self._wind = None
         if scene.attachment and not unknowns:
             raise InputError("attachment: every body only follows its clip; give one a method that gives way")
         if unknowns and (touching or scene.wind):
-            collidables, shapes = [_collidable(own) for own in methods if own.unknowns] + self._driven(), self._shapes
+            collidables, shapes = (
+                [_collidable(method) for method in methods if method.unknowns] + self._driven(),
+                self._shapes,
+            )
             self.collision = CollisionState(collidables, [ContactPart.of_collider(shape) for shape in shapes])
-            self._place_surfaces(methods, [own.surface for own in collidables])
+            self._place_surfaces(methods, [collidable.surface for collidable in collidables])
             if touching:
                 ties = self._attach(resolved, self.collision) if scene.attachment else None
                 self.contact = ContactSystem(self.collision, shapes, ties, scene.solver.contacts, self._timing)
@@ -54,10 +57,10 @@ class ImplicitStepper(Stepper):
 
                 self._wind = WindForce(scene.wind, self.collision, unknowns, stepping.time, stepping.dt)
         unsolved = [(m, m.unknowns) for m in methods if m.unknowns and (touching or not m.unknowns.push)]
-        self._blown = [own.pushed for own in unknowns if scene.wind and own.pushed is not None]
+        self._blown = [block.pushed for block in unknowns if scene.wind and block.pushed is not None]
         self._minimiser = self.convergence = None
         if unsolved:
-            self._minimiser = Minimiser([own for _, own in unsolved], self.contact, stepping)
+            self._minimiser = Minimiser([block for _, block in unsolved], self.contact, stepping)
             owners = [part.names[0] for method, _ in unsolved for part in method.surface.parts]
             self._solved_worlds = np.array([part.world for method, _ in unsolved for part in method.surface.parts])
             self.convergence = Convergence(self._minimiser.outcomes, owners, stepping, resolved.bodies, self.contact)
@@ -69,8 +72,8 @@ class ImplicitStepper(Stepper):
             self.contact.attach(self._minimiser.parts, bool(scene.wind))
             self.predict()
             self.contact.survey()
-            while self.contact.room.overflowed():
-                self.contact.room.grow()
+            while self.contact.lists.overflowed():
+                self.contact.lists.grow()
                 self.contact.survey()
         self._begin()
 
@@ -80,11 +83,11 @@ class ImplicitStepper(Stepper):
         self.predict()
         return Attachments(resolved, collision, self._timing)
 
-    def _make_room(self) -> int | None:
+    def _grow_lists(self) -> int | None:
         """A step that finds no room for its contacts changes nothing."""
-        if not (self.contact and self.contact.room.overflowed()):
+        if not (self.contact and self.contact.lists.overflowed()):
             return None
-        self.contact.room.grow()
+        self.contact.lists.grow()
         return 0
 
     def allow_cuts(self, make_finer: Callable[[], Stepper] | None) -> None:
@@ -103,7 +106,7 @@ class ImplicitStepper(Stepper):
         """The step that was refused. It has changed nothing but the ties' forces, which only start the next search."""
         self.clear_workspace()
         saved = self.saved()
-        finer.restore(saved | {key: np.nan_to_num(own) for key, own in saved.items() if key == "tie_forces"})
+        finer.restore(saved | {key: np.nan_to_num(array) for key, array in saved.items() if key == "tie_forces"})
         finer.scale_history(0.5)
         finer.advance(2, 2 * self._steps_taken() + 2)
         self.restore(finer.saved())
@@ -112,7 +115,7 @@ class ImplicitStepper(Stepper):
 
     def fresh_counts(self) -> Saved:
         """The part of a saved state that says that no step has fallen short yet."""
-        return {key: own for key, own in self._own_start.items() if key.startswith("convergence.")}
+        return {key: array for key, array in self._own_start.items() if key.startswith("convergence.")}
 
     def predict(self) -> None:
         for method in self._methods:
@@ -141,7 +144,7 @@ class ImplicitStepper(Stepper):
         if self._minimiser:
             self._minimiser.solve()
         if self.contact:
-            wp.capture_if(self.contact.room.full, self._turn_back, self._finish_unless_short)
+            wp.capture_if(self.contact.lists.full, self._turn_back, self._finish_unless_short)
         else:
             self._finish_unless_short()
 
@@ -184,16 +187,20 @@ class ImplicitStepper(Stepper):
         return state
 
     def _saved_lists(self) -> Saved:
-        return self.contact.room.saved() if self.contact else {}
+        return self.contact.lists.saved() if self.contact else {}
 
     def _lists_fit(self, saved: Saved) -> bool:
-        return not self.contact or self.contact.room.fits(saved)
+        return not self.contact or self.contact.lists.fits(saved)
 
     def _restore_lists(self, saved: Saved) -> bool:
-        return bool(self.contact and self.contact.room.restore(saved))
+        return bool(self.contact and self.contact.lists.restore(saved))
 
 
 def _collidable(method: Method) -> Collidable:
-    own = method.unknowns
-    assert own
-    return Collidable(method.surface, method.place_proxy, Coupling(own.jacobian, own.iterate, own.rectify, own.brace))
+    unknowns = method.unknowns
+    assert unknowns
+    return Collidable(
+        method.surface,
+        method.place_proxy,
+        Coupling(unknowns.jacobian, unknowns.iterate, unknowns.rectify, unknowns.brace),
+    )

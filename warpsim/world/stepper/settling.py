@@ -44,7 +44,9 @@ class Settler:
         scene, bodies = twins.single.scene, twins.single.bodies
         fall = FALL_IN_CONTACT if twins.stepping.touching else FALL
         h = math.sqrt(fall * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
-        slowest = min((own for method in methods for info in method.info for own in info.frequencies_hz), default=0.0)
+        slowest = min(
+            (hertz for method in methods for info in method.info for hertz in info.frequencies_hz), default=0.0
+        )
         if slowest and not twins.stepping.touching:
             h = max(h, REACH / (2.0 * math.pi * slowest))
         solver = scene.solver.model_copy(update={"integrator": "euler", "substeps": 1})
@@ -53,18 +55,19 @@ class Settler:
         twins = replace(twins, whole=replace(twins.whole, scene=steady), stepping=stepping)
         self._twin = twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
         self._load_steps = LOAD_STEPS_IN_CONTACT if twins.stepping.touching else LOAD_STEPS
-        self._middles = [own.middle for own in twins.single.colliders]
+        self._middles = [collider.middle for collider in twins.single.colliders]
         self._bodies = bodies
 
     def _positions(self) -> list[Floats]:
         members = (self._twin.roster.member(body.name) for body in self._bodies)
-        return [np.array(own.among(own.method.points.numpy())) for own in members]
+        return [np.array(member.among(member.method.points.numpy())) for member in members]
 
     def _choose_tolerance(self, loading: bool) -> None:
         """A step's forces at work are those that hold up the weight, m g^2 h^2, however little the bodies bend."""
         methods, stepping = self._twin.roster.methods, self._twin.stepping
         weight = (
-            sum(own.mass for method in methods for own in method.info) * np.square(stepping.gravity * stepping.h).sum()
+            sum(info.mass for method in methods for info in method.info)
+            * np.square(stepping.gravity * stepping.h).sum()
         )
         elastic, tolerance = sum(method.measure().elastic for method in methods), min(ROUGH, stepping.solver.tolerance)
         fine, least = FINE_IN_CONTACT if stepping.touching else FINE
@@ -108,7 +111,7 @@ class _Way:
 
     def __init__(self, start: list[Floats], bodies: list[PlacedBody], collider_middles: list[Floats]) -> None:
         self._start, self._bodies, self._sizes = start, bodies, np.array([body.size for body in bodies])
-        places = np.concatenate([own.reshape(-1, 3) for own in (*start, *collider_middles)])
+        places = np.concatenate([points.reshape(-1, 3) for points in (*start, *collider_middles)])
         self._extent = np.ptp(places, axis=0).max()
         self._recent, self._moves = deque([start], WINDOW + 1), [np.full(len(bodies), np.inf)]
 
@@ -118,7 +121,7 @@ class _Way:
 
     def has_peaked(self) -> bool:
         """Whether the step before the last made a longer move than those beside it."""
-        moves = [own.max() for own in self._moves[-3:]]
+        moves = [move.max() for move in self._moves[-3:]]
         return len(moves) == 3 and moves[0] < moves[1] > moves[2]
 
     def drifts(self, steps: int) -> Flags:

@@ -38,7 +38,7 @@ class StaggeredStepper(ExplicitStepper):
         team: Team,
         graph: bool,
     ) -> None:
-        self._wearers = [own for own in methods if not isinstance(own, Explicit)]
+        self._wearers = [method for method in methods if not isinstance(method, Explicit)]
         untied = replace(resolved, scene=resolved.scene.model_copy(update={"attachment": ()}))
         self._flesh = ImplicitStepper(self._wearers, untied, stepping, team, graph=False)
         self._flesh.predict()  # so that attachments find its surface
@@ -50,11 +50,13 @@ class StaggeredStepper(ExplicitStepper):
         return self._flesh.loads.get(id(method)) or super()._new_loads(method)
 
     def _driven(self) -> list[Collidable]:
-        surfaces = [own.surface for own in self._wearers if own.unknowns]
+        surfaces = [wearer.surface for wearer in self._wearers if wearer.unknowns]
         first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
         return [
-            Collidable(own, partial(self._place_flesh, first_part[index : index + 2], first_point[index : index + 2]))
-            for index, own in enumerate(surfaces)
+            Collidable(
+                surface, partial(self._place_flesh, first_part[index : index + 2], first_point[index : index + 2])
+            )
+            for index, surface in enumerate(surfaces)
         ] + super()._driven()
 
     def _place_flesh(self, parts: Ints, points: Ints, views: ProxyViews) -> None:
@@ -68,22 +70,22 @@ class StaggeredStepper(ExplicitStepper):
     def _step(self) -> None:
         wp.capture_if(self._steps.detector.full, None, self._flesh._step)
         if self._flesh.contact:
-            wp.capture_if(self._flesh.contact.room.full, None, self._small_steps)
+            wp.capture_if(self._flesh.contact.lists.full, None, self._small_steps)
         else:
             self._small_steps()
 
-    def _make_room(self) -> int | None:
-        unfinished = self._flesh._make_room()
-        return super()._make_room() if unfinished is None else unfinished
+    def _grow_lists(self) -> int | None:
+        unfinished = self._flesh._grow_lists()
+        return super()._grow_lists() if unfinished is None else unfinished
 
     def clear_workspace(self) -> None:
         self._flesh.clear_workspace()
 
     def _own_state(self) -> dict[str, StateArray]:
-        return super()._own_state() | {FLESH + key: own for key, own in self._flesh._own_state().items()}
+        return super()._own_state() | {FLESH + key: entry for key, entry in self._flesh._own_state().items()}
 
     def _saved_lists(self) -> Saved:
-        return super()._saved_lists() | {FLESH + key: own for key, own in self._flesh._saved_lists().items()}
+        return super()._saved_lists() | {FLESH + key: rows for key, rows in self._flesh._saved_lists().items()}
 
     def _lists_fit(self, saved: Saved) -> bool:
         return super()._lists_fit(saved) and self._flesh._lists_fit(_of_flesh(saved))
@@ -93,7 +95,7 @@ class StaggeredStepper(ExplicitStepper):
 
 
 def _of_flesh(saved: Saved) -> Saved:
-    return {key.removeprefix(FLESH): own for key, own in saved.items() if key.startswith(FLESH)}
+    return {key.removeprefix(FLESH): rows for key, rows in saved.items() if key.startswith(FLESH)}
 
 
 class BothSteps:
@@ -109,31 +111,33 @@ class BothSteps:
             contacts.add_force(name, other, total)
 
     def penetration(self, things: list[Judged]) -> float:
-        return max(own.penetration(things) for own in self._contacts)
+        return max(contact.penetration(things) for contact in self._contacts)
 
     def pressing_points(self) -> Floats:
-        return np.concatenate([own.pressing_points() for own in self._contacts])
+        return np.concatenate([contact.pressing_points() for contact in self._contacts])
 
     def point_forces(self) -> tuple[Ints, Floats]:
         return self._contacts[0].point_forces()
 
     def forget(self, worlds: Flags) -> None:
-        for own in self._contacts:
-            own.forget(worlds)
+        for contact in self._contacts:
+            contact.forget(worlds)
 
     def wake_all(self) -> None:
-        for own in self._contacts:
-            own.wake_all()
+        for contact in self._contacts:
+            contact.wake_all()
 
     def last_frame(self) -> tuple[int, float, bool]:
-        iterations, residuals, converged = zip(*(own.last_frame() for own in self._convergences), strict=True)
+        iterations, residuals, converged = zip(
+            *(convergence.last_frame() for convergence in self._convergences), strict=True
+        )
         return max(iterations), max(residuals), all(converged)
 
     def missed_steps(self) -> np.ndarray:
-        return np.concatenate([own.missed_steps() for own in self._convergences])
+        return np.concatenate([convergence.missed_steps() for convergence in self._convergences])
 
     def has_missed(self) -> bool:
-        return sum(own.has_missed() for own in self._convergences) > 0
+        return sum(convergence.has_missed() for convergence in self._convergences) > 0
 
     def warning(self, steps: int) -> str | None:
-        return "; and ".join(filter(None, (own.warning(steps) for own in self._convergences))) or None
+        return "; and ".join(filter(None, (convergence.warning(steps) for convergence in self._convergences))) or None

@@ -40,8 +40,8 @@ class Twins:
 
     def obstacle(self) -> str | None:
         """Something whose motion cannot pass to other steps."""
-        found = [f"body '{own.name}' plays a clip" for own in self.single.bodies if own.plays_a_clip or own.worn]
-        found += [f"collider '{own.name}' plays a clip" for own in self.single.colliders if own.cache]
+        found = [f"body '{body.name}' plays a clip" for body in self.single.bodies if body.plays_a_clip or body.worn]
+        found += [f"collider '{collider.name}' plays a clip" for collider in self.single.colliders if collider.cache]
         found += [
             f"a body has method '{body.method}'"
             for body in self.single.bodies

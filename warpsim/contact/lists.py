@@ -9,14 +9,14 @@ from warpsim.contact.timing import Timing
 from warpsim.kernels.contact.contacts import CONTACTS, PAIRS, Contact, Contacts
 from warpsim.kernels.core.launches import is_serial
 from warpsim.kernels.solver.parts import Pair, Pairs
-from warpsim.runtime.device import assemble, reader, upload, zeros
+from warpsim.runtime.device import assemble, assign_saved, reader, upload, zeros
 
 FEWEST_POINTS = 2000  # that `solver.contacts` is counted for
 PAIRS_PER_PART = 16  # times solver.contacts
 GROWTH = 2.0  # over what was asked for, since recording the step again takes a moment
 
 
-class Room:
+class ContactLists:
     def __init__(self, surface: Surface, owners: int, tied: int, share: float, timing: Timing) -> None:
         """`tied` counts the pairs of attachments, and `share` is `solver.contacts`."""
         parts, self._device = len(surface.parts), wp.get_device()
@@ -37,8 +37,8 @@ class Room:
             **{name: wp.full(owners, -1, int) for name in ("first", "kept_first")},
             overlap=upload(sizes, float),  # until it is measured, look for overlaps of any depth
             tangled=wp.full(parts, -1, int),
-            **zeros(parts, float, "penetration", "shape_skin"),
-            zones=new_zones(len(surface.points) * any(own.cloth for own in surface.parts)),
+            **zeros(parts, float, "penetration", "shape_margin"),
+            zones=new_zones(len(surface.points) * any(part.cloth for part in surface.parts)),
         )
         self.full = wp.zeros(1, int)  # whether anything was refused, as the last check left it
         self._refused = reader(self.contacts.refused)
@@ -81,7 +81,7 @@ class Room:
         grew = self._enlarge(np.array([len(kept), pairs]))
         self.contacts.kept_count.assign(np.array([len(kept), pairs], np.int32))
         if len(kept):
-            self.contacts.kept[: len(kept)].assign(kept)
+            assign_saved(self.contacts.kept[: len(kept)], kept)
         return grew
 
 

@@ -3,7 +3,7 @@
 import warp as wp
 
 from warpsim.kernels.contact.broad_phase import make_pair
-from warpsim.kernels.contact.contacts import CONTACTS, PAIRS, Contacts, approach_of, listed, skin_between
+from warpsim.kernels.contact.contacts import CONTACTS, PAIRS, Contacts, approach_of, listed, margin_between
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.solver.parts import FRESH, Pairs, Parts
 
@@ -28,7 +28,7 @@ def carry(threads: int, parts: Parts, proxies: Proxies, pairs: Pairs, contacts: 
         if contact.settled != 0 and parts.asleep[part] == 0:
             contact.next = index
             contact.boost = 1.0
-            contact.breach = 0.0
+            contact.violation = 0.0
             contacts.contact[wp.atomic_add(contacts.count, 0, 1)] = contact
             if wp.atomic_max(pairs.touching, contact.pair, FRESH) == 0:
                 pairs.pair[contact.pair] = make_pair(proxies.part[contact.points[0]], contact.other, parts, proxies)
@@ -66,9 +66,9 @@ def measure_overlaps(threads: int, proxies: Proxies, contacts: Contacts) -> None
             wp.atomic_max(contacts.overlap, part, overlap)
             if contact.other >= 0:
                 wp.atomic_max(contacts.overlap, contact.other, overlap)
-                overlap -= skin_between(proxies.materials[part], proxies.materials[contact.other])
+                overlap -= margin_between(proxies.materials[part], proxies.materials[contact.other])
             else:
-                overlap -= contacts.shape_skin[part]
+                overlap -= contacts.shape_margin[part]
             wp.atomic_max(contacts.penetration, part, overlap)
 
 
@@ -82,20 +82,20 @@ def judge_tangles(proxies: Proxies, contacts: Contacts) -> None:
 
 
 @wp.kernel
-def regain_skins(proxies: Proxies, pairs: Pairs, contacts: Contacts, asleep: wp.array[int]) -> None:
+def regain_margins(proxies: Proxies, pairs: Pairs, contacts: Contacts, asleep: wp.array[int]) -> None:
     part = wp.tid()
     if pairs.touching[part] == 0 and asleep[part] == 0:
-        contacts.shape_skin[part] = proxies.materials[part].shape_skin
+        contacts.shape_margin[part] = proxies.materials[part].shape_margin
 
 
 @wp.kernel
-def thin_skins(threads: int, proxies: Proxies, contacts: Contacts) -> None:
+def thin_margins(threads: int, proxies: Proxies, contacts: Contacts) -> None:
     """To the distances at the start."""
     for index in range(wp.tid(), listed(contacts), threads):
         if contacts.contact[index].other < 0:
             part = contacts.contact[index].pair
-            skin = proxies.materials[part].shape_skin + contacts.contact[index].distance
-            wp.atomic_min(contacts.shape_skin, part, wp.max(skin, 0.0))
+            margin = proxies.materials[part].shape_margin + contacts.contact[index].distance
+            wp.atomic_min(contacts.shape_margin, part, wp.max(margin, 0.0))
 
 
 @wp.kernel

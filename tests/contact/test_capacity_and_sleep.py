@@ -19,7 +19,7 @@ def positions(world):
 
 def capacity(world):
     contact = world._model.stepper.contact
-    return len(contact.detector.touches if hasattr(contact, "detector") else contact.room.contacts.contact)
+    return len(contact.detector.touches if hasattr(contact, "detector") else contact.lists.contacts.contact)
 
 
 def rounding(device, integrator):

@@ -1,7 +1,8 @@
-"""Contacts that pressed in the last step, and that detection has not found again.
+"""Contacts that carried a force in the last step, and that detection has not found again.
 
-Detection knows points over faces and edges across edges, so the skin has gaps round corners. A load that slid into one
-would drop, be caught, and be pushed back, for ever. These go on at the true distance between their two pieces.
+Detection finds points over faces and edges across edges, which leaves holes in the margin round corners. A load that
+slid into one would drop, be caught and be pushed back, for ever. So these contacts are kept, at the true distance
+between their two features.
 """
 
 import warp as wp
@@ -52,8 +53,13 @@ def linger(kept: Contact, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts
             contact.friction = 1.0
             contact.owner = kept.owner
             contact.key = kept.key
-            near = wp.length(between) < meeting.skin + meeting.tolerance + thickness_of(contact, proxies)
-            if near and meeting.skin > 0.0 and not meeting.tangled and wp.dot(contact.normal, kept.normal) > SAME_SIDE:
+            near = wp.length(between) < meeting.margin + meeting.tolerance + thickness_of(contact, proxies)
+            if (
+                near
+                and meeting.margin > 0.0
+                and not meeting.tangled
+                and wp.dot(contact.normal, kept.normal) > SAME_SIDE
+            ):
                 enter_between(contact, meeting, proxies, pairs, contacts)
 
 

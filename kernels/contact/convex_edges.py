@@ -14,8 +14,8 @@ from warpsim.kernels.core.trees import Batch, next_among
 from warpsim.kernels.solver.parts import Pairs
 
 PARALLEL = 1.0e-2  # the sine below which the ends of two edges take care of them
-RIDGE_SLACK = 0.05  # the sine by which a normal may lean past the faces beside a ridge
-ALIKE, ALIKE_ALONE = 0.7, 0.0  # the cosine between ridges that point the same way, and so cannot meet
+EDGE_SLACK = 0.05  # the sine by which a normal may lean past the faces beside a convex edge
+ALIKE, ALIKE_ALONE = 0.7, 0.0  # the cosine between convex edges that point the same way, and so cannot meet
 
 
 @wp.struct
@@ -29,7 +29,7 @@ class Crossing:
 
 
 @wp.func(inline=True)
-def ridge_of(edge: int, surfaces: Surfaces) -> wp.vec4i:
+def convex_edge_of(edge: int, surfaces: Surfaces) -> wp.vec4i:
     """Its two ends, then the far corners of the faces beside it."""
     triangle = surfaces.triangles[edge // 3]
     k = edge % 3
@@ -57,31 +57,31 @@ def crossing_at(a: wp.vec4i, b: wp.vec4i, when: float, offset: wp.vec3, toward: 
 
 
 @wp.func(inline=True)
-def leads(ridge: wp.vec4i, when: float, direction: wp.vec3, proxies: Proxies) -> bool:
-    """Whether the ridge is further along `direction` than the faces beside it."""
-    start = place_at(ridge[0], when, proxies)
-    along = wp.normalize(place_at(ridge[1], when, proxies) - start)
+def leads(edge: wp.vec4i, when: float, direction: wp.vec3, proxies: Proxies) -> bool:
+    """Whether the convex edge is further along `direction` than the faces beside it."""
+    start = place_at(edge[0], when, proxies)
+    along = wp.normalize(place_at(edge[1], when, proxies) - start)
     most = float(-1.0)
     for k in range(2, 4):
         most = wp.max(
-            most, wp.dot(direction, wp.normalize(wing_across(start, along, place_at(ridge[k], when, proxies))))
+            most, wp.dot(direction, wp.normalize(wing_across(start, along, place_at(edge[k], when, proxies))))
         )
-    return most < RIDGE_SLACK
+    return most < EDGE_SLACK
 
 
 @wp.func(inline=True)
-def try_ridges(
-    own: int, other: int, meeting: Meeting, surfaces: Surfaces, proxies: Proxies, pairs: Pairs, contacts: Contacts
+def try_convex_edges(
+    edge: int, other: int, meeting: Meeting, surfaces: Surfaces, proxies: Proxies, pairs: Pairs, contacts: Contacts
 ) -> None:
     pair = meeting.pair
-    if wp.dot(surfaces.outward[own], surfaces.outward[other]) > wp.where(pair.a == pair.b, ALIKE_ALONE, ALIKE):
+    if wp.dot(surfaces.outward[edge], surfaces.outward[other]) > wp.where(pair.a == pair.b, ALIKE_ALONE, ALIKE):
         return
-    a = ridge_of(own, surfaces)
-    b = ridge_of(other, surfaces)
+    a = convex_edge_of(edge, surfaces)
+    b = convex_edge_of(other, surfaces)
     if a[0] == b[0] or a[0] == b[1] or a[1] == b[0] or a[1] == b[1]:
         return
-    owner = proxies.part.shape[0] + own
-    toward = surfaces.outward[other] - surfaces.outward[own]
+    owner = proxies.part.shape[0] + edge
+    toward = surfaces.outward[other] - surfaces.outward[edge]
     if wp.length_sq(toward) == 0.0:  # two sheets keep to the side that they are on
         first = crossing_at(a, b, 0.0, pair.offset, toward, proxies)
         toward = wp.sign(first.distance) * first.normal
@@ -90,16 +90,16 @@ def try_ridges(
     thickness = wp.max(proxies.thickness[a[0]], proxies.thickness[a[1]]) + wp.max(
         proxies.thickness[b[0]], proxies.thickness[b[1]]
     )
-    if last.distance > meeting.skin + meeting.margin + thickness:
+    if last.distance > meeting.margin + meeting.search_range + thickness:
         return
     met = last
     when = float(1.0)
     if last.distance < 0.0:
         met = crossing_at(a, b, 0.0, pair.offset, toward, proxies)
         when = float(0.0)
-        # A crossing that slides on to the next ridge is new there, and as deep as it was.
+        # A crossing that slides on to the next convex edge is new there, and as deep as it was.
         spacing = wp.min(proxies.materials[pair.a].spacing, proxies.materials[pair.b].spacing)
-        sunk = SEARCH_DEPTH * wp.min(contacts.overlap[pair.a], contacts.overlap[pair.b]) - meeting.skin
+        sunk = SEARCH_DEPTH * wp.min(contacts.overlap[pair.a], contacts.overlap[pair.b]) - meeting.margin
         sunk = wp.where(contacts.tangled[pair.a] < 0 or meeting.behind == 0.0, 0.0, wp.clamp(sunk, 0.0, 0.5 * spacing))
         if met.distance < -meeting.behind - sunk and recall(contacts, owner, other, met.normal) < 0:
             return
@@ -123,7 +123,7 @@ def try_ridges(
     contact.weights = wp.vec4(1.0 - met.along[0], met.along[0], met.along[1] - 1.0, -met.along[1])
     contact.normal = met.normal
     contact.friction = 1.0
-    contact.foreseen = int(meeting.skin > 0.0 and when > 0.0)
+    contact.foreseen = int(meeting.margin > 0.0 and when > 0.0)
     contact.owner = owner
     contact.key = other
     if when == 1.0 and wp.dot(met.normal, weighted_sum(contact, proxies.position) + pair.offset) < -meeting.behind:
@@ -143,7 +143,7 @@ def stays_aside(face: int, other: int, offset: wp.vec3, reach: float, surfaces: 
 
 
 @wp.func(inline=True)
-def meet_ridges(
+def meet_convex_edges(
     face: int, batch: Batch, count: int, meeting: Meeting,
     surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts,
 ) -> None:  # fmt: skip
@@ -155,13 +155,15 @@ def meet_ridges(
     while at[1] >= 0:
         other = surfaces.tree.boxes[at[1]].item
         at = next_among(surfaces.tree, batch, count, at, low, high)
-        if surfaces.ridges[other] == 0 or (pair.a == pair.b and other <= face):
+        if surfaces.convex_edges[other] == 0 or (pair.a == pair.b and other <= face):
             continue
-        reach = meeting.skin + meeting.margin + surfaces.planes[face].thickness + surfaces.planes[other].thickness
+        reach = (
+            meeting.margin + meeting.search_range + surfaces.planes[face].thickness + surfaces.planes[other].thickness
+        )
         if stays_aside(face, other, pair.offset, reach, surfaces, proxies):
             continue
         k = wp.where(stays_aside(other, face, -pair.offset, reach, surfaces, proxies), 9, 0)
         while k < 9:
-            if (surfaces.ridges[face] >> (k // 3)) & (surfaces.ridges[other] >> (k % 3)) & 1 != 0:
-                try_ridges(3 * face + k // 3, 3 * other + k % 3, meeting, surfaces, proxies, pairs, contacts)
+            if (surfaces.convex_edges[face] >> (k // 3)) & (surfaces.convex_edges[other] >> (k % 3)) & 1 != 0:
+                try_convex_edges(3 * face + k // 3, 3 * other + k % 3, meeting, surfaces, proxies, pairs, contacts)
             k += 1
