@@ -135,13 +135,13 @@ class Coarse(Protocol):
 @runtime_checkable
 class Impulsive(Protocol):
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
-        """By an impulse there, which it returns."""
+        """Give a visible vertex this velocity by an impulse there, and return the impulse."""
 
 
 @runtime_checkable
 class Settable(Protocol):
     def set_state(self, bodies: list[int], positions: Floats | None, velocities: Floats | None) -> None:
-        """As near as it can to these of each one's visible vertices."""
+        """Move these bodies' visible vertices as near to these positions and velocities as its nodes allow."""
 
 
 @runtime_checkable
@@ -156,7 +156,7 @@ class Restiffenable(Protocol):
         """One for each body, relative to how it was prepared. Arrays are written in place, so graphs stay valid."""
 
     def spectra(self) -> list[Spectrum]:
-        """Those of `mechanics`, as they are now."""
+        """The spectra of `mechanics`, for the present materials."""
 
 
 @runtime_checkable
@@ -176,7 +176,7 @@ class Driven(Protocol):
         """(2, bodies): its length or volume, and its tension or pressure."""
 
     def servo_stiffness(self, body: int, name: str) -> float:
-        """Of a spring that holds that length or volume."""
+        """The stiffness of the spring that holds a cable's length or a chamber's volume."""
 
 
 @runtime_checkable
@@ -188,7 +188,7 @@ class Reacting(Protocol):
         """The force and the torque on that joint's first bone in each."""
 
     def pin_pivot(self, body: int, pin: int) -> tuple[Floats, Floats]:
-        """Those points and its pivot, at rest."""
+        """The points by which a pin holds a body, and the pin's pivot, at rest."""
 
 
 @runtime_checkable
@@ -218,7 +218,7 @@ class Sketched(Protocol):
         """Bodies that share a basis have one sketch, unless it is wanted for `each_domain`."""
 
     def in_own_basis(self, state: dict[str, np.ndarray], sketch: Floats) -> dict[str, np.ndarray]:
-        """From a `state` in the basis that has this sketch."""
+        """Convert a `state` from the basis that has this sketch."""
 
 
 @runtime_checkable
@@ -226,10 +226,10 @@ class Retimed(Protocol):
     """A method whose motion can pass to steps of another length."""
 
     def scale_history(self, ratio: float) -> None:
-        """Once its state is that of steps which were 1 / `ratio` times as long."""
+        """Adapt the integrator's history, which comes from steps that were 1 / `ratio` times as long."""
 
     def stop(self) -> None:
-        """As if it had always been at rest where it is."""
+        """Set the velocities and the history as if it had always been at rest where it is."""
 
 
 # What a method must implement for each ability that it declares, where `Method` itself does not suffice.
@@ -270,7 +270,7 @@ class Method(Protocol):
         """Bring `points` up to date."""
 
     def velocities(self) -> wp.array:
-        """Of `points`."""
+        """A new array with the velocity of each of `points`."""
 
     def measure(self) -> Measures: ...
 

@@ -154,7 +154,9 @@ def choose_rows(s: wp.ref[SkeletonLayout], ending: bool, bones: wp.ref[Bones], n
 
 @wp.func(inline=False)
 def resist(s: wp.ref[SkeletonLayout], bones: wp.ref[Bones]) -> None:
-    """From L^-1 wrench in `twist` and the rows' misses in `force`, to the twist and the multipliers."""
+    """Solve for the twist and the joints' multipliers. On entry `twist` holds L^-1 wrench, and `force` how far each row
+    is from its goal.
+    """
     size = 6 * s.bones
     forward(bones.store, s.active_factor, s.rows, s.force, 0)
     backward(bones.store, s.active_factor, s.rows, s.force)
@@ -255,7 +257,9 @@ def begin(nodes: Nodes, bones: Bones) -> None:
 
 @wp.kernel
 def solve(to_move: bool, bones: Bones) -> None:
-    """From forces on `columns` to the moves that the joints allow; or `to_move`, from a move to the nearest such."""
+    """Turn the forces on `columns` into the moves that the joints allow. With `to_move`, project a move onto the
+    nearest allowed one instead.
+    """
     s = bones.skeletons[wp.tid()]
     size = 6 * s.bones
     for k in range(s.bones):

@@ -110,7 +110,9 @@ def remember(start: wp.array[wp.vec4], folds: Folds) -> None:
 def measure(
     share: Share, awake: wp.array[int], start: wp.array[wp.vec4], delta: wp.array[wp.vec4], folds: Folds
 ) -> None:
-    """With a viscosity r, the energy is 1 + r times that of a less r / (1 + r) of its start, but for a constant."""
+    """Measure each hinge's fold a. With a viscosity r, its energy is, but for a constant, 1 + r times that of the fold
+    a - r / (1 + r) (a at the start).
+    """
     thread = share.first + wp.tid()
     first = thread * lanes_per_thread()
     last = wp.min(first + lanes_per_thread(), folds.hinges.shape[0])

@@ -22,7 +22,7 @@ class Weave:
 
 @wp.struct
 class Yarns:
-    """At the start of the step."""
+    """A triangle's yarns at the start of the step."""
 
     u: wp.vec3
     v: wp.vec3

@@ -32,7 +32,7 @@ def load(
     nodes: LumpedNodes,
     tethers: wp.array[Tether],
 ) -> None:
-    """Once the leashes are aimed, and the nodes loaded."""
+    """Set up each garment node's tether for a step, once the leashes are aimed and the nodes are loaded."""
     leash = leashes[wp.tid()]
     tether = tethers[wp.tid()]
     move = wp.vec3(place_on_skin(leash, skinned) - place_on_skin(leash, skinned_before))
@@ -48,7 +48,7 @@ def load(
 
 @wp.kernel
 def restrain(threads: int, tethers: wp.array[Tether], clocks: Clocks, parts: PartMotions, nodes: LumpedNodes) -> None:
-    """After all other forces: the one that keeps the kick from taking a node out of its spheres."""
+    """Add the force that keeps the kick from taking a node out of its spheres. It must come after all other forces."""
     for index in range(wp.tid(), tethers.shape[0], threads):
         tether = tethers[index]
         h = parts.kick[tether.part]

@@ -26,7 +26,7 @@ def carry(
 def add_normals(
     panels: wp.array[Weave], start: wp.array[wp.vec4], delta: wp.array[wp.vec4], sums: wp.array[wp.vec4]
 ) -> None:
-    """With their count."""
+    """Add each triangle's normal to its corners. The fourth component counts the triangles."""
     nodes = panels[wp.tid()].nodes
     corners = wp.mat33()
     for k in range(3):

@@ -56,7 +56,7 @@ class WovenTriangles:
 
 @wp.func(inline=True)
 def yarn_law(strain: float, eased: float, true: float) -> wp.vec2:
-    """Its stress, and how many times stiffer it is than at rest."""
+    """A yarn's stress at this strain, and how many times stiffer it is there than at rest."""
     gain = strain * strain * (1.0 / (HARDENING * HARDENING))
     hardening = eased * (1.0 + gain) < true
     over_eased = wp.where(hardening, 1.0 + 3.0 * gain, true / (eased + 1.0e-30))
@@ -65,7 +65,7 @@ def yarn_law(strain: float, eased: float, true: float) -> wp.vec2:
 
 @wp.func(inline=True)
 def stop_law(strain: float, model: wp.array[float], at: wp.int64) -> wp.vec2:
-    """Its stress, and its slope here or else where it begins."""
+    """The stress of the strain limit, and its slope: at this strain, or where the limit begins if it is not reached."""
     excess = greater(strain - load(model, at, LIMIT), 0.0)
     hardening = lesser(excess, load(model, at, HARDEST))
     gain = hardening * hardening * load(model, at, STOP_HARDENING)

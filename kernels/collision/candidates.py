@@ -154,7 +154,7 @@ def placed_triangle(face: int, offset: wp.vec3, mesh: CollisionMesh) -> PlacedTr
 
 @wp.func(inline=True)
 def triangle_extents(face: int, axis: wp.vec3, mesh: CollisionMesh) -> tuple[wp.vec4, wp.vec4]:
-    """As those of a `PatchBound`."""
+    """A triangle's least and greatest coordinates, laid out as those of a `PatchBound`."""
     low = wp.vec4(1.0e30)
     high = -low
     for k in range(3):
@@ -214,7 +214,9 @@ def search_points(
 
 @wp.func(inline=True)
 def edges_within(edges: int, heights: wp.vec3, reach: float) -> int:
-    """Of those bits, the edges that come within reach of a plane over which the corners have these heights."""
+    """Among the bits `edges`, those of the edges that come within reach of a plane, given the heights of the corners
+    over it.
+    """
     bits = int(0)
     for k in range(3):
         bits |= int(within(wp.vec3(heights[k], heights[k], heights[(k + 1) % 3]), reach)) << k

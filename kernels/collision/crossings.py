@@ -13,7 +13,7 @@ from warpsim.kernels.core.geometry import area_vector, nearest_weights
 
 @wp.func(inline=True)
 def passes_through(start: wp.vec3, end: wp.vec3, corners: wp.mat33) -> bool:
-    """For a segment whose ends are on opposite sides of the triangle's plane."""
+    """Whether a segment whose ends are on opposite sides of a triangle's plane goes through the triangle."""
     turns = wp.vec3()
     for k in range(3):
         turns[k] = wp.dot(end - start, wp.cross(corners[k] - start, corners[(k + 1) % 3] - start))

@@ -151,7 +151,9 @@ def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh)
 
 @wp.func(inline=True)
 def crossing_normal(along: wp.vec3, other: wp.vec3, nearest: wp.vec3) -> wp.vec3:
-    """Of two segments whose nearest places are within both; else zero, as their ends take care of them."""
+    """The common normal of two segments whose nearest points are inside both. Otherwise zero, since their ends then
+    make the contact.
+    """
     across = wp.cross(along, other)
     size = wp.length_sq(across)
     inside = wp.min(nearest[0], nearest[1]) > 0.0 and wp.max(nearest[0], nearest[1]) < 1.0

@@ -8,7 +8,7 @@ AROUND = 27  # cells
 
 @wp.struct
 class PartGrid:
-    """Its boxes are from the centre of their world's first part."""
+    """A hashed grid of the parts' boxes, which are measured from the centre of their world's first part."""
 
     low: wp.array[wp.vec3]
     high: wp.array[wp.vec3]
@@ -61,7 +61,7 @@ def is_large(part: int, side: float, grid: PartGrid) -> bool:
 
 @wp.kernel
 def fill(grid: PartGrid) -> None:
-    """Once every part is enclosed."""
+    """Put each part in its bucket, once every part has its box."""
     part = wp.tid()
     side = cell_side(grid)
     bucket = bucket_of(cell_of(part, side, grid), is_large(part, side, grid), grid.world[part], grid)

@@ -55,7 +55,7 @@ class CollisionMesh:
 
 @wp.struct
 class PatchBound:
-    """With its thickness. The fourth components are the least and the most along the axis."""
+    """A patch's box, with its thickness. The fourth components are its least and greatest extent along `axis`."""
 
     low: wp.vec4
     high: wp.vec4
@@ -191,7 +191,7 @@ def track_patches(
     mesh: CollisionMesh,
     patches: Patches,
 ) -> None:
-    """In each substep, once their points are tracked."""
+    """Update the bounds of the listed patches in each substep, once their points are updated."""
     span = span_of(share.first + wp.tid(), threads, count[0])
     for index in range(span[0], span[1], span[2]):
         patch = listed[index]

@@ -78,7 +78,9 @@ def world_speed(part: int, parts: PartMotions) -> float:
 
 @wp.kernel
 def travel(first_substep: bool, clocks: Clocks, parts: PartMotions, near: Neighbours) -> None:
-    """After a drift. Every step begins with a search, since the origins have moved and colliders may start to."""
+    """After a drift, take the distance travelled off each pair's gap, and flag the worlds that need a new search. Every
+    step begins with one, since the origins have moved and colliders may start to.
+    """
     part = wp.tid()
     clock = clocks.clock[parts.world[part]]
     ahead = LOOKAHEAD * lookahead(clock)
@@ -114,7 +116,7 @@ def choose_refits(clocks: Clocks, parts: PartMotions, near: Neighbours, patches:
 
 @wp.kernel
 def enclose_parts(clocks: Clocks, parts: PartMotions, patches: Patches, near: Neighbours, grid: PartGrid) -> None:
-    """With room for the rest of the step at half as much speed again."""
+    """Give each part a box that holds it for the rest of the step, even at one and a half times its speed."""
     part = wp.tid()
     world = parts.world[part]
     clock = clocks.clock[world]
@@ -141,7 +143,9 @@ def owns_pair(part: int, other: int, parts: PartMotions, near: Neighbours) -> bo
 
 @wp.func(inline=True)
 def add_pair(part: int, other: int, count: int, clocks: Clocks, parts: PartMotions, near: Neighbours) -> None:
-    """In order, so that the grid's order of buckets does not show. It keeps its pairs of patches if they will last."""
+    """Insert a pair in sorted order, so that the grid's order of buckets does not show. It keeps its pairs of patches
+    if they are still valid.
+    """
     if count >= near.new_pairs.shape[1]:
         return
     pair = Neighbour()
@@ -175,7 +179,7 @@ def find_pairs(
     near: Neighbours,
     most_pairs: wp.array[int],
 ) -> None:
-    """Of a dynamic part. `over_step` has the shapes' motion during the whole step."""
+    """List the neighbours of each dynamic part. `over_step` has the shapes' motion during the whole step."""
     part = wp.tid()
     world = parts.world[part]
     count = int(0)

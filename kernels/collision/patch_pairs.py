@@ -108,7 +108,7 @@ def patch_gap(patch: int, other: int, offset: wp.vec3, mesh: CollisionMesh, patc
 
 @wp.func(inline=True)
 def shape_gap(patch: int, shape: Shape, origin: wp.vec3d, mesh: CollisionMesh, patches: Patches) -> float:
-    """The same to a shape, which is convex and so lies behind its tangent plane."""
+    """A lower bound on the distance from a patch to a shape, which is convex and so lies behind its tangent plane."""
     corner = at(patches.corners[patches.first_corner[patch]], mesh)
     distance, normal = signed_distance(shape, origin + wp.vec3d(corner))
     low, _high = projections(patch, wp.matrix_from_cols(normal, normal, normal), -corner, mesh, patches)
@@ -268,7 +268,9 @@ def arrange(threads: int, pairs: PatchPairs, tracked: IndexSet, near_shape: wp.a
 def mark_points(
     threads: int, mesh: CollisionMesh, patches: Patches, tracked: IndexSet, near_shape: wp.array[int], needed: IndexSet
 ) -> None:
-    """Those of the tracked patches, with the ring round each; and its watched vertices if it is near a shape."""
+    """Mark the points that must be updated: those of the tracked patches, the ring round each, and a patch's watched
+    vertices if it is near a shape.
+    """
     for index in range(wp.tid(), tracked.count[0], threads):
         patch = tracked.listed[index]
         for k in range(patches.first_ring[patch], patches.first_ring[patch + 1]):
@@ -283,7 +285,7 @@ def mark_points(
 
 @wp.kernel
 def list_marked(threads: int, indices: IndexSet) -> None:
-    """In order on a CPU, which then reads their arrays from front to back."""
+    """List the marked indices. On a CPU they come in order, so their arrays are then read from front to back."""
     for index in range(wp.tid(), indices.has.shape[0], threads):
         if indices.has[index] != 0:
             indices.listed[wp.atomic_add(indices.count, 0, 1)] = index

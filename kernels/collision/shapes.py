@@ -31,7 +31,7 @@ MOST_SAGITTA = 0.05  # radii
 
 @wp.struct
 class MovingShape:
-    """Its surface at x moves at velocity + turning (x - centre)."""
+    """A collider shape whose surface at x moves at velocity + turning (x - centre)."""
 
     shape: Shape
     velocity: wp.vec3
@@ -47,7 +47,9 @@ def pose(
     clocks: Clocks,
     shapes: wp.array[MovingShape],
 ) -> None:
-    """As each is now, with its mean velocity over the next substep; or over the whole step, which ends at `time`."""
+    """Place each shape as it is now, with its mean velocity over the next substep, or over the whole step, which ends
+    at `time`.
+    """
     index = wp.tid()
     moving = MovingShape()
     moving.shape = rest[index]
@@ -110,7 +112,7 @@ def corner_signs(corner: int, shape: Shape) -> wp.vec3:
 
 @wp.func
 def edge_signs(edge: int, shape: Shape) -> wp.vec3:
-    """The same of its middle. Edge k is along the axis k // 4."""
+    """The signs of the coordinates of a box edge's middle. Edge k runs along the axis k // 4."""
     axis = edge // 4
     signs = corner_signs(((edge & 1) << ((axis + 1) % 3)) | (((edge >> 1) & 1) << ((axis + 2) % 3)), shape)
     signs[axis] = wp.where(shape.half_size[axis] > 0.0, 0.0, 2.0)

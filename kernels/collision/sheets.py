@@ -58,7 +58,8 @@ def is_flat_toward(point: int, normal: wp.vec3, direction: wp.vec3, mesh: Collis
 def lies_flat(
     point: int, triangle: Triangle, weights: wp.vec3, normal: wp.vec3, away: wp.vec3, mesh: CollisionMesh
 ) -> bool:
-    """For a point that is `away` from a triangle's corner or edge: whether either's sheet goes on flat past the other.
+    """Whether, for a point that is `away` from a triangle's corner or edge, either one's sheet goes on flat past the
+    other.
 
     The next face or edge then carries the load, and these two would only catch as they slide.
     """
@@ -76,7 +77,7 @@ def lies_flat(
 
 @wp.func(inline=True)
 def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh) -> Touch:
-    """Of which at least one is cloth."""
+    """The contact between a point and a triangle, of which at least one is cloth."""
     triangle = mesh.triangles[face]
     corners = corners_of(triangle.corners, mesh)
     here = at(point, mesh) + query.offset
@@ -115,7 +116,7 @@ def point_and_triangle(point: int, face: int, query: Query, mesh: CollisionMesh)
 
 @wp.func(inline=True)
 def two_edges(edge: int, other_edge: int, query: Query, mesh: CollisionMesh) -> Touch:
-    """Of which at least one is cloth."""
+    """The contact between two edges, of which at least one is cloth."""
     gap = edge_gap(edge, other_edge, query, mesh)
     touch = gap.touch
     normal = gap.normal
@@ -151,7 +152,7 @@ def triangles_adjoin(a: Triangle, b: Triangle, mesh: CollisionMesh) -> bool:
 
 @wp.func(inline=True)
 def patches_adjoin(patch: int, other: int, patches: Patches) -> bool:
-    """The same of patches, whose lists of points are sorted."""
+    """Whether two patches share a point. Their lists of points are sorted."""
     i = patches.first_ring[patch]
     j = patches.first_corner[other]
     while i < patches.first_ring[patch + 1] and j < patches.first_corner[other + 1]:
@@ -171,7 +172,7 @@ def faces_axis(area: wp.vec3, axis: wp.vec3) -> bool:
 
 @wp.func(inline=True)
 def flat_triangles(patch: int, chosen: int, mesh: CollisionMesh, patches: Patches) -> int:
-    """Of the `chosen` bits, the triangles of a patch that make a flat piece with all those round them."""
+    """Among the `chosen` bits, the triangles of a patch that form a flat piece with all those round them."""
     first = patches.first_triangle[patch]
     for face in range(first, patches.first_triangle[patch + 1]):
         corners = mesh.triangles[face].corners

@@ -61,7 +61,9 @@ def take(parts: PartMotions, rest: Rest) -> None:
 
 @wp.kernel
 def count_calm(parts: PartMotions, rest: Rest) -> None:
-    """At the end of a step, which is when a part falls asleep. One more step then stops it."""
+    """At the end of a step, count for how long each part has been calm. One that falls asleep is stopped by the next
+    step.
+    """
     part = wp.tid()
     speed = wp.max(wp.length(wp.vec3(parts.velocity[part])), local_speed(part, parts) / TWITCH)
     if parts.asleep[part] == 0:

@@ -105,7 +105,7 @@ def touch_with_shape(
 
 @wp.func(inline=True)
 def separation(kind: int, touch: Touch, margin: float, alone: bool, exact: bool, mesh: CollisionMesh) -> float:
-    """At which the two are held. A visible vertex needs no thickness to meet a shape."""
+    """The distance at which two features are held apart. A visible vertex needs no thickness to meet a shape."""
     apart = margin
     if kind != DETAIL_SHAPE and not (kind == POINT_SHAPE and exact):
         for k in range(4):
@@ -120,7 +120,7 @@ def separation(kind: int, touch: Touch, margin: float, alone: bool, exact: bool,
 
 @wp.func(inline=True)
 def place_of(touch: Touch, mesh: CollisionMesh) -> wp.vec3:
-    """On the side with positive weights."""
+    """The contact point on the side with positive weights."""
     place = touch.arm
     for k in range(4):
         place += wp.max(touch.weights[k], 0.0) * at(touch.points[k], mesh)

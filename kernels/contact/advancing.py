@@ -16,7 +16,9 @@ Corners = wp.types.matrix((4, 3), float)
 
 @wp.struct
 class Paths:
-    """Of four points, from the last of them. The first one, or with `edges` the first two, are one side."""
+    """The straight paths of four points, relative to the last. The first point, or with `edges` the first two, are one
+    side.
+    """
 
     start: Corners
     move: Corners

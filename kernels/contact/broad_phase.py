@@ -11,9 +11,9 @@ from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.chunks import Chunk
 from warpsim.kernels.solver.parts import FRESH, KNOWN, Pair, Pairs, Parts
 
-# The search_range within which what is apart is listed all the same, since another contact may push it there. An exact
-# surface is checked again, so it needs little.
-CELL_RANGE = 0.25  # cells, and as much again for a coarse surface at speed
+# The search range: surfaces that are apart by less than this are listed as a contact all the same, since another
+# contact may push them together. An exact surface is checked again after the solve, so it needs little.
+CELL_RANGE = 0.25  # cells; a coarse surface that moves fast gets up to one more
 EXACT_RANGE, SPEED_RANGE = 3.0, 0.2  # tolerances, and the share of the move
 
 
@@ -27,18 +27,18 @@ class Boxes:
     point_share: wp.array[float]  # 1 / its points
     move: wp.array[wp.vec3]  # the mean
     drift: wp.array[float]  # the most that a point's move has changed since the last check
-    leeway: wp.array[float]  # the drift that the last check allows for
+    leeway: wp.array[float]  # the drift up to which the last check is still valid
     furthest: wp.array[float]  # the longest move of a point
     unrest: wp.array[float]  # the mean square of the moves
-    disturbed: wp.array[int]  # whether a shape that moves is near it
+    disturbed: wp.array[int]  # whether a collider shape that moves is near it
     asleep: wp.array[int]  # that of `Parts`
     search_range: wp.array[float]
-    padding: wp.array[float]  # search_range and margin
+    padding: wp.array[float]  # the search range plus the margin
     low: wp.array[wp.vec3]
     high: wp.array[wp.vec3]
     stray: wp.array[float]  # the furthest that a point's padded sweep reaches
     neighbours: wp.array[wp.vec2i]  # its range of pairs
-    stale: wp.array[int]  # one value: whether any part needs this check
+    stale: wp.array[int]  # one value: whether any part has moved enough to need this check
 
 
 @wp.func(inline=True)
@@ -110,7 +110,9 @@ def average_moves(chunks: wp.array[Chunk], proxies: Proxies, boxes: Boxes) -> No
 
 @wp.kernel
 def choose_search_ranges(finest: float, parts: Parts, proxies: Proxies, contacts: Contacts, boxes: Boxes) -> None:
-    """`finest` is the least tolerance of all parts. What cannot give way leaves the search_range to the other side."""
+    """`finest` is the least tolerance of all parts. A part that contact cannot move has no range, and leaves the search
+    to the other side.
+    """
     part = wp.tid()
     material = proxies.materials[part]
     speed = wp.length(boxes.move[part])
@@ -164,7 +166,9 @@ def pair_with_shapes(parts: Parts, proxies: Proxies, pairs: Pairs) -> None:
 
 @wp.kernel
 def sweep_boxes(proxies: Proxies, boxes: Boxes, contacts: Contacts, grid: PartGrid) -> None:
-    """They only grow within a step, so no pair with a contact is lost."""
+    """Enter each part's swept box in the grid. A box only grows within a step, so no pair that has a contact is
+    lost.
+    """
     part = wp.tid()
     centre = wp.vec3(proxies.centre[part] - proxies.centre[grid.members[proxies.materials[part].world, 0]])
     rounding = wp.vec3(1.0e-6 * wp.length(centre))
@@ -187,7 +191,7 @@ def could_touch(a: int, b: int, parts: Parts, proxies: Proxies) -> bool:
 
 @wp.func(inline=True)
 def insert(a: int, b: int, first: int, count: int, parts: Parts, proxies: Proxies, pairs: Pairs) -> None:
-    """Among the `count` pairs from `first` on, in order, so that the order of threads does not show."""
+    """Insert a pair among the `count` from `first` on, sorted by `b`, so that the order of threads does not show."""
     if first >= 0:
         at = first + count
         while at > first:
@@ -203,7 +207,7 @@ def insert(a: int, b: int, first: int, count: int, parts: Parts, proxies: Proxie
 def list_neighbours(
     a: int, first: int, parts: wp.ref[Parts], proxies: wp.ref[Proxies], grid: wp.ref[PartGrid], pairs: wp.ref[Pairs]
 ) -> int:
-    """How many there are. With a negative `first` they are only counted."""
+    """List the pairs of part `a` from `first` on, and return their number. With a negative `first`, only count them."""
     count = int(0)
     found = next_near(a, wp.vec2i(-1), grid)
     while found[1] >= 0:
@@ -234,7 +238,7 @@ def cap_pairs(pairs: Pairs) -> None:
 
 @wp.kernel
 def find_own_pairs(threads: int, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
-    """Those of the contacts that earlier checks found, in the new list."""
+    """The list of pairs has been made anew. Point the contacts of earlier checks at their pairs in it."""
     for index in range(wp.tid(), listed(contacts), threads):
         a = proxies.part[contacts.contact[index].points[0]]
         pair = int(a)
@@ -253,7 +257,7 @@ def age_pairs(threads: int, pairs: Pairs) -> None:
 
 @wp.kernel
 def find_broken(threads: int, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """Contacts that the solver had met, to the first order in which it knows the moves."""
+    """Flag the contacts that the solver met to first order in the moves, and that the true moves violate."""
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         violation = approach_of(contact, proxies.move, proxies.turn) - contact.gap

@@ -171,7 +171,7 @@ def try_contact(
 
 @wp.func(inline=True)
 def stays_clear(point: int, bound: wp.vec4, boxes: Boxes) -> bool:
-    """Of the half-space that `find_near` put round a shape. Most points do."""
+    """Whether a point's path stays out of the half-space that `find_near` put round a shape. Most do."""
     lowest = wp.min(wp.cw_mul(xyz(bound), boxes.point_low[point]), wp.cw_mul(xyz(bound), boxes.point_high[point]))
     return lowest[0] + lowest[1] + lowest[2] + bound[3] > 0.0
 

@@ -6,8 +6,8 @@ During a descent the limit of friction is held fixed, so that the new force is t
 descents it becomes the multiplier, and sets the limit. Once it stops changing, k has no effect on the answer.
 """
 
-# A larger k takes fewer rounds, but it is in no prefactored matrix, so each takes longer; and it turns a small error
-# of position into a large one of force. So a cell's contacts are at most this many times stiffer than its flesh;
+# A larger k needs fewer updates of the multipliers. But k is in no prefactored matrix, so each descent then takes
+# longer, and it turns a small error of position into a large one of force. So k has two bounds.
 
 import warp as wp
 
@@ -18,15 +18,17 @@ from warpsim.kernels.solver.braking import HARD_BLOW, Brakes
 from warpsim.kernels.solver.parts import Pair, Pairs, Parts, rigid_stiffness, wrench_at
 from warpsim.kernels.solver.stopping import Shortfalls
 
-OVER_FLESH = 3.0
-# and a pair's, than the lighter part's inertia plus the stiffness at which their load would sink in by this much.
-OVER_INERTIA, SINKING = 10.0, 0.3  # of gravity dt^2, or of the way that they would go too far
-MOST_LOAD = 1.0e4  # inertias; it grows without end in a pinch
+OVER_FLESH = 3.0  # the contacts on one cell are together at most this many times as stiff as its flesh
+# The contacts of one pair of parts are together at most OVER_INERTIA times as stiff as the lighter part's m / h^2, plus
+# the stiffness at which their load would sink in by SINKING.
+OVER_INERTIA, SINKING = 10.0, 0.3  # the second is a share of gravity dt^2, or of the approach that they stop
+MOST_LOAD = 1.0e4  # a bound on that second term, in m / h^2, since it would grow without end in a pinch
 # Among many contacts on few unknowns, the load is slow to gather on the deepest one. So a contact whose violation falls
 # by less than SLOW in a round has its stiffness multiplied by BOOST, up to MOST_BOOST.
 SLOW, BOOST, MOST_BOOST = 0.5, 2.0, 32.0
-# Friction can lift the very corner that it acts on, and its limit would then swing for ever. So after a change of
-# pressure that undoes the last one, the limit takes only the secant's share of its step, and at least this.
+# Friction can lift the very corner that it acts on, and its limit would then oscillate for ever. So when a change of
+# the normal force reverses the last one, the limit takes only the secant method's share of its step, and at least this
+# share.
 LEAST_SECANT = 0.4
 
 
@@ -38,7 +40,9 @@ def offset_of(contact: Contact, flow: Flow) -> wp.vec3:
 
 @wp.func(inline=True)
 def trial_force(contact: Contact, flow: Flow) -> tuple[float, wp.vec3]:
-    """The pressure, and the shear before its limit."""
+    """force - k (relative move + gap normal), split into its normal part, which cannot pull, and its tangential part
+    before friction's limit.
+    """
     trial = contact.force - contact.stiffness * offset_of(contact, flow)
     pressure = wp.dot(contact.normal, trial)
     return wp.max(pressure, 0.0), trial - pressure * contact.normal
@@ -46,7 +50,7 @@ def trial_force(contact: Contact, flow: Flow) -> tuple[float, wp.vec3]:
 
 @wp.func
 def held_share(shear: wp.vec3, limit: float) -> float:
-    """Of the shear: 1 while it sticks."""
+    """The share of the tangential trial force that friction can bear: 1 while the contact sticks."""
     size = wp.length(shear)
     return wp.where(size < limit, 1.0, limit / wp.max(size, 1.0e-30))
 
@@ -75,6 +79,12 @@ def add_forces(
     islands: wp.array[int],
     energies: wp.array[wp.float64],
 ) -> None:
+    """Add each contact's energy, and its gradient at the proxy points.
+
+        energy = (p^2 / 2 + s (|t| - s / 2)) / k,    s = min(|t|, limit)
+
+    p and t are the normal and the tangential part of the trial force.
+    """
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         pressure, shear = trial_force(contact, flow)
@@ -128,7 +138,9 @@ def add_stiffness(threads: int, contacts: Contacts, flow: Flow, loaded: bool, pa
 def measure_blows(
     threads: int, share: float, contacts: Contacts, proxies: Proxies, pairs: Pairs, parts: Parts, brakes: Brakes
 ) -> None:
-    """By the way that a pair would go too far, or else by the pressure in it. `share` is (h / dt)^2."""
+    """How far contact pushes each free part back in this step, for kernels.solver.braking: from the approach that must
+    be stopped, or else from the pair's normal force. `share` is (h / dt)^2.
+    """
     for index in range(wp.tid(), listed(contacts), threads):
         pair = pairs.pair[contacts.contact[index].pair]
         if pair.near >= 0:
@@ -147,7 +159,7 @@ def measure_blows(
 def count_crowds(
     threads: int, contacts: Contacts, proxies: Proxies, flow: Flow, crowds: wp.array[float], pairs: Pairs
 ) -> None:
-    """The contacts that press on each cell and in each pair."""
+    """Count the active contacts on each cell and in each pair, among which the bounds on k are shared."""
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         pressure = wp.dot(contact.normal, contact.force)
@@ -165,6 +177,7 @@ def count_crowds(
 def choose_stiffness(
     threads: int, crowds: wp.array[float], proxies: Proxies, pairs: Pairs, parts: Parts, contacts: Contacts
 ) -> None:
+    """Each contact's k: the two bounds above, as springs in series."""
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         compliance = float(0.0)
@@ -188,7 +201,9 @@ def choose_stiffness(
 def renew_forces(
     threads: int, flow: Flow, pairs: Pairs, islands: wp.array[int], contacts: Contacts, shortfalls: Shortfalls
 ) -> None:
-    """The multipliers' step, in the islands that have just descended."""
+    """Update the multipliers in the islands that have just descended: the trial force, projected onto Coulomb's
+    cone.
+    """
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         island = island_of(pairs.pair[contact.pair], islands)

@@ -16,24 +16,27 @@ from warpsim.kernels.core.team import count_up
 from warpsim.kernels.solver.parts import FRESH, Pairs
 
 DEFAULT_FRICTION = 0.5  # most dry pairs have 0.3 to 0.7
-SAME_SIDE = 0.7  # the cosine between normals that count as one
+SAME_SIDE = 0.7  # two normals with a larger cosine than this count as the same
 # In tolerances. The solver leaves a violation of at most 1, and a later check adds a contact that is violated by more
 # than VIOLATION. An exact surface may then drift by 1 more before it is checked again. So two surfaces are held MARGIN
 # apart, and never cross.
 VIOLATION, MARGIN = 1.5, 2.5
-# Within this many tolerances a pressing contact holds its distance, whatever that is, and so does what stands in its
-# margin on a floor. Correcting the solver's error a step late would pump energy into a tower's sway.
+# An active contact that is within this many tolerances of its margin just holds the distance that it has, and so does a
+# body that stands inside its margin on a floor. Correcting the solver's error a step late would pump energy into a
+# tower's sway.
 PLAY = 0.5
-RECOVERY, RECOVERY_RATE = 0.25, 5.0  # an overlap is let out by this share in a step, and at most so many cells a second
-CREASE = 0.3  # the share of their distance at rest to which two places of one part are held apart at most
-FREE_PINCH, HELD_PINCH = 1.0, 0.05  # sizes of a part, for `deepest`: only what is held can fail to get out of the way
-LAYER_PINCH = 10.0
-HELD_RISE = (
-    8.0  # times its violation, by which that rises in a step, so that a hopeless contact does not take all rounds
-)
-LEAST_BOUNCE = 3.0  # steps of free fall; a slower approach comes to rest
+# A penetration is removed by this share in each step, at no more than so many cells a second.
+RECOVERY, RECOVERY_RATE = 0.25, 5.0
+CREASE = 0.3  # two points of one part are held apart by at most this share of their distance at rest
+# The bound `Contact.deepest`, in sizes of a part. It is small for a held part, which cannot get out of the way.
+FREE_PINCH, HELD_PINCH = 1.0, 0.05
+LAYER_PINCH = 10.0  # the same between two layers of cloth
+# On a held part that bound rises in each step by this many times the violation, so that a contact which cannot be met
+# does not use up all rounds.
+HELD_RISE = 8.0
+LEAST_BOUNCE = 3.0  # an approach bounces only if it is faster than this many steps of free fall would make it
 
-# What found no room
+# Places in `refused` and `kept_count`: the list of contacts, and the list of pairs
 CONTACTS = 0
 PAIRS = 1
 
@@ -47,24 +50,25 @@ class Contact:
     surface_move: wp.vec3  # of a collider shape
     stiffness: float  # of the augmented Lagrangian
     force: wp.vec3  # the multiplier: on the side with positive weights
-    limit: float  # of friction, during one descent
+    limit: float  # the largest friction force, which is held fixed during one descent
     pair: int
-    rolls: int  # whether it has arms
+    rolls: int  # whether a side is an ellipsoid, whose contact point is at `arm` or `other_arm` from its centre
     arm: wp.vec3
     other_arm: wp.vec3
-    distance: float  # at the start of the step, less thickness and margin
-    foreseen: int  # whether it was found further along the path, so that it may only seem to start sunk
+    distance: float  # between the surfaces at the start of the step, less their thickness and the margin
+    # Whether it was found further along the path, so that a negative `distance` need not be a penetration.
+    foreseen: int
     friction: float
     tolerance: float  # m
-    approach: float  # of the moves that it was found along
+    approach: float  # how far the two sides approach along the normal, under the moves that it was detected with
     violation: float  # after the last descent, in tolerances
-    boost: float  # on the stiffness, for a violation that lasts
-    deepest: float  # the most force, over the stiffness: a pinch must not drive it up for ever
-    pinched: int  # whether it has reached that
+    boost: float  # a factor on the stiffness, which grows while the contact stays violated
+    deepest: float  # a bound on the force over the stiffness, m, so that a pinch does not drive the force up for ever
+    pinched: int  # whether the force has reached that bound
     rebound: float  # the move that the next step must make, if it strikes in this one
-    settled: int  # whether it pressed in the last step
-    other: int  # the part that it is on, or -1 for a shape
-    # Those of one owner (a point, an edge or a triangle) form a chain.
+    settled: int  # whether it carried a force in the last step
+    other: int  # the part that it touches, or -1 for a collider shape
+    # The contacts of one owner (a point, an edge or a triangle) form a linked list.
     owner: int
     key: int  # what the owner touches
     next: int
@@ -75,25 +79,26 @@ class Contacts:
     dt: float
     fall: wp.vec3  # gravity dt^2
     check: wp.array[int]  # how many detections this step has had
-    news: wp.array[int]  # whether the last one found any
+    news: wp.array[int]  # whether the last detection found a new contact
     count: wp.array[int]
-    in_order: wp.array[int]  # how many of those have been sorted
-    refused: wp.array[int]  # at CONTACTS and PAIRS
+    in_order: wp.array[int]  # how many of the contacts have been sorted
+    refused: wp.array[int]  # how many contacts, and how many pairs, did not fit in their lists
     contact: wp.array[Contact]
     spare: wp.array[Contact]
     first: wp.array[int]  # per owner, or -1
-    # those that pressed when the last step ended
+    # The persistent contacts: those that carried a force when the last step ended
     kept_count: wp.array[int]  # at CONTACTS, and at PAIRS how many pairs there were
     kept: wp.array[Contact]
     kept_first: wp.array[int]
     kept_next: wp.array[int]
-    kept_force: wp.array[wp.vec3]  # as far as this step has found it
+    kept_force: wp.array[wp.vec3]  # each one's force, as far as this step has solved for it
     # per part
-    overlap: wp.array[float]  # its most negative distance when the last step ended
+    overlap: wp.array[float]  # how far the part was inside its margin when the last step ended
     tangled: wp.array[int]  # 1 if that is so deep that the nearest face is no guide; -1 until it is measured
-    # Less than its material's while it stays on a shape that it started nearer to, or it would have a step to climb.
+    # The part's margin against collider shapes. It is less than its material's while it stays on a shape that it
+    # started nearer to, since it would otherwise have a step to climb.
     shape_margin: wp.array[float]
-    penetration: wp.array[float]  # the same without the margin
+    penetration: wp.array[float]  # the overlap less the margin: how far the surfaces cross
     zones: Zones
 
 
@@ -112,7 +117,9 @@ def pair_friction(a: float, b: float) -> float:
 
 @wp.func
 def margin_between(a: ContactMaterial, b: ContactMaterial) -> float:
-    """Twice as thick between cloth and a solid: under a rising load cloth sinks in by a violation in every step."""
+    """The distance at which two surfaces are held apart. It is doubled between cloth and a solid, since under a rising
+    load cloth sinks in by one violation in every step.
+    """
     return MARGIN * wp.min(a.tolerance, b.tolerance) * float(wp.where(a.cloth == b.cloth, a.exact * b.exact, 2))
 
 
@@ -123,7 +130,7 @@ def listed(contacts: Contacts) -> int:
 
 @wp.func(inline=True)
 def recall(contacts: Contacts, owner: int, key: int, normal: wp.vec3) -> int:
-    """The owner's kept contact on the same side of the same thing, or -1."""
+    """The index of the owner's persistent contact with the same thing and about the same normal, or -1."""
     index = contacts.kept_first[owner]
     while index >= 0:
         if contacts.kept[index].key == key and wp.dot(contacts.kept[index].normal, normal) > SAME_SIDE:
@@ -142,6 +149,7 @@ def weighted_sum(contact: Contact, values: wp.array[wp.vec3]) -> wp.vec3:
 
 @wp.func(inline=True)
 def relative(contact: Contact, moves: wp.array[wp.vec3], turns: wp.array[wp.vec3]) -> wp.vec3:
+    """The move of the side with positive weights, relative to the other side."""
     move = weighted_sum(contact, moves)
     if contact.rolls != 0:
         move += wp.cross(turns[contact.points[0]], contact.arm) - wp.cross(turns[contact.points[1]], contact.other_arm)
@@ -163,7 +171,9 @@ def thickness_of(contact: Contact, proxies: Proxies) -> float:
 
 @wp.func(inline=True)
 def is_news(contact: Contact, violation: float, proxies: Proxies, contacts: Contacts) -> bool:
-    """Whether a later check must add it: it is broken, and no listed one says as much."""
+    """Whether a later check must add this contact: it is violated, and no listed contact with about the same normal is
+    violated as much.
+    """
     news = violation > VIOLATION * contact.tolerance
     index = contacts.first[contact.owner]
     while news and index >= 0:
@@ -176,7 +186,9 @@ def is_news(contact: Contact, violation: float, proxies: Proxies, contacts: Cont
 
 @wp.func
 def rebound_after(approach: float, distance: float, fall: float, restitution: float) -> float:
-    """One step ends on the surface. The next leaves it, as fast as one that rises to restitution^2 of the drop."""
+    """The move that the next step must make for a bounce. This step ends on the surface, and the next leaves it fast
+    enough to rise to restitution^2 of the drop. `fall` is gravity dt^2 along the approach.
+    """
     if approach <= wp.max(distance, LEAST_BOUNCE * wp.abs(fall)):
         return 0.0
     at_start = approach - 0.5 * fall
@@ -192,10 +204,11 @@ def enter(
     pairs: wp.ref[Pairs],
     contacts: wp.ref[Contacts],
 ) -> None:
-    """List a contact whose geometry, owner, key and pair are set.
+    """Add a contact to the list, and start its force from the persistent contact that it continues.
 
-    So far its `friction` is a factor, its `tolerance` the share by which that is to be tightened, and between layers of
-    cloth its `gap` how far they start inside their margin.
+    The caller has set its geometry, owner, key and pair. It passes three more values in fields that are overwritten
+    here: in `friction` a factor on the coefficient, in `tolerance` the share by which to tighten the tolerance, and in
+    `gap`, between layers of cloth, how far they start inside their margin.
     """
     pair = pairs.pair[contact.pair]
     compliance = float(0.0)
@@ -263,7 +276,9 @@ def enter(
 
 @wp.kernel
 def sort_news(contacts: Contacts) -> None:
-    """By owner, in one thread: CPU threads list them in any order, on which the rounding of sums would depend."""
+    """Sort the new contacts by owner, in one thread. CPU threads list them in any order, and the rounding of sums would
+    depend on that order.
+    """
     old = contacts.in_order[0]
     place = int(old)
     for owner in range(wp.where(listed(contacts) > old, contacts.first.shape[0], 0)):

@@ -20,7 +20,7 @@ ALIKE, ALIKE_ALONE = 0.7, 0.0  # the cosine between convex edges that point the 
 
 @wp.struct
 class Crossing:
-    """Of the lines through two edges."""
+    """Where the lines through two edges come nearest to each other."""
 
     normal: wp.vec3  # zero if they are parallel
     distance: float
@@ -30,7 +30,7 @@ class Crossing:
 
 @wp.func(inline=True)
 def convex_edge_of(edge: int, surfaces: Surfaces) -> wp.vec4i:
-    """Its two ends, then the far corners of the faces beside it."""
+    """An edge's two ends, and then the far corners of the two faces beside it."""
     triangle = surfaces.triangles[edge // 3]
     k = edge % 3
     return wp.vec4i(triangle[k], triangle[(k + 1) % 3], triangle[(k + 2) % 3], surfaces.wings[edge // 3][k])
@@ -147,7 +147,7 @@ def meet_convex_edges(
     face: int, batch: Batch, count: int, meeting: Meeting,
     surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts,
 ) -> None:  # fmt: skip
-    """Those of one face, against those under some patches."""
+    """Test the convex edges of one face against those of a batch of patches."""
     pair = meeting.pair
     box = surfaces.tree.boxes[surfaces.tree.leaf[face]]
     low, high = seen_from_other(box.low, box.high, pair, boxes)

@@ -22,18 +22,19 @@ from warpsim.kernels.core.lanes import xyz
 from warpsim.kernels.core.trees import Batch, next_among
 from warpsim.kernels.solver.parts import Pair, Pairs
 
-FACES = 3  # that a point can touch on one part, as in a corner
-TIGHTEST = 0.95
-FACING = 0.3  # a point meets only faces whose normal has a smaller cosine with its own
+FACES = 3  # the most faces of one part that a point can touch, as in a corner
+TIGHTEST = 0.95  # the most by which the tolerance between two layers of cloth is tightened, as a share
+FACING = 0.3  # a point meets only faces that look toward it: the cosine between the two normals is below this
 SLACK = 0.6  # tolerances by which a face reaches past its edges
 POINT_SLACK = 0.6  # the sine by which an edge at a point may lean toward the face that the point meets
-# The cosine by which two points must face apart to be sides of one limb: within NEARBY cells, and further off
+# Two points are the two sides of one limb if each normal points away from the other point by more than this cosine: the
+# first within NEARBY cells, and the second further apart.
 BACK_TO_BACK, FAR_BACK_TO_BACK, NEARBY = 0.2, 0.7, 3.0
 
 
 @wp.struct
 class Meeting:
-    """Of two parts."""
+    """What the narrow phase needs to know about a pair of parts."""
 
     pair: Pair
     index: int
@@ -84,7 +85,9 @@ def place_at(point: int, when: float, proxies: Proxies) -> wp.vec3:
 
 @wp.func(inline=True)
 def normal_at(point: int, when: float, surfaces: Surfaces, proxies: Proxies) -> wp.vec3:
-    """Zero on a sheet."""
+    """A point's normal at this share of the step, from the faces round it. It is zero on a sheet, which has two
+    sides.
+    """
     here = place_at(point, when, proxies)
     total = wp.vec3()
     for k in range(surfaces.fan_start[point], surfaces.fan_start[point + 1]):
@@ -96,7 +99,9 @@ def normal_at(point: int, when: float, surfaces: Surfaces, proxies: Proxies) -> 
 
 @wp.func(inline=True)
 def sticks_out(point: int, when: float, direction: wp.vec3, surfaces: Surfaces, proxies: Proxies) -> bool:
-    """Otherwise a point of a floor would catch the front of whatever slides over it, however little that sinks in."""
+    """Whether a point lies further along `direction` than its neighbours. Without this test a vertex of a flat floor
+    would catch the front of whatever slides over it, however little that sinks in.
+    """
     here = place_at(point, when, proxies)
     most = float(-1.0)
     for k in range(surfaces.fan_start[point], surfaces.fan_start[point + 1]):
@@ -118,7 +123,9 @@ def on_face(point: int, triangle: wp.vec3i, weights: wp.vec3, normal: wp.vec3, p
 
 @wp.func(inline=True)
 def enter_between(contact: Contact, meeting: Meeting, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """Of two proxies, once its points, weights and normal are known. Layers give their true distance in `gap`."""
+    """Add a contact between two proxies, whose points, weights and normal are set. Layers of cloth pass their true
+    distance in `gap`.
+    """
     apart = meeting.margin + thickness_of(contact, proxies)
     if meeting.pair.a == meeting.pair.b:  # a crease must not push itself open
         apart = wp.min(apart, CREASE * wp.length(weighted_sum(contact, proxies.rest)))
@@ -133,7 +140,7 @@ def enter_between(contact: Contact, meeting: Meeting, proxies: Proxies, pairs: P
 
 @wp.func
 def is_over(away: wp.vec3, normal: wp.vec3, meeting: Meeting) -> bool:
-    """`away` is from a face's nearest point."""
+    """Whether a point lies over a face. `away` goes from the face's nearest point to it."""
     return wp.length(away - wp.dot(away, normal) * normal) <= SLACK * meeting.tolerance
 
 
@@ -161,7 +168,7 @@ def crossing_time(
 
 @wp.func(inline=True)
 def slot_for(normal: wp.vec3, normals: wp.mat33, ranks: wp.vec3) -> int:
-    """The kept face that a new one competes with: that on the same side, or else the worst."""
+    """Which of the faces kept so far a new one competes with: the one with about the same normal, or else the worst."""
     slot = int(wp.argmax(ranks))
     for k in range(FACES):
         if wp.dot(normals[k], normal) > SAME_SIDE:
@@ -174,7 +181,9 @@ def meet_faces(
     point: int, batch: Batch, count: int, meeting: Meeting,
     surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts,
 ) -> None:  # fmt: skip
-    """In each of a few directions, the face that a point's path crosses first, or else ends nearest to."""
+    """List a point's contacts with a batch of patches. For each of up to FACES directions it takes the face that its
+    path crosses first, or else the one that it ends nearest to.
+    """
     part = meeting.pair.b
     alone = meeting.pair.a == part
     start = proxies.position[point] + meeting.pair.offset

@@ -79,7 +79,9 @@ def meet_layers(
     point: int, batch: Batch, count: int, meeting: Meeting,
     surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts,
 ) -> None:  # fmt: skip
-    """In each of a few directions, the face that the point touches first, or else ends nearest to."""
+    """List a point's contacts with another layer of cloth. For each of a few directions it takes the face that it
+    touches first, or else the one that it ends nearest to.
+    """
     faces = wp.vec3i(-1)
     normals = wp.mat33()
     weights = wp.mat33()

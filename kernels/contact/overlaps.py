@@ -74,7 +74,9 @@ def longest_way(
     proxies: Proxies,
     contacts: Contacts,
 ) -> float:
-    """That is still a way out: zero if the nearest face says that the point is outside."""
+    """The furthest that a point may be from a face and still leave by it. It is zero if the nearest face says that the
+    point is outside.
+    """
     part = meeting.pair.b
     starting = meeting.pair.far >= 0 and contacts.tangled[part] < 0
     nearest = float(depth)
@@ -98,7 +100,7 @@ def longest_way(
 
 @wp.func(inline=True)
 def leave(point: int, meeting: Meeting, surfaces: Surfaces, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """By the face that the point came through; failing that, by the nearest one that it faces."""
+    """Push a point out of a part by the face that it came through, or failing that by the nearest one that it faces."""
     pair = meeting.pair
     here = proxies.position[point] + pair.offset
     own_normal = normal_at(point, 0.0, surfaces, proxies)

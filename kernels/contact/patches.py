@@ -23,7 +23,7 @@ FLAT = 0.5  # tolerances by which an edge must stand out to be a convex edge; a 
 
 @wp.struct
 class Planes:
-    """Of a triangle near another part: n and d of n . x + d, which is the height over it."""
+    """The plane of a triangle that is near another part, as n and d of the height n . x + d."""
 
     start: wp.vec4
     end: wp.vec4
@@ -147,7 +147,7 @@ def slab_of(patch: int, size: float, surfaces: Surfaces, proxies: Proxies) -> Sl
 
 @wp.func(inline=True)
 def sphere_is_clear(patch: int, pair: Pair, surfaces: Surfaces, boxes: Boxes) -> bool:
-    """Of the other part's box; then the patch's own points need not be read."""
+    """Whether a patch's bounding sphere misses the other part's box, so that its points need not be read."""
     if surfaces.sphere[patch] < 0:
         return False
     sphere = surfaces.spheres[surfaces.sphere[patch]]
@@ -196,7 +196,7 @@ def misses(patch: int, slab: Slab, offset: wp.vec3, padding: float, surfaces: Su
 
 @wp.func(inline=True)
 def misses_each_face(small: int, large: int, pair: Pair, surfaces: Surfaces, proxies: Proxies, boxes: Boxes) -> bool:
-    """Of the patches of the pair's two parts. The box and the slab of a large one say little."""
+    """Whether the small patch misses each triangle of the large one, whose box and slab are too loose to tell."""
     box = surfaces.tree.boxes[surfaces.tree.patches[small]]
     low, high = seen_from_other(box.low, box.high, pair, boxes)
     padding = wp.max(boxes.padding[pair.a], boxes.padding[pair.b])
@@ -290,7 +290,7 @@ def find_near(
 
 @wp.func(inline=True)
 def wing_across(start: wp.vec3, along: wp.vec3, tip: wp.vec3) -> wp.vec3:
-    """From an edge to a far corner, square to the edge."""
+    """The vector from an edge to the far corner of a face beside it, at right angles to the edge."""
     return tip - start - wp.dot(tip - start, along) * along
 
 
@@ -334,7 +334,7 @@ def find_convex_edges(face: int, corners: wp.mat33, tolerance: float, surfaces: 
 
 @wp.kernel
 def open_patches(share: Share, threads: int, surfaces: Surfaces, proxies: Proxies, boxes: Boxes) -> None:
-    """Those that are near nothing are emptied."""
+    """Bound each triangle of the patches that are near another part. The other patches are marked empty."""
     span = span_of(share.first + wp.tid(), threads, surfaces.part.shape[0])
     for patch in range(span[0], span[1], span[2]):
         node = surfaces.tree.patches[patch]

@@ -1,4 +1,4 @@
-"""What lasts of the contacts from one step to the next."""
+"""Persistent contacts: those that one step hands on to the next, with their forces."""
 
 import warp as wp
 
@@ -7,15 +7,17 @@ from warpsim.kernels.contact.contacts import CONTACTS, PAIRS, Contacts, approach
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.solver.parts import FRESH, Pairs, Parts
 
-# The smooth step takes over a load by degrees, or it would kick: it may still approach by this share of what the last
-# step pushed back.
+# The smooth step takes over a load by degrees, since all at once would be a kick. It may still approach by this share
+# of what the last step's impact pushed back.
 HANDOVER = 0.8
-STARTS_TANGLED, TANGLED, UNTANGLED = 0.75, 1.5, 0.15  # cells of overlap at which a tangle begins and ends
+# Depths of penetration, in cells: a part counts as tangled past the first at frame 0 and past the second later, and is
+# free again below the third.
+STARTS_TANGLED, TANGLED, UNTANGLED = 0.75, 1.5, 0.15
 
 
 @wp.kernel
 def carry(threads: int, parts: Parts, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """List the contacts that have pressed for two steps, for the smooth step. The lists start empty."""
+    """List for the smooth step the contacts that have carried a force for two steps. The lists start empty."""
     if wp.tid() == 0:
         pairs.count[0] = contacts.kept_count[PAIRS]
     for index in range(wp.tid(), contacts.kept_count[CONTACTS], threads):
@@ -38,14 +40,14 @@ def carry(threads: int, parts: Parts, proxies: Proxies, pairs: Pairs, contacts: 
 
 @wp.kernel
 def hand_back(threads: int, contacts: Contacts) -> None:
-    """The carried contacts' forces, for the detected ones to start from."""
+    """Store the forces that the smooth step found, for the contacts that are detected next to start from."""
     for index in range(wp.tid(), listed(contacts), threads):
         contacts.kept_force[contacts.contact[index].next] = contacts.contact[index].force
 
 
 @wp.kernel
 def keep(threads: int, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """Those that press, or should."""
+    """Keep for the next step the contacts with a positive normal force or a negative gap."""
     if wp.tid() == 0:
         contacts.kept_count[PAIRS] = pairs.count[0]
     for index in range(wp.tid(), listed(contacts), threads):
@@ -58,6 +60,7 @@ def keep(threads: int, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> No
 
 @wp.kernel
 def measure_overlaps(threads: int, proxies: Proxies, contacts: Contacts) -> None:
+    """For each part, how far it ends inside its margin, and how far its surface crosses another."""
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         overlap = approach_of(contact, proxies.move, proxies.turn) - contact.distance
@@ -83,6 +86,7 @@ def judge_tangles(proxies: Proxies, contacts: Contacts) -> None:
 
 @wp.kernel
 def regain_margins(proxies: Proxies, pairs: Pairs, contacts: Contacts, asleep: wp.array[int]) -> None:
+    """A part that has left the collider shapes gets its whole margin back."""
     part = wp.tid()
     if pairs.touching[part] == 0 and asleep[part] == 0:
         contacts.shape_margin[part] = proxies.materials[part].shape_margin
@@ -90,7 +94,7 @@ def regain_margins(proxies: Proxies, pairs: Pairs, contacts: Contacts, asleep: w
 
 @wp.kernel
 def thin_margins(threads: int, proxies: Proxies, contacts: Contacts) -> None:
-    """To the distances at the start."""
+    """At frame 0, reduce each part's margin to the distance at which it starts from a collider shape."""
     for index in range(wp.tid(), listed(contacts), threads):
         if contacts.contact[index].other < 0:
             part = contacts.contact[index].pair
@@ -100,7 +104,7 @@ def thin_margins(threads: int, proxies: Proxies, contacts: Contacts) -> None:
 
 @wp.kernel
 def forget(threads: int, worlds: wp.array[int], proxies: Proxies, contacts: Contacts) -> None:
-    """With no normal, a kept contact is never recalled."""
+    """Drop the persistent contacts of these worlds. Without a normal, none matches a new contact."""
     for index in range(wp.tid(), contacts.kept_count[CONTACTS], threads):
         if worlds[proxies.materials[proxies.part[contacts.kept[index].points[0]]].world] != 0:
             contacts.kept[index].normal = wp.vec3()

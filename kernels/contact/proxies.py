@@ -20,8 +20,8 @@ class ContactMaterial:
     spacing: float  # the side of a cell; huge for a collider
     size: float  # the diagonal of its body; huge for a collider
     tolerance: float  # the violation of a contact that may be left, m; huge for a collider
-    exact: int  # whether it is the visible surface, and guarded
-    shape_margin: float  # by which it is held off the collider shapes
+    exact: int  # whether the proxy is the visible surface, and so is checked again after each solve
+    shape_margin: float  # the distance at which it is held off the collider shapes
     member: wp.uint64  # a bit for each name that it goes by and that something ignores
     ignores: wp.uint64
     touches_itself: int
@@ -39,12 +39,12 @@ class Proxies:
     part: wp.array[int]
     thickness: wp.array[float]
     rest: wp.array[wp.vec3]
-    compliance: wp.array[float]  # about its move in a step per force on it; 0 if nothing can push it
-    cell: wp.array[int]  # points of one cell give way together
+    compliance: wp.array[float]  # roughly its move in one step per unit of force on it; 0 if nothing can push it
+    cell: wp.array[int]  # its cell in a grid of the part's spacing; the points of one cell yield together
     position: wp.array[wp.vec3]  # at the start of the step, from the part's centre
     move: wp.array[wp.vec3]  # during the step
     touched: wp.array[int]  # whether a contact uses it in this step
-    tied_to: wp.array[int]  # the part that it cannot collide with for that reason, or -1
+    tied_to: wp.array[int]  # the part that an attachment ties it to, and that it therefore does not collide with, or -1
     # A point with a reach is the centre of an ellipsoid, which also turns.
     reach: wp.array[float]  # its longest radius
     shape: wp.array[wp.mat33]  # sum of radius^2 axis axis^T, at the start of the step
@@ -68,7 +68,7 @@ class Flow:
 
 @wp.struct
 class Chosen:
-    """Some of one method's points, for `threads` threads to share."""
+    """A list of some of one method's proxy points, which `threads` threads share."""
 
     threads: int
     first: int  # the point of row 0
@@ -105,6 +105,7 @@ def choose_touched(touched: wp.array[int], chosen: Chosen) -> None:
 def follow(
     share: Share, threads: int, jacobian: Rows, chosen: Chosen, values: wp.array[wp.vec4], aim: int, flow: Flow
 ) -> None:
+    """J values: carry the nodes' moves or directions to the chosen points."""
     span = span_of(share.first + wp.tid(), threads, chosen.count[0])
     for index in range(span[0], span[1], span[2]):
         row = chosen.rows[index]
@@ -113,6 +114,7 @@ def follow(
 
 @wp.kernel
 def spread(jacobian: Rows, chosen: Chosen, forces: wp.array[wp.vec3], gradient: wp.array[wp.vec4]) -> None:
+    """gradient += J^T forces: carry the forces on the chosen points back to the nodes."""
     for index in range(wp.tid(), chosen.count[0], chosen.threads):
         row = chosen.rows[index]
         force = padded(forces[chosen.first + row], 0.0)

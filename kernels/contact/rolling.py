@@ -13,14 +13,15 @@ from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.parts import Pairs, Parts, centre_in
 
-FADED = 3.0e-4  # v^2 / (g r) at which half of it is left
-SPRING, DAMPER = 0.17, 0.4  # times inertia / dt^2 and / dt: well within what is stable a step late
+FADED = 3.0e-4  # rolling friction has faded to half at this value of v^2 / (g r)
+# In inertia / dt^2 and inertia / dt: well within what is stable for a force that acts a step late.
+SPRING, DAMPER = 0.17, 0.4
 GYRATION = 0.4  # a ball's inertia over m r^2
 
 
 @wp.struct
 class Rolling:
-    """Per part. The sums are left at zero."""
+    """A row for each part. The kernel that uses a sum clears it."""
 
     friction: wp.array[float]  # the slope on which it stays, unless it would slide
     hold: wp.array[float]  # the sum of friction times pressure
@@ -61,7 +62,9 @@ def at_most(turn: wp.vec3, limit: float) -> wp.vec3:
 
 @wp.kernel
 def resist(share: float, parts: Parts, rolling: Rolling) -> None:
-    """`share` is (h / dt)^2."""
+    """Fit each part's turn in this step to its points' moves, and answer it with the spring and the damper. `share` is
+    (h / dt)^2.
+    """
     part = wp.tid()
     moments = rolling.moments[part]
     turn = wp.vec3()
@@ -85,7 +88,7 @@ def resist(share: float, parts: Parts, rolling: Rolling) -> None:
 
 @wp.kernel
 def turn_targets(chunks: wp.array[Chunk], share: float, parts: Parts, rolling: Rolling, iterate: Iterate) -> None:
-    """About the centre of mass, which the part's inertia gives."""
+    """Apply that answer, by turning the inertial targets about the centre of mass."""
     chunk = chunks[wp.tid()]
     turn = share * rolling.turn[chunk.component]
     if wp.length_sq(turn) > 0.0:

@@ -8,17 +8,18 @@ from warpsim.kernels.core.lanes import fetch, put
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.parts import Pairs, Parts
 
-TWITCH = 8.0  # stirs that a single point may move, as a contact sticks and slips
+# A single point may move this many times further than a calm part does on average, as a contact sticks and slips.
+TWITCH = 8.0
 
 
 @wp.struct
 class Sleep:
-    """Per part, but for the first and the last two."""
+    """The arrays have a row for each part, but for the last two, which are single flags."""
 
     patience: int  # steps of calm before it sleeps
-    stir: wp.array[float]  # the least RMS move in a step that is not calm; 0 if it never sleeps
-    calm: wp.array[int]  # steps
-    restless: wp.array[int]  # whether it, or one that it is near through others, must be awake
+    stir: wp.array[float]  # a part whose RMS move in a step is below this is calm; 0 if it never sleeps
+    calm: wp.array[int]  # for how many steps it has been calm
+    restless: wp.array[int]  # whether it must be awake, because it moves or is near a restless part
     offered: wp.array[int]
     changed: wp.array[int]
     any_awake: wp.array[int]
@@ -34,7 +35,7 @@ def hold_still(chunks: wp.array[Chunk], parts: Parts, iterate: Iterate) -> None:
 
 @wp.kernel
 def find_restless(parts: Parts, boxes: Boxes, sleep: Sleep) -> None:
-    """What is moved from outside disturbs the others if it moves at all."""
+    """Mark the parts that must be awake. One that follows keyframes or a clip is restless if it moves at all."""
     part = wp.tid()
     restless = boxes.furthest[part] > 0.0
     if part < parts.asleep.shape[0]:
@@ -47,6 +48,7 @@ def find_restless(parts: Parts, boxes: Boxes, sleep: Sleep) -> None:
 
 @wp.kernel
 def offer(threads: int, pairs: Pairs, parts: Parts, sleep: Sleep) -> None:
+    """Restlessness spreads to each neighbour. `offer` and `take` alternate until nothing changes."""
     if wp.tid() == 0:
         sleep.changed[0] = 0
     for index in range(wp.tid(), pairs.count[0], threads):
@@ -66,7 +68,7 @@ def take(parts: Parts, sleep: Sleep) -> None:
 
 @wp.kernel
 def settle(parts: Parts, boxes: Boxes, sleep: Sleep) -> None:
-    """At the end of a step."""
+    """At the end of a step, count each part's calm steps, and put to sleep those that are not restless."""
     part = wp.tid()
     move = wp.max(wp.sqrt(boxes.unrest[part]), boxes.furthest[part] / TWITCH)
     calm = move < sleep.stir[part] and boxes.disturbed[part] == 0

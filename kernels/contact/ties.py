@@ -88,7 +88,7 @@ def add_forces(ties: Ties, pairs: Pairs, flow: Flow, islands: wp.array[int], ene
 
 @wp.kernel
 def add_stiffness(ties: Ties, flow: Flow, loaded: bool, pairs: Pairs, parts: Parts) -> None:
-    """As for a contact."""
+    """Add each tie's stiffness against rigid moves, as `contact_energy.add_stiffness` does for a contact."""
     tie = ties.tie[wp.tid()]
     pair = pairs.pair[tie.pair]
     if pair.near >= 0:

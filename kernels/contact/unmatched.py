@@ -29,7 +29,7 @@ def is_replaced(kept: Contact, contacts: Contacts) -> bool:
 
 @wp.func(inline=True)
 def nearest_places(kept: Contact, offset: wp.vec3, proxies: Proxies) -> wp.vec4:
-    """As weights."""
+    """The contact's weights for the nearest points of its two features."""
     first = proxies.position[kept.points[0]] + offset
     others = at_corners(wp.vec3i(kept.points[1], kept.points[2], kept.points[3]), proxies.position)
     if kept.owner < proxies.part.shape[0]:

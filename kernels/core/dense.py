@@ -64,7 +64,9 @@ def add_vector(store: wp.array[wp.float64], at: int, value: wp.vec3d) -> None: .
             for (int k = 0; k < count; ++k) a[i * size + j] -= a[i * size + k] * a[j * size + k];
 """)
 def eliminate(store: wp.array[wp.float64], matrix: int, size: int, count: int) -> None:
-    """As `factor`, for the first `count` unknowns of a small matrix. The rest becomes their Schur complement."""
+    """Factor the first `count` unknowns of a small matrix, as `factor` does. The rest becomes their Schur
+    complement.
+    """
 
 
 @wp.func_native("""
@@ -77,7 +79,7 @@ def eliminate(store: wp.array[wp.float64], matrix: int, size: int, count: int) -
     }
 """)
 def condense(store: wp.array[wp.float64], matrix: int, size: int, count: int, vector: int) -> None:
-    """As `forward`, after `eliminate`. The rest becomes the load on the Schur complement."""
+    """Forward substitution after `eliminate`. The rest of the vector becomes the load on the Schur complement."""
 
 
 @wp.func_native("""
@@ -90,7 +92,7 @@ def condense(store: wp.array[wp.float64], matrix: int, size: int, count: int, ve
     }
 """)
 def expand(store: wp.array[wp.float64], matrix: int, size: int, count: int, vector: int) -> None:
-    """As `backward`, once the rest holds its solution."""
+    """Back substitution after `eliminate`, once the rest of the vector holds its solution."""
 
 
 @wp.func(inline=False)

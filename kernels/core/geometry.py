@@ -25,7 +25,7 @@ def winding_number(mesh: wp.uint64, point: wp.vec3) -> float: ...
     return wp::vec3(uv[0], uv[1], 1.0f - uv[0] - uv[1]);
 """)
 def nearest_weights(corners: wp.mat33, point: wp.vec3) -> wp.vec3:
-    """Of the corners, which are rows, at the triangle's point nearest to `point`."""
+    """The barycentric weights of a triangle's point nearest to `point`. The corners are rows."""
 
 
 @wp.func

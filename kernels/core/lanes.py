@@ -163,7 +163,7 @@ def padded(value: wp.vec3, last: float) -> wp.vec4:
 
 @wp.func(inline=True)
 def edge_rows(corners: wp.vec4i, values: wp.array[wp.vec4]) -> wp.mat33:
-    """From the first corner to each of the others."""
+    """The edges from the first corner to each of the others, as rows."""
     origin = fetch(values, corners[0])
     return wp.matrix_from_rows(
         xyz(fetch(values, corners[1]) - origin),

@@ -22,12 +22,12 @@ def is_serial() -> bool:
 
 
 def lane_threads(elements: int) -> int:
-    """Of a launch over whole blocks."""
+    """The number of threads for a launch over whole blocks of elements."""
     return padded_count(elements) // (LANES if is_serial() else 1)
 
 
 def strided_threads(items: int) -> int:
-    """For a kernel that loops over a list whose length only the device knows."""
+    """The number of threads for a kernel that loops over a list whose length only the device knows."""
     return 1 if is_serial() else max(min(items, 2**16), 1)
 
 
@@ -42,7 +42,7 @@ def run_length() -> int:
 
 
 def spanning_threads(items: int) -> int:
-    """For a kernel that takes its items by `team.span_of`."""
+    """The number of threads for a kernel that takes its items by `team.span_of`."""
     return min(max(items, 1), SPANS) if is_serial() else strided_threads(items)
 
 

@@ -110,7 +110,7 @@ def add_quartic(
 def modal_arm(
     frames: wp.array[Frame], coordinate: wp.array[float], basis: wp.array[wp.vec4], domain: int, row: int
 ) -> wp.vec3:
-    """From the frame's origin, in world axes."""
+    """R (X + sum q_a U_a): a point's offset from its frame's origin, in world axes."""
 
 
 @wp.func_native(FOUR + """

@@ -15,7 +15,9 @@ class Polar:
 
 @wp.func
 def decompose(a: wp.mat33d) -> Polar:
-    """For stretches near 1, 1 and anything from 0 to 1. A + cof A has the same rotation, and is never flat."""
+    """The polar decomposition of a matrix whose stretches are near 1, 1 and anything from 0 to 1. It uses A + cof A,
+    which has the same rotation and is never flat.
+    """
     turn = a + cofactor(a)
     turn *= wp.sqrt(wp.float64(3.0) / wp.ddot(turn, turn))
     for _ in range(20):

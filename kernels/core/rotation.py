@@ -29,7 +29,9 @@ def is_rotation(r: wp.mat33) -> bool:
 
 @wp.func
 def safe_rotation(f: wp.mat33) -> wp.mat33:
-    """For any matrix, inverted or flat too: U V^T of the SVD whose smallest singular value carries the sign."""
+    """The rotation nearest to any matrix, even an inverted or flat one: U V^T of the SVD whose smallest singular value
+    carries the sign.
+    """
     if wp.determinant(f) > 0.0:  # twice the steps reach a stretch of about 30, and are cheaper and more exact
         twice = fast_rotation(fast_rotation(f))
         if is_rotation(twice):
@@ -55,7 +57,7 @@ def rotate_xyz(angles: wp.vec3d, point: wp.vec3d) -> wp.vec3d:
 
 @wp.func
 def axial(m: wp.mat33d) -> wp.vec3d:
-    """For m = sum f r^T, the torque sum r x f."""
+    """The torque sum r x f, from m = sum f r^T."""
     return wp.vec3d(m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1])
 
 
@@ -88,6 +90,6 @@ def turned_by(turn: wp.vec3, q: wp.quat) -> wp.quat:
 
 @wp.func(inline=True)
 def matrix_of(q: wp.quat) -> wp.mat33:
-    """Of a unit quaternion, without the three rotations of `wp.quat_to_matrix`."""
+    """The matrix of a unit quaternion, without the three rotations that `wp.quat_to_matrix` spends on it."""
     v = vector_part(q)
     return wp.diag(wp.vec3(2.0 * q[3] * q[3] - 1.0)) + wp.outer(2.0 * v, v) + wp.skew((2.0 * q[3]) * v)

@@ -46,7 +46,9 @@ def add_to_points(rows: Rows, values: wp.array[wp.vec4], keep: float, points: wp
     return wp::vec3d(total[0], total[1], total[2]) * (1.0 / total[3]);
 """)  # fmt: skip
 def weighted_mean(rows: Rows, row: int, points: wp.array2d[wp.vec4d], ago: int) -> wp.vec3d:
-    """Of the homogeneous points[ago]; it divides, since float32 weights do not sum to exactly 1."""
+    """A row's weighted mean of the homogeneous points[ago]. It divides by the sum, since float32 weights do not add up
+    to exactly 1.
+    """
 
 
 # Starts a snippet. The fourth components are bounds, which a negative weight must not lower.

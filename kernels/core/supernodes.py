@@ -15,7 +15,7 @@ WIDTH = 8  # floats that stream together
 
 @wp.struct
 class Panels:
-    """Of all distinct factors, end to end. Nodes are counted within a factor."""
+    """The dense panels of all distinct factors, end to end. Nodes are counted within a factor."""
 
     order: wp.array[int]
     nodes: wp.array[wp.vec2i]  # each supernode's first and count

@@ -94,7 +94,7 @@ def lead(board: wp.uint64, job: wp.uint64) -> None:
 
 @wp.kernel
 def assist(board: wp.uint64, shift: wp.int64) -> None:
-    """Until the board shows another shift."""
+    """Take shares of the posted launches, until the board shows another shift."""
     _help(board, shift)
 
 
@@ -163,7 +163,7 @@ def count_up(counts: wp.array[int], index: int) -> int:
 #endif
 """)
 def raise_to(values: wp.array[float], index: int, value: float) -> None:
-    """For values that are not negative, whose bits order as integers do."""
+    """An atomic maximum, for values that are not negative, whose bits are then in the order of integers."""
 
 
 @wp.func_native(IF_GPU + """

@@ -53,7 +53,7 @@ def next_item(tree: Tree, part: int, after: int, low: wp.vec3, high: wp.vec3) ->
 
 @wp.func
 def next_patch(tree: Tree, part: int, after: int, low: wp.vec3, high: wp.vec3) -> int:
-    """As `next_item`."""
+    """The next patch after `after` whose box meets this one, as `next_item` finds the next item."""
     node = tree.root[part]
     if after >= 0:
         node = tree.boxes[tree.patches[after]].skip

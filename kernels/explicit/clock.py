@@ -74,7 +74,7 @@ def substeps_for(seconds: float, rate: float, clocks: Clocks) -> int:
 
 @wp.kernel
 def begin(clocks: Clocks) -> None:
-    """With as many substeps as the last step needed."""
+    """Start a step with as many substeps as the last step needed."""
     world = wp.tid()
     clock = clocks.clock[world]
     rate = float(0.0)
@@ -93,7 +93,9 @@ def begin(clocks: Clocks) -> None:
 
 @wp.func(inline=True)
 def plan(world: int, reused: bool, clocks: Clocks) -> None:
-    """Once a substep's forces and contacts are known: how long the next one is, and so the drift to it."""
+    """Choose the length of the next substep, and so the drift up to it, once this one's forces and contacts are
+    known.
+    """
     clock = clocks.clock[world]
     clock.solving = wp.where(reused, clock.reusing, int(clock.left > 0))
     clock.drift = 0.0
@@ -128,7 +130,7 @@ def plan(world: int, reused: bool, clocks: Clocks) -> None:
 
 @wp.kernel
 def choose_reuse(clocks: Clocks) -> None:
-    """After a drift."""
+    """After a drift, decide which worlds take their next substep with the same contacts."""
     world = wp.tid()
     clock = clocks.clock[world]
     to_the_end = clock.since + clocks.dt - clock.elapsed < OVERTIME * clock.lifetime

@@ -49,7 +49,7 @@ def set_momentum(frame: int, momentum: wp.vec3, axes: wp.mat33, frames: TurningF
 
 @wp.func(inline=True)
 def set_motion(frame: int, orientation: wp.quat, momentum: wp.vec3, frames: TurningFrames) -> None:
-    """When a step begins."""
+    """Give a frame its orientation and angular momentum when a step begins."""
     put(frames.orientation, frame, wp.vec4(orientation[0], orientation[1], orientation[2], orientation[3]))
     put(frames.gradient, frame, wp.vec4())
     axes = matrix_of(orientation)
@@ -59,6 +59,7 @@ def set_motion(frame: int, orientation: wp.quat, momentum: wp.vec3, frames: Turn
 
 @wp.kernel
 def kick(share: Share, parts: PartMotions, frames: TurningFrames) -> None:
+    """angular momentum += h torque."""
     frame = share.first + wp.tid()
     if parts.active[frames.part[frame]] != 0:
         torque = -xyz(fetch(frames.gradient, frame) + fetch(frames.applied, frame))
@@ -69,7 +70,9 @@ def kick(share: Share, parts: PartMotions, frames: TurningFrames) -> None:
 
 @wp.kernel
 def drift(share: Share, threads: int, clocks: Clocks, parts: PartMotions, frames: TurningFrames) -> None:
-    """It turns at the spin that it will have half way, by Euler's equations: d spin / dt = I^-1 (I spin x spin)."""
+    """Turn each frame by the spin that it will have half way, from Euler's equations: d spin / dt = I^-1 (I spin x
+    spin).
+    """
     span = span_of(share.first + wp.tid(), threads, frames.part.shape[0])
     for frame in range(span[0], span[1], span[2]):
         part = frames.part[frame]

@@ -38,28 +38,32 @@ from warpsim.kernels.explicit.points import (
 )
 from warpsim.kernels.explicit.rolling import Spins
 
-IDLE_LOAD = 0.1  # of a contact that is not expected to press, so that it takes little from those that do
-LEAST_FREEDOM = 0.25  # the weight on free nodes below which a contact would have to fling them to move at all
+IDLE_LOAD = 0.1  # the load of a contact that is not expected to press, so that it takes little mass from those that do
+# A contact with less weight than this on free nodes is dropped, since it would have to fling them to move at all.
+LEAST_FREEDOM = 0.25
 # Iterations that stop early act as a spring, which is stiffer the more there are. A spring whose stiffness changes does
 # work, so their number is the same in every substep. There are more only while a contact would sink in by SINKING
 # tolerances before the next substep, as it may in a blow.
 USUAL_ITERATIONS, MOST_ITERATIONS = 4, 24
 SINKING = 0.3
-# The share of a substep's change of force that the next one starts from. The share that is not carried acts as that
-# spring's damper. Without it a stack would rock, and a ball roll ever faster.
+# The next substep starts from this share of the last change of force. The rest acts as a damper on that spring. Without
+# it a stack would rock, and a ball would roll ever faster.
 CARRIED = 0.5
-# What has sunk in by less than half its margin, or this many tolerances, is only held. Correcting the solver's error a
-# substep late would pump energy into a ball's roll or a tower's sway.
+# A contact that has sunk in by less than half of its margin, or than this many tolerances, is held where it is.
+# Correcting the solver's error a substep late would pump energy into a ball's roll or a tower's sway.
 PLAY = 0.3
-RECOVERY, FASTEST_RECOVERY = 0.004, 5.0  # s in which the rest is pushed out, at no more than so many cells a second
-MOST_SAG = 1.0  # tolerances; see `recovery_under_load`
-# Cloth has only its margin between it and a crossing, so its tolerance is at most a share of that. It gives by more of
-# those against what is not cloth, and two layers recover sooner.
+# A deeper penetration is removed in so many seconds, at no more than so many cells a second.
+RECOVERY, FASTEST_RECOVERY = 0.004, 5.0
+MOST_SAG = 1.0  # the most depth, in tolerances, that a contact's own load may explain; see `recovery_under_load`
+# Cloth has only its margin between it and a crossing, so its tolerance is at most CLOTH_SAG of the margin. Against a
+# solid it may sag by CLOTH_MOST_SAG tolerances, and two layers recover in CLOTH_RECOVERY seconds.
 CLOTH_SAG, CLOTH_MOST_SAG, CLOTH_RECOVERY = 0.2, 2.5, 0.001
-# Where this share of its margin is used up, cloth alone takes more iterations while it sinks by so many tolerances in a
-# substep. Under a heavy body their changing number would do work.
+# In a world of cloth alone, a contact that has used up LAST_MARGIN of its margin takes more iterations while it sinks
+# by CREEPING tolerances in a substep. Under a heavy body a changing number of iterations would do work.
 LAST_MARGIN, CREEPING = 0.75, 0.02
-PINCHED = 0.3  # edges of sag, which no tension in cloth could cause. Past it the force does not grow to push it out.
+# A sag of this share of an edge cannot come from tension, so the cloth is pinched, and the force no longer grows to
+# push it out.
+PINCHED = 0.3
 WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take others with it
 
 
@@ -70,22 +74,22 @@ class ContactImpulse:
     sides: wp.vec2i  # the part with positive weights, and the other part or shape
     world: int
     gap: float
-    first_gap: float  # when it was found
+    first_gap: float  # the gap when the contact was detected
     margin: float
     tolerance: float
     spacing: float
-    cloth: int  # how many of its sides are
-    carried: wp.vec3
-    least_speed: float  # along the normal
+    cloth: int  # how many of its two sides are cloth
+    carried: wp.vec3  # the relative velocity of the two parts' origins, or of a shape's surface
+    least_speed: float  # the separating speed along the normal that the impulse must reach
     recovered: float  # the share of a depth that is pushed out in a substep
     friction: float
     most_force: float
-    load: float
-    tolerance_speed: float  # at which it would sink by its tolerance within the horizon
-    mobility: wp.mat33
-    applied: wp.vec3  # the impulse that the velocities hold
-    solved: wp.vec3  # the same without the momentum
-    force: wp.vec3  # that this substep started from
+    load: float  # its share in the mass splitting
+    tolerance_speed: float  # the speed at which it would sink by its tolerance within the horizon
+    mobility: wp.mat33  # the change of relative velocity per impulse, with split masses
+    applied: wp.vec3  # the impulse that the velocities already include
+    solved: wp.vec3  # the last iteration's impulse before Nesterov's momentum was added
+    force: wp.vec3  # the force that this substep started from
     earlier: wp.vec3  # the sum of its impulses in the substeps before this one
 
 
@@ -105,7 +109,7 @@ class Impulses:
     found_at: wp.array[wp.vec4]  # its position when the contacts were found
     move: wp.array[wp.vec4]  # since then
     # per world
-    unsettled: wp.array[int]  # whether it takes the next iteration
+    unsettled: wp.array[int]  # whether the world takes the next iteration
     changed: wp.array[int]  # whether the last one left a contact that needs another
     iterations: wp.array[int]
     most_iterations: wp.array[int]  # in a substep of this step
@@ -117,6 +121,7 @@ class Impulses:
 
 @wp.func(inline=True)
 def post(touch: Touch, impulse: wp.vec3, load: float, impulses: Impulses) -> None:
+    """Queue an impulse and its load on the contact's points. `apply` passes them on to the nodes."""
     for k in range(4):
         accumulate(
             impulses.pending, touch.points[k], padded(touch.weights[k] * impulse, wp.abs(touch.weights[k]) * load)
@@ -137,6 +142,7 @@ def weighted(touch: Touch, values: wp.array[wp.vec4]) -> wp.vec4:
 
 @wp.func
 def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
+    """Clamp an impulse to Coulomb's cone: no pull, and |tangential| <= friction * normal."""
     pressure = wp.dot(impulse, normal)
     shear = impulse - pressure * normal
     pressure = greater(pressure, 0.0)
@@ -145,7 +151,7 @@ def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
 
 @wp.func(inline=True)
 def aim(contact: wp.ref[ContactImpulse], horizon: float) -> None:
-    """At keeping its gap open for so long."""
+    """Set the least separating speed that keeps the gap open for the `horizon`, or that removes a penetration."""
     seconds = wp.max(wp.where(contact.cloth == 2, CLOTH_RECOVERY, RECOVERY), 2.0 * horizon)
     play = wp.where(contact.cloth != 0, contact.tolerance, greater(0.5 * contact.margin, PLAY * contact.tolerance))
     excess = greater(-contact.gap - play, 0.0)
@@ -157,7 +163,7 @@ def aim(contact: wp.ref[ContactImpulse], horizon: float) -> None:
 
 @wp.func(inline=True)
 def carried_force(contact: ContactImpulse, kick: float) -> wp.vec3:
-    """That the next substep starts from. The impulse that stops a blow is no guide to it."""
+    """The force that the next substep starts from. It is zero after a blow, whose impulse is no guide."""
     struck = kick == 0.0 or contact.least_speed < -SINKING * contact.tolerance_speed
     force = contact.force + CARRIED * (contact.applied / kick - contact.force)
     return wp.where(struck or wp.length_sq(contact.applied) == 0.0, wp.vec3(), force)
@@ -175,7 +181,7 @@ def list_contact(
     found: Candidates,
     impulses: Impulses,
 ) -> None:
-    """And post the impulse that it starts from."""
+    """Make a contact of a candidate that is near enough, and post the impulse that it starts from."""
     freedom = float(0.0)
     for k in range(4):
         freedom += wp.abs(near.touch.weights[k]) * impulses.freedom[near.touch.points[k]]
@@ -256,7 +262,7 @@ def list_contacts(
 
 @wp.kernel
 def reuse_contacts(threads: int, clocks: Clocks, impulses: Impulses) -> None:
-    """Post the impulse that each starts from."""
+    """Begin a substep with the contacts of the last one, and post the impulse that each starts from."""
     last = int(-1)
     clock = Clock()
     for index in range(wp.tid(), impulses.count[0], threads):
@@ -281,7 +287,7 @@ def reuse_contacts(threads: int, clocks: Clocks, impulses: Impulses) -> None:
 
 @wp.kernel
 def apply(threads: int, impulses: Impulses, points: CarriedPoints) -> None:
-    """The pending impulses. It also tells which worlds go on."""
+    """Add the pending impulses to the velocities, and decide which worlds take another iteration."""
     for index in range(wp.tid(), impulses.touched.count[0], threads):
         point = impulses.touched.listed[index]
         pending = fetch(impulses.pending, point)
@@ -306,6 +312,7 @@ def apply(threads: int, impulses: Impulses, points: CarriedPoints) -> None:
 
 @wp.kernel
 def gather(share: Share, threads: int, reused: bool, points: CarriedPoints, impulses: Impulses) -> None:
+    """Read the velocity of each point that a contact uses, and in the first iteration its mobility."""
     span = span_of(share.first + wp.tid(), threads, impulses.touched.count[0] * impulses.iterating[0])
     for index in range(span[0], span[1], span[2]):
         point = impulses.touched.listed[index]
@@ -322,7 +329,7 @@ def gather(share: Share, threads: int, reused: bool, points: CarriedPoints, impu
 
 @wp.func(inline=True)
 def rolling_velocity(touch: Touch, points: CarriedPoints) -> wp.vec3:
-    """What the spin of ellipsoids adds."""
+    """The relative velocity that the spin of ellipsoids adds at the contact point."""
     velocity = wp.vec3()
     if wp.length_sq(touch.arm) > 0.0:
         velocity += wp.cross(xyz(fetch(points.frames.spin, frame_of(touch.points[0], points))), touch.arm)
@@ -350,7 +357,9 @@ def split_mobility(touch: Touch, load: float, points: CarriedPoints, impulses: I
 
 @wp.func
 def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: wp.mat33, normal: wp.vec3, friction: float) -> wp.vec3:
-    """The pressure first, and then the friction under it. `error` is the velocity less the least one."""
+    """One projected step on a contact: first its normal impulse, and then the friction under that. `error` is the
+    relative velocity less the least separating one.
+    """
     response = mobility * normal
     along = wp.dot(normal, response)
     old = wp.dot(impulse, normal)
@@ -366,11 +375,11 @@ def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: wp.mat33, normal: w
 
 @wp.func
 def recovery_under_load(contact: ContactImpulse) -> float:
-    """The least speed of one that has sunk in, without the depth that its own force explains.
+    """The separating speed for a contact that has sunk in, leaving out the depth that its own force explains.
 
-    The iterations act as a spring, which gives by about as far as the impulse would move the contact in a substep. To
-    push that out too would make the force grow for as long as the contact lasts. A ball's older contacts are those
-    behind it, and would drive it on.
+    The iterations act as a spring, which sags by about as far as the impulse would move the contact in a substep. To
+    push that out too would make the force grow for as long as the contact lasts. A rolling ball's older contacts are
+    those behind it, and they would drive it on.
     """
     normal = contact.touch.normal
     sag = wp.dot(normal, contact.mobility * normal) * wp.dot(normal, contact.applied)
@@ -382,6 +391,7 @@ def recovery_under_load(contact: ContactImpulse) -> float:
 
 @wp.kernel
 def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, impulses: Impulses) -> None:
+    """One Jacobi iteration over all contacts, with Nesterov's momentum k / (k + 3), which restarts on an overshoot."""
     if wp.tid() == 0:
         impulses.iterating[0] = 0
         impulses.unmeasured[0] = 0
@@ -482,7 +492,9 @@ def record(
     spins: Spins,
     felt: Felt,
 ) -> None:
-    """Whether there is a next substep, and its forces; the sensors, rolling friction, and each part's depth."""
+    """After a contact's last substep: store its force for the next, and add it to the sensors, to rolling friction and
+    to each part's depth. It also tells whether any world has a substep left.
+    """
     for world in range(wp.tid(), clocks.clock.shape[0], threads):
         wp.atomic_max(clocks.running, 0, int(clocks.clock[world].left > 0))
     for index in range(wp.tid(), impulses.touched.count[0], threads):

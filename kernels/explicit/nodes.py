@@ -14,7 +14,8 @@ from warpsim.kernels.explicit.parts import PartMotions, drift_of
 class LumpedNodes:
     position: wp.array[wp.vec4]
     velocity: wp.array[wp.vec4]  # the fourth component is scratch for kernels.explicit.impulses
-    # Of the energy, and in the fourth component the node's stiffness now, in any unit that `rate_squared` converts.
+    # The gradient of the energy. Its fourth component is the node's present stiffness, in a unit that `rate_squared`
+    # converts.
     gradient: wp.array[wp.vec4]
     acceleration: wp.array[wp.vec4]  # constant during a step: from gravity and applied forces, or along a pin's path
     inverse_mass: wp.array[float]
@@ -23,7 +24,7 @@ class LumpedNodes:
 
 @wp.struct
 class NodeState:
-    """Of one method between steps, in world space."""
+    """One method's masses and motion between steps, in world space."""
 
     first_node: int
     mass: wp.array[wp.float64]
@@ -33,7 +34,7 @@ class NodeState:
 
 @wp.kernel
 def sum_motion(chunks: wp.array[Chunk], state: NodeState, part_mass: wp.array[wp.float64], parts: PartMotions) -> None:
-    """To each part's origin and its velocity, which start at zero."""
+    """Sum each part's centre of mass and its velocity into `parts`, where they start at zero."""
     chunk = chunks[wp.tid()]
     moment = wp.vec3d()
     momentum = wp.vec3d()
@@ -53,7 +54,9 @@ def load(
     parts: PartMotions,
     nodes: LumpedNodes,
 ) -> None:
-    """`applied` is minus the force that a program puts on each node."""
+    """Begin a step: make each node's motion relative to its part's origin. `applied` is minus the force that a program
+    puts on each node.
+    """
     chunk = chunks[wp.tid()]
     origin = parts.origin[chunk.component]
     velocity = parts.velocity[chunk.component]
@@ -67,6 +70,7 @@ def load(
 
 @wp.kernel
 def store(chunks: wp.array[Chunk], dt: wp.float64, parts: PartMotions, nodes: LumpedNodes, state: NodeState) -> None:
+    """End a step: write each node's motion back in world space."""
     chunk = chunks[wp.tid()]
     velocity = parts.velocity[chunk.component]
     origin = parts.origin[chunk.component] + dt * velocity
@@ -90,7 +94,9 @@ def load_driven(
 
 @wp.kernel
 def kick(share: Share, chunks: wp.array[Chunk], parts: PartMotions, clocks: Clocks, nodes: LumpedNodes) -> None:
-    """A node that is too stiff even for the shortest substep is made as much heavier, for this kick alone."""
+    """v += h (a - gradient / m). A node that is too stiff even for the shortest substep is made as much heavier, for
+    this kick alone, which keeps the step stable.
+    """
     chunk = chunks[share.first + wp.tid()]
     h = parts.kick[chunk.component]
     shortest = clocks.dt / float(clocks.most)
@@ -111,6 +117,7 @@ def kick(share: Share, chunks: wp.array[Chunk], parts: PartMotions, clocks: Cloc
 
 @wp.kernel
 def drift(share: Share, chunks: wp.array[Chunk], clocks: Clocks, parts: PartMotions, nodes: LumpedNodes) -> None:
+    """x += h v."""
     chunk = chunks[share.first + wp.tid()]
     h = drift_of(chunk.component, parts, clocks)
     fastest = float(0.0)

@@ -7,18 +7,18 @@ from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.kernels.explicit.impulses import MOST_ITERATIONS, Impulses
 from warpsim.kernels.explicit.parts import PartMotions
 
-PINCH_STEPS = 3  # a blow is over in fewer
+PINCH_STEPS = 3  # a part that stays sunk for so many steps is pinched; a blow is over sooner
 
 
 @wp.struct
 class Shortcuts:
-    """Per dynamic part."""
+    """For each dynamic part, the steps that were cut short: ended before they were accurate."""
 
     steps_per_frame: int
     iterations: wp.array[int]  # the most in a substep of the last frame
     in_frame: wp.array[int]  # whether a step of the last frame was cut short
-    sunk: wp.array[int]  # steps in a row that it has ended so
-    steps: wp.array[int]  # that were, since the start
+    sunk: wp.array[int]  # the steps in a row that have ended with it sunk in and the iterations used up
+    steps: wp.array[int]  # the steps since the start that were cut short
     crossings: wp.array[int]  # steps since the start in which it was cloth that crossed something
 
 

@@ -11,9 +11,9 @@ from warpsim.kernels.explicit.clock import Clock, Clocks, next_kick
 
 @wp.struct
 class PartMotions:
-    """Those that forces move come first, then those that follow keyframes or a clip."""
+    """The dynamic parts, which forces move, come first. Those that follow keyframes or a clip come after them."""
 
-    dynamic: int  # how many the first are
+    dynamic: int  # the number of dynamic parts
     world: wp.array[int]
     origin: wp.array[wp.vec3d]  # when the step began
     velocity: wp.array[wp.vec3d]  # of the origin
@@ -47,7 +47,7 @@ def drift_of(part: int, parts: PartMotions, clocks: Clocks) -> float:
 
 @wp.kernel
 def clear(parts: PartMotions) -> None:
-    """When a step begins."""
+    """Zero the sums when a step begins."""
     part = wp.tid()
     parts.origin[part] = wp.vec3d()
     parts.velocity[part] = wp.vec3d()

@@ -55,7 +55,7 @@ def position_of(point: int, points: CarriedPoints) -> wp.vec3:
 
 @wp.func(inline=True)
 def velocity_on_frame(frame: int, row: int, arm: wp.vec3, points: CarriedPoints) -> wp.vec3:
-    """Relative to the frame's node."""
+    """A point's velocity relative to the frame's node: spin x arm, plus the rates of the modes."""
     velocity = wp.cross(xyz(fetch(points.frames.spin, frame)), arm)
     if points.frames.first_mode[frame + 1] > points.frames.first_mode[frame]:
         velocity += points.frames.axes[frame] * modal_sum(frame, row, points.frames.rate, points)
@@ -64,7 +64,7 @@ def velocity_on_frame(frame: int, row: int, arm: wp.vec3, points: CarriedPoints)
 
 @wp.func(inline=True)
 def motion_of(point: int, points: CarriedPoints) -> TwoVectors:
-    """Its position and its velocity. It keeps the arms for the functions below."""
+    """A point's position and velocity. It stores the arms, which the functions below read."""
     motion = row_times_both(points.node_weights, point, points.nodes.position, points.nodes.velocity)
     for k in range(points.first_influence[point], points.first_influence[point + 1]):
         influence = points.influences[k]
@@ -77,7 +77,7 @@ def motion_of(point: int, points: CarriedPoints) -> TwoVectors:
 
 @wp.func(inline=True)
 def velocity_of(point: int, points: CarriedPoints) -> wp.vec4:
-    """The fourth component is its nodes' share of `mobility_of`."""
+    """A point's velocity. The fourth component is its nodes' share of `mobility_of`."""
     velocity = gather_row(points.node_weights, point, points.nodes.velocity)
     for k in range(points.first_influence[point], points.first_influence[point + 1]):
         influence = points.influences[k]
@@ -94,7 +94,7 @@ def add_angular_impulse(frame: int, impulse: wp.vec3, load: float, frames: Turni
 
 @wp.func(inline=True)
 def push_frame(frame: int, row: int, arm: wp.vec3, impulse: wp.vec4, points: CarriedPoints) -> None:
-    """Its turning and its modes, but not its node."""
+    """Apply an impulse to a frame's rotation and its modes. The caller applies it to the frame's node."""
     add_angular_impulse(frame, wp.cross(arm, xyz(impulse)), impulse[3], points.frames)
     first = points.frames.first_mode[frame]
     count = points.frames.first_mode[frame + 1] - first
@@ -122,7 +122,7 @@ def turning_mobility(arm: wp.vec3, other_arm: wp.vec3, compliance: wp.mat33) -> 
 
 @wp.func(inline=True)
 def modal_mobility(frame: int, row: int, other_row: int, points: CarriedPoints) -> wp.mat33:
-    """The same from its modes, between two points of the basis."""
+    """The velocity at one point of the basis per impulse at another, from the frame's modes."""
     first = points.frames.first_mode[frame]
     local = wp.mat33()
     for a in range(points.frames.first_mode[frame + 1] - first):
@@ -133,7 +133,7 @@ def modal_mobility(frame: int, row: int, other_row: int, points: CarriedPoints) 
 
 @wp.func(inline=True)
 def mobility_of(point: int, of_nodes: float, points: CarriedPoints) -> wp.mat33:
-    """Its velocity per impulse, with each node and frame taken to be as many times lighter as it has loads."""
+    """A point's velocity per impulse. Each node and frame counts as lighter by the sum of the loads on it."""
     mobility = wp.diag(wp.vec3(of_nodes))
     for k in range(points.first_influence[point], points.first_influence[point + 1]):
         influence = points.influences[k]
@@ -152,5 +152,5 @@ def has_frame(point: int, first_influence: wp.array[int]) -> bool:
 
 @wp.func(inline=True)
 def frame_of(point: int, points: CarriedPoints) -> int:
-    """That of its first influence."""
+    """The frame of a point's first influence."""
     return points.influences[points.first_influence[point]].frame

@@ -23,7 +23,9 @@ def watch(
     nodes: LumpedNodes,
     clocks: Clocks,
 ) -> None:
-    """After a drift. `start` and its velocity are the nodes' when the contacts were found."""
+    """After a drift, flag the worlds in which a node has left the straight path on which its contacts were found.
+    `start` and `start_velocity` are the nodes' motion at that time.
+    """
     chunk = chunks[wp.tid()]
     if parts.active[chunk.component] == 0:
         return

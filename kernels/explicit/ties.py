@@ -57,7 +57,7 @@ def aim(tracks: Tracks, time: wp.array[wp.float64], dt: wp.float64, ties: TieImp
 
 @wp.kernel
 def begin(clocks: Clocks, parts: PartMotions, points: CarriedPoints, impulses: Impulses, ties: TieImpulses) -> None:
-    """Once the substep is planned."""
+    """Measure each tie's gap, and post the impulse that it starts from, once the substep is planned."""
     tie = ties.tie[wp.tid()]
     world = parts.world[tie.sides[0]]
     clock = clocks.clock[world]
@@ -131,7 +131,9 @@ def relax(
 
 @wp.kernel
 def carry_forces(clocks: Clocks, parts: PartMotions, ties: TieImpulses) -> None:
-    """After the iterations. A tie between two bodies shortens the substep, so as to give by at most its tolerance."""
+    """After the iterations, store each tie's force for the next substep. A tie between two bodies also shortens the
+    substep, so that it stretches by at most its tolerance.
+    """
     tie = ties.tie[wp.tid()]
     world = parts.world[tie.sides[0]]
     clock = clocks.clock[world]

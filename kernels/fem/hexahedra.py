@@ -29,7 +29,7 @@ Modes = wp.types.matrix((4, 3), float)
 
 
 def share(corner: int, mode: int) -> float:
-    """Of a corner in an hourglass mode."""
+    """The weight of a corner in an hourglass mode."""
     x, y, z = (2 * (corner >> bit & 1) - 1 for bit in (2, 1, 0))
     return (y * z / 2, z * x / 2, x * y / 2, float(x * y * z))[mode]
 

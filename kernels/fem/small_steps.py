@@ -39,13 +39,17 @@ def eigenvalue_bound(m: wp.mat33) -> float:
 
 @wp.func(inline=True)
 def stiffening(f: wp.mat33) -> float:
-    """About how many times stiffer than at rest: viscosity grows with F^2, and the volume term with its cofactor^2."""
+    """Roughly how many times stiffer an element is than at rest: viscosity grows with F^2, and the volume term with the
+    square of its cofactor.
+    """
     metric = wp.transpose(f) * f
     return wp.max(wp.max(eigenvalue_bound(metric), eigenvalue_bound(cofactor(metric))), 1.0)
 
 
 def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel]:
-    """For the elements that `kind` defines. They go in that module, so a scene compiles only the kind it has."""
+    """The kernels for the elements that `kind` defines. They go in that module, so a scene compiles only the kind that
+    it has.
+    """
     corners_type, model_rows, strain_rows = kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
     deformation, differentiate, relax_strain = kind.deformation, kind.differentiate, kind.relax_strain
     edges, rows = len(corners_type()) - 1, work_rows(len(corners_type()))

@@ -1,4 +1,9 @@
-"""Energy and nodal forces of linear tetrahedra."""
+"""Energy and nodal forces of linear tetrahedra, for the stress P of kernels.fem.material.
+
+    F = sum over corners of x (x) g,    gradient at a corner = P g
+
+g is the gradient of that corner's shape function at rest.
+"""
 
 import warp as wp
 

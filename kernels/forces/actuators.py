@@ -23,7 +23,7 @@ UNLIMITED = -1.0e30
 
 @wp.struct
 class Effort:
-    """Of one actuator."""
+    """What one actuator is asked for in this step, and the force that this gives."""
 
     rest_volume: float  # 0 unless it is a chamber
     stiffness: wp.float64  # 0 if its force is constant
@@ -88,7 +88,7 @@ def add_to_row(rows: Rows, row: int, force: wp.vec3, energy: float, gradient: wp
 def stretch_fibre(
     fibres: Terms, fibre: int, start: wp.array[wp.vec4], delta: wp.array[wp.vec4]
 ) -> tuple[float, float, wp.vec3]:
-    """Its length at the start, how much longer it is now, and the gradient of that."""
+    """A fibre's length at the start of the step, how much longer it is now, and the gradient of that."""
     before = xyz(row_times(fibres.rows, fibre, start))
     change = xyz(row_times(fibres.rows, fibre, delta))
     lengths = wp.vec2(wp.length(before), wp.length(before + change))
@@ -138,7 +138,8 @@ def add_fibres(
 def sweep_wall(
     walls: Terms, wall: int, start: wp.array[wp.vec4], delta: wp.array[wp.vec4]
 ) -> tuple[float, float, wp.vec3]:
-    """Its share of the volume at the start, the volume that it has swept, and the gradient of that at each corner.
+    """A wall triangle's share of the volume at the start of the step, the volume that it has swept, and the gradient of
+    that at each corner.
 
     The walls are closed, so each may give a third of its area to each corner. Simpson's rule for the sweep is exact.
     """

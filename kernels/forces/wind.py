@@ -1,4 +1,9 @@
-"""Air drag on proxies: pressure on each triangle or ellipsoid, from the air's speed relative to it."""
+"""Air drag on proxies, by the quadratic drag law. On a triangle of area A and normal n,
+
+    force = density * coefficient / 2 * A |v| (n . v) n
+
+where v is the air's velocity relative to it. An ellipsoid has the same law for the area that it shows to the air.
+"""
 
 import warp as wp
 
@@ -50,7 +55,9 @@ def ellipsoid_resistance(point: int, shape: wp.mat33, velocity: wp.vec3, air: Ai
 
 @wp.func(inline=True)
 def drag_on(point: int, velocity: wp.vec3, air: Air) -> wp.vec3:
-    """Within one step it can at most bring a point to the air's speed."""
+    """resistance v, eased as by a step of backward Euler, so that one step can at most bring a point to the air's
+    speed.
+    """
     resistance = air.resistance[point]
     easing = 1.0 + wp.trace(resistance) / wp.max(air.inertia[point] * air.dt, 1.0e-30)
     return (resistance * velocity) / easing

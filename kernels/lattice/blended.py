@@ -76,7 +76,7 @@ def assemble(
 
 @wp.kernel
 def add_gradient(blocks: Blocks, functions: Functions, iterate: Iterate) -> None:
-    """Of the quadratic round the first guess."""
+    """Add the gradient and the energy of the step's quadratic, expanded round the first guess."""
     a = wp.tid()
     if iterate.free[a] > 0.0:
         change = block_row_times(blocks, a, iterate.free, iterate.delta, iterate.target)

@@ -49,6 +49,8 @@ def blend(shares: Rows, region_of: wp.array[int], regions: Regions, moves: wp.ar
 
 @wp.kernel
 def accept(shares: Rows, functions: Functions) -> None:
-    """That answer becomes the minimum of the blended quadratic, from which pins, contact and finer functions depart."""
+    """Make the regions' blended answer the minimum of the quadratic, from which pins, contact and finer functions then
+    depart.
+    """
     if shares.start[wp.tid() + 1] > shares.start[wp.tid()]:
         functions.residual[wp.tid()] = wp.vec4()

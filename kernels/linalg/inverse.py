@@ -14,7 +14,9 @@ SECTIONS = 3
 
 @wp.struct
 class Slices:
-    """Of all distinct factors. A place is a node of a body's `work`; or, if the axes are coupled, 3 node + axis."""
+    """The sparse slices of all distinct factors. A place is a node of a body's `work`; or, if the axes are coupled, 3
+    node + axis.
+    """
 
     start: wp.array[int]  # in entries of WARP
     row: wp.array[int]  # per segment, or -1

@@ -59,7 +59,7 @@ class Bond:
 
 @wp.struct
 class Strain:
-    """Of a bond, in the axes of its first particle: the gap between its arms, and half of its bend."""
+    """A bond's strain, in the axes of its first particle: the gap between its two arms, and half of its bend."""
 
     gap: wp.vec3
     bend: wp.vec3
@@ -112,7 +112,9 @@ def rotated(q: wp.quat, tensor: wp.mat33) -> wp.mat33:
 
 @wp.func(inline=True)
 def between(a: wp.quat, b: wp.quat) -> wp.quat:
-    """Its sign follows the motion. The shorter way round would make viscous energy jump at half a turn."""
+    """The rotation from a to b. Its sign follows the motion, since taking the shorter way round would make the viscous
+    energy jump at half a turn.
+    """
     return wp.quat_inverse(a) * b
 
 

@@ -39,7 +39,9 @@ def pose(spin: wp.array[Spin], position: wp.array[wp.vec3d], skin: ParticleWeigh
 def pose_rates(
     spin: wp.array[Spin], inertia: wp.array[wp.mat33], velocity: wp.array[wp.vec3d], skin: ParticleWeights
 ) -> None:
-    """With these as poses, the vertices come out as their velocities."""
+    """Write the rates of the particles' poses in place of the poses, so that skinning gives the vertices'
+    velocities.
+    """
     i = wp.tid()
     turn = wp.quat_to_matrix(spin[i].orientation)
     size = wp.trace(inertia[i])

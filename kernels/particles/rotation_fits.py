@@ -16,7 +16,7 @@ from warpsim.kernels.particles.bonds import Particles, rotated
 
 @wp.struct
 class Levers:
-    """Of a bond's two ends: their particles, and their arms times its stiffness."""
+    """The two ends of a bond: their particles, and their arms times its stiffness."""
 
     a: int
     b: int

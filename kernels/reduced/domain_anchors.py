@@ -47,7 +47,7 @@ class DrivenRoot:
 
 @wp.func(inline=False)
 def locate(anchor: Anchor, basis: wp.array[wp.vec4], reduced: wp.ref[Domains]) -> tuple[wp.vec3d, wp.vec3d]:
-    """Its place and velocity in the trial motion."""
+    """An anchor's position and velocity in the trial motion."""
     domain = reduced.domains[anchor.domain]
     pose = reduced.trial.pose[anchor.domain]
     local = wp.mat33d()
@@ -127,7 +127,7 @@ def add_springs(
 
 @wp.kernel
 def stretch_springs(springs: wp.array[Spring], reduced: Domains, stretch: wp.array[wp.vec3d]) -> None:
-    """By the solution."""
+    """How far the present solution stretches each spring."""
     anchor = springs[wp.tid()].anchor
     size = reduced.domains[anchor.domain].modes + 6
     move = wp.vec3d()
@@ -150,7 +150,9 @@ def resist_stretch(
 def lever_force(
     lever: Lever, turn: wp.quatd, middle: wp.vec3d, last: wp.vec3d, time: wp.float64
 ) -> tuple[wp.vec3d, wp.float64]:
-    """On the middle anchor, and the share of it that the last one bears. Both places are from the first anchor."""
+    """An actuator's force on its middle anchor, and the share of it that the last anchor bears. Both places are
+    measured from the first anchor.
+    """
     chord = last / wp.length_sq(last)
     force = wp.quat_rotate(turn, lever.force)
     force -= wp.dot(force, chord) * last

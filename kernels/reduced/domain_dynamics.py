@@ -21,7 +21,7 @@ FASTEST_TURN = 0.12
 
 @wp.struct
 class MassIntegrals:
-    """In the frame's axes."""
+    """A domain's integrals of mass, in its frame's axes."""
 
     centre: wp.mat33d  # rows: the centre of mass, its velocity and its acceleration
     inertia: wp.mat33d
@@ -58,7 +58,7 @@ def integrate(domain: DomainLayout, modes: wp.array[wp.vec3d], store: wp.array[w
 def add_elasticity(
     domain: DomainLayout, tuning: wp.float64, h: wp.float64, modes: wp.array[wp.vec3d], store: wp.array[wp.float64]
 ) -> wp.float64:
-    """To its matrix and vector. Returns the energy."""
+    """Add a domain's elasticity to its matrix and its vector, and return the energy."""
     factor = tuning * domain.stiffening * domain.scale * domain.scale * domain.scale
     share = h * (h + domain.relaxation)
     if domain.quartic >= 0:
@@ -90,7 +90,7 @@ def add_elasticity(
 
 @wp.func
 def add_point_mass(store: wp.array[wp.float64], corner: int, size: int, mass: wp.float64, arm: wp.vec3d) -> None:
-    """To the lower triangle of a twist's block."""
+    """Add a point mass at `arm` to the lower triangle of a twist's block."""
     moment = mass * wp.skew(arm)
     turning = trace_less(mass * wp.outer(arm, arm))
     for i in range(3):

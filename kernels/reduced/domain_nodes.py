@@ -21,7 +21,7 @@ MOST_CORRECTION = 0.02
 
 @wp.struct
 class FreePart:
-    """Of a part that nothing holds. Momenta are linear, then angular about the world's origin."""
+    """The momenta of a part that nothing holds: linear, and then angular about the world's origin."""
 
     first: int  # its range of `FreeParts.domains`
     stop: int
@@ -129,7 +129,7 @@ def set_up(h: wp.float64, centre: wp.array[wp.vec3d], reduced: Domains, iterate:
 
 @wp.kernel
 def add_inner_gradient(h: wp.float64, systems: Systems, lag: wp.array[wp.vec4], gradient: wp.array[wp.vec4]) -> None:
-    """Of the quadratic in the modes that is left when the inertia of the mean twist is taken out."""
+    """Add the gradient of the quadratic in the modes that is left when the inertia of the mean twist is taken out."""
     index = wp.tid()
     domain = systems.domains[index]
     size = domain.modes + 6
@@ -159,7 +159,7 @@ def impact_of(iterate: Iterate, first: int, mode: int) -> wp.float64:
 
 @wp.kernel
 def relieve_modes(h: wp.float64, systems: Systems, iterate: Iterate) -> None:
-    """Of the same share of their inertia as the other nodes."""
+    """During an impact, take from the modes the same share of their inertia as from the other nodes."""
     index = wp.tid()
     if iterate.relief[0] == 0.0:
         return
@@ -192,7 +192,7 @@ def add_inertia(iterate: Iterate, count: int, lag: wp.array[wp.vec4], force: wp.
 
 @wp.kernel
 def load_stop(h: wp.float64, listed: wp.array[int], reduced: Domains) -> None:
-    """As the solution, the move that takes away all of the trial motion's velocity."""
+    """Write, in place of the solution, the move that takes away all of the trial motion's velocity."""
     domain = reduced.domains[listed[wp.tid()]]
     for a in range(domain.modes):
         reduced.store[domain.vector + a] = -h * reduced.trial.modes[domain.first_mode + 1 + a][1]

@@ -196,7 +196,7 @@ def spread(
 
 @wp.kernel
 def load_velocities(reduced: Domains) -> None:
-    """As the solution, so that `follow_all` gives the points' velocities."""
+    """Write the velocities in place of the solution, so that `follow_all` gives the points' velocities."""
     domain = reduced.domains[wp.tid()]
     for a in range(domain.modes):
         reduced.store[domain.vector + a] = reduced.now.modes[domain.first_mode + 1 + a][1]

@@ -120,7 +120,7 @@ def handed_inertia(child: int, family: Family, reduced: Domains) -> wp.spatial_m
 
 @wp.kernel
 def factor_level(share: Share, level: wp.array[int], family: Family, reduced: Domains) -> None:
-    """From the leaves to the roots."""
+    """Eliminate the domains of one level of the trees. Levels are taken from the leaves to the roots."""
     index = level[share.first + wp.tid()]
     domain = reduced.domains[index]
     moment = domain.mass * reduced.bulk[index].arm

@@ -53,7 +53,7 @@ def expose(reduced: Domains, free: FreeDomains) -> None:
 
 @wp.func(inline=True)
 def mass_integrals(index: int, frame: int, points: CarriedPoints, reduced: Domains) -> MassIntegrals:
-    """Of the frame's modes as they are now. It also sets the frame's inertia."""
+    """The integrals of mass for the frame's modes as they are now. It also sets the frame's inertia."""
     domain = reduced.domains[index]
     first = points.frames.first_mode[frame]
     for a in range(domain.modes):
@@ -276,7 +276,7 @@ def hold_joints(
     points: CarriedPoints,
     store: wp.array[wp.float64],
 ) -> None:
-    """So that each joint is closed when the next substep comes."""
+    """Apply the impulses by which each ball joint is closed when the next substep comes."""
     linkage = linkages[share.first + wp.tid()]
     part = points.frames.part[free.first_frame + anchors[linkage.first].domain]
     if parts.active[part] == 0 or not (first or solving[parts.world[part]] != 0):

@@ -53,7 +53,7 @@ class DualPose:
 
 @wp.struct
 class Poses:
-    """At [steps ago, ...]."""
+    """The rigs' poses, indexed first by how many steps ago they were."""
 
     local: wp.array[wp.mat44d, Literal[2]]
     world: wp.array[wp.mat44d, Literal[2]]

@@ -1,8 +1,8 @@
-"""The momenta of an island that nothing holds.
+"""Conserving the momenta of an island that nothing holds.
 
-A contact's two forces are not quite in line, and an impact acts from where its part began the step. What torque that
-leaves, and what force an inexact solve does, are taken back by a rigid move of the whole island, which changes no
-contact. All sums are per dt, over h^2.
+The two forces of a contact are not quite in line, and an impact acts at the place where its part began the step. That
+leaves a net torque, and an inexact solve leaves a net force. Both are cancelled by a rigid move of the whole island,
+which changes no contact. All sums are of mass / h^2 times a move, over one step.
 """
 
 import warp as wp
@@ -14,12 +14,12 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.objective import Search, across_turn
 
 LEAST_INERTIA = 1.0e-6  # of the trace, for an island that is collapsed to a line
-MOST_TURN = 0.3  # radians; more is no error of a step, but something that holds it
+MOST_TURN = 0.3  # radians; a larger correction is not the error of a step, but means that something holds the island
 
 
 @wp.struct
 class Balance:
-    """About the centre of the island's first part. The sums are left at zero."""
+    """Sums about the centre of the island's first part. The kernel that uses a sum clears it."""
 
     centre: wp.array[wp.vec3d]
     # per part
@@ -31,7 +31,8 @@ class Balance:
     turning: wp.array[wp.mat33d]
     torque: wp.array[wp.vec3d]
     force: wp.array[wp.vec3d]
-    braked: wp.array[int]  # what a brake took is not put back, which would add energy
+    # Whether a part was braked; the spin that a brake took is not put back, since that would add energy.
+    braked: wp.array[int]
     driven: wp.array[int]  # whether a grab or a bone's drive holds it, so that it has no momenta to keep
     shift: wp.array[wp.vec3]
     pivot: wp.array[wp.vec3]
@@ -40,6 +41,7 @@ class Balance:
 
 @wp.func(inline=True)
 def is_loose(island: int, search: Search) -> bool:
+    """Whether the island has contacts, and nothing holds it."""
     return search.touched[island] != 0 and search.held[island] == 0
 
 
@@ -106,7 +108,10 @@ def add_parts(blows: wp.array[float], islands: wp.array[int], search: Search, ba
 
 @wp.kernel
 def solve(share: wp.float64, islands: wp.array[int], search: Search, balance: Balance) -> None:
-    """sum m l x (turn x r) = (tr S - S^T) turn, with S = sum m l r^T."""
+    """The shift and the turn that cancel the net force and torque.
+
+    sum m l x (turn x r) = (tr S - S^T) turn,    S = sum m l r^T
+    """
     island = wp.tid()
     if islands[island] == island and is_loose(island, search):
         whole = balance.whole[island]

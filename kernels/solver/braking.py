@@ -1,8 +1,9 @@
-"""A step cannot follow a turn of much more than half a radian, so a blow that would make one meets a brake.
+"""A brake on the spin that a hard blow gives a part, since one step cannot follow a turn of much over half a radian.
 
     energy = brake/2 L . I^-1 L,    L = sum weight (r - centre) x (delta - smooth),    r = start + smooth
 
-Without it a small part that is hit hard would flip over its contact, and stretch as it did so.
+L is the angular momentum that the impact adds. Without the brake, a small part that is hit hard would flip over its
+contact, and stretch as it did so.
 """
 
 import warp as wp
@@ -13,15 +14,16 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.objective import DONE, Search
 from warpsim.kernels.solver.parts import Parts, turning_of, wrench_at
 
-HARD_BLOW = 0.25  # sizes of a part by which it is pushed back in a step; past it the inertia grows as the square
+# The brake starts when a blow pushes a part back by this share of its size in a step, and grows as the square.
+HARD_BLOW = 0.25
 MOST_BRAKE = 1.0e3  # float32 would lose the rest of the objective
 
 
 @wp.struct
 class Brakes:
-    """Per part, but for the last. The sums are left at zero."""
+    """A row for each part, but for the flag `any`. The kernel that uses a sum clears it."""
 
-    blow: wp.array[float]  # in sizes
+    blow: wp.array[float]  # how far the part is pushed back in this step, in its own sizes
     moments: wp.array[wp.vec4]  # sum weight (r, 1)
     momenta: wp.array[wp.spatial_vector]
     pivot: wp.array[wp.vec3]

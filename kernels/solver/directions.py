@@ -52,7 +52,7 @@ def clear(aim: int, parts: Parts, search: Search) -> None:
 
 @wp.func(inline=True)
 def add_inertial_load(share: Share, chunk: Chunk, iterate: Iterate, parts: Parts) -> None:
-    """Once the chunk's direction is final but for the twist."""
+    """Add Z^T (M / h^2) direction to the part's load, once the chunk's direction is final but for the twist."""
     if parts.compliance[chunk.component] > 0.0 and chunk.kind != INNER:
         load = wp.spatial_vector()
         relief = iterate.relief[0]

@@ -48,7 +48,7 @@ class Nodes:
 
 @wp.func(inline=True)
 def history(scheme: Scheme, nodes: Nodes, spin: SpinFit, i: int) -> tuple[wp.vec3d, wp.vec3d]:
-    """x* - x and v*."""
+    """x* - x and v*: where the integrator's history alone would take a node, and its velocity there."""
     fit = spin.lead * (nodes.position[i] - spin.centre)
     drift = scheme.carryover * (nodes.position[i] - nodes.last_position[i]) + fit
     carried = scheme.carryover * (nodes.velocity[i] - nodes.last_velocity[i]) + wp.cross(spin.omega, fit)
@@ -68,6 +68,7 @@ def copy_centres(nodes: Nodes, centres: wp.array[wp.vec3d]) -> None:
 
 @wp.kernel
 def find_centres(chunks: wp.array[Chunk], scheme: Scheme, iterate: Iterate, nodes: Nodes) -> None:
+    """Sum each part's centre of mass half way through the step. The solve measures positions from it."""
     chunk = chunks[wp.tid()]
     total = wp.vec4d()
     for i in range(chunk.start, chunk.stop):
@@ -137,7 +138,9 @@ def finish(
     nodes: Nodes,
     kicks: wp.array[wp.vec3d],
 ) -> None:
-    """`kicks` is what the smooth step's forces added to each velocity."""
+    """Take the solved moves into the positions, the velocities and their history. `kicks` receives what the smooth
+    step's forces added to each velocity.
+    """
     chunk = chunks[wp.tid()]
     spin = nodes.spin[chunk.component]
     for i in range(chunk.start, chunk.stop):
@@ -159,7 +162,7 @@ def finish(
 def find_pin_accelerations(
     dt: wp.float64, tracks: Tracks, time: wp.array[wp.float64], nodes: Nodes, accelerations: wp.array[wp.vec3d]
 ) -> None:
-    """By a second difference over the last step."""
+    """Each pinned node's acceleration, by a second difference of its keyframed path over the last step."""
     track = nodes.track[wp.tid()]
     if track >= 0:
         rest = nodes.rest[wp.tid()]

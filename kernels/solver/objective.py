@@ -15,20 +15,23 @@ from warpsim.kernels.core.team import Share, post_double, post_float, post_vecto
 from warpsim.kernels.core.vectors import Iterate, move_nodes
 from warpsim.kernels.solver.parts import Parts, rigid_move, rigid_stiffness, with_turning
 
-# What an island is doing
+# The stage of an island's line search
 STARTING = 0
 SEARCHING = 1
 MOVED = 2  # it has just accepted a step
-READY = 3  # it has a gradient and no step to learn from
+READY = 3  # it has a gradient, but no last step for L-BFGS to learn from
 PROBING = 4  # it tries a step only to learn the curvature
-RETREATING = 5
+RETREATING = 5  # no step lowered the objective, and it goes back to where the search began
 DONE = 6
 
-AS_TANGENT, AS_CHORD = 1, 2  # a twist; the whole of a chord stretches nothing
-ALONE, IN_CONTACT = 1, 2  # an awake part
+# How a rigid twist moves a point: along the tangent of its circle, or along the chord, which stretches nothing.
+AS_TANGENT, AS_CHORD = 1, 2
+ALONE, IN_CONTACT = 1, 2  # what `awake` holds for a part that is being solved for
 
 SUFFICIENT_DECREASE = 1.0e-4  # Armijo's usual constant
-UNFORESEEN, MOST_TRIES = 0.02, 6  # the share of the promised decrease whose loss shows that a contact has closed
+# A step that loses more than UNFORESEEN of its promised decrease has run into a contact, which is then bracketed in up
+# to MOST_TRIES evaluations.
+UNFORESEEN, MOST_TRIES = 0.02, 6
 SHORTEST_STEP = 1.0e-6  # a shorter one is lost in float32
 
 # A part's tolerances
@@ -38,52 +41,56 @@ NEGLIGIBLE = 1  # a decrease of the objective that is not worth another iteratio
 
 @wp.struct
 class Line:
-    """An island's search along one direction."""
+    """The state of one island's line search, and of the descent that it belongs to."""
 
     stage: int
-    failed: int  # whether its objective was not finite at some start in this step
-    twisting: int  # how the twists are yet to be added to the direction, or 0
+    failed: int  # whether the objective was not finite at the start of any descent of this step
+    twisting: int  # AS_TANGENT or AS_CHORD while the parts' rigid twists are yet to be added to the direction, else 0
     accepted_energy: wp.float64
     closing: int  # whether the step now being tried ends its descent
-    twists: int  # that a descent within rigid moves has left
+    twists: int  # the iterations that a descent within rigid moves has left
     iterations: int  # of L-BFGS in this step
-    budget: int  # the count at which it gives up
-    enough: float  # the residual at which it is done
-    opening: int  # the count at which its descent began,
-    limit: int  # and at which that ends
-    goal: float  # the residual at which it does,
-    strict_goal: float  # and the one that its first few iterations try for
+    budget: int  # the iteration count at which the step gives up
+    enough: float  # the residual at which the step is solved
+    opening: int  # the iteration count at which this descent began
+    limit: int  # the iteration count at which it ends
+    goal: float  # the residual at which this descent ends
+    strict_goal: float  # the smaller residual that its first few iterations try for
     residual: float  # before its last iteration
-    reference: float  # the forces at work then
+    reference: float  # the denominator of that residual: the forces at work
     step: float  # the share of the direction now in `delta`
-    too_short: float  # the longest step that was found too short,
-    too_long: float  # the shortest that was too long, or 0,
-    wall: float  # and the root of the energy there that the direction did not foresee
+    too_short: float  # the longest step that was found too short
+    too_long: float  # the shortest step that was found too long, or 0
+    wall: float  # the square root of the energy at `too_long` that the quadratic model did not predict
     tries: int
-    move: float  # the share to add to it before the next evaluation
+    move: float  # the share of the direction to add to `delta` before the next evaluation
 
 
 @wp.struct
 class Search:
-    """Per island, but for the last three."""
+    """The line searches of all islands. Each array has a row for each island, but for the last three, which are single
+    flags.
+    """
 
     lines: wp.array[Line]
     # sums over its parts
     tolerances: wp.array[wp.vec2]
-    held: wp.array[int]  # whether one is held, or touches something that is
-    touched: wp.array[int]  # whether one has a contact, or had one in the smooth step
+    held: wp.array[int]  # whether any part is held, or touches something that is held
+    touched: wp.array[int]  # whether any part has a contact, or had one in the smooth step
     forces: wp.array[float]  # sum inertia |delta - target|^2, which measures all forces but gravity
     energy: wp.array[wp.float64]
     slope: wp.array[float]  # gradient . direction, where the search began
     tried_slope: wp.array[float]  # and at the step that is being tried
     searching: wp.array[int]  # whether any island wants another evaluation
-    iterating: wp.array[int]  # another direction
-    unfinished: wp.array[int]  # or another descent
+    iterating: wp.array[int]  # whether any island wants another direction
+    unfinished: wp.array[int]  # whether any island wants another descent
 
 
 @wp.kernel
 def weigh(chunks: wp.array[Chunk], iterate: Iterate, parts: Parts) -> None:
-    """A chunk is a point mass at its own centre, plus its inertia about that centre."""
+    """Sum each free part's 6 x 6 rigid inertia, Z^T weight Z. By the parallel-axis theorem a chunk of nodes counts as a
+    point mass at its own centre, plus its inertia about that centre.
+    """
     chunk = chunks[wp.tid()]
     if parts.compliance[chunk.component] == 0.0 or chunk.kind == INNER:
         return
@@ -125,12 +132,17 @@ def wake(part: int, island: int, search: Search, waking: Waking) -> None:
 
 @wp.func(inline=True)
 def across_turn(gibbs: wp.vec3, v: wp.vec3) -> wp.vec3:
-    """The torque of a gradient in twice a Gibbs vector; with the vector negated, the change that a small turn makes."""
+    """v + g x v + (g . v) g, for a rotation that is stored as twice its Gibbs vector g.
+
+    It turns a gradient with respect to that rotation into a torque. With g negated, it turns a small rotation in world
+    axes into a change of the stored one.
+    """
     return v + wp.cross(gibbs, v) + wp.dot(gibbs, v) * gibbs
 
 
 @wp.func(inline=True)
 def add_twist(chunk: Chunk, how: int, parts: Parts, iterate: Iterate) -> None:
+    """Add the rigid twist of a chunk's part to the direction of its nodes."""
     twist = parts.twist[chunk.component]
     if chunk.kind == POINT and how == AS_CHORD:
         pivot = parts.pivot[chunk.component]
@@ -205,7 +217,11 @@ def total(share: Share, chunks: wp.array[Chunk], iterate: Iterate, parts: Parts,
 
 @wp.func
 def past_the_wall(line: Line, wall: float, slope: float) -> float:
-    """From two steps that were too long: the minimum, if a contact closes on the way and adds k (step - start)^2."""
+    """The best step length, from two steps that were too long; or 0 if they say nothing.
+
+    The model is the predicted parabola plus k (step - start)^2, from a contact that closes at `start`. The square root
+    of that extra energy is linear in the step, so two values of it give `start` and k.
+    """
     rate = (line.wall - wall) / (line.too_long - line.step)
     start = line.step - wall / rate
     best = (2.0 * rate * rate * start - slope) / (2.0 * rate * rate - slope)
@@ -214,9 +230,10 @@ def past_the_wall(line: Line, wall: float, slope: float) -> float:
 
 @wp.kernel
 def judge(search: Search) -> None:
-    """Accept the step by Armijo's rule, allowing for rounding, or go to the minimum of a parabola.
+    """Accept the tried step by Armijo's rule, allowing for rounding, or else choose the next length from a parabola.
 
-    A step that stops short of the contact that made a longer one fail is lengthened, or the next would fail alike.
+    If a longer step failed because a contact closed, a step that stops well short of that contact is lengthened.
+    Otherwise the next direction would not know of the contact, and would fail in the same way.
     """
     island = wp.tid()
     stage = search.lines[island].stage

@@ -9,21 +9,23 @@ import warp as wp
 
 from warpsim.kernels.core.lanes import padded, xyz
 
-KNOWN, FRESH = 1, 2  # a pair with contacts, and one that has just gained some
+KNOWN, FRESH = 1, 2  # `Pairs.touching` of a pair that has contacts, and of one that has just gained some
 
 
 @wp.struct
 class Parts:
-    """Only those with unknowns; parts that are moved from outside are numbered after them."""
+    """The parts that have unknowns. Those that follow keyframes or a clip are numbered after them, and have no rows
+    here.
+    """
 
     compliance: wp.array[float]  # h^2 / mass if the part is free, 0 if it is held
     asleep: wp.array[int]
     island: wp.array[int]  # the lowest part of its island
     own_inertia: wp.array[float]  # mass / h^2
-    inertia: wp.array[wp.spatial_matrix]  # Z^T weight Z, as it was weighed
+    inertia: wp.array[wp.spatial_matrix]  # Z^T weight Z, as `objective.weigh` last summed it
     moments: wp.array[wp.vec4]  # sum weight (position, 1), as of the last evaluation
-    pivot: wp.array[wp.vec3]  # the centre of that
-    brake: wp.array[float]  # see `braking`
+    pivot: wp.array[wp.vec3]  # the centre of mass that those moments give
+    brake: wp.array[float]  # the factor of kernels.solver.braking; usually 0
     wrench: wp.array[wp.spatial_vector]  # Z^T gradient: force, then torque
     load: wp.array[wp.spatial_vector]  # Z^T Hessian direction
     twist: wp.array[wp.spatial_vector]  # the rigid move that goes with the direction
@@ -36,8 +38,8 @@ class Pair:
 
     a: int
     b: int
-    near: int  # the lighter of the two, or -1 if neither is free
-    far: int  # the other, or -1 unless it is free too
+    near: int  # the lighter of the two among those that are free, or -1 if neither is
+    far: int  # the other part if it is free too, else -1
     offset: wp.vec3  # from the centre of `b` to that of `a`
 
 
@@ -47,11 +49,12 @@ class Pairs:
     pair: wp.array[Pair]
     touching: wp.array[int]  # 0, KNOWN or FRESH
     stiffness: wp.array[wp.spatial_matrix]  # Z^T (contact stiffness) Z, with the Z of `near`
-    # Sums of stiffness times (arm on `far` - arm on `near`, 1). The two sides of a contact part as it slips.
+    # Sums of stiffness times (arm on `far` - arm on `near`, 1). The two points of a contact move apart as it slips.
     shift: wp.array[wp.vec4]
-    load: wp.array[wp.vec3]  # sums over its contacts that press: 1, pressure, and the move that is stopped
-    linked: wp.array[int]  # a list of those in which two free parts press on each other
-    links: wp.array[int]  # how many those are
+    # Sums over its active contacts of 1, of the normal force, and of the approach that each stops.
+    load: wp.array[wp.vec3]
+    linked: wp.array[int]  # the list of pairs in which two free parts press on each other
+    links: wp.array[int]  # the length of that list
 
 
 @wp.func
@@ -86,12 +89,13 @@ def rigid_stiffness(arm: wp.vec3, stiffness: wp.mat33) -> wp.spatial_matrix:
 
 @wp.func
 def centre_in(inertia: wp.spatial_matrix) -> wp.vec3:
+    """The centre of mass that a 6 x 6 rigid inertia implies."""
     return wp.vec3(inertia[5, 1], inertia[3, 2], inertia[4, 0]) / wp.max(inertia[0, 0], 1.0e-37)
 
 
 @wp.func
 def turning_of(inertia: wp.spatial_matrix) -> wp.mat33:
-    """About the centre of mass."""
+    """The inertia tensor about the centre of mass, from a 6 x 6 rigid inertia."""
     skew = wp.skew(centre_in(inertia))
     turning = inertia[0, 0] * skew * skew
     for i in range(3):

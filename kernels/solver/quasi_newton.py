@@ -25,10 +25,10 @@ PerPair = wp.types.vector(PAIRS, float)
 
 @wp.struct
 class Memory:
-    """Per node of one method; the last two at [pair * nodes + node]."""
+    """The vectors of L-BFGS for one method's nodes. `steps` and `responses` hold a row at [pair * nodes + node]."""
 
     inertia: wp.array[float]  # as in solver.unknowns, but 0 where held
-    without_net_force: wp.array[wp.vec4]  # P g
+    without_net_force: wp.array[wp.vec4]  # P g, the gradient without its part's net force
     solved: wp.array[wp.vec4]  # z = H0 g
     last_solved: wp.array[wp.vec4]
     last_gradient: wp.array[wp.vec4]
@@ -39,7 +39,7 @@ class Memory:
 
 @wp.struct
 class Tables:
-    """At [island], [island, pair] or [island, pair, pair]."""
+    """The dot products of L-BFGS, indexed by [island], [island, pair] or [island, pair, pair]."""
 
     newest: wp.array[int]
     scale: wp.array[float]  # of H0, which knows nothing of contact, nor of the stiffening of what is stretched
@@ -60,7 +60,9 @@ def remove_net_force(
     waking: Waking,
     memory: Memory,
 ) -> None:
-    """It also sums the forces at work, for the stopping test."""
+    """P g: take a free part's net force out of its gradient, in proportion to mass. It also sums the forces at work,
+    for the stopping test.
+    """
     chunk = chunks[share.first + wp.tid()]
     island = parts.island[chunk.component]
     wake(chunk.component, island, search, waking)
@@ -126,7 +128,7 @@ def record(
 
 @wp.kernel
 def forget(anew: bool, search: Search, tables: Tables) -> None:
-    """The pairs; and `anew`, the scale too, before a first descent."""
+    """Drop the stored pairs. With `anew`, before a first descent, also reset the scale of H0."""
     for pair in range(PAIRS):
         tables.inverse_curvature[wp.tid(), pair] = 0.0
     tables.newest[wp.tid()] = 0
@@ -153,7 +155,9 @@ def learn(island: int, least_scale: float, tables: Tables) -> None:
 
 @wp.func
 def two_loops(island: int, tables: Tables) -> float:
-    """Write the shares of the direction -H g, and return its slope."""
+    """Nocedal's two-loop recursion, on the tables. It writes the shares of s and w in the direction -H g, and returns
+    the direction's slope.
+    """
     newest = tables.newest[island]
     alpha = PerPair()
     age = int(0)
@@ -216,6 +220,7 @@ def combine(
     tables: Tables,
     iterate: Iterate,
 ) -> None:
+    """direction = -scale H0 g + sum over pairs of (share of s) s + (share of w) w."""
     chunk = chunks[share.first + wp.tid()]
     island = parts.island[chunk.component]
     if lines[island].stage == DONE:

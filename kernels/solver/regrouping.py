@@ -1,4 +1,6 @@
-"""Islands change within a step as contacts are found. Each new one goes on from the worst of what its parts had."""
+"""Islands merge and split within a step, as contacts are found. Each new island takes over the largest iteration count
+and residual among the old islands of its parts.
+"""
 
 import warp as wp
 
@@ -6,17 +8,19 @@ from warpsim.kernels.solver.objective import Search
 from warpsim.kernels.solver.parts import FRESH, Pairs, Parts
 from warpsim.kernels.solver.stopping import Goals
 
-ROUGH = 4.0  # tolerances, for a smooth step that contact will finish
+ROUGH = 4.0  # a smooth step that a contact solve will follow stops at this many tolerances
 
 # What is being solved for
-SMOOTH = 0
-IMPACT = 1
-LATE_IMPACT = 2  # what a later check has found
+SMOOTH = 0  # the step with only the persistent contacts
+IMPACT = 1  # the answer to the first check for new contacts
+LATE_IMPACT = 2  # the answer to a later check
 
 
 @wp.struct
 class Tallies:
-    """Iterations, residual, whether it failed, and whether it was touched: 2 if by something that is held."""
+    """Four numbers that pass from old islands to new ones: the iterations, the residual, whether the solve failed, and
+    whether there is contact (2 if with something that is held).
+    """
 
     of_part: wp.array[wp.vec4]
     of_island: wp.array[wp.vec4]
@@ -24,7 +28,9 @@ class Tallies:
 
 @wp.kernel
 def hand_over(stage: wp.array[int], parts: Parts, search: Search, tallies: Tallies) -> None:
-    """From the old islands. One that had contacts in the smooth step is solved again, even if it has none now."""
+    """Give each part the tally of its old island. One that had contacts in the smooth step is solved again, even if it
+    has none now.
+    """
     part = wp.tid()
     line = search.lines[parts.island[part]]
     touched = search.touched[parts.island[part]]
@@ -61,6 +67,7 @@ def sum_islands(tolerances: wp.array[wp.vec2], parts: Parts, search: Search, tal
 
 @wp.kernel
 def find_touched(threads: int, pairs: Pairs, islands: wp.array[int], tallies: Tallies) -> None:
+    """Mark the islands that have contacts. A new contact makes the residual infinite, so the island is solved again."""
     for index in range(wp.tid(), pairs.count[0], threads):
         if pairs.touching[index] != 0:
             pair = pairs.pair[index]
@@ -70,7 +77,9 @@ def find_touched(threads: int, pairs: Pairs, islands: wp.array[int], tallies: Ta
 
 @wp.kernel
 def take_over(stage: wp.array[int], goals: Goals, tallies: Tallies, search: Search) -> None:
-    """The smooth step leaves half of the iterations to contact, which has one in any case."""
+    """Start each new island from its tally. The smooth step may use half of the iterations, and the first answer to a
+    contact gets at least one.
+    """
     island = wp.tid()
     tally = tallies.of_island[island]
     search.touched[island] = int(tally[3] > 0.0)

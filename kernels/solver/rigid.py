@@ -50,7 +50,7 @@ def quarter(m: wp.spatial_matrixd, row: int, column: int) -> wp.mat33d:
 
 @wp.func(inline=True)
 def inverted(m: wp.spatial_matrixd) -> wp.spatial_matrixd:
-    """Of a symmetric matrix, by the Schur complement of its moves."""
+    """The inverse of a symmetric 6 x 6 matrix, by the Schur complement of its block of translations."""
     moves = wp.inverse(quarter(m, 0, 0))
     lever = quarter(m, 3, 0) * moves
     turns = wp.inverse(quarter(m, 3, 3) - lever * wp.transpose(quarter(m, 3, 0)))

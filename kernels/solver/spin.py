@@ -18,7 +18,7 @@ FASTEST_KEPT = 0.5  # and past this the stiff modes of a spinning body grow, so 
 
 @wp.struct
 class SpinFit:
-    """Of one part. The matrices act on a node's arm from `centre`."""
+    """The rigid tumbling that fits one part's motion. The matrices act on a node's offset from `centre`."""
 
     centre: wp.vec3d
     omega: wp.vec3d

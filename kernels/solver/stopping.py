@@ -15,20 +15,29 @@ import warp as wp
 from warpsim.kernels.solver.objective import DONE, NEGLIGIBLE, ROUNDING, STARTING, Line, Search
 
 # Which islands take part in a descent
-DISTURBED = 0  # those short of the tolerance
-UNFINISHED = 1  # and that have iterations left
+DISTURBED = 0  # islands whose residual is over the tolerance
+UNFINISHED = 1  # those among them that have iterations left
 
-FORCING = 0.3  # with contact a descent ends at this share of its first residual, since the multipliers will change
-# A step that starts near the tolerance tries, for a few iterations, for this share of its first residual. Otherwise a
-# body at rest would tremble by as much as the tolerance allows.
+# With contact, a descent ends once its residual has fallen to this share, since the multipliers will change anyway.
+FORCING = 0.3
+# A step that starts near the tolerance spends up to PATIENCE iterations on reducing its residual to the share
+# REDUCTION, though not below STRICTEST tolerances. Otherwise a body at rest would tremble by as much as the tolerance
+# allows.
 REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
-# The floor is a bound, and a slender body that is held could creep unseen beneath it. So without contact its step
-# tries, for so many iterations, for the share of it that rounding usually comes to.
+# The noise floor is an upper bound, and a slender body that is held could creep unseen beneath it. So without contact
+# its step spends up to PERSISTENCE iterations on reaching USUAL_NOISE times the floor, which is what rounding usually
+# comes to.
 PERSISTENCE, USUAL_NOISE = 32, 0.05
-EASY, FINER = 12, 0.1  # for the same reason, within so many iterations contact is solved to this share of the tolerance
-STRESS_ROUNDING = 1.0e-8  # of the stored energy: a body that is stretched far is stiffer, and so its rounding larger
-MOST_MISSES = 4  # of a part, in steps that could be cut no further. Past that, cutting is not the cure for it.
-MOST_LAG = 10.0  # times the multipliers' change: the friction of a grazing touch is too small to be worth settling
+# For the same reason, during its first EASY iterations contact is solved to FINER times the tolerance.
+EASY, FINER = 12, 0.1
+# The rounding error as a share of the stored energy, which matters in a body that is stretched far.
+STRESS_ROUNDING = 1.0e-8
+# After a part has missed the tolerance in so many steps that could be cut no further, cutting is not its cure, and is
+# no longer tried.
+MOST_MISSES = 4
+# Friction's lag counts for at most this many times the change of the multipliers, since the friction of a grazing touch
+# is too small to be worth settling.
+MOST_LAG = 10.0
 
 
 @wp.struct
@@ -39,16 +48,17 @@ class Goals:
 
 @wp.struct
 class Shortfalls:
-    """Per island: how far its contacts were from their answer after its last descent."""
+    """For each island, how far its contacts were from their solution after its last descent."""
 
-    due: wp.array[int]  # whether it took part in that
-    sums: wp.array[wp.vec3]  # |change of force|^2 / k, friction's lag, and friction's limit
-    violation: wp.array[float]  # the deepest, in tolerances
+    due: wp.array[int]  # whether the island took part in that descent
+    # Sums over its contacts of |change of force|^2 / k, of friction's lag, and of friction's limit.
+    sums: wp.array[wp.vec3]
+    violation: wp.array[float]  # of the most violated contact, in tolerances
 
 
 @wp.struct
 class Outcomes:
-    """Per part."""
+    """How well each part's steps converged."""
 
     iterations: wp.array[int]  # the most in a step of this frame
     residual: wp.array[float]  # the largest
@@ -57,13 +67,16 @@ class Outcomes:
 
 @wp.func(inline=True)
 def noise_floor(island: int, scale: float, search: Search) -> float:
-    """`scale` is that of H0, which shows how much stiffer than at rest the island is."""
+    """The decrease of the objective that rounding hides. `scale` is that of H0, and is below 1 if the island has become
+    stiffer than at rest.
+    """
     stressed = STRESS_ROUNDING * (1.0 - scale) * wp.abs(float(search.lines[island].accepted_energy))
     return search.tolerances[island][NEGLIGIBLE] + search.tolerances[island][ROUNDING] + stressed
 
 
 @wp.func
 def aim_of(line: Line, touched: int) -> float:
+    """The residual at which an island stops."""
     return line.enough * wp.where(touched != 0 and line.iterations < EASY, FINER, 1.0)
 
 
@@ -75,7 +88,7 @@ def is_unfinished(island: int, search: Search) -> bool:
 
 @wp.kernel
 def restart(who: int, most: int, islands: wp.array[int], search: Search, shortfalls: Shortfalls) -> None:
-    """A descent of at most `most` iterations."""
+    """Begin a descent of at most `most` iterations, for the islands that `who` selects."""
     island = wp.tid()
     line = search.lines[island]
     takes_part = islands[island] == island and is_unfinished(island, search)
@@ -101,7 +114,9 @@ def restart(who: int, most: int, islands: wp.array[int], search: Search, shortfa
 def find_unfinished(
     violations: float, goals: Goals, islands: wp.array[int], shortfalls: Shortfalls, search: Search
 ) -> None:
-    """`violations` is 1 if they count, else 0."""
+    """Add the contacts' shortfalls to each residual, and flag whether any island needs another descent. `violations` is
+    1 if violated contacts count, and 0 in the smooth step.
+    """
     island = wp.tid()
     if shortfalls.due[island] != 0:
         sums = shortfalls.sums[island]
@@ -122,7 +137,7 @@ def refuse_shortfall(
     outcomes: Outcomes,
     refused: wp.array[int],
 ) -> None:
-    """Whether the step is to be left untaken, and cut in two."""
+    """Set `refused` if a part has not converged, so that the step is left untaken and cut in two."""
     line = search.lines[islands[wp.tid()]]
     short = line.residual > goals.tolerance[0] and outcomes.misses[wp.tid()] < MOST_MISSES
     if may_cut[0] != 0 and (short or line.failed != 0):
@@ -139,6 +154,7 @@ def record(
     search: Search,
     outcomes: Outcomes,
 ) -> None:
+    """Add the step to each part's outcomes. The first step of a frame clears those of the last."""
     part = wp.tid()
     line = search.lines[islands[part]]
     if (wp.int64(wp.round(time[0] / dt)) - wp.int64(1)) % wp.int64(substeps) == wp.int64(0):

@@ -85,7 +85,7 @@ class Detector:
         return cast(wp.array, self.near.pairs)
 
     def _enlarge(self, pairs: int, pairs_of_patches: int, count: int) -> bool:
-        """To so many pairs of each part, pairs of patches and candidates. Whether anything had to grow."""
+        """Grow the lists to so many pairs for each part, pairs of patches and candidates. Returns whether any grew."""
         grew = False
         with wp.ScopedDevice(self._device):
             if pairs > self._pairs.shape[1]:
@@ -106,19 +106,19 @@ class Detector:
         return bool(self._read_full()[0])
 
     def grow(self) -> None:
-        """To hold what did not fit. Launches that were recorded before must be recorded again."""
+        """Enlarge the lists to hold what did not fit. Launches that were recorded before must be recorded again."""
         self._enlarge(*(GROWTH * self._wanted.numpy()).astype(int).tolist())
         self._wanted.zero_()
 
     def travel(self, first_substep: bool) -> None:
-        """After each drift."""
+        """After each drift, use up the pairs' gaps by the distance travelled."""
         if first_substep:
             launch(shapes.pose, len(self._over_step), [*self._keys, True, self._clocks, self._over_step])
         launch(shapes.pose, len(self._over_step), [*self._keys, False, self._clocks, self.near.shapes])
         launch(neighbours.travel, len(self._worlds), [first_substep, self._clocks, self._parts, self.near])
 
     def search(self) -> None:
-        """Unless that sets `full`, `commit` must follow."""
+        """Look for new candidates. Unless that sets `full`, `commit` must follow."""
         motion, near, patches = [self._clocks, self._parts], self.near, self._bounded.patches
         launch(neighbours.choose_refits, len(self._worlds), [*motion, near, patches])
         self._bounded.refit()
@@ -158,7 +158,7 @@ class Detector:
         launch(candidates.check_capacity, 1, [self.candidates, self._wanted, self.full, self._clocks.running])
 
     def find_contacts(self) -> None:
-        """Into `touches`."""
+        """Measure the candidates, and write those that are near into `touches`."""
         scene = [self._clocks, self._parts, self.mesh, self.near]
         self._share(touches.find_contacts, 0.5, *scene, self.patch_pairs, self.candidates, self.touches)
 
@@ -170,7 +170,7 @@ class Detector:
         put_rows(self.candidates.tangled, worlds[self._worlds[self.mesh.part.numpy()]], 0)
 
     def state(self) -> dict[str, wp.array]:
-        """But for the lists whose length changes."""
+        """The arrays that last from step to step, but for the lists whose length changes."""
         pairs = {f"pairs.{name}": getattr(self.near, name) for name in ("count", "radius", "deformation")}
         found = {name: getattr(self.candidates, name) for name in ("depth", "crossed", "tangled")}
         return pairs | found | {"runs": self.patch_pairs.runs, "thickness": self.mesh.thickness}

@@ -32,7 +32,7 @@ class Resting:
         self.any_awake = self._rest.any_awake
 
     def update(self, near: Neighbours) -> None:
-        """Once the pairs are found."""
+        """Wake the parts near a restless one, once the pairs are found."""
 
         def spread() -> None:
             launch(kernels.offer, self._count, [near, self._rest])

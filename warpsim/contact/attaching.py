@@ -77,7 +77,9 @@ def tie_rows(
 
 
 def overlapped_points(table: Attachment, rows: list[TieRow], far: Ints, places: Floats, surface: Surface) -> Ints:
-    """Those of the second body that may lie in the first, and so must not collide with it. Cloth has no inside."""
+    """The points of the second body that may lie inside the first, and so must not collide with it. Cloth has no
+    inside.
+    """
     tied = np.array([row.points[0] for row in rows])
     part = surface.parts[surface.part[tied[0]]]
     if part.cloth or not len(far):
@@ -87,7 +89,9 @@ def overlapped_points(table: Attachment, rows: list[TieRow], far: Ints, places: 
 
 
 def buried_points(points: Ints, part: int, places: Floats, surface: Surface) -> Ints:
-    """Those that start inside a part, by more than its tolerance. Ties hold them there, so they must not collide."""
+    """The points that start inside a part by more than its tolerance. Ties hold them there, so they must not collide
+    with it.
+    """
     host, triangles = surface.parts[part], surface.triangles[surface.part[surface.triangles[:, 0]] == part]
     guest = surface.parts[surface.part[points[0]]]
     hollow = host.cloth or (isinstance(host.settings, MeshCollider) and host.settings.hollow)

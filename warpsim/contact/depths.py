@@ -99,7 +99,7 @@ def starts_overlapping(resolved: ResolvedScene) -> bool:
 
 
 def deepest(things: list[Judged], suspects: set[str], shapes: ColliderShapes | None) -> float:
-    """Of the `suspects`' vertices in all else, and of all else in them."""
+    """The greatest depth of the `suspects`' vertices in anything else, and of anything else's in them."""
     depth = wp.zeros(1, float)
     for thing in things:
         thing.update()

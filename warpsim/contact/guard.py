@@ -31,7 +31,7 @@ class Guard:
         self._zones, self._moves = zones, collision.flow.move
 
     def run(self, search: Callable[[], None]) -> None:
-        """Once the moves are up to date. `search` joins the zones that would cross."""
+        """Keep layers from crossing, once the moves are up to date. `search` joins the zones that would cross."""
         zones, count = self._zones, len(self._weights)
 
         def answer() -> None:

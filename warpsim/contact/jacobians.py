@@ -46,6 +46,6 @@ class SparseJacobian:
 
 
 def launch_following(kernel: wp.Kernel, chosen: Chosen, arguments: list[object]) -> None:
-    """Its cost is taken as for a tenth of the points, which is about how many touch."""
+    """Launch a kernel over chosen points. Its cost is reckoned for a tenth of them, which is about how many touch."""
     threads = spanning_threads(len(chosen.rows))
     launch_shared(kernel, threads, [threads, *arguments], 1e-9 * len(chosen.rows) / threads)

@@ -47,7 +47,9 @@ class ContactLists:
         return bool(self._refused().any())
 
     def grow(self) -> None:
-        """To hold what was refused. Launches that were recorded with the old lists must be recorded again."""
+        """Enlarge the lists to hold what did not fit. Launches that were recorded with the old lists must be recorded
+        again.
+        """
         had = np.array([len(self.contacts.contact), len(self.pairs.pair)])
         self._enlarge(np.where(self._refused() > 0, GROWTH * (had + self._refused()), 0).astype(int))
         self.contacts.refused.zero_()

@@ -21,7 +21,7 @@ STIR, FALLING = 9.0, 3e-4
 
 
 def patience(timing: Timing) -> int:
-    """In steps."""
+    """For how many steps a part must be calm before it sleeps."""
     return max(round(PATIENCE / timing.dt), 2)
 
 
@@ -44,7 +44,7 @@ class Sleepers:
         self.any_awake = self._sleep.any_awake
 
     def wake_near_restless(self, parts: Parts, boxes: Boxes, pairs: Pairs) -> None:
-        """Once the pairs are found."""
+        """Spread restlessness through the pairs of parts, once those are found."""
 
         def spread() -> None:
             threads = strided_threads(len(pairs.pair))

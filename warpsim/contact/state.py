@@ -12,9 +12,8 @@ from warpsim.kernels.core.launches import launch, spanning_threads, strided_thre
 from warpsim.runtime.device import assemble, upload, view, zeros
 from warpsim.runtime.threads import launch_shared
 
-LEAST_COMPLIANCE = (
-    0.2  # of the mean in a part: a point beside a clamp, pushed hard enough to move, would fling the rest
-)
+# As a share of the mean in its part: a point beside a clamp that was pushed hard enough to move would fling the rest.
+LEAST_COMPLIANCE = 0.2
 
 
 class CollisionState:
@@ -72,13 +71,13 @@ class CollisionState:
             self._shares.append((collidable.place, share))
 
     def update(self) -> None:
-        """Once the methods have predicted their moves."""
+        """Place every proxy for this step, once the methods have predicted their moves."""
         for place, share in self._shares:
             place(share)
         wp.copy(self.flow.move, self.flow.carried)
 
     def follow_all(self) -> None:
-        """Bring all moves up to date, and to more than first order."""
+        """Bring the moves of all points up to date. Where a method's Jacobian is only of first order, correct them."""
         self.follow(MOVES, self.all_points)
         for coupling, chosen in zip(self.couplings, self.all_points, strict=True):
             if coupling.rectify:
@@ -91,7 +90,7 @@ class CollisionState:
             launch_shared(thickening.thicken, threads, [threads, self._watched, self.proxies], 2e-8 * count / threads)
 
     def choose_touched(self) -> None:
-        """Once the contacts are found."""
+        """List the points that contacts use, so that an iteration visits only those."""
         for chosen in self.touched_points:
             chosen.count.zero_()
             launch(choose_touched, len(chosen.rows), [self.proxies.touched, chosen])
@@ -129,7 +128,7 @@ def _watched(surface: Surface) -> thickening.Watched:
 
 
 def _cells(surface: Surface) -> Ints:
-    """Of each point, in a grid of its part's spacing."""
+    """The number of each point's cell, in a grid of its part's spacing."""
     spacing = np.array([part.spacing for part in surface.parts])[surface.part, None]
     return distinct_rows(np.c_[surface.part, np.rint(surface.local_points() / spacing).astype(np.int64)])[1]
 

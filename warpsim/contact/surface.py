@@ -98,13 +98,13 @@ class Surface:
     watched: Details
 
     def local_points(self) -> Floats:
-        """From the middle of each one's part."""
+        """Each point at rest, measured from the middle of its part."""
         count = len(self.parts)
         return self.points - sum_by(self.part, self.points, count)[self.part] / np.bincount(self.part)[self.part, None]
 
     @staticmethod
     def of(proxy: Proxy, kind: ContactPart, part: Ints | None = None, count: int = 1) -> "Surface":
-        """Of one object, whose parts are all alike."""
+        """The surface of one object, all of whose parts are of this `kind`."""
         kind = replace(kind, unwatched=proxy.unwatched)
         part = np.zeros(len(proxy.points), np.int64) if part is None else part
         none = np.zeros(len(part))

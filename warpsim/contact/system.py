@@ -84,7 +84,7 @@ class ContactSystem:
         self.unanswered = wp.zeros(1, int)
 
     def attach(self, parts: Parts, blown: bool) -> None:
-        """To the solver's parts, which the other methods of this class act on. Nothing sleeps in the wind, or tied."""
+        """Bind it to the solver's parts, before any other call. No part sleeps in the wind, or if it is tied."""
         self._parts, self._boxes.asleep = parts, parts.asleep
         tied = np.isin(np.arange(len(parts.island)), self.ties.parts if self.ties else ())
         self.sleep = Sleepers(
@@ -99,7 +99,7 @@ class ContactSystem:
         launch(persistence.clear, len(self._proxies.touched), [self._proxies.touched, self._contacts])
 
     def carry(self) -> None:
-        """List the persistent contacts, once the collision state is up to date."""
+        """List the persistent contacts for the smooth step. The collision state must be up to date."""
         self._clear()
         self.pairs.touching.zero_()
         self._contacts.kept_first.fill_(-1)
@@ -110,7 +110,7 @@ class ContactSystem:
         self._collision.follow(MOVES, self._touched)
 
     def begin_checks(self) -> None:
-        """Empty the list again."""
+        """Empty the list after the smooth step, so that detection can fill it."""
         self._per_contact(persistence.hand_back, self._contacts)
         self._clear()
         self._contacts.first.fill_(-1)
@@ -119,9 +119,9 @@ class ContactSystem:
             self._shapes.pose(self._timing.dt)
 
     def check(self, moving: bool = True) -> None:
-        """List what the present moves meet, and say in `unanswered` whether the solver has more to do.
+        """Detect the contacts along the present moves, and set `unanswered` if the solver has more to do.
 
-        The first check of a step lists all that is near, and later ones add only what is broken.
+        The first check of a step lists everything within the search range. Later ones add only what is violated.
         """
         proxies, boxes, count = self._proxies, self._boxes, len(self._boxes.move)
         if moving:
@@ -135,13 +135,14 @@ class ContactSystem:
         launch(broad_phase.count_check, 1, [MOST_CHECKS, self._contacts, self.lists.full, self.unanswered])
 
     def check_again(self) -> None:
+        """Only exact surfaces are checked a second time."""
         if self._guarded:
             self.check()
         else:
             self.unanswered.zero_()
 
     def guard_layers(self) -> None:
-        """Once the checks are over, among the pairs that they found."""
+        """After the last check, keep layers of cloth from crossing, among the pairs that the checks found."""
 
         def search() -> None:
             assert self._between
@@ -193,7 +194,7 @@ class ContactSystem:
         launch(persistence.regain_margins, len(asleep), [self._proxies, self.pairs, self._contacts, asleep])
 
     def measure_blows(self, brakes: Brakes) -> None:
-        """Once the stiffness is chosen."""
+        """Tell the brakes how hard each part is hit. `choose_stiffness` must have run."""
         brakes.blow.zero_()
         scene = self._contacts, self._proxies, self.pairs, self._parts
         self._per_contact(contact_energy.measure_blows, self._timing.impact_inertia, *scene, brakes)
@@ -209,7 +210,7 @@ class ContactSystem:
         )
 
     def add_gradient(self, energies: wp.array) -> None:
-        """And to each island's energy."""
+        """Add the contacts' and the ties' forces to each method's gradient, and their energy to each island's."""
         self._collision.follow(MOVES, self._touched)
         self._per_contact(
             contact_energy.add_forces, self._contacts, self.pairs, self._flow, self._parts.island, energies
@@ -219,6 +220,7 @@ class ContactSystem:
         self._collision.spread_forces(self._touched)
 
     def add_stiffness(self, loaded: bool) -> None:
+        """Sum each pair's stiffness against rigid moves; if `loaded`, also the wrenches that the direction brings."""
         if loaded:
             self._collision.follow(DIRECTIONS, self._touched)
         self._per_contact(contact_energy.clear_stiffness, self.pairs)
@@ -227,6 +229,7 @@ class ContactSystem:
             self.ties.add_stiffness(self._parts, self.pairs, loaded)
 
     def renew_forces(self, shortfalls: Shortfalls) -> None:
+        """Update the multipliers, after a descent."""
         self._per_contact(
             contact_energy.renew_forces, self._flow, self.pairs, self._parts.island, self._contacts, shortfalls
         )
@@ -234,6 +237,7 @@ class ContactSystem:
             self.ties.renew_forces(self._parts, self.pairs, shortfalls)
 
     def finish(self) -> None:
+        """After the solve: read the sensors, measure overlaps, put parts to sleep, and keep the persistent contacts."""
         self._collision.follow(MOVES, self._touched)
         self.sensors.add_step(self._contacts, self._proxies, self._parts.asleep)
         self._per_contact(rolling.add_holds, self._contacts, self.pairs, self.rolling)
@@ -255,7 +259,7 @@ class ContactSystem:
         self.sleep.wake_all(self._parts)
 
     def forget(self, worlds: Flags) -> None:
-        """The contacts of these worlds, whose bodies have been put elsewhere."""
+        """Drop the persistent contacts of these worlds, whose bodies have been put elsewhere."""
         self._per_contact(persistence.forget, upload(worlds, int), self._proxies, self._contacts)
         self.sleep.rouse()
 

@@ -24,7 +24,7 @@ HEAVIER_SHARE = 0.1  # of the heavier side's inertia, which the lighter one must
 
 class Attachments:
     def __init__(self, resolved: ResolvedScene, collision: CollisionState, timing: Timing) -> None:
-        """Once the collision state is that of frame 0."""
+        """The collision state must be that of frame 0."""
         self._collision, self._time, surface = collision, timing.time, collision.surface
         self.layout = layout = TieLayout(resolved, surface, self._places(), len(collision.yielding.part), timing)
         collision.proxies.tied_to.assign(layout.exempt.astype(np.int32))
@@ -79,7 +79,7 @@ class Attachments:
         launch(kernel, len(self._ties.tie), list(arguments))
 
     def enter(self, parts: Parts, pairs: Pairs) -> None:
-        """Into a list of pairs that has just been begun."""
+        """Add the tied pairs of parts to a list of pairs that has just been emptied."""
         proxies = self._collision.proxies
         launch(kernels.list_pairs, len(self._tied), [self._tied, parts, proxies, pairs])
         self._per_tie(kernels.aim, self.layout.tracks, self._time, proxies, pairs, self._ties)

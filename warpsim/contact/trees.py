@@ -49,6 +49,6 @@ class BoxTrees:
         self._levels = [upload(new[large][height == level], int) for level in np.unique(height)]
 
     def bound(self) -> None:
-        """Once the patches have their boxes."""
+        """Refit the trees from the leaves up, once the patches have their boxes."""
         for level in self._levels:
             launch(trees.refit, len(level), [level, self.tree])

@@ -64,7 +64,7 @@ class Commands:
 
     @contextmanager
     def _editing(self) -> Iterator[np.ndarray]:
-        """On the host, for what is rare or needs the host anyway."""
+        """Change the commands on the host, for what is rare or needs the host anyway."""
         commands = self._read()
         yield commands
         self.device.assign(commands.ravel())
@@ -84,7 +84,7 @@ class Commands:
         return found[0]
 
     def slot(self, owner: Owner, table: Table | None) -> tuple[int, int]:
-        """Its command or -1, and its world."""
+        """The index of a table's command, or -1 if it has no name; and its world."""
         number = self._numbers.get(_key(owner, table), -1)
         return number + owner.world * len(self.handles) * (number >= 0), owner.world
 
@@ -121,7 +121,7 @@ class Commands:
         return bool(new.any())
 
     def complete(self) -> None:
-        """As if every command had been given long ago."""
+        """Finish every move at once, as if it had been commanded long ago."""
         with self._editing() as commands:
             commands["mode"][commands["mode"] == FROM_KEYS] = FROM_COMMAND
             commands["before"], commands["start"] = commands["after"], -1.0
@@ -167,7 +167,7 @@ class Commands:
         return self._upload(keys, slots, [pivot for *_, pivot in motions], smooth)
 
     def curves(self, curves: Sequence[tuple[Owner, Table | None, Keys]]) -> Tracks:
-        """As translations along X."""
+        """Curves of one value, stored as tracks that translate along X."""
         keys = [[(time, value, 0, 0, 0, 0, 0) for time, value in curve] for *_, curve in curves]
         slots = [self.slot(owner, table) for owner, table, _ in curves]
         return self._upload(keys, slots, [np.zeros(3)] * len(keys), [False] * len(keys))

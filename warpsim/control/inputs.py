@@ -29,7 +29,7 @@ def _not_finite(what: str) -> InputError:
 
 
 def checked(what: str, values: Values, *shapes: Shape) -> Floats:
-    """On the host, with one of these shapes."""
+    """The values as finite numbers on the host, if they have one of these shapes."""
     try:
         found = np.asarray(values.numpy() if isinstance(values, wp.array) else values, float)
     except (TypeError, ValueError):
@@ -41,7 +41,7 @@ def checked(what: str, values: Values, *shapes: Shape) -> Floats:
 
 
 def shape_of(values: Values) -> Shape:
-    """As NumPy would have it, so a vector adds an axis. It is empty for what is no array."""
+    """The shape as NumPy would give it, in which a vector adds an axis. It is empty for what is no array."""
     if isinstance(values, wp.array):
         return (*values.shape, *getattr(values.dtype, "_shape_", ()))
     try:
@@ -87,7 +87,7 @@ class Inputs:
         return Staged(numbers, float(found.min()), float(found.max()))
 
     def _stage_on_device(self, what: str, values: wp.array, shapes: tuple[Shape, ...], numbers: wp.array) -> bool:
-        """Unless its numbers are of an unusual type."""
+        """Returns False, having done nothing, if the numbers are of an unusual type."""
         from warpsim.kernels.control import inputs  # late, since defining kernels takes time
 
         if scalar_type(values) not in inputs.SCALARS:

@@ -44,14 +44,16 @@ class ImpulseSolver:
         self.fit_capacity()
 
     def fit_capacity(self) -> None:
-        """To that of the candidates."""
+        """Make the list of contacts as long as the detector's list of candidates."""
         if len(self.impulses.contacts) < len(self._detector.touches):
             self.impulses.contacts = wp.zeros(
                 len(self._detector.touches), kernels.ContactImpulse, self.penetration.device
             )
 
     def solve(self, reused: bool) -> None:
-        """Once the contacts are found, or are to be `reused`. It has the clocks plan the drift that they hold for."""
+        """Solve one substep's impulses, once the contacts are found or are to be `reused`. It also has the clocks plan
+        the drift that follows.
+        """
         bodies, detector, impulses, ties = self._bodies, self._detector, self.impulses, self._ties
         threads, points, clocks = strided_threads(len(impulses.contacts)), bodies.points, bodies.clocks
 
@@ -96,13 +98,13 @@ class ImpulseSolver:
             ties.carry_forces()
 
     def record(self) -> None:
-        """Once the contacts have served their last substep."""
+        """Store the contacts' forces, once they have served their last substep."""
         threads, bodies = strided_threads(len(self.impulses.contacts)), self._bodies
         results = [self._detector.candidates, self.penetration, bodies.spins, self._felt]
         launch(kernels.record, threads, [threads, bodies.clocks, self.impulses, *results])
 
     def point_forces(self) -> tuple[Ints, Floats]:
-        """Of the contacts of the last substep."""
+        """The points that the last substep's contacts act on, and the force on each."""
         contacts = self.impulses.contacts.numpy()[: self.impulses.count.numpy()[0]]
         return shared_out(contacts["touch"]["points"], contacts["touch"]["weights"], contacts["force"])
 

@@ -16,7 +16,7 @@ BISECTIONS, LENDING_ROUNDS = 12, 3
 
 
 def row_sums(stiffness: sparse.csr_array) -> Floats:
-    """For each node, Gershgorin's bound on its mass times omega^2."""
+    """Gershgorin's bound on each node's mass times omega^2."""
     return np.array(abs(stiffness).sum(axis=1)).reshape(-1, 3).max(axis=1)
 
 

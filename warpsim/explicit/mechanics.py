@@ -85,7 +85,9 @@ class Slot:
 
 
 class Forces(Protocol):
-    """These only launch kernels. Between steps the method's own state is the truth, and `position` is part of it."""
+    """A method's part in a small step. These calls only launch kernels. Between steps the method's own state is the
+    truth, and `position` is part of it.
+    """
 
     position: wp.array  # vec3d, of its nodes in world space
     velocity: wp.array
@@ -94,16 +96,20 @@ class Forces(Protocol):
         """Bring `position` and `velocity` up to date, if they are only copies."""
 
     def load(self, applied: wp.array) -> None:
-        """Once its nodes are loaded. `applied` is minus what a program puts on its `Unknowns`."""
+        """Begin a step, once its nodes are loaded. `applied` is minus the force that a program puts on its
+        `Unknowns`.
+        """
 
     def add_forces(self) -> None:
-        """To the gradients of its nodes and frames."""
+        """Add the inner forces to the gradients of its nodes and frames."""
 
     def hold_joints(self, first: bool, solving: wp.array) -> None:
-        """After impulses, in the worlds that are `solving`; `first` in each substep."""
+        """Close its joints after each round of impulses, in the worlds that are `solving`. `first` marks a substep's
+        first round.
+        """
 
     def store(self) -> None:
-        """Once its nodes are stored."""
+        """End a step, once its nodes are stored."""
 
     def state(self) -> dict[str, wp.array]:
         """What only small steps carry from one step to the next."""

@@ -141,7 +141,7 @@ class SmallSteps:
         return grew
 
     def forget(self, worlds: Flags) -> None:
-        """The contacts and the viscous stress of these worlds, whose bodies have been set from outside."""
+        """Drop the contacts and the viscous stress of these worlds, whose bodies have been set from outside."""
         clocks = self.bodies.clocks.clock
         fresh = np.zeros(1, clocks.numpy().dtype)
         fresh["fresh"] = 1
@@ -169,7 +169,7 @@ class SmallSteps:
         return self._solver.pressing_points()
 
     def last_frame(self) -> tuple[int, float, bool]:
-        """As `solver.convergence.Convergence` gives it. Nothing iterates to a residual."""
+        """The most iterations, a residual of 0, since nothing iterates to one, and whether no step was cut short."""
         return int(self._shortcuts.iterations.numpy().max()), 0.0, not self._shortcuts.in_frame.numpy().any()
 
     def missed_steps(self) -> np.ndarray:
@@ -207,7 +207,7 @@ class SmallSteps:
         )
 
     def state(self) -> dict[str, wp.array]:
-        """Of which `forget` resets all that is not in `state_by_part`."""
+        """All that small steps carry but for the lists. `forget` resets whatever is not also in `state_by_part`."""
         clocks: dict[str, wp.array] = {"clock": self.bodies.clocks.clock, "rate": self.bodies.clocks.rate}
         carried = {
             f"{index}.{key}": a for index, forces in enumerate(self.bodies.forces) for key, a in forces.state().items()

@@ -17,7 +17,7 @@ from warpsim.scene.resolved import ResolvedScene
 
 class ImpulseTies:
     def __init__(self, resolved: ResolvedScene, timing: Timing, bodies: ExplicitBodies, surface: Surface) -> None:
-        """Once the bodies are loaded with frame 0."""
+        """The bodies must be loaded with frame 0."""
         self._bodies, self._timing, self._part = bodies, timing, upload(surface.part, int)
         outside = surface.part >= bodies.dynamic
         moves = np.zeros((len(outside), 3))

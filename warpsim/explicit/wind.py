@@ -30,7 +30,7 @@ class NodalWind:
         )
 
     def blow(self) -> None:
-        """Once the bodies are loaded."""
+        """Add the step's drag to the nodes' accelerations, once the bodies are loaded."""
         air, blown, bodies = self._air, self._blown, self._bodies
         launch_shared(kernels.blow, len(blown.part), [air, self._time, bodies.parts, bodies.points, blown], POINT)
         launch(face_the_air, len(self._faces[0]), [*self._faces, blown.position, blown.past, air])

@@ -44,7 +44,9 @@ class Elasticity:
         return Elasticity(tets, shape_gradients(nodes, tets), mu, lam - shared, None, swelling)
 
     def on_nodes(self, nodes: Ints) -> "Elasticity":
-        """Without the elements that have no stiffness, and with its corners numbered among the sorted `nodes`."""
+        """A copy without the elements that have no stiffness, and with its corners numbered among the sorted
+        `nodes`.
+        """
         stiff = np.flatnonzero(self.mu)
         hourglass = None if self.hourglass is None else self.hourglass[stiff]
         corners, swelling = np.searchsorted(nodes, self.corners[stiff]), sparse.csr_array(self.swelling[:, stiff])
@@ -65,7 +67,7 @@ class Elasticity:
         return sparse.csr_array((blocks.ravel(), places), (count, count))
 
     def stiffness(self, count: int) -> sparse.csr_array:
-        """With the unknowns x0, y0, z0, x1, ... of `count` nodes."""
+        """The stiffness matrix, for the unknowns x0, y0, z0, x1, ... of `count` nodes."""
         total, size = sparse.csr_array((3 * count, 3 * count)), 3 * self.corners.shape[1]
         unknowns = (3 * self.corners[:, :, None] + np.arange(3)).reshape(-1, size).astype(np.int32)
         for batch in np.array_split(np.arange(len(self.mu)), 1 + len(self.mu) // BATCH):
@@ -104,7 +106,9 @@ class RubberPieces:
 
     @staticmethod
     def of(volume: Volume, elasticity: Elasticity, mu: Floats, lam: Floats, shapes: Floats) -> "RubberPieces":
-        """From each tetrahedron's moduli times its volume (mu is 0 if it is not rubber), and its law."""
+        """The moduli are each tetrahedron's times its volume, with mu = 0 if it is not rubber. `shapes` are its
+        laws.
+        """
         of_rubber, cells = np.flatnonzero(mu), volume.cells
         kinds, piece = np.unique(
             np.c_[cells.of_tet[of_rubber] if cells else of_rubber, shapes[of_rubber]], axis=0, return_inverse=True

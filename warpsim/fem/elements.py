@@ -49,7 +49,9 @@ class ElementTable:
 
 
 def _floor(stiffness: Floats, diagonal: Floats) -> Floats:
-    """For each mode a stiffness in every direction, which together leave `stiffness` positive."""
+    """For each hourglass mode, a stiffness in every direction, such that `stiffness` less all of them is still
+    positive.
+    """
     least = np.linalg.eigvalsh(diagonal)[:, :, 0].clip(1e-300)
     root = np.repeat(np.sqrt(least), 3, axis=1)
     return least * np.linalg.eigvalsh(stiffness / root[:, None] / root[:, :, None])[:, :1].clip(0.0)
@@ -86,7 +88,7 @@ class Elements:
             self._rubber = RubberForces(rubbers, part)
 
     def restiffen(self, stiffness: Floats, relaxation: Floats) -> None:
-        """By a factor for each table on its moduli, and one on its viscosity over its stiffness."""
+        """Multiply each table's moduli by its `stiffness`, and its viscosity over its stiffness by its `relaxation`."""
         factors = np.ones((len(self._tables), self._tables[0].model.shape[1]), np.float32)
         factors[:, : material.COEFFICIENTS] = stiffness[:, None]
         factors[:, material.VISCOUS : material.COEFFICIENTS] *= relaxation[:, None]
@@ -102,7 +104,9 @@ class Elements:
     def add_gradient(
         self, position: wp.array, gradient: wp.array, viscous: bool = True, everywhere: bool = False
     ) -> None:
-        """Of the parts that are awake, or `everywhere`. The fourth components gain the energy."""
+        """Add the elements' gradient, for the parts that are awake or else `everywhere`. The fourth components gain the
+        energy.
+        """
         awake = self._all if everywhere else self._awake
         self.launch_on_blocks(self._kernels.evaluate, position, awake, float(viscous), self.blocks)
         self.launch_on_runs(self._kernels.scatter, awake, self.blocks, gradient)
@@ -114,7 +118,7 @@ class Elements:
         launch_shared(kernel, self._threads, [self.corners, *arguments], LANES * self._seconds)
 
     def launch_on_runs(self, kernel: wp.Kernel, *arguments: object) -> None:
-        """Of elements, so that no two CPU threads add to one node."""
+        """Launch over runs of elements that share no node, so that no two CPU threads add to the same one."""
         seconds = self._run_lengths * self._seconds / 3
         launch_shared(kernel, len(self._run_lengths), [self._runs, self.corners, *arguments], seconds)
 

@@ -37,7 +37,9 @@ def mean_gradients(nodes: Floats, cells: Hexahedra, moments: Floats | None = Non
 
 
 def hourglass_moments(nodes: Floats, cells: Hexahedra) -> tuple[Floats, Floats]:
-    """With g each mode's gradient less its mean, the means over the material of (c, 4) |g|^2 and (c, 4, 4, 3) g x g."""
+    """The means over each cell's material of |g|^2, as (c, 4), and of g x g, as (c, 4, 4, 3). g is an hourglass mode's
+    gradient less its mean.
+    """
     gradients = np.einsum("mka,kj->mja", _DERIVATIVES, _inverse_edges(nodes, cells))
     products = np.einsum("mja,cab,nkb->cmnjk", gradients, cells.covariance, gradients, optimize=True)
     crosses = products[..., [1, 2, 0], [2, 0, 1]] - products[..., [2, 0, 1], [1, 2, 0]]

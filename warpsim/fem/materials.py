@@ -67,7 +67,7 @@ class Materials:
 
 
 def assign_materials(body: PlacedBody, middles: Floats, regions: Ints) -> Materials:
-    """For tetrahedra with these middles, in world space at frame 0, and these region ids."""
+    """The materials of tetrahedra with these middles, in world space at frame 0, and these region ids."""
     materials = region_materials(body, middles, regions, middles)
     paint_materials(materials, body, middles)
     return materials

@@ -37,7 +37,9 @@ def body_frequency(volume: Volume, mu: Floats, lam: Floats, enhanced: bool, mass
 def lowest_frequency(
     nodes: Floats, stiffness: sparse.csr_array, scalar: sparse.csr_array, mass: Floats, free: Flags, component: Ints
 ) -> float | None:
-    """In Hz, over the heaviest components, leaving out rigid motion. None if pins leave nothing to vibrate."""
+    """The lowest frequency among the heaviest components, Hz, leaving out rigid motion. None if pins leave nothing to
+    vibrate.
+    """
     weights = np.bincount(component, mass * free)
     found = []
     for chosen in np.argsort(-weights, kind="stable")[:MOST_COMPONENTS]:

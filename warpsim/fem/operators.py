@@ -35,7 +35,7 @@ def laplacian(nodes: Floats, tets: Ints, weight: Floats) -> sparse.csr_array:
 
 
 def stiffness_of(d: list[sparse.csr_array], mu: Floats, lam: Floats) -> list[list[sparse.csr_array]]:
-    """Of linear elasticity, by pairs of axes; `mu` and `lam` include each element's volume.
+    """The stiffness of linear elasticity, by pairs of axes. `mu` and `lam` include each element's volume.
 
     K_ij = delta_ij sum_k D_k^T mu D_k + D_j^T mu D_i + D_i^T lambda D_j, with D_k the derivative along axis k.
     """

@@ -61,7 +61,9 @@ class StressField:
         return self._at_visible(axes * strains[:, None] @ axes.mT, 0.5 * (inverse @ variation + variation @ inverse))
 
     def stress(self, nodes: Floats) -> Floats:
-        """Of the energy in kernels.fem.material and kernels.fem.rubber, without viscosity."""
+        """Cauchy's stress at the visible vertices, from the energy in kernels.fem.material and kernels.fem.rubber,
+        without viscosity.
+        """
         (f, turn, variation), elasticity = self._deformation(nodes), self._elasticity
         a, b, c, d = self._coefficients.T[:, :, None, None]
         swelling, volume = np.einsum("eij,eij->e", turn, f)[:, None, None] - 3.0, np.linalg.det(f)
@@ -90,7 +92,9 @@ def _principal_strains(f: Floats) -> tuple[Floats, Floats]:
 
 
 def _extrapolation(volume: Volume, averaging: sparse.csr_array) -> sparse.csr_array:
-    """From the averages round the nodes, each of which belongs to the middle of its tetrahedra, to the nodes."""
+    """The matrix that takes the averages round the nodes to the nodes themselves. Each average belongs to the middle of
+    its tetrahedra.
+    """
     count = len(volume.nodes)
     middles = averaging @ np.repeat(volume.nodes[volume.tets].mean(axis=1), 4, axis=0)
     node, other = sparse.coo_array(adjacency(count, ring_links(volume.tets))).coords

@@ -14,7 +14,7 @@ SPECTRUM = 0.5 * 1.62 ** np.arange(WAVES)  # over the gusts' frequency; no two a
 
 
 def new_air(settings: Wind, surface: Surface, inertia: Floats, dt: float) -> tuple[wind.Air, tuple[wp.array, wp.array]]:
-    """With the triangles and their kinds. `inertia` is about each point's mass / dt^2."""
+    """The air on the device, and the triangles with their kinds. `inertia` is about each point's mass / dt^2."""
     velocity, random = np.array(settings.velocity), np.random.default_rng(settings.seed)
     speed, along = float(np.linalg.norm(velocity)), unit(velocity)
     # Gusts ride on the mean wind, with fronts at random slants. They are strongest along it.

@@ -19,7 +19,7 @@ Release = Callable[[], object]
 
 
 def grab_spring(mass: float) -> tuple[float, float]:
-    """Its stiffness, and the damping that would be critical."""
+    """The stiffness of the spring that holds this mass, and the damping that would be critical."""
     return mass * OMEGA**2, mass * OMEGA**2 * RELAXATION
 
 
@@ -45,7 +45,7 @@ class Grab:
         self.goal.assign((self._target + self._lead)[None])
 
     def insist(self, seconds: float) -> None:
-        """After a frame of this length."""
+        """After a frame of this length, move the spring's goal further, until the held vertex reaches its target."""
         self._lead += min(INSISTENCE * seconds, 0.5) * (self._target - self._place())
         self._lead *= min(1.0, MOST_LEAD * self._size / (float(np.linalg.norm(self._lead)) or 1.0))
         self.drag(self._target)

@@ -27,12 +27,12 @@ class VertexWeights:
         return DeviceMatrix(self._make_matrix()).rows
 
     def spread(self, points: wp.array, forces: wp.array, on_nodes: wp.array) -> None:
-        """As `Unknowns.from_vertices`."""
+        """Add the forces on these vertices to `on_nodes`."""
         launch(loads.spread_to_nodes, len(points), [self.rows, points, forces, on_nodes])
 
 
 class Loads:
-    """On the nodes of one method."""
+    """The applied forces on the nodes of one method, as a gradient."""
 
     def __init__(self, unknowns: Unknowns) -> None:
         self._unknowns, self.gradient, self._any = unknowns, wp.zeros_like(unknowns.iterate.gradient), wp.zeros(1, int)
@@ -46,7 +46,7 @@ class Loads:
         self._is_pending = True
 
     def clear(self) -> None:
-        """After a frame."""
+        """Remove the forces after a frame."""
         if self._is_pending:
             wp.copy(self._last, self.gradient)
             self.gradient.zero_()
@@ -54,7 +54,7 @@ class Loads:
         self._was_pending, self._is_pending = self._is_pending, False
 
     def last_forces(self) -> Floats:
-        """On each node during the last frame."""
+        """The force on each node during the last frame."""
         return -np.array(self._last.numpy()[:, :3], float) if self._was_pending else np.zeros((len(self._last), 3))
 
     def restored(self) -> None:
@@ -62,7 +62,7 @@ class Loads:
         self._any.fill_(int(self._is_pending))
 
     def apply(self) -> None:
-        """Once the method has predicted its step."""
+        """Put the forces into the step, once the method has predicted it."""
         unknowns, iterate = self._unknowns, self._unknowns.iterate
 
         def shift() -> None:

@@ -20,11 +20,11 @@ class Pinned:
     pivot: Floats
 
     def with_nearest(self, points: Floats) -> Ints:
-        """Its vertices, and then the one nearest to its point."""
+        """The vertices that the pin selects, and then the one nearest to its point."""
         return np.r_[self.vertices, KDTree(points).query(self.point)[1] if len(self.point) else self.vertices[:0]]
 
     def nodes(self, volume: Volume, *carried: Embedding) -> Flags:
-        """Those that it contains, and those that carry what it holds."""
+        """The nodes that the pin contains, and those that carry the points which it holds."""
         held = self.pin.contains(volume.nodes)
         for points in carried:
             held[points.nodes[np.abs(points.weights) > 1e-6]] = True

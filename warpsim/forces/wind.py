@@ -23,7 +23,7 @@ class WindForce:
         self._air, self._faces = new_air(settings, surface, inertia, dt)
 
     def blow(self) -> None:
-        """Once the collision state is up to date. The force is constant during the step."""
+        """Put the drag into the step, once the collision state is up to date. It is constant during the step."""
         collision, air, flow = self._collision, self._air, self._collision.flow
         collision.follow(MOVES, collision.all_points)
         launch_shared(wind.blow, len(air.area), [air, self._time, collision.proxies, flow], 6e-8)

@@ -28,7 +28,7 @@ class HeldPoints:
         launch(held.aim_pins, len(self._pinned), [self._pinned, *arguments])
 
     def add_forces(self) -> None:
-        """After the inner ones."""
+        """Add the pull of a grab, after the inner forces."""
         masses, slot = self._masses, self._slot
         method_rows = slot.first_part, slot.first_node, masses.sums.grabbed, masses.nodes
         masses.components.per_chunk(held.pull, *method_rows, slot.clocks, slot.parts, slot.points.nodes)

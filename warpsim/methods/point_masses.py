@@ -111,21 +111,21 @@ class PointMasses:
             )
 
     def set_motion(self, nodes: Ints, position: Floats, velocity: Floats) -> None:
-        """Of some nodes, as if they had been coasting."""
+        """Set the motion of some nodes, with a history as if they had been coasting."""
         past = self._stepping.past(position - self._stepping.dt * velocity, velocity)
         for name, values in zip(_MOTION, (position, velocity, past, velocity), strict=True):
             put_rows(getattr(self.nodes, name), nodes, values)
         put_rows(self.sums.carried, self.part[nodes], 0.0)
 
     def add_past_acceleration(self, nodes: Ints, acceleration: Floats) -> None:
-        """To nodes whose history is that of coasting."""
+        """Change the history of nodes that were coasting, as if they had been accelerating so."""
         stepping = self._stepping
         earlier = 0.5 * stepping.dt**2 * acceleration, stepping.past(-stepping.dt * acceleration, acceleration)
         for name, by in zip(_MOTION[2:], earlier, strict=True):
             put_rows(getattr(self.nodes, name), nodes, getattr(self.nodes, name).numpy()[nodes] + by)
 
     def pin_accelerations(self) -> Floats:
-        """Of each node; 0 unless a pin holds it."""
+        """Each node's acceleration if a pin holds it, and else 0."""
         found = wp.zeros(len(self.part), wp.vec3d)
         launch(integration.find_pin_accelerations, len(found), [self.dt, *self.clock, self.nodes, found])
         return np.array(found.numpy())
@@ -141,7 +141,7 @@ class PointMasses:
         self.scale_history(0.0)
 
     def restart_history(self) -> None:
-        """As if all had been coasting."""
+        """Make up a history in which all nodes were coasting."""
         self.set_motion(np.arange(len(self.part)), self.nodes.position.numpy(), self.nodes.velocity.numpy())
 
     def strike(self, share: Floats, change: Floats) -> Floats:

@@ -69,7 +69,7 @@ class ModalBasis:
         )
 
     def inertia(self) -> Floats:
-        """At rest, about its centre of mass."""
+        """The inertia tensor at rest, about the centre of mass."""
         arms = self.rows[:, 0] - self.means[0]
         return trace_less((arms.T * self.node_mass) @ arms)
 
@@ -148,7 +148,9 @@ class Vibrations:
         return basis
 
     def derivatives(self, modes: Floats) -> Floats:
-        """For each pair, the move that balances their second-order force (Barbic and James)."""
+        """The modal derivatives (Barbic and James): for each pair of modes, the move that balances their second-order
+        force.
+        """
         material, (first, second) = self.material, np.triu_indices(modes.shape[1])
         elasticity, moves = material.elasticity, modes.reshape(len(material.nodes), 3, -1).mT
         gradients, bends = _gradients(elasticity, moves), _hourglass(elasticity, moves)
@@ -177,7 +179,7 @@ class Vibrations:
         return self._spread(self._solve(-loads[self._unknowns]))
 
     def orthonormal(self, basis: Floats) -> tuple[Floats, Floats]:
-        """By Gram and Schmidt in the mass; and how much of each column was new."""
+        """A basis made orthonormal in the mass by Gram and Schmidt, and the share of each column that was new."""
         root = np.sqrt(self.mass)[:, None]
         q, r = np.linalg.qr(root * basis)
         return q / root, np.abs(r.diagonal()) / np.maximum(np.linalg.norm(root * basis, axis=0), 1e-300)
@@ -204,7 +206,9 @@ def _hourglass(elasticity: Elasticity, modes: Floats) -> Floats:
 
 
 def stvk_quartic(elasticity: Elasticity, modes: Floats) -> Floats:
-    """For core.modes.sum_quartic. Each strain is a quadratic form in (1, q), and the energy its square."""
+    """The coefficients of Saint Venant-Kirchhoff's energy, for core.modes.sum_quartic. Each strain is a quadratic form
+    in (1, q), and the energy is its square.
+    """
     count, elements = modes.shape[1] + 1, np.arange(len(elasticity.mu))
     gradients, bends = _gradients(elasticity, modes), _hourglass(elasticity, modes)
     gradients = np.concatenate([np.broadcast_to(np.eye(3), gradients[:1].shape), gradients])

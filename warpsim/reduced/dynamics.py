@@ -123,7 +123,7 @@ class Dynamics:
         self._constraints.factor_joints(self.basis, self.reduced)
 
     def solve(self, aim: int = NOTHING, h: float = 0.0) -> None:
-        """From the loads to the solution. `h` is given if they are those of the trial motion."""
+        """Solve the trees for the present loads. `h` is given if those are the loads of the trial motion."""
         self._by_levels(domain_trees.gather_level, self._levels[::-1], h * h, self._gravity, self._family)
         self._constraints.hold_joints(aim, self.basis, self.reduced)
         self._by_levels(domain_trees.scatter_level, self._levels)
@@ -147,7 +147,7 @@ class Dynamics:
         self.each(domain_nodes.to_moves, keep, scale, self.systems, moves)
 
     def add_gradient(self, lag: wp.array, gradient: wp.array) -> None:
-        """Of the modes and the pins, at a move of `lag` from the target."""
+        """Add the gradient of the modes and the pins, at a move of `lag` from the target."""
         reduced = self.reduced
         self.each(domain_nodes.add_inner_gradient, self._h, self.systems, lag, gradient)
         if len(self._constraints.sprung):
@@ -207,12 +207,12 @@ class Dynamics:
         self._by_levels(domain_trees.follow_parents, self._levels[1:], with_jacobian)
 
     def follow_roots(self) -> None:
-        """After the roots or the modes were set from outside."""
+        """Place the other domains, after the roots or the modes were set from outside."""
         self._try_the_present(False)
         wp.copy(self.reduced.now.pose, self.reduced.trial.pose)
 
     def bulk(self) -> tuple[np.ndarray, Floats]:
-        """Of each domain now, and its centre of mass."""
+        """Each domain's present energy and momenta, and its centre of mass."""
         self._try_the_present(False)
         self.each(domain_dynamics.weigh, self._all, True, self.reduced)
         bulk = np.array(self.reduced.bulk.numpy())
@@ -230,7 +230,7 @@ class Dynamics:
         self._factor()
 
     def add_velocity(self) -> None:
-        """That of the solution, as if it had been there for a step."""
+        """Add the solution to the velocities, with a history as if it had been there for a step."""
         reduced = self.reduced
         poses, modes = np.array(reduced.now.pose.numpy()), np.array(reduced.now.modes.numpy())
         self.each(kernels.nudge, 0.0, 1.0, reduced)
@@ -253,7 +253,7 @@ class Dynamics:
         self._free_parts.parts.assign(free_parts)
 
     def restart_history(self) -> None:
-        """As if all had been coasting."""
+        """Make up a history in which all domains were coasting."""
         reduced, span = self.reduced, self._dt + float(self._scheme.rewind) * self._h
         past, twists = np.array(reduced.past.numpy()), reduced.now.pose.numpy()["velocity"]
         past["move"], past["velocity"] = span * twists, twists

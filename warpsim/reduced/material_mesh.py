@@ -90,7 +90,7 @@ class MaterialMesh:
 
 
 def coarse_proxy(volume: Volume, spacing: float, whole: float = 0.0) -> tuple[Proxy, Embedding]:
-    """Of a subset of the points of the volume's own."""
+    """A coarser proxy, made of some of the points of the volume's own."""
     fine = volume.proxy
     coarse, parent = coarse_surface(volume.touching.of(volume.nodes), fine.triangles, spacing, False, whole)
     thickness = np.hypot(coarse.thickness, fine.thickness[coarse.vertex])

@@ -58,7 +58,9 @@ class DomainJacobian:
 
 
 def _compliance(model: ReducedModel, h: float) -> Floats:
-    """As the rows: compliance, inertia and movable. A whole part's rigid moves are solved exactly, and do not count."""
+    """Three rows: each proxy point's compliance, its inertia, and whether it can move. A whole part's rigid moves are
+    solved exactly, and do not count.
+    """
     skin, domains = model.touching, model.domains
     inertia, modes = np.array([domain.mass / h**2 for domain in domains]), np.array([d.shape.modes for d in domains])
     crowd = totals(skin.domain, skin.weight, len(domains))

@@ -75,7 +75,9 @@ class DomainSkin:
 
     @staticmethod
     def of(pieces: Sequence[tuple[Ints, int, Floats, Floats]]) -> "DomainSkin":
-        """From points, a domain, their weights on it and their (points, rows, 3 or 4) shapes, which may be shared."""
+        """Each piece is points, a domain, their weights on it, and their (points, rows, 3 or 4) shapes, which may be
+        shared.
+        """
         shared = {id(rows): rows for *_, rows in pieces}
         first = dict(zip(shared, offsets([rows.shape[0] * rows.shape[1] for rows in shared.values()]), strict=False))
         point = np.concatenate([np.zeros(0, np.int64), *(piece[0] for piece in pieces)])
@@ -93,7 +95,7 @@ class DomainSkin:
         return DomainSkin(point[order], domain[order], weight[order], row[order], basis)
 
     def at(self, points: Ints) -> "DomainSkin":
-        """Of these alone, which are numbered anew."""
+        """The skin of these points alone, which are numbered anew."""
         first, counts = np.searchsorted(self.point, points), np.bincount(self.point)[points]
         influences = np.repeat(first, counts) + ranks(counts)
         point = np.repeat(np.arange(len(points)), counts)
@@ -160,7 +162,7 @@ class Sharing:
 
 @dataclass
 class ReducedModel:
-    """Its domains are in the order of their parts, and parents come first."""
+    """One body as domains of modes. They are in the order of their parts, and parents come first."""
 
     domains: list[DomainModel]
     visible: DomainSkin
@@ -197,7 +199,7 @@ class ReducedModel:
         return AnchorPoint(domain, self.visible.rows_of(np.array([influence]), self.domains[domain].shape.modes)[0])
 
     def mobility(self, skin: DomainSkin, h: float) -> Floats:
-        """Of each influence: about its move per force in a step, from the modes alone."""
+        """Roughly each influence's move per force in a step, from the modes alone."""
         counts = np.array([domain.shape.modes for domain in self.domains])
         softness = np.concatenate(
             [1.0 / (d.scale**3 * (1.0 / h**2 + d.omega_squared * (1.0 + d.relaxation / h))) for d in self.domains]

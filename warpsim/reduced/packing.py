@@ -75,7 +75,7 @@ class PackedDomains:
         return self._first_row[id(rows)]
 
     def influences(self, skins: list[tuple[int, DomainSkin]]) -> dict[str, wp.array]:
-        """Of bodies, end to end: the fields of kernels.reduced.domain_skin.Influences but for `basis`."""
+        """The fields of kernels.reduced.domain_skin.Influences but for `basis`, for these bodies end to end."""
         none = [np.zeros(0, np.int64)]
         counts = np.concatenate(none + [np.bincount(skin.point) for _, skin in skins])
         influences = upload_records(
@@ -95,7 +95,7 @@ class PackedDomains:
         return int(self.first[body]) + anchor.domain, self._row_of(anchor.rows), jacobian
 
     def upload_basis(self) -> wp.array:
-        """Once all skins and anchors are made."""
+        """The rows of all skins and anchors, so call it once they are all made."""
         return upload(
             np.concatenate([np.pad(rows, ((0, 0), (0, 4 - rows.shape[1]))).astype(np.float32) for rows in self._basis]),
             wp.vec4,

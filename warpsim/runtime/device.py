@@ -51,7 +51,8 @@ def view(array: wp.array, bounds: np.ndarray) -> wp.array:
 
 def assign_saved(array: wp.array, saved: np.ndarray) -> None:
     """A struct's fields are matched by their order, since the release that saved them may have named them otherwise."""
-    array.assign(saved.astype(array.dtype.numpy_dtype()) if saved.dtype.names else saved)
+    struct: Any = array.dtype
+    array.assign(saved.astype(struct.numpy_dtype()) if saved.dtype.names else saved)
 
 
 def put_rows(array: wp.array, rows: np.ndarray | slice | tuple[slice, ...], values: ArrayLike) -> None:

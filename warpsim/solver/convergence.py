@@ -33,7 +33,7 @@ class Convergence:
         return int(self._outcomes.iterations.numpy().max()), float(residual), converged
 
     def missed_steps(self) -> np.ndarray:
-        """Of each part."""
+        """How many steps of each part have ended short of the tolerance."""
         return np.array(self._misses())
 
     def worst_body(self) -> str:

@@ -118,7 +118,7 @@ class Minimiser:
             self._collide(self._contact)
 
     def _collide(self, contact: ContactSystem) -> None:
-        """Check the moves for contacts and answer them, until a check finds nothing new."""
+        """Detect the contacts along the moves and solve for them, until a check finds nothing new."""
 
         def answer() -> None:
             self._regroup()
@@ -161,7 +161,9 @@ class Minimiser:
         self._per_part(stopping.record, time, dt, substeps, self._goals, self.parts.island, self._search, self.outcomes)
 
     def clear_workspace(self) -> None:
-        """After a failure. A solve starts by multiplying what these arrays hold by 0, which would keep a NaN."""
+        """Zero the scratch that a failure may have left a NaN in. A solve starts by multiplying these arrays by 0,
+        which would keep it.
+        """
         tables = self._tables
         stale: list = [tables.step_change, tables.response_change, tables.inverse_curvature, tables.shares]
         stale += [self._balance.pivot] if self._balance else []
@@ -191,7 +193,9 @@ class Minimiser:
             block.tell_touched(parts, search)
 
     def _converge(self, smooth: bool) -> None:
-        """Descents, with new multipliers and a new tangent space for each."""
+        """Run descents until every island is within the tolerance. Each descent has new multipliers and a new tangent
+        space.
+        """
 
         def stiffen(contact: ContactSystem) -> None:
             contact.choose_stiffness()

@@ -51,7 +51,7 @@ class RigidSolver:
             wp.capture_while(self._changed, spread)
 
     def solve(self) -> None:
-        """From `parts.load` to `parts.twist`."""
+        """Find each part's rigid `twist` that balances its `load`."""
         pairs, arguments = self._pairs, [self.parts, self._twists]
 
         def step() -> None:

@@ -83,7 +83,9 @@ class Stepping:
 
     @property
     def usual_h(self) -> float:
-        """By which anything is eased or held, so that steps of another length meet the same bodies."""
+        """The h of the scene's own steps. Stiffness is eased by it, so that steps of another length meet the same
+        bodies.
+        """
         return self.scene_h or self.h
 
     @property

@@ -28,9 +28,10 @@ class TurnedMatrix:
 
 
 class TurnedHessian:
-    """For some bodies of a method, whose nodes are `nodes` and in the parts `part`. The method sets `turns`.
+    """The rest Hessian of some bodies of a method, turned with each node. Their nodes are `nodes`, in the parts `part`,
+    and the method sets `turns`.
 
-    In contact it answers only for the parts that are `slender`. A contact's spring is sized for the scalar matrix, and
+    In contact it serves only the parts that are `slender`. A contact's spring is sized for the scalar matrix, and
     against the true softness of a part it is slower to converge.
     """
 

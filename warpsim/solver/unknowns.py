@@ -24,7 +24,7 @@ class Manifold(Protocol):
         """Move `iterate.delta` onto them, and take the tangent space there."""
 
     def project(self, direction: wp.array) -> None:
-        """Into that tangent space."""
+        """Project a direction into that tangent space."""
 
     def retract(self) -> None:
         """Move `iterate.delta` onto them at the end of the step."""

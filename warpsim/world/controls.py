@@ -30,11 +30,11 @@ class Controls:
         self._noted: set[str] = set()
 
     def _each(self, what: str, values: Values, *shape: int) -> Floats:
-        """For every world, from one value for all or one for each."""
+        """A value for every world, on the host, from one value for all or one for each."""
         return np.broadcast_to(checked(what, values, shape, (*self._lead, *shape)), (self._count, *shape))
 
     def _staged(self, what: str, values: Values, *shape: int) -> Staged:
-        """The same on the device."""
+        """A value for every world, on the device."""
         return self._inputs.stage(what, values, shape, (*self._lead, *shape))
 
     def chosen(self, mask: Values | None) -> Flags:

@@ -48,13 +48,13 @@ class Inspector:
         return member.method.binding(member.index_in(self.index)) if isinstance(member.method, Skinned) else None
 
     def _sketched(self) -> list[tuple[str, Sketched]]:
-        """With the prefix of each one's saved keys."""
+        """The methods whose state is in a basis, each with the prefix of its saved keys."""
         return [
             (f"{index}.", method) for index, method in enumerate(self._roster.methods) if isinstance(method, Sketched)
         ]
 
     def basis_sketches(self, each_domain: bool = False) -> Saved:
-        """To store beside a saved state that another preparation may go on from."""
+        """The sketches to store beside a saved state, so that another preparation can go on from it."""
         return {prefix + SKETCH: method.basis_sketch(each_domain) for prefix, method in self._sketched()}
 
     def in_own_bases(self, saved: Saved) -> Saved:

@@ -35,7 +35,7 @@ def changes_in_place(
     wanted: MaterialTable,
     found: list[list[Calibrated]],
 ) -> list[list[Restiffening]] | None:
-    """For each body in each world. None if any needs a new preparation."""
+    """The change of each body in each world. None if any needs a new preparation."""
     changes = []
     for world in zip(prepared, wanted, found, strict=True):
         row = [_change(body, gravity, old, new, known) for body, old, new, known in zip(bodies, *world, strict=True)]
@@ -46,7 +46,7 @@ def changes_in_place(
 
 
 def materials_to_prepare(bodies: list[PlacedBody], gravity: Floats, wanted: MaterialTable) -> MaterialTable:
-    """As few as will do: of the wanted materials, that which can stand in for the most others, and so on."""
+    """As few materials as will do: first the wanted one that can stand in for the most others, and so on."""
     stand_ins: list[dict[AnyMaterial, AnyMaterial]] = []
     for body, column in zip(bodies, zip(*wanted, strict=True), strict=True):
         left, chosen = list(dict.fromkeys(column)), dict[AnyMaterial, AnyMaterial]()

@@ -71,7 +71,9 @@ class Model:
         self.stepper.take_rest(self._settler.settle(self.stepper, frame))
 
     def take_materials(self, materials: MaterialTable) -> bool:
-        """In place, if each is near enough to the one that was prepared. Returns whether they are."""
+        """Change to these materials in place, if each is near enough to the one that was prepared. Returns whether they
+        are.
+        """
         bodies, gravity = self._resolved.bodies, self._stepping.gravity
         changes = changes_in_place(bodies, gravity, self.prepared, materials, self._calibrated)
         if changes is None:

@@ -35,7 +35,7 @@ class Member:
 
     @property
     def indices(self) -> list[int]:
-        """In each world."""
+        """The body's index in its method, in each world."""
         return list(range(self.index, len(self.method.info), len(self.method.info) // self.worlds))
 
     def index_in(self, world: int) -> int:
@@ -111,7 +111,7 @@ class _Points:
         ]
 
     def update(self) -> str | None:
-        """After a change. Returns the name of a body that is no longer finite."""
+        """Call it after the state has changed. It returns the name of a body that is no longer finite."""
         self.stale = True
         if self.watched:
             self.refresh()
@@ -163,7 +163,7 @@ class Roster:
         return next(method for method in self.methods if method.info[0].method == name)
 
     def member(self, body: str, vertex: int = 0, watched: bool = False) -> Member:
-        """With its points up to date, and if `watched` kept so from now on."""
+        """A body by its name, with its points up to date. If `watched`, they are kept so from now on."""
         if not isinstance(body, str) or body not in self.members:
             raise InputError(f"there is no body '{body}'; {suggestion(str(body), self.members)}")
         member = self.members[body]
@@ -177,7 +177,7 @@ class Roster:
         return member
 
     def infos(self, world: int) -> list[BodyInfo]:
-        """Of each body in that world, in the scene's order."""
+        """What preparation made of each body in that world, in the scene's order."""
         return [member.method.info[member.index_in(world)] for member in self.members.values()]
 
     def take_edits(self) -> list[tuple[Member, Floats]]:
@@ -188,5 +188,5 @@ class Roster:
             points.refresh()
 
     def update(self) -> str | None:
-        """After a change. Returns the name of a body that is no longer finite."""
+        """Call it after the state has changed. It returns the name of a body that is no longer finite."""
         return next(filter(None, [points.update() for points in self._points.values()]), None)

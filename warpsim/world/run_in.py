@@ -28,7 +28,7 @@ MOVING = 0.6  # of the run-in; in the rest it settles
 
 @dataclass(frozen=True)
 class Rehearsed:
-    """Of one body, when the run-in ends."""
+    """One body's motion when the run-in ends."""
 
     bodies: int  # of its method
     state: dict[str, bytes]  # of them all

@@ -65,7 +65,7 @@ class Sensors:
         return np.array([method.strain(index) for index in member.indices])
 
     def actuator(self, name: str) -> tuple[Floats | None, Floats | None, Floats]:
-        """Its length, its volume and its force."""
+        """A cable's length or a chamber's volume, with None for the other, and the force."""
         handle = self._commands.find(name, (Cable, Chamber), "cable or chamber")
         member = self._roster.member(handle.owner.name)
         method: Driven = member.able(Ability.ACTUATE)

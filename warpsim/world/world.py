@@ -124,12 +124,12 @@ class World:
         self._recover()
 
     def _answer(self, values: np.ndarray, as_warp: bool = False) -> Any:
-        """From values for each world."""
+        """Values for each world as a program gets them: without that axis, unless this is a batch."""
         shaped = values if self.worlds else values[0]
         return wp.array(shaped, dtype=wp.float64, device=self.device) if as_warp else np.array(shaped)
 
     def _device_answer(self, vectors: wp.array, as_warp: bool) -> Any:
-        """The same from a new array of vec3d on the device."""
+        """Likewise, from a new array of vec3d on the device."""
         if not as_warp:
             return self._answer(vectors.numpy())
         numbers = vectors.view(wp.float64)
@@ -154,7 +154,7 @@ class World:
 
     @property
     def bodies(self) -> dict[str, BodyInfo]:
-        """By name, in the scene's order."""
+        """What preparation made of each body, by name, in the scene's order."""
         return {name: member.method.info[member.index] for name, member in self._model.roster.members.items()}
 
     def device_positions(self, body: str) -> wp.array:
@@ -166,19 +166,21 @@ class World:
         return member.among(member.method.points) if self.worlds else member.method.points[member.points]
 
     def positions(self, body: str) -> Floats:
-        """The same as an (n, 3) float64 copy."""
+        """A body's vertices in their own order, m, as an (n, 3) float64 copy."""
         member = self._model.roster.member(body)
         points = member.method.points
         return np.array(member.among(points.numpy()) if self.worlds else points[member.points].numpy())
 
     def velocities(self, body: str, *, as_warp: bool = False) -> Any:
-        """Of the same vertices, m/s."""
+        """The velocities of a body's vertices, m/s."""
         member = self._model.roster.member(body)
         with wp.ScopedDevice(self.device):
             return self._device_answer(member.among(member.method.velocities()).contiguous(), as_warp)
 
     def contact_force(self, name: str, other: str | None = None, *, as_warp: bool = False) -> Any:
-        """On a body or a collider, from all that it touches or from `other`: the mean over the last frame, N."""
+        """The contact force on a body or a collider, from all that it touches or from `other`: the mean over the last
+        frame, N.
+        """
         with wp.ScopedDevice(self.device):
             return self._device_answer(self._model.sensors.contact_force(name, other), as_warp)
 
@@ -188,7 +190,9 @@ class World:
             return self._answer(self._model.sensors.reaction(name), as_warp)
 
     def stress(self, body: str, *, tensor: bool = False, as_warp: bool = False) -> Any:
-        """At each vertex, Pa: von Mises's, or with `tensor` Cauchy's (3, 3) in the world's axes; tension is +."""
+        """The stress at each vertex, Pa: von Mises's, or with `tensor` Cauchy's (3, 3) in the world's axes, with
+        tension positive.
+        """
         return self._answer(self._model.sensors.stress(body, tensor), as_warp)
 
     def strain(self, body: str, *, as_warp: bool = False) -> Any:
@@ -233,7 +237,9 @@ class World:
                     self._model.controls.servo(name, key, goal, self._frame)
 
     def apply_force(self, body: str, force: Values, vertices: Values | None = None) -> None:
-        """During the next frame, N. It is shared by mass or among `vertices`, or has a row for each of those."""
+        """Push a body during the next frame, N. The force is shared by mass or among `vertices`, or has a row for each
+        of those.
+        """
         with wp.ScopedDevice(self.device):
             self._model.controls.apply_force(body, force, vertices)
 
@@ -287,7 +293,7 @@ class World:
         self.restore(self._start, mask)
 
     def _recover(self) -> None:
-        """Once the state has been put back."""
+        """Bring the visible vertices up to date after the state was put back, and clear what a failure left."""
         if self._spoilt:
             with wp.ScopedDevice(self.device):
                 self._model.stepper.clear_workspace()

@@ -23,7 +23,7 @@ HINGE = 2e-8  # s, to measure one
 
 @dataclass(frozen=True)
 class Hinges:
-    """Of one sheet. A face that is all held is rigid."""
+    """The hinges of one sheet. A face whose corners are all held is rigid."""
 
     nodes: Ints  # as in kernels.cloth.bending.Hinge
     part: Ints

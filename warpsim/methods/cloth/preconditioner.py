@@ -58,6 +58,6 @@ class ClothPreconditioner:
 
 
 def _stiffening(shell: Shell) -> Floats:
-    """At each node, the one factor by which L also covers the bending."""
+    """The factor on the Laplacian L by which it also covers the bending. It is the same at each node."""
     ratios = shell.bending.diagonal() / shell.stretching.diagonal()
     return np.full(len(ratios), 1.0 + ratios.mean())

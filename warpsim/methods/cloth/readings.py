@@ -17,7 +17,9 @@ def strain_at_nodes(sheet: Sheet, nodes: Floats) -> Floats:
 
 
 def weave_strains(sheet: Sheet, nodes: Floats) -> Floats:
-    """Of each triangle: along, across, in shear, and past the limit in the greater and the lesser principal stretch."""
+    """Each triangle's strains: along the weave, across it, in shear, and past the limit in the greater and the lesser
+    principal stretch.
+    """
     c = _metrics(sheet, nodes)
     excess = np.sqrt(np.linalg.eigvalsh(np.nan_to_num(c))[:, ::-1].clip(0.0)) - (1.0 + sheet.limit)
     return np.c_[np.sqrt(c[:, [0, 1], [0, 1]]) - 1.0, c[:, 0, 1], excess.clip(0.0)]

@@ -32,7 +32,7 @@ LIMIT, WORN_LIMIT = 0.1, 0.02  # a drape needs shear; a clip pulls at up to a hu
 
 @dataclass(frozen=True)
 class Sheet:
-    """In the place of its body's original."""
+    """One cloth as it is simulated. The copies of a body share it, so it lies where the original does."""
 
     fabric: Fabric
     nodes: Floats

@@ -23,7 +23,7 @@ SHARPEST = 1.0  # see kernels.cloth.bending; no fold is sharper
 
 @dataclass(frozen=True)
 class Shell:
-    """Of one sheet. The matrices act on each axis alike, and hold the viscosity."""
+    """One sheet's constants for the implicit step. The matrices act on each axis alike, and include the viscosity."""
 
     sheet: Sheet
     stiffness: Floats  # per triangle, as in kernels.cloth.membrane.Weave

@@ -19,7 +19,9 @@ SNAG = 1000.0
 
 
 def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface, sparse.csr_array]:
-    """And its points by the nodes. If `lined`, a coarse visible mesh collides too, with all but its own sheet."""
+    """A sheet's surface, and the matrix from its nodes to that surface's points. If `lined`, a coarse visible mesh
+    collides too, with all but its own sheet.
+    """
     kind, count = ContactPart.of_cloth(body, sheet.spacing), len(sheet.nodes)
     if body.worn:
         kind = replace(kind, most_force=SNAG * sheet.fabric.density * body.size * sheet.spacing)

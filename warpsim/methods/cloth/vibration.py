@@ -97,7 +97,7 @@ class SheetVibration:
 
 
 def _longest_hold(bending: float, stretching: float) -> float:
-    """From the highest frequencies of the two.
+    """For how long the bending force may be held constant, from the highest frequencies of bending and of stretching.
 
     Besides its own limit of stability, held bending feeds the waves that tension makes too fast for it, at a rate of
     about bending^2 hold. So either that is slower than viscosity drains them, or the hold is short enough for them.

@@ -93,7 +93,7 @@ class Constraints:
 
 
 def _select(body: PlacedBody, character: Character, index: int, lattice: SkinnedLattice) -> list[_Held]:
-    """Among the points of frame 0, as they would be in the original's place."""
+    """What a body's pins hold, among the points of frame 0 as they would be in the original's place."""
     vertices = np.arange(*lattice.player.first_vertex[index : index + 2])
     posed, space = wp.zeros(len(vertices), wp.vec3d), character.space
     lattice.at_vertices(vertices).carry(posed)

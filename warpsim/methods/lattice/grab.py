@@ -15,7 +15,7 @@ FIRMNESS = 5.0  # over the flesh's own response within a step
 
 
 class VertexSpring:
-    """Its arrays have room for any vertex, so that the recorded step never changes."""
+    """The spring of a grab. Its arrays are long enough for any vertex, so that the recorded step never changes."""
 
     def __init__(self, lattice: SkinnedLattice, diagonal: Floats, goal: wp.array) -> None:
         self._lattice, self._diagonal = lattice, diagonal

@@ -45,7 +45,7 @@ class Integrals:
         return _products(self._corners, weight)
 
     def shares(self, volume: Floats) -> sparse.csr_array:
-        """Of each region in each function. They sum to 1."""
+        """The share of each region in each function. They sum to 1."""
         shares = self._regions.T @ sparse.diags_array(volume) @ self._corners[-1]
         return sparse.csr_array(shares @ sparse.diags_array(1.0 / shares.sum(axis=0)))
 

@@ -27,7 +27,7 @@ TWIST = 8.0  # the springs within a bone's radius, in shear moduli over that rad
 
 @dataclass(frozen=True)
 class RegionsAlone:
-    """For each of the blended pieces, the integrals of all the material in its region, unweighted."""
+    """For each blended piece, the integrals over all the material in its region, without the skin weights."""
 
     pieces: Pieces
     mass: Floats

@@ -89,7 +89,7 @@ def build_space(control: Control, samples: Samples, solid: Solid, depth: int) ->
 
 
 def _near(control: Control, points: Floats) -> Control:
-    """Without the cells that are plainly empty."""
+    """The control lattice without the cells that are plainly empty."""
     cells = control.cells
     corners = cells.nodes[np.where(cells.corners < 0, cells.corners[:, :1], cells.corners)]
     middles = 0.5 * (corners.min(axis=1) + corners.max(axis=1))

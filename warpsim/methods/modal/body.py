@@ -101,7 +101,9 @@ def _has_bones(body: PlacedBody) -> bool:
 
 
 def _largest_piece(mesh: MaterialMesh, neighbours: Ints, share: Floats) -> Flags:
-    """Of the tetrahedra with a share; pieces that hang on by less than a face would swing freely."""
+    """The largest connected piece among the tetrahedra with a share. A piece that hangs on by less than a face would
+    swing freely.
+    """
     piece = components(len(share), neighbours[(share[neighbours] > 0).all(axis=1)])
     return piece == totals(piece, share * mesh.corner_mass.sum(axis=1)).argmax()
 

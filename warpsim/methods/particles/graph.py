@@ -35,7 +35,7 @@ class Bonds:
 
 @dataclass(frozen=True)
 class Graph:
-    """At rest, in world space. The particles of each part are consecutive."""
+    """A body's particles and bonds at rest, in world space. The particles of each part are consecutive."""
 
     centre: Floats
     volume: Floats

@@ -24,7 +24,9 @@ GLUE = 0.02  # of its size
 
 @dataclass(frozen=True)
 class MaterialSamples:
-    """In world space. A spread is the covariance of a sample's or a face's own points."""
+    """Small pieces of a body's material, in world space. A spread is the covariance of a sample's or a face's own
+    points.
+    """
 
     form: str
     count: int  # of particles

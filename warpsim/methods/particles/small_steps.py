@@ -66,7 +66,7 @@ def particle_mechanics(
 
 
 def _vibration(prepared: Prepared) -> tuple[Spectrum, Floats]:
-    """And each particle's `stiffness_share`."""
+    """A body's spectrum, and each particle's `stiffness_share`."""
     (highest, nearness), bonds = fastest_vibration(prepared.graph, prepared.ties), prepared.graph.bonds
     around = totals(bonds.pairs.ravel(), np.repeat(bonds.stiffness, 2), len(prepared.graph.mass))
     relaxation = float(prepared.relaxation.max(initial=0.0))

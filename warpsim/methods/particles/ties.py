@@ -31,7 +31,7 @@ class PinTies:
 
 
 def tie_pins(body: PlacedBody, graph: Graph, young: float, solid: bool) -> tuple[PinTies, list[Floats]]:
-    """With each pin's pivot."""
+    """The springs by which a body's pins hold its particles, and each pin's pivot."""
     none = embed_at_nodes(np.zeros(0, int))
     columns: list[tuple[np.ndarray, ...]] = [
         (np.zeros(0, int), np.zeros(0), np.zeros((0, 3)), none.nodes, none.weights)
@@ -65,7 +65,9 @@ def _on_surface(body: PlacedBody, graph: Graph, pin: Pinned) -> tuple[Floats, Em
 
 
 def _inside(graph: Graph, pin: Pinned) -> tuple[Floats, Embedding]:
-    """And the material between them: the ends of the axes of each ellipsoid whose centre it contains."""
+    """The points that hold the material inside a pin: the ends of the axes of each ellipsoid whose centre it
+    contains.
+    """
     held = np.flatnonzero(pin.pin.contains(graph.centre))
     squares, axes = np.linalg.eigh(3.0 * graph.spread[held])
     arms = np.sqrt(squares)[:, :, None] * axes.mT

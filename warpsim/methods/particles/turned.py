@@ -25,7 +25,9 @@ def turned_particles(packed: PackedParticles, stepping: Stepping, awake: wp.arra
 
 
 def _matrix(body: Prepared, stepping: Stepping) -> TurnedMatrix | None:
-    """By particle: its move, then its turn. A sheet or a rope is stiff by tension, which it has none of at rest."""
+    """The rest Hessian, ordered by particle: its move, and then its turn. A sheet or a rope gets none, since it is
+    stiff by tension, which it lacks at rest.
+    """
     chosen, count = stepping.solver.hessian, len(body.graph.mass)
     if chosen == "scalar" or (chosen is None and not ((body.solid or body.rod) and 2 * count <= MOST_TURNED_NODES)):
         return None

@@ -47,7 +47,7 @@ class ActuatorRows:
 
 
 def servo_stiffness(flesh: TetBody, sums: ActuatorRows) -> float:
-    """From the length or volume that a unit force changes the body by, at rest."""
+    """A servo's stiffness, from the change of length or volume that a unit force gives the body at rest."""
     volume, free = flesh.volume, np.repeat(flesh.pin < 0, 3)
     mu, lam = (flesh.weight * modulus for modulus in flesh.materials.lame())
     enhanced = flesh.body.settings.elements == "enhanced"
@@ -97,7 +97,9 @@ def _chamber(flesh: TetBody, chamber: Chamber) -> ActuatorRows:
 
 
 def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
-    """Of visible triangles that face out of a cavity. Large ones are split, to press every cell behind them."""
+    """The matrix from the nodes to the corners of the visible triangles that face out of a cavity. Large triangles are
+    split, so that they press on every cell behind them.
+    """
     used, triangles = np.unique(triangles, return_inverse=True)
     carried = volume.visible[used]
     if volume.cells:
@@ -109,7 +111,7 @@ def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
 
 
 def _solid_angles(points: Floats, triangles: Ints) -> Floats:
-    """From the origin, after Van Oosterom and Strackee."""
+    """The solid angle of each triangle from the origin, after Van Oosterom and Strackee."""
     corners = unit(points[triangles])
     return 2.0 * np.arctan2(np.linalg.det(corners), 1.0 + (corners * np.roll(corners, 1, axis=1)).sum(axis=(1, 2)))
 

@@ -62,7 +62,7 @@ class TetBody:
         return 1.0 if self.pivots or self.skeleton else kept_stiffness(self.info.frequencies_hz, h, self.body.tied)
 
     def motion(self, stepping: Stepping) -> Floats:
-        """As `start_motion` gives it, but for pinned nodes."""
+        """The start state as `start_motion` gives it, but with pinned nodes at rest."""
         rest = self.volume.nodes
         flying = start_motion(self.body.settings, rest, self.mass, stepping)
         return np.where(self.pin[:, None] >= 0, [rest, 0.0 * rest] * 2, flying)
@@ -74,7 +74,7 @@ def _check_tets(count: float) -> None:
 
 
 def _fewest_tets(body: PlacedBody) -> float:
-    """That a stated resolution gives, without meshing."""
+    """A lower bound on the tetrahedra that a stated resolution gives, found without meshing."""
     if body.asset.tets is not None or not body.settings.resolution:
         return 0.0
     soup = clean_soup(body.asset.points * body.settings.scale, body.asset.triangles)

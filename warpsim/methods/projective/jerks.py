@@ -39,6 +39,6 @@ class JerkFollower:
         self._jerks = wp.zeros_like(masses.iterate.delta)
 
     def follow(self) -> None:
-        """Once the step is predicted."""
+        """Correct the first guess, once the step is predicted."""
         self._masses.find_jerks(self._jerks)
         self._weights.multiply(self._jerks, self._masses.iterate.delta, keep=1.0)

@@ -172,7 +172,7 @@ class ProjectiveMethod:
 
     @cached_property
     def _vibrations(self) -> list[FleshVibration]:
-        """Of each body as it was prepared."""
+        """How each body vibrates, with the material that it was prepared with."""
         fleshes = self._packed.fleshes
         originals = {flesh.body.original: flesh for flesh in reversed(fleshes)}
         made = {original: flesh_vibration(flesh, self._stepping.h) for original, flesh in originals.items()}
@@ -313,7 +313,7 @@ class ProjectiveMethod:
             elements.remember_strain(upload(before, wp.vec4), 0.0)
 
     def _inner_forces(self) -> Floats:
-        """Of elasticity, viscosity and the actuators on each node, between steps."""
+        """The force of elasticity, viscosity and the actuators on each node, between steps."""
         position, gradient = self._iterate.position, wp.zeros_like(self._iterate.gradient)
         strains = [wp.clone(elements.strain) for elements in self._elements]
         self._remember_strain_before(self._stepping.rate_h)

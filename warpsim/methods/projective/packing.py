@@ -74,6 +74,8 @@ class PackedTets:
         return anchored
 
     def stiffness(self) -> Floats:
-        """About how hard each node resists a push, beside its own inertia. That of a bone has the bone behind it."""
+        """Roughly how hard each node resists a push, beside its own inertia. A node of a bone has the bone's inertia
+        behind it.
+        """
         bones = np.append(np.bincount(self.bone + 1, self.inertia)[1:], 0.0)
         return np.concatenate([tables.hardness for tables in self.operators]) + BONE_SHARE * bones[self.bone]

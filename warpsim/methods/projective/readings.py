@@ -51,7 +51,9 @@ class FleshReader:
         return np.array(new + factor.solve(shown.T @ (wanted - shown @ new)))
 
     def fitted_velocities(self, nodes: Floats, old: Floats, wanted: Floats) -> Floats:
-        """From the old ones if those are nearer than rest is, so that a small change keeps the motion within."""
+        """Nodal velocities that give these at the vertices. The fit starts from the old ones if those are nearer than
+        rest is, so that a small change keeps the motion inside the body.
+        """
         is_nearer = np.linalg.norm(wanted - self._fitting[0] @ old) < 0.5 * np.linalg.norm(wanted)
         return self.fitted(nodes, old * is_nearer, wanted)
 

@@ -11,7 +11,7 @@ from warpsim.scene.articulation import Joint
 
 
 class JointRow(NamedTuple):
-    """As kernels.bones.joints.Row."""
+    """One scalar constraint of a joint, with the fields of kernels.bones.joints.Row."""
 
     a: int
     b: int

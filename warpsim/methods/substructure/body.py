@@ -70,7 +70,7 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
 def _domains(
     body: PlacedBody, limbs: list[Limb], drive: RootMotion | None, gravity: Floats, by_size: bool
 ) -> tuple[list[DomainModel], float, Floats]:
-    """With the body's Young's modulus and its lowest frequencies."""
+    """A body's domains, its Young's modulus and its lowest frequencies."""
     subtrees = np.array([limb.moments() for limb in limbs])
     chosen = _selections(body, limbs, subtrees[:, 3, :3] / subtrees[:, 3, 3:])
     counts, children = _mode_counts(body, limbs, subtrees[:, 3, 3], chosen), [list[int]() for _ in limbs]
@@ -116,7 +116,9 @@ def _selections(body: PlacedBody, limbs: list[Limb], centres: Floats) -> list[Fl
 
 
 def _mode_counts(body: PlacedBody, limbs: list[Limb], masses: Floats, chosen: list[Flags]) -> Ints:
-    """By the logarithm of mass. Instances get one count, so that they share their modes."""
+    """Each domain's number of modes, by the logarithm of its mass. Instances get one count, so that they share their
+    modes.
+    """
     kind = np.unique([id(limb.material) for limb in limbs], return_inverse=True)[1]
     size = (np.bincount(kind, np.log(masses)) / np.bincount(kind))[kind]
     counts = np.maximum(USUAL_MODES + 1.3 * (size - size.max()), FEWEST_MODES)

@@ -17,7 +17,9 @@ LIGHTEST = 0.04  # of the mean mass; a lighter piece of a band goes to its paren
 
 
 def cut_limbs(body: PlacedBody, mesh: MaterialMesh, held: Flags) -> tuple[list[Limb], list[Ints]]:
-    """And each one's nodes of the whole mesh. The root is where `held` is, or else in the middle."""
+    """The limbs of a mesh, and each one's nodes in the whole mesh. The root is where `held` is, or else in the
+    middle.
+    """
     volume, pairs, mass = mesh.volume, mesh.neighbours(), mesh.corner_mass.sum(axis=1)
     middles, asked = volume.nodes[volume.tets].mean(axis=1), body.settings.domains
     if asked and asked > max(len(mass) // FEWEST_TETS, 1):
@@ -90,7 +92,7 @@ def _by_regions(body: PlacedBody, mesh: MaterialMesh, pairs: Ints, sources: Ints
 
 
 def _by_bands(mesh: MaterialMesh, pairs: Ints, distance: Floats, count: int) -> tuple[Ints, Ints]:
-    """With as many bands as give the nearest to `count` domains."""
+    """Cut a mesh into bands of distance from the root, as many as give the nearest to `count` domains."""
     joined, tried = np.isfinite(distance), dict[int, tuple[Ints, Ints]]()
     reach = np.where(joined, distance, 0.0) / (1.0001 * distance[joined].max() + 1e-300)
     low, high = 1, 2 * count

@@ -41,7 +41,7 @@ def spatial_inertia(moments: Floats, origin: Floats) -> Floats:
 
 
 class Interface:
-    """In the parent's own frame and scale."""
+    """Where a limb is attached to its parent, in the parent's own frame and scale."""
 
     def __init__(self, child: Limb, parent: Limb) -> None:
         self.nodes, self._origin = child.interface, parent.to_own(child.origin)

@@ -139,7 +139,7 @@ class PartTree:
         return limbs
 
     def skins(self, domains: list[DomainModel]) -> tuple[DomainSkin, Proxy, DomainSkin]:
-        """Of the visible vertices; the proxy; and of that."""
+        """The skin of the visible vertices, the proxy, and the skin of the proxy."""
         rows: dict[tuple[Kind, object], tuple[Floats, Floats]] = {}
         visible, touching, proxies, count = [], [], [], 0
         for index, (part, kind, domain) in enumerate(zip(self.parts, self.kinds, domains, strict=True)):
@@ -258,7 +258,9 @@ def _neighbours(points: Floats, owner: Ints, asking: Ints, parts: Ints) -> Itera
 
 
 def _touch(part: Part, other: Part, reach: float) -> bool:
-    """On finer samples than those by which it was attached. A part may also end deep within the other."""
+    """Whether two parts touch, judged on finer samples than those by which one was attached. A part may also end deep
+    within the other.
+    """
     places, others = (refine(each.points, each.triangles, 0.5 * reach)[0] for each in (part, other))
     near = np.min(KDTree(others).query(places)[0]) < reach
     return bool(near or Solid(clean_soup(other.points, other.triangles)).contains(places).any())

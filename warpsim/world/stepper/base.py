@@ -77,7 +77,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def _saved_lists(self) -> Saved:
-        """Those whose length changes."""
+        """The lists of contacts, which are saved apart from the state because their length changes."""
 
     @abstractmethod
     def _lists_fit(self, saved: Saved) -> bool: ...
@@ -87,19 +87,21 @@ class Stepper(ABC):
         """Whether they had to grow."""
 
     def _record(self) -> None:
-        """At first, and whenever a list has been given new arrays."""
+        """Record the step's launches: at first, and again whenever a list has been given new arrays."""
         self.state = State(self._motion | self._own_state() | {"time": StateArray(self._stepping.time)}, self._worlds)
         with wp.ScopedDevice(self._device), self._team.recording():
             self._take_step = partial(self._team.run, repeatable(self._step, self._graph))
 
     def _begin(self) -> None:
-        """Once it is built."""
+        """A subclass calls this when it is built."""
         self._motion = self._motion_state()
         self._record()
         self._own_start = State(self._own_state(), self._worlds).save() | self._saved_lists()
 
     def advance(self, steps: int, total: int) -> None:
-        """Up to the `total`th since the start."""
+        """Take so many steps, which end with the `total`th since the start. If a list overflows, it grows and they go
+        on.
+        """
         for _ in range(steps):
             self._take_step()
         while (unfinished := self._grow_lists()) is not None:
@@ -208,7 +210,9 @@ class Stepper(ABC):
                     method.stop()
 
     def take_rest(self, rested: Saved) -> None:
-        """From a stepper that has brought the same bodies to rest. The clock, the controls and the counts stay."""
+        """Take the state of a stepper that has brought the same bodies to rest. The clock, the controls and the counts
+        stay.
+        """
         present = self.saved()
         kept = ("time", "commands", "origins", "settings", "convergence.misses")
         self.restore(rested | {key: present[key] for key in kept if key in present and key in rested})
@@ -226,7 +230,7 @@ class Stepper(ABC):
         self.wake()
 
     def surface_forces(self, method: Method) -> Floats:
-        """Of contacts and attachments at the end of the last step, on each point of a method's surface."""
+        """The force of contacts and attachments on each point of a method's surface, at the end of the last step."""
         forces = np.zeros((len(method.surface.points), 3))
         if self.contact and id(method) in self._first_points:
             points, pushes = self.contact.point_forces()
@@ -236,7 +240,7 @@ class Stepper(ABC):
         return forces
 
     def _place_surfaces(self, methods: Sequence[object], surfaces: list[Surface]) -> None:
-        """Those that come first among the points that contact numbers."""
+        """Remember where each method's surface begins among the points that contact numbers."""
         first = offsets([len(surface.points) for surface in surfaces]).tolist()
         self._first_points = dict(zip(map(id, methods), first, strict=False))
 
@@ -245,7 +249,7 @@ class Stepper(ABC):
             self.contact.wake_all()
 
     def jolt(self, worlds: Flags) -> None:
-        """After the velocities in these worlds were set from outside."""
+        """Call it after the velocities in these worlds were set from outside."""
         self.wake()
 
 

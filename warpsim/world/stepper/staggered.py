@@ -99,7 +99,7 @@ def _of_flesh(saved: Saved) -> Saved:
 
 
 class BothSteps:
-    """Their contacts and their convergence, as if they were of one."""
+    """The contacts and the convergence of the cloth's and the flesh's steps, read as those of one."""
 
     def __init__(self, cloth: SmallSteps, flesh: ImplicitStepper) -> None:
         self.ties, self.sleep = cloth.ties, cloth.sleep

@@ -50,7 +50,7 @@ class Twins:
         return next(iter(found), None)
 
     def make(self, fps: float, solver: Solver, cuts: int, frozen: bool = False) -> Twin:
-        """In the start state. Its steps may be cut so many times; `frozen` is as in `Commands`."""
+        """A twin in the start state. Its steps may be cut so many times, and `frozen` is as in `Commands`."""
         from warpsim.world.stepper.implicit import ImplicitStepper
 
         scene = self.whole.scene.model_copy(update={"fps": fps, "solver": solver})
@@ -70,7 +70,9 @@ class Twins:
         return self.make(fps, solver.model_copy(update={"substeps": 2 * substeps}), cuts - 1, frozen).stepper
 
     def allow_cuts(self, stepper: Stepper, allowed: bool = True) -> None:
-        """Of the world's own steps. Not if the scene bounds their cost, nor if one world would cut another's."""
+        """Let the world's own steps be cut, unless the scene bounds their cost, or one world of a batch would cut
+        another's.
+        """
         scene = self.whole.scene
         allowed &= not (scene.solver.iterations or self.is_batch or self.obstacle())
         finer = partial(self._finer, scene.fps, scene.solver, scene.substeps, MOST_CUTS, False)
