@@ -82,46 +82,48 @@ class SmallSteps:
 
     def run(self) -> None:
         """The substeps. If a search does not fit they stop before it, and go on from there when they are run again."""
-        running = self.bodies.clocks.running
+        self.bodies.clocks.running.fill_(1)
+        self._search()
+        wp.capture_while(self.bodies.clocks.running, self._substep)
 
-        def search() -> None:
-            self.detector.search()
-            wp.capture_if(self.detector.full, running.zero_, commit)
+    def _substep(self) -> None:
+        bodies, detector = self.bodies, self.detector
+        detector.find_contacts()
+        if bodies.reuses_contacts:
+            bodies.remember_paths()
+        self._advance(reused=False)
+        if bodies.reuses_contacts:  # cloth takes several substeps with the same contacts
+            wp.capture_while(bodies.clocks.any_reusing, self._substep_with_same_contacts)
+        self._solver.record()
+        detector.travel(first_substep=False)
+        wp.capture_if(detector.near.any_stale, self._search, self._prepare_substep)
 
-        def commit() -> None:
+    def _advance(self, reused: bool) -> None:
+        """Forces change the velocities, impulses correct them, and the velocities move the positions."""
+        self.bodies.kick()
+        self._solver.solve(reused)
+        self.bodies.drift()
+        if self.bodies.reuses_contacts:
+            self.bodies.choose_reuse(self.detector.mesh.materials)
+
+    def _substep_with_same_contacts(self) -> None:
+        self.bodies.begin_substep(reused=True)
+        self._advance(reused=True)
+
+    def _search(self) -> None:
+        """Look for new candidates. If they do not fit in their lists, the substeps stop."""
+
+        def take_candidates() -> None:
             self.detector.commit()
             self.sleep.update(self.detector.near)
-            prepare()
+            self._prepare_substep()
 
-        def prepare() -> None:
-            self.bodies.begin_substep(reused=False)
-            self.detector.renew_candidates()
+        self.detector.search()
+        wp.capture_if(self.detector.full, self.bodies.clocks.running.zero_, take_candidates)
 
-        def advance(reused: bool) -> None:
-            self.bodies.kick()
-            self._solver.solve(reused)
-            self.bodies.drift()
-            if self.bodies.reuses_contacts:
-                self.bodies.choose_reuse(self.detector.mesh.materials)
-
-        def reuse() -> None:
-            self.bodies.begin_substep(reused=True)
-            advance(reused=True)
-
-        def substep() -> None:
-            self.detector.find_contacts()
-            if self.bodies.reuses_contacts:
-                self.bodies.remember_paths()
-            advance(reused=False)
-            if self.bodies.reuses_contacts:
-                wp.capture_while(self.bodies.clocks.any_reusing, reuse)
-            self._solver.record()
-            self.detector.travel(first_substep=False)
-            wp.capture_if(self.detector.near.any_stale, search, prepare)
-
-        running.fill_(1)
-        search()
-        wp.capture_while(running, substep)
+    def _prepare_substep(self) -> None:
+        self.bodies.begin_substep(reused=False)
+        self.detector.renew_candidates()
 
     def finish(self) -> None:
         bodies, solver = self.bodies, self._solver

@@ -90,22 +90,30 @@ class World:
             notice(f"step({frames}) does nothing; to go back, restore a snapshot")
         self._take_edits()
         for _ in range(frames):
-            if self._grab.holds:
-                self._model.stepper.wake()
-            with while_none_records(), memory_explained():
-                self._model.stepper.advance(self.scene.substeps, (self._frame + 1) * self.scene.substeps)
-                self._model.stepper.clear_loads()
-                self._frame += 1
-                failed = self._model.roster.update()
-            self._spoilt |= bool(failed)
-            if failed and not self.worlds:
-                cure = "check its scale, speed and material, or raise solver.substeps"
-                raise SimulationError(f"body '{failed}' stopped being finite", self._frame, cure, failed)
-            if (misses := self._model.stepper.convergence) and misses.has_missed() and self.inspector.tells_of_misses:
-                self.inspector.tells_of_misses = False
-                notice(f"frame {self._frame}: {misses.warning(self._frame * self.scene.substeps)}")
-            if self._grab.holds:
-                self._grab.insist(1.0 / self.scene.fps)
+            self._step_frame()
+
+    def _step_frame(self) -> None:
+        stepper, substeps = self._model.stepper, self.scene.substeps
+        if self._grab.holds:
+            stepper.wake()
+        with while_none_records(), memory_explained():
+            stepper.advance(substeps, (self._frame + 1) * substeps)
+            stepper.clear_loads()
+            self._frame += 1
+            failed = self._model.roster.update()
+        self._report(failed)
+        if self._grab.holds:
+            self._grab.insist(1.0 / self.scene.fps)
+
+    def _report(self, failed: str | None) -> None:
+        """Tell of a body that is no longer finite, and of the first step that did not converge."""
+        self._spoilt |= bool(failed)
+        if failed and not self.worlds:
+            cure = "check its scale, speed and material, or raise solver.substeps"
+            raise SimulationError(f"body '{failed}' stopped being finite", self._frame, cure, failed)
+        if (misses := self._model.stepper.convergence) and misses.has_missed() and self.inspector.tells_of_misses:
+            self.inspector.tells_of_misses = False
+            notice(f"frame {self._frame}: {misses.warning(self._frame * self.scene.substeps)}")
 
     def _take_edits(self) -> None:
         for member, points in self._model.roster.take_edits():

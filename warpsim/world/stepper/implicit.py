@@ -128,6 +128,7 @@ class ImplicitStepper(Stepper):
             loads.apply()
 
     def _step(self) -> None:
+        """Once a step is refused, the replays that follow do nothing, until the host has taken it in halves."""
         wp.capture_if(self._refused, None, self._try_step)
 
     def _try_step(self) -> None:
@@ -140,6 +141,7 @@ class ImplicitStepper(Stepper):
             self._solve()
 
     def _solve(self) -> None:
+        """Predict, minimise, and finish. The step is taken back if a list of contacts was full, or if it fell short."""
         self.predict()
         if self._minimiser:
             self._minimiser.solve()
