@@ -101,3 +101,11 @@ def test_conforming_flesh_keeps_the_surfaces_of_its_bones():
     assert volumes.sum() == pytest.approx(0.25, rel=0.005)
     assert volumes[(owners == 0).all(axis=1)].sum() == pytest.approx(0.37 * 0.19 * 0.21, rel=0.01)
     assert volumes[(owners == 1).all(axis=1)].sum() == pytest.approx(rod, rel=0.08)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_box_with_exactly_half_of_its_faces_flipped_is_solid(seed):
+    triangles = CUBE_QUADS[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
+    flipped = np.random.default_rng(seed).permutation(12) < 6
+    mesh = Asset.from_surface(CUBE_POINTS, np.where(flipped[:, None], triangles[:, ::-1], triangles))
+    assert world_of(Body(mesh=mesh, resolution=3)).bodies["body"].mass == pytest.approx(1000.0, rel=0.01)

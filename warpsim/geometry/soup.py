@@ -93,7 +93,8 @@ def _orient(faces: Ints, links: Ints, edge: Ints, uses: Ints, area: Floats) -> I
     a, b = a // 3, b // 3
     side = components(2 * count, np.concatenate([np.c_[a, b + clash], np.c_[a + count, b + count - clash]]))
     votes = np.bincount(side[:count], area, side.max() + 1)
-    return np.where((votes[side[count:]] > votes[side[:count]])[:, None], faces[:, ::-1], faces)
+    rank = np.argsort(np.argsort(votes, kind="stable"))  # so that a tie has a winner too
+    return np.where((rank[side[count:]] > rank[side[:count]])[:, None], faces[:, ::-1], faces)
 
 
 def refine(points: Floats, triangles: Ints, longest: float) -> tuple[Floats, Ints, Ints]:
