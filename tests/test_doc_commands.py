@@ -16,7 +16,9 @@ from rigs import BVH, about_z, animate, gltf_arm
 from sheets import grid
 
 ROOT = Path(__file__).parent.parent
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))])
+MANUAL = "\n".join(
+    page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+)
 COMMANDS = list(dict.fromkeys(re.findall(r"^ {4,}warpsim (.*?)(?: +#.*)?$", MANUAL, re.MULTILINE)))
 
 
@@ -32,7 +34,9 @@ def files(folder):
     for name in ("cow.obj", "props/cow.obj"):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(obj_text())
-    for name, mesh in (("fox.toml", "fox.fbx"), ("shot.toml", "cow.obj"), ("shots/a.toml", "../cow.obj")):
+    scenes = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), re.DOTALL)
+    Path("dog.toml").write_text(scenes[-1], encoding="utf-8")
+    for name, mesh in (("shot.toml", "cow.obj"), ("shots/a.toml", "../cow.obj")):
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(f'[[body]]\nmesh = "{mesh}"\n')
     solid, sheet = block().mesh, grid(cells=(6, 6))

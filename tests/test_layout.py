@@ -55,6 +55,11 @@ def test_few_modules_lie_loose():
     assert len(list((ROOT / "warpsim").glob("*.py"))) <= 8
 
 
+def test_few_types_are_left_open():
+    trees = [ast.parse((ROOT / path).read_text(encoding="utf-8")) for path in SOURCES]
+    assert sum(isinstance(node, ast.Name) and node.id == "Any" for tree in trees for node in ast.walk(tree)) <= 60
+
+
 def test_every_package_is_shipped(monkeypatch):
     given = {}
     monkeypatch.setattr(setuptools, "setup", lambda **keys: given.update(keys))

@@ -54,7 +54,7 @@ class Measures:
         return self.kinetic + self.elastic + self.gravitational
 
     def __add__(self, other: "Measures") -> "Measures":
-        joins: dict[str, Callable[..., Any]] = {
+        joins: dict[str, Callable[..., object]] = {
             "penetration": max,
             "iterations": max,
             "residual": max,

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom
@@ -97,7 +96,7 @@ def _values(attribute: Usd.Attribute, time: Usd.TimeCode, dtype: type) -> np.nda
     return np.array([] if value is None else value, dtype)
 
 
-def _name(prim: Any) -> str:
+def _name(prim: UsdGeom.Imageable) -> str:
     return str(prim.GetPrim().GetDisplayName() or prim.GetPrim().GetName())
 
 

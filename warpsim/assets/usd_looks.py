@@ -86,7 +86,7 @@ class LookReader:
         )
 
 
-def _value(shader: UsdShade.Shader, name: str, fallback: Any) -> Any:
+def _value(shader: UsdShade.Shader, name: str, fallback: object) -> Any:
     source = shader and shader.GetInput(name)
     values = [attribute.Get() for attribute in source.GetValueProducingAttributes()] if source else []
     return values[0] if values and values[0] is not None else fallback

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom, UsdSkel
@@ -39,7 +38,7 @@ class UsdRig:
         self._name = ""
         self._joints: dict[Sdf.Path, list[int]] = {}
         self._cache = UsdSkel.Cache()
-        self._skinned: dict[Sdf.Path, tuple[Any, Any]] = {}
+        self._skinned: dict[Sdf.Path, tuple[UsdSkel.Skeleton, UsdSkel.SkinningQuery]] = {}
         for prim in stage.Traverse(Usd.TraverseInstanceProxies()):
             if root := UsdSkel.Root(prim):
                 self._cache.Populate(root, Usd.TraverseInstanceProxies())
@@ -156,7 +155,9 @@ class UsdRig:
                 self._channels += sampled_channels(nodes[index], np.array(times), matrices)
         return list(nodes.values())[1:]
 
-    def _influences(self, skeleton: UsdSkel.Skeleton, skinning: Any, count: int) -> tuple[Ints, Floats]:
+    def _influences(
+        self, skeleton: UsdSkel.Skeleton, skinning: UsdSkel.SkinningQuery, count: int
+    ) -> tuple[Ints, Floats]:
         if skeleton.GetPath() not in self._joints:
             self._joints[skeleton.GetPath()] = self._add_skeleton(skeleton)
         found = skinning.ComputeVaryingJointInfluences(count)
@@ -199,7 +200,7 @@ class UsdRig:
         return list(map(Morph, names, offsets)), times, list(shares)
 
 
-def _matrices(values: Any) -> Floats:
+def _matrices(values: object) -> Floats:
     return np.array(values or [], float).reshape(-1, 4, 4).mT
 
 

@@ -1,7 +1,6 @@
 """Footage on Polyscope's screen: meshes, overlays, the ground and the camera."""
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import polyscope as ps
@@ -24,7 +23,7 @@ class Drawing:
         self._size = float(np.linalg.norm(bounds[1] - bounds[0]))
         self._actors = footage.actors
         self._layers: Collection[str] = ("mesh",)
-        self._structures: dict[str, Any] = {}
+        self._structures: dict[str, ps.Structure] = {}
         bodies = list(dict.fromkeys(actor.body for actor in self._actors))
         self._surfaces = [
             draw_mesh(f"actor {index}", actor.mesh, PALETTE[bodies.index(actor.body) % len(PALETTE)])

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polyscope as ps
@@ -23,7 +22,7 @@ class Panel:
         self.message = ""
         self._footage, self._stem = footage, stem
         self._tuning = Tuning()
-        self._slice: Any = None
+        self._slice: ps.SlicePlane | None = None
         if isinstance(footage, Live):
             self._damping = footage.damping
             self._gravity = float(np.linalg.norm(footage.world.scene.gravity))

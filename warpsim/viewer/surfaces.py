@@ -1,7 +1,6 @@
 """A mesh as Polyscope structures, with its hard edges, colours and textures."""
 
 import io
-from typing import Any
 
 import numpy as np
 import polyscope as ps
@@ -25,7 +24,7 @@ class DrawnSurface:
         self.vertices = mesh.corners[self._first]
         self._faces = faces.reshape(-1, 3)
         self._mesh, self._look, self._default = mesh, look, color
-        self.structure: Any = ps.register_surface_mesh(
+        self.structure = ps.register_surface_mesh(
             name, mesh.points[self.vertices], self._faces, smooth_shade=True, material=MATERIAL
         )
         self.structure.set_back_face_policy("identical")

@@ -1,7 +1,5 @@
 """What holds a body that is not on a character: its pin group, or the roots of hair. A pin moves as one rigid piece."""
 
-from typing import Any
-
 import numpy as np
 from mathutils import Euler, Matrix
 
@@ -15,7 +13,7 @@ BYSTANDER = 1e-6  # what a vertex that is not held counts for; it settles the tu
 BENDING = 0.01  # of the body's size, past which the pins' own motion is worth a note
 
 
-def pin_table(name: str, shape: SampledShape, held: np.ndarray, fps: float) -> dict[str, Any]:
+def pin_table(name: str, shape: SampledShape, held: np.ndarray, fps: float) -> dict[str, object]:
     """With keyframes, if Blender moves the `held` vertices."""
     if not shape.moves:
         return {"map": "pin"}

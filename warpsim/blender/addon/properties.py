@@ -43,7 +43,7 @@ def value_of(thing: bpy.types.Object, setting: Setting) -> Any:
     return float(f"{value:.7g}") if isinstance(value, float) else [float(f"{part:.7g}") for part in value]
 
 
-def _property(setting: Setting) -> Any:
+def _property(setting: Setting) -> object:
     words = {"name": setting["label"], "description": setting["tooltip"], "options": set()}  # so it cannot be keyed
     default = setting["default"]
     if setting["type"] == "group":
@@ -58,7 +58,7 @@ def _property(setting: Setting) -> Any:
     return props.FloatProperty(precision=0 if default >= 50 else 3, step=min(max(10 * default, 1), 1e4), **words)
 
 
-def _preset(role: str) -> Any:
+def _preset(role: str) -> object:
     presets = {"default": {}, **INSTALLATION["presets"][role]}
 
     def fill_in(group: bpy.types.PropertyGroup, _: bpy.types.Context) -> None:
@@ -74,7 +74,7 @@ def _preset(role: str) -> Any:
     return props.EnumProperty(name="Preset", items=items, update=fill_in, options=set())
 
 
-def _object_properties() -> dict[str, Any]:
+def _object_properties() -> dict[str, object]:
     after = "The last modifier whose result is simulated. By default the last that deforms, mirrors or repeats the mesh"
     found = {
         "role": props.EnumProperty(name="Simulate As", items=ROLES, options=set()),

@@ -112,7 +112,7 @@ class SceneFile:
         return keys
 
 
-def _chosen(member: CastMember) -> list[tuple[Setting, Any]]:
+def _chosen(member: CastMember) -> list[tuple[Setting, object]]:
     settings = settings_of(member.role, bool(member.armature))
     return [(setting, value) for setting in settings if (value := value_of(member.thing, setting)) not in (None, "")]
 

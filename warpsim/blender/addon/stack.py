@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import bpy
 
@@ -70,7 +69,7 @@ def add_modifier(thing: bpy.types.Object, kind: str, index: int) -> bpy.types.Mo
 
 
 @contextmanager
-def changed(owner: Any, name: str, value: object) -> Iterator[None]:
+def changed(owner: object, name: str, value: object) -> Iterator[None]:
     """Set an attribute for a while."""
     before = getattr(owner, name)
     if before == value:

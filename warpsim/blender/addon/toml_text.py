@@ -20,7 +20,7 @@ def _assignments(table: dict[str, Any]) -> list[str]:
     return [f"{key} = {_literal(value)}" for key, value in table.items()]
 
 
-def _literal(value: Any) -> str:
+def _literal(value: object) -> str:
     if isinstance(value, np.ndarray):
         return _literal([float(f"{number:.7g}") for number in value])
     if isinstance(value, dict):
