@@ -19,7 +19,7 @@ from warpsim.scene.reduced import Reduced
 from warpsim.scene.rigging import Rigged
 from warpsim.scene.selections import Pin
 from warpsim.scene.touch import Touching
-from warpsim.scene.values import ZERO, AnyCase, Count, Factors, NonNegative, Vector
+from warpsim.scene.values import ZERO, AnyCase, Count, Factors, Names, NonNegative, Vector
 
 MOST_COPIES = 10_000
 
@@ -46,6 +46,8 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
 
     method: MethodName | None = None
     """How it deforms. By default the method whose keys it has, `lattice` for an animated rig, or else `projective`."""
+    hide: Names = ()
+    """Meshes of its file that are left out, by their names, in which * stands for anything: `["*Shield*"]`."""
     velocity: Vector = ZERO
     """m/s."""
     angular_velocity: Vector = ZERO

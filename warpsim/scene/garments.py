@@ -1,19 +1,20 @@
 """A character's garments: those that its file has, which are parted from the rest, and those from other files."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
-from warpsim.arrays import Flags, coordinate_rows, euler_matrix
+from warpsim.arrays import Flags, euler_matrix
 from warpsim.assets.model import Asset
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about, suggestion
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
 from warpsim.scene.fitting import lifted_out, posed_into, skinned_like
+from warpsim.scene.hiding import only_meshes
 from warpsim.scene.method_keys import note_unused_maps
 from warpsim.scene.methods import METHODS
 from warpsim.scene.painted import check_maps
@@ -48,10 +49,10 @@ def undress(body: Body, asset: Asset, load: Callable[[str | Path | Asset], Asset
         else:
             chosen = _named(asset, garment.part, index, ~worn)
             worn |= chosen
-            cloths.append(_only(asset, chosen))
+            cloths.append(only_meshes(asset, chosen))
     if worn.all():
         raise InputError("garment: takes every mesh, and leaves no body; name fewer")
-    wearer, rig = _only(asset, ~worn), None
+    wearer, rig = only_meshes(asset, ~worn), None
     if separate := [index for index, garment in enumerate(body.garment) if garment.mesh]:
         rig = wearer.rig
         assert rig
@@ -82,23 +83,3 @@ def _named(asset: Asset, part: str, index: int, among: Flags | bool = True) -> F
     if not chosen.any():
         raise InputError(f"garment[{index}].part: no mesh is called '{part}'; {suggestion(part, names)}")
     return chosen
-
-
-def _only(asset: Asset, meshes: Flags) -> Asset:
-    rig, kept = asset.rig, np.flatnonzero(np.repeat(meshes, [len(mesh.points) for mesh in asset.meshes]))
-    assert rig
-    rig = replace(
-        rig,
-        points=rig.points[kept],
-        weights=rig.weights[kept],
-        morphs=rig.morphs[coordinate_rows(kept)],
-        dual=None if rig.dual is None else rig.dual[kept],
-        caches=tuple(
-            replace(cache, first_vertex=int(np.searchsorted(kept, cache.first_vertex)))
-            for cache in rig.caches
-            if cache.first_vertex in kept
-        ),
-    )
-    return replace(
-        asset, meshes=tuple(mesh for mesh, is_kept in zip(asset.meshes, meshes, strict=True) if is_kept), rig=rig
-    )

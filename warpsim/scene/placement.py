@@ -19,6 +19,7 @@ from warpsim.scene.clips import as_rigged
 from warpsim.scene.colliders import MeshCollider
 from warpsim.scene.copies import Grid
 from warpsim.scene.garments import undress
+from warpsim.scene.hiding import without_hidden
 from warpsim.scene.method_keys import check_method_keys
 from warpsim.scene.model import Scene
 from warpsim.scene.painted import check_maps, with_painted_pins
@@ -82,7 +83,7 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
     for settings in (body.with_distinct_actuators(f"body.{body.name}") for body in scene.body):
         with about(f"body.{settings.name}.mesh"):
             if settings.mesh not in loaded:
-                loaded[settings.mesh] = _load(settings.mesh)
+                loaded[settings.mesh] = load_mesh(settings.mesh)
             asset = loaded[settings.mesh]
             if asset.curves and settings.thickness:
                 asset = tubes(
@@ -90,7 +91,9 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
                 )
             asset = replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset
         with about(f"body.{settings.name}"):
-            outfit = undress(settings, as_rigged(asset, settings, scene.source), _load)
+            outfit = undress(
+                settings, as_rigged(without_hidden(asset, settings.hide), settings, scene.source), load_mesh
+            )
             check_maps(settings, outfit.wearer)
             body = PlacedBody(
                 with_painted_pins(settings, outfit.wearer),
@@ -165,7 +168,7 @@ def _place_colliders(scene: Scene) -> list[PlacedCollider]:
         asset = cache = None
         if isinstance(settings, MeshCollider):
             with about(f"collider.{settings.name}.mesh"):
-                loaded = _load(settings.mesh)
+                loaded = load_mesh(settings.mesh)
                 asset = Asset(placed_meshes(settings, loaded))
                 cache = _played(loaded.rig, settings) if loaded.rig and loaded.rig.clips else None
         placed.append(PlacedCollider(settings, asset, cache))
@@ -190,7 +193,7 @@ def _played(rig: Rig, settings: Placed) -> MovingPoints | None:
     return MovingPoints(times, points * settings.scale @ settings.turn.T + settings.position, bool(rig.caches))
 
 
-def _load(mesh: str | Path | Asset) -> Asset:
+def load_mesh(mesh: str | Path | Asset) -> Asset:
     if isinstance(mesh, Asset):
         return mesh
     if isinstance(mesh, str) and mesh.startswith(BUILTIN):
