@@ -31,6 +31,18 @@ class VertexWeights:
         launch(loads.spread_to_nodes, len(points), [self.rows, points, forces, on_nodes])
 
 
+def add_outer_gradient(unknowns: Unknowns, gradient: wp.array) -> None:
+    """Put minus a force that is constant during the step into the step that a method has predicted."""
+    iterate = unknowns.iterate
+    if unknowns.push:
+        unknowns.push(gradient)
+    elif unknowns.constant_gradient is not None:
+        launch(loads.add_scaled, len(gradient), [1.0, gradient, unknowns.constant_gradient])
+    else:
+        launch(loads.shift_targets, len(iterate.weight), [gradient, iterate.weight, iterate.target])
+        launch(loads.shift_turns, len(iterate.turning), [gradient, iterate.turning, iterate.target])
+
+
 class Loads:
     """The applied forces on the nodes of one method, as a gradient."""
 
@@ -63,19 +75,7 @@ class Loads:
 
     def apply(self) -> None:
         """Put the forces into the step, once the method has predicted it."""
-        unknowns, iterate = self._unknowns, self._unknowns.iterate
-
-        def shift() -> None:
-            if unknowns.push:
-                wp.copy(iterate.gradient, self.gradient)
-                unknowns.push(iterate.gradient)
-            elif unknowns.constant_gradient is not None:
-                launch(loads.add_scaled, len(self.gradient), [1.0, self.gradient, unknowns.constant_gradient])
-            else:
-                launch(loads.shift_targets, len(iterate.weight), [self.gradient, iterate.weight, iterate.target])
-                launch(loads.shift_turns, len(iterate.turning), [self.gradient, iterate.turning, iterate.target])
-
-        wp.capture_if(self._any, shift)
+        wp.capture_if(self._any, lambda: add_outer_gradient(self._unknowns, self.gradient))
 
     def tell_pushed(self) -> None:
         if (pushed := self._unknowns.pushed) is not None:

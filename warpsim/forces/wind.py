@@ -5,9 +5,10 @@ import warp as wp
 
 from warpsim.contact.state import CollisionState
 from warpsim.forces.air import new_air
+from warpsim.forces.loads import add_outer_gradient
 from warpsim.kernels.contact.proxies import MOVES
 from warpsim.kernels.core.launches import launch
-from warpsim.kernels.forces import loads, wind
+from warpsim.kernels.forces import wind
 from warpsim.runtime.threads import launch_shared
 from warpsim.scene.model import Wind
 from warpsim.solver.unknowns import Unknowns
@@ -33,9 +34,5 @@ class WindForce:
             coupling.iterate.gradient.zero_()
         collision.spread_forces(collision.all_points)
         for unknowns in self._unknowns:
-            iterate = unknowns.iterate
-            if unknowns.push:
-                unknowns.push(iterate.gradient)
-            else:
-                launch(loads.shift_targets, len(iterate.target), [iterate.gradient, iterate.weight, iterate.target])
+            add_outer_gradient(unknowns, unknowns.iterate.gradient)
         flow.force.zero_()
