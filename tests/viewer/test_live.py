@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import warpsim
-from helpers import beam, block, tip_drop, trajectory
-from warpsim import Export, Plane, Scene, World
+from helpers import beam, block, five_methods, tip_drop, trajectory
+from sheets import cloth, grid
+from warpsim import Export, Flesh, Pin, Plane, Region, Scene, World
 from warpsim.viewer.live import Live
 from warpsim.viewer.playback import Playback, holds_frames
-from warpsim.viewer.tuning import Tuning
+from warpsim.viewer.tuning import BodyTuning, Tuning
+from warpsim.viewer.watching import FileWatcher
 
 DROP = Scene(body=[block(position=(0, 0.2, 0), rotation=(10, 0, 20))], collider=[Plane()], frames=25)
 
@@ -54,6 +57,82 @@ def test_the_gravity_slider_leaves_an_automatic_stiffness_alone():
     young = live.world.bodies["beam"].young
     live.retune(Tuning(gravity=1.0))
     assert live.world.bodies["beam"].young == young
+
+
+LEATHER = {"like": "knit", "bend": 1e-3}  # a fabric's damping is of its folds, so they must matter
+BANNER = cloth(grid((0.4, 0.4), (8, 8)), resolution=8, pin=[Pin(box=[[-1, -1, -1], [0.06, 1, 1]])], fabric=LEATHER)
+SWINGING = {
+    "projective": beam(young=2e5, density=100.0),
+    "particles": beam(young=2e5, density=100.0, particles=12),
+    "modal": beam(young=2e5, density=100.0, modes=6),
+    "substructure": beam(young=2e5, density=100.0, domains=2),
+    "lattice": five_methods()[0].model_copy(update={"lattice": warpsim.Lattice(raw=True, preroll=0.0)}),
+    "cloth": BANNER,
+}
+SLID = {"stiffness": 0.1, "damping": 1.0, "gravity": 2.0, "wind": 20.0, "bend": 30.0}
+
+
+def motion(scene, tuning):
+    live = Live(scene)
+    live.go_to(2)
+    live.retune(tuning)
+    assert live.frame == 2
+    return trajectory(live.world, 15, list(live.bodies)[-1])
+
+
+@pytest.mark.parametrize(
+    ("method", "slider"),
+    [(method, slider) for method in SWINGING for slider in SLID if slider != "bend" or method == "cloth"],
+)
+def test_each_slider_changes_the_motion_of_each_method(method, slider):
+    scene = Scene(body=[SWINGING[method]])
+    plain, tuned = motion(scene, Tuning()), motion(scene, Tuning(**{slider: SLID[slider]}))
+    change = np.abs(tuned - plain).max() / np.abs(plain - plain[0]).max()
+    assert change > 0.02
+
+
+def test_a_slider_for_one_body_leaves_the_other_alone():
+    scene = Scene(body=[beam(name="other", position=(0.5, 0, 0.5)), beam()])
+    plain = motion(scene, Tuning())
+    assert motion(scene, Tuning(bodies={"other": BodyTuning(stiffness=0.1)})) == pytest.approx(plain, abs=1e-4)
+    both = Tuning(stiffness=4.0, bodies={"beam": BodyTuning(stiffness=0.25)})
+    assert motion(scene, both) == pytest.approx(plain, abs=1e-4)
+    assert np.abs(motion(scene, Tuning(bodies={"beam": BodyTuning(stiffness=0.1)})) - plain).max() > 0.02
+
+
+def test_a_rig_with_flesh_entries_and_a_region_is_retuned():
+    """The eyes are props, and stay so although an entry names their joint."""
+    pup = warpsim.load_scene("pup").body[0]
+    belly = Region(box=[[-1, 0, -1], [0, 0.3, 1]], material={"stiffness": 0.5})
+    body = pup.model_copy(update={"flesh": (Flesh(joints="*", amount=0.8),), "region": (belly,)})
+    live = Live(Scene(body=[body]))
+    live.retune(Tuning(stiffness=2.0))
+    assert not live.scene.body[0].flesh[0].material.model_fields_set
+
+
+@pytest.mark.slow
+def test_a_garment_is_retuned_and_saved_as_a_garment(folder):
+    scene = warpsim.load_scene("cape", {"body.0.loop": False, "body.0.garment.0.run_in": 0.2})
+    live, skinned = Live(scene), World(warpsim.load_scene("cape", {"body.0.loop": False, "body.0.garment": []}))
+    live.go_to(3)
+    live.retune(Tuning(bodies={"cape": BodyTuning(reach=0.01, bend=2.0)}))
+    live.go_to(25)
+    skinned.step(25)
+    assert KDTree(skinned.positions("pup")).query(live.world.positions("cape"))[0].max() < 0.03
+    live.save_scene(folder / "tuned.toml")
+    (garment,) = warpsim.load_scene(folder / "tuned.toml").body[0].garment
+    assert (garment.reach, garment.fabric.bend) == (0.01, 2 * scene.body[0].garment[0].fabric.bend)
+
+
+def test_a_file_counts_as_saved_once_it_has_stopped_changing(folder):
+    path = folder / "a.toml"
+    path.write_text("a")
+    watcher = FileWatcher([path])
+    assert not watcher.were_saved()
+    path.unlink()
+    assert [watcher.were_saved() for _ in range(2)] == [False, False]
+    path.write_text("ab")
+    assert [watcher.were_saved() for _ in range(3)] == [False, True, False]
 
 
 def test_an_export_plays_back_in_metres_with_y_up(folder):

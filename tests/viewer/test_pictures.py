@@ -70,3 +70,21 @@ def test_view_without_a_display_points_to_render(cli):
     status, _, messages = cli("view", "a.toml")
     assert (status, messages.count("\n")) == (2, 1)
     assert "no display" in messages and "warpsim render" in messages
+
+
+@needs_opengl
+def test_the_camera_frames_a_target_and_zooms(cli, folder):
+    far = '[[body]]\nname = "far"\nmesh = "builtin:cube"\nposition = [8, 2, 0]\ncolor = [0, 0, 1]\n'
+    (folder / "a.toml").write_text(SCENE + far)
+
+    def seen(*options):
+        assert cli("render", "a.toml", "--at", 0, "--size", "200x200", "--camera", "0,0", *options)[0] == 0
+        return red_pixels(Image.open("a.png"))
+
+    whole, framed, centred = seen(), seen("--target", "cube"), seen("--target", "0,2,0")
+    assert len(framed) > 20 * len(whole) and framed.min() > 0 and framed.max() < 199
+    assert centred.mean(axis=0) == pytest.approx([99.5, 99.5], abs=1) and whole[:, 1].mean() < 40
+    assert len(seen("--target", "0,2,0", "--zoom", 2)) == pytest.approx(4 * len(centred), rel=0.15)
+    for options, words in ((["--target", "cub"], "cube"), (["--target", "1,2"], "0,1.5,0"), (["--zoom", 0], "between")):
+        status, _, message = cli("render", "a.toml", *options)
+        assert status == 2 and words in message

@@ -121,3 +121,16 @@ def test_the_window(desk):
     for toggle in ("structure", "strain", "pins", "contacts", "slice", "mesh"):
         shown = desk.click(toggle)
     assert shown["layers"] == ["contacts", "pins", "strain", "structure"]
+
+
+@pytest.mark.slow
+def test_the_window_loads_a_scene_again_when_it_is_saved(desk):
+    desk.wait(lambda state: state["ticks"] > 3)
+    assert desk.click("Step")["frame"] == 1
+    Path("a.toml").write_text(SCENE.replace("1e5", "-1"))
+    refused = desk.wait(lambda state: "young" in state["message"])
+    assert (refused["frame"], refused["young"]) == (1, 1e5)
+    Path("a.toml").write_text(SCENE.replace("1e5", "3e5") + '[[body]]\nmesh = "builtin:flag"\nfabric = "knit"\n')
+    loaded = desk.wait(lambda state: "bend" in state["widgets"])
+    assert (loaded["frame"], loaded["young"]) == (0, 3e5)
+    assert desk.click("Step")["frame"] == 1

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,6 +29,7 @@ from warpsim.viewer import graphics
 from warpsim.viewer.footage import LAYERS, Footage
 
 LARGEST_SIDE = 4096
+ZOOMS = (0.1, 100.0)
 
 
 def view(
@@ -48,19 +50,9 @@ def view(
     from warpsim.viewer.live import HISTORY_BYTES
     from warpsim.viewer.window import Window
 
-    footage = _footage(
-        source,
-        device,
-        threads,
-        HISTORY_BYTES,
-        frames=frames,
-        fps=fps,
-        method=method,
-        clip=clip,
-        set=assignments,
-        draft=draft or None,
-    )
-    Window(footage, Path(source).stem, playing=not paused).show()
+    options = {"frames": frames, "fps": fps, "method": method, "clip": clip, "set": assignments, "draft": draft or None}
+    opening = partial(_footage, source, device, threads, HISTORY_BYTES, **options)
+    Window(opening(), Path(source).stem, playing=not paused, reopen=opening).show()
 
 
 def render(
@@ -81,6 +73,8 @@ def render(
     size: Annotated[str, typer.Option(help="Of one frame, in pixels.")] = "800x600",
     camera: Annotated[str, typer.Option(help="Degrees round the up axis, and above the horizon.")] = "30,18",
     show: Annotated[str, typer.Option(help=f"Any of {','.join(LAYERS)}.")] = "mesh",
+    target: Annotated[str | None, typer.Option(help="A body to frame, or a point X,Y,Z to look at.")] = None,
+    zoom: Annotated[float, typer.Option(help="How many times nearer the camera comes.")] = 1.0,
 ) -> None:
     """Draw a picture, a contact sheet or a film of a simulation or an exported USD file. It needs no display."""
     output = output or default_output(source, ".png")
@@ -92,6 +86,8 @@ def render(
     if not 16 <= min(width, height) <= max(width, height) <= LARGEST_SIDE:
         raise InputError(f"--size {size}: keep each side between 16 and {LARGEST_SIDE}")
     azimuth, elevation = _numbers("--camera", camera, "30,18", float, 2)
+    if not ZOOMS[0] <= zoom <= ZOOMS[1]:
+        raise InputError(f"--zoom {zoom:g}: keep it between {ZOOMS[0]:g} and {ZOOMS[1]:g}")
     layers = tuple(layer.strip().lower() for layer in show.split(","))
     for layer in set(layers) - set(LAYERS):
         raise InputError(f"--show: '{layer}' is not known; {suggestion(layer, LAYERS)}")
@@ -115,7 +111,9 @@ def render(
         raise InputError(f"{source}: holds only meshes; leave --show out, or render the scene that made it")
     film = pictures.film_frames(footage, suffix)
     chosen = _chosen_frames(footage.planned, at, sheet) if suffix == ".png" else film
-    shot = pictures.Shot((width, height), (azimuth, elevation), layers)
+    shot = pictures.Shot(
+        (width, height), (azimuth, elevation), layers, _target(target, pictures.targets(footage)), zoom
+    )
     with progress(max(chosen) - footage.planned.start, "simulating") as report:
         stills = pictures.take_stills(footage, chosen, shot, report)
     pictures.save_images(pictures.draw_stills(footage, stills, shot), chosen, footage.fps / film.step, output)
@@ -132,6 +130,14 @@ def _footage(source: str, device: str | None, threads: int | None, history_bytes
         if value not in (None, []):
             raise InputError(f"{source}: is played back as it is; leave --{name} out, or simulate it from a scene")
     return Playback(Path(source))
+
+
+def _target(text: str | None, names: list[str]) -> str | tuple[float, ...] | None:
+    if text is None or text in names:
+        return text
+    if re.fullmatch(r"[-+.,\deE\s]+", text):
+        return tuple(_numbers("--target", text, "a body's name, or as 0,1.5,0", float, 3))
+    raise InputError(f"--target: there is no body '{text}'; {suggestion(text, dict.fromkeys(names))}")
 
 
 def _chosen_frames(planned: range, at: str | None, sheet: int | None) -> Sequence[int]:

@@ -44,20 +44,28 @@ class Drawing:
         ps.set_length_scale(self._size)
         ps.set_bounding_box(self._framed.min(axis=0), self._framed.max(axis=0))
 
-    def aim(self, azimuth: float, elevation: float, aspect: float) -> None:
-        """From degrees round +Y (0 looks along -Z) and above the horizon, as near as shows all the action."""
+    def aim(
+        self, azimuth: float, elevation: float, aspect: float, subject: Floats | None = None, zoom: float = 1.0
+    ) -> None:
+        """From degrees round +Y (0 looks along -Z) and above the horizon, as near as shows all the action.
+
+        A `subject` of many points is framed in its place, and a single point is put in the middle of the picture.
+        """
         a, e = np.radians([azimuth, np.clip(elevation, -89.0, 89.0)])
         back = np.array([np.sin(a) * np.cos(e), np.sin(e), np.cos(a) * np.cos(e)])
         right = unit(np.cross([0.0, 1.0, 0.0], back))
         axes = np.array([right, np.cross(back, right), back])
-        local = self._framed @ axes.T
+        local = (self._framed if subject is None or len(subject) == 1 else subject) @ axes.T
         # Each side of the view's pyramid touches the points; its apex is behind both pairs' meeting lines.
         slopes = np.tan(np.radians(FIELD_OF_VIEW / 2.0)) / BORDER * np.array([aspect, 1.0])
         high = (local[:, :2] + slopes * local[:, 2:]).max(axis=0)
         low = (local[:, :2] - slopes * local[:, 2:]).min(axis=0)
         eye = np.append(0.5 * (high + low), ((high - low) / (2.0 * slopes)).max())
         target = np.append(eye[:2], local[:, 2].mean())
+        if subject is not None and len(subject) == 1:
+            eye, target = eye + (axes @ subject[0] - target), axes @ subject[0]
         ps.set_vertical_fov_degrees(FIELD_OF_VIEW)
+        eye = target + (eye - target) / zoom
         ps.look_at(eye @ axes, target @ axes)
         ps.set_view_center_raw(target @ axes)
 

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,15 @@ from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, write_file
 from warpsim.output.usd import UsdWriter
 from warpsim.scene.actuation import Chamber, Muscle, SoftActuator
+from warpsim.scene.cloth import Fabric
 from warpsim.scene.colliders import Plane
 from warpsim.scene.methods import Ability
 from warpsim.scene.model import Scene
+from warpsim.scene.placement import load_mesh
 from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.writing import scene_text
 from warpsim.viewer.footage import Actor, Still
-from warpsim.viewer.tuning import Tuning
+from warpsim.viewer.tuning import SECONDS_PER_RATIO, Tuning
 from warpsim.world import Snapshot, World
 
 HISTORY_BYTES = 2**30
@@ -42,13 +45,10 @@ class Live:
         self.tuning = Tuning()
         self.fps, self.planned = scene.fps, range(scene.frames + 1)
         placed = self.world.inspector.bodies
-        # With the assets in place of their paths, retuning neither reads nor meshes them again.
-        originals = dict.fromkeys(body.original for body in placed)
-        loaded = tuple(body.settings.model_copy(update={"mesh": body.asset}) for body in originals)
-        self._untuned = scene.model_copy(update={"body": loaded})
+        self.scene = self._given = scene
         prepared = self.world.bodies
         self._young = {body.original.name: prepared[body.name].young for body in placed}
-        self.damping = placed[0].settings.material.damping_in(placed[0].method)
+        self.bodies = {body.original.name: body.original for body in placed}  # which the sliders can change
         self.actors = [
             Actor(mesh, body.name, int(first))
             for body in placed
@@ -133,14 +133,27 @@ class Live:
         self._drop_future()
         self.world.actuate(name, value)
 
+    @cached_property
+    def _with_assets(self) -> Scene:
+        """With assets in place of their paths, so that retuning reads and meshes each only once."""
+        assets = {mesh: load_mesh(mesh) for mesh in dict.fromkeys(body.mesh for body in self._given.body)}
+        bodies = tuple(body.model_copy(update={"mesh": assets[body.mesh]}) for body in self._given.body)
+        return self._given.model_copy(update={"body": bodies})
+
+    def own_damping(self, name: str) -> float:
+        """A body's damping ratio in the scene, or for cloth what the slider takes for that."""
+        body = self.bodies[name]
+        fabric = body.settings.fabric or Fabric()
+        return fabric.damping / SECONDS_PER_RATIO if body.is_cloth else body.settings.material.damping_in(body.method)
+
     def retune(self, tuning: Tuning) -> None:
         """The motion goes on from where it is."""
-        world = World(
-            tuning.applied(self._untuned, self._young), device=str(self.world.device), threads=self.world.threads
-        )
+        cloths = {name for name, body in self.bodies.items() if body.is_cloth}
+        scene = tuning.applied(self._with_assets, self._young, cloths)
+        world = World(scene, device=str(self.world.device), threads=self.world.threads)
         start = world.snapshot()
         world.restore(self.world.snapshot())
-        self.world, self.tuning, self._start = world, tuning, start
+        self.world, self.scene, self.tuning, self._start = world, scene, tuning, start
         self._drop_future()
 
     def still(self, details: bool = False) -> Still:
@@ -172,7 +185,7 @@ class Live:
 
     def save_scene(self, path: Path) -> None:
         check_destination(path, (".toml",))
-        write_file(path, scene_text(self.world.scene, path.parent))
+        write_file(path, scene_text(self.scene, path.parent))
 
     def plotted(self) -> tuple[Floats, Floats, Floats]:
         """Time (s), energy (J) and step time (ms) of the kept frames."""

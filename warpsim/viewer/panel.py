@@ -1,6 +1,5 @@
 """The window's controls."""
 
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from polyscope import imgui, implot
 
 from warpsim.viewer.footage import LAYERS, Footage
 from warpsim.viewer.live import Live
-from warpsim.viewer.tuning import Tuning
+from warpsim.viewer.sliders import Sliders
 
 WIDTH, MOST_SLIDERS = 330, 24
 
@@ -21,11 +20,8 @@ class Panel:
         self.layers = {"mesh"}
         self.message = ""
         self._footage, self._stem = footage, stem
-        self._tuning = Tuning()
         self._slice: ps.SlicePlane | None = None
-        if isinstance(footage, Live):
-            self._damping = footage.damping
-            self._gravity = float(np.linalg.norm(footage.world.scene.gravity))
+        self._sliders = Sliders(footage) if isinstance(footage, Live) else None
 
     def build(self) -> None:
         imgui.SetNextWindowPos((8, 8), imgui.ImGuiCond_FirstUseEver)
@@ -33,8 +29,9 @@ class Panel:
         imgui.Begin("warpsim", True)
         try:
             self._transport()
-            if isinstance(self._footage, Live):
-                self._sliders(self._footage)
+            if self._sliders:
+                imgui.Separator()
+                self._sliders.build()
                 self._toggles()
             self._slice_plane()
             if isinstance(self._footage, Live):
@@ -66,24 +63,6 @@ class Panel:
         if changed:
             self.playing = False
             footage.go_to(frame)
-
-    def _sliders(self, live: Live) -> None:
-        """A change needs a new factorisation, so it acts when the slider stops moving."""
-        imgui.Separator()
-        tuning, logarithmic = self._tuning, imgui.ImGuiSliderFlags_Logarithmic | imgui.ImGuiSliderFlags_AlwaysClamp
-        damping = self._damping if tuning.damping is None else tuning.damping
-        gravity = self._gravity if tuning.gravity is None else tuning.gravity
-        sliders = {
-            "stiffness": imgui.SliderFloat("stiffness", tuning.stiffness, 0.01, 100.0, "x %.2f", logarithmic),
-            "damping": imgui.SliderFloat("damping", damping, 0.0, 2.0, "%.3f", logarithmic),
-            "gravity": imgui.SliderFloat("gravity", gravity, 0.0, 3.0 * (self._gravity or 9.81), "%.2f m/s^2"),
-        }
-        changes = {key: float(f"{value:.3g}") for key, (changed, value) in sliders.items() if changed}
-        self._tuning = replace(tuning, **changes)
-        if not changes and self._tuning != live.tuning:
-            self._tuning = live.tuning  # in case it is refused
-            live.retune(tuning)
-            self._tuning = tuning
 
     def _actuators(self, live: Live) -> None:
         for name, value, least, most in live.actuators()[:MOST_SLIDERS]:

@@ -9,6 +9,7 @@ import numpy as np
 import polyscope as ps
 from PIL import Image, ImageDraw, ImageFont
 
+from warpsim.arrays import Floats
 from warpsim.errors import InputError
 from warpsim.output.files import replacing
 from warpsim.viewer import graphics
@@ -24,6 +25,8 @@ class Shot:
     size: tuple[int, int] = (800, 600)
     camera: tuple[float, float] = (30.0, 18.0)  # azimuth and elevation, degrees
     layers: tuple[str, ...] = ("mesh",)
+    target: str | tuple[float, ...] | None = None  # a body to frame, or a point to look at, in place of the whole
+    zoom: float = 1.0
 
 
 def film_frames(footage: Footage, suffix: str) -> range:
@@ -42,11 +45,24 @@ def take_stills(
     return [stills[frame] for frame in frames]
 
 
+def targets(footage: Footage) -> list[str]:
+    """The name of what each actor is a mesh of."""
+    return [actor.body or actor.mesh.name for actor in footage.actors]
+
+
+def _subject(footage: Footage, stills: list[Still], target: str | tuple[float, ...] | None) -> Floats | None:
+    """The points of the target in all stills."""
+    if not isinstance(target, str):
+        return None if target is None else np.array([target])
+    chosen = [index for index, name in enumerate(targets(footage)) if name == target]
+    return np.concatenate([still.points[i][footage.actors[i].mesh.corners] for still in stills for i in chosen])
+
+
 def draw_stills(footage: Footage, stills: list[Still], shot: Shot) -> Iterator[Image.Image]:
     """All from one camera, which frames them all."""
     graphics.start((OVERSAMPLING * shot.size[0], OVERSAMPLING * shot.size[1]), window=False)
     drawing = Drawing(footage, np.concatenate([outline(still, footage.actors) for still in stills]))
-    drawing.aim(*shot.camera, shot.size[0] / shot.size[1])
+    drawing.aim(*shot.camera, shot.size[0] / shot.size[1], _subject(footage, stills, shot.target), shot.zoom)
     for still in stills:
         drawing.show(still, shot.layers)
         image = Image.fromarray(ps.screenshot_to_buffer(transparent_bg=False)).convert("RGB")

@@ -1,6 +1,7 @@
 """The live window: the clock, the mouse and the picture. `panel` holds its controls."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 import polyscope as ps
@@ -14,27 +15,54 @@ from warpsim.viewer.footage import Footage
 from warpsim.viewer.live import Live
 from warpsim.viewer.panel import WIDTH, Panel
 from warpsim.viewer.pictures import Shot
+from warpsim.viewer.watching import FileWatcher
 
 SIZE = (1280, 800)
 LONGEST_TICK = 0.03  # s of stepping before the picture is drawn again
+WATCHING = 0.25  # s between two looks at the scene's files
 ROOM = 1.5  # round the start state, for the motion to come
 
 
 class Window:
-    def __init__(self, footage: Footage, stem: str, playing: bool = True, size: tuple[int, int] = SIZE) -> None:
-        """`stem` starts the names of the files that the buttons write."""
+    def __init__(
+        self,
+        footage: Footage,
+        stem: str,
+        playing: bool = True,
+        size: tuple[int, int] = SIZE,
+        reopen: Callable[[], Footage] | None = None,
+    ) -> None:
+        """`stem` starts the names of the files that the buttons write. `reopen` reads the scene's files again."""
         graphics.start(size, window=True)
         ps.set_build_default_gui_panels(False)
         ps.set_open_imgui_window_for_user_callback(False)
         ps.set_max_fps(60)
-        self._footage, self._live = footage, footage if isinstance(footage, Live) else None
-        self._drawing = Drawing(footage, self._action())
+        self._stem, self._reopen, self._next_look = stem, reopen, 0.0
+        self._open(footage, playing)
         self._drawing.aim(*Shot().camera, (size[0] - 2 * WIDTH / ROOM) / size[1])
-        self.panel = Panel(footage, stem, playing)
+        ps.set_user_callback(self._tick)
+
+    def _open(self, footage: Footage, playing: bool) -> None:
+        self._footage, self._live = footage, footage if isinstance(footage, Live) else None
+        self._watcher = FileWatcher(self._live.scene.files if self._live else ())
+        self._drawing = Drawing(footage, self._action())
+        self.panel = Panel(footage, self._stem, playing)
         self._due = time.perf_counter()
         self._held_depth: float | None = None  # along the camera's axis
         self._drawn: object = None
-        ps.set_user_callback(self._tick)
+
+    def _reload_if_saved(self) -> None:
+        """The camera and the layers stay. If the scene is now wrong, so does the old one."""
+        if not self._reopen or time.perf_counter() < self._next_look:
+            return
+        self._next_look = time.perf_counter() + WATCHING
+        if self._watcher.were_saved():
+            footage, layers = self._reopen(), self.panel.layers
+            ps.remove_all_slice_planes()
+            ps.remove_all_structures()
+            ps.set_do_default_mouse_interaction(True)
+            self._open(footage, self.panel.playing)
+            self.panel.layers, self.panel.message = layers, "the scene was saved, and has been loaded again"
 
     def _action(self) -> Floats:
         outlines = []
@@ -51,6 +79,7 @@ class Window:
     def _tick(self) -> None:
         try:
             self.panel.build()
+            self._reload_if_saved()
             if self._live:
                 self._follow_mouse(self._live)
             self._advance()
