@@ -69,3 +69,8 @@ def test_check_refine_prints_how_far_the_answer_moves(cli, folder):
         changes.append(float(row[3].split()[0]))
     assert changes[0] > 10 * changes[1] > 0
     assert cli("check", "--refine")[0] == 2
+
+
+def test_the_summary_gives_a_modulus_only_where_there_is_one(cli):
+    assert "E = " not in cli("run", "flag", "--frames", 1)[2]
+    assert "E = " in cli("run", "cantilever", "--frames", 1, "--method", "modal", "--set", "body.0.material={}")[2]

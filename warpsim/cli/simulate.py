@@ -65,8 +65,8 @@ def run(
     bodies = list(result["bodies"].items())
     for name, body in bodies[:LISTED_BODIES]:
         lowest = "".join(f", lowest mode {hertz:.3g} Hz" for hertz in body.get("frequencies_hz", [])[:1])
-        material = f"{body['mass']:.4g} kg" + f", E = {body['young']:.3g} Pa" * (body["young"] > 0) + lowest
-        say(f"{name}: {body['method']}" + f", {body['elements']:,} elements, {material}" * (body["mass"] > 0))
+        material = f"{body['mass']:.4g} kg" + f", E = {body['young']:.3g} Pa" * bool(body["young"]) + lowest
+        say(f"{name}: {body['method']}" + f", {body['elements']:,} elements, {material}" * bool(body["mass"]))
         if skin := body.get("skin"):
             kept = f", {skin['secondary_carried']:.0%} of the secondary motion" if "secondary_carried" in skin else ""
             added = f"{skin['added_joints']} added joints and {skin['added_morphs']} morph targets"
