@@ -75,9 +75,8 @@ class ExplicitBodies:
         ]
         node_weights = sparse.csr_array(sparse.block_diag(weights))
         self.freedom: Floats = abs(node_weights) @ (inverse_mass > 0)
-        self.point_mass: Floats = abs(node_weights) @ of_nodes(
-            lambda method: method.mass
-        )  # that of the nodes near each
+        # For each point, the mass of the nodes near it.
+        self.point_mass: Floats = abs(node_weights) @ of_nodes(lambda method: method.mass)
 
         first_point = offsets([matrix.shape[0] for matrix in weights])
         tables = [method.frames or _NO_FRAMES for method in mechanics]

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from warpsim.arrays import Floats
-from warpsim.scene.implied import shape_keeping_frequency
+from warpsim.fem.calibration import wanted_frequency
 from warpsim.scene.material import Material
 from warpsim.scene.method_keys import is_ragdoll
 from warpsim.scene.resolved import PlacedBody
@@ -54,16 +54,12 @@ def _stiffness_ratio(
     body: PlacedBody, gravity: Floats, prepared: Material, wanted: Material, found: Calibrated | None
 ) -> float | None:
     """If one material gives a modulus and the other a frequency, only preparation has `found` how they compare."""
-
-    def hertz(material: Material) -> float:
-        return material.frequency or shape_keeping_frequency(body.size, math.hypot(*gravity))
-
     if wanted.modulus:
         young = prepared.modulus or (found and found.young)
         return wanted.modulus / young if young else None
     lowest = min(found.frequencies_hz, default=None) if found else None
-    lowest = lowest if prepared.modulus else hertz(prepared)
-    return (hertz(wanted) / lowest) ** 2 if lowest else None
+    lowest = lowest if prepared.modulus else wanted_frequency(body, gravity, prepared)
+    return (wanted_frequency(body, gravity, wanted) / lowest) ** 2 if lowest else None
 
 
 def _is_of_one_material(body: PlacedBody) -> bool:

@@ -14,11 +14,11 @@ from pxr import Gf, Kind, Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.model import Z_UP_TO_Y_UP, Mesh
-from warpsim.assets.patterns import fits_pattern
+from warpsim.assets.patterns import matching_meshes
 from warpsim.baking.bake import bake_bodies
 from warpsim.baking.recording import Recording
 from warpsim.documents import Json
-from warpsim.errors import InputError, check_type, notice, suggestion
+from warpsim.errors import InputError, check_type, notice
 from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, replacing, write_file, writing
 from warpsim.output.usd_instances import InstancerPrim
@@ -113,14 +113,8 @@ class UsdWriter:
 
     def _chosen_meshes(self, bodies: list[PlacedBody]) -> set[str]:
         """The names of those that `export.instanced` matches."""
-        names, chosen = {mesh.name for body in bodies for mesh in body.asset.meshes}, set[str]()
-        for pattern in self._options.instanced:
-            matched = {name for name in names if fits_pattern(name, pattern)}
-            if not matched:
-                raise InputError(
-                    f"export.instanced: no mesh is called '{pattern}'; {suggestion(pattern, sorted(names))}"
-                )
-            chosen |= matched
+        names = sorted(mesh.name for body in bodies for mesh in body.asset.meshes)
+        chosen = matching_meshes("export.instanced", self._options.instanced, names)
         if chosen and self._options.skinned:
             raise InputError("export: has 'instanced' and 'skinned'; keep one")
         for key in ("velocities", "stress") if chosen else ():

@@ -7,8 +7,8 @@ import numpy as np
 
 from warpsim.arrays import Flags, coordinate_rows
 from warpsim.assets.model import Asset
-from warpsim.assets.patterns import fits_pattern
-from warpsim.errors import InputError, suggestion
+from warpsim.assets.patterns import matching_meshes
+from warpsim.errors import InputError
 
 
 def without_hidden(asset: Asset, patterns: tuple[str, ...]) -> Asset:
@@ -16,12 +16,9 @@ def without_hidden(asset: Asset, patterns: tuple[str, ...]) -> Asset:
         return asset
     if asset.tets is not None or asset.curves:
         raise InputError("hide: chooses among surface meshes, and this is one mesh of tetrahedra or curves; remove it")
-    names, hidden = [mesh.name for mesh in asset.meshes], np.zeros(len(asset.meshes), bool)
-    for pattern in patterns:
-        matched = np.array([fits_pattern(name, pattern) for name in names])
-        if not matched.any():
-            raise InputError(f"hide: no mesh is called '{pattern}'; {suggestion(pattern, dict.fromkeys(names))}")
-        hidden |= matched
+    names = [mesh.name for mesh in asset.meshes]
+    matched = matching_meshes("hide", patterns, names)
+    hidden = np.array([name in matched for name in names])
     if hidden.all():
         raise InputError("hide: takes every mesh, and leaves no body; name fewer")
     return only_meshes(asset, ~hidden)

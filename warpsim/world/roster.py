@@ -55,8 +55,8 @@ class _Points:
     """Keeps a method's `points` current: after every frame, or for a coarse method when they are read."""
 
     def __init__(self, members: list[Member], recording: bool) -> None:
-        self._members, self._method, self._first_non_finite = members, members[0].method, wp.zeros(1, int)
-        self._coarse = self._method if isinstance(self._method, Coarse) else None
+        self._members, self.method, self._first_non_finite = members, members[0].method, wp.zeros(1, int)
+        self._coarse = self.method if isinstance(self.method, Coarse) else None
         self._read_non_finite = reader(self._first_non_finite)
         self.watched, self.stale = not self._coarse, False
         self._lent: wp.array | None = None  # `points` as they were last made, once a program has a view of them
@@ -66,10 +66,10 @@ class _Points:
         self._skin, self._recording = repeatable(self._launch, recording), recording
 
     def _launch(self) -> None:
-        self._method.skin()
+        self.method.skin()
         if not self._coarse:
             self._first_non_finite.fill_(_ALL_FINITE)
-            launch(embedding.find_non_finite, len(self._method.points), [self._method.points, self._first_non_finite])
+            launch(embedding.find_non_finite, len(self.method.points), [self.method.points, self._first_non_finite])
 
     def refresh(self) -> None:
         if self.stale:
@@ -84,7 +84,7 @@ class _Points:
 
     def lend(self) -> None:
         if self._lent is None:
-            points = self._method.points
+            points = self.method.points
             with wp.ScopedDevice(points.device):
                 self.watched, self._lent = True, wp.clone(points)
                 self._keep_copy = repeatable(partial(wp.copy, self._lent, points), self._recording)
@@ -100,9 +100,9 @@ class _Points:
         self._compare()
         if not self._read_edited()[0]:
             return []
-        written, made = np.array(self._method.points.numpy()), self._lent.numpy()
+        written, made = np.array(self.method.points.numpy()), self._lent.numpy()
         self._edited.zero_()
-        wp.copy(self._method.points, self._lent)
+        wp.copy(self.method.points, self._lent)
         first = [member for member in self._members if not member.body.world]
         return [
             (member, member.among(written))
@@ -140,27 +140,23 @@ class Roster:
         self, bodies: list[PlacedBody], stepping: Stepping, graph: bool, earlier: "Roster | None" = None
     ) -> None:
         """An `earlier` preparation of the same bodies hands on its points, of which a program may hold a view."""
-        methods, lists, worlds = [], [], bodies[-1].world + 1
+        lists: dict[str, list[Member]] = {}  # by the name of their method
+        worlds = bodies[-1].world + 1
         for name in dict.fromkeys(body.method for body in bodies):
             of_method = [body for body in bodies if body.method == name]
-            methods.append(prepare_method(name, of_method, stepping))
-            _check_declared(name, methods[-1])
+            method = prepare_method(name, of_method, stepping)
+            _check_declared(name, method)
             if earlier:
-                methods[-1].points = earlier._method_named(name).points
+                method.points = earlier._points[name].method.points
             first = offsets([len(body.points) for body in of_method]).tolist()
-            lists.append(
-                [Member(b, methods[-1], i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(of_method)]
-            )
-        members = {member.body: member for listed in lists for member in listed}
-        self.methods = sorted(methods, key=lambda method: method.unknowns is None)
+            lists[name] = [Member(b, method, i, slice(first[i], first[i + 1]), worlds) for i, b in enumerate(of_method)]
+        members = {member.body: member for listed in lists.values() for member in listed}
+        self.methods = sorted((listed[0].method for listed in lists.values()), key=lambda m: m.unknowns is None)
         self.members = {body.name: members[body] for body in bodies if not body.world}
-        self._points = {id(method): _Points(listed, graph) for method, listed in zip(methods, lists, strict=True)}
-        for method in methods:
-            if earlier and earlier._points[id(earlier._method_named(method.info[0].method))].is_lent:
-                self._points[id(method)].lend()
-
-    def _method_named(self, name: str) -> Method:
-        return next(method for method in self.methods if method.info[0].method == name)
+        self._points: dict[str, _Points] = {name: _Points(listed, graph) for name, listed in lists.items()}
+        for name, points in self._points.items():
+            if earlier and earlier._points[name].is_lent:
+                points.lend()
 
     def member(self, body: str, vertex: int = 0, watched: bool = False) -> Member:
         """A body by its name, with its points up to date. If `watched`, they are kept so from now on."""
@@ -171,9 +167,9 @@ class Roster:
             raise InputError(f"vertex: is {vertex!r}; give its number, from 0")
         if not 0 <= vertex < len(member.body.points):
             raise InputError(f"body '{body}' has no vertex {vertex}; its last is {len(member.body.points) - 1}")
-        self._points[id(member.method)].refresh()
+        self._points[member.body.method].refresh()
         if watched:
-            self._points[id(member.method)].lend()
+            self._points[member.body.method].lend()
         return member
 
     def infos(self, world: int) -> list[BodyInfo]:

@@ -121,7 +121,8 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> TetBody:
             local, mu * weight, lam * weight, body.settings.elements == "enhanced", mass, pin < 0
         )
     if given.modulus is None and frequency:
-        young, frequency = stiffening(body, gravity, frequency), wanted_frequency(body, gravity)
+        young = stiffening(body, gravity, frequency)
+        frequency = wanted_frequency(body, gravity, body.settings.material)
         materials = replace(materials, young=materials.young * young)
     relaxation = relaxation_time(materials.damping, frequency) if frequency else np.zeros(len(weight))
     info = BodyInfo("projective", float(mass.sum()), len(weight), young, (frequency,) if frequency else ())

@@ -216,10 +216,8 @@ class Stepper(ABC):
         present = self.saved()
         kept = ("time", "commands", "origins", "settings", "convergence.misses")
         self.restore(rested | {key: present[key] for key in kept if key in present and key in rested})
-        for (
-            key,
-            array,
-        ) in self.state.arrays.items():  # the readings, which the other kind of step saves under other keys
+        # The readings, which the other kind of step saves under other keys.
+        for key, array in self.state.arrays.items():
             name = key.removeprefix(SMALL_STEPS).removeprefix("mean_")
             found = rested.get(name, rested.get(f"{len(self._methods)}.{name}"))
             if name != key and name.startswith(("felt_", "tie_")) and found is not None and len(found) == len(array):
