@@ -4,14 +4,16 @@ from collections.abc import Callable
 from functools import partial
 
 from warpsim.assets.model import Asset
-from warpsim.scenes import creatures, plants, props, pup, robots, sets
+from warpsim.scenes import creatures, plants, props, pup, robots, runner, sets, shells
 
 GENERATORS: dict[str, Callable[[], Asset]] = {
     "acrobat": creatures.acrobat,
+    "banner": shells.banner,
     "bar": props.bar,
     "beam": props.beam,
     "bowl": sets.bowl,
     "bracelet": props.bracelet,
+    "can": shells.can,
     "caped_pup": partial(pup.pup, caped=True),
     "crate": sets.crate,
     "cube": props.cube,
@@ -24,6 +26,7 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "flower": plants.flower,
     "frog": creatures.frog,
     "full_oak": partial(plants.oak, detailed=True),
+    "groom": runner.groom,
     "jelly": props.jelly,
     "links": props.links,
     "nunchuck": props.nunchuck,
@@ -31,11 +34,14 @@ GENERATORS: dict[str, Callable[[], Asset]] = {
     "octopus": creatures.octopus,
     "pegs": sets.pegs,
     "piglet": creatures.piglet,
+    "pillow": shells.pillow,
     "pup": pup.pup,
+    "runner": runner.runner,
     "sheet": props.sheet,
     "snail": creatures.snail,
     "stairs": sets.stairs,
     "station": sets.station,
+    "t_shirt": runner.t_shirt,
     "trunk": robots.trunk,
 }
 GENERATORS |= {

@@ -5,40 +5,30 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Floats
 from warpsim.assets.model import Asset, Mesh
 from warpsim.assets.primitives import quad_grid
-from warpsim.assets.rig import LINEAR, ROTATION, TRANSLATION, Channel, Clip, RigBuilder, affine
+from warpsim.assets.rig import LINEAR, ROTATION, TRANSLATION, Channel, Clip
 from warpsim.scenes.sculpting import INK, Sculpture, rgb
+from warpsim.scenes.skeletons import Bones, bone_weights, rigged, with_both_sides
 
 FUR, DARK, CREAM = "#d99a52", "#7a4526", "#fff1dc"
 STRIDE = 0.5  # s
 
-# name: parent, the joint's point, and the end and the radius of its bone
-_AXIS = {
+_AXIS: Bones = {
     "hips": (None, (0, 0.3, -0.17), (0, 0.3, 0.0), 0.115),
     "chest": ("hips", (0, 0.3, 0.0), (0, 0.32, 0.16), 0.125),
     "head": ("chest", (0, 0.37, 0.2), (0, 0.47, 0.3), 0.085),
     "tail_1": ("hips", (0, 0.35, -0.26), (0, 0.42, -0.35), 0.028),
     "tail_2": ("tail_1", (0, 0.42, -0.35), (0, 0.54, -0.38), 0.026),
 }
-_SIDE = {
+_SIDE: Bones = {
     "ear": ("head", (0.075, 0.53, 0.255), (0.24, 0.46, 0.21), 0.025),
     "arm": ("chest", (0.075, 0.24, 0.13), (0.08, 0.13, 0.125), 0.042),
     "paw": ("arm", (0.08, 0.13, 0.125), (0.08, 0.035, 0.135), 0.033),
     "thigh": ("hips", (0.075, 0.25, -0.18), (0.082, 0.135, -0.19), 0.05),
     "foot": ("thigh", (0.082, 0.135, -0.19), (0.082, 0.035, -0.185), 0.033),
 }
-_BONES = _AXIS | {
-    f"{name}_{side}": (
-        parent if parent in _AXIS else f"{parent}_{side}",
-        (x * a[0], *a[1:]),
-        (x * b[0], *b[1:]),
-        radius,
-    )
-    for side, x in (("l", 1), ("r", -1))
-    for name, (parent, a, b, radius) in _SIDE.items()
-}
+_BONES = with_both_sides(_AXIS, _SIDE)
 # name: degrees about X as mean + swing sin(2 pi (time / STRIDE - lag)); the right side comes a little later
 _GALLOP = {
     "hips": (0, 9, 0.1),
@@ -77,18 +67,6 @@ def _sculpted() -> Asset:
     return clay.asset("pup")
 
 
-def _weights(points: Floats) -> Floats:
-    """By how far each point is outside each bone's sausage."""
-    outside = []
-    for _, start, end, radius in _BONES.values():
-        arms, along = points - start, np.subtract(end, start)
-        outside.append(
-            np.linalg.norm(arms - (arms @ along / (along @ along)).clip(0, 1)[:, None] * along, axis=1) - radius
-        )
-    weights = np.exp((np.min(outside, axis=0) - outside).T / 0.012)
-    return weights * (weights > 0.01)
-
-
 def _gallop() -> Clip:
     times, channels = np.linspace(0.0, STRIDE, 31), []
     for node, name in enumerate(_BONES):
@@ -110,16 +88,9 @@ def _cape() -> Mesh:
 
 
 def pup(caped: bool = False) -> Asset:
-    asset, builder, names = _sculpted(), RigBuilder(), list(_BONES)
+    asset = _sculpted()
     asset = replace(asset, meshes=(*asset.meshes, _cape())) if caped else asset
-    for name, (parent, point, _, _) in _BONES.items():
-        offset = np.subtract(point, _BONES[parent][1] if parent else 0.0)
-        builder.add_node(name, names.index(parent) if parent else -1, affine(np.eye(3), offset))
-    builder.add_skin(
-        list(range(len(names))), np.array([affine(np.eye(3), -np.array(bone[1])) for bone in _BONES.values()])
-    )
-    weights = _weights(asset.points)
+    weights = bone_weights(_BONES, asset.points, 0.012)
     if caped:
-        weights[-len(asset.meshes[-1].points) :] = np.array(names) == "chest"
-    builder.add_mesh(asset.points, np.broadcast_to(np.arange(len(names)), weights.shape), weights, [])
-    return replace(asset, rig=builder.build([_gallop()]))
+        weights[-len(asset.meshes[-1].points) :] = np.array(list(_BONES)) == "chest"
+    return rigged(asset, _BONES, weights, [_gallop()])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import Delaunay
 
-from warpsim import Asset, Body
+from warpsim import Asset, Body, Seam
 
 
 def grid(size=(1.0, 1.0), cells=(20, 20), jitter=0.0, kept=0):
@@ -17,6 +17,23 @@ def grid(size=(1.0, 1.0), cells=(20, 20), jitter=0.0, kept=0):
         width = cells[1] + 1
         faces = np.add.outer(np.argwhere(np.ones(cells)) @ [width, 1], [0, 1, width + 1, width])
     return Asset.from_surface(np.insert(places / cells * size, 1, 0.0, axis=1), faces)
+
+
+def joined(*meshes):
+    first = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
+    faces = [mesh.triangles + start for mesh, start in zip(meshes, first, strict=False)]
+    return Asset.from_surface(np.concatenate([mesh.points for mesh in meshes]), np.concatenate(faces))
+
+
+def moved(mesh, shift):
+    return Asset.from_surface(mesh.points + shift, mesh.triangles)
+
+
+def two_panels(side, cells, gap):
+    """Two squares, one over the other, and the seam all round them."""
+    square = grid((side, side), (cells, cells))
+    rim = np.flatnonzero((np.abs(square.points[:, ::2] - side / 2) > 0.499 * side).any(axis=1))
+    return joined(square, moved(square, (0, gap, 0))), Seam(pairs=np.c_[rim, rim + len(square.points)])
 
 
 def cloth(mesh=None, name="cloth", **keys):

@@ -10,9 +10,10 @@ from warpsim.scene.actuation import Cable, Chamber, Muscle
 from warpsim.scene.articulation import Bone, Joint, Motor, Rod
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.body import Body
-from warpsim.scene.cloth import Fabric, Garment, Reach
+from warpsim.scene.cloth import Fabric, Garment, Reach, Seam
 from warpsim.scene.colliders import Box, Capsule, MeshCollider, Plane, Sphere
 from warpsim.scene.copies import Grid, Scatter
+from warpsim.scene.hair import Hair
 from warpsim.scene.loading import load_scene
 from warpsim.scene.maps import Maps
 from warpsim.scene.material import Material, Region, RegionMaterial
@@ -42,6 +43,7 @@ __all__ = [
     "Flesh",
     "Garment",
     "Grid",
+    "Hair",
     "InputError",
     "Joint",
     "Keyframe",
@@ -61,6 +63,7 @@ __all__ = [
     "Rod",
     "Scatter",
     "Scene",
+    "Seam",
     "SimulationError",
     "SkeletonJoint",
     "Snapshot",

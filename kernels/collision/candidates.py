@@ -277,6 +277,8 @@ def search_triangles(
             return
     if search.owner == search.other and a.triangle.lining + b.triangle.lining != 0 and a.triangle.cloth != 0:
         return
+    if search.owner == search.other and a.triangle.sewn * b.triangle.sewn != 0:
+        return
     if a.triangle.cloth + b.triangle.cloth != 0 and within(over_a, 0.0) and within(over_b, 0.0):
         search_crossings(EDGE_THROUGH_TRIANGLE, a, b, over_b, search, found)
         search_crossings(TRIANGLE_ROUND_EDGE, b, a, over_a, search, found)

@@ -12,7 +12,7 @@ from warpsim.kernels.core.geometry import area_vector
 from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.core.team import Share, raise_to, span_of
 from warpsim.kernels.core.trees import Tree, set_box
-from warpsim.kernels.explicit.points import CarriedPoints, frame_of, motion_of, position_of
+from warpsim.kernels.explicit.points import CarriedPoints, frame_of, has_frame, motion_of, position_of
 
 FLAT = 0.01  # the sine below which an edge is no convex edge, or two edges are parallel
 
@@ -27,6 +27,7 @@ class Triangle:
     two_sided: int
     cloth: int
     lining: int  # whether it doubles others of its part
+    sewn: int  # whether a corner is on a seam, whose other side it must not collide with
 
 
 @wp.struct
@@ -110,11 +111,12 @@ def track_points(
         padding = mesh.thickness[point]
         spinning = float(0.0)
         if mesh.shape.shape[0] > 0 and mesh.radius[point] > 0.0:
+            padding = mesh.radius[point]
+        if mesh.shape.shape[0] > 0 and mesh.radius[point] > 0.0 and has_frame(point, points.first_influence):
             frame = frame_of(point, points)
             mesh.shape[point] = (
                 points.frames.axes[frame] * mesh.rest_shape[point] * wp.transpose(points.frames.axes[frame])
             )
-            padding = mesh.radius[point]
             spinning = padding * wp.length(xyz(fetch(points.frames.spin, frame)))
         put(mesh.position, point, padded(motion[0], padding))
         put(mesh.velocity, point, padded(motion[1], spinning))

@@ -11,6 +11,7 @@ import warp as wp
 from warpsim.kernels.contact.broad_phase import make_pair
 from warpsim.kernels.contact.contact_energy import island_of
 from warpsim.kernels.contact.proxies import Flow, Proxies
+from warpsim.kernels.contact.ripping import Bundles, is_ripped
 from warpsim.kernels.core.geometry import area_vector, at_corners
 from warpsim.kernels.core.keyframes import Tracks, carry
 from warpsim.kernels.core.lanes import padded
@@ -34,6 +35,7 @@ class Tie:
 class Ties:
     rows: Rows  # the first point of each is the one that is tied
     tie: wp.array[Tie]
+    bundles: Bundles
     gap: wp.array[wp.vec3]  # sum - goal, without the moves
     force: wp.array[wp.vec3]  # on the first point
 
@@ -48,6 +50,8 @@ def row_sum(rows: Rows, row: int, values: wp.array[wp.vec3]) -> wp.vec3:
 
 @wp.func(inline=True)
 def trial_force(index: int, ties: Ties, flow: Flow) -> wp.vec3:
+    if is_ripped(index, ties.bundles):
+        return wp.vec3()
     miss = ties.gap[index] + row_sum(ties.rows, index, flow.move)
     return ties.tie[index].kept * ties.force[index] - ties.tie[index].stiffness * miss
 
@@ -91,7 +95,7 @@ def add_stiffness(ties: Ties, flow: Flow, loaded: bool, pairs: Pairs, parts: Par
     """Add each tie's stiffness against rigid moves, as `contact_energy.add_stiffness` does for a contact."""
     tie = ties.tie[wp.tid()]
     pair = pairs.pair[tie.pair]
-    if pair.near >= 0:
+    if pair.near >= 0 and not is_ripped(wp.tid(), ties.bundles):
         point = ties.rows.column[ties.rows.start[wp.tid()]]
         tied = flow.position[point] + flow.move[point]
         other = tied - row_sum(ties.rows, wp.tid(), flow.position) - row_sum(ties.rows, wp.tid(), flow.move)

@@ -198,6 +198,10 @@ def list_contact(
     clock = clocks.clock[material.world]
     contact = ContactImpulse()
     contact.touch = near.touch
+    if not has_frame(near.touch.points[0], first_influence):  # a ball of hair does not roll
+        contact.touch.arm = wp.vec3()
+    if not has_frame(near.touch.points[3], first_influence):
+        contact.touch.other_arm = wp.vec3()
     # If a side can turn, its impulse acts at the other side's point. Equal and opposite impulses that were a margin
     # apart would otherwise make a torque.
     if has_frame(near.touch.points[0], first_influence):

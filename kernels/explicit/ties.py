@@ -1,10 +1,11 @@
-"""Attachments in small steps: impulses that hold a weighted sum of points at a goal, solved beside the contacts'.
+"""Ties in small steps: impulses that hold a weighted sum of points at a goal, solved beside the contacts'.
 
 As with those, the iterations act as a spring, and only the gap that its force does not explain is closed.
 """
 
 import warp as wp
 
+from warpsim.kernels.contact.ripping import Bundles, is_ripped
 from warpsim.kernels.core.geometry import area_vector
 from warpsim.kernels.core.keyframes import Tracks, carry
 from warpsim.kernels.core.lanes import padded, xyz
@@ -22,7 +23,7 @@ class TieImpulse:
     place: wp.vec3d
     height: float  # over the next three points of its row, if they are flat
     tolerance: float
-    goal: wp.vec3d  # where that collider has it when the step begins
+    goal: wp.vec3d  # when the step begins: where that collider has it, or how far open a seam is while it is sewn
     goal_velocity: wp.vec3
     gap: wp.vec3
     carried: wp.vec3  # the relative velocity that is not in the points' own
@@ -35,6 +36,7 @@ class TieImpulse:
 class TieImpulses:
     rows: Rows  # the first point of each is the one that is tied
     tie: wp.array[TieImpulse]
+    bundles: Bundles
     force: wp.array[wp.vec3]  # that the next substep starts from
     mean_force: wp.array[wp.vec3]  # over this step
 
@@ -67,8 +69,8 @@ def begin(clocks: Clocks, parts: PartMotions, points: CarriedPoints, impulses: I
     far = tie.goal + wp.vec3d(clock.elapsed * tie.goal_velocity)
     far_velocity = wp.vec3d(tie.goal_velocity)
     if tie.sides[1] >= 0:
-        far = origin_now(tie.sides[1], parts, clock)
-        far_velocity = parts.velocity[tie.sides[1]]
+        far += origin_now(tie.sides[1], parts, clock)
+        far_velocity += parts.velocity[tie.sides[1]]
     tie.gap = wp.vec3(origin_now(tie.sides[0], parts, clock) - far)
     tie.carried = wp.vec3(parts.velocity[tie.sides[0]] - far_velocity)
     face = wp.mat33()
@@ -79,10 +81,11 @@ def begin(clocks: Clocks, parts: PartMotions, points: CarriedPoints, impulses: I
         if k > first and k <= first + 3:
             face[k - first - 1] = position
     tie.gap -= tie.height * wp.normalize(area_vector(face))
-    if clock.kick == 0.0:
+    ripped = is_ripped(wp.tid(), ties.bundles)
+    if clock.kick == 0.0 or ripped:
         ties.force[wp.tid()] = wp.vec3()
     tie.applied = clock.kick * ties.force[wp.tid()]
-    tie.pending = padded(tie.applied, 1.0)
+    tie.pending = padded(tie.applied, float(not ripped))
     ties.tie[wp.tid()] = tie
     wp.atomic_max(impulses.changed, world, 1)
 
@@ -103,7 +106,7 @@ def relax(
 ) -> None:
     tie = ties.tie[wp.tid()]
     world = parts.world[tie.sides[0]]
-    if impulses.unsettled[world] == 0:
+    if impulses.unsettled[world] == 0 or is_ripped(wp.tid(), ties.bundles):
         return
     done = impulses.iterations[world]
     measuring = done == 0 and not reused  # only then do the nodes hold the loads of all contacts

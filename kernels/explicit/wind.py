@@ -6,7 +6,7 @@ from warpsim.kernels.core.lanes import fetch, padded, xyz
 from warpsim.kernels.core.sparse import scatter_row
 from warpsim.kernels.core.team import Share
 from warpsim.kernels.explicit.parts import PartMotions
-from warpsim.kernels.explicit.points import CarriedPoints, frame_of, motion_of, push_frame
+from warpsim.kernels.explicit.points import CarriedPoints, frame_of, has_frame, motion_of, push_frame
 from warpsim.kernels.forces.wind import Air, air_past, drag_on, ellipsoid_resistance
 
 
@@ -30,7 +30,9 @@ def blow(
     blown.past[point] = past
     resistance = wp.mat33()
     if air.area[point] > 0.0:
-        axes = points.frames.axes[frame_of(point, points)]
+        axes = wp.identity(3, float)
+        if has_frame(point, points.first_influence):
+            axes = points.frames.axes[frame_of(point, points)]
         resistance = ellipsoid_resistance(point, axes * blown.rest_shape[point] * wp.transpose(axes), past, air)
     air.resistance[point] = resistance
 

@@ -3,6 +3,8 @@
 An element's work is its edges from the first corner, which the energy's gradient overwrites, and then that energy.
 """
 
+from types import ModuleType
+
 import warp as wp
 
 from warpsim.kernels.core import lanes
@@ -60,16 +62,13 @@ def edge_gatherer(corners_type: type) -> wp.Function:
     return gather_edges
 
 
-def element_kernels(
-    module: str,
-    corners_type: type,
-    model_rows: int,
-    strain_rows: int,
-    deformation: wp.Function,
-    differentiate: wp.Function,
-    remember_strain: wp.Function,
-) -> tuple[wp.Kernel, wp.Kernel, wp.Kernel]:
-    """They go in that module, so that a scene compiles only the kind that it has."""
+def element_kernels(kind: ModuleType) -> tuple[wp.Kernel, wp.Kernel, wp.Kernel]:
+    """The kernels for the elements that `kind` defines. They go in that module, so that a scene compiles only the kinds
+    that it has.
+    """
+    module, corners_type, model_rows, strain_rows = kind.__name__, kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
+    deformation, elastic_part = kind.deformation, kind.elastic_part
+    differentiate, remember_strain = kind.differentiate, kind.remember_strain
     edges, rows = len(corners_type()) - 1, work_rows(len(corners_type()))
     energy_row, kernel, gather_edges = rows - 1, wp.kernel(module=wp.get_module(module)), edge_gatherer(corners_type)
 
@@ -90,8 +89,9 @@ def element_kernels(
             at = lane_slot(thread, lane, model_rows)
             out = lane_slot(thread, lane, rows)
             f = deformation(model, at, work, out)
-            r = fast_rotation(f)
-            energy = differentiate(f, r, model, at, strain, lane_slot(thread, lane, strain_rows), viscous, work, out)
+            past = lane_slot(thread, lane, strain_rows)
+            r = fast_rotation(elastic_part(f, strain, past))
+            energy = differentiate(f, r, model, at, strain, past, viscous, work, out)
             lanes.store(work, out, energy_row, wp.where(is_rotation(r), energy, UNRESOLVED))
             lane += 1
 
@@ -105,7 +105,8 @@ def element_kernels(
         past = element_slot(element, strain_rows)
         gather_edges(nodes, position, blocks.work, out)
         f = deformation(blocks.model, at, blocks.work, out)
-        energy = differentiate(f, safe_rotation(f), blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
+        r = safe_rotation(elastic_part(f, blocks.strain, past))
+        energy = differentiate(f, r, blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
         lanes.store(blocks.work, out, energy_row, energy)
 
     @kernel

@@ -8,10 +8,13 @@ The last term is of higher order. It keeps the part of K that needs no axes when
 adds to that at large strain, where the pressure in a nearly incompressible cell would make the modes buckle.
 """
 
+import sys
+
 import warp as wp
 
 from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import load
+from warpsim.kernels.fem import material
 from warpsim.kernels.fem.assembly import element_kernels
 from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, relax_metric, remember_metric, stress_of
 
@@ -77,25 +80,27 @@ def times_stiffness(model: wp.array[float], at: wp.int64, modes: Modes) -> Modes
 
 
 @wp.func(inline=True)
-def differentiate(
-    f: wp.mat33, r: wp.mat33, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
-    viscous: float, work: wp.array[float], out: wp.int64,
-) -> float:  # fmt: skip
-    stress, energy = stress_of(f, r, model, at, lanes.load_symmetric(strain, past, 0), viscous)
-    q = hourglass(work, out)
+def hourglass_gradient(
+    f: wp.mat33, r: wp.mat33, q: Modes, resistance: Modes, twice_energy: float, model: wp.array[float], at: wp.int64
+) -> tuple[wp.mat33, Modes, float]:
+    """Add the floor to an energy of H whose gradient is `resistance`. Returns the gradients by F and by Q, and the
+    energy.
+    """
     h = q * f
-    rate = viscous * load(model, at, RATE)
-    # With the square completed, the first two terms are one but for a constant.
-    lag = h - (rate / (1.0 + rate)) * load_modes(strain, past, METRICS)
-    resistance = (1.0 + rate) * times_stiffness(model, at, lag)
     floor = wp.diag(lanes.load_vector(model, at, FLOOR))
     least = wp.ddot(floor * q, q)
     bracing = load(model, at, BRACING)
     growth = 1.0 + bracing * wp.ddot(f - r, f - r)
-    energy += 0.5 * (wp.ddot(lag, resistance) + growth * least - wp.ddot(floor * h, h))
-    resistance -= floor * h
-    stress += wp.transpose(q) * resistance + (bracing * least) * (f - r)
-    forces = resistance * wp.transpose(f) + growth * floor * q
+    energy = 0.5 * (twice_energy + growth * least - wp.ddot(floor * h, h))
+    rest = resistance - floor * h
+    return wp.transpose(q) * rest + (bracing * least) * (f - r), rest * wp.transpose(f) + growth * floor * q, energy
+
+
+@wp.func(inline=True)
+def store_gradient(
+    stress: wp.mat33, forces: Modes, model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.int64
+) -> None:
+    """The gradient at the last seven corners, from those by F and by Q."""
     for edge in range(7):
         shares = wp.vec4(
             wp.static(share(edge + 1, 0)),
@@ -106,7 +111,22 @@ def differentiate(
         lanes.store_triple(
             work, out, 3 * edge, stress * lanes.load_triple(model, at, GRADIENTS + 3 * edge) + shares * forces
         )
-    return energy
+
+
+@wp.func(inline=True)
+def differentiate(
+    f: wp.mat33, r: wp.mat33, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
+    viscous: float, work: wp.array[float], out: wp.int64,
+) -> float:  # fmt: skip
+    stress, energy = stress_of(f, r, model, at, lanes.load_symmetric(strain, past, 0), viscous)
+    q = hourglass(work, out)
+    rate = viscous * load(model, at, RATE)
+    # With the square completed, the first two terms are one but for a constant.
+    lag = q * f - (rate / (1.0 + rate)) * load_modes(strain, past, METRICS)
+    resistance = (1.0 + rate) * times_stiffness(model, at, lag)
+    by_f, by_q, of_modes = hourglass_gradient(f, r, q, resistance, wp.ddot(lag, resistance), model, at)
+    store_gradient(stress + by_f, by_q, model, at, work, out)
+    return energy + of_modes
 
 
 @wp.func(inline=True)
@@ -131,6 +151,5 @@ def relax_strain(
         lanes.store_triple(strain, past, METRICS + 3 * mode, relaxed[mode])
 
 
-evaluate, scatter, remember = element_kernels(
-    __name__, Corners, MODEL_ROWS, STRAIN_ROWS, deformation, differentiate, remember_strain
-)
+elastic_part = material.elastic_part
+evaluate, scatter, remember = element_kernels(sys.modules[__name__])

@@ -52,6 +52,7 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
     """
     corners_type, model_rows, strain_rows = kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
     deformation, differentiate, relax_strain = kind.deformation, kind.differentiate, kind.relax_strain
+    elastic_part = kind.elastic_part
     edges, rows = len(corners_type()) - 1, work_rows(len(corners_type()))
     last_row, gather_edges = rows - 1, edge_gatherer(corners_type)
 
@@ -77,9 +78,10 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
             at = lane_slot(thread, lane, model_rows)
             out = lane_slot(thread, lane, rows)
             f = deformation(model, at, work, out)
-            r = fast_rotation(f)
+            past = lane_slot(thread, lane, strain_rows)
+            r = fast_rotation(elastic_part(f, strain, past))
             viscous = load(work, out, last_row)
-            differentiate(f, r, model, at, strain, lane_slot(thread, lane, strain_rows), viscous, work, out)
+            differentiate(f, r, model, at, strain, past, viscous, work, out)
             lanes.store(work, out, last_row, wp.where(is_rotation(r), viscous, UNRESOLVED))
             lane += 1
 
@@ -98,7 +100,8 @@ def small_step_kernels(module: str, kind: ModuleType) -> tuple[wp.Kernel, wp.Ker
         past = element_slot(element, strain_rows)
         gather_edges(nodes, position, blocks.work, out)
         f = deformation(blocks.model, at, blocks.work, out)
-        differentiate(f, safe_rotation(f), blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
+        r = safe_rotation(elastic_part(f, blocks.strain, past))
+        differentiate(f, r, blocks.model, at, blocks.strain, past, viscous, blocks.work, out)
 
     @wp.kernel(module=wp.get_module(module))
     def evaluate(

@@ -5,11 +5,14 @@
 g is the gradient of that corner's shape function at rest.
 """
 
+import sys
+
 import warp as wp
 
 from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import accumulate, edge_rows, padded
 from warpsim.kernels.core.rotation import cofactor
+from warpsim.kernels.fem import material
 from warpsim.kernels.fem.assembly import element_kernels
 from warpsim.kernels.fem.material import COEFFICIENTS, METRICS, relax_metric, remember_metric, stress_of
 
@@ -25,12 +28,20 @@ def deformation(model: wp.array[float], at: wp.int64, work: wp.array[float], out
 
 
 @wp.func(inline=True)
+def store_gradient(
+    stress: wp.mat33, model: wp.array[float], at: wp.int64, work: wp.array[float], out: wp.int64
+) -> None:
+    """The gradient at the last three corners, from that by F."""
+    lanes.store_matrix(work, out, 0, lanes.load_matrix(model, at, COEFFICIENTS) * wp.transpose(stress))
+
+
+@wp.func(inline=True)
 def differentiate(
     f: wp.mat33, r: wp.mat33, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
     viscous: float, work: wp.array[float], out: wp.int64,
 ) -> float:  # fmt: skip
     stress, energy = stress_of(f, r, model, at, lanes.load_symmetric(strain, past, 0), viscous)
-    lanes.store_matrix(work, out, 0, lanes.load_matrix(model, at, COEFFICIENTS) * wp.transpose(stress))
+    store_gradient(stress, model, at, work, out)
     return energy
 
 
@@ -48,9 +59,8 @@ def relax_strain(
     relax_metric(f, share, strain, past)
 
 
-evaluate, scatter, remember = element_kernels(
-    __name__, Corners, MODEL_ROWS, STRAIN_ROWS, deformation, differentiate, remember_strain
-)
+elastic_part = material.elastic_part
+evaluate, scatter, remember = element_kernels(sys.modules[__name__])
 
 
 @wp.struct

@@ -61,9 +61,13 @@ def add_elasticity(
     """Add a domain's elasticity to its matrix and its vector, and return the energy."""
     factor = tuning * domain.stiffening * domain.scale * domain.scale * domain.scale
     share = h * (h + domain.relaxation)
+    energy = wp.float64(0.0)
+    for a in range(wp.where(domain.preload >= 0, domain.modes, 0)):
+        store[domain.vector + a] = store[domain.vector + a] - h * h * store[domain.preload + a]
+        energy += store[domain.preload + a] * modes[domain.first_mode + 1 + a][0]
     if domain.quartic >= 0:
         sum_quartic(store, domain.quartic, factor, modes, domain.first_mode, domain.modes + 1, domain.scratch)
-        return add_quartic(
+        return energy + add_quartic(
             store,
             domain.scratch,
             modes,
@@ -75,7 +79,6 @@ def add_elasticity(
             domain.vector,
             domain.matrix,
         )
-    energy = wp.float64(0.0)
     for a in range(domain.modes):
         mode = modes[domain.first_mode + 1 + a]
         stiffness = factor * store[domain.stiffness + a]

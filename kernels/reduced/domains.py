@@ -39,6 +39,7 @@ class DomainLayout:
     own_matrix: int  # the block of its modes, without its children
     vector: int  # a load, and then the solution
     mean_twists: int  # for each mode, the rigid motion of equal momentum, at the centre of mass
+    preload: int  # the force on each mode that holds a sag-free body up at rest; -1 in any other
     scratch: int
 
 

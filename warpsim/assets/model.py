@@ -180,10 +180,21 @@ def _compacted(data: CornerValues) -> CornerValues:
 
 
 @dataclass(frozen=True, eq=False)
+class Spline:
+    """How a file gave a curve, so that it can be written in the same way."""
+
+    basis: str  # "linear", or one of USD's cubic ones
+    wrap: str
+    from_points: Floats  # the matrix from the curve's points to the file's control points
+
+
+@dataclass(frozen=True, eq=False)
 class Curve:
     points: Floats
     radius: float
     maps: dict[str, Floats] = field(default_factory=dict)  # painted weights, one at each point
+    spline: Spline | None = None
+    is_guide: bool = False  # of hair, whose tube is slighter
 
     @property
     def length(self) -> float:

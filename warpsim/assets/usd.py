@@ -10,7 +10,7 @@ from pxr import Sdf, Usd, UsdGeom
 from warpsim.arrays import Ints, offsets
 from warpsim.assets.files import left_out
 from warpsim.assets.model import Asset, CornerValues, Mesh, Primvar, posed_asset, surface_asset
-from warpsim.assets.usd_curves import read_curves
+from warpsim.assets.usd_curves import display_color, read_curves
 from warpsim.assets.usd_instancers import instanced_prims, is_prototype, shown_instancers
 from warpsim.assets.usd_looks import LookReader
 from warpsim.assets.usd_rig import UsdRig
@@ -85,10 +85,8 @@ def read_instances(instancer: UsdGeom.PointInstancer, time: Usd.TimeCode, looks:
 
 def _dressed(mesh: Mesh, prim: UsdGeom.Gprim, time: Usd.TimeCode, looks: LookReader) -> Mesh:
     """A mesh that stands for another kind of prim."""
-    color = np.array(prim.GetDisplayColorAttr().Get(time) or [], float).reshape(-1, 3)[:1]
-    colors = CornerValues(color, np.zeros_like(mesh.corners)) if len(color) else None
     bound, face_looks = looks.of_mesh(prim, len(mesh.counts))
-    return replace(mesh, name=_name(prim), colors=colors, looks=bound, face_looks=face_looks)
+    return replace(mesh, name=_name(prim), colors=display_color(prim, time, mesh), looks=bound, face_looks=face_looks)
 
 
 def _values(attribute: Usd.Attribute, time: Usd.TimeCode, dtype: type) -> np.ndarray:

@@ -1,15 +1,18 @@
 """UsdGeom.BasisCurves as polylines."""
 
+from dataclasses import replace
+
 import numpy as np
 from pxr import Sdf, Usd, UsdGeom
 
 from warpsim.arrays import Floats, offsets
 from warpsim.assets.curves import curve_asset
 from warpsim.assets.files import truncated
-from warpsim.assets.model import Asset
+from warpsim.assets.model import Asset, CornerValues, Mesh, Spline
 from warpsim.assets.usd_stage import world_matrix
 
 SAMPLES = 8  # per cubic segment
+MOST_CONTROLS = 256  # of a curve that is written back by them
 # For each basis, the points from one segment to the next, and the weights of its four by powers of t
 _BASES = {
     "bezier": (3, np.array([[1, 0, 0, 0], [-3, 3, 0, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])),
@@ -19,8 +22,8 @@ _BASES = {
 
 
 def read_curves(prims: list[UsdGeom.BasisCurves], time: Usd.TimeCode) -> Asset:
-    """All get the mean width."""
-    lines, widths, maps = [], [], []
+    """All get the mean width, and the first one's colour."""
+    lines, widths, maps, splines = [], [], [], []
     for prim in prims:
         matrix = world_matrix(prim, time)
         points = np.array(prim.GetPointsAttr().Get(time) or [], float).reshape(-1, 3) @ matrix[:, :3].T + matrix[:, 3]
@@ -28,12 +31,30 @@ def read_curves(prims: list[UsdGeom.BasisCurves], time: Usd.TimeCode) -> Asset:
         if first[-1] != len(points) or not len(points):
             raise truncated(f"{prim.GetPath()} announces {first[-1]} points but holds {len(points)}")
         painted = _painted(prim, time, len(points))
+        of_count = {count: _spline(prim, count) for count in set(np.diff(first).tolist())}
+        splines += [of_count[count] for count in np.diff(first)]
         for columns in np.split(np.column_stack([points, *painted.values()]), first[1:-1]):
             line = _polyline(prim, columns)
             lines.append(line[:, :3])
             maps.append(dict(zip(painted, line[:, 3:].T.clip(0.0), strict=True)))  # a spline may overshoot
         widths += [width * np.cbrt(abs(np.linalg.det(matrix[:, :3]))) for width in prim.GetWidthsAttr().Get(time) or []]
-    return curve_asset(list(lines), prims[0].GetPrim().GetName(), float(np.mean(widths)) if widths else None, maps)
+    thickness = float(np.mean(widths)) if widths else None
+    asset = curve_asset(list(lines), prims[0].GetPrim().GetName(), thickness, maps, splines)
+    return replace(asset, meshes=(replace(asset.meshes[0], colors=display_color(prims[0], time, asset.meshes[0])),))
+
+
+def display_color(prim: UsdGeom.Gprim, time: Usd.TimeCode, mesh: Mesh) -> CornerValues | None:
+    """A prim's first, for all of a mesh that stands for it."""
+    color = np.array(prim.GetDisplayColorAttr().Get(time) or [], float).reshape(-1, 3)[:1]
+    return CornerValues(color, np.zeros_like(mesh.corners)) if len(color) else None
+
+
+def _spline(prim: UsdGeom.BasisCurves, count: int) -> Spline | None:
+    """Of a curve with so many control points. None if its polyline does not tell them all."""
+    if not 1 < count <= MOST_CONTROLS or np.linalg.matrix_rank(weights := _polyline(prim, np.eye(count))) < count:
+        return None
+    basis = "linear" if prim.GetTypeAttr().Get() == "linear" else prim.GetBasisAttr().Get()
+    return Spline(basis, prim.GetWrapAttr().Get(), np.linalg.pinv(weights))
 
 
 def _painted(prim: UsdGeom.BasisCurves, time: Usd.TimeCode, count: int) -> dict[str, Floats]:

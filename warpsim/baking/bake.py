@@ -53,7 +53,7 @@ def _bake_outfit(recording: Recording, outfit: list[int], options: Export) -> Ba
         for take, first in zip(takes, offsets([len(take.rows) for take in takes]), strict=False):
             _close_loop(take.bodies[index], take, recorded[first:][: len(take.rows)])
     skin = own_skin(takes, outfit, points, RIGID * (options.error or ERROR) * bodies[0].size)
-    pieces = [Piece(body.name, body.meshes, body.size, body.is_cloth) for body in bodies]
+    pieces = [Piece(body.name, body.meshes, body.size, body.declaration.thin) for body in bodies]
     return bake(skin, pieces, points, [take.times for take in takes], options)
 
 

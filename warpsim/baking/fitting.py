@@ -31,12 +31,12 @@ class Piece:
     name: str
     meshes: tuple[Mesh, ...]
     size: float
-    is_cloth: bool = False
+    thin: bool = False
 
 
 def fit_skin(rigged: OwnSkin, piece: Piece, points: Floats, times: list[Floats], options: Export) -> FittedSkin:
     size = piece.size
-    morphs = options.morphs if options.morphs is not None else MORPHS_OF_CLOTH if piece.is_cloth else MORPHS
+    morphs = options.morphs if options.morphs is not None else MORPHS_OF_CLOTH if piece.thin else MORPHS
     furthest, used = (options.error or ERROR) * size, np.flatnonzero(rigged.weights.sum(axis=0) > 0)
     if not len(used):
         return FittedSkin.unchanged(rigged, len(points), KEY_ERROR * ROUNDING * size)

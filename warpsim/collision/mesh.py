@@ -48,6 +48,7 @@ class BoundedMesh:
                 two_sided=two_sided,
                 cloth=cloth,
                 lining=lining,
+                sewn=surface.stitches.sewn(len(surface.points))[triangles].any(axis=1),
             ),
             part=upload(surface.part, int),
             **zeros(len(surface.points), wp.vec4, "position", "velocity"),

@@ -84,7 +84,7 @@ def starts_overlapping(resolved: ResolvedScene) -> bool:
     """Whether a body is placed further in another, or in a mesh collider, than contact would leave it."""
     first = replace(
         resolved,
-        bodies=[body for body in resolved.bodies if not body.world and not body.is_cloth],
+        bodies=[body for body in resolved.bodies if not body.world and not body.declaration.thin],
         colliders=[collider for collider in resolved.colliders if not collider.world],
     )
     if not first.bodies:

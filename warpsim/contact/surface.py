@@ -1,13 +1,14 @@
 """What a method, or a set of mesh colliders, shows to the contact system."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Flags, Floats, Ints, offsets, sum_by
 from warpsim.contact.jacobians import ProxyJacobian
+from warpsim.contact.stitches import Stitches
 from warpsim.geometry.proxy import Details, Proxy
 from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.kernels.contact.proxies import Chosen, Flow
@@ -96,6 +97,7 @@ class Surface:
     lining: Flags  # the triangles that double others
     details: Details
     watched: Details
+    stitches: Stitches = field(default_factory=Stitches)
 
     def local_points(self) -> Floats:
         """Each point at rest, measured from the middle of its part."""
@@ -123,6 +125,7 @@ class Surface:
             np.concatenate([surface.triangles + first_point[index] for index, surface in enumerate(surfaces)]),
             details=Details.join([s.details for s in surfaces], first_triangle, first_point),
             watched=Details.join([s.watched for s in surfaces], first_triangle, first_point),
+            stitches=Stitches.join([s.stitches for s in surfaces], first_point),
             **{
                 name: np.concatenate([getattr(s, name) for s in surfaces])
                 for name in ("two_sided", "thickness", "reach", "area", "lining")

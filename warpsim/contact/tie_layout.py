@@ -1,4 +1,6 @@
-"""All ties of a world's attachments, for either kind of step."""
+"""All ties of a world's attachments and seams, for either kind of step."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,50 +11,80 @@ from warpsim.contact.timing import Timing
 from warpsim.errors import InputError, about
 from warpsim.kernels.core.sparse import Rows
 from warpsim.runtime.device import assemble, upload
+from warpsim.scene.attachments import Attachment
+from warpsim.scene.body import Body
 from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
 from warpsim.scene.worn import is_on_bind_pose
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Ties that rip together: those of an attachment in one world, or one stitch."""
+
+    rows: list[TieRow]
+    places: Floats  # of the tied points
+    names: tuple[str, ...]  # by which its reaction is read
+    strength: float
+    world: int
+    collider: PlacedCollider | None = None
+    sign: float = 1.0  # -1 if the tied points are on what the scene calls the second side
 
 
 class TieLayout:
     def __init__(self, resolved: ResolvedScene, surface: Surface, now: Floats, yielding: int, timing: Timing) -> None:
         """`now` has the places of the surface's points at frame 0. Forces move the first `yielding` of them."""
-        self._tables = tables = resolved.scene.attachment
         things: list[PlacedBody | PlacedCollider] = [*resolved.colliders, *resolved.bodies]
         named, self._worlds = {(thing.name, thing.world): thing for thing in things}, resolved.bodies[-1].world + 1
-        rows, places, owners, colliders = list[TieRow](), list[Floats](), list[int](), list[PlacedCollider]()
-        tracks, exempt = list[int](), np.full(len(surface.part), -1)
+        self.exempt = np.full(len(surface.part), -1)  # for each point, the part that it does not collide with, or -1
+        self.exempted_by = np.full(len(surface.part), -1)  # and the bundle for whose sake
+        self._bundles = bundles = list[Bundle]()
         for world in range(self._worlds):
-            for index, table in enumerate(tables):
+            for index, table in enumerate(resolved.scene.attachment):
                 body, other = (named[name, world] for name in table.bodies)
                 assert isinstance(body, PlacedBody)
                 with about(f"attachment[{index}]"):
-                    at = now.copy()
-                    if isinstance(other, PlacedBody) and is_on_bind_pose(table, body, other):
-                        for thing in (body, other):
-                            its = points_of(thing, surface)
-                            at[its] = thing.to_world(surface.points[its])
-                    made = tie_rows(table, body, other, at, surface)
-                    _check(made, body, yielding)
-                far = points_of(other, surface)
-                for row in made if len(far) else ():
-                    exempt[row.points[0]] = surface.part[row.points[-1] if len(row.points) > 1 else far[0]]
-                exempt[overlapped_points(table, made, far, at, surface)] = surface.part[made[0].points[0]]
-                for near_part, far_part in {tuple(surface.part[row.points[:2]]) for row in made if len(row.points) > 1}:
-                    for guest, host in ((near_part, far_part), (far_part, near_part)):
-                        exempt[buried_points(np.flatnonzero(surface.part == guest), host, at, surface)] = host
-                colliders += [other] if isinstance(other, PlacedCollider) else []
-                tracks += [len(colliders) - 1 if len(row.points) == 1 else -1 for row in made]
-                rows, places = rows + made, places + [at[row.points[0]] for row in made]
-                owners += [world * len(tables) + index] * len(made)
-        self.rows, self._places, self._track_of, self._owners = rows, places, tracks, np.array(owners)
-        self.world = self._owners // len(tables)  # of each tie
-        self.exempt = exempt  # for each point, the part that it does not collide with, or -1
+                    bundles.append(self._attach(table, body, other, surface, now, yielding))
+        bundles += _stitch_bundles(surface, now)
+        self.rows = rows = [row for bundle in bundles for row in bundle.rows]
+        self.bundle = np.repeat(np.arange(len(bundles)), [len(bundle.rows) for bundle in bundles])  # of each tie
+        self.world = np.array([bundle.world for bundle in bundles])[self.bundle]
+        self.strength = np.array([bundle.strength for bundle in bundles])
         self.first = np.array([row.points[0] for row in rows])
+        colliders = [bundle.collider for bundle in bundles if bundle.collider]
         self.tracks = timing.commands.tracks([(collider, collider.settings, collider.pivot) for collider in colliders])
         far_parts = [surface.part[row.points[1]] if len(row.points) > 1 else -1 for row in rows]
         self.sides = np.c_[surface.part[self.first], far_parts]
+        track = np.cumsum([bool(bundle.collider) for bundle in bundles]) - 1
+        self._track_of = np.where(self.sides[:, 1] < 0, track[self.bundle], -1)
         tolerances = np.array([min(part.tolerance, EXACT_TOLERANCE * part.size) for part in surface.parts] + [np.inf])
         self._tolerance = 0.5 * tolerances[self.sides].min(axis=1)
+
+    def _attach(
+        self,
+        table: Attachment,
+        body: PlacedBody,
+        other: PlacedBody | PlacedCollider,
+        surface: Surface,
+        now: Floats,
+        yielding: int,
+    ) -> Bundle:
+        at = now.copy()
+        if isinstance(other, PlacedBody) and is_on_bind_pose(table, body, other):
+            for thing in (body, other):
+                its = points_of(thing, surface)
+                at[its] = thing.to_world(surface.points[its])
+        rows = tie_rows(table, body, other, at, surface)
+        _check(rows, body, yielding)
+        far, exempt = points_of(other, surface), np.full(len(surface.part), -1)
+        for row in rows if len(far) else ():
+            exempt[row.points[0]] = surface.part[row.points[-1] if len(row.points) > 1 else far[0]]
+        exempt[overlapped_points(table, rows, far, at, surface)] = surface.part[rows[0].points[0]]
+        for near_part, far_part in {tuple(surface.part[row.points[:2]]) for row in rows if len(row.points) > 1}:
+            for guest, host in ((near_part, far_part), (far_part, near_part)):
+                exempt[buried_points(np.flatnonzero(surface.part == guest), host, at, surface)] = host
+        self.exempt[exempt >= 0], self.exempted_by[exempt >= 0] = exempt[exempt >= 0], len(self._bundles)
+        places, collider = at[[row.points[0] for row in rows]], other if isinstance(other, PlacedCollider) else None
+        return Bundle(rows, places, (table.name,) if table.name else (), table.strength or np.inf, body.world, collider)
 
     def device_rows(self) -> Rows:
         return assemble(
@@ -65,8 +97,8 @@ class TieLayout:
     def columns(self) -> dict[str, np.ndarray]:
         """The fields that a tie has in both kinds of step."""
         heights = np.array([row.height for row in self.rows])
-        places, tracks = np.array(self._places), np.array(self._track_of)
-        return {"track": tracks, "place": places, "height": heights, "tolerance": self._tolerance}
+        places = np.concatenate([bundle.places for bundle in self._bundles])
+        return {"track": self._track_of, "place": places, "height": heights, "tolerance": self._tolerance}
 
     def with_tie_forces(self, points: Ints, pushes: Floats, forces: Floats) -> tuple[Ints, Floats]:
         """Points and the pushes on them, followed by those of the ties, whose `forces` are on the tied points."""
@@ -75,14 +107,31 @@ class TieLayout:
 
     def reaction(self, name: str, forces: Floats, places: Floats) -> Floats | None:
         """(worlds, 2, 3): on its second thing, about the middle of what is tied. `forces` are on the tied points."""
-        index = next((index for index, table in enumerate(self._tables) if table.name and table.name == name), None)
-        if index is None:
+        signs = np.array([bundle.sign * any(name == known for known in bundle.names) for bundle in self._bundles])
+        ties = np.flatnonzero(signs[self.bundle])
+        if not len(ties):
             return None
-        ties = self._owners % len(self._tables) == index
-        forces = -forces[ties].reshape(self._worlds, -1, 3).astype(float)
+        ties = ties[np.argsort(self.world[ties], kind="stable")]
+        forces = -(signs[self.bundle[ties], None] * forces[ties]).reshape(self._worlds, -1, 3)
         places = places[self.first[ties]].reshape(forces.shape)
         arms = places - 0.5 * (places.min(axis=1, keepdims=True) + places.max(axis=1, keepdims=True))
         return np.stack([forces.sum(axis=1), np.cross(arms, forces).sum(axis=1)], axis=1)
+
+
+def has_ties(resolved: ResolvedScene) -> bool:
+    return bool(resolved.scene.attachment) or any(body.is_cloth and body.settings.seam for body in resolved.bodies)
+
+
+def _stitch_bundles(surface: Surface, now: Floats) -> list[Bundle]:
+    bundles, stitches = [], surface.stitches
+    for index, node in enumerate(stitches.node):
+        part = surface.parts[surface.part[node]]
+        assert isinstance(part.settings, Body)
+        name = part.settings.seam[stitches.seam[index]].name
+        row = TieRow(np.r_[node, stitches.corners[index]], np.r_[1.0, -stitches.weights[index]], 0.0)
+        names, sign = (name, f"{part.names[0]}.{name}") if name else (), 1.0 - 2.0 * stitches.side[index]
+        bundles.append(Bundle([row], now[[node]], names, stitches.strength[index], part.world, sign=sign))
+    return bundles
 
 
 def _check(rows: list[TieRow], body: PlacedBody, yielding: int) -> None:

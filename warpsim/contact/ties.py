@@ -1,10 +1,11 @@
-"""A world's attachments on the device."""
+"""A world's attachments and seams in the implicit step."""
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints, totals
 from warpsim.contact.attaching import TieRow
+from warpsim.contact.rips import Rips
 from warpsim.contact.state import CollisionState
 from warpsim.contact.tie_layout import TieLayout
 from warpsim.contact.timing import Timing
@@ -27,12 +28,14 @@ class Attachments:
         """The collision state must be that of frame 0."""
         self._collision, self._time, surface = collision, timing.time, collision.surface
         self.layout = layout = TieLayout(resolved, surface, self._places(), len(collision.yielding.part), timing)
-        collision.proxies.tied_to.assign(layout.exempt.astype(np.int32))
+        self.rips, sewn = Rips(layout, surface.stitches), surface.stitches.sewn(len(surface.part))
+        collision.proxies.tied_to.assign(np.where(sewn, surface.part, layout.exempt).astype(np.int32))
         self.parts, pair = np.unique(layout.sides, axis=0, return_inverse=True)
         self._tied = upload(self.parts, wp.vec2i)
         stiffness, kept = self._stiffness(layout.rows, pair), np.full(len(pair), KEPT)
         # A spring in the prefactored matrix stands for a far side that hardly gives way, which a seam's does.
         firm = np.array([far < 0 or not surface.parts[far].cloth for _, far in layout.sides])
+        firm &= np.isinf(layout.strength[layout.bundle])  # the spring would stay when its tie has ripped
         for coupling, chosen in zip(collision.couplings, collision.all_points, strict=True):
             ties = firm & (layout.first >= chosen.first) & (layout.first < chosen.first + len(chosen.rows))
             if coupling.brace and ties.any():
@@ -40,6 +43,7 @@ class Attachments:
         columns = layout.columns() | {"pair": len(surface.parts) + pair, "stiffness": stiffness, "kept": kept}
         self._ties = assemble(
             kernels.Ties,
+            bundles=self.rips.bundles,
             rows=layout.device_rows(),
             tie=upload_records(kernels.Tie, **columns),
             **zeros(len(pair), wp.vec3, "gap", "force"),
@@ -81,6 +85,7 @@ class Attachments:
     def enter(self, parts: Parts, pairs: Pairs) -> None:
         """Add the tied pairs of parts to a list of pairs that has just been emptied."""
         proxies = self._collision.proxies
+        self.rips.renew_exemptions(proxies.tied_to)
         launch(kernels.list_pairs, len(self._tied), [self._tied, parts, proxies, pairs])
         self._per_tie(kernels.aim, self.layout.tracks, self._time, proxies, pairs, self._ties)
 
@@ -92,6 +97,9 @@ class Attachments:
 
     def renew_forces(self, parts: Parts, pairs: Pairs, shortfalls: Shortfalls) -> None:
         self._per_tie(kernels.renew_forces, self._collision.flow, pairs, parts.island, self._ties, shortfalls)
+
+    def finish(self) -> None:
+        self.rips.rip(self._ties.force)
 
     def reaction(self, name: str) -> Floats | None:
         """As `TieLayout.reaction`."""

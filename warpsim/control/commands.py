@@ -15,12 +15,13 @@ from warpsim.kernels.core.launches import launch
 from warpsim.runtime.device import assemble, put_rows, upload
 from warpsim.runtime.state import StateArray
 from warpsim.scene.actuation import SoftActuator
+from warpsim.scene.methods import Ability
 from warpsim.scene.resolved import PlacedBody, PlacedCollider, ResolvedScene
 from warpsim.scene.selections import Keyframed
 from warpsim.scene.values import Table
 
 Owner = PlacedBody | PlacedCollider
-Keys = Sequence[tuple[float, float]]
+Keys = Sequence[tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class Handle:
     name: str
     owner: Owner
     table: Table
+
+    def require_actuation(self) -> None:
+        """Refuse an actuator or a motor that its body's method does not have."""
+        assert isinstance(self.owner, PlacedBody)
+        method, key = self.owner.declaration, type(self.table).__name__.lower()
+        method.require(Ability.ACTUATE, f"'{self.name}'")
+        if key not in method.keys:
+            raise InputError(f"'{self.name}': method '{method.name}' has no {key}s; use method 'projective'")
 
 
 class Commands:
@@ -167,8 +176,8 @@ class Commands:
         return self._upload(keys, slots, [pivot for *_, pivot in motions], smooth)
 
     def curves(self, curves: Sequence[tuple[Owner, Table | None, Keys]]) -> Tracks:
-        """Curves of one value, stored as tracks that translate along X."""
-        keys = [[(time, value, 0, 0, 0, 0, 0) for time, value in curve] for *_, curve in curves]
+        """Curves of a time and up to three values, stored as tracks that translate by those."""
+        keys = [[(*key, 0, 0, 0, 0, 0)[:7] for key in curve] for *_, curve in curves]
         slots = [self.slot(owner, table) for owner, table, _ in curves]
         return self._upload(keys, slots, [np.zeros(3)] * len(keys), [False] * len(keys))
 

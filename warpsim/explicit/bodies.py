@@ -40,8 +40,8 @@ class ExplicitBodies:
         own_parts = [method.part for method in mechanics] + [obstacle.surface.part for obstacle in driven]
         part = np.concatenate([local + first for local, first in zip(own_parts, first_part, strict=False)])
         self.worlds = np.array([part.world for part in surface.parts])
-        self.reuses_contacts = any(part.cloth for part in surface.parts)
-        self.all_cloth = all(method.cloth for method in mechanics)
+        self.reuses_contacts = any(method.thin for method in mechanics)
+        self.all_thin = all(method.thin for method in mechanics)
         self.clocks = self._new_clocks()
         self.parts = self._new_parts()
 
@@ -96,7 +96,8 @@ class ExplicitBodies:
             nodes=self.nodes,
             frames=self.frames,
         )
-        self.ellipsoids = np.zeros((len(surface.points) * bool(surface.reach.any()), 3, 3))
+        radii = surface.reach if surface.reach.any() else np.zeros(0)
+        self.ellipsoids: Floats = radii[:, None, None] ** 2 * np.eye(3)  # a ball, unless a frame carries it
         self.forces, self._states = [], []
         for index, of_method in enumerate(mechanics):
             part_range, node_range = first_part[index : index + 2], first_node[index : index + 2]

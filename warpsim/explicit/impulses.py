@@ -27,7 +27,7 @@ class ImpulseSolver:
         points, worlds = len(bodies.freedom), len(bodies.clocks.clock)
         self.impulses = assemble(
             kernels.Impulses,
-            usual_iterations=1 if bodies.all_cloth else kernels.USUAL_ITERATIONS,
+            usual_iterations=1 if bodies.all_thin else kernels.USUAL_ITERATIONS,
             **zeros(1, int, "count", "iterating", "unmeasured"),
             contacts=wp.zeros(0, kernels.ContactImpulse),
             touched=new_index_set(points),

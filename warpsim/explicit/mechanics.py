@@ -128,7 +128,8 @@ class Mechanics:
     frames: FrameTable | None
     forces: Callable[[Slot], Forces]
     few_unknowns: bool = False  # so few, in each part, that its implicit step costs little more than detection
-    cloth: bool = False
+    thin: bool = False  # as cloth and hair are, whose substeps are far shorter than their contacts need
+    yields: bool = False  # whether a blow dents it, which only short steps can follow
     surface: "Surface | None" = None  # in place of the method's own
 
     def held_parts(self) -> Flags:

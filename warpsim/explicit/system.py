@@ -16,6 +16,7 @@ from warpsim.contact.materials import upload_materials
 from warpsim.contact.sensing import ForceSensors
 from warpsim.contact.shapes import ColliderShapes
 from warpsim.contact.surface import Collidable, Surface
+from warpsim.contact.tie_layout import has_ties
 from warpsim.contact.timing import Timing
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.explicit.impulses import ImpulseSolver
@@ -48,7 +49,7 @@ class SmallSteps:
         self.detector = Detector(mesh, self._shapes, bodies.clocks, bodies.parts, stepping.solver.contacts)
         self.sensors = ForceSensors(things, bodies.dynamic, timing)
         self.ties = self._wind = None
-        if scene.attachment:  # these two are imported late, since defining kernels takes time
+        if has_ties(resolved):  # these two are imported late, since defining kernels takes time
             from warpsim.explicit.ties import ImpulseTies
 
             bodies.load(applied)
@@ -72,7 +73,7 @@ class SmallSteps:
         self.bodies.load(self._applied)
         self.detector.candidates.crossed.zero_()
         if self.ties:
-            self.ties.aim()
+            self.ties.aim(self._solver.impulses)
         if self._wind:
             self._wind.blow()
         self._solver.impulses.most_iterations.zero_()
@@ -128,6 +129,8 @@ class SmallSteps:
     def finish(self) -> None:
         bodies, solver = self.bodies, self._solver
         bodies.store()
+        if self.ties:
+            self.ties.finish()
         self.sleep.end_step()
         scene = [self.detector.mesh.materials, bodies.parts, solver.impulses, solver.penetration]
         scene.append(self.detector.candidates.crossed)

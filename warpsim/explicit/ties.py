@@ -1,9 +1,10 @@
-"""A world's attachments during small steps."""
+"""A world's attachments and seams during small steps."""
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
+from warpsim.contact.rips import Rips
 from warpsim.contact.surface import Surface
 from warpsim.contact.tie_layout import TieLayout
 from warpsim.contact.timing import Timing
@@ -24,8 +25,10 @@ class ImpulseTies:
         if outside.any():  # what is moved from outside is a step behind at frame 0, and its points are the last nodes
             moves[outside] = timing.dt * bodies.nodes.velocity.numpy()[-outside.sum() :, :3]
         self.layout = layout = TieLayout(resolved, surface, self._places() + moves, int((~outside).sum()), timing)
+        self.rips = Rips(layout, surface.stitches)
         self._ties = assemble(
             kernels.TieImpulses,
+            bundles=self.rips.bundles,
             rows=layout.device_rows(),
             tie=upload_records(kernels.TieImpulse, sides=layout.sides, **layout.columns()),
             **zeros(len(layout.rows), wp.vec3, "force", "mean_force"),
@@ -39,7 +42,19 @@ class ImpulseTies:
     def _per_tie(self, kernel: wp.Kernel, *arguments: object) -> None:
         launch(kernel, len(self._ties.tie), [*arguments, self._ties])
 
-    def aim(self) -> None:
+    def gaps(self) -> Floats:
+        """From where each tie between two parts would have its point to where that is, once the bodies are loaded."""
+        places = self._places()
+        return np.array([row.weights @ places[row.points] for row in self.layout.rows])
+
+    def hold_open(self, gaps: Floats, rates: Floats) -> None:
+        """Let such ties keep these gaps in the next step, which change at these rates."""
+        ties = self._ties.tie.numpy()
+        ties["goal"], ties["goal_velocity"] = gaps, rates
+        self._ties.tie.assign(ties)
+
+    def aim(self, impulses: Impulses) -> None:
+        self.rips.renew_exemptions(impulses.exempt)
         self._per_tie(kernels.aim, self.layout.tracks, self._timing.time, self._timing.dt)
 
     def begin(self, impulses: Impulses) -> None:
@@ -53,6 +68,9 @@ class ImpulseTies:
 
     def carry_forces(self) -> None:
         self._per_tie(kernels.carry_forces, self._bodies.clocks, self._bodies.parts)
+
+    def finish(self) -> None:
+        self.rips.rip(self._ties.mean_force)
 
     def reaction(self, name: str) -> Floats | None:
         """As `TieLayout.reaction`."""

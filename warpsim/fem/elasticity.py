@@ -62,6 +62,28 @@ class Elasticity:
         blocks = (2.0 * self.mu + self.lam / 3.0)[:, None, None] * self.gradients @ self.gradients.mT
         if self.hourglass is not None:
             blocks += HOURGLASS @ np.einsum("emini->emn", self.hourglass.reshape(-1, 4, 3, 4, 3) / 2.0) @ HOURGLASS.T
+        return self._assembled(blocks, count)
+
+    def stresses(self, moves: Floats) -> Floats:
+        """Each element's mean stress times its volume, for small moves of the nodes."""
+        slope = moves[self.corners].mT @ self.gradients
+        swelling = np.einsum("eii->e", slope)
+        tension = self.lam * swelling + self.swelling.T @ (self.swelling @ swelling)
+        return self.mu[:, None, None] * (slope + slope.mT) + tension[:, None, None] * np.eye(3)
+
+    def geometric_stiffness(self, moves: Floats) -> sparse.csr_array:
+        """G, for all three axes alike, such that G times the nodes at rest is the stiffness matrix times these moves.
+
+        x . G x / 2 is the work of their stress on Green's strain, which no rigid motion changes.
+        """
+        blocks = self.gradients @ self.stresses(moves) @ self.gradients.mT
+        if self.hourglass is not None:
+            resistance = self.hourglass @ (HOURGLASS.T @ moves[self.corners]).reshape(-1, 12, 1)
+            coupling = HOURGLASS @ resistance.reshape(-1, 4, 3) @ self.gradients.mT
+            blocks += coupling + coupling.mT
+        return self._assembled(blocks, len(moves))
+
+    def _assembled(self, blocks: Floats, count: int) -> sparse.csr_array:
         size = self.corners.shape[1]
         places = np.repeat(self.corners, size, axis=1).ravel(), np.tile(self.corners, size).ravel()
         return sparse.csr_array((blocks.ravel(), places), (count, count))

@@ -1,6 +1,7 @@
 """The local step on the device."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 import warp as wp
@@ -30,6 +31,16 @@ class ElementTable:
     member: Ints
     weight: Floats
     rubber: RubberPieces | None = None
+    yields: bool = False
+
+    @property
+    def kind(self) -> str:
+        """The name of its module in kernels.fem."""
+        return "plastic_" * self.yields + ("hexahedra" if self.corners.shape[1] == 8 else "tetrahedra")
+
+    def yielding_at(self, limits: Floats) -> "ElementTable":
+        """`limits` are each element's, as in kernels.fem.plasticity."""
+        return replace(self, model=np.c_[self.model, limits].astype(np.float32), yields=True)
 
     @staticmethod
     def of(elasticity: Elasticity, coefficients: Floats, rate: Floats) -> "ElementTable":
@@ -62,8 +73,8 @@ class Elements:
 
     def __init__(self, tables: list[tuple[ElementTable, int]], part: Ints, awake: wp.array) -> None:
         corners = np.concatenate([table.corners + first for table, first in tables])
-        self.is_cells = corners.shape[1] == 8
-        self._kernels = kernels = hexahedra if self.is_cells else tetrahedra
+        self.kind, self.is_cells, self.yields = tables[0][0].kind, corners.shape[1] == 8, tables[0][0].yields
+        self._kernels = kernels = import_module(f"warpsim.kernels.fem.{self.kind}")
         self._tables = [table for table, _ in tables]
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._part = part[corners[:, 0]]
@@ -126,12 +137,23 @@ class Elements:
         arguments = [*self._patches, position, float(with_energy), gradient]
         launch(tetrahedra.add_patches, len(self._patches[0]) - 1, arguments)
 
+    def flow(self, position: wp.array, awake: wp.array | None = None) -> None:
+        """Let elements that are strained past their limit yield, in all parts or in those that are `awake`."""
+        if self.yields:
+            self.launch_on_blocks(self._kernels.flow, position, self._all if awake is None else awake, self.blocks)
+
+    def plastic_strain(self, table: int) -> Floats:
+        """One table's rows of P - I, and for cells then those of B; see kernels.fem.plastic_hexahedra."""
+        rows = self.strain.numpy().reshape(-1, self._kernels.STRAIN_ROWS, LANES)[:, self._kernels.INVERSE :].mT
+        first = sum(len(earlier.corners) for earlier in self._tables[:table])
+        return np.array(rows.reshape(-1, rows.shape[2])[first:][: len(self._tables[table].corners)], float)
+
     def remember_strain(self, position: wp.array, carryover: float) -> None:
         arguments = [self.corners, position, carryover, self.blocks]
         launch_shared(self._kernels.remember, self._threads, arguments, LANES * self._seconds / 2)
 
     def strain_state(self) -> StateArray:
-        """The strain that viscosity remembers, which is stored as [block][row][lane]."""
+        """The strain that viscosity and plasticity remember, which is stored as [block][row][lane]."""
         rows, capacity = self._kernels.STRAIN_ROWS, padded_count(self._count)
         part = np.pad(self._part, (0, capacity - self._count), constant_values=PADDING).astype(np.int32)
         owner = np.repeat(part.reshape(-1, 1, LANES), rows, axis=1)

@@ -69,4 +69,5 @@ def _is_of_one_material(body: PlacedBody) -> bool:
         region.material.young or region.material.coefficients or region.material.damping is not None
         for region in settings.region
     )
-    return not (absolute or settings.muscle or settings.bone or settings.joint or is_ragdoll(settings, body.asset))
+    derived = settings.muscle or settings.bone or settings.joint or settings.yield_strain or settings.sag_free
+    return not (absolute or derived or is_ragdoll(settings, body.asset))

@@ -1,11 +1,12 @@
 """The elements' forces in a small step, on the device."""
 
+from importlib import import_module
+
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
 from warpsim.fem.elements import Elements
 from warpsim.kernels.core.lanes import padded_count
-from warpsim.kernels.fem import relaxing_hexahedra, relaxing_tetrahedra
 from warpsim.kernels.fem import small_steps as kernels
 from warpsim.runtime.device import assemble, upload
 
@@ -15,7 +16,7 @@ class RelaxingForces:
 
     def __init__(self, elements: Elements, part: Ints, weight: Floats, viscous_time: float) -> None:
         self._elements = elements
-        self._kernels = relaxing_hexahedra if elements.is_cells else relaxing_tetrahedra
+        self._kernels = import_module(f"warpsim.kernels.fem.relaxing_{elements.kind}")
         self._relaxing = assemble(
             kernels.RelaxingElements,
             blocks=elements.blocks,
@@ -27,6 +28,7 @@ class RelaxingForces:
 
     def add_gradient(self, position: wp.array, active: wp.array, relaxing: wp.array, gradient: wp.array) -> None:
         """`active` and `relaxing` are as in kernels.explicit.parts."""
+        self._elements.flow(position, active)
         self._elements.launch_on_blocks(self._kernels.evaluate, position, active, relaxing, self._relaxing)
         self._elements.launch_on_runs(self._kernels.scatter, active, self._relaxing, gradient)
         self._elements.add_patches(position, gradient, with_energy=False)

@@ -45,14 +45,23 @@ class StressField:
         at_corners = np.repeat(means[:, None], self._elasticity.corners.shape[1], axis=1) + variation
         return np.array(self._at_vertices @ at_corners.reshape(-1, 9)).reshape(-1, 3, 3)
 
-    def _deformation(self, nodes: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each element's F and rotation, and the small strain that each corner has on top, in the world's axes."""
+    def _deformation(self, nodes: Floats, plastic: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """Each element's F and rotation, and the small strain that each corner has on top, in the world's axes. With a
+        `plastic` strain they are the elastic parts of those.
+        """
         corners = nodes[self._elasticity.corners] - nodes[self._elasticity.corners[:, :1]]
-        f = corners.mT @ self._elasticity.gradients
+        f, flowed = corners.mT @ self._elasticity.gradients, np.zeros((len(corners), 7, 3))
+        if plastic is not None:
+            flowed[self._elasticity.mu > 0, : plastic.shape[1] // 3] = plastic.reshape(len(plastic), -1, 3)
+            f = f + f @ flowed[:, :3]
         turn = nearest_turns(f)
         if not self._corner_strains:
             return f, turn, np.zeros((len(f), 1, 3, 3))
-        return f, turn, turn[:, None] @ self._corner_strains.of(HOURGLASS.T @ corners @ turn) @ turn.mT[:, None]
+        return f, turn, self._variation((HOURGLASS.T @ corners - flowed[:, 3:] @ f.mT) @ turn, turn)
+
+    def _variation(self, modes: Floats, turn: Floats) -> Floats:
+        assert self._corner_strains
+        return turn[:, None] @ self._corner_strains.of(modes) @ turn.mT[:, None]
 
     def strain(self, nodes: Floats) -> Floats:
         f, _, variation = self._deformation(nodes)
@@ -60,14 +69,19 @@ class StressField:
         inverse = (axes * np.exp(-strains)[:, None] @ axes.mT)[:, None]  # d log(stretch) = d stretch / stretch
         return self._at_visible(axes * strains[:, None] @ axes.mT, 0.5 * (inverse @ variation + variation @ inverse))
 
-    def stress(self, nodes: Floats) -> Floats:
+    def stress(self, nodes: Floats, plastic: Floats | None = None, sag: Floats | None = None) -> Floats:
         """Cauchy's stress at the visible vertices, from the energy in kernels.fem.material and kernels.fem.rubber,
-        without viscosity.
+        without viscosity. `plastic` is from `Elements.plastic_strain`, and `sag` has the moves of the nodes whose
+        stress a sag-free body starts with.
         """
-        (f, turn, variation), elasticity = self._deformation(nodes), self._elasticity
+        (f, turn, variation), elasticity = self._deformation(nodes, plastic), self._elasticity
         a, b, c, d = self._coefficients.T[:, :, None, None]
         swelling, volume = np.einsum("eij,eij->e", turn, f)[:, None, None] - 3.0, np.linalg.det(f)
         kirchhoff = (2.0 * a * (f - turn) + (b * swelling + d) * turn) @ f.mT
+        if sag is not None:
+            kirchhoff += f @ elasticity.stresses(sag) @ f.mT / self._size[:, None, None]
+            if self._corner_strains:
+                variation = variation + self._variation(HOURGLASS.T @ sag[elasticity.corners], turn)
         if len(self._rubber):
             strains, axes = (values[self._element[self._rubber]] for values in _principal_strains(f))
             principal = self._rubber_mu[:, None] * principal_stresses(strains, self._laws)

@@ -12,6 +12,7 @@ from warpsim.geometry.decimation import decimate
 from warpsim.geometry.proxy import LONGEST_EDGE, Details, Proxy, facing_out
 from warpsim.geometry.solid import Solid
 from warpsim.geometry.soup import area_vectors, clean_soup
+from warpsim.geometry.volume import Embedding
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import solidity
 from warpsim.runtime.device import upload
@@ -83,6 +84,16 @@ def nearest_faces(proxy: Proxy, points: Floats, size: float) -> tuple[Ints, Floa
         face, weights = wp.zeros(len(points), int), wp.zeros(len(points), wp.vec3)
         launch(solidity.find_nearest, len(points), [mesh.id, upload((points - origin) / size, wp.vec3), face, weights])
     return np.array(face.numpy(), np.int64), np.array(weights.numpy(), float)
+
+
+def embed_on_triangles(
+    points: Floats, nodes: Floats, triangles: Ints, near: Floats, size: float
+) -> tuple[Embedding, Floats]:
+    """Each point in the plane of the triangle that is nearest to its row of `near`, and its height over that."""
+    over = triangles[nearest_faces(Proxy.of(nodes, triangles), near, size)[0]]
+    frames = np.stack([*(nodes[over[:, k]] - nodes[over[:, 0]] for k in (1, 2)), unit(area_vectors(nodes, over))], 2)
+    local = np.linalg.solve(frames, (points - nodes[over[:, 0]])[..., None])[..., 0]
+    return Embedding(over, np.c_[1.0 - local[:, 0] - local[:, 1], local[:, :2]]), local[:, 2]
 
 
 def needs_lining(proxy: Proxy, spacing: float) -> bool:

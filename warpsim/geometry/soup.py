@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from warpsim.arrays import Flags, Floats, Ints, distinct_rows, totals
+from warpsim.arrays import Flags, Floats, Ints, distinct_rows, totals, unit
 from warpsim.errors import InputError
 from warpsim.geometry.graphs import border_links, components, ring_links
 
@@ -38,6 +38,12 @@ def area_vectors(points: Floats, triangles: Ints) -> Floats:
     """Normal times area."""
     a, b, c = points[triangles].transpose(1, 0, 2)
     return 0.5 * np.cross(b - a, c - a)
+
+
+def solid_angles(points: Floats, triangles: Ints) -> Floats:
+    """The solid angle of each triangle from the origin, after Van Oosterom and Strackee."""
+    corners = unit(points[triangles])
+    return 2.0 * np.arctan2(np.linalg.det(corners), 1.0 + (corners * np.roll(corners, 1, axis=1)).sum(axis=(1, 2)))
 
 
 def triangle_weights(points: Floats, corners: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Point masses under the scene's integrator: their start state, the two ends of a step, and the spring of a grab."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import warp as wp
 from scipy.spatial.transform import Rotation
 
-from warpsim.arrays import Flags, Floats, Ints, totals
+from warpsim.arrays import Flags, Floats, Ints, offsets, totals
 from warpsim.errors import InputError
 from warpsim.forces.grab import RELAXATION, Release, grab_spring
 from warpsim.kernels.core.keyframes import Tracks
@@ -12,9 +14,12 @@ from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver import integration, spin
 from warpsim.linalg.components import Components
+from warpsim.protocol import Measures
 from warpsim.runtime.device import assemble, put_rows, upload, zeros
 from warpsim.runtime.state import StateArray
 from warpsim.scene.body import Body
+from warpsim.scene.resolved import PlacedBody
+from warpsim.scene.selections import Pin
 from warpsim.solver.stepping import Stepping, scaled_past
 
 HALF_RIGID = 1500.0  # stiffness over inertia, at which half of a part's first guess is rigid
@@ -22,9 +27,12 @@ _MOTION = ("position", "velocity", "last_position", "last_velocity")
 
 
 def start_motion(settings: Body, rest: Floats, mass: Floats, stepping: Stepping) -> Floats:
-    """(4, n, 3): positions and velocities, then their histories, as if the start state had been flying rigidly."""
+    """(4, n, 3): positions and velocities, then their histories, as if the start state had been flying rigidly. A
+    sag-free body has been held up, if there is anything to hold it, and so has not been falling.
+    """
+    is_held_up = settings.sag_free and bool(settings.pin or settings.bone or stepping.touching)
     centre, omega, dt = np.average(rest, axis=0, weights=mass), np.array(settings.angular_velocity), stepping.dt
-    arms, gravity = (rest - centre) * settings.squash, stepping.gravity
+    arms, gravity = (rest - centre) * settings.squash, stepping.gravity * (not is_held_up)
     before, velocity = Rotation.from_rotvec(-dt * omega).apply(arms), settings.velocity + np.cross(omega, arms)
     last_position = centre - dt * (settings.velocity - 0.5 * dt * gravity) + before
     last_velocity = settings.velocity - dt * gravity + np.cross(omega, before)
@@ -32,6 +40,22 @@ def start_motion(settings: Body, rest: Floats, mass: Floats, stepping: Stepping)
     return np.array(
         [centre + arms, velocity, stepping.past(last_position, velocity), stepping.past(last_velocity, acceleration)]
     )
+
+
+def pin_tracks(
+    bodies: list[tuple[PlacedBody, Sequence[Pin], list[Floats], Ints]], stepping: Stepping
+) -> tuple[Tracks, Ints]:
+    """The tracks of all pins, and the one that carries each node, or -1. A body comes with its pins, their pivots on
+    its original, and the pin of each of its nodes, or -1.
+    """
+    motions = [
+        (body, pin, body.from_original(pivot))
+        for body, pins, pivots, _ in bodies
+        for pin, pivot in zip(pins, pivots, strict=True)
+    ]
+    first = offsets([len(pins) for _, pins, _, _ in bodies])
+    track = np.concatenate([pin + start * (pin >= 0) for (*_, pin), start in zip(bodies, first, strict=False)])
+    return stepping.commands.tracks(motions), track
 
 
 class PointMasses:
@@ -157,9 +181,11 @@ class PointMasses:
             put_rows(getattr(self.nodes, name), struck, getattr(self.nodes, name).numpy()[struck] + by)
         return impulse
 
-    def grab(self, point: Floats, share: Floats) -> Release:
-        """Springs on the nodes in proportion to `share` hold them where they are from `point`."""
-        stiffness, _ = grab_spring(self._mass[self.part == self.part[share.argmax()]].sum())
+    def grab(self, point: Floats, share: Floats, carried: float | None = None) -> Release:
+        """Springs on the nodes in proportion to `share` hold them where they are from `point`. They are sized for the
+        mass that is `carried`, which by default is that of the whole part.
+        """
+        stiffness, _ = grab_spring(carried or self._mass[self.part == self.part[share.argmax()]].sum())
         self.nodes.grab_stiffness.assign((stiffness * share / share.sum()).astype(np.float32))
         self.nodes.grab_offset.assign(self.nodes.position.numpy() - point)
         self.sums.grabbed.assign((np.bincount(self.part, share) > 0).astype(np.int32))
@@ -168,6 +194,16 @@ class PointMasses:
     def _release(self) -> None:
         self.nodes.grab_stiffness.zero_()
         self.sums.grabbed.zero_()
+
+    def measures(self, elastic: float) -> Measures:
+        x, v, mass = self.nodes.position.numpy(), self.nodes.velocity.numpy(), self._mass
+        return Measures(
+            kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
+            elastic=elastic,
+            gravitational=-float(mass @ x @ self._stepping.gravity),
+            momentum=mass @ v,
+            angular_momentum=mass @ np.cross(x, v),
+        )
 
     def state(self) -> dict[str, StateArray]:
         kept = {name: StateArray(getattr(self.nodes, name), self.part) for name in _MOTION}

@@ -21,6 +21,7 @@ from warpsim.documents import Json
 from warpsim.errors import InputError, check_type, notice
 from warpsim.output.collider_meshes import collider_meshes
 from warpsim.output.files import check_destination, replacing, write_file, writing
+from warpsim.output.usd_curves import CurvesPrim
 from warpsim.output.usd_instances import InstancerPrim
 from warpsim.output.usd_materials import MaterialWriter
 from warpsim.output.usd_meshes import DEFAULT, MeshPrim, TetMeshPrim
@@ -83,6 +84,7 @@ class UsdWriter:
         for key in () if baked else sorted(SKIN_KEYS & self._options.model_dump(exclude_defaults=True).keys()):
             notice(f"export.{key} has no effect on USD, unless export.skinned bakes a body that is not of particles")
         self._instanced, self._instancers = self._chosen_meshes(bodies), dict[str, list[tuple[InstancerPrim, slice]]]()
+        self._guides: dict[str, CurvesPrim] = {}
         self._meshes = {
             body.name: self._define_body(paths[body.name], body) for body in bodies if body.name not in baked
         }
@@ -149,6 +151,11 @@ class UsdWriter:
         return skeletons
 
     def _define_body(self, path: Sdf.Path, body: PlacedBody) -> list[tuple[MeshPrim, slice]]:
+        if body.declaration.takes_guides:
+            guides = CurvesPrim(self._stage, path, body, 1.0 / METRES_PER_UNIT[self._options.units])
+            keep_display_name(guides.schema.GetPrim(), body.name)
+            self._guides[body.name] = guides
+            return []
         binding = self._bindings.get(body.name) if self._options.skinned else None
         spans = [slice(*bounds) for bounds in pairwise(offsets([len(mesh.points) for mesh in body.meshes]).tolist())]
         plain = [index for index, mesh in enumerate(body.meshes) if mesh.name not in self._instanced]
@@ -229,6 +236,10 @@ class UsdWriter:
                 vectors += 3 * len(pose.names)
                 continue
             velocities = self._converted(self._world.velocities(name)) if self._options.velocities else None
+            if guides := self._guides.get(name):
+                samples.append(partial(guides.set_points, points, velocities))
+                vectors += guides.count * (1 + self._options.velocities)
+                continue
             stress = self._world.stress(name) if name in self._stressed else None
             for instancer, vertices in self._instancers[name]:
                 samples.append(partial(instancer.set_points, points[vertices]))

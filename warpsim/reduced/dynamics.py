@@ -43,6 +43,23 @@ class Dynamics:
         self.systems = assemble(kernels.Systems, domains=domains, store=self.reduced.store, bulk=self.reduced.bulk)
         self._free_parts, trial = self._start_momenta(), self.reduced.trial
         self._spare = assemble(kernels.Motion, pose=wp.clone(trial.pose), modes=wp.clone(trial.modes))
+        if packed.sag_free.any():
+            self._preload()
+
+    def _preload(self) -> None:
+        """Give each mode of a sag-free body the force that cancels the weight of all that it carries."""
+        self._by_levels(domain_trees.follow_parents, self._levels[1:], True)
+        self._assemble(1.0)
+        store, layouts, subtrees = (a.numpy() for a in (self.reduced.store, self.reduced.domains, self._family.subtree))
+        loads = [np.array(store[layout["vector"] :][: layout["modes"] + 6]) for layout in layouts]
+        for index in np.flatnonzero(self._packed.sag_free)[::-1]:  # children first
+            layout, load = layouts[index], loads[index]
+            store[layout["preload"] :][: layout["modes"]] = load[:-6]
+            if (parent := layout["parent"]) >= 0:
+                jacobian = store[layout["jacobian"] :][: 6 * len(loads[parent])].reshape(6, -1)
+                has_torque = subtrees["lumping"][index] != domain_trees.AT_INTERFACE
+                loads[parent] += np.r_[load[-6:-3], has_torque * load[-3:]] @ jacobian
+        self.reduced.store.assign(store)
 
     def _start_state(self, domains: wp.array) -> kernels.Domains:
         """Each body flies rigidly, and has done so for a step."""

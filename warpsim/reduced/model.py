@@ -182,6 +182,7 @@ class ReducedModel:
     lumping: int = 0
     drag: float = 0.0
     corrected: bool = True
+    sag_free: bool = False
 
     @property
     def parts(self) -> int:

@@ -57,6 +57,7 @@ class PackedDomains:
             [bodies[b].from_original(d.centre) for b, d in zip(self.body, self.domains, strict=True)]
         )
         self.turn = np.array([body.turn_from_original for body in bodies])[self.body] @ self.column("turn")
+        self.sag_free = np.array([model.sag_free for model in models])[self.body]
         self.depth = np.zeros(self.count, np.int64)
         for index in np.flatnonzero(self.parent >= 0):
             self.depth[index] = self.depth[self.parent[index]] + 1
@@ -105,7 +106,7 @@ class PackedDomains:
         store, interfaces = self.store, dict[int, int]()
         shapes: dict[ModalBasis, dict[str, int]] = {}
         rows = []
-        for domain, parent in zip(self.domains, self.parent, strict=True):
+        for domain, parent, sag_free in zip(self.domains, self.parent, self.sag_free, strict=True):
             shape, size = domain.shape, domain.shape.modes + 6
             if shape not in shapes:
                 tables = {"means": shape.means, "moments": shape.moments(), "stiffness": shape.stiffness}
@@ -120,6 +121,7 @@ class PackedDomains:
             }
             sizes |= {"vector": size, "mean_twists": 6 * shape.modes, "scratch": _scratch(domain)}
             room = {name: store.reserve(int(n)) for name, n in sizes.items()}
+            room["preload"] = store.reserve(shape.modes) if sag_free else -1
             rows.append(shapes[shape] | {"interface": interfaces[id(domain)]} | room)
         return upload_records(
             kernels.DomainLayout,

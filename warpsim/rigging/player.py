@@ -47,7 +47,7 @@ class Player:
         found: dict[PlacedBody, Floats] = {}
         for index, body in enumerate(bodies):
             if body.original not in found:
-                watched = np.arange(0, len(body.points), 1 + len(body.points) // WATCHED)
+                watched = np.arange(0, len(rigs[index].points), 1 + len(rigs[index].points) // WATCHED)
                 found[body.original] = find_cuts(self.path(index, watched) / body.size)
         self.cuts = [found[body.original] for body in bodies]
         if any(map(len, self.cuts)):

@@ -1,4 +1,4 @@
-"""The keys of soft actuators, which act within `projective` flesh."""
+"""The keys of soft actuators, which act within `projective` flesh, or in closed cloth."""
 
 from itertools import count, pairwise
 from typing import Annotated, ClassVar, Self
@@ -52,10 +52,20 @@ class Cable(SoftActuator):
 
 
 class Chamber(SoftActuator):
-    """A closed cavity of the mesh. Its `value` is its pressure over that outside, Pa."""
+    """A closed cavity of the mesh, or the inside of cloth. Its `value` is its pressure over that outside, Pa."""
 
-    point: Vector
-    """Any in the cavity, in world space at frame 0, m."""
+    point: Vector | None = None
+    """Any in the cavity, in world space at frame 0, m. Cloth needs one only to choose among several closed pieces."""
+    fill: Timed | None = None
+    """In place of a pressure: the volume that it is sealed with, as a share of the modelled one. It may be timed."""
+
+    @model_validator(mode="after")
+    def _one_drive(self) -> Self:
+        if self.fill and any(pressure for _, pressure in self.value):
+            raise ValueError("has both a 'value' and a 'fill'; keep one")
+        if self.fill and min(share for _, share in self.fill) <= 0.0:
+            raise ValueError("has a 'fill' that is not above 0; give 1.0 for the modelled volume")
+        return self
 
 
 class Muscle(SoftActuator, Selection):

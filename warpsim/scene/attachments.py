@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from warpsim.scene.selections import PaintedSelection
-from warpsim.scene.values import Indices
+from warpsim.scene.values import Indices, Positive
 
 
 class Attachment(PaintedSelection):
@@ -19,6 +19,8 @@ class Attachment(PaintedSelection):
     """Indices of the first body's own vertices, from 0."""
     bone: str | None = None
     """A bone or a rig's joint of the second body. By default what is nearest; for cloth, a rig's nearest joint."""
+    strength: Positive | None = None
+    """The force at which it rips, for good, N. By default it never does."""
 
     @model_validator(mode="after")
     def _selects(self) -> Self:

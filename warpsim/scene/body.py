@@ -8,8 +8,9 @@ from warpsim.errors import suggestion
 from warpsim.runtime.limits import FINEST_RESOLUTION
 from warpsim.scene.actuation import Actuated
 from warpsim.scene.articulation import Articulated
-from warpsim.scene.cloth import Clothed
+from warpsim.scene.cloth import Clothed, Garment
 from warpsim.scene.copies import Grid, Scatter
+from warpsim.scene.hair import Hair
 from warpsim.scene.maps import Maps
 from warpsim.scene.material import Material, Region
 from warpsim.scene.methods import METHODS
@@ -35,10 +36,10 @@ MethodName = Annotated[
 ]
 
 
-def _is_cloth(method: object, has_fabric: bool) -> bool:
+def _is_cloth(method: object, has_cloth_keys: bool) -> bool:
     """From the keys as they were given."""
     declaration = METHODS.get(str(method).strip().lower())
-    return bool(declaration and declaration.is_cloth) if method else has_fabric
+    return bool(declaration and declaration.is_cloth) if method else has_cloth_keys
 
 
 class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigged, Placed):
@@ -69,7 +70,7 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     elements: Annotated[Literal["enhanced", "linear"], AnyCase] = "enhanced"
     """`linear` is plain tetrahedra, which are too stiff where thin or nearly incompressible."""
     resolution: Annotated[Count, Field(le=FINEST_RESOLUTION)] | None = None
-    """Cells, or edges of `cloth`, along a surface's longest side. By default about 1,500 cells, and fewer on a rig."""
+    """Cells, or edges of `cloth`, along its longest side; segments of `hair`. By default about 1,500 cells."""
     glue: NonNegative | None = None
     """For a surface: join loose parts nearer than this, m. By default touching parts and small near ones are joined."""
     material: Material = Material()
@@ -78,13 +79,17 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
     """Parts with another material: `[{ id = 2, material = { stiffness = 10.0 } }]`."""
     pin: tuple[Pin, ...] = ()
     """Parts that are held: `[{ box = [[-1.0, 0.9, -1.0], [1.0, 2.0, 1.0]] }]`."""
+    hair: tuple[Hair, ...] = ()
+    """Guides that grow from its skin: `[{ mesh = "groom.usda" }]`."""
+    sag_free: bool = False
+    """The modelled shape is the one that it has under gravity: it starts with the stress that holds it up."""
     maps: Maps = Maps()
     """Settings that painted weights vary over it: `{ stiffness = "firm", pin = "hold" }`."""
 
     @model_validator(mode="before")
     @classmethod
     def _cloth_touches_itself(cls, keys: object) -> object:
-        if isinstance(keys, dict) and _is_cloth(keys.get("method"), "fabric" in keys):
+        if isinstance(keys, dict) and _is_cloth(keys.get("method"), "fabric" in keys or bool(keys.get("seam"))):
             return {"self_collision": True} | keys
         return keys
 
@@ -116,10 +121,16 @@ class Body(Touching, Clothed, Actuated, Reduced, Particulate, Articulated, Rigge
         return [f"{self.name}_{index}" for index in range(self.count)] if self.count else [self.name]
 
     @property
+    def worn(self) -> tuple[Garment | Hair, ...]:
+        return (*self.garment, *self.hair)
+
+    @property
     def garment_names(self) -> list[str]:
+        """Of the bodies that its garments and its hair stand for."""
         endings = [name.removeprefix(self.name) for name in self.names]
-        return [garment.body_name + ending for garment in self.garment for ending in endings]
+        return [worn.body_name + ending for worn in self.worn for ending in endings]
 
     @property
     def has_cloth(self) -> bool:
-        return bool(self.garment) or _is_cloth(self.method, bool(self.fabric))
+        """Or hair."""
+        return bool(self.worn) or (METHODS[self.method].thin if self.method else bool(self.fabric or self.seam))

@@ -9,7 +9,7 @@ from warpsim.runtime.limits import FINEST_RESOLUTION
 from warpsim.scene.maps import Maps
 from warpsim.scene.placed import MeshSource, default_name
 from warpsim.scene.selections import Selection
-from warpsim.scene.values import ZERO, AnyCase, Count, NonNegative, Positive, Size, Table, Vector
+from warpsim.scene.values import ZERO, AnyCase, Count, Indices, Listed, NonNegative, Positive, Size, Table, Vector
 
 # Wang, O'Brien and Ramamoorthi (2011). `bend` is the mean of their three angles. Their hinge stores
 # k angle^2 edge / (4 (h1 + h2)), which on a bent strip is a plate's energy with D = k / 4.
@@ -76,6 +76,17 @@ class Reach(Selection):
         return self
 
 
+class Seam(Table):
+    """Two lines of a cloth's vertices that are sewn together. One that starts open is drawn shut before frame 0."""
+
+    name: str = ""
+    """By which a program reads its reaction."""
+    pairs: Annotated[tuple[Annotated[Indices, Field(min_length=2, max_length=2)], ...], Listed, Field(min_length=1)]
+    """Indices of the mesh's own vertices, from 0, that meet: `[[0, 40], [1, 41]]`. The edges between them meet too."""
+    strength: Positive | None = None
+    """The pull at which a stitch rips, for good, in N for each metre of the seam. By default it never does."""
+
+
 class Garment(Table):
     """A mesh that a rig wears, from the rig's file or another. It is simulated as cloth, as a body of its own."""
 
@@ -103,8 +114,10 @@ class Garment(Table):
     """The channel of its vertex colours that scales `reach`; where that is 0 it is held."""
     hold: tuple[Reach, ...] = ()
     """Parts with a reach of their own, selected in the bind pose. Without these or paint, its top is held."""
+    seam: tuple[Seam, ...] = ()
+    """They sew its flat panels shut round the rig, as its file has that."""
     maps: Maps = Maps()
-    """Its painted `pin` and `reach`."""
+    """Its painted `pin`, `reach`, `stiffness` and `bend`."""
     run_in: Annotated[NonNegative, Field(le=60)] = 1.0
     """Seconds before frame 0, in which the rig goes from its bind pose to the clip's first. A loop also plays once."""
 
@@ -127,5 +140,7 @@ class Garment(Table):
 class Clothed(Table):
     fabric: AnyFabric | None = None
     """For `cloth`: a name, or `{ density = 0.2, stretch = 2000.0, bend = 2e-5 }`."""
+    seam: tuple[Seam, ...] = ()
+    """For `cloth`: `[{ pairs = [[0, 40], [1, 41]], strength = 200.0 }]`."""
     garment: tuple[Garment, ...] = ()
     """Cloth that it wears: `[{ part = "cape", fabric = "denim" }]`."""

@@ -21,7 +21,7 @@ RELEASED_MORPHS = 24  # a default of `export` when checkpoints of version 2 were
 
 
 def motion_keys(scene: Scene) -> Json:
-    of_body = {"mesh": True, "garment": {"__all__": {"mesh"}}}
+    of_body = {"mesh": True, "garment": {"__all__": {"mesh"}}, "hair": {"__all__": {"mesh"}}}
     left_out: Json = {"frames": True, "body": {"__all__": of_body}, "collider": {"__all__": {"mesh"}}}
     if scene.export.morphs == RELEASED_MORPHS:
         scene = scene.model_copy(update={"export": scene.export.model_copy(update={"morphs": None})})

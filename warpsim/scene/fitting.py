@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Floats, Ints, offsets, sum_by, unit
+from warpsim.assets.curves import guide_of_vertices
 from warpsim.assets.model import Asset
 from warpsim.assets.posing import default_blends, nearest_turns
 from warpsim.assets.rig import LINEAR, ROTATION, Channel, Clip, Rig
@@ -80,23 +81,41 @@ def lifted_out(garment: Asset, wearer: Asset, rig: Rig, name: str) -> Asset:
 
 def skinned_like(garment: Asset, wearer: Asset, rig: Rig) -> Asset:
     """Each vertex takes the weights of the nearest place on the wearer, in the default pose of `rig`."""
-    body, soup = default_blends(rig)[0], clean_soup(garment.points, garment.triangles)
-    samples = _samples(wearer)
-    gaps, nearest = map(np.asarray, KDTree(samples.of(body)).query(soup.points))
-    if gaps.min() > FURTHEST * np.ptp(body, axis=0).max():
-        raise InputError(f"is {gaps.min():.3g} m from its wearer; put it on by its 'position', 'rotation' and 'scale'")
-    under = samples[nearest]
-    weights = (under.matrix(len(body)) @ rig.weights).toarray()
-    averaging = _averaging(soup)
+    soup = clean_soup(garment.points, garment.triangles)
+    weights, averaging = _nearest_weights(soup.points, wearer, rig), _averaging(soup)
     for _ in range(SMOOTHING):  # or a sleeve would tear from the side next to it
         weights = averaging @ weights
-    np.put_along_axis(weights, np.argsort(-weights, axis=1)[:, INFLUENCES:], 0.0, axis=1)
-    weights = (weights / weights.sum(axis=1, keepdims=True))[KDTree(soup.points).query(garment.points)[1]]
+    return replace(
+        garment, rig=bound_to(rig, garment.points, _strongest(weights)[KDTree(soup.points).query(garment.points)[1]])
+    )
+
+
+def rooted_in(hair: Asset, wearer: Asset) -> Asset:
+    """All vertices of a guide take the weights of the place on the wearer that is nearest to its root."""
+    assert wearer.rig
+    weights = _strongest(_nearest_weights(np.array([curve.points[0] for curve in hair.curves]), wearer, wearer.rig))
+    return replace(hair, rig=bound_to(wearer.rig, hair.points, weights[guide_of_vertices(hair.curves)]))
+
+
+def bound_to(rig: Rig, points: Floats, weights: Floats) -> Rig:
+    """The rig with these points in place of its own. They are given in its default pose."""
     blend = np.einsum("vb,bij->vij", weights, rig.default_matrices()[rig.bound_node] @ rig.inverse_bind)
-    bound = np.linalg.solve(blend[:, :3, :3], (garment.points - blend[:, :3, 3])[..., None])[..., 0]
+    bound = np.linalg.solve(blend[:, :3, :3], (points - blend[:, :3, 3])[..., None])[..., 0]
     morphs = sparse.csr_array((3 * len(bound), rig.morphs.shape[1]))
-    skin = replace(rig, points=bound, weights=sparse.csr_array(weights), morphs=morphs, dual=None, caches=())
-    return replace(garment, rig=skin)
+    return replace(rig, points=bound, weights=sparse.csr_array(weights), morphs=morphs, dual=None, caches=())
+
+
+def _nearest_weights(points: Floats, wearer: Asset, rig: Rig) -> Floats:
+    body, samples = default_blends(rig)[0], _samples(wearer)
+    gaps, nearest = map(np.asarray, KDTree(samples.of(body)).query(points))
+    if gaps.min() > FURTHEST * np.ptp(body, axis=0).max():
+        raise InputError(f"is {gaps.min():.3g} m from its wearer; put it on by its 'position', 'rotation' and 'scale'")
+    return (samples[nearest].matrix(len(body)) @ rig.weights).toarray()
+
+
+def _strongest(weights: Floats) -> Floats:
+    np.put_along_axis(weights, np.argsort(-weights, axis=1)[:, INFLUENCES:], 0.0, axis=1)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _samples(wearer: Asset) -> Embedding:

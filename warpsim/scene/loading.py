@@ -67,7 +67,9 @@ def _read(path: Path, changes: Json, source: Path | str) -> Scene:
         for table in _with_meshes(keys):
             if table["mesh"] and not table["mesh"].startswith(BUILTIN):
                 table["mesh"] = locate(path.parent, table["mesh"])
-            for worn in table["garment"] if isinstance(table.get("garment"), list) else ():
+            for worn in (
+                entry for key in ("garment", "hair") if isinstance(table.get(key), list) for entry in table[key]
+            ):
                 if isinstance(worn, dict) and isinstance(worn.get("mesh"), str) and worn["mesh"]:
                     worn["mesh"] = (
                         worn["mesh"] if worn["mesh"].startswith(BUILTIN) else locate(path.parent, worn["mesh"])

@@ -27,7 +27,9 @@ class Maps(Table):
     """Each is an attribute of the file, `red`, `green`, `blue`, `alpha`, a joint, or a weight for each vertex."""
 
     stiffness: Painted | None = None
-    """A factor on Young's modulus; under 0.01 counts as 0.01."""
+    """A factor on Young's modulus, or on a fabric's stretch and shear; under 0.01 counts as 0.01."""
+    bend: Painted | None = None
+    """A factor on a fabric's `bend`; under 0.01 counts as 0.01."""
     damping: Painted | None = None
     """A factor on the material's damping."""
     amount: Painted | None = None
@@ -37,7 +39,7 @@ class Maps(Table):
     pin: Painted | None = None
     """Where it is 0.5 or more, the body is held still, or a garment is held to its skinned pose."""
     reach: Painted | None = None
-    """A factor on how far a garment may be from its skinned pose; 0 holds it there."""
+    """A factor on how far a garment, hair or a rig's flesh may be from its skinned pose; 0 holds it there."""
 
     @property
     def given(self) -> dict[str, str | tuple[float, ...]]:

@@ -49,6 +49,9 @@ def _check_rig(body: Body, method: Declaration, asset: Asset) -> None:
         raise InputError(
             f"garment: follows a clip, which method '{method.name}' does not; use 'lattice', or an [[attachment]]"
         )
+    if body.hair and not method.plays_clips:
+        cure = "use 'lattice', or make it a body of method 'hair' with a 'pin'"
+        raise InputError(f"hair: follows a clip, which method '{method.name}' does not; {cure}")
     if rig and not body.skeleton:
         rig.clip(body.clip)
 
@@ -78,7 +81,7 @@ def note_material(body: Body, method: Declaration) -> None:
 
 def note_unused_maps(body: Body, method: Declaration, is_garment: bool = False) -> None:
     for key in body.maps.given:
-        if key == "reach" and not is_garment:
-            notice(f"body.{body.name}.maps.reach has an effect only in a garment")
+        if key == "reach" and not (is_garment or key in method.maps):
+            notice(f"body.{body.name}.maps.reach has an effect only on a rig's flesh, garments and hair")
         elif key not in ("reach", *method.maps):
             notice(f"body.{body.name}.maps.{key} has no effect with method '{method.name}'")

@@ -41,6 +41,9 @@ class Declaration:
     simulated: bool = True  # whether forces move it at all
     plays_clips: bool = False  # whether its skeleton follows a clip exactly
     rooted: bool = False  # whether a bare mesh is planted in a breeze, and not dropped on a floor
+    thin: bool = False  # whether it whips about as cloth and hair do, and so takes shorter steps
+    takes_guides: bool = False  # whether its asset is curves, which are exported as curves again
+    dents: bool = False  # whether its `yield_strain` is meant to give a blow's true dent
     damping: float = 0.05  # the ratio of its lowest mode, unless the material gives one
     integrator: str = "alpha"  # "bdf2" if its stiff modes must die at once
     # To judge the cost of a body before it is meshed:
@@ -94,9 +97,10 @@ register(
             _MESHED
             | _CLIP
             | {"squash", "ragdoll", "strength", "bone", "joint", "cable", "chamber", "muscle"}
-            | {"material.model", "material.coefficients"}
+            | {"material.model", "material.coefficients", "yield_strain", "sag_free"}
         ),
         abilities=frozenset(set(Ability) - {Ability.TUNE}),
+        dents=True,
         usual_nodes=2000,
         resolution_power=3,
         keeps_tets=True,
@@ -109,9 +113,9 @@ register(
         purpose="secondary motion on an animated rig",
         limits="move the skeleton, or show large strains truly",
         page="rigs.md",
-        keys=frozenset(_HELD | _SOLID | _CLIP | {"skinning", "flesh", "lattice", "material.model"}),
+        keys=frozenset(_HELD | _SOLID | _CLIP | {"skinning", "flesh", "reach", "lattice", "material.model"}),
         abilities=frozenset(_PUSHED),
-        maps=("stiffness", "damping", "pin", "amount", "softness"),
+        maps=("stiffness", "damping", "pin", "amount", "softness", "reach"),
         plays_clips=True,
         damping=0.25,
         usual_nodes=500,
@@ -126,7 +130,9 @@ register(
         limits="keep volume, or touch with fine detail",
         page="particles.md",
         keys=frozenset(
-            _MESHED | {"squash", "particles", "sheet", "bonds", "fits", "yield_strain", "thickness", "pin.directions"}
+            _MESHED
+            | {"squash", "particles", "sheet", "bonds", "fits", "yield_strain", "thickness", "pin.directions"}
+            | {"sag_free"}
         ),
         abilities=frozenset(_FREE | {Ability.SET_STATE, Ability.SMALL_STEPS}),
         usual_nodes=150,
@@ -151,7 +157,7 @@ register(
         purpose="plants and structures that branch and sway",
         limits="close loops, or squash",
         page="substructure.md",
-        keys=frozenset(_MESHED | {"modes", "actuator", "domains", "domain", "subtree"}),
+        keys=frozenset(_MESHED | {"modes", "actuator", "domains", "domain", "subtree", "sag_free"}),
         abilities=frozenset(_FREE | {Ability.TUNE}),
         rooted=True,
         integrator="bdf2",  # since its tree is linearised only once in a step
@@ -162,14 +168,31 @@ register(
     Declaration(
         "cloth",
         "warpsim.methods.cloth",
-        purpose="flags, drapes and garments",
-        limits="tear",
+        purpose="flags, drapes, garments, balloons and thin shells",
+        limits="tear, but along a seam",
         page="cloth.md",
-        keys=frozenset(_THROWN | _HELD | {"squash", "fabric", "thickness"}),
-        abilities=frozenset(_FREE | {Ability.SET_STATE, Ability.SMALL_STEPS}),
-        maps=("pin",),
+        keys=frozenset(_THROWN | _HELD | {"squash", "fabric", "thickness", "seam", "chamber", "yield_strain"}),
+        abilities=frozenset(_FREE | {Ability.SET_STATE, Ability.SMALL_STEPS, Ability.ACTUATE}),
+        maps=("stiffness", "bend", "pin"),
+        thin=True,
+        dents=True,
         integrator="bdf2",  # since its yarns turn far in a step
         resolution_power=2,
+    )
+)
+register(
+    Declaration(
+        "hair",
+        "warpsim.methods.hair",
+        purpose="hundreds of guides, each rooted at its first point",
+        limits="come loose, or touch itself",
+        page="hair.md",
+        keys=frozenset({"material", "pin", "thickness", "sag_free"}),
+        abilities=frozenset(_PUSHED | {Ability.SET_VELOCITY, Ability.SMALL_STEPS}),
+        thin=True,
+        takes_guides=True,
+        damping=0.25,
+        integrator="bdf2",
     )
 )
 register(

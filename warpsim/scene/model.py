@@ -198,7 +198,7 @@ class Scene(Table):
     def files(self) -> list[Path]:
         """The scene file and the mesh files."""
         given = [thing.mesh for thing in (*self.body, *self.collider) if isinstance(thing, Placed)]
-        given += [garment.mesh for body in self.body for garment in body.garment if garment.mesh]
+        given += [worn.mesh for body in self.body for worn in body.worn if worn.mesh]
         meshes = [mesh.source if isinstance(mesh, Asset) else mesh for mesh in given]
         choices = (choice for body in self.body for choice in each_choice(body.clip))
         clips = [named[0] for choice in choices if (named := clip_file(choice, self._source))]

@@ -27,7 +27,7 @@ class Particulate(Table):
     fits: Annotated[Literal["newton", "polar"], AnyCase] = "newton"
     """`polar` begins each step with the published ten rounds of polar fits and global solves, for comparison."""
     yield_strain: Positive | None = None
-    """The strain past which it stays deformed; by default it always springs back."""
+    """The strain past which it stays deformed, or cloth stays creased; by default it always springs back."""
 
     @model_validator(mode="before")
     @classmethod

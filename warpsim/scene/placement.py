@@ -2,13 +2,14 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from warpsim.assets import load_asset
-from warpsim.assets.curves import tubes
+from warpsim.assets.curves import as_guides, with_curves
 from warpsim.assets.model import Asset
 from warpsim.assets.posing import blends, default_blends, pose
 from warpsim.assets.rig import Rig
@@ -21,6 +22,7 @@ from warpsim.scene.copies import Grid
 from warpsim.scene.garments import undress
 from warpsim.scene.hiding import without_hidden
 from warpsim.scene.method_keys import check_method_keys
+from warpsim.scene.methods import METHODS
 from warpsim.scene.model import Scene
 from warpsim.scene.painted import check_maps, with_painted_pins
 from warpsim.scene.placed import BUILTIN, Placed
@@ -34,10 +36,12 @@ from warpsim.scene.resolved import (
     placed_meshes,
 )
 from warpsim.scene.wearing import dressed
+from warpsim.scene.worn import selected_vertices
 from warpsim.scenes import builtin_asset
 
 SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
 DRAFT_DETAIL = 0.25
+MANY_CURVES = 10
 COLLIDER_SAMPLES, MOST_SAMPLED_POINTS = 120, 20_000_000  # a second, and in all, of one that its file moves
 
 
@@ -54,9 +58,16 @@ def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:
     names = {
         name for attachment in scene.attachment if cloth.isdisjoint(attachment.bodies) for name in attachment.bodies
     }
-    return changed(
+    bodies = changed(
         bodies, [body.original for body in bodies if body.name in names], lambda body: replace(body, tied=True)
     )
+    for index, table in enumerate(scene.attachment):
+        hung = next(body for body in bodies if body.name == table.bodies[0])
+        if hung.settings.sag_free:
+            with about(f"attachment[{index}]"):
+                vertices = tuple(sorted({*hung.tied_vertices, *selected_vertices(table, hung).tolist()}))
+            bodies = changed(bodies, [hung.original], partial(replace, tied_vertices=vertices))
+    return bodies
 
 
 def with_suction(resolved: ResolvedScene) -> ResolvedScene:
@@ -85,11 +96,11 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             if settings.mesh not in loaded:
                 loaded[settings.mesh] = load_mesh(settings.mesh)
             asset = loaded[settings.mesh]
-            if asset.curves and settings.thickness:
-                asset = tubes(
-                    list(asset.curves), asset.meshes[0].name, settings.thickness / np.cbrt(np.prod(settings.scale))
-                )
-            asset = replace(asset, source=loaded[settings.mesh].source) if asset.curves else asset
+            thickness = settings.thickness and settings.thickness / np.cbrt(np.prod(settings.scale))
+            if settings.method and METHODS[settings.method].takes_guides:
+                asset = as_guides(asset, thickness)
+            elif asset.curves and thickness:
+                asset = with_curves(asset, list(asset.curves), thickness)
         with about(f"body.{settings.name}"):
             outfit = undress(
                 settings, as_rigged(without_hidden(asset, settings.hide), settings, scene.source), load_mesh
@@ -110,6 +121,8 @@ def place_bodies(scene: Scene) -> list[PlacedBody]:
             vertices += len(body.points) * (settings.count or 1)
             check_count(vertices, MOST_VERTICES, "vertices, with its copies and the bodies before it", "lower 'count'")
             check_method_keys(settings, body.declaration, body.asset)
+            if len(asset.curves) >= MANY_CURVES and not (settings.method or settings.particles):
+                notice(f'{body.key}: if its {len(asset.curves):,} curves are hair, method = "hair" is far quicker')
             wearers = _copies(body, [other for other in placed if other.template]) if settings.count else [body]
         placed += wearers
         for keys, cloth, garment in outfit.garments:
@@ -131,7 +144,7 @@ def _worn(garment: PlacedBody, wearers: list[PlacedBody]) -> list[PlacedBody]:
 
 
 def _can_touch(body: Body, scene: Scene) -> bool:
-    return bool(scene.collider or len(scene.body) > 1 or (body.count or 1) > 1 or body.self_collision or body.garment)
+    return bool(scene.collider or len(scene.body) > 1 or (body.count or 1) > 1 or body.self_collision or body.worn)
 
 
 def _is_exact(body: Body, scene: Scene) -> bool:

@@ -14,6 +14,7 @@ from warpsim.geometry.soup import clean_soup, is_open_sheet
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Garment
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
+from warpsim.scene.hair import Hair
 from warpsim.scene.methods import METHODS, Declaration
 from warpsim.scene.model import Scene
 from warpsim.scene.placed import Placed
@@ -27,11 +28,16 @@ class PlacedBody:
     exact: bool = False  # whether it can touch anything, and does so by its visible surface
     squeezable: bool = False  # whether it can touch anything, so that its default modes must let it be squeezed
     world: int = 0
-    garment: Garment | None = None  # if it is one, of the rig in its asset
+    garment: Garment | Hair | None = None  # if it is worn as one, by the rig in its asset
     wearer: str = ""  # the name of the body whose garment it is
-    worn: bool = False  # whether it is cloth on a rig, as a garment or by an attachment
+    worn: bool = False  # whether it is cloth or hair on a rig, as a garment or by an attachment
     tied: bool = False  # whether an attachment holds it to something, and neither is cloth
+    tied_vertices: tuple[int, ...] = ()  # of a sag-free body: those by which attachments hold it up
     fitting_rig: Rig | None = None  # of a wearer, in the pose that its garments from other files were modelled on
+    pattern: Asset | None = (
+        None  # of cloth that has been sewn shut: as the file has it, while `asset` is as it was sewn
+    )
+    sewn_nodes: Floats | None = None  # of that cloth's original
     detail: float = 1.0  # the share of the usual cells, particles or nodes that it has where it names no number
 
     @property
@@ -48,7 +54,7 @@ class PlacedBody:
         settings, rig = self.settings, self.asset.rig
         if settings.method:
             return settings.method
-        if settings.fabric:
+        if settings.fabric or settings.seam:
             return "cloth"
         if settings.soft_actuators:
             return "projective"

@@ -90,6 +90,8 @@ class Rigged(Table):
     """For a mesh without a rig, with automatic weights: `[{ name = "hip", point = [0.0, 1.0, 0.0] }]`."""
     flesh: tuple[Flesh, ...] = ()
     """Settings by joint: `[{ joints = ["tail*"], softness = 2.0 }]`."""
+    reach: Positive | None = None
+    """The furthest that its flesh is shown from its skinned pose, m. By default any, or if painted 5% of its size."""
     lattice: Lattice = Lattice()
     """Settings of the `lattice` method."""
 

@@ -48,6 +48,7 @@ def _ordered(corners: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...],
 
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Listed = BeforeValidator(_listed)
 _OneOrThree = BeforeValidator(_spread, json_schema_input_type=float | tuple[float, float, float])
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
@@ -56,13 +57,13 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Count = Annotated[Whole, Field(ge=1)]
 NonNegativeWhole = Annotated[Whole, Field(ge=0)]
-Indices = Annotated[tuple[NonNegativeWhole, ...], BeforeValidator(_listed)]
+Indices = Annotated[tuple[NonNegativeWhole, ...], Listed]
 Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_several, json_schema_input_type=str | list[str])]
 Vector = Annotated[tuple[Number, Number, Number], BeforeValidator(_three)]
-Points = Annotated[tuple[Vector, ...], BeforeValidator(_listed)]
+Points = Annotated[tuple[Vector, ...], Listed]
 Direction = Annotated[Vector, AfterValidator(_non_zero)]
 Factors = Annotated[tuple[Number, Number, Number], _OneOrThree]
 Size = Annotated[tuple[Positive, Positive, Positive], _OneOrThree]
 Color = Annotated[tuple[Share, Share, Share], BeforeValidator(_three)]
-Corners = Annotated[tuple[Vector, Vector], BeforeValidator(_listed), AfterValidator(_ordered)]
+Corners = Annotated[tuple[Vector, Vector], Listed, AfterValidator(_ordered)]
 ZERO = (0.0, 0.0, 0.0)

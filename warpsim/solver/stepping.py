@@ -7,6 +7,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
+from warpsim.contact.tie_layout import has_ties
 from warpsim.control.commands import Commands
 from warpsim.kernels.solver.integration import Scheme
 from warpsim.runtime.device import assemble
@@ -57,7 +58,9 @@ class Stepping:
     @staticmethod
     def of(resolved: ResolvedScene, grab_goal: wp.array, commands: Commands) -> "Stepping":
         scene, bodies = resolved.scene, resolved.bodies
-        touching = bool(resolved.colliders or len(bodies) > 1 or bodies[0].settings.self_collision)
+        touching = bool(
+            resolved.colliders or len(bodies) > 1 or bodies[0].settings.self_collision or has_ties(resolved)
+        )
         implicit = scene.solver.integrator if scene.solver.integrator in CARRYOVER else None
         return Stepping(
             fps=scene.fps,

@@ -121,6 +121,8 @@ class Live:
             ):
                 times, values = np.transpose(table.value)
                 usual = self._young[body.original.name] * (0.1 if isinstance(table, Chamber) else 1e-3 * body.size**2)
+                if body.is_cloth:  # the pressure that would stretch a ball of its size by 5%
+                    usual = 0.2 * min((body.settings.fabric or Fabric()).stretch) / body.size
                 most, held = (
                     1.0 if isinstance(table, Muscle) else 1.5 * np.abs(values).max() or usual,
                     commands.held(handle),

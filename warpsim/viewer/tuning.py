@@ -7,6 +7,7 @@ import numpy as np
 from warpsim.documents import Json
 from warpsim.scene.body import Body
 from warpsim.scene.cloth import Fabric, Garment
+from warpsim.scene.hair import Hair
 from warpsim.scene.material import Material, Region, RegionMaterial
 from warpsim.scene.model import Scene, Wind
 from warpsim.scene.rigging import Flesh
@@ -20,7 +21,7 @@ class BodyTuning:
     stiffness: float = 1.0  # a factor on Young's modulus, or on a fabric's stretch and shear
     damping: float | None = None  # the damping ratio, or None for its own
     bend: float = 1.0  # a factor on a fabric's
-    reach: float | None = None  # of a garment, m, or None for its own
+    reach: float | None = None  # of a garment or hair, m, or None for its own
 
     def within(self, general: "BodyTuning") -> "BodyTuning":
         """Factors multiply, and a body's own value wins."""
@@ -42,7 +43,7 @@ class Tuning(BodyTuning):
 
     def applied(self, scene: Scene, young: dict[str, float], cloths: set[str]) -> Scene:
         """`young` is each body's modulus as prepared, so that a body without one does not follow gravity."""
-        changes: Json = {"body": tuple(self._body(body, young[body.name], body.name in cloths) for body in scene.body)}
+        changes: Json = {"body": tuple(self._body(body, young, body.name in cloths) for body in scene.body)}
         if self.gravity is not None:
             changes["gravity"] = _with_length(scene.gravity, self.gravity, (0.0, -1.0, 0.0))
         if self.wind is not None:
@@ -51,13 +52,17 @@ class Tuning(BodyTuning):
             changes["wind"] = wind.model_copy(update={"velocity": velocity})
         return scene.model_copy(update=changes)
 
-    def _body(self, body: Body, young: float, is_cloth: bool) -> Body:
+    def _body(self, body: Body, young: dict[str, float], is_cloth: bool) -> Body:
         tuning = self.of_body(body.name)
         if is_cloth:
             return body.model_copy(update={"fabric": _fabric(body.fabric or Fabric(), tuning)})
-        changes = _solid(body, young, tuning) if young else {}
+        changes = _solid(body, young[body.name], tuning) if young[body.name] else {}
         if body.garment:
             changes["garment"] = tuple(_garment(garment, self.of_body(garment.body_name)) for garment in body.garment)
+        if body.hair:
+            changes["hair"] = tuple(
+                _hair(hair, young[hair.body_name], self.of_body(hair.body_name)) for hair in body.hair
+            )
         return body.model_copy(update=changes)
 
 
@@ -82,13 +87,23 @@ def _garment(garment: Garment, tuning: BodyTuning) -> Garment:
     )
 
 
+def _hair(hair: Hair, young: float, tuning: BodyTuning) -> Hair:
+    return hair.model_copy(
+        update={"material": _material(hair.material, young, tuning), "reach": tuning.reach or hair.reach}
+    )
+
+
 def _solid(body: Body, young: float, tuning: BodyTuning) -> Json:
-    frequency, factor = body.material.frequency, tuning.stiffness
-    changes = {"frequency": frequency * factor**0.5} if frequency else _scaled(body.material, young, factor)
+    parts = {key: tuple(_part(part, tuning.stiffness) for part in getattr(body, key)) for key in ("region", "flesh")}
+    return {"material": _material(body.material, young, tuning)} | parts
+
+
+def _material(material: Material, young: float, tuning: BodyTuning) -> Material:
+    frequency, factor = material.frequency, tuning.stiffness
+    changes = {"frequency": frequency * factor**0.5} if frequency else _scaled(material, young, factor)
     if tuning.damping is not None:
         changes["damping"] = tuning.damping
-    parts = {key: tuple(_part(part, factor) for part in getattr(body, key)) for key in ("region", "flesh")}
-    return {"material": body.material.model_copy(update=changes)} | parts
+    return material.model_copy(update=changes)
 
 
 def _part(part: Region | Flesh, factor: float) -> Region | Flesh:

@@ -56,8 +56,7 @@ class Controls:
     def actuate(self, name: str, value: Values, frame: int) -> None:
         handle = self._commands.find(name, (SoftActuator, Joint), "cable, chamber, muscle or motor")
         values, table = self._staged(name, value), handle.table
-        assert isinstance(handle.owner, PlacedBody)
-        handle.owner.declaration.require(Ability.ACTUATE, f"'{name}'")
+        handle.require_actuation()
         if isinstance(table, Joint) and not table.motor:
             raise InputError(f"joint '{name}' has no motor; give it one")
         if (
@@ -81,6 +80,7 @@ class Controls:
         handle, goals = self._commands.find(name, (kind,), kind.__name__.lower()), self._each(key, goal)
         member = self._roster.member(handle.owner.name)
         method: Driven = member.able(Ability.ACTUATE)
+        handle.require_actuation()
         if goals.min() <= 0.0:
             raise InputError(f"{name}: {key} is {goals.min():g}; give one above 0")
         with about(name):

@@ -46,7 +46,7 @@ def run_in(resolved: ResolvedScene, roster: Roster, team: Team) -> None:
     for index, table in enumerate(resolved.scene.attachment):
         with about(f"attachment[{index}]"):
             if table.bodies[1] in named and is_on_bind_pose(table, *(named[name] for name in table.bodies)):
-                tables.append(table)
+                tables.append(table.model_copy(update={"strength": None}))
     worn = [body for body in resolved.bodies if body.garment or any(table.bodies[0] == body.name for table in tables)]
     if not worn:
         return

@@ -38,7 +38,7 @@ class Sensors:
     def reaction(self, name: str) -> Floats:
         if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:
             return found
-        handle = self._commands.find(name, (Pin, Joint), "pin, joint or attachment")
+        handle = self._commands.find(name, (Pin, Joint), "pin, joint, attachment or seam")
         member = self._roster.member(handle.owner.name)
         method: Reacting = member.able(Ability.REACTION, "hold it by an attachment")
         if not isinstance(handle.table, Pin):
@@ -69,6 +69,7 @@ class Sensors:
         handle = self._commands.find(name, (Cable, Chamber), "cable or chamber")
         member = self._roster.member(handle.owner.name)
         method: Driven = member.able(Ability.ACTUATE)
+        handle.require_actuation()
         extent, force = method.read_actuator(member.indices, handle.name)
         return (extent, None, force) if isinstance(handle.table, Cable) else (None, extent, force)
 

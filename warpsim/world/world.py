@@ -65,6 +65,10 @@ class World:
         with about(scene.source), memory_explained(), wp.ScopedDevice(self.device):
             team = Team(threads)
             self.threads = team.size if graph else 1
+            if any(body.settings.seam for body in resolved.bodies):
+                from warpsim.world.sewing import sewn  # late, since defining kernels takes time
+
+                resolved = sewn(resolved, team)
             table = material_table(resolved, worlds, materials or {}) if worlds else None
             self._resolved, self._grab = resolved, Grab()
             self._model = Model(resolved, worlds, table, self._grab.goal, team, graph)
@@ -193,7 +197,9 @@ class World:
             return self._device_answer(self._model.sensors.contact_force(name, other), as_warp)
 
     def reaction(self, name: str, *, as_warp: bool = False) -> Any:
-        """(2, 3): the force, N, and the torque, N m, on a pin, a joint's first bone or an attachment's second thing."""
+        """(2, 3): the force, N, and the torque, N m, on a pin, a joint's first bone, or the second side of an
+        attachment or a seam.
+        """
         with wp.ScopedDevice(self.device):
             return self._answer(self._model.sensors.reaction(name), as_warp)
 

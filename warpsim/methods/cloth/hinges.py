@@ -44,7 +44,7 @@ class Hinges:
         sides = unit(np.roll(x, -1, axis=1) - x)
         # A moment tensor's inner product, in terms of its parts about the three edges, is the inverse of (t . t)^2.
         blocks = np.linalg.inv(np.square(sides @ sides.mT) + 1e-9 * np.eye(3))
-        blocks *= (sheet.areas * soft / (sheet.fabric.bend * (1.0 + viscosity)))[:, None, None]
+        blocks *= (sheet.areas * soft / (sheet.fabric.bend * sheet.bend_factors * (1.0 + viscosity)))[:, None, None]
         alike = sheet.triangles.ravel()[pairs[:, 1]] != nodes[:, 0]
         signs = np.c_[np.ones(len(pairs)), np.where(alike, 1.0, -1.0)].ravel()
         edges = sparse.csr_array((signs, pairs.ravel(), 2 * np.arange(len(pairs) + 1)), (len(pairs), 3 * len(x)))
@@ -58,6 +58,7 @@ class Hinges:
         slopes = np.c_[-end - far.sum(axis=1), end, far]
         if np.isfinite(spread) and len(nodes):
             squared = length**2 / compliance.diagonal() * (slopes**2 / sheet.mass[nodes]).sum(axis=1)
+            squared /= sheet.bend_factors[pairs // 3].min(axis=1)  # what is painted stiff is meant to be
             in_series = compliance.diagonal() * np.maximum(squared / (spread * np.median(squared)) - 1.0, 0.0)
             compliance = compliance + sparse.diags_array(in_series)
         scaling = sparse.diags_array(compliance.diagonal() ** -0.5)
@@ -76,10 +77,11 @@ class Hinges:
         """Each one's a, per move of each of `count` nodes along the normal."""
         return weighted_rows(self.nodes, self.slopes, self.scale**2, count)
 
-    def energy(self, nodes: Floats, sharpest: float) -> float:
+    def energy(self, nodes: Floats, sharpest: float, creases: Floats | None) -> float:
+        """`creases` take the place of `rest`."""
         if not len(self.nodes):
             return 0.0
-        turns = np.exp(1j * dihedrals(nodes, self.nodes)) / (self.rest @ [1.0, 1j])
+        turns = np.exp(1j * dihedrals(nodes, self.nodes)) / ((self.rest if creases is None else creases) @ [1.0, 1j])
         t, scale = np.tan(0.25 * np.angle(turns)), self.scale / np.sqrt(1.0 + self.viscosity)
         load, within = 4.0 * scale * t * (1.0 - t**2), t.clip(-sharpest, sharpest)
         sharp = within**4 * (within**2 + (t - within) * (6.0 * within + 15.0 * (t - within)))

@@ -1,14 +1,16 @@
 """The cloth method's step, and its side of the method protocol."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from warpsim.arrays import Floats, distinct_rows, offsets, once_each, totals
+from warpsim.arrays import Floats, Ints, distinct_rows, offsets, once_each, totals
 from warpsim.contact.jacobians import SparseJacobian
 from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.errors import notice
@@ -20,20 +22,26 @@ from warpsim.geometry.volume import Embedding
 from warpsim.kernels.cloth import sheets as kernels
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.geometry import embedding
-from warpsim.methods.cloth.leashes import Leashes
+from warpsim.methods.cloth.hinges import Hinges
 from warpsim.methods.cloth.preconditioner import ClothPreconditioner
 from warpsim.methods.cloth.readings import strain_at_nodes
 from warpsim.methods.cloth.sheet import Sheet, prepare_sheet
 from warpsim.methods.cloth.shell import DeviceShells, Shell
 from warpsim.methods.cloth.touching import sheet_surface
 from warpsim.methods.cloth.vibration import SheetVibration
-from warpsim.methods.point_masses import PointMasses, start_motion
+from warpsim.methods.leashes import Leashes, WornNodes
+from warpsim.methods.point_masses import PointMasses, pin_tracks, start_motion
 from warpsim.protocol import BodyInfo, Measures, Structure
+from warpsim.rigging.rigs import local_rig
 from warpsim.runtime.device import upload
 from warpsim.runtime.state import StateArray
 from warpsim.scene.resolved import PlacedBody, prepare_each
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
+
+if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
+    from warpsim.forces.actuators import Actuators
+    from warpsim.methods.cloth.creases import Creases
 
 GRAB_REACH = 2.5  # edges
 
@@ -47,7 +55,7 @@ class ClothMethod:
         first_part = offsets([sheet.part[-1] + 1 for sheet in self._sheets])
         part = np.concatenate([sheet.part + first for sheet, first in zip(self._sheets, first_part, strict=False)])
         rest = np.concatenate(
-            [body.from_original(sheet.nodes) for body, sheet in zip(bodies, self._sheets, strict=True)]
+            [body.from_original(sheet.start) for body, sheet in zip(bodies, self._sheets, strict=True)]
         )
         self._mass, self._free = self._join(lambda sheet: sheet.mass), self._join(lambda sheet: sheet.free)
         inertia, self._awake = self._mass / stepping.h**2, wp.ones(int(first_part[-1]), int)
@@ -56,10 +64,15 @@ class ClothMethod:
         self._preconditioner = ClothPreconditioner(
             shells, inertia, self._free, part, self._awake, stepping.solver.linear
         )
+        rigs = once_each(lambda body: local_rig(body) if body.garment else None, [body.original for body in bodies])
         garments = [
-            entry for entry in zip(bodies, self._sheets, self._first.tolist(), strict=False) if entry[0].garment
+            WornNodes(body, rig, sheet.source, sheet.reach, sheet.pin >= 0, int(first))
+            for body, rig, sheet, first in zip(bodies, rigs, self._sheets, self._first, strict=False)
+            if rig
         ]
         self._leashes = Leashes(garments, inertia, stepping) if garments else None
+        self._creases = _creases(bodies, self._sheets, [shell.hinges for shell in shells], first_part)
+        self._chambers = _chambers(bodies, self._sheets, self._first, stepping)
         anchored = totals(part, self._join(lambda sheet: np.isfinite(sheet.reach))) > 0
         self._masses = self._start_state(part, rest, ~anchored & (totals(part, ~self._free) == 0))
         corners = [sheet.visible.nodes + first for sheet, first in zip(self._sheets, self._first, strict=False)]
@@ -97,7 +110,10 @@ class ClothMethod:
     def _surface(self, lined: bool) -> tuple[Surface, sparse.csr_array]:
         both = zip(self._bodies, self._sheets, strict=True)
         surfaces, weights = zip(*(sheet_surface(body, sheet, lined) for body, sheet in both), strict=True)
-        return Surface.join(list(surfaces)), sparse.csr_array(sparse.block_diag(weights))
+        surface = Surface.join(list(surfaces))
+        if self._stepping.rehearsing:  # nothing rips before frame 0
+            surface = replace(surface, stitches=replace(surface.stitches, strength=np.inf * surface.stitches.strength))
+        return surface, sparse.csr_array(sparse.block_diag(weights))
 
     def _nodes_of(self, body: int) -> slice:
         return slice(*self._first[body : body + 2])
@@ -109,16 +125,9 @@ class ClothMethod:
             for i, (body, sheet) in enumerate(both)
         ]
         start = np.where(self._free[:, None], np.hstack(flying), [rest, 0.0 * rest] * 2)
-        pins = [
-            (body, pin, body.from_original(pivot))
-            for body, sheet in both
-            for pin, pivot in zip(body.settings.pin, sheet.pivots, strict=True)
-        ]
-        first_pin = offsets([len(sheet.pivots) for sheet in self._sheets])
-        track = np.concatenate(
-            [sheet.pin + first * (sheet.pin >= 0) for sheet, first in zip(self._sheets, first_pin, strict=False)]
+        tracks, track = pin_tracks(
+            [(body, body.settings.pin, sheet.pivots, sheet.pin) for body, sheet in both], stepping
         )
-        tracks = stepping.commands.tracks(pins)
         return PointMasses(
             part, self._mass, 0.0 * self._mass, self._iterate, stepping, tracks, (track, rest), start, free
         )
@@ -140,7 +149,7 @@ class ClothMethod:
                         f"{body.key}.fabric: small steps ease it to {cloth.eased.max():.3g} N/m until it stretches, "
                         'so it may give by 1% more; set solver.integrator = "bdf2" for its stiffness at any strain'
                     )
-            return ClothForces(self._masses, each, self._first, self._leashes, slot)
+            return ClothForces(self._masses, each, self._first, self._leashes, self._creases, self._chambers, slot)
 
         return Mechanics(
             part=self._masses.part,
@@ -151,7 +160,7 @@ class ClothMethod:
             node_weights=weights,
             frames=None,
             forces=forces,
-            cloth=True,
+            thin=True,
             surface=surface,
         )
 
@@ -166,6 +175,10 @@ class ClothMethod:
 
     def predict(self) -> None:
         self._masses.predict()
+        if self._creases:
+            self._creases.crease(self._iterate.start, self._shell.folds)
+        if self._chambers:
+            self._chambers.predict()
         self._shell.remember(self._iterate.start)
         if self._leashes:
             self._leashes.aim(self._masses.nodes, self._iterate)
@@ -174,6 +187,8 @@ class ClothMethod:
         self._shell.add_gradient(self._iterate.start, self._iterate.delta, self._iterate.gradient)
         if self._leashes:
             self._leashes.add_gradient(self._iterate)
+        if self._chambers:
+            self._chambers.add_gradient(self._iterate.start, self._iterate.delta, self._iterate.gradient)
 
     def place_proxy(self, views: ProxyViews) -> None:
         self._masses.copy_centres(views.centre)
@@ -192,14 +207,10 @@ class ClothMethod:
         return velocities
 
     def measure(self) -> Measures:
-        x, v, mass = self._masses.nodes.position.numpy(), self._masses.nodes.velocity.numpy(), self._mass
-        return Measures(
-            kinetic=0.5 * float(mass @ np.square(v).sum(axis=1)),
-            elastic=sum(energy(x[self._nodes_of(body)]) for body, energy in enumerate(self._energies)),
-            gravitational=-float(mass @ x @ self._stepping.gravity),
-            momentum=mass @ v,
-            angular_momentum=mass @ np.cross(x, v),
-        )
+        x, creases = self._masses.nodes.position.numpy(), self._creases
+        rests = [creases.rests_of(i) if creases else None for i in range(len(self._energies))]
+        each = (energy(x[self._nodes_of(i)], rests[i]) for i, energy in enumerate(self._energies))
+        return self._masses.measures(sum(each))
 
     def structure(self, body: int) -> Structure:
         sheet, nodes = self._sheets[body], np.array(self._masses.nodes.position.numpy()[self._nodes_of(body)])
@@ -208,6 +219,14 @@ class ClothMethod:
         return Structure(
             nodes, np.zeros((0, 4), np.int64), np.flatnonzero(~sheet.free), shown, links[distinct_rows(links)[0]]
         )
+
+    def read_actuator(self, bodies: list[int], name: str) -> Floats:
+        assert self._chambers
+        return self._chambers.read(bodies, name, self._masses.nodes.position.numpy())
+
+    def servo_stiffness(self, body: int, name: str) -> float:
+        assert self._chambers
+        return self._chambers.servo_stiffness(body, name)
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         carried = self._sheets[body].visible[np.array([vertex])]
@@ -231,4 +250,20 @@ class ClothMethod:
 
     def state(self) -> dict[str, StateArray]:
         openings = {"openings": StateArray(self._leashes.openings, self._masses.part)} if self._leashes else {}
-        return self._masses.state() | openings
+        return self._masses.state() | openings | ({"creases": self._creases.state} if self._creases else {})
+
+
+def _creases(bodies: list[PlacedBody], sheets: list[Sheet], hinges: list[Hinges], first_part: Ints) -> "Creases | None":
+    if not any(body.settings.yield_strain for body in bodies):
+        return None
+    from warpsim.methods.cloth.creases import Creases
+
+    return Creases(bodies, sheets, hinges, first_part)
+
+
+def _chambers(bodies: list[PlacedBody], sheets: list[Sheet], first: Ints, stepping: Stepping) -> "Actuators | None":
+    if not any(body.settings.chamber for body in bodies):
+        return None
+    from warpsim.methods.cloth.chambers import cloth_chambers
+
+    return cloth_chambers(bodies, sheets, first, stepping)

@@ -1,6 +1,6 @@
 """The triangles that stand for a body of cloth, their weave, and what holds them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,17 +8,20 @@ import numpy as np
 from warpsim.arrays import Flags, Floats, Ints, totals, unit
 from warpsim.assets.model import Mesh
 from warpsim.assets.painting import painted_weights
+from warpsim.contact.stitches import Stitches
 from warpsim.errors import InputError
 from warpsim.forces.pins import select_pins
-from warpsim.geometry.exact_proxy import nearest_faces
+from warpsim.geometry.exact_proxy import embed_on_triangles, nearest_faces
 from warpsim.geometry.graphs import components, ring_links
 from warpsim.geometry.proxy import Proxy
 from warpsim.geometry.remeshing import remeshed
-from warpsim.geometry.soup import area_vectors, clean_soup
+from warpsim.geometry.soup import Soup, area_vectors, clean_soup
 from warpsim.geometry.volume import Embedding
+from warpsim.methods.cloth.seams import parted_points, stitch
 from warpsim.runtime.limits import check_count
 from warpsim.scene.cloth import Fabric, Garment
-from warpsim.scene.painted import painted_vertices
+from warpsim.scene.maps import Painted
+from warpsim.scene.painted import LEAST_FACTOR, painted_vertices
 from warpsim.scene.resolved import PlacedBody
 
 # Vertices: with fewer a mesh cannot fold, and with more it is simulated on about THINNED.
@@ -35,7 +38,8 @@ class Sheet:
     """One cloth as it is simulated. The copies of a body share it, so it lies where the original does."""
 
     fabric: Fabric
-    nodes: Floats
+    nodes: Floats  # at rest, which for sewn panels is as they lay flat
+    start: Floats  # the same, or as they were sewn
     triangles: Ints
     part: Ints
     spacing: float
@@ -47,11 +51,16 @@ class Sheet:
     pivots: list[Floats]
     reach: Floats  # from the skinned pose; infinite without one
     worn: bool
+    stretch_factors: Floats  # painted, of each triangle
+    bend_factors: Floats
+    stitches: Stitches
+    shown: Soup  # the visible mesh, welded but for its seams
 
-    @property
+    @cached_property
     def moduli(self) -> Floats:
-        """Along, across and in shear, N/m."""
-        return np.array([*self.fabric.stretch, self.fabric.shear or 0.1 * min(self.fabric.stretch)])
+        """Each triangle's: along, across and in shear, N/m."""
+        stretch = self.fabric.stretch
+        return np.outer(self.stretch_factors, [*stretch, self.fabric.shear or 0.1 * min(stretch)])
 
     @property
     def limit(self) -> float:
@@ -85,44 +94,71 @@ class Sheet:
 def prepare_sheet(body: PlacedBody) -> Sheet:
     if body.asset.tets is not None or body.asset.curves:
         raise InputError("method 'cloth' needs a surface; use 'projective' for a volume, or 'particles' for a curve")
-    nodes, triangles, spacing = _triangulation(body)
+    sewn_nodes, body = body.sewn_nodes, replace(body, asset=body.pattern) if body.pattern else body
+    parted = parted_points(body)
+    soup = clean_soup(parted, body.asset.triangles)
+    nodes, triangles, spacing = _triangulation(body, soup)
     before, after = (
         np.linalg.norm(area_vectors(places, triangles), axis=1) for places in (nodes, nodes * body.settings.squash)
     )
     if (after < LEAST_SQUASHED * before).any():
         raise InputError("squash: leaves some of its triangles no area, and so no side; keep each factor away from 0")
-    part = components(len(nodes), ring_links(triangles))
+    stitches = stitch(body, soup, nodes, triangles, spacing)
+    part = components(len(nodes), np.r_[ring_links(triangles), stitches.links()])
     order = np.argsort(part, kind="stable")
     nodes, part, triangles = nodes[order], part[order], np.argsort(order)[triangles]
+    stitches = stitches.renumbered(np.argsort(order))
     triangles = triangles[np.argsort(part[triangles[:, 0]], kind="stable")]
 
-    shown = Proxy.of(body.points, body.asset.triangles)
+    shown = Proxy.of(parted, body.asset.triangles)
     under, weights = nearest_faces(shown, nodes, body.diagonal)
     source = Embedding(shown.triangles[under], weights / weights.sum(axis=1, keepdims=True))
-    over = triangles[nearest_faces(Proxy.of(nodes, triangles), body.points, body.diagonal)[0]]
-    frames = np.stack([*(nodes[over[:, k]] - nodes[over[:, 0]] for k in (1, 2)), unit(area_vectors(nodes, over))], 2)
-    local = np.linalg.solve(frames, (body.points - nodes[over[:, 0]])[..., None])[..., 0]
-    visible = Embedding(over, np.c_[1.0 - local[:, 0] - local[:, 1], local[:, :2]])
+    visible, heights = embed_on_triangles(body.points, nodes, triangles, near=parted, size=body.diagonal)
 
     middles = nearest_faces(shown, nodes[triangles].mean(axis=1), body.diagonal)[0]
     weave = np.concatenate([_u_directions(mesh) for mesh in body.meshes])[middles]
     along = _in_plane([weave, *body.settings.turn.T[[0, 2]]], unit(area_vectors(nodes, triangles)))
     pin, pinned = np.full(len(nodes), -1), select_pins(body.settings.pin, body.points, lambda point: point, nodes)
-    nearest_node = over[np.arange(len(over)), visible.weights.argmax(axis=1)]
+    nearest_node = visible.nodes[np.arange(len(visible)), visible.weights.argmax(axis=1)]
     for index, selection in enumerate(pinned):
         held = selection.with_nearest(body.points)
         pin[_nodes_under(held, source, nearest_node) if selection.pin.map else nearest_node[held]] = index
         pin[selection.pin.contains(nodes)] = index
-    reach = _reach(body, body.garment, nodes, source, nearest_node) if body.garment else np.full(len(nodes), np.inf)
+    reach: Floats = np.full(len(nodes), np.inf)
+    if isinstance(body.garment, Garment):
+        reach = _reach(body, body.garment, nodes, source, nearest_node)
     fabric, pivots = body.settings.fabric or Fabric(), [held_part.pivot for held_part in pinned]
     fabric = fabric.model_copy(update={"limit": fabric.limit or (WORN_LIMIT if body.worn else LIMIT)})
     return Sheet(
-        fabric, nodes, triangles, part, spacing, along, visible, local[:, 2], source, pin, pivots, reach, body.worn
+        fabric=fabric,
+        nodes=nodes,
+        start=nodes if sewn_nodes is None else sewn_nodes,
+        triangles=triangles,
+        part=part,
+        spacing=spacing,
+        along=along,
+        visible=visible,
+        heights=heights,
+        source=source,
+        pin=pin,
+        pivots=pivots,
+        reach=reach,
+        worn=body.worn,
+        stretch_factors=_factors(body, body.settings.maps.stiffness, source, triangles),
+        bend_factors=_factors(body, body.settings.maps.bend, source, triangles),
+        stitches=stitches,
+        shown=soup,
     )
 
 
-def _triangulation(body: PlacedBody) -> tuple[Floats, Ints, float]:
-    soup = clean_soup(body.points, body.asset.triangles)
+def _factors(body: PlacedBody, painted: Painted | None, source: Embedding, triangles: Ints) -> Floats:
+    """A map's mean over each triangle."""
+    if painted is None:
+        return np.ones(len(triangles))
+    return source.of(painted_weights(body.asset, painted)[:, None])[triangles, 0].mean(axis=1).clip(LEAST_FACTOR)
+
+
+def _triangulation(body: PlacedBody, soup: Soup) -> tuple[Floats, Ints, float]:
     area, count = float(soup.patch_area.sum()), len(soup.points)
     spacing = float(np.sqrt(area / (THINNED if count > MOST else max(count, FEWEST))))
     spacing = min(spacing / np.sqrt(body.detail), max(spacing, float(np.sqrt(area / FEWEST_IN_DRAFT))))

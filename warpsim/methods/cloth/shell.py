@@ -8,6 +8,7 @@ from scipy import sparse
 
 from warpsim.arrays import Floats, Ints
 from warpsim.kernels.cloth import membrane
+from warpsim.kernels.cloth.bending import Folds
 from warpsim.kernels.core.launches import launch, strided_threads
 from warpsim.methods.cloth.hinges import DeviceHinges, Hinges, weighted_rows
 from warpsim.methods.cloth.readings import weave_strains
@@ -35,21 +36,19 @@ class Shell:
     def of(sheet: Sheet, dt: float) -> "Shell":
         fabric, count = sheet.fabric, len(sheet.nodes)
         stop = max(STOP * sheet.moduli.max(), fabric.density * (STOP_REACH * sheet.spacing / dt) ** 2)
+        moduli = np.maximum(sheet.moduli, 2.0 * sheet.moduli[:, 2:])
         along, across = (
-            weighted_rows(
-                sheet.triangles, sheet.gradients[:, k], sheet.areas * max(modulus, 2.0 * sheet.moduli[2]), count
-            )
-            for k, modulus in enumerate(fabric.stretch)
+            weighted_rows(sheet.triangles, sheet.gradients[:, k], sheet.areas * moduli[:, k], count) for k in range(2)
         )
         hinges = Hinges.of(sheet, fabric.damping / dt)
         folds = hinges.folds_by_lifts(count)
         stretching = sparse.csr_array(along.T @ along) + sparse.csr_array(across.T @ across)
-        stiffness = np.outer(sheet.areas, [*sheet.moduli, stop])
+        stiffness = sheet.areas[:, None] * np.insert(sheet.moduli, 3, stop, axis=1)
         return Shell(sheet, stiffness, hinges, stretching * (1.0 + RELAXATION / dt), sparse.csr_array(folds.T @ folds))
 
-    def energy(self, nodes: Floats) -> float:
+    def energy(self, nodes: Floats, creases: Floats | None) -> float:
         stretching = 0.5 * (self.stiffness * weave_strains(self.sheet, nodes)[:, :4] ** 2).sum()
-        return float(stretching) + self.hinges.energy(nodes, SHARPEST)
+        return float(stretching) + self.hinges.energy(nodes, SHARPEST, creases)
 
 
 class DeviceShells:
@@ -67,6 +66,10 @@ class DeviceShells:
         )
         self._yarns = wp.zeros(len(self.panels), membrane.Yarns)
         self._hinges = DeviceHinges([shell.hinges for shell in shells], first_node, first_part, SHARPEST)
+
+    @property
+    def folds(self) -> Folds:
+        return self._hinges.folds
 
     def remember(self, start: wp.array) -> None:
         launch(membrane.remember, len(self.panels), [self.panels, start, self._yarns])

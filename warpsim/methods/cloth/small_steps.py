@@ -1,33 +1,47 @@
 """The forces of cloth in small steps."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Ints
 from warpsim.explicit.mechanics import Slot
-from warpsim.kernels.cloth import folding, restraining, stretching
+from warpsim.kernels.cloth import folding, stretching
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch, strided_threads
 from warpsim.methods.cloth.hinges import DeviceHinges
-from warpsim.methods.cloth.leashes import Leashes
 from warpsim.methods.cloth.vibration import RELAXATION, SHARPEST, SheetVibration
 from warpsim.methods.held_points import HeldPoints
+from warpsim.methods.leashes import Leashes
 from warpsim.methods.point_masses import PointMasses
-from warpsim.runtime.device import assemble, upload, upload_records, view, zeros
+from warpsim.methods.tethers import Tethers
+from warpsim.runtime.device import assemble, upload, view, zeros
 from warpsim.runtime.threads import launch_shared
+
+if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
+    from warpsim.forces.actuators import Actuators
+    from warpsim.methods.cloth.creases import Creases
 
 TRIANGLE = 4e-9  # s, to evaluate or to scatter one
 
 
 class ClothForces(HeldPoints):
     def __init__(
-        self, masses: PointMasses, each: list[SheetVibration], first_node: Ints, leashes: Leashes | None, slot: Slot
+        self,
+        masses: PointMasses,
+        each: list[SheetVibration],
+        first_node: Ints,
+        leashes: Leashes | None,
+        creases: "Creases | None",
+        chambers: "Actuators | None",
+        slot: Slot,
     ) -> None:
         super().__init__(masses, slot)
         nodes = np.concatenate(
             [vibration.sheet.triangles + first for vibration, first in zip(each, first_node, strict=False)]
         )
-        self._leashes, count = leashes, padded_count(len(nodes))
+        count = padded_count(len(nodes))
         self._panels = assemble(
             stretching.WovenTriangles,
             triangles=upload(np.c_[nodes, masses.part[nodes[:, 0]]], wp.vec4i),
@@ -56,12 +70,12 @@ class ClothForces(HeldPoints):
             **zeros(len(masses.part), wp.vec4, "move", "gradient"),
         )
         self._velocity = view(slot.points.nodes.velocity, slot.first_node + first_node[[0, -1]])
-        if leashes:
-            leashed = leashes.leashes.numpy()["node"]
-            self._skinned_before = wp.zeros_like(leashes.skinned)
-            self._tethers = upload_records(
-                restraining.Tether, node=slot.first_node + leashed, part=slot.first_part + masses.part[leashed]
-            )
+        self._creases, self._inflation = creases, None
+        if chambers:
+            from warpsim.methods.cloth.chambers import Inflation
+
+            self._inflation = Inflation(chambers, masses, slot)
+        self._tethers = Tethers(leashes, masses, slot) if leashes else None
 
     def load(self, applied: wp.array) -> None:
         super().load(applied)
@@ -70,12 +84,10 @@ class ClothForces(HeldPoints):
         threads = strided_threads(len(self._panels.triangles))
         whose = [self._slot.first_part, self._slot.clocks, self._slot.parts]
         launch(stretching.sum_tensions, threads, [threads, *whose, self._panels, self._held.tensions])
-        if leashes := self._leashes:
-            leashes.aim(self._masses.nodes, self._masses.iterate, self._skinned_before)
-            aims = [leashes.leashes, leashes.skinned, self._skinned_before, leashes.spheres, self._masses.dt]
-            launch(
-                restraining.load, len(self._tethers), [*aims, self._slot.parts, self._slot.points.nodes, self._tethers]
-            )
+        if self._inflation:
+            self._inflation.load()
+        if self._tethers:
+            self._tethers.load()
 
     def add_forces(self) -> None:
         slot, panels, held = self._slot, self._panels, self._held
@@ -86,15 +98,18 @@ class ClothForces(HeldPoints):
         launch(folding.schedule, len(held.due), [slot.first_part, slot.clocks, slot.parts, held])
         wp.capture_if(held.any_due, self._bend)
         self._masses.components.per_chunk(folding.add_held, held, slot.gradient)
+        if self._inflation:
+            self._inflation.add_forces()
         super().add_forces()
-        if self._leashes:
-            threads = strided_threads(len(self._tethers))
-            launch(restraining.restrain, threads, [threads, self._tethers, slot.clocks, slot.parts, slot.points.nodes])
+        if self._tethers:
+            self._tethers.restrain()
 
     def _bend(self) -> None:
         held, folds = self._held, self._hinges.folds
         threads = strided_threads(len(folds.hinges))
         self._masses.components.per_chunk(folding.look_ahead, self._velocity, held)
+        if self._creases:
+            self._creases.crease(self._slot.position, folds)
         self._hinges.measure(held.due, self._slot.position, held.move)
         launch(folding.follow, threads, [threads, held, folds])
         self._hinges.add_gradient(held.due, held.gradient)

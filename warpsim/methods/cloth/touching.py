@@ -7,7 +7,6 @@ from scipy import sparse
 
 from warpsim.contact.surface import ContactPart, Surface
 from warpsim.geometry.proxy import Proxy
-from warpsim.geometry.soup import clean_soup
 from warpsim.kernels.contact.contacts import MARGIN
 from warpsim.methods.cloth.sheet import Sheet
 from warpsim.scene.resolved import PlacedBody
@@ -28,7 +27,7 @@ def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface,
     weights, triangles, part = sparse.csr_array(sparse.eye_array(count)), sheet.triangles, sheet.part
     thickness = np.zeros(count)
     np.maximum.at(thickness, sheet.visible.nodes, np.abs(sheet.heights)[:, None])
-    if lined and count > COARSE * len((soup := clean_soup(body.original.points, body.asset.triangles)).points):
+    if lined and count > COARSE * len((soup := sheet.shown).points):
         shown = sheet.visible[soup.originals()]
         weights, triangles = (
             sparse.csr_array(sparse.vstack([weights, shown.matrix(count)])),
@@ -37,7 +36,7 @@ def sheet_surface(body: PlacedBody, sheet: Sheet, lined: bool) -> tuple[Surface,
         part, thickness = np.r_[part, part[shown.nodes[:, 0]]], np.pad(thickness, (0, len(shown)))
     thickness += 0.5 * max((body.settings.thickness or 0.0) - MARGIN * kind.tolerance, 0.0)
     settings = body.original.settings
-    points = (weights @ sheet.nodes - settings.position) @ settings.turn
+    points = (weights @ sheet.start - settings.position) @ settings.turn
     two_sided, lining = np.ones(len(triangles), bool), len(triangles) - len(sheet.triangles)
     proxy = Proxy(points, triangles, two_sided, thickness, np.arange(len(points)), lining=lining)
-    return Surface.of(proxy, kind, part, sheet.part[-1] + 1), weights
+    return replace(Surface.of(proxy, kind, part, sheet.part[-1] + 1), stitches=sheet.stitches), weights

@@ -34,7 +34,7 @@ class SheetVibration:
     """Copies share it."""
 
     sheet: Sheet
-    eased: Floats  # the moduli at no strain, as in kernels.cloth.stretching
+    eased: Floats  # each triangle's moduli at no strain, as in kernels.cloth.stretching
     stop: float
     hardest: float
     hinges: Hinges
@@ -59,7 +59,7 @@ class SheetVibration:
         highest = float(np.hypot(stretching, bending))
 
         slopes = np.square(sheet.gradients).sum(axis=(1, 2))
-        at_rest = sheet.areas * slopes * (eased[:2].max() + eased[2])
+        at_rest = sheet.areas * slopes * (eased[:, :2].max(axis=1) + eased[:, 2])
         around = totals(sheet.triangles.ravel(), np.repeat(at_rest, 3))
         nearness = np.minimum(bounds / mass, stretching**2) / (highest or 1.0) ** 2
         return SheetVibration(
@@ -79,21 +79,21 @@ class SheetVibration:
     def model(self) -> Floats:
         """The rows of kernels.cloth.stretching."""
         sheet = self.sheet
-        moduli = np.outer(sheet.areas, [*self.eased, *sheet.moduli, self.stop])
+        moduli = sheet.areas[:, None] * np.c_[self.eased, sheet.moduli, np.full(len(sheet.areas), self.stop)]
         limit = np.tile([sheet.limit, (STOP_HARDENING * sheet.limit) ** -2.0, self.hardest], (len(moduli), 1))
         return np.c_[sheet.gradients[:, :, 1:].reshape(-1, 4), moduli, limit, self.weights]
 
-    def energy(self, nodes: Floats) -> float:
+    def energy(self, nodes: Floats, creases: Floats | None) -> float:
         strains, true = np.square(weave_strains(self.sheet, nodes)), self.sheet.moduli
         hardening = np.minimum(strains[:, :3], HARDENING**2 * (true / self.eased - 1.0))
-        yarns = (hardening + hardening**2 / (2.0 * HARDENING**2)) @ self.eased + (strains[:, :3] - hardening) @ true
+        yarns = (hardening + hardening**2 / (2.0 * HARDENING**2)) * self.eased + (strains[:, :3] - hardening) * true
         excess = np.sqrt(strains[:, 3:])
         bent = np.minimum(excess, self.hardest)
         harder = (
             bent**2 * (3.0 * excess**2 - 4.0 * excess * bent + 1.5 * bent**2) / (STOP_HARDENING * self.sheet.limit) ** 2
         )
         stop = self.stop * (excess**2 + harder).sum(axis=1)
-        return 0.5 * float(self.sheet.areas @ (yarns + stop)) + self.hinges.energy(nodes, SHARPEST)
+        return 0.5 * float(self.sheet.areas @ (yarns.sum(axis=1) + stop)) + self.hinges.energy(nodes, SHARPEST, creases)
 
 
 def _longest_hold(bending: float, stretching: float) -> float:
@@ -115,7 +115,7 @@ def _stretch_stiffness(sheet: Sheet, moduli: Floats) -> sparse.csr_array:
     def slope(of: int, along: int) -> Floats:
         return (gradients[:, of, :, None] * yarns[:, along, None]).reshape(-1, 9)
 
-    strains = zip((slope(0, 0), slope(1, 1), slope(0, 1) + slope(1, 0)), moduli, strict=True)
+    strains = zip((slope(0, 0), slope(1, 1), slope(0, 1) + slope(1, 0)), moduli.T, strict=True)
     rows = sparse.vstack([weighted_rows(unknowns, rows, k * sheet.areas, 3 * len(sheet.nodes)) for rows, k in strains])
     return sparse.csr_array(rows.T @ rows)
 

@@ -77,6 +77,11 @@ class LatticeMethod:
         self._touching = SkinnedSurface(bodies, proxies, lattice.player.first_vertex)
         self._proxy = lattice.at_vertices(self._touching.vertices)
         self._visible = lattice.at_vertices(np.arange(len(lattice.amount)))
+        self._reach = None
+        if any(body.settings.reach or body.settings.maps.reach for body in bodies):
+            from warpsim.methods.lattice.reach import FleshReach  # late, since defining kernels takes time
+
+            self._reach = FleshReach(bodies, self._visible.matrix.rows, lattice.functions)
 
         self.info = [flesh.info for flesh in fleshes]
         self.points = wp.zeros(len(lattice.amount), wp.vec3d)
@@ -199,6 +204,8 @@ class LatticeMethod:
     def skin(self) -> None:
         self._lattice.pose(1, 1)
         self._visible.place(self.points)
+        if self._reach:
+            self._reach.bound_points(self.points)
 
     def velocities(self) -> wp.array:
         now, before, velocities = (wp.zeros_like(self.points) for _ in range(3))
@@ -207,6 +214,8 @@ class LatticeMethod:
         self._visible.carry(before, ago=1)
         launch(embedding.difference, len(now), [now, before, self._stepping.dt, velocities])
         self._visible.add(self._lattice.functions.velocity, velocities)
+        if self._reach:
+            self._reach.bound_velocities(self._stepping.dt, velocities)
         return velocities
 
     @cached_property

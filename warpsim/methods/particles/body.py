@@ -38,6 +38,11 @@ class Prepared:
     rod: bool  # whether it is a curve that is stiff enough to hold itself out
     tied: bool
     skin: SkinProxy | None  # by which it collides, if not by its ellipsoids
+    sag: tuple[Floats, Floats, Floats] | None = None  # the `sag_strains` that a sag-free body starts with
+
+    def start_strain(self, index: int) -> Floats:
+        """The bonds' gaps for 0, their bends for 1, and the ties' misses for 2."""
+        return self.sag[index] if self.sag else np.zeros((len(self.ties.pin if index == 2 else self.relaxation), 3))
 
 
 @cached

@@ -175,9 +175,10 @@ class ParticleMethod:
         settings = [body.settings for body in self._packed.bodies]
         if self._packed.anchored.any():
             return "pinned particles"
-        return (
-            "yield_strain" if any(keys.yield_strain for keys in settings) else "fits = 'polar'" if self._polar else None
-        )
+        for key in ("yield_strain", "sag_free"):
+            if any(getattr(keys, key) for keys in settings):
+                return f"particles with {key}"
+        return "fits = 'polar'" if self._polar else None
 
     def mechanics(self) -> Mechanics:
         from warpsim.methods.particles.small_steps import particle_mechanics  # late, since defining kernels takes time

@@ -14,6 +14,7 @@ from warpsim.geometry.volume import Embedding
 from warpsim.kernels.core.lanes import padded_count
 from warpsim.kernels.particles import bonds as kernels
 from warpsim.methods.particles.body import Prepared, prepare_body
+from warpsim.methods.particles.stiffness import sag_strains
 from warpsim.methods.particles.touching import body_surface
 from warpsim.runtime.device import assemble, upload, upload_records, zeros
 from warpsim.scene.resolved import PlacedBody, prepare_each
@@ -22,12 +23,12 @@ from warpsim.solver.stepping import Stepping, kept_stiffness
 
 def _prepare(body: PlacedBody, stepping: Stepping) -> Prepared:
     prepared = prepare_body(body, stepping.gravity)
-    if prepared.pivots or body.settings.yield_strain:
-        return prepared
-    return replace(
-        prepared,
-        graph=prepared.graph.stiffened(kept_stiffness(prepared.info.frequencies_hz, stepping.usual_h, body.tied)),
-    )
+    if not (prepared.pivots or body.settings.yield_strain):
+        kept = kept_stiffness(prepared.info.frequencies_hz, stepping.usual_h, body.tied)
+        prepared = replace(prepared, graph=prepared.graph.stiffened(kept))
+    if body.settings.sag_free and len(prepared.relaxation):
+        prepared = replace(prepared, sag=sag_strains(body, prepared.graph, prepared.ties, stepping.gravity))
+    return prepared
 
 
 class PackedParticles:
@@ -123,7 +124,11 @@ class PackedParticles:
             coasted=wp.zeros(count, wp.quat),
             **zeros(count, wp.vec4, "trial", "torque"),
             bonds=bonds,
-            strains=wp.zeros(len(a), kernels.Strain),
+            strains=upload_records(
+                kernels.Strain,
+                plastic_gap=0.0 - self.join(lambda prepared: prepared.start_strain(0)),
+                plastic_bend=0.0 - 0.5 * self.join(lambda prepared: prepared.start_strain(1)),
+            ),
             ends=upload(self.pairs, wp.vec2i),
             model=wp.zeros(padded_count(len(a)) * kernels.MODEL_ROWS, float),
             work=wp.zeros(padded_count(len(a)) * kernels.WORK_ROWS, float),
@@ -133,7 +138,7 @@ class PackedParticles:
 
     def _ties(self) -> wp.array:
         rests = [
-            body.from_original(prepared.ties.rest)
+            body.from_original(prepared.ties.rest - prepared.start_strain(2))
             - np.outer(1.0 - prepared.ties.moves, body.from_original(np.zeros(3)))
             for body, prepared in self.both()
         ]

@@ -6,9 +6,11 @@ from scipy.sparse.linalg import eigsh
 
 from warpsim.arrays import Floats, Ints, skew, totals
 from warpsim.explicit.masses import highest_frequency, row_sums
+from warpsim.fem.sag import linear_sag, note_large_strain, support_stiffness
 from warpsim.linalg.factor import HostFactor
 from warpsim.methods.particles.graph import Graph
 from warpsim.methods.particles.ties import PinTies
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.turned import plan_turning, smooth_load
 
 
@@ -20,8 +22,8 @@ def _blocks(row: Ints, column: Ints, blocks: Floats, shape: tuple[int, int]) -> 
     return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=(3 * shape[0], 3 * shape[1]))
 
 
-def rest_stiffness(graph: Graph, ties: PinTies, factor: Floats | float = 1.0) -> sparse.csr_array:
-    """`factor` multiplies each bond's."""
+def _strain_matrices(graph: Graph, ties: PinTies) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+    """From small moves and turns to each bond's gap and bend, and to each tie's miss."""
     bonds, count = graph.bonds, len(graph.mass)
     each, shape = np.arange(len(bonds.pairs)), (len(bonds.pairs), 2 * count)
     gap = bend = sparse.csr_array((3 * shape[0], 3 * shape[1]))
@@ -33,8 +35,28 @@ def rest_stiffness(graph: Graph, ties: PinTies, factor: Floats | float = 1.0) ->
     shape = len(ties.pin), 2 * count
     miss = _blocks(tie, end, weight * ties.moves[tie, None, None] * np.eye(3), shape)
     miss = miss - _blocks(tie, count + end, weight * skew(ties.arms(graph.centre).reshape(-1, 3)), shape)
+    return sparse.csr_array(gap), sparse.csr_array(bend), sparse.csr_array(miss)
+
+
+def rest_stiffness(graph: Graph, ties: PinTies, factor: Floats | float = 1.0) -> sparse.csr_array:
+    """`factor` multiplies each bond's."""
+    bonds, (gap, bend, miss) = graph.bonds, _strain_matrices(graph, ties)
     stiffness = (gap.T * np.repeat(factor * bonds.stiffness, 3)) @ gap + (miss.T * np.repeat(ties.stiffness, 3)) @ miss
     return sparse.csr_array(stiffness + bend.T @ _diagonal(np.reshape(factor, (-1, 1, 1)) * bonds.bending) @ bend)
+
+
+def sag_strains(body: PlacedBody, graph: Graph, ties: PinTies, gravity: Floats) -> tuple[Floats, Floats, Floats]:
+    """The gap and the bend of each bond, and the miss of each tie, that would carry the body's weight."""
+    count = len(graph.mass)
+    held = np.bincount(ties.on.nodes[:, 0], minlength=count) > 0
+    supports = support_stiffness(body, graph.visible, graph.part, held, gravity)
+    clamped = np.isin(np.arange(count), graph.visible.nodes[list(body.tied_vertices), 0])  # by an attachment
+    load, free = np.r_[np.outer(graph.mass, gravity), np.zeros((count, 3))], np.r_[np.ones(count, bool), ~clamped]
+    moves = linear_sag(rest_stiffness(graph, ties), supports, load, free).ravel()
+    gap, bend, miss = ((matrix @ moves).reshape(-1, 3) for matrix in _strain_matrices(graph, ties))
+    strains = np.r_[np.linalg.norm(gap, axis=1) / graph.spacing, 0.5 * np.linalg.norm(bend, axis=1)]
+    note_large_strain(body, strains.max(initial=0.0))
+    return gap, bend, miss
 
 
 def _diagonal(blocks: Floats) -> sparse.csr_array:

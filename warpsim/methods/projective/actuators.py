@@ -1,90 +1,138 @@
-"""Cables, chambers and muscles on the device, and their readings."""
+"""Cables, chambers and muscles, as sums over a body's nodes."""
+
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
-import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Floats
-from warpsim.errors import about
-from warpsim.kernels.core.launches import launch
-from warpsim.kernels.forces import actuators as kernels
-from warpsim.linalg.matrix import DeviceMatrix
-from warpsim.methods.projective.actuator_terms import ActuatorRows, actuator_rows, servo_stiffness
+from warpsim.arrays import Floats, Ints, distinct_rows, sum_by, totals, unit
+from warpsim.assets.curves import subdivided
+from warpsim.errors import InputError, about
+from warpsim.fem.elasticity import Elasticity
+from warpsim.fem.hexahedra import mean_gradients
+from warpsim.fem.operators import shape_gradients
+from warpsim.forces.actuators import ActuatorRows, Actuators, PlacedActuator
+from warpsim.geometry.graphs import components, ring_links
+from warpsim.geometry.soup import area_vectors, refine, solid_angles
+from warpsim.geometry.volume import OUTSIDE, Volume, embed_nearest
+from warpsim.geometry.within_elements import embed_on_surface, selected_shares
+from warpsim.linalg.factor import HostFactor
+from warpsim.linalg.matrix import held_apart
+from warpsim.methods.projective.body import TetBody
 from warpsim.methods.projective.packing import PackedTets
-from warpsim.runtime.device import assemble, upload, upload_records
-from warpsim.scene.actuation import Chamber
+from warpsim.scene.actuation import Cable, Chamber, Muscle, SoftActuator
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
-SLACK = 0.5  # of a fibre's length at rest
-_KERNELS = {False: (kernels.sum_fibres, kernels.add_fibres), True: (kernels.sum_walls, kernels.add_walls)}
+WALL_EDGE = 1.0  # the longest, in cells
+SERVO_GAIN = 250.0  # its stiffness over that of the body, so it misses by this part of its travel
+FREE_SHIFT = 1e-9  # of the diagonal, which makes the stiffness of a free body definite
 
 
-class Actuators:
-    def __init__(self, packed: PackedTets, stepping: Stepping) -> None:
-        listed = [
-            (index, actuator)
-            for index, flesh in enumerate(packed.fleshes)
-            for actuator in flesh.body.settings.soft_actuators
-        ]
-        self._packed, self._time = packed, stepping.time
-        self._curves = stepping.commands.curves(
-            [(packed.fleshes[index].body, table, table.value) for index, table in listed]
-        )
-        self._numbers = {(index, table.name): number for number, (index, table) in enumerate(listed)}
-        self._sums: dict[object, ActuatorRows] = {}  # copies share them
-        self._servos: dict[object, float] = {}
-        kinds: dict[bool, list[tuple[int, int, ActuatorRows]]] = {}
-        volumes = np.zeros(len(listed))
-        for number, (index, table) in enumerate(listed):
-            flesh = packed.fleshes[index]
-            if (key := self._key(index, table.name)) not in self._sums:
+def flesh_actuators(packed: PackedTets, stepping: Stepping) -> Actuators:
+    listed, shared = [], dict[tuple[PlacedBody, str], PlacedActuator]()
+    for index, flesh in enumerate(packed.fleshes):
+        for table in flesh.body.settings.soft_actuators:
+            if (key := (flesh.body.original, table.name)) not in shared:
                 with about(f"{flesh.body.original.key}.{type(table).__name__.lower()}.{table.name}"):
-                    self._sums[key] = actuator_rows(flesh, table)
-            is_chamber = isinstance(table, Chamber)
-            kinds.setdefault(is_chamber, []).append((number, packed.first_node[index], self._sums[key]))
-            volumes[number] = self._sums[key].extent(flesh.volume.nodes) if is_chamber else 0.0
-        self._terms = [(*_KERNELS[kind], _upload(of_kind, len(packed.nodes))) for kind, of_kind in kinds.items()]
-        self._efforts = upload_records(kernels.Effort, rest_volume=volumes)
-        self._strokes = wp.zeros(len(listed), wp.float64)
-
-    def _key(self, body: int, name: str) -> object:
-        return self._packed.fleshes[body].body.original, name
-
-    def predict(self) -> None:
-        launch(kernels.read_commands, len(self._efforts), [self._curves, self._time, self._efforts])
-
-    def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array) -> None:
-        for summing, _, terms in self._terms:
-            launch(summing, len(terms.scale), [terms, self._efforts, start, delta, self._strokes])
-        launch(kernels.follow_strokes, len(self._efforts), [self._strokes, self._efforts])
-        for _, adding, terms in self._terms:
-            launch(adding, len(terms.scale), [terms, self._efforts, start, delta, gradient])
-
-    def read(self, bodies: list[int], name: str, nodes: Floats) -> Floats:
-        """(2, bodies): the length or volume, and the force. `nodes` are the positions of all."""
-        self.predict()
-        first = self._packed.first_node
-        extents = np.array([self._sums[self._key(i, name)].extent(nodes[first[i] : first[i + 1]]) for i in bodies])
-        efforts = self._efforts.numpy()[[self._numbers[body, name] for body in bodies]]
-        strokes = np.where(efforts["rest_volume"] > 0.0, extents, -extents)
-        spring = np.maximum(efforts["stiffness"] * (efforts["goal"] - strokes), efforts["least"])
-        return np.array([extents, np.where(efforts["stiffness"] > 0.0, spring, efforts["force"])])
-
-    def servo_stiffness(self, body: int, name: str) -> float:
-        if (key := self._key(body, name)) not in self._servos:
-            self._servos[key] = servo_stiffness(self._packed.fleshes[body], self._sums[key])
-        return self._servos[key]
+                    sums = actuator_rows(flesh, table)
+                volume = sums.extent(flesh.volume.nodes) if isinstance(table, Chamber) else 0.0
+                servo = cache(partial(servo_stiffness, flesh, sums))
+                shared[key] = PlacedActuator(index, flesh.body, table, sums, 0, volume, servo)
+            listed.append(replace(shared[key], body=index, owner=flesh.body, first_node=int(packed.first_node[index])))
+    return Actuators(listed, len(packed.nodes), stepping)
 
 
-def _upload(listed: list[tuple[int, int, ActuatorRows]], nodes: int) -> kernels.Terms:
-    rows = [
-        sparse.csr_array((s.rows.data, s.rows.indices + first, s.rows.indptr), (s.rows.shape[0], nodes))
-        for _, first, s in listed
-    ]
-    return assemble(
-        kernels.Terms,
-        rows=DeviceMatrix(sparse.csr_array(sparse.vstack(rows))).rows,
-        actuator=upload(np.concatenate([np.full(len(sums.scale), number) for number, _, sums in listed]), int),
-        scale=upload(np.concatenate([sums.scale for *_, sums in listed]), float),
-        slack=upload(SLACK * np.concatenate([sums.length for *_, sums in listed]), float),
-    )
+def servo_stiffness(flesh: TetBody, sums: ActuatorRows) -> float:
+    """A servo's stiffness, from the change of length or volume that a unit force gives the body at rest."""
+    volume, free = flesh.volume, np.repeat(flesh.pin < 0, 3)
+    mu, lam = (flesh.weight * modulus for modulus in flesh.materials.lame())
+    enhanced = flesh.body.settings.elements == "enhanced"
+    stiffness = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced).stiffness(len(flesh.mass))
+    load = sums.extent_gradient(volume.nodes).ravel() * free
+    compliance = load @ HostFactor(held_apart(stiffness, FREE_SHIFT * stiffness.diagonal(), free)).solve(load)
+    if not compliance > 0.0:
+        raise InputError("pins hold all of it, so it cannot move; let it reach into the flesh")
+    return float(SERVO_GAIN / compliance)
+
+
+def actuator_rows(flesh: TetBody, table: SoftActuator) -> ActuatorRows:
+    if isinstance(table, Cable):
+        return _cable(flesh, table)
+    if isinstance(table, Chamber):
+        return _chamber(flesh, table)
+    assert isinstance(table, Muscle)
+    return _muscle(flesh, table)
+
+
+def _cable(flesh: TetBody, cable: Cable) -> ActuatorRows:
+    volume, given = flesh.volume, flesh.body.from_original(np.array(cable.points))
+    if (outside := embed_nearest(given, volume.nodes, volume.tets).weights.min(axis=1) < -OUTSIDE).any():
+        raise InputError(f"points[{outside.argmax()}] is outside the body; move it into the flesh")
+    carried = embed_nearest(subdivided(given, volume.spacing), volume.nodes, volume.tets)
+    carried = carried[carried.weights.min(axis=1) >= -OUTSIDE]  # it runs straight through a gap
+    if np.ptp(flesh.component[carried.nodes]):
+        raise InputError("runs through parts that are not joined; keep it within one, or raise 'glue'")
+    rows = carried.matrix(len(volume.nodes))
+    spans = sparse.csr_array(rows[1:] - rows[:-1])
+    spans = spans[np.flatnonzero(np.diff(spans.indptr))]
+    return ActuatorRows(spans, np.ones(spans.shape[0]), np.linalg.norm(spans @ volume.nodes, axis=1))
+
+
+def _chamber(flesh: TetBody, chamber: Chamber) -> ActuatorRows:
+    if not chamber.point:
+        raise InputError("has no 'point'; give one in the cavity, or use method 'cloth' for a skin that holds air")
+    points, triangles = flesh.body.original.points - chamber.point, flesh.body.asset.triangles
+    welded = distinct_rows(points)[1][triangles]
+    shell = components(len(points), ring_links(welded))[welded[:, 0]]
+    volumes = np.linalg.det(points[triangles])
+    around = np.flatnonzero(np.abs(totals(shell, solid_angles(points, triangles)) / (4.0 * np.pi)) > 0.9)
+    if len(around) % 2 or not len(around):
+        raise InputError("its point is in no closed cavity; move it into one, inside a separate inner surface")
+    volumes = totals(shell, volumes)
+    cavity = around[np.abs(volumes[around]).argmin()]
+    rows = _walls(flesh.volume, triangles[shell == cavity][:, :: int(np.sign(volumes[cavity]))])
+    return ActuatorRows(rows, np.ones(rows.shape[0] // 3), np.zeros(0))
+
+
+def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
+    """The matrix from the nodes to the corners of the visible triangles that face out of a cavity. Large triangles are
+    split, so that they press on every cell behind them.
+    """
+    used, triangles = np.unique(triangles, return_inverse=True)
+    carried = volume.visible[used]
+    if volume.cells:
+        points, triangles, _ = refine(carried.of(volume.nodes), triangles.reshape(-1, 3), WALL_EDGE * volume.spacing)
+        normals = sum_by(triangles.ravel(), np.repeat(area_vectors(points, triangles), 3, axis=0), len(points))
+        new = slice(len(used), None)
+        carried = carried.followed_by(embed_on_surface(points[new], unit(normals[new]), volume.nodes, volume.cells))
+    return carried[triangles.ravel()].matrix(len(volume.nodes))
+
+
+def _muscle(flesh: TetBody, muscle: Muscle) -> ActuatorRows:
+    """A fibre in each element, as strong as its share of the muscle. In a cell it lies where that share does."""
+    volume, body, cells = flesh.volume, flesh.body, flesh.volume.cells
+    share: Floats = np.zeros(len(volume.tets))
+    moments = None
+    if muscle.box or muscle.sphere:
+        share, moments = selected_shares(volume, lambda points: muscle.contains(body.to_original(points)))
+    if muscle.id is not None:
+        share[body.asset.in_region(volume.regions, muscle.id)] = 1.0
+    elif not (muscle.box or muscle.sphere):
+        share[:] = 1.0
+    pull: Floats = muscle.contraction * flesh.materials.young * flesh.weight * share * flesh.soft
+    if not pull.any():
+        raise InputError("selects no flesh; move it onto the body")
+    if cells:
+        pull, corners, gradients = (
+            totals(cells.of_tet, pull),
+            cells.corners,
+            mean_gradients(volume.nodes, cells, moments),
+        )
+    else:
+        corners, gradients = volume.tets, shape_gradients(volume.nodes, volume.tets)
+    weights = gradients[pull > 0] @ (body.turn_from_original @ unit(np.array(muscle.direction)))
+    first = weights.shape[1] * np.arange(len(weights) + 1)
+    rows = sparse.csr_array((weights.ravel(), corners[pull > 0].ravel(), first), (len(weights), len(flesh.mass)))
+    return ActuatorRows(rows, pull[pull > 0], np.ones(len(weights)))

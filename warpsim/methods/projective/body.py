@@ -58,6 +58,15 @@ class TetBody:
         piece = ContactPart.of_body(self.body, volume.spacing)
         return Surface.of(proxy, piece, self.component[volume.touching.nodes[:, 0]], self.component[-1] + 1)
 
+    def placed_as(self, body: PlacedBody) -> "TetBody":
+        """The same flesh where another copy of it stands, or its original."""
+
+        def moved(points: Floats) -> Floats:
+            return body.from_original(self.body.to_original(points) if self.body.template else points)
+
+        volume = replace(self.volume, nodes=moved(self.volume.nodes))
+        return replace(self, body=body, volume=volume, pivots=[moved(pivot) for pivot in self.pivots])
+
     def kept_stiffness(self, h: float) -> float:
         return 1.0 if self.pivots or self.skeleton else kept_stiffness(self.info.frequencies_hz, h, self.body.tied)
 
@@ -87,18 +96,15 @@ def prepare_fleshes(bodies: list[PlacedBody], gravity: Floats) -> list[TetBody]:
     _check_tets(sum(prepare_each(bodies, _fewest_tets)))
     made = prepare_each(bodies, lambda body: prepare_body(body, gravity))
     _check_tets(sum(len(flesh.weight) for flesh in made))
-
-    def moved(flesh: TetBody, copy: PlacedBody) -> TetBody:
-        volume = replace(flesh.volume, nodes=copy.from_original(flesh.volume.nodes))
-        return replace(flesh, body=copy, volume=volume, pivots=[copy.from_original(pivot) for pivot in flesh.pivots])
-
-    return [moved(flesh, body) if body.template else flesh for flesh, body in zip(made, bodies, strict=True)]
+    return [flesh.placed_as(body) if body.template else flesh for flesh, body in zip(made, bodies, strict=True)]
 
 
 @cached
 def prepare_body(body: PlacedBody, gravity: Floats) -> TetBody:
     local = body_volume(body, RAGDOLL_CELLS if is_ragdoll(body.settings, body.asset) else DEFAULT_CELLS, watched=True)
     materials = assign_materials(body, body.to_world(local.nodes)[local.tets].mean(axis=1), local.regions)
+    if body.settings.yield_strain and materials.is_rubber.any():
+        raise InputError("yield_strain: rubber does not yield; remove it, or give the material 'young' and no 'model'")
     volume = replace(local, nodes=body.to_world(local.nodes))
     pin, pivots = _pinned_nodes(body, volume)
     count = len(volume.nodes)

@@ -1,5 +1,7 @@
 """The energy, momenta and volume of all flesh. They are summed on the device, since a report asks after every frame."""
 
+from typing import TYPE_CHECKING
+
 import warp as wp
 
 from warpsim.arrays import Floats
@@ -11,10 +13,19 @@ from warpsim.methods.projective.packing import PackedTets
 from warpsim.protocol import Measures
 from warpsim.runtime.device import reader, repeatable, upload
 
+if TYPE_CHECKING:
+    from warpsim.methods.projective.prestress import Prestress
+
 
 class FleshBulk:
     def __init__(
-        self, packed: PackedTets, elements: list[Elements], position: wp.array, velocity: wp.array, local: wp.array
+        self,
+        packed: PackedTets,
+        elements: list[Elements],
+        position: wp.array,
+        velocity: wp.array,
+        local: wp.array,
+        prestress: "Prestress | None",
     ) -> None:
         """`local` holds the positions as the elements take them."""
         material = packed.join(lambda flesh: flesh.volume.corner_volume.sum(axis=1))
@@ -28,9 +39,12 @@ class FleshBulk:
             self._gradient.zero_()
             for kind in elements:
                 kind.add_gradient(local, self._gradient, viscous=False, everywhere=True)
+            if prestress:
+                prestress.add_gradient(local, self._gradient)
             launch(bulk.sum_nodes, len(self._sums), [self._mass, position, velocity, self._gradient, self._sums])
             launch(bulk.sum_volumes, len(self._volumes), [self._tets, self._shares, position, self._volumes])
 
+        self._stored = prestress.energy if prestress else 0.0
         self._sum = repeatable(launches, as_graph=True)
         self._read_sums, self._read_volumes = reader(self._sums), reader(self._volumes)
 
@@ -39,7 +53,7 @@ class FleshBulk:
         sums = self._read_sums()
         return Measures(
             kinetic=float(sums["kinetic"].sum()),
-            elastic=float(sums["elastic"].sum()),
+            elastic=float(sums["elastic"].sum()) + self._stored,
             gravitational=-float(sums["moment"].sum(axis=0) @ gravity),
             momentum=sums["momentum"].sum(axis=0),
             angular_momentum=sums["angular_momentum"].sum(axis=0),

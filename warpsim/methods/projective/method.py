@@ -40,11 +40,18 @@ from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns, new_iterate
 
 if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
-    from warpsim.methods.projective.actuators import Actuators
+    from warpsim.forces.actuators import Actuators
     from warpsim.methods.projective.articulation import Articulation
     from warpsim.methods.projective.drives import Drives
+    from warpsim.methods.projective.prestress import Prestress
 
 GRAB_REACH = 2.5  # edges from the grabbed vertex
+STRAIN_KEYS = {  # of the state, by the kind of element
+    "tetrahedra": "strain",
+    "hexahedra": "cell_strain",
+    "plastic_tetrahedra": "plastic_strain",
+    "plastic_hexahedra": "plastic_cell_strain",
+}
 
 
 class ProjectiveMethod:
@@ -54,8 +61,12 @@ class ProjectiveMethod:
         packed = self._packed = PackedTets(fleshes, stepping)
         self._awake = wp.ones(int(packed.component[-1]) + 1, int)
         tables = [(made.table, int(first)) for made, first in zip(packed.operators, packed.first_node, strict=False)]
-        kinds = ([table for table in tables if table[0].corners.shape[1] == corners] for corners in (4, 8))
+        self._kinds = np.array([table.kind for table, _ in tables])
+        kinds = ([table for table in tables if table[0].kind == kind] for kind in STRAIN_KEYS)
         self._elements = [Elements(kind, packed.component, self._awake) for kind in kinds if kind]
+        self._prestress = _prestress(packed, stepping)
+        if self._prestress:
+            self._prestress.note_large_strains()
         self._drives = _drives(packed, stepping)
         self._actuators = _actuators(packed, stepping)
         self._takes_small_steps = False
@@ -153,6 +164,8 @@ class ProjectiveMethod:
     def _add_gradient(self) -> None:
         for elements in self._elements:
             elements.add_gradient(self._iterate.position, self._iterate.gradient)
+        if self._prestress:
+            self._prestress.add_gradient(self._iterate.position, self._iterate.gradient)
         if self._bones:
             self._bones.add_gradient()
         if self._actuators:
@@ -164,6 +177,8 @@ class ProjectiveMethod:
 
     def finish(self) -> None:
         self._masses.finish()
+        for elements in self._elements:
+            elements.flow(self._iterate.position)
         self._remember_strain(self._stepping.rate_carryover)
 
     def obstacle(self) -> str | None:
@@ -194,9 +209,8 @@ class ProjectiveMethod:
             eased = replace(flesh, info=self.info[body]).kept_stiffness(h) / flesh.kept_stiffness(h)
             self._stiffening[body] = change.stiffness * eased
         relaxation = np.array([change.relaxation for change in changes])
-        are_cells = np.array([flesh.volume.cells is not None for flesh in fleshes])
         for kind in self._elements:
-            kind.restiffen(self._stiffening[are_cells == kind.is_cells], relaxation[are_cells == kind.is_cells])
+            kind.restiffen(self._stiffening[self._kinds == kind.kind], relaxation[self._kinds == kind.kind])
 
     def mechanics(self) -> Mechanics:
         packed, h, each = self._packed, self._stepping.h, self._vibrations
@@ -207,19 +221,14 @@ class ProjectiveMethod:
 
             self._takes_small_steps = True
             packed.mass[:], packed.inertia[:] = mass, mass / h**2  # which readings and applied forces share
-            is_cells = [flesh.volume.cells is not None for flesh in packed.fleshes]
-            weights = [
-                np.concatenate(
-                    [
-                        vibration.element_weight
-                        for vibration, cells in zip(each, is_cells, strict=True)
-                        if cells == kind.is_cells
-                    ]
-                )
+            self._prestress = _prestress(packed, self._stepping)
+            kinds = [
+                (kind, np.concatenate([each[body].element_weight for body in np.flatnonzero(self._kinds == kind.kind)]))
                 for kind in self._elements
             ]
-            kinds = list(zip(self._elements, weights, strict=True))
-            return FleshForces(self._masses, kinds, self._stepping.rate_h, self._iterate.position, slot)
+            return FleshForces(
+                self._masses, kinds, self._prestress, self._stepping.rate_h, self._iterate.position, slot
+            )
 
         return Mechanics(
             part=packed.component,
@@ -230,6 +239,7 @@ class ProjectiveMethod:
             node_weights=packed.touching.matrix(len(packed.nodes)),
             frames=None,
             forces=forces,
+            yields=any(kind.yields for kind in self._elements),
         )
 
     def restart_history(self) -> None:
@@ -259,7 +269,9 @@ class ProjectiveMethod:
     @cached_property
     def _bulk(self) -> FleshBulk:
         nodes = self._nodes
-        return FleshBulk(self._packed, self._elements, nodes.position, nodes.velocity, self._iterate.position)
+        return FleshBulk(
+            self._packed, self._elements, nodes.position, nodes.velocity, self._iterate.position, self._prestress
+        )
 
     def measure(self) -> Measures:
         return self._bulk.measures(self._stepping.gravity)
@@ -290,9 +302,11 @@ class ProjectiveMethod:
         return self._readers[flesh.body.original]
 
     def stress(self, body: int) -> Floats:
-        return self._stiffening[body] * self._reader(body).field.stress(
-            self._nodes.position.numpy()[self._nodes_of(body)]
-        )
+        elements = next((kind for kind in self._elements if kind.kind == self._kinds[body] and kind.yields), None)
+        plastic = elements.plastic_strain(int((self._kinds[:body] == elements.kind).sum())) if elements else None
+        sag = self._prestress.sags[body] if self._prestress else None
+        nodes = self._nodes.position.numpy()[self._nodes_of(body)]
+        return self._stiffening[body] * self._reader(body).stress(nodes, plastic, sag.moves if sag else None)
 
     def strain(self, body: int) -> Floats:
         return self._reader(body).field.strain(self._nodes.position.numpy()[self._nodes_of(body)])
@@ -320,6 +334,8 @@ class ProjectiveMethod:
         for elements, strain in zip(self._elements, strains, strict=True):
             elements.add_gradient(position, gradient, everywhere=True)
             wp.copy(elements.strain, strain)
+        if self._prestress:
+            self._prestress.add_gradient(position, gradient)
         if self._actuators:
             self._actuators.predict()
             self._actuators.add_gradient(position, wp.zeros_like(position), gradient)
@@ -392,7 +408,7 @@ class ProjectiveMethod:
 
     def state(self) -> dict[str, StateArray]:
         state = self._masses.state()
-        state |= {"cell_strain" if kind.is_cells else "strain": kind.strain_state() for kind in self._elements}
+        state |= {STRAIN_KEYS[kind.kind]: kind.strain_state() for kind in self._elements}
         state["local_position"] = StateArray(self._iterate.position, self._packed.component)
         return state | (self._bones.state() if self._bones else {})
 
@@ -405,9 +421,17 @@ def _drives(packed: PackedTets, stepping: Stepping) -> "Drives | None":
     return Drives(packed, stepping) if any(map(is_driven, packed.fleshes)) else None
 
 
+def _prestress(packed: PackedTets, stepping: Stepping) -> "Prestress | None":
+    if not any(flesh.body.settings.sag_free for flesh in packed.fleshes):
+        return None
+    from warpsim.methods.projective.prestress import Prestress
+
+    return Prestress(packed, stepping)
+
+
 def _actuators(packed: PackedTets, stepping: Stepping) -> "Actuators | None":
     if not any(flesh.body.settings.soft_actuators for flesh in packed.fleshes):
         return None
-    from warpsim.methods.projective.actuators import Actuators
+    from warpsim.methods.projective.actuators import flesh_actuators
 
-    return Actuators(packed, stepping)
+    return flesh_actuators(packed, stepping)

@@ -45,6 +45,10 @@ def prepare_operators(
     kept, nodes = elasticity.mu > 0, np.arange(len(volume.nodes))
     rates = (totals(element, rate) / np.bincount(element))[kept]
     table = ElementTable.of(elasticity.on_nodes(nodes), sum_by(element, coefficients, len(kept))[kept], rates)
+    if yield_strain := body.body.settings.yield_strain:
+        # The distortion of a bar at that strain. A body that is stepped softer than it is keeps its yield stress.
+        limits = np.sqrt(2.0 / 3.0) * (1.0 + body.materials.poisson) * yield_strain / body.kept_stiffness(usual_h)
+        table = table.yielding_at((totals(element, limits) / np.bincount(element))[kept])
     if (rubber_mu := mu * body.materials.is_rubber).any():
         table = replace(table, rubber=RubberPieces.of(volume, elasticity, rubber_mu, lam, body.materials.rubber))
 

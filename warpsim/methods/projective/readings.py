@@ -26,6 +26,10 @@ class FleshReader:
         flesh, enhanced = self._flesh, self._flesh.body.settings.elements == "enhanced"
         return StressField(self._volume, flesh.materials, flesh.weight, self._stiffness * flesh.soft, enhanced)
 
+    def stress(self, nodes: Floats, plastic: Floats | None, sag: Floats | None) -> Floats:
+        """As `StressField.stress`, but `sag` is in the axes of the body's original."""
+        return self.field.stress(nodes, plastic, None if sag is None else sag @ self._flesh.body.turn_from_original.T)
+
     @cached_property
     def _fitting(self) -> tuple[sparse.csr_array, HostFactor]:
         nodes = self._volume.nodes

@@ -63,6 +63,9 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
         domains, young, frequencies = _domains(body, limbs, drive, gravity, by_size=False)
         model = mesh.model(body, mesh.sharing(domains, nodes), young, frequencies)
     model.lumping = LUMPINGS[settings.subtree]
+    model.sag_free = settings.sag_free and bool(drive)
+    if settings.sag_free and not drive:
+        notice(f"{body.key}.sag_free has no effect on a substructure with no pin round its root; give it one")
     add_constraints(body, model, pins, {(settings.pin.index(clamp.pin), 0)} if clamp and drive else set())
     return model
 

@@ -120,12 +120,14 @@ class Stepper(ABC):
             loads.clear()
 
     def _motion_state(self) -> dict[str, StateArray]:
-        """The bodies' motion and the controls, which both kinds of step save under the same keys."""
+        """The bodies' motion, what has ripped and the controls, which both kinds of step save under the same keys."""
         arrays: dict[str, StateArray] = {}
         for index, method in enumerate(self._methods):
             worlds = np.array([part.world for part in method.surface.parts], np.int32)
             state = method.state() | (self.loads[id(method)].state() if method.unknowns else {})
             arrays |= {f"{index}.{key}": entry.in_worlds(worlds) for key, entry in state.items()}
+        if self.contact and self.contact.ties:
+            arrays |= self.contact.ties.rips.state()
         return arrays | self._stepping.commands.state()
 
     def restore_worlds(self, saved: Saved, layout: Layout, sources: Ints, targets: Ints, with_clock: bool) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from warpsim.contact.depths import starts_overlapping
-from warpsim.errors import InputError
+from warpsim.errors import InputError, notice
 from warpsim.explicit.mechanics import Mechanics, fewest_substeps
 from warpsim.protocol import Explicit, Method
 from warpsim.runtime.threads import Team
@@ -32,7 +32,7 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
         reason = "the scene names an integrator"
     elif resolved.implicit:
         reason = "the run began with it"
-    elif not (integrator or stepping.touching or _has_cloth(resolved)):
+    elif not (integrator or stepping.touching or _has_thin_body(resolved)):
         reason = "nothing can touch"
     if not reason:
         mechanics = [method.mechanics() for method in methods if isinstance(method, Explicit)]
@@ -51,15 +51,25 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
 
         stepper = ExplicitStepper(methods, mechanics, resolved, stepping, team, graph)
     stepper.reason = reason
+    if reason and stepping.touching and not (stepping.rehearsing or resolved.scene.solver.substeps):
+        _note_dents(resolved)
     return stepper
 
 
-def _has_cloth(resolved: ResolvedScene) -> bool:
-    return any(body.is_cloth for body in resolved.bodies)
+def _note_dents(resolved: ResolvedScene) -> None:
+    """An implicit step takes most of a blow's energy away before the flesh has moved."""
+    for body in dict.fromkeys(body.original for body in resolved.bodies if not body.world):
+        if body.settings.yield_strain and body.declaration.dents:
+            why = "in implicit steps a blow that is over in a few of them leaves too small a dent"
+            notice(f"{body.key}.yield_strain: {why}; raise solver.substeps until the dent grows no more")
+
+
+def _has_thin_body(resolved: ResolvedScene) -> bool:
+    return any(body.declaration.thin for body in resolved.bodies)
 
 
 def _is_only_dressed(resolved: ResolvedScene) -> bool:
-    """Whether it is all characters and the cloth that they wear, and every attachment is of that cloth."""
+    """Whether it is all characters and the cloth and hair that they wear, and every attachment is of those."""
     cloth = {body.name for body in resolved.bodies if body.worn}
     characters = all(body.worn or body.plays_a_clip for body in resolved.bodies)
     return (
@@ -82,7 +92,7 @@ def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     if _is_only_dressed(resolved):
         simulated = [method for method in simulated if isinstance(method, Explicit)]  # the flesh goes first, implicitly
     found += [_own_obstacle(method) for method in simulated]
-    found += [] if _has_cloth(resolved) else ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
+    found += [] if _has_thin_body(resolved) else ["wind"] * bool(scene.wind) + ["attachments"] * bool(scene.attachment)
     found += ["restitution"] * any(thing.restitution for thing in things) + ["clips alone"] * (not simulated)
     return next(filter(None, found), None)
 
@@ -97,7 +107,8 @@ def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene,
     rate = fewest_substeps(mechanics, stepping.dt) / stepping.dt
     all_held = all(method.held_parts().all() for method in mechanics)
     even_rates = [
-        EVEN_RATE_OF_CLOTH if method.cloth else EVEN_RATE_IF_HELD if all_held else EVEN_RATE for method in mechanics
+        EVEN_RATE_OF_CLOTH if method.thin or method.yields else EVEN_RATE_IF_HELD if all_held else EVEN_RATE
+        for method in mechanics
     ]
     if rate > max(np.average(even_rates, weights=[len(method.mass) for method in mechanics]), 4.0 / stepping.dt):
         return f"it is cheaper than {rate / stepping.fps:,.0f} small steps a frame"

@@ -9,6 +9,7 @@ import warp as wp
 from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Collidable, ContactPart, Coupling
 from warpsim.contact.system import ContactSystem
+from warpsim.contact.tie_layout import has_ties
 from warpsim.errors import InputError
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver import integration
@@ -38,7 +39,12 @@ class ImplicitStepper(Stepper):
         self.summary = f"{stepping.integrator}, {scene.substeps} implicit step{'s' * (scene.substeps > 1)} a frame"
         self.steps = stepping.integrator, scene.substeps
         parts = [part for method in methods for part in method.surface.parts]
-        touching = bool(resolved.colliders or sum(not part.world for part in parts) > 1 or parts[0].touches_itself)
+        touching = bool(
+            resolved.colliders
+            or sum(not part.world for part in parts) > 1
+            or parts[0].touches_itself
+            or has_ties(resolved)
+        )
         self.collision = self.contact = self._wind = None
         if scene.attachment and not unknowns:
             raise InputError("attachment: every body only follows its clip; give one a method that gives way")
@@ -50,7 +56,7 @@ class ImplicitStepper(Stepper):
             self.collision = CollisionState(collidables, [ContactPart.of_collider(shape) for shape in shapes])
             self._place_surfaces(methods, [collidable.surface for collidable in collidables])
             if touching:
-                ties = self._attach(resolved, self.collision) if scene.attachment else None
+                ties = self._attach(resolved, self.collision) if has_ties(resolved) else None
                 self.contact = ContactSystem(self.collision, shapes, ties, scene.solver.contacts, self._timing)
             if scene.wind:
                 from warpsim.forces.wind import WindForce  # late, since defining kernels takes time
@@ -161,6 +167,8 @@ class ImplicitStepper(Stepper):
     def _finish(self) -> None:
         if self._minimiser:
             self._minimiser.finish()
+        if self.contact and self.contact.ties:
+            self.contact.ties.finish()
         for pushed in self._blown:
             pushed.fill_(1)
         for loads in self.loads.values():

@@ -1,6 +1,6 @@
 """What the world can ask about the contacts and the convergence of a step, whichever kind of step it is."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import warp as wp
@@ -8,10 +8,15 @@ import warp as wp
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.depths import Judged
 
+if TYPE_CHECKING:
+    from warpsim.contact.rips import Rips
+
 
 class TieReadings(Protocol):
+    rips: "Rips"
+
     def reaction(self, name: str) -> Floats | None:
-        """(worlds, 2, 3): the force and the torque of the attachment with this name. None if there is none."""
+        """(worlds, 2, 3): the force and the torque of the attachment or seam with this name. None if there is none."""
 
 
 class Sleeping(Protocol):

@@ -39,7 +39,8 @@ class StaggeredStepper(ExplicitStepper):
         graph: bool,
     ) -> None:
         self._wearers = [method for method in methods if not isinstance(method, Explicit)]
-        untied = replace(resolved, scene=resolved.scene.model_copy(update={"attachment": ()}))
+        wearers = [body for body in resolved.bodies if not body.worn]
+        untied = replace(resolved, scene=resolved.scene.model_copy(update={"attachment": ()}), bodies=wearers)
         self._flesh = ImplicitStepper(self._wearers, untied, stepping, team, graph=False)
         self._flesh.predict()  # so that attachments find its surface
         super().__init__(methods, mechanics, resolved, stepping, team, graph)

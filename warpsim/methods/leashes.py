@@ -1,47 +1,59 @@
-"""Garments' ties to their skinned poses."""
+"""The ties of garments and hair to their skinned poses."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Flags, Floats
+from warpsim.assets.rig import Rig
+from warpsim.geometry.volume import Embedding
 from warpsim.kernels.cloth import following
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.integration import Nodes
-from warpsim.methods.cloth.sheet import Sheet
 from warpsim.rigging.player import Player
-from warpsim.rigging.rigs import local_rig
 from warpsim.runtime.device import upload, upload_records
-from warpsim.scene.resolved import PlacedBody, prepare_each
+from warpsim.scene.resolved import PlacedBody
 from warpsim.solver.stepping import Stepping
 
 STIFFNESS = 100.0  # over a node's inertia
 SLACK = 1.5  # sizes of the garment: a stray of a tenth of one is taken up in the last quarter of a loop
 
 
+@dataclass(frozen=True)
+class WornNodes:
+    """The nodes of one garment, or of one rig's hair."""
+
+    body: PlacedBody
+    rig: Rig  # in the body's own frame
+    source: Embedding  # of each node, on three of the rig's points
+    reach: Floats  # from its skinned place; 0 holds it there
+    pinned: Flags
+    first: int  # among its method's
+
+
 class Leashes:
-    def __init__(self, garments: list[tuple[PlacedBody, Sheet, int]], inertia: Floats, stepping: Stepping) -> None:
-        """Each comes with its first node."""
-        bodies = [body for body, _, _ in garments]
-        self._player = player = Player(
-            bodies, prepare_each(bodies, local_rig), stepping.fps, stepping.time, stepping.dt
-        )
+    def __init__(self, worn: list[WornNodes], inertia: Floats, stepping: Stepping) -> None:
+        bodies, rigs = [nodes.body for nodes in worn], [nodes.rig for nodes in worn]
+        self._player = player = Player(bodies, rigs, stepping.fps, stepping.time, stepping.dt)
         self._vertices, self._clock = upload(np.arange(player.first_vertex[-1]), int), (stepping.time, stepping.dt)
         self.skinned = wp.zeros(len(self._vertices), wp.vec3d)
         columns = []
-        for index, (body, sheet, first) in enumerate(garments):
+        for index, nodes in enumerate(worn):
             period = 0.0 if stepping.rehearsing else player.periods[index]
-            leashed = np.flatnonzero((np.isfinite(sheet.reach) | bool(period)) & (sheet.pin < 0))
+            leashed = np.flatnonzero((np.isfinite(nodes.reach) | bool(period)) & ~nodes.pinned)
+            source, at_first = nodes.source[leashed], player.path(index, np.arange(len(nodes.rig.points)), 0.0)[0]
             columns.append(
                 {
-                    "node": first + leashed,
-                    "corners": player.first_vertex[index] + sheet.source.nodes[leashed],
-                    "weights": sheet.source.weights[leashed],
-                    "reach": sheet.reach[leashed].clip(max=1e30),
-                    "stiffness": STIFFNESS * inertia[first + leashed],
+                    "node": nodes.first + leashed,
+                    "corners": player.first_vertex[index] + source.nodes,
+                    "weights": source.weights,
+                    "reach": nodes.reach[leashed].clip(max=1e30),
+                    "stiffness": STIFFNESS * inertia[nodes.first + leashed],
                     "period": np.full(len(leashed), period),
-                    "slack": np.full(len(leashed), SLACK * body.size),
-                    "first_place": sheet.source[leashed].of(player.path(index, np.arange(len(body.points)), 0.0)[0]),
+                    "slack": np.full(len(leashed), SLACK * nodes.body.size),
+                    "first_place": source.of(at_first),
                 }
             )
         self.leashes = upload_records(

@@ -1,0 +1,1 @@
+"""Guides of hair, as elastic rods."""

@@ -1,0 +1,113 @@
+"""Cables, chambers and muscles on the device, and their readings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import warp as wp
+from scipy import sparse
+
+from warpsim.arrays import Floats, unit
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.forces import actuators as kernels
+from warpsim.linalg.matrix import DeviceMatrix
+from warpsim.runtime.device import assemble, upload, upload_records
+from warpsim.scene.actuation import Chamber, SoftActuator
+from warpsim.scene.resolved import PlacedBody
+from warpsim.solver.stepping import Stepping
+
+SLACK = 0.5  # of a fibre's length at rest
+_KERNELS = {False: (kernels.sum_fibres, kernels.add_fibres), True: (kernels.sum_walls, kernels.add_walls)}
+
+
+@dataclass(frozen=True)
+class ActuatorRows:
+    rows: sparse.csr_array  # one for each fibre, or three for each triangle
+    scale: Floats
+    length: Floats  # of fibres, at rest
+
+    def extent(self, nodes: Floats) -> float:
+        """A cable's length, or a chamber's volume."""
+        sums = self.rows @ (nodes - nodes.mean(axis=0))
+        if len(self.length):
+            return float(np.linalg.norm(sums, axis=1).sum())
+        return float(np.linalg.det(sums.reshape(-1, 3, 3)).sum() / 6.0)
+
+    def extent_gradient(self, nodes: Floats) -> Floats:
+        sums = self.rows @ nodes
+        if len(self.length):
+            return np.array(self.rows.T @ unit(sums))
+        a, b, c = sums.reshape(-1, 3, 3).transpose(1, 0, 2)
+        return np.array(self.rows.T @ np.repeat(np.cross(b - a, c - a) / 6.0, 3, axis=0))
+
+
+@dataclass(frozen=True)
+class PlacedActuator:
+    """One actuator of one of a method's bodies."""
+
+    body: int
+    owner: PlacedBody
+    table: SoftActuator
+    sums: ActuatorRows
+    first_node: int  # of its body
+    volume: float  # of a chamber as it is modelled, and else 0
+    servo_stiffness: Callable[[], float]  # of the spring that holds a length or a volume
+
+    def keys(self) -> list[tuple[float, ...]]:
+        """Its curve, as kernels.forces.actuators reads it."""
+        if isinstance(self.table, Chamber) and self.table.fill:
+            return [(time, share * self.volume, self.servo_stiffness()) for time, share in self.table.fill]
+        return list(self.table.value)
+
+
+class Actuators:
+    """Those of one method, which has so many `nodes`."""
+
+    def __init__(self, listed: list[PlacedActuator], nodes: int, stepping: Stepping) -> None:
+        self.listed, self._time = listed, stepping.time
+        self._curves = stepping.commands.curves([(placed.owner, placed.table, placed.keys()) for placed in listed])
+        self._numbers = {(placed.body, placed.table.name): number for number, placed in enumerate(listed)}
+        kinds: dict[bool, dict[int, PlacedActuator]] = {}
+        for number, placed in enumerate(listed):
+            kinds.setdefault(isinstance(placed.table, Chamber), {})[number] = placed
+        self._terms = [(*_KERNELS[kind], _upload(of_kind, nodes)) for kind, of_kind in kinds.items()]
+        self.efforts = upload_records(kernels.Effort, rest_volume=[placed.volume for placed in listed])
+        self._strokes = wp.zeros(len(listed), wp.float64)
+
+    def predict(self) -> None:
+        launch(kernels.read_commands, len(self.efforts), [self._curves, self._time, self.efforts])
+
+    def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array) -> None:
+        for summing, _, terms in self._terms:
+            launch(summing, len(terms.scale), [terms, self.efforts, start, delta, self._strokes])
+        launch(kernels.follow_strokes, len(self.efforts), [self._strokes, self.efforts])
+        for _, adding, terms in self._terms:
+            launch(adding, len(terms.scale), [terms, self.efforts, start, delta, gradient])
+
+    def read(self, bodies: list[int], name: str, nodes: Floats) -> Floats:
+        """(2, bodies): the length or volume, and the force. `nodes` are the positions of all."""
+        self.predict()
+        numbers = [self._numbers[body, name] for body in bodies]
+        chosen, efforts = [self.listed[number] for number in numbers], self.efforts.numpy()[numbers]
+        extents = np.array([a.sums.extent(nodes[a.first_node :][: a.sums.rows.shape[1]]) for a in chosen])
+        strokes = np.where(efforts["rest_volume"] > 0.0, extents, -extents)
+        spring = np.maximum(efforts["stiffness"] * (efforts["goal"] - strokes), efforts["least"])
+        return np.array([extents, np.where(efforts["stiffness"] > 0.0, spring, efforts["force"])])
+
+    def servo_stiffness(self, body: int, name: str) -> float:
+        return self.listed[self._numbers[body, name]].servo_stiffness()
+
+
+def _upload(listed: dict[int, PlacedActuator], nodes: int) -> kernels.Terms:
+    each = [placed.sums for placed in listed.values()]
+    rows = [
+        sparse.csr_array((s.rows.data, s.rows.indices + placed.first_node, s.rows.indptr), (s.rows.shape[0], nodes))
+        for placed, s in zip(listed.values(), each, strict=True)
+    ]
+    return assemble(
+        kernels.Terms,
+        rows=DeviceMatrix(sparse.csr_array(sparse.vstack(rows))).rows,
+        actuator=upload(np.repeat(list(listed), [len(sums.scale) for sums in each]), int),
+        scale=upload(np.concatenate([sums.scale for sums in each]), float),
+        slack=upload(SLACK * np.concatenate([sums.length for sums in each]), float),
+    )
