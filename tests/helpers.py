@@ -94,3 +94,11 @@ def boxes(*corner_pairs):
 def obj_text(points=CUBE_POINTS, faces=CUBE_QUADS):
     lines = [f"v {x} {y} {z}" for x, y, z in points] + ["f " + " ".join(str(i + 1) for i in face) for face in faces]
     return "\n".join(lines) + "\n"
+
+
+def stop_at(frame, error=KeyboardInterrupt):
+    def watch(world):
+        if world.frame == frame:
+            raise error
+
+    return watch

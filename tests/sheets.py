@@ -5,6 +5,8 @@ from scipy.spatial import Delaunay
 
 from warpsim import Asset, Body, Seam
 
+WIDTH = 0.4  # of each half of a cut strip
+
 
 def grid(size=(1.0, 1.0), cells=(20, 20), jitter=0.0, kept=0):
     """Level, from the origin. With `jitter` its triangles are irregular, but for the first `kept` + 1 rows."""
@@ -46,3 +48,12 @@ def settle(world, rounds):
         world.step(3)
         world.set_state("cloth", velocities=0 * world.positions("cloth"))
     return world.positions("cloth")
+
+
+def cut_strip(cells=(10, 10), gap=0.0, strength=None, **keys):
+    """Two squares side by side along X, pinned at their far ends, and the vertices on each side of the cut."""
+    half = grid((WIDTH, WIDTH), cells)
+    count, across = len(half.points), np.arange(cells[1] + 1)
+    pairs = np.c_[count - len(across) + across, count + across]
+    seam = Seam(name="cut", pairs=pairs, strength=strength)
+    return cloth(joined(half, moved(half, (WIDTH + gap, 0, 0))), seam=[seam], **keys), pairs

@@ -62,6 +62,10 @@ This is the tip's drop over its reach.
 | modal bodies | the mesh's momenta, Euler's equations | `methods/modal/` |
 | substructures | finite differences, unreduced St Venant-Kirchhoff | `methods/substructure/` |
 | cloth | a hanging sheet, and ipctk's test for crossings | `methods/cloth/` |
+| dents | a bar past its yield, the work of a blow | `methods/projective/test_plasticity.py` |
+| a shape that does not sag | stillness, and the plain beam's frequency | `methods/test_sag_free.py` |
+| air and seams | a sphere's swelling, a seam at 90% and 110% of its strength | `methods/cloth/` |
+| hair | a cantilever, a quarter circle that twists | `methods/hair/` |
 | contact | Coulomb's angle, momentum, stacks, thin plates | `contact/` |
 | sensors and actuators | Hooke's law, a clamp's moment, Lamé's hollow sphere, a cable's arc | `world/` |
 """

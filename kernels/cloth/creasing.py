@@ -16,9 +16,14 @@ def less(angle: wp.vec2, other: wp.vec2) -> wp.vec2:
 
 @wp.kernel
 def crease(
-    threads: int, position: wp.array[wp.vec4], limits: wp.array[wp.vec2], rests: wp.array[wp.vec2], folds: Folds
+    threads: int,
+    due: wp.array[int],
+    position: wp.array[wp.vec4],
+    limits: wp.array[wp.vec2],
+    rests: wp.array[wp.vec2],
+    folds: Folds,
 ) -> None:
-    """`rests` is the state, and the hinges' model gets a copy of it."""
+    """In the parts that are `due`. `rests` is the state, and the hinges' model gets a copy of it."""
     for index in range(wp.tid(), folds.hinges.shape[0], threads):
         arms = edge_rows(folds.hinges[index].nodes, position)
         left = wp.cross(arms[0], arms[1])
@@ -28,7 +33,7 @@ def crease(
         rest = rests[index]
         bend = less(angle, rest)
         limit = limits[index]
-        if bend[0] < limit[0] and wp.length_sq(angle) > 0.5:
+        if bend[0] < limit[0] and wp.length_sq(angle) > 0.5 and due[folds.hinges[index].part] != 0:
             rest = less(angle, wp.vec2(limit[0], wp.sign(bend[1]) * limit[1]))
             rests[index] = rest
         for k in range(2):

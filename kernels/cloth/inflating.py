@@ -74,7 +74,8 @@ def press(
         volume = sums[0] + wp.float64(VISCOSITY * parts.kick[part]) * sums[1]
         trial = effort.stiffness * (effort.goal - volume)
         pressure = float(wp.max(trial, effort.least))
-        if trial > effort.least and parts.active[part] != 0:
+        is_sealed = effort.least == wp.float64(0.0)
+        if (is_sealed or trial > effort.least) and parts.active[part] != 0:
             wp.atomic_max(clocks.rate, parts.world[part], float(wp.sqrt(effort.stiffness * sums[2])))
     for i in range(chunk.start, chunk.stop):
         put(gradient, i, fetch(gradient, i) - pressure * fetch(air.areas, i))

@@ -54,7 +54,7 @@ def differentiate(
 
 @wp.func(inline=True)
 def flow_element(
-    f: wp.mat33, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
+    f: wp.mat33, limit: float, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
     work: wp.array[float], out: wp.int64,
 ) -> None:  # fmt: skip
     bent = load_modes(strain, past, BENT)
@@ -62,7 +62,7 @@ def flow_element(
     q = hourglass(work, out)
     modes = q - bent * wp.transpose(elastic)
     of_modes = 0.5 * wp.ddot(modes * elastic, times_stiffness(model, at, modes * elastic))
-    share = return_radially(f, of_modes, load(model, at, LIMIT), model, at, strain, past, INVERSE)
+    share = return_radially(f, of_modes, limit, model, at, strain, past, INVERSE)
     elastic = elastic_part(f, strain, past)
     flowed = (q - (1.0 - share) * modes) * cofactor(elastic) * (1.0 / wp.determinant(elastic))
     for mode in range(4):

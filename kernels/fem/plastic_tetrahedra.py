@@ -36,10 +36,10 @@ def differentiate(
 
 @wp.func(inline=True)
 def flow_element(
-    f: wp.mat33, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
+    f: wp.mat33, limit: float, model: wp.array[float], at: wp.int64, strain: wp.array[float], past: wp.int64,
     work: wp.array[float], out: wp.int64,
 ) -> None:  # fmt: skip
-    return_radially(f, 0.0, load(model, at, LIMIT), model, at, strain, past, INVERSE)
+    return_radially(f, 0.0, limit, model, at, strain, past, INVERSE)
 
 
 evaluate, scatter, remember = element_kernels(sys.modules[__name__])

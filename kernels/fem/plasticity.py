@@ -22,6 +22,8 @@ from warpsim.kernels.core.team import Share
 from warpsim.kernels.fem.assembly import ElementBlocks, edge_gatherer, is_needed, work_rows
 from warpsim.kernels.fem.material import elastic_stress, shear_modulus
 
+NEVER = 1.0e9  # a limit that no strain reaches
+
 
 @wp.func(inline=True)
 def load_inverse(strain: wp.array[float], past: wp.int64, row: int) -> wp.mat33:
@@ -89,17 +91,20 @@ def return_radially(
 def flow_kernel(kind: ModuleType) -> wp.Kernel:
     """The kernel that lets the elements which `kind` defines flow. It goes in that module."""
     corners_type, model_rows, strain_rows = kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
-    deformation, flow_element = kind.deformation, kind.flow_element
+    deformation, flow_element, limit_row = kind.deformation, kind.flow_element, kind.LIMIT
     rows, gather_edges = work_rows(len(corners_type())), edge_gatherer(corners_type)
+    last_row = rows - 1
 
     @wp.func(inline=False)
     def flow_lanes(thread: int, model: wp.array[float], work: wp.array[float], strain: wp.array[float]) -> None:
+        """The last row of the work is added to the limit."""
         lane = int(0)
         while lane < lanes_per_thread():
             at = lane_slot(thread, lane, model_rows)
             out = lane_slot(thread, lane, rows)
             f = deformation(model, at, work, out)
-            flow_element(f, model, at, strain, lane_slot(thread, lane, strain_rows), work, out)
+            limit = lanes.load(model, at, limit_row) + lanes.load(work, out, last_row)
+            flow_element(f, limit, model, at, strain, lane_slot(thread, lane, strain_rows), work, out)
             lane += 1
 
     @wp.kernel(module=wp.get_module(kind.__name__))
@@ -107,6 +112,7 @@ def flow_kernel(kind: ModuleType) -> wp.Kernel:
         share: Share,
         corners: wp.array[corners_type],
         position: wp.array[wp.vec4],
+        part: wp.array[int],
         awake: wp.array[int],
         blocks: ElementBlocks,
     ) -> None:
@@ -115,6 +121,8 @@ def flow_kernel(kind: ModuleType) -> wp.Kernel:
         if is_needed(first, blocks, awake):
             for element in range(first, wp.min(first + lanes_per_thread(), blocks.count)):
                 gather_edges(corners[element], position, blocks.work, element_slot(element, rows))
+                raised = wp.where(awake[part[element]] != 0, 0.0, NEVER)
+                lanes.store(blocks.work, element_slot(element, rows), last_row, raised)
             flow_lanes(thread, blocks.model, blocks.work, blocks.strain)
 
     return flow

@@ -8,7 +8,8 @@ sums the stroke, and then
 
     force = max(stiffness (goal - stroke), least)
 
-A servo is such a spring, and a cable's can only pull. Suction is too: it fades as the last of the volume goes.
+A servo is such a spring. A cable's can only pull, and the air in cloth can only push: a bag with less in it than it can
+hold is limp. Suction is such a spring too: it fades as the last of the volume goes.
 """
 
 import warp as wp
@@ -26,6 +27,7 @@ class Effort:
     """What one actuator is asked for in this step, and the force that this gives."""
 
     rest_volume: float  # 0 unless it is a chamber
+    two_way: int  # whether its servo pushes and pulls
     stiffness: wp.float64  # 0 if its force is constant
     goal: wp.float64
     least: wp.float64
@@ -50,7 +52,7 @@ def read_commands(curves: Tracks, time: wp.array[wp.float64], efforts: wp.array[
     effort.force = float(command[0])
     effort.stiffness = command[1]
     effort.goal = wp.where(is_chamber, command[0], -command[0])
-    effort.least = wp.float64(wp.where(is_chamber, UNLIMITED, 0.0))
+    effort.least = wp.float64(wp.where(effort.two_way != 0, UNLIMITED, 0.0))
     if effort.force < 0.0:
         effort.stiffness = wp.float64(-effort.force / (EMPTY * effort.rest_volume))
         effort.goal = wp.float64(0.0)

@@ -157,8 +157,7 @@ def test_loose_bodies_follow_their_pins_and_meet_their_colliders(cli, artist):
     swing = np.linalg.norm(seen["flag"] - seen["flag_unbaked"], axis=2).max(axis=0).reshape(21, 21)
     assert swing[:, 0].max() < 1e-4 and swing[:, -1].min() > 0.2
     swing = np.linalg.norm(seen["hair"] - seen["hair_unbaked"], axis=2).max(axis=0).reshape(5, 6)
-    thickness = 0.02 * 0.24  # by default; the scalp pushes a root out by half of it
-    assert swing[:, 0].max() < thickness and swing[:, -1].min() > 0.05
+    assert swing[:, 0].max() < 1e-4 and swing[:, -1].min() > 0.05
     assert seen["after"] == seen["before"] and (seen["caches"], seen["caches_after"]) == (3, 0)
 
 

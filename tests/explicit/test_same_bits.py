@@ -3,9 +3,23 @@
 import numpy as np
 import pytest
 
-from helpers import EXPLICIT, block, boxes, brick
-from sheets import cloth, grid
-from warpsim import Attachment, Body, Keyframe, MeshCollider, Plane, Scene, SkeletonJoint, Sphere, Wind, World
+from grooms import hair
+from helpers import EXPLICIT, beam, block, boxes, brick
+from sheets import WIDTH, cloth, cut_strip, grid
+from warpsim import (
+    Attachment,
+    Body,
+    Chamber,
+    Keyframe,
+    MeshCollider,
+    Pin,
+    Plane,
+    Scene,
+    SkeletonJoint,
+    Sphere,
+    Wind,
+    World,
+)
 from warpsim.runtime import threads
 
 
@@ -51,7 +65,22 @@ def laundry():
     )
 
 
-SCENES = pytest.mark.parametrize("scene", [medley, laundry])
+def effects():
+    """A dent, a rip, creases, sealed air, hair and a weight that is carried at rest."""
+    ends = [Pin(box=[[-1, -1, -1], [1e-6, 1, 1]]), Pin(box=[[2 * WIDTH - 1e-6, -1, -1], [9, 1, 1]])]
+    strip, _ = cut_strip(strength=5.0, pin=ends, position=(0, 0.1, 0), yield_strain=0.01)
+    guides = (np.linspace([0, 0.3, z], [0.3, 0.3, z], 7) for z in (1.0, 1.1))
+    bodies = [
+        block(name="tets", position=(WIDTH, 0.21, 0.2), velocity=(0, -3, 0), young=5e4, yield_strain=0.02),
+        strip,
+        cloth(boxes(([2, 0.01, 0], [2.2, 0.2, 0.2])), "bag", resolution=6, chamber=[Chamber(name="air", fill=1.0)]),
+        hair(*guides),
+        beam(position=(0, 1, 0), young=2e5, density=10.0, sag_free=True),
+    ]
+    return Scene(body=bodies, collider=[Plane()], solver=EXPLICIT)
+
+
+SCENES = pytest.mark.parametrize("scene", [medley, laundry, effects])
 
 
 def stepped(world, frames=14):
@@ -63,7 +92,7 @@ def assert_same(found, expected, device):
     assert found == pytest.approx(expected, abs=0 if device == "cpu" else 1e-3)
 
 
-@pytest.mark.parametrize(("scene", "frames"), [(medley, 8), (laundry, 2)])
+@pytest.mark.parametrize(("scene", "frames"), [(medley, 8), (laundry, 2), (effects, 4)])
 def test_graph_replay_equals_eager_stepping(device, scene, frames):
     assert_same(stepped(World(scene(), graph=False), frames), stepped(World(scene()), frames), device)
 
@@ -76,7 +105,7 @@ def test_any_count_of_threads_gives_the_same_bits(monkeypatch, scene):
     alone, *shared = map(stepped, worlds)
     assert all(np.array_equal(alone, own) for own in shared)
     assert len(worlds[1]._model.stepper._team._jobs) > 20
-    assert worlds[1].contact_force("tets", "cells" if scene is medley else "plane")[1] > 0
+    assert worlds[1].contact_force("tets", {medley: "cells", laundry: "plane", effects: "cloth"}[scene])[1] > 0
 
 
 @SCENES

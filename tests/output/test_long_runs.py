@@ -15,7 +15,7 @@ import pytest
 from pxr import Usd, UsdGeom
 
 import warpsim
-from helpers import beam, brick, five_methods, usd_points
+from helpers import beam, brick, five_methods, stop_at, usd_points
 from warpsim import Bone, Export, InputError, Joint, Plane, Scene, Solver, Wind
 from warpsim.output import usd, usd_spool
 
@@ -24,14 +24,6 @@ RUN = [sys.executable, "-m", "warpsim", "run", "--device", "cpu"]
 DROP = (
     '[[body]]\nmesh = "builtin:cube"\nposition = [0, 0.3, 0]\nrotation = [10, 0, 20]\n[[collider]]\nshape = "plane"\n'
 )
-
-
-def stop_at(frame, error=KeyboardInterrupt):
-    def watch(world):
-        if world.frame == frame:
-            raise error
-
-    return watch
 
 
 def everything(frames=14):

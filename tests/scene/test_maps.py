@@ -91,7 +91,7 @@ def test_a_map_without_an_effect_is_noted(caplog):
     world_of(block(maps={"amount": ones, "reach": ones, "stiffness": ones}))
     assert [record.getMessage() for record in caplog.records] == [
         "body.block.maps.amount has no effect with method 'projective'",
-        "body.block.maps.reach has an effect only in a garment",
+        "body.block.maps.reach has an effect only on a rig's flesh, garments and hair",
     ]
 
 
@@ -172,6 +172,17 @@ def test_flesh_painted_0_moves_exactly_as_the_clip_does(waving):
     whole, painted = waving(), waving(maps={"amount": "elbow"})
     assert np.abs(painted[:, FOREARM == 0]).max() < 1e-12 < 1e-3 < np.abs(whole[:, FOREARM == 0]).max()
     assert np.allclose(painted, FOREARM[:, None] * whole, atol=1e-7)
+
+
+def test_flesh_stays_within_its_reach_and_is_free_well_inside_it(waving):
+    free = waving()
+    lags, most = np.linalg.norm(free, axis=2), np.linalg.norm(free, axis=2).max()
+    bound = waving(reach=0.5 * most)
+    assert 0.4 * most < np.linalg.norm(bound, axis=2).max() <= 0.5 * most
+    assert np.allclose(bound[lags < 0.05 * most], free[lags < 0.05 * most], rtol=0.02, atol=1e-7)
+    painted = waving(reach=0.5 * most, maps={"reach": "elbow"})
+    assert (np.linalg.norm(painted, axis=2) <= 0.5 * most * FOREARM + 1e-7).all()
+    assert np.allclose(painted[:, FOREARM == 1], bound[:, FOREARM == 1], atol=1e-7)
 
 
 def test_painted_softness_is_that_of_the_joints(waving):

@@ -23,7 +23,7 @@ def is_passive(scene):
     moved = [*scene.collider, *(own for body in scene.body for own in (*body.pin, *body.bone, *body.skeleton))]
     motors = [joint.motor for body in scene.body for joint in body.joint]
     plays = [
-        body.actuator or body.soft_actuators or body.garment or body.clip is not None or body.loop or body.strength
+        body.actuator or body.soft_actuators or body.worn or body.clip is not None or body.loop or body.strength
         for body in scene.body
     ]
     return not (scene.wind or any(motors) or any(plays) or any(own.keyframes for own in moved))

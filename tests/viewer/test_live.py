@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import warpsim
+from grooms import curves_file, hair, mane
 from helpers import beam, block, five_methods, tip_drop, trajectory
 from sheets import cloth, grid
 from warpsim import Export, Flesh, Pin, Plane, Region, Scene, World
@@ -68,6 +69,7 @@ SWINGING = {
     "substructure": beam(young=2e5, density=100.0, domains=2),
     "lattice": five_methods()[0].model_copy(update={"lattice": warpsim.Lattice(raw=True, preroll=0.0)}),
     "cloth": BANNER,
+    "hair": hair(np.linspace([0, 0, 0], [0.3, 0, 0], 9)),
 }
 SLID = {"stiffness": 0.1, "damping": 1.0, "gravity": 2.0, "wind": 20.0, "bend": 30.0}
 
@@ -98,6 +100,13 @@ def test_a_slider_for_one_body_leaves_the_other_alone():
     both = Tuning(stiffness=4.0, bodies={"beam": BodyTuning(stiffness=0.25)})
     assert motion(scene, both) == pytest.approx(plain, abs=1e-4)
     assert np.abs(motion(scene, Tuning(bodies={"beam": BodyTuning(stiffness=0.1)})) - plain).max() > 0.02
+
+
+@pytest.mark.parametrize("slid", [{"stiffness": 0.1}, {"damping": 1.0}, {"reach": 0.002}])
+def test_sliders_reach_the_hair_of_a_rig(folder, slid):
+    groom = warpsim.Hair(mesh=curves_file("mane.usda", mane()), run_in=0.1)
+    scene = Scene(body=[warpsim.Body(mesh="builtin:pup", method="skin", hair=[groom])])
+    assert np.abs(motion(scene, Tuning(bodies={"mane": BodyTuning(**slid)})) - motion(scene, Tuning())).max() > 1e-3
 
 
 def test_a_rig_with_flesh_entries_and_a_region_is_retuned():

@@ -33,6 +33,7 @@ class PanelSetting:
 _FRICTION = PanelSetting(Body, "friction", "Friction", start=0.5)
 _DENSITY = PanelSetting(Material, "density", "Density (kg/m³)", LOOSE)
 _DAMPING = PanelSetting(Material, "damping", "Damping", start=0.1)
+_SAG_FREE = PanelSetting(Body, "sag_free", "Keep Shape Under Gravity", LOOSE)
 _PIN = PanelSetting(Maps, "pin", "Pin Group")
 SETTINGS = {
     "flesh": [
@@ -45,6 +46,7 @@ SETTINGS = {
         _FRICTION,
         PanelSetting(Body, "resolution", "Resolution", start=16),
         PanelSetting(Body, "self_collision", "Self Collision"),
+        _SAG_FREE,
         PanelSetting(Maps, "amount", "Amount Group", RIGGED),
         PanelSetting(Maps, "softness", "Softness Group", RIGGED),
         PanelSetting(Maps, "stiffness", "Stiffness Group"),
@@ -71,7 +73,8 @@ SETTINGS = {
         _DAMPING,
         _FRICTION,
         PanelSetting(Body, "thickness", "Thickness (m)", start=0.004),
-        PanelSetting(Body, "particles", "Particles", start=100),
+        PanelSetting(Body, "resolution", "Resolution", start=12),
+        _SAG_FREE,
     ],
     "collider": [_FRICTION, PanelSetting(MeshCollider, "hollow", "Hollow", LOOSE)],
 }

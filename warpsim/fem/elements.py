@@ -78,6 +78,7 @@ class Elements:
         self._tables = [table for table, _ in tables]
         self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
         self._part = part[corners[:, 0]]
+        self.part = upload(self._part, int)  # of each element
         self._threads, capacity = lane_threads(self._count), padded_count(self._count)
         self.corners = upload(corners, hexahedra.Corners if self.is_cells else wp.vec4i)
         parts = np.pad(self._part, (0, capacity - self._count), mode="edge").reshape(-1, LANES)
@@ -140,7 +141,8 @@ class Elements:
     def flow(self, position: wp.array, awake: wp.array | None = None) -> None:
         """Let elements that are strained past their limit yield, in all parts or in those that are `awake`."""
         if self.yields:
-            self.launch_on_blocks(self._kernels.flow, position, self._all if awake is None else awake, self.blocks)
+            awake = self._all if awake is None else awake
+            self.launch_on_blocks(self._kernels.flow, position, self.part, awake, self.blocks)
 
     def plastic_strain(self, table: int) -> Floats:
         """One table's rows of P - I, and for cells then those of B; see kernels.fem.plastic_hexahedra."""

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import warp as wp
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Floats
 from warpsim.fem.elements import Elements
 from warpsim.kernels.core.lanes import padded_count
 from warpsim.kernels.fem import small_steps as kernels
@@ -12,15 +12,15 @@ from warpsim.runtime.device import assemble, upload
 
 
 class RelaxingForces:
-    """`part` is each node's. `viscous_time` is the time step that the elements' viscous coefficients were made for."""
+    """`viscous_time` is the time step that the elements' viscous coefficients were made for."""
 
-    def __init__(self, elements: Elements, part: Ints, weight: Floats, viscous_time: float) -> None:
+    def __init__(self, elements: Elements, weight: Floats, viscous_time: float) -> None:
         self._elements = elements
         self._kernels = import_module(f"warpsim.kernels.fem.relaxing_{elements.kind}")
         self._relaxing = assemble(
             kernels.RelaxingElements,
             blocks=elements.blocks,
-            part=upload(part[elements.corners.numpy()[:, 0]], int),
+            part=elements.part,
             weight=upload(weight, float),
             viscous_time=viscous_time,
             relaxing=wp.zeros(padded_count(len(weight)) * kernels.RELAXING_ROWS, float),

@@ -71,7 +71,8 @@ class Actuators:
         for number, placed in enumerate(listed):
             kinds.setdefault(isinstance(placed.table, Chamber), {})[number] = placed
         self._terms = [(*_KERNELS[kind], _upload(of_kind, nodes)) for kind, of_kind in kinds.items()]
-        self.efforts = upload_records(kernels.Effort, rest_volume=[placed.volume for placed in listed])
+        two_way = [placed.volume > 0.0 and not placed.owner.is_sheet for placed in listed]
+        self.efforts = upload_records(kernels.Effort, rest_volume=[placed.volume for placed in listed], two_way=two_way)
         self._strokes = wp.zeros(len(listed), wp.float64)
 
     def predict(self) -> None:

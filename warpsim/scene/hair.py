@@ -25,7 +25,7 @@ class Hair(Table):
     position: Vector = ZERO
     """m."""
     color: Color | None = None
-    """sRGB from 0 to 1."""
+    """In place of the file's: sRGB from 0 to 1."""
     material: Material = Material()
     """Of a guide as a round rod. By default the longest is just stiff enough to stand upright."""
     thickness: Positive | None = None

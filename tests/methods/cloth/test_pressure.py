@@ -72,6 +72,15 @@ def test_a_sealed_cushion_carries_a_load_on_its_air():
     assert world.contact_force("plate")[1] == pytest.approx(air.force * flat, rel=0.2)
 
 
+@pytest.mark.parametrize("step", STEPS)
+def test_a_bag_that_is_not_full_sinks_onto_its_air_and_is_not_thrown(step):
+    body = balloon(sphere(centre=(0, 0.201, 0)), stretch=5.0, fill=0.6)
+    world = world_of(body, collider=[Plane()], solver=STEPS[step])
+    full = world.actuator("air").volume
+    assert trajectory(world, 45, "cloth")[..., 1].max() < 0.405
+    assert world.actuator("air").volume / full == pytest.approx(0.6, abs=0.03)
+
+
 def test_a_neck_that_is_left_open_does_not_make_it_a_rocket():
     whole = sphere()
     faces = whole.triangles[whole.points[whole.triangles, 1].max(axis=1) < 0.19]

@@ -6,20 +6,10 @@ import pytest
 import warpsim
 from helpers import WEIGHTLESS, block, slow, trajectory, world_of
 from oracles.crossing import overlap
-from sheets import cloth, grid, joined, moved, two_panels
+from sheets import WIDTH, cloth, cut_strip, grid, two_panels
 from warpsim import Attachment, Box, Fabric, InputError, Keyframe, Pin, Plane, Scene, Seam, Solver, Sphere, World
 
 STEPS = {"small": Solver(), "implicit": Solver(integrator="bdf2")}
-WIDTH = 0.4
-
-
-def cut_strip(cells=(10, 10), gap=0.0, strength=None, **keys):
-    """Two squares side by side along X, pinned at their far ends, and the vertices on each side of the cut."""
-    half = grid((WIDTH, WIDTH), cells)
-    count, across = len(half.points), np.arange(cells[1] + 1)
-    pairs = np.c_[count - len(across) + across, count + across]
-    seam = Seam(name="cut", pairs=pairs, strength=strength)
-    return cloth(joined(half, moved(half, (WIDTH + gap, 0, 0))), seam=[seam], **keys), pairs
 
 
 def gaps(points, pairs):

@@ -2,36 +2,25 @@
 
 import numpy as np
 import pytest
-from grooms import curves_file, exported_curves
 from scipy.spatial.transform import Rotation
 
 import warpsim
+from grooms import THICKNESS, centres, curves_file, exported_curves, hair, mane
 from helpers import WEIGHTLESS, block, slow, trajectory, world_of
 from warpsim import Body, Export, Hair, InputError, Keyframe, Material, Pin, Plane, Scene, Solver, Sphere, World
 from warpsim.assets.curves import curve_asset
 from warpsim.scenes import builtin_asset
 
 STEPS = {"small": Solver(), "implicit": Solver(integrator="bdf2")}
-THICKNESS, LENGTH = 0.002, 0.3
+LENGTH = 0.3
 PER_LENGTH, MOMENT = 1000 * np.pi * THICKNESS**2 / 4, np.pi * THICKNESS**4 / 64
 STRAIGHT = np.linspace([0, 0, 0], [LENGTH, 0, 0], 13)
 TURNS = np.linspace(0, 4 * np.pi, 49)
 CURL = np.c_[0.02 * TURNS, 0.02 * np.sin(TURNS) - 0.001 * TURNS**2, 0.02 * (1 - np.cos(TURNS))]
 
 
-def hair(*lines, **keys):
-    material = {key: keys.pop(key) for key in Material.model_fields if key in keys}
-    return Body(
-        name="hair", mesh=curve_asset(list(lines), "groom", THICKNESS), method="hair", material=material, **keys
-    )
-
-
 def beside(line, z):
     return line + np.array([0, 0, z])
-
-
-def centres(points):
-    return points.reshape(*points.shape[:-2], -1, 4, 3).mean(axis=-2)
 
 
 def path(world, frames, body="hair"):
@@ -161,13 +150,6 @@ def test_painted_stiffness_is_a_factor_on_the_modulus(folder):
     )
     tips = path(world_of(body), 60)[-1, [12, 25], 1]
     assert tips[0] / tips[1] == pytest.approx(3.0, rel=0.02)
-
-
-def mane():
-    """Along the top of the pup's head and neck."""
-    points = builtin_asset("pup").points
-    roots = [points[np.linalg.norm(points - (0, 0.6, z), axis=1).argmin()] for z in np.linspace(0.05, 0.33, 12)]
-    return [root + np.linspace(0, 1, 7)[:, None] ** [1, 0.7, 1.5] * (0, 0.08, -0.1) for root in roots]
 
 
 @pytest.mark.parametrize("method", ["skin", slow("lattice")])

@@ -8,7 +8,6 @@ from .space import nearest_rotation
 from .status import Refusal, status
 
 HELD = 0.5  # the weight from which warpsim pins
-ROOT = 0.04  # of a guide's length, which is held so that it keeps its direction
 BYSTANDER = 1e-6  # what a vertex that is not held counts for; it settles the turn about a row of pins
 BENDING = 0.01  # of the body's size, past which the pins' own motion is worth a note
 
@@ -39,12 +38,3 @@ def distinct_points(name: str, shape: SampledShape) -> np.ndarray:
     if (np.bincount(guide[distinct]) < 2).any():
         raise Refusal(f"{name}: has a curve of no length; delete that curve")
     return distinct
-
-
-def root_weights(counts: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """A map that falls to 0 along each guide's first span, and passes HELD where its root ends."""
-    weights, first = np.zeros(len(points)), np.cumsum(counts) - counts
-    for start, count in zip(first, counts, strict=True):
-        spans = np.linalg.norm(np.diff(points[start : start + count], axis=0), axis=1)
-        weights[start] = HELD / (1.0 - min(ROOT * spans.sum() / spans[0], 0.9))
-    return weights

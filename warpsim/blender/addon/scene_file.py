@@ -9,7 +9,7 @@ import numpy as np
 
 from . import usda
 from .cast import CastMember, armatures_of
-from .pins import HELD, distinct_points, pin_table, root_weights
+from .pins import HELD, distinct_points, pin_table
 from .properties import Setting, settings_of, value_of
 from .sampling import Sampled, SampledShape
 from .skeleton import Joints, bind_skin, find_joints
@@ -80,9 +80,10 @@ class SceneFile:
     def _hair(self, member: CastMember, shape: SampledShape) -> Keys:
         distinct, first = distinct_points(member.thing.name, shape), np.cumsum(shape.counts) - shape.counts
         counts, points = np.add.reduceat(distinct.astype(int), first), shape.in_world(0)[distinct]
-        keys = self._placed(member, usda.curves(member.prim, counts, points, {"pin": root_weights(counts, points)}))
-        pin = pin_table(member.thing.name, shape, np.isin(np.arange(len(distinct)), first), self._fps)
-        return keys | {"method": "particles"} | _settings(member) | {"pin": [pin]}
+        roots = np.isin(np.arange(len(distinct)), first)
+        keys = self._placed(member, usda.curves(member.prim, counts, points, {"pin": 1.0 * roots[distinct]}))
+        pin = pin_table(member.thing.name, shape, roots, self._fps)
+        return keys | {"method": "hair"} | _settings(member) | {"pin": [pin]}
 
     def _character(self, armature: bpy.types.Object) -> Keys:
         """One body: its flesh, its colliders as flesh that does not move, and its cloth as garments."""

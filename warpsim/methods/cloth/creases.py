@@ -23,11 +23,16 @@ class Creases:
         self._rests = upload(np.concatenate([table.rest for table in hinges]), wp.vec2)
         self._first = offsets([len(table.rest) for table in hinges])
         part = np.concatenate([table.part + first for table, first in zip(hinges, first_part, strict=False)])
-        self.state = StateArray(self._rests, part)
+        self.state, self._all = StateArray(self._rests, part), wp.ones(int(first_part[-1]), int)
 
-    def crease(self, position: wp.array, folds: Folds) -> None:
+    def crease(self, position: wp.array, folds: Folds, due: wp.array | None = None) -> None:
+        """In all parts, or in those that are `due`."""
         threads = strided_threads(len(self._rests))
-        launch(creasing.crease, threads, [threads, position, self._limits, self._rests, folds])
+        launch(
+            creasing.crease,
+            threads,
+            [threads, self._all if due is None else due, position, self._limits, self._rests, folds],
+        )
 
     def rests_of(self, body: int) -> Floats:
         """As `Hinges.rest`."""

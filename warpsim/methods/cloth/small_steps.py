@@ -109,7 +109,7 @@ class ClothForces(HeldPoints):
         threads = strided_threads(len(folds.hinges))
         self._masses.components.per_chunk(folding.look_ahead, self._velocity, held)
         if self._creases:
-            self._creases.crease(self._slot.position, folds)
+            self._creases.crease(self._slot.position, folds, held.due)
         self._hinges.measure(held.due, self._slot.position, held.move)
         launch(folding.follow, threads, [threads, held, folds])
         self._hinges.add_gradient(held.due, held.gradient)

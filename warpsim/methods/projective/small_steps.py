@@ -29,7 +29,7 @@ class FleshForces(HeldPoints):
         """Each kind of element comes with their weights. `local_position` is where the method's readings look."""
         super().__init__(masses, slot)
         self._local_position, self._prestress = local_position, prestress
-        self._kinds = [RelaxingForces(kind, masses.part, np.array(weight), viscous_time) for kind, weight in elements]
+        self._kinds = [RelaxingForces(kind, np.array(weight), viscous_time) for kind, weight in elements]
 
     def add_forces(self) -> None:
         slot = self._slot
