@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pxr import Usd, UsdGeom
-from scipy.spatial import KDTree
 
 import warpsim
 from warpsim.blender import PROTOCOL
@@ -60,9 +59,9 @@ def from_command_line(cli):
     assert status == 0, told
     stage = Usd.Stage.Open("shot.usdc")
     times = range(int(stage.GetStartTimeCode()), int(stage.GetEndTimeCode()) + 1)
-    meshes = [UsdGeom.Mesh(prim) for prim in stage.GetDefaultPrim().GetChildren() if prim.IsA(UsdGeom.Mesh)]
-    named = {mesh.GetPrim().GetDisplayName() or mesh.GetPrim().GetName(): mesh for mesh in meshes}
-    return {name: np.array([mesh.GetPointsAttr().Get(time) for time in times]) for name, mesh in named.items()}, times
+    prims = [prim for prim in stage.GetDefaultPrim().GetChildren() if prim.IsA(UsdGeom.PointBased)]
+    named = {prim.GetDisplayName() or prim.GetName(): UsdGeom.PointBased(prim).GetPointsAttr() for prim in prims}
+    return {name: np.array([points.Get(time) for time in times]) for name, points in named.items()}, times
 
 
 def apart(one, other):
@@ -144,10 +143,7 @@ def test_loose_bodies_follow_their_pins_and_meet_their_colliders(cli, artist):
     seen, (simulated, _) = artist("props"), from_command_line(cli)
     assert seen["status"]["outcome"] == seen["status_draft"]["outcome"] == "Baked 20 frames"
     assert apart(seen["jelly"], simulated[seen["jelly_name"]]) < 0.001 > apart(seen["flag"], simulated["Flag"])
-    assert (
-        max(KDTree(tube).query(guides)[0].max() for tube, guides in zip(simulated["Hair"], seen["hair"], strict=True))
-        < 0.003
-    )
+    assert apart(seen["hair"], simulated["Hair"]) < 0.001
 
     assert seen["jelly"].shape[1] == 42 + 120 + 80  # a vertex, an edge and a face of the sphere give one each
     middle = seen["jelly"].mean(axis=1)
