@@ -75,12 +75,15 @@ def clay(size=(0.1, 0.1, 0.1), **keys):
 
 @pytest.mark.parametrize("solver", [Solver(), Solver(integrator="alpha", substeps=32)], ids=["default", "implicit"])
 def test_a_blow_flattens_it_by_the_work_that_it_brings(device, caplog, solver):
-    """The yield stress times the strain is the kinetic energy of each cubic metre, less what springs back."""
-    disc = clay(young=4e6, yield_strain=0.005, damping=0.002, size=(0.2, 0.1, 0.2), resolution=8)
-    world = world_of(disc, collider=[Plane(friction=0)], gravity=WEIGHTLESS, solver=solver)
+    """Taylor's test: the yield stress times the strain is the kinetic energy of each cubic metre, less what springs
+    back. It holds for a slender bar, whose sideways inertia is small.
+    """
+    keys = {"young": 4e6, "yield_strain": 0.005, "damping": 0.002, "resolution": 24}
+    rod = clay((0.05, 0.3, 0.05), position=(0, 0.151, 0), **keys)
+    world = world_of(rod, collider=[Plane(friction=0)], gravity=WEIGHTLESS, solver=solver)
     start = world.measure().volume
-    world.step(20)
-    assert 1 - np.ptp(world.positions("block")[:, 1]) / 0.1 == pytest.approx((2000 - 50) / 2e4, rel=0.25)
+    world.step(12)
+    assert -np.log(np.ptp(world.positions("block")[:, 1]) / 0.3) == pytest.approx((2000 - 50) / 2e4, rel=0.25)
     assert world.measure().volume == pytest.approx(start, rel=0.005) and not caplog.records
 
 
