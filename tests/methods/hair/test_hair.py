@@ -83,7 +83,7 @@ def test_whipped_about_it_hardly_stretches_and_calms_down(caplog, speed, young):
     shakes = [Keyframe(time=0.1 * k, translation=(0, 0, 0.067 * speed * (k % 2))) for k in range(1, 7)]
     body = hair(STRAIGHT, CURL, young=young, pin=[Pin(vertices=[0, 52], keyframes=shakes, easing="smooth")])
     world = world_of(body, wind={})
-    frames = path(world, 300)
+    frames = path(world, 420)  # the limpest is a pendulum that only the air slows
     lengths = np.linalg.norm(np.diff(frames[:, :13], axis=1), axis=2).sum(axis=1)
     assert np.abs(lengths / LENGTH - 1).max() < 0.02 * speed
     speeds = np.linalg.norm(np.diff(frames, axis=0), axis=2).mean(axis=1)
