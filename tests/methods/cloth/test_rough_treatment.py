@@ -151,7 +151,8 @@ def test_its_forces_in_small_steps_are_the_gradient_of_its_energy():
         gradient, nodes = bodies.nodes.gradient.numpy()[: len(mass), :3], world.inspector.structure("cloth").nodes
         step = 1e-7 * np.sign(gradient)
         energy = world._model.roster.methods[0]._energies[0]
-        assert (energy(nodes + step) - energy(nodes - step)) / 2 == pytest.approx((gradient * step).sum(), rel=0.01)
+        change = energy(nodes + step, None) - energy(nodes - step, None)
+        assert change / 2 == pytest.approx((gradient * step).sum(), rel=0.01)
 
 
 @pytest.mark.parametrize("solver", [Solver(), Solver(integrator="bdf2")], ids=["small steps", "implicit"])
