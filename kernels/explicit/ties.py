@@ -58,7 +58,7 @@ def aim(tracks: Tracks, time: wp.array[wp.float64], dt: wp.float64, ties: TieImp
 
 
 @wp.kernel
-def begin(clocks: Clocks, parts: PartMotions, points: CarriedPoints, impulses: Impulses, ties: TieImpulses) -> None:
+def begin(clocks: Clocks, parts: PartMotions, points: CarriedPoints, changed: wp.array[int], ties: TieImpulses) -> None:
     """Measure each tie's gap, and post the impulse that it starts from, once the substep is planned."""
     tie = ties.tie[wp.tid()]
     world = parts.world[tie.sides[0]]
@@ -87,7 +87,7 @@ def begin(clocks: Clocks, parts: PartMotions, points: CarriedPoints, impulses: I
     tie.applied = clock.kick * ties.force[wp.tid()]
     tie.pending = padded(tie.applied, float(not ripped))
     ties.tie[wp.tid()] = tie
-    wp.atomic_max(impulses.changed, world, 1)
+    wp.atomic_max(changed, world, 1)
 
 
 @wp.kernel
@@ -102,10 +102,10 @@ def apply(points: CarriedPoints, ties: TieImpulses) -> None:
 
 @wp.kernel
 def relax(
-    reused: bool, clocks: Clocks, parts: PartMotions, points: CarriedPoints, impulses: Impulses, ties: TieImpulses
+    reused: bool, clocks: Clocks, world_of: wp.array[int], points: CarriedPoints, impulses: Impulses, ties: TieImpulses
 ) -> None:
     tie = ties.tie[wp.tid()]
-    world = parts.world[tie.sides[0]]
+    world = world_of[tie.sides[0]]
     if impulses.unsettled[world] == 0 or is_ripped(wp.tid(), ties.bundles):
         return
     done = impulses.iterations[world]

@@ -58,13 +58,15 @@ class ImpulseTies:
         self._per_tie(kernels.aim, self.layout.tracks, self._timing.time, self._timing.dt)
 
     def begin(self, impulses: Impulses) -> None:
-        self._per_tie(kernels.begin, self._bodies.clocks, self._bodies.parts, self._bodies.points, impulses)
+        bodies = self._bodies
+        self._per_tie(kernels.begin, bodies.clocks, bodies.parts, bodies.points, impulses.changed)
 
     def apply(self) -> None:
         self._per_tie(kernels.apply, self._bodies.points)
 
     def relax(self, reused: bool, impulses: Impulses) -> None:
-        self._per_tie(kernels.relax, reused, self._bodies.clocks, self._bodies.parts, self._bodies.points, impulses)
+        bodies = self._bodies
+        self._per_tie(kernels.relax, reused, bodies.clocks, bodies.parts.world, bodies.points, impulses)
 
     def carry_forces(self) -> None:
         self._per_tie(kernels.carry_forces, self._bodies.clocks, self._bodies.parts)
