@@ -143,7 +143,8 @@ def test_loose_bodies_follow_their_pins_and_meet_their_colliders(cli, artist):
     seen, (simulated, _) = artist("props"), from_command_line(cli)
     assert seen["status"]["outcome"] == seen["status_draft"]["outcome"] == "Baked 20 frames"
     assert apart(seen["jelly"], simulated[seen["jelly_name"]]) < 0.001 > apart(seen["flag"], simulated["Flag"])
-    assert apart(seen["hair"], simulated["Hair"]) < 0.001
+    guides = simulated["Hair"].reshape(20, 5, 5, 3)[:, :, [0, 1, 2, 3, 4, 4]]  # in Blender each tip is given twice
+    assert apart(seen["hair"], guides.reshape(20, 30, 3)) < 0.001
 
     assert seen["jelly"].shape[1] == 42 + 120 + 80  # a vertex, an edge and a face of the sphere give one each
     middle = seen["jelly"].mean(axis=1)
