@@ -26,6 +26,13 @@ def overlap(*meshes):
     return deepest
 
 
+def shows_through(body, cloth):
+    """Whether a closed mesh holds any of 28 points within each face of a cloth."""
+    shares = np.array([(i, j, 6 - i - j) for i in range(7) for j in range(7 - i)]) / 6
+    probes = (shares @ cloth[0][cloth[1]]).reshape(-1, 3)
+    return np.abs(igl.fast_winding_number(body[0], body[1].astype(np.int64), probes)).max() >= 0.5
+
+
 def clearance(mesh, other):
     """From the vertices of one mesh to another."""
     return np.sqrt(igl.point_mesh_squared_distance(mesh[0], other[0], other[1].astype(np.int64))[0].min())

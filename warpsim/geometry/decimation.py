@@ -1,5 +1,7 @@
 """Fewer triangles over a subset of the same vertices, by collapsing many edges at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from warpsim.arrays import Flags, Floats, Ints, best_by, distinct_rows, offsets, ranks, sum_by, unit
@@ -10,8 +12,13 @@ MOST_ROUNDS = 120  # only so that the loop ends
 LEAST_AGREEMENT = 0.3  # the cosine between a triangle's normals before and after
 
 
-def decimate(points: Floats, triangles: Ints, tolerance: float, longest: float) -> tuple[Ints, Ints, Floats]:
-    """The new triangles, the old one that each was, and about how far the surface moved round each vertex."""
+def decimate(
+    points: Floats, triangles: Ints, tolerance: float, longest: float, poses: Sequence[Floats] = ()
+) -> tuple[Ints, Ints, Floats]:
+    """The new triangles, the old one that each was, and about how far the surface moved round each vertex.
+
+    `poses` are other places of the points, in which the tolerance must hold too.
+    """
     count, random = len(points), np.random.default_rng(0)
     error, untried, origin = np.zeros(count), np.ones(count, bool), np.arange(len(triangles))
     for _ in range(MOST_ROUNDS):
@@ -20,7 +27,7 @@ def decimate(points: Floats, triangles: Ints, tolerance: float, longest: float) 
         if chosen.sum() <= 0.004 * len(triangles):
             break
         untried &= ~chosen
-        source, target, moved = _best_collapses(points, triangles, links, chosen, longest)
+        source, target, moved = _best_collapses(points, poses, triangles, links, chosen, longest)
         moved = np.hypot(moved, error[source])
         source, target, moved = source[moved < tolerance], target[moved < tolerance], moved[moved < tolerance]
         np.maximum.at(error, target, moved)
@@ -48,7 +55,7 @@ def _independent(links: Ints, eligible: Flags, random: np.random.Generator) -> F
 
 
 def _best_collapses(
-    points: Floats, triangles: Ints, links: Ints, chosen: Flags, longest: float
+    points: Floats, poses: Sequence[Floats], triangles: Ints, links: Ints, chosen: Flags, longest: float
 ) -> tuple[Ints, Ints, Floats]:
     """For each chosen vertex, the neighbour to merge into and how far that moves the surface; infinite if none."""
     count = len(points)
@@ -64,12 +71,12 @@ def _best_collapses(
     fan = offsets(sizes)[source[option]] + ranks(sizes[source])
     remains = (fans[fan, 1] != target[option]) & (fans[fan, 2] != target[option])
     option, fan = option[remains], fan[remains]
-    apex = np.take(points, target[option], axis=0)
-    sides = np.take(points, fans[fan, 1:], axis=0) - apex[:, None]
-    normal = unit(np.cross(sides[:, 0], sides[:, 1]))
+    collapses = source[option], target[option], fans[fan, 1:]
+    sides, normal, height = _collapsed(points, *collapses)
+    for posed in poses:
+        height = np.maximum(height, _collapsed(posed, *collapses)[2])
     before = unit(area_vectors(points, fans))[fan]
     reach = np.sqrt(np.einsum("tkd,tkd->tk", sides, sides).max(axis=1))
-    height = np.abs(np.einsum("td,td->t", normal, np.take(points, source[option], axis=0) - apex))
     height[(np.einsum("td,td->t", normal, before) < LEAST_AGREEMENT * before.any(axis=1)) | (reach > longest)] = np.inf
     moved, span = np.zeros(len(source)), np.zeros(len(source))
     np.maximum.at(moved, option, height)
@@ -88,3 +95,13 @@ def _best_collapses(
     moved = np.where(borders == 0, moved, np.where(border & (borders == 2), np.maximum(moved, aside), np.inf))
     best = best_by(source, -(moved + 0.02 * span))
     return source[best], target[best], moved[best]
+
+
+def _collapsed(points: Floats, source: Ints, target: Ints, others: Ints) -> tuple[Floats, Floats, Floats]:
+    """Of triangles that have `target` in place of `source`: their sides from it, their normals, and how far they pass
+    from `source`.
+    """
+    apex = np.take(points, target, axis=0)
+    sides = np.take(points, others, axis=0) - apex[:, None]
+    normal = unit(np.cross(sides[:, 0], sides[:, 1]))
+    return sides, normal, np.abs(np.einsum("td,td->t", normal, np.take(points, source, axis=0) - apex))

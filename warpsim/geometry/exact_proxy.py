@@ -29,10 +29,13 @@ COARSE_SHARE = 0.02  # of the area in long triangles, past which their corners a
 
 
 @cached
-def exact_proxy(asset: Asset, scale: tuple[float, ...], spacing: float, watched: bool) -> Proxy:
+def exact_proxy(
+    asset: Asset, scale: tuple[float, ...], spacing: float, watched: bool, poses: tuple[Floats, ...] = ()
+) -> Proxy:
     """In the scaled asset's frame, for cells of side `spacing`. `vertex` lists the asset's own vertices.
 
     With `watched`, for a surface that creases within a cell, those that its triangles leave out are still its points.
+    Without, it holds them in each of `poses` too, which are other places of the scaled vertices.
     """
     points = asset.points * scale
     soup = clean_soup(points, asset.triangles) if asset.tets is None else None
@@ -46,7 +49,7 @@ def exact_proxy(asset: Asset, scale: tuple[float, ...], spacing: float, watched:
     error, longest = WATCHED if watched else FIXED
     spacing = spacing if watched else max(spacing, SMOOTHEST * diagonal)
     if len(shown) > FEW_VERTICES:
-        triangles, kept, _ = decimate(points, triangles, error * diagonal, longest * spacing)
+        triangles, kept, _ = decimate(points, triangles, error * diagonal, longest * spacing, poses)
         origin = origin[kept]
     proxy = Proxy.of(points, triangles).only(np.ones(len(triangles), bool))
     left_out = np.setdiff1d(shown, proxy.vertex)
@@ -55,9 +58,10 @@ def exact_proxy(asset: Asset, scale: tuple[float, ...], spacing: float, watched:
     if not len(left_out):
         return proxy
     face, weights = nearest_faces(proxy, points[left_out], diagonal)
-    offset = points[left_out] - np.einsum("pk,pkd->pd", weights, proxy.points[proxy.triangles[face]])
-    height = np.einsum("pd,pd->p", offset, unit(area_vectors(proxy.points, proxy.triangles))[face])
-    out = np.where(proxy.two_sided[face], np.abs(height), height)
+    under = proxy.vertex[proxy.triangles[face]]
+    offset, height = _over_faces(points, left_out, under, weights)
+    heights = np.array([height, *(_over_faces(posed, left_out, under, weights)[1] for posed in poses)])
+    out = np.where(proxy.two_sided[face], np.abs(heights), heights).max(axis=0)
     unburied = np.linalg.norm(offset, axis=1) < 4.0 * error * diagonal
     kept = np.flatnonzero(unburied & (watched | (out > SLIGHTEST * diagonal)))
     kept = kept[np.argsort(face[kept], kind="stable")]
@@ -65,12 +69,18 @@ def exact_proxy(asset: Asset, scale: tuple[float, ...], spacing: float, watched:
     if watched:
         vertex = np.r_[proxy.vertex, left_out[kept]]
         return Proxy(points[vertex], proxy.triangles, proxy.two_sided, np.zeros(len(vertex)), vertex, watched=details)
-    return replace(proxy, thickness=_thickness(proxy, details), details=details, unwatched=True)
+    return replace(proxy, thickness=_thickness(proxy, details, out[kept]), details=details, unwatched=True)
 
 
-def _thickness(proxy: Proxy, details: Details) -> Floats:
-    """At each triangle's corners, the least squares that reach a detail over it."""
-    needed = np.abs(details.height)[:, None] * details.weights / np.square(details.weights).sum(axis=1, keepdims=True)
+def _over_faces(points: Floats, vertices: Ints, corners: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    """Each vertex's offset from its weighted corners, and its height over their triangle."""
+    offset = points[vertices] - np.einsum("pk,pkd->pd", weights, points[corners])
+    return offset, np.einsum("pd,pd->p", offset, unit(area_vectors(points, corners)))
+
+
+def _thickness(proxy: Proxy, details: Details, heights: Floats) -> Floats:
+    """At each triangle's corners, the least squares that reach so high over it at each detail."""
+    needed = heights[:, None] * details.weights / np.square(details.weights).sum(axis=1, keepdims=True)
     thickness = np.zeros(len(proxy.points))
     np.maximum.at(thickness, proxy.triangles[details.triangle], needed)
     return thickness

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Ints
+from warpsim.arrays import Floats, Ints
+from warpsim.assets.posing import blends, pose
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
 from warpsim.geometry.exact_proxy import exact_proxy
 from warpsim.geometry.proxy import Proxy, soup_proxy
@@ -18,6 +19,7 @@ from warpsim.runtime.device import upload
 from warpsim.scene.resolved import PlacedBody
 
 RESOLUTION = 24  # edges along its longest side, which keeps limbs apart
+POSES = 8  # of a wearer's clip, which its simplified surface must fit
 
 
 def skinned_proxy(soup: Soup, solid: Solid) -> Proxy:
@@ -27,7 +29,19 @@ def skinned_proxy(soup: Soup, solid: Solid) -> Proxy:
 
 
 def exact_skinned_proxy(body: PlacedBody) -> Proxy:
-    return exact_proxy(body.asset, body.settings.scale, body.size / RESOLUTION, watched=False)
+    return exact_proxy(body.asset, body.settings.scale, body.size / RESOLUTION, False, _dressed_poses(body))
+
+
+def _dressed_poses(body: PlacedBody) -> tuple[Floats, ...]:
+    """A wearer's scaled vertices through its clip. A triangle that spans a joint would let the bent joint show through
+    a tight garment.
+    """
+    rig, settings = body.asset.rig, body.settings
+    if not (rig and settings.garment and body.plays_a_clip):
+        return ()
+    clip = rig.clip(settings.clip)
+    times = np.linspace(0.0, clip.duration, POSES)
+    return tuple(blends(rig, *now)[0] * settings.scale for now in zip(*pose(rig, clip, times), strict=True))
 
 
 class SkinnedSurface:

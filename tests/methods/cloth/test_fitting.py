@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import igl
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -10,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import warpsim
 from helpers import ball, brick, slow, trajectory, usd_points, world_of
-from oracles.crossing import crosses, meshes_of
+from oracles.crossing import crosses, meshes_of, shows_through
 from sheets import cloth, grid
 from warpsim import Asset, Body, InputError, Plane, Scene, Solver
 from warpsim.assets.rig import LINEAR, ROTATION, Channel, Clip, RigBuilder, affine
@@ -81,13 +80,10 @@ def test_no_lump_shows_through_the_faces_of_a_coarse_cape(method):
     hold = [{"box": [[-1, -1, -1], [0.001, 1, 1]]}]
     cape = {"mesh": grid((0.6, 0.4), (7, 6)), "name": "cape", "position": (0, 0.09, -0.2), "run_in": 0.3, "hold": hold}
     world = world_of(arm(cape, mesh=back, method=method))
-    shares = np.array([(i, j, 6 - i - j) for i in range(7) for j in range(7 - i)]) / 6
     for _ in range(30):
         world.step()
-        (body, faces), (points, triangles) = meshes_of(world)
-        probes = (shares @ points[triangles]).reshape(-1, 3)
-        assert np.abs(igl.fast_winding_number(body, faces.astype(np.int64), probes)).max() < 0.5
-    assert points[:, 1].min() < 0
+        assert not shows_through(*meshes_of(world))
+    assert world.positions("cape")[:, 1].min() < 0
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 
 import warpsim
 from helpers import WEIGHTLESS, block, slow, trajectory, world_of
-from oracles.crossing import overlap
+from oracles.crossing import meshes_of, shows_through
 from sheets import WIDTH, cloth, cut_strip, grid, two_panels
 from warpsim import Attachment, Box, Fabric, InputError, Keyframe, Pin, Plane, Scene, Seam, Solver, Sphere, World
 
@@ -154,9 +154,8 @@ def test_each_side_of_a_jagged_cut_keeps_its_own_vertices():
 def test_a_shirt_is_sewn_onto_its_wearer_and_stays_outside_it(caplog):
     world = World(warpsim.load_scene("shirt"))
     pairs = np.concatenate([seam.pairs for seam in world.scene.body[0].garment[0].seam])
-    body, shirt = (placed.asset.triangles for placed in world.inspector.bodies)
     for _ in range(6):
         world.step(10)
         assert gaps(world.positions("t_shirt"), pairs).max() < 2e-3
-        assert overlap((world.positions("t_shirt"), shirt), (world.positions("runner"), body)) == 0.0
+        assert not shows_through(*meshes_of(world))
     assert not caplog.records
