@@ -49,6 +49,11 @@ def pose(rig: Rig, clip: Clip, times: Floats) -> tuple[Floats, Floats]:
     return chained(rig.fixed @ compose(parts.reshape(-1, 3, 4)).reshape(len(times), -1, 4, 4), rig.parents), morphs
 
 
+def posed_points(rig: Rig, clip: Clip, times: Floats) -> Floats:
+    """(times, vertices, 3)."""
+    return np.array([blends(rig, *now)[0] for now in zip(*pose(rig, clip, times), strict=True)])
+
+
 def default_blends(rig: Rig) -> tuple[Floats, Floats]:
     return blends(rig, rig.default_matrices(), rig.morph_defaults)
 

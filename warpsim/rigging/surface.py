@@ -7,7 +7,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats, Ints
-from warpsim.assets.posing import blends, pose
+from warpsim.assets.posing import posed_points
 from warpsim.contact.surface import ContactPart, ProxyViews, Surface
 from warpsim.geometry.exact_proxy import exact_proxy
 from warpsim.geometry.proxy import Proxy, soup_proxy
@@ -40,8 +40,7 @@ def _dressed_poses(body: PlacedBody) -> tuple[Floats, ...]:
     if not (rig and settings.garment and body.plays_a_clip):
         return ()
     clip = rig.clip(settings.clip)
-    times = np.linspace(0.0, clip.duration, POSES)
-    return tuple(blends(rig, *now)[0] * settings.scale for now in zip(*pose(rig, clip, times), strict=True))
+    return tuple(posed_points(rig, clip, np.linspace(0.0, clip.duration, POSES)) * settings.scale)
 
 
 class SkinnedSurface:

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from warpsim.assets import load_asset
 from warpsim.assets.curves import as_guides, with_curves
 from warpsim.assets.model import Asset
-from warpsim.assets.posing import blends, default_blends, pose
+from warpsim.assets.posing import default_blends, posed_points
 from warpsim.assets.rig import Rig
 from warpsim.errors import InputError, about, check_type, notice
 from warpsim.runtime.limits import MOST_VERTICES, check_count
@@ -200,7 +200,7 @@ def _played(rig: Rig, settings: Placed) -> MovingPoints | None:
         interval = max(1.0 / COLLIDER_SAMPLES, times[-1] * len(rig.points) / MOST_SAMPLED_POINTS)
         times = np.unique(np.r_[times, np.arange(0.0, times[-1], interval)].round(6))
     check_count(len(times) * len(rig.points), 4 * MOST_VERTICES, "points in its cache", "shorten or simplify it")
-    points = np.array([blends(rig, *now)[0] for now in zip(*pose(rig, clip, times), strict=True)])
+    points = posed_points(rig, clip, times)
     if not rig.caches and np.allclose(points, default_blends(rig)[0], rtol=0.0, atol=1e-9):
         return None
     return MovingPoints(times, points * settings.scale @ settings.turn.T + settings.position, bool(rig.caches))

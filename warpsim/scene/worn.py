@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Ints
-from warpsim.assets.posing import blends, pose
+from warpsim.assets.posing import posed_points
 from warpsim.errors import InputError, about
 from warpsim.scene.attachments import Attachment
 from warpsim.scene.painted import painted_vertices
@@ -31,7 +31,6 @@ def is_on_bind_pose(table: Attachment, body: PlacedBody, rigged: PlacedBody) -> 
         return False
     chosen = body.points[selected_vertices(table, body)]
     chosen = chosen if len(chosen) else body.points
-    matrices, morphs = pose(rig, rig.clip(rigged.settings.clip), np.zeros(1))
-    posed = rigged.to_world(blends(rig, matrices[0], morphs[0])[0] * rigged.settings.scale)
+    posed = rigged.to_world(posed_points(rig, rig.clip(rigged.settings.clip), np.zeros(1))[0] * rigged.settings.scale)
     bound, first = (np.mean(KDTree(points).query(chosen)[0]) for points in (rigged.points, posed))
     return bool(bound < 1.5 * first + 0.01 * rigged.size)
