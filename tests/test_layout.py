@@ -13,8 +13,8 @@ import setuptools
 
 ROOT = Path(__file__).parent.parent
 ORDER = """errors progress documents arrays cache kernels runtime assets scenes geometry scene control meshing linalg
-fem contact collision solver forces explicit protocol rigging reduced methods world baking output viewer running
-batching blender cli"""
+fem contact collision solver forces explicit adjoint protocol rigging reduced methods world baking output viewer running
+batching blender cli torch jax"""
 RANK = {name: rank for rank, name in enumerate(ORDER.split())}
 SOURCES = [path.relative_to(ROOT) for top in ("warpsim", "kernels", "scenes") for path in (ROOT / top).rglob("*.py")]
 

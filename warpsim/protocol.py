@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import warp as wp
@@ -20,6 +20,9 @@ from warpsim.runtime.state import StateArray
 from warpsim.scene.methods import Ability
 from warpsim.scene.reduced import Domain
 from warpsim.solver.unknowns import Unknowns
+
+if TYPE_CHECKING:
+    from warpsim.adjoint.linearised import Linearised
 
 
 @dataclass(frozen=True)
@@ -232,6 +235,12 @@ class Retimed(Protocol):
         """Set the velocities and the history as if it had always been at rest where it is."""
 
 
+@runtime_checkable
+class Differentiable(Protocol):
+    def linearised(self) -> "Linearised":
+        """For the kind of step that it has been set up to take."""
+
+
 # What a method must implement for each ability that it declares, where `Method` itself does not suffice.
 PROTOCOLS: dict[Ability, type] = {
     Ability.ACTUATE: Driven,
@@ -243,6 +252,7 @@ PROTOCOLS: dict[Ability, type] = {
     Ability.STRESS: Stressed,
     Ability.REACTION: Reacting,
     Ability.SMALL_STEPS: Explicit,
+    Ability.GRADIENTS: Differentiable,
 }
 
 

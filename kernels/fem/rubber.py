@@ -148,12 +148,9 @@ def hidden_volume(piece: RubberPiece, f: wp.mat33, q: Modes) -> tuple[float, wp.
     return hidden, by_f, by_q
 
 
-@wp.kernel
-def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pieces: RubberArrays) -> None:
-    index = share.first + wp.tid()
-    piece = pieces.piece[index]
-    if awake[piece.part] == 0:
-        return
+@wp.func(inline=True)
+def shape_of_piece(index: int, position: wp.array[wp.vec4], pieces: RubberArrays) -> tuple[wp.mat33, Modes]:
+    """F and the hourglass modes."""
     origin = fetch(position, pieces.corner[index, 0])
     f = wp.mat33()
     q = Modes()
@@ -161,6 +158,12 @@ def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pi
         edge = xyz(fetch(position, pieces.corner[index, k]) - origin)
         f += wp.outer(edge, pieces.gradient[index, k])
         q += wp.outer(pieces.modes[k], edge)
+    return f, q
+
+
+@wp.func(inline=True)
+def stress_of_piece(piece: RubberPiece, f: wp.mat33, q: Modes) -> tuple[wp.mat33, Modes, float]:
+    """The energy's derivatives by F and by the modes, and the energy."""
     axes, images = principal_axes(f)
     stretches = wp.vec3(wp.length(images[0]), wp.length(images[1]), wp.length(images[2]))
     directions = wp.mat33()
@@ -185,7 +188,18 @@ def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pi
     tension = piece.bulk * (swelling + hidden)
     stress += (piece.bulk * hidden) * cofactor(f) + tension * by_f
     on_modes = (2.0 * energy) * resistance + tension * by_q
-    first = padded(wp.vec3(), growth * energy + piece.bulk * hidden * (swelling + 0.5 * hidden))
+    return stress, on_modes, growth * energy + piece.bulk * hidden * (swelling + 0.5 * hidden)
+
+
+@wp.kernel
+def evaluate(share: Share, position: wp.array[wp.vec4], awake: wp.array[int], pieces: RubberArrays) -> None:
+    index = share.first + wp.tid()
+    piece = pieces.piece[index]
+    if awake[piece.part] == 0:
+        return
+    f, q = shape_of_piece(index, position, pieces)
+    stress, on_modes, energy = stress_of_piece(piece, f, q)
+    first = padded(wp.vec3(), energy)
     for k in range(1, pieces.corner.shape[1]):
         force = padded(stress * pieces.gradient[index, k] + pieces.modes[k] * on_modes, 0.0)
         pieces.force[index, k] = force

@@ -4,7 +4,8 @@ import contextlib
 import hashlib
 import importlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -21,6 +22,18 @@ LEAST_SECONDS = 0.1  # what is made faster is not worth a file
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+_storing: ContextVar[bool] = ContextVar("storing", default=True)
+
+
+@contextlib.contextmanager
+def nothing_stored() -> Iterator[None]:
+    """What is prepared within is still looked up, but is not added."""
+    token = _storing.set(False)
+    try:
+        yield
+    finally:
+        _storing.reset(token)
 
 
 @cache
@@ -53,7 +66,7 @@ def cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         start, made = time.perf_counter(), Encoder(content_only=False, known=given.met)
         with notices_heard() as notices:
             tree = made.encode((function(*arguments, **keywords), notices))
-        if path and time.perf_counter() - start >= LEAST_SECONDS:
+        if path and _storing.get() and time.perf_counter() - start >= LEAST_SECONDS:
             store.write(path, tree, made.arrays)
         # Decoded even now, so that a hit and a miss give the same layout in memory, and so the same bits.
         result, _ = decode(tree, made.arrays, given.met)

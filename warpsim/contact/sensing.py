@@ -16,11 +16,12 @@ class ForceSensors:
     """`parts` ends with the shapes, and begins with the `yielding` ones. All that share a name are one thing."""
 
     def __init__(self, parts: list[ContactPart], yielding: int, timing: Timing) -> None:
-        self._numbers = {name: number for number, name in enumerate(dict.fromkeys(part.names[0] for part in parts))}
+        self.numbers = {name: number for number, name in enumerate(dict.fromkeys(part.names[0] for part in parts))}
+        self.parts = parts
         self._worlds, self._timing = upload([part.world for part in parts[:yielding]], int), timing
         self.felt = assemble(
             sensing.Felt,
-            things=upload([self._numbers[part.names[0]] for part in parts], int),
+            things=upload([self.numbers[part.names[0]] for part in parts], int),
             substeps=timing.substeps,
             steps=wp.zeros(yielding, int),
             others=wp.full((yielding, sensing.SLOTS), sensing.EMPTY, int),
@@ -37,8 +38,8 @@ class ForceSensors:
 
     def add_force(self, name: str, other: str | None, total: wp.array) -> None:
         """Add the mean force of the last frame to `total`, which has a vec3d for each world."""
-        source = sensing.ANYTHING if other is None else self._numbers.get(other, sensing.NOTHING)
-        arguments = [self._numbers.get(name, sensing.NOTHING), source, self._worlds, self.felt, total]
+        source = sensing.ANYTHING if other is None else self.numbers.get(other, sensing.NOTHING)
+        arguments = [self.numbers.get(name, sensing.NOTHING), source, self._worlds, self.felt, total]
         launch(sensing.add_mean_force, len(self._worlds), arguments)
 
     def state(self) -> dict[str, wp.array]:

@@ -27,7 +27,7 @@ def patience(timing: Timing) -> int:
 
 def calm_speeds(parts: list[ContactPart], free: Flags, timing: Timing) -> Floats:
     """0 for a part that never sleeps. `free` marks those of the first `parts` that only contact and gravity act on."""
-    passive = np.pad(free, (0, len(parts) - len(free))) & [part.passive for part in parts]
+    passive = np.pad(free, (0, len(parts) - len(free))) & [part.passive and timing.rests for part in parts]
     return passive * np.minimum([STIR * part.tolerance for part in parts], FALLING * np.linalg.norm(timing.gravity))
 
 

@@ -22,7 +22,7 @@ class CollisionState:
     def __init__(self, collidables: list[Collidable], shapes: list[ContactPart]) -> None:
         surfaces = [collidable.surface for collidable in collidables]
         self.surface = surface = Surface.join(surfaces)
-        materials = upload_materials(surface.parts + shapes)
+        self.materials = materials = upload_materials(surface.parts + shapes)
         self.shape_materials = view(materials, np.array([len(surface.parts), len(materials)]))
         first_part, first_point = offsets([len(s.parts) for s in surfaces]), offsets([len(s.points) for s in surfaces])
         self.between = (

@@ -41,15 +41,15 @@ class ContactSystem:
         capacity: float,
         timing: Timing,
     ) -> None:
-        self.ties = ties
-        self._collision, self._proxies, surface = collision, collision.proxies, collision.surface
+        self.ties, self.materials = ties, collision.materials
+        self.collision, self._proxies, surface = collision, collision.proxies, collision.surface
         self._flow, self._touched, self._timing = collision.flow, collision.touched_points, timing
         self._runs, parts = Components(surface.part), len(surface.parts)
         first_face = len(surface.points) + 3 * len(surface.triangles) * collision.between
         self._between = ProxyDetector(surface, collision.spheres, self._runs) if collision.between else None
-        self._shapes = None
+        self.shapes = None
         if shapes:
-            self._shapes = ShapeDetector(shapes, collision.shape_materials, collision.yielding, first_face, timing)
+            self.shapes = ShapeDetector(shapes, collision.shape_materials, collision.yielding, first_face, timing)
         self.lists = ContactLists(
             surface, first_face + len(surface.triangles), len(ties.parts) if ties else 0, capacity, timing
         )
@@ -67,13 +67,13 @@ class ContactSystem:
         )
         self.rolling = assemble(
             rolling.Rolling,
-            friction=upload([part.rolling_friction for part in surface.parts], float),
+            friction=upload([part.rolling_friction * timing.rests for part in surface.parts], float),
             hold=wp.zeros(parts, float),
             moments=wp.zeros(parts, wp.mat44),
             moves=wp.zeros(parts, wp.spatial_vector),
             **zeros(parts, wp.vec3, "spring", "turn"),
         )
-        things = surface.parts + (self._shapes.parts if self._shapes else [])
+        things = surface.parts + (self.shapes.parts if self.shapes else [])
         self.sensors = ForceSensors(things, len(collision.yielding.parts), timing)
         self.worlds = np.array([part.world for part in surface.parts])
         self._finest = min(part.tolerance for part in surface.parts)
@@ -88,7 +88,7 @@ class ContactSystem:
         self._parts, self._boxes.asleep = parts, parts.asleep
         tied = np.isin(np.arange(len(parts.island)), self.ties.parts if self.ties else ())
         self.sleep = Sleepers(
-            self._collision.surface.parts, (parts.compliance.numpy() > 0) & ~(tied | blown), self._timing
+            self.collision.surface.parts, (parts.compliance.numpy() > 0) & ~(tied | blown), self._timing
         )
 
     def _per_contact(self, kernel: wp.Kernel, *arguments: object) -> None:
@@ -106,8 +106,12 @@ class ContactSystem:
         self._per_contact(persistence.carry, self._parts, self._proxies, self.pairs, self._contacts)
         if self.ties:
             self.ties.enter(self._parts, self.pairs)
-        self._collision.choose_touched()
-        self._collision.follow(MOVES, self._touched)
+        self.collision.choose_touched()
+        self.follow_moves()
+
+    def follow_moves(self) -> None:
+        """Bring up to date the moves of the points that contacts use."""
+        self.collision.follow(MOVES, self._touched)
 
     def begin_checks(self) -> None:
         """Empty the list after the smooth step, so that detection can fill it."""
@@ -115,8 +119,8 @@ class ContactSystem:
         self._clear()
         self._contacts.first.fill_(-1)
         self._boxes.disturbed.zero_()
-        if self._shapes:
-            self._shapes.pose(self._timing.dt)
+        if self.shapes:
+            self.shapes.pose(self._timing.dt)
 
     def check(self, moving: bool = True) -> None:
         """Detect the contacts along the present moves, and set `unanswered` if the solver has more to do.
@@ -125,7 +129,7 @@ class ContactSystem:
         """
         proxies, boxes, count = self._proxies, self._boxes, len(self._boxes.move)
         if moving:
-            self._collision.follow_all()
+            self.collision.follow_all()
         launch(broad_phase.clear, count, [boxes])
         self._runs.per_chunk(broad_phase.average_moves, proxies, boxes)
         launch(broad_phase.choose_search_ranges, count, [self._finest, self._parts, proxies, self._contacts, boxes])
@@ -152,29 +156,29 @@ class ContactSystem:
             self._between.test_patches(self._proxies, self._boxes, self.pairs, self._contacts, guarding=True)
 
         if self._guard:
-            self._collision.follow_all()
+            self.collision.follow_all()
             self._boxes.padding.zero_()
             self._guard.run(search)
 
     def _detect(self) -> None:
         scene = self._proxies, self._boxes, self.pairs, self._contacts
-        if self._between or (self._shapes and self._shapes.can_poke):
-            self._collision.thicken()
+        if self._between or (self.shapes and self.shapes.can_poke):
+            self.collision.thicken()
         self._runs.per_chunk(broad_phase.bound_parts, self._proxies, self._boxes)
         launch(broad_phase.pair_with_shapes, len(self._boxes.move), [self._parts, self._proxies, self.pairs])
         if self.ties:
             self.ties.enter(self._parts, self.pairs)
         if self._between:
             self._between.find_pairs(self._parts, *scene)
-        if self._shapes:
-            self._shapes.find_near(self._proxies, self._boxes)
+        if self.shapes:
+            self.shapes.find_near(self._proxies, self._boxes)
         self.sleep.wake_near_restless(self._parts, self._boxes, self.pairs)
         self._per_contact(broad_phase.find_own_pairs, *scene)
-        for detector in (self._shapes, self._between):
+        for detector in (self.shapes, self._between):
             if detector:
                 detector.detect(*scene)
         launch(sort_news, int(is_serial()), [self._contacts])
-        self._collision.choose_touched()
+        self.collision.choose_touched()
 
     def survey(self) -> None:
         """Measure how deep the parts start in one another."""
@@ -211,18 +215,18 @@ class ContactSystem:
 
     def add_gradient(self, energies: wp.array) -> None:
         """Add the contacts' and the ties' forces to each method's gradient, and their energy to each island's."""
-        self._collision.follow(MOVES, self._touched)
+        self.follow_moves()
         self._per_contact(
             contact_energy.add_forces, self._contacts, self.pairs, self._flow, self._parts.island, energies
         )
         if self.ties:
             self.ties.add_forces(self._parts, self.pairs, energies)
-        self._collision.spread_forces(self._touched)
+        self.collision.spread_forces(self._touched)
 
     def add_stiffness(self, loaded: bool) -> None:
         """Sum each pair's stiffness against rigid moves; if `loaded`, also the wrenches that the direction brings."""
         if loaded:
-            self._collision.follow(DIRECTIONS, self._touched)
+            self.collision.follow(DIRECTIONS, self._touched)
         self._per_contact(contact_energy.clear_stiffness, self.pairs)
         self._per_contact(contact_energy.add_stiffness, self._contacts, self._flow, loaded, self.pairs, self._parts)
         if self.ties:
@@ -238,7 +242,7 @@ class ContactSystem:
 
     def finish(self) -> None:
         """After the solve: read the sensors, measure overlaps, put parts to sleep, and keep the persistent contacts."""
-        self._collision.follow(MOVES, self._touched)
+        self.follow_moves()
         self.sensors.add_step(self._contacts, self._proxies, self._parts.asleep)
         self._per_contact(rolling.add_holds, self._contacts, self.pairs, self.rolling)
         self._runs.per_chunk(rolling.add_moves, self._proxies, self.rolling)
@@ -265,7 +269,7 @@ class ContactSystem:
 
     def penetration(self, things: list[Judged]) -> float:
         depths = self._contacts.penetration.numpy()
-        return visible_penetration(self._collision.yielding.parts, depths, things, self._shapes)
+        return visible_penetration(self.collision.yielding.parts, depths, things, self.shapes)
 
     def add_force(self, name: str, other: str | None, total: wp.array) -> None:
         self.sensors.add_force(name, other, total)

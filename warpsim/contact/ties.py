@@ -41,7 +41,7 @@ class Attachments:
             if coupling.brace and ties.any():
                 stiffness[ties], kept[ties] = coupling.brace(layout.first[ties] - chosen.first), 0.0
         columns = layout.columns() | {"pair": len(surface.parts) + pair, "stiffness": stiffness, "kept": kept}
-        self._ties = assemble(
+        self.device = assemble(
             kernels.Ties,
             bundles=self.rips.bundles,
             rows=layout.device_rows(),
@@ -80,33 +80,33 @@ class Attachments:
         return 1.0 / (compliance / OVER_FLESH + (np.bincount(pair) / whole)[pair])
 
     def _per_tie(self, kernel: wp.Kernel, *arguments: object) -> None:
-        launch(kernel, len(self._ties.tie), list(arguments))
+        launch(kernel, len(self.device.tie), list(arguments))
 
     def enter(self, parts: Parts, pairs: Pairs) -> None:
         """Add the tied pairs of parts to a list of pairs that has just been emptied."""
         proxies = self._collision.proxies
         self.rips.renew_exemptions(proxies.tied_to)
         launch(kernels.list_pairs, len(self._tied), [self._tied, parts, proxies, pairs])
-        self._per_tie(kernels.aim, self.layout.tracks, self._time, proxies, pairs, self._ties)
+        self._per_tie(kernels.aim, self.layout.tracks, self._time, proxies, pairs, self.device)
 
     def add_forces(self, parts: Parts, pairs: Pairs, energies: wp.array) -> None:
-        self._per_tie(kernels.add_forces, self._ties, pairs, self._collision.flow, parts.island, energies)
+        self._per_tie(kernels.add_forces, self.device, pairs, self._collision.flow, parts.island, energies)
 
     def add_stiffness(self, parts: Parts, pairs: Pairs, loaded: bool) -> None:
-        self._per_tie(kernels.add_stiffness, self._ties, self._collision.flow, loaded, pairs, parts)
+        self._per_tie(kernels.add_stiffness, self.device, self._collision.flow, loaded, pairs, parts)
 
     def renew_forces(self, parts: Parts, pairs: Pairs, shortfalls: Shortfalls) -> None:
-        self._per_tie(kernels.renew_forces, self._collision.flow, pairs, parts.island, self._ties, shortfalls)
+        self._per_tie(kernels.renew_forces, self._collision.flow, pairs, parts.island, self.device, shortfalls)
 
     def finish(self) -> None:
-        self.rips.rip(self._ties.force)
+        self.rips.rip(self.device.force)
 
     def reaction(self, name: str) -> Floats | None:
         """As `TieLayout.reaction`."""
-        return self.layout.reaction(name, self._ties.force.numpy(), self._places(moved=True))
+        return self.layout.reaction(name, self.device.force.numpy(), self._places(moved=True))
 
     def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
-        return self.layout.with_tie_forces(points, pushes, self._ties.force.numpy())
+        return self.layout.with_tie_forces(points, pushes, self.device.force.numpy())
 
     def state(self) -> dict[str, wp.array]:
-        return {"tie_forces": self._ties.force}
+        return {"tie_forces": self.device.force}

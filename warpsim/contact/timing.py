@@ -16,3 +16,4 @@ class Timing:
     gravity: Floats
     commands: Commands
     substeps: int
+    rests: bool  # as in solver.stepping.Stepping

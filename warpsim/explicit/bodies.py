@@ -19,7 +19,6 @@ from warpsim.solver.stepping import Stepping
 
 # The most substeps in a step, which bounds the cost of a frame: so many times the fewest, or else this many.
 MOST_REFINEMENT, MOST_ANYWAY = 16, 256
-ROUNDED_UP = 1.001  # more than `fewest_substeps` can round a substep up by
 NODE, FRAME = 1.5e-9, 2e-8  # s, to kick or to drift one
 
 
@@ -57,7 +56,7 @@ class ExplicitBodies:
         )
         self._node_part, self._stiffness_share = part[:moved], of_nodes(lambda method: method.stiffness_share)[:moved]
         self.set_spectra([spectrum for method in mechanics for spectrum in method.spectra])
-        self._dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
+        self.dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
         self._path = [wp.zeros(len(part) * self.reuses_contacts, wp.vec4) for _ in range(2)]
         self._part_mass = upload(totals(part, of_nodes(lambda method: method.mass)), wp.float64)
         self.free: Flags = ~np.concatenate([method.held_parts() for method in mechanics])
@@ -65,7 +64,7 @@ class ExplicitBodies:
             rolling.Spins,
             free=upload(self.free, int),
             mass=upload(self._part_mass.numpy(), float),
-            friction=upload([part.rolling_friction for part in surface.parts[: self.dynamic]], float),
+            friction=upload([part.rolling_friction * stepping.rests for part in surface.parts[: self.dynamic]], float),
             hold=wp.zeros(self.dynamic, float),
             inertia=wp.zeros(self.dynamic, wp.mat33),
             **zeros(self.dynamic, wp.vec3, "momentum", "brake"),
@@ -162,7 +161,7 @@ class ExplicitBodies:
 
     def set_spectra(self, spectra: list[Spectrum]) -> None:
         """How each dynamic part vibrates. One that is too stiff for the fewest substeps asks for more."""
-        substeps = [min(self._stepping.dt / self.fewest, ROUNDED_UP * spectrum.longest_substep) for spectrum in spectra]
+        substeps = [spectrum.substep(self._stepping.dt / self.fewest) for spectrum in spectra]
         lags, rates = np.transpose([(s.lag(h), s.rate_squared(h)) for s, h in zip(spectra, substeps, strict=True)])
         put_rows(self.parts.lag, slice(len(spectra)), lags)
         self.nodes.rate_squared.assign((self._stiffness_share * rates[self._node_part]).astype(np.float32))
@@ -191,10 +190,10 @@ class ExplicitBodies:
             launch(nodes.load_driven, len(views.position), arguments)
 
     def _resist_rolling(self) -> None:
-        self._dynamic_chunks.per_chunk(rolling.add_nodes, self.nodes, self.spins)
+        self.dynamic_chunks.per_chunk(rolling.add_nodes, self.nodes, self.spins)
         launch(rolling.add_frames, len(self.frames.part), [self.frames, self.spins])
         launch(rolling.resist, self.dynamic, [self._stepping.dt, self.spins])
-        self._dynamic_chunks.per_chunk(rolling.brake_nodes, self.spins, self.nodes)
+        self.dynamic_chunks.per_chunk(rolling.brake_nodes, self.spins, self.nodes)
         launch(rolling.brake_frames, len(self.frames.part), [self.spins, self.frames])
 
     def begin_substep(self, reused: bool) -> None:
@@ -207,13 +206,15 @@ class ExplicitBodies:
 
     def choose_reuse(self, materials: wp.array) -> None:
         """After a drift: which worlds take their next substep with the same contacts."""
-        self._dynamic_chunks.per_chunk(straying.watch, materials, *self._path, self.parts, self.nodes, self.clocks)
+        self.dynamic_chunks.per_chunk(straying.watch, materials, *self._path, self.parts, self.nodes, self.clocks)
         launch(clock.choose_reuse, len(self.clocks.clock), [self.clocks])
 
-    def kick(self) -> None:
+    def add_forces(self) -> None:
         for forces in self.forces:
             forces.add_forces()
-        self._dynamic_chunks.share_chunks(nodes.kick, self.parts, self.clocks, self.nodes, seconds=NODE)
+
+    def kick(self) -> None:
+        self.dynamic_chunks.share_chunks(nodes.kick, self.parts, self.clocks, self.nodes, seconds=NODE)
         if count := len(self.frames.part):
             launch_shared(frames.kick, count, [self.parts, self.frames], FRAME)
 

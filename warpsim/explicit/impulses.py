@@ -9,6 +9,7 @@ from warpsim.arrays import Floats, Ints
 from warpsim.collision.detector import Detector, new_index_set
 from warpsim.contact.sensing import shared_out
 from warpsim.explicit.bodies import ExplicitBodies
+from warpsim.explicit.watcher import SubstepWatcher
 from warpsim.kernels.contact.sensing import Felt
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
 from warpsim.kernels.explicit import impulses as kernels
@@ -50,7 +51,7 @@ class ImpulseSolver:
                 len(self._detector.touches), kernels.ContactImpulse, self.penetration.device
             )
 
-    def solve(self, reused: bool) -> None:
+    def solve(self, reused: bool, watcher: SubstepWatcher) -> None:
         """Solve one substep's impulses, once the contacts are found or are to be `reused`. It also has the clocks plan
         the drift that follows.
         """
@@ -73,6 +74,7 @@ class ImpulseSolver:
                 launch(kernels.relax, threads, [threads, reused, clocks, points, impulses])
                 if ties:
                     ties.relax(reused, impulses)
+                watcher.impulses_relaxed()
                 apply(False)
 
         if reused:
@@ -93,6 +95,7 @@ class ImpulseSolver:
         if ties:
             ties.begin(impulses)
         apply(True)
+        watcher.impulses_begun(reused)
         wp.capture_while(impulses.iterating, iterate)
         if ties:
             ties.carry_forces()

@@ -24,6 +24,7 @@ AT_REST, AT_MOST = 0.65, 0.9
 # should, and its frequency is too high by its damping ratio over this.
 VISCOUS_BANDWIDTH = 10.0
 LEAST_RATE = 480.0  # substeps a second, so that contact follows even what is very soft
+ROUNDED_UP = 1.001  # more than `fewest_substeps` can round a substep up by
 LEAST_LAG = 0.75  # substeps; half of one is the lag of any explicit viscosity
 
 
@@ -39,6 +40,10 @@ class Spectrum:
     def longest_substep(self) -> float:
         spring = self.relaxation * VISCOUS_BANDWIDTH * self.lowest  # behind the viscosity, over the elastic stiffness
         return 2.0 * math.sqrt(AT_REST / (1.0 + spring)) / self.highest if self.highest else math.inf
+
+    def substep(self, usual: float) -> float:
+        """Its own at rest, in a world whose substeps are no longer than `usual`."""
+        return min(usual, ROUNDED_UP * self.longest_substep)
 
     def lag(self, substep: float) -> float:
         """It shrinks with the substep, so that more substeps converge on a plain viscosity."""

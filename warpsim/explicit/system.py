@@ -21,6 +21,7 @@ from warpsim.contact.timing import Timing
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.explicit.impulses import ImpulseSolver
 from warpsim.explicit.mechanics import Mechanics
+from warpsim.explicit.watcher import SubstepWatcher
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit import outcomes
 from warpsim.runtime.device import assemble, put_rows, reader, zeros
@@ -43,11 +44,12 @@ class SmallSteps:
         surface, scene = Surface.join(surfaces + [obstacle.surface for obstacle in driven]), resolved.scene
         bodies = self.bodies = ExplicitBodies(mechanics, driven, surface, stepping)
         self._timing, self._applied, self._kinds = timing, applied, surface.parts[: bodies.dynamic]
-        self._shapes = ColliderShapes([collider for collider in resolved.colliders if not collider.asset], timing)
-        things, may_sleep = surface.parts + self._shapes.parts, bodies.free.copy()
+        self.shapes = ColliderShapes([collider for collider in resolved.colliders if not collider.asset], timing)
+        things, may_sleep = surface.parts + self.shapes.parts, bodies.free.copy()
         mesh = BoundedMesh(surface, upload_materials(things), bodies.ellipsoids, bodies.points)
-        self.detector = Detector(mesh, self._shapes, bodies.clocks, bodies.parts, stepping.solver.contacts)
+        self.detector = Detector(mesh, self.shapes, bodies.clocks, bodies.parts, stepping.solver.contacts)
         self.sensors = ForceSensors(things, bodies.dynamic, timing)
+        self.watcher = SubstepWatcher()
         self.ties = self._wind = None
         if has_ties(resolved):  # these two are imported late, since defining kernels takes time
             from warpsim.explicit.ties import ImpulseTies
@@ -60,7 +62,7 @@ class SmallSteps:
 
             self._wind = NodalWind(scene.wind, stepping, bodies, Surface.join(surfaces))
             may_sleep &= not any(scene.wind.velocity)
-        self._solver = ImpulseSolver(bodies, self.detector, self.sensors.felt, self.ties)
+        self.solver = ImpulseSolver(bodies, self.detector, self.sensors.felt, self.ties)
         self.sleep = Resting(surface.parts, may_sleep, bodies.parts, timing)
         self._shortcuts = assemble(
             outcomes.Shortcuts,
@@ -73,12 +75,13 @@ class SmallSteps:
         self.bodies.load(self._applied)
         self.detector.candidates.crossed.zero_()
         if self.ties:
-            self.ties.aim(self._solver.impulses)
+            self.ties.aim(self.solver.impulses)
         if self._wind:
             self._wind.blow()
-        self._solver.impulses.most_iterations.zero_()
+        self.solver.impulses.most_iterations.zero_()
         self.sensors.begin_step(self.bodies.parts.asleep[: self.bodies.dynamic])
         self.bodies.drift()
+        self.watcher.step_begun()
         self.detector.travel(first_substep=True)
 
     def run(self) -> None:
@@ -95,14 +98,19 @@ class SmallSteps:
         self._advance(reused=False)
         if bodies.reuses_contacts:  # cloth takes several substeps with the same contacts
             wp.capture_while(bodies.clocks.any_reusing, self._substep_with_same_contacts)
-        self._solver.record()
+        self.watcher.contacts_served()
+        self.solver.record()
         detector.travel(first_substep=False)
         wp.capture_if(detector.near.any_stale, self._search, self._prepare_substep)
 
     def _advance(self, reused: bool) -> None:
         """Forces change the velocities, impulses correct them, and the velocities move the positions."""
+        self.watcher.before_forces()
+        self.bodies.add_forces()
+        self.watcher.forces_added()
         self.bodies.kick()
-        self._solver.solve(reused)
+        self.solver.solve(reused, self.watcher)
+        self.watcher.impulses_solved()
         self.bodies.drift()
         if self.bodies.reuses_contacts:
             self.bodies.choose_reuse(self.detector.mesh.materials)
@@ -127,8 +135,9 @@ class SmallSteps:
         self.detector.renew_candidates()
 
     def finish(self) -> None:
-        bodies, solver = self.bodies, self._solver
+        bodies, solver = self.bodies, self.solver
         bodies.store()
+        self.watcher.step_finished()
         if self.ties:
             self.ties.finish()
         self.sleep.end_step()
@@ -138,11 +147,11 @@ class SmallSteps:
 
     def grow(self) -> None:
         self.detector.grow()
-        self._solver.fit_capacity()
+        self.solver.fit_capacity()
 
     def restore_lists(self, saved: dict[str, np.ndarray]) -> bool:
         grew = self.detector.restore_lists(saved)
-        self._solver.fit_capacity()
+        self.solver.fit_capacity()
         return grew
 
     def forget(self, worlds: Flags) -> None:
@@ -160,18 +169,18 @@ class SmallSteps:
     def penetration(self, things: list[Judged]) -> float:
         crossed = self.detector.candidates.crossed.numpy()[: self.bodies.dynamic]
         return visible_penetration(
-            self._kinds, np.maximum(self._solver.penetration.numpy(), crossed), things, self._shapes
+            self._kinds, np.maximum(self.solver.penetration.numpy(), crossed), things, self.shapes
         )
 
     def add_force(self, name: str, other: str | None, total: wp.array) -> None:
         self.sensors.add_force(name, other, total)
 
     def point_forces(self) -> tuple[Ints, Floats]:
-        found = self._solver.point_forces()
+        found = self.solver.point_forces()
         return self.ties.with_forces(*found) if self.ties else found
 
     def pressing_points(self) -> Floats:
-        return self._solver.pressing_points()
+        return self.solver.pressing_points()
 
     def last_frame(self) -> tuple[int, float, bool]:
         """The most iterations, a residual of 0, since nothing iterates to one, and whether no step was cut short."""
@@ -208,7 +217,7 @@ class SmallSteps:
             name: getattr(self._shortcuts, name) for name in ("iterations", "in_frame", "sunk", "steps", "crossings")
         }
         return (
-            shortcuts | self.sensors.state() | {"penetration": self._solver.penetration, "hold": self.bodies.spins.hold}
+            shortcuts | self.sensors.state() | {"penetration": self.solver.penetration, "hold": self.bodies.spins.hold}
         )
 
     def state(self) -> dict[str, wp.array]:

@@ -26,7 +26,7 @@ class ImpulseTies:
             moves[outside] = timing.dt * bodies.nodes.velocity.numpy()[-outside.sum() :, :3]
         self.layout = layout = TieLayout(resolved, surface, self._places() + moves, int((~outside).sum()), timing)
         self.rips = Rips(layout, surface.stitches)
-        self._ties = assemble(
+        self.device = assemble(
             kernels.TieImpulses,
             bundles=self.rips.bundles,
             rows=layout.device_rows(),
@@ -40,7 +40,7 @@ class ImpulseTies:
         return np.array(places.numpy())
 
     def _per_tie(self, kernel: wp.Kernel, *arguments: object) -> None:
-        launch(kernel, len(self._ties.tie), [*arguments, self._ties])
+        launch(kernel, len(self.device.tie), [*arguments, self.device])
 
     def gaps(self) -> Floats:
         """From where each tie between two parts would have its point to where that is, once the bodies are loaded."""
@@ -49,9 +49,9 @@ class ImpulseTies:
 
     def hold_open(self, gaps: Floats, rates: Floats) -> None:
         """Let such ties keep these gaps in the next step, which change at these rates."""
-        ties = self._ties.tie.numpy()
+        ties = self.device.tie.numpy()
         ties["goal"], ties["goal_velocity"] = gaps, rates
-        self._ties.tie.assign(ties)
+        self.device.tie.assign(ties)
 
     def aim(self, impulses: Impulses) -> None:
         self.rips.renew_exemptions(impulses.exempt)
@@ -72,15 +72,15 @@ class ImpulseTies:
         self._per_tie(kernels.carry_forces, self._bodies.clocks, self._bodies.parts)
 
     def finish(self) -> None:
-        self.rips.rip(self._ties.mean_force)
+        self.rips.rip(self.device.mean_force)
 
     def reaction(self, name: str) -> Floats | None:
         """As `TieLayout.reaction`."""
         moves = self._timing.dt * self._bodies.parts.velocity.numpy()[self._part.numpy()]
-        return self.layout.reaction(name, self._ties.mean_force.numpy(), self._places() + moves)
+        return self.layout.reaction(name, self.device.mean_force.numpy(), self._places() + moves)
 
     def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
-        return self.layout.with_tie_forces(points, pushes, self._ties.mean_force.numpy())
+        return self.layout.with_tie_forces(points, pushes, self.device.mean_force.numpy())
 
     def state(self) -> dict[str, wp.array]:
-        return {"tie_forces": self._ties.force, "mean_tie_forces": self._ties.mean_force}
+        return {"tie_forces": self.device.force, "mean_tie_forces": self.device.mean_force}

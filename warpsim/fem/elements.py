@@ -6,7 +6,7 @@ from importlib import import_module
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats, Ints
+from warpsim.arrays import Flags, Floats, Ints, totals
 from warpsim.fem.elasticity import Elasticity, RubberPieces
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
@@ -42,6 +42,39 @@ class ElementTable:
         """`limits` are each element's, as in kernels.fem.plasticity."""
         return replace(self, model=np.c_[self.model, limits].astype(np.float32), yields=True)
 
+    @property
+    def _is_stiffness(self) -> Flags:
+        """The columns of the model that are in proportion to Young's modulus."""
+        columns = np.arange(self.model.shape[1])
+        return (columns < material.COEFFICIENTS) | ((self.corners.shape[1] == 8) & (columns >= hexahedra.FLOOR))
+
+    def _patch_means(self, values: Floats) -> Floats:
+        """For each member, the mean of the members' values over its patch, by their weights."""
+        return (totals(self.patch, self.weight * values) / totals(self.patch, self.weight))[self.patch]
+
+    def restiffened(self, stiffness: float | Floats, relaxation: float) -> "ElementTable":
+        """With its moduli times one factor or each element's, and its viscosity over its stiffness times another."""
+        each = np.broadcast_to(stiffness, len(self.model))
+        factors = np.where(self._is_stiffness, each[:, None].astype(np.float32), np.float32(1.0))
+        factors[:, material.VISCOUS : material.COEFFICIENTS] *= relaxation
+        if self.corners.shape[1] == 8:
+            factors[:, hexahedra.RATE] = relaxation
+        # A member's weight is its share of the bulk stiffness, over the square root of its patch's.
+        weight = self.weight * each[self.member] / np.sqrt(self._patch_means(each[self.member]))
+        return replace(self, model=self.model * factors, weight=weight)
+
+    def parameters(self) -> dict[str, Floats]:
+        laws = np.c_[self.rubber.laws, self.rubber.bulk] if self.rubber else np.zeros((0, 9))
+        return {"model": self.model, "patches": self.weight, "rubber": laws}
+
+    def stiffness_slopes(self, cotangents: dict[str, Floats]) -> Floats:
+        """From the cotangents of its `parameters`, those of the logarithm of each element's stiffness."""
+        of_weights = cotangents["patches"]
+        through_patches = self.weight * (of_weights - 0.5 * self._patch_means(of_weights))
+        return (cotangents["model"] * self.model) @ self._is_stiffness + totals(
+            self.member, through_patches, len(self.model)
+        )
+
     @staticmethod
     def of(elasticity: Elasticity, coefficients: Floats, rate: Floats) -> "ElementTable":
         """`coefficients` are those of kernels.fem.material, and `rate` is the relaxation time over the step."""
@@ -75,8 +108,8 @@ class Elements:
         corners = np.concatenate([table.corners + first for table, first in tables])
         self.kind, self.is_cells, self.yields = tables[0][0].kind, corners.shape[1] == 8, tables[0][0].yields
         self._kernels = kernels = import_module(f"warpsim.kernels.fem.{self.kind}")
-        self._tables = [table for table, _ in tables]
-        self._count, self._awake, self._all = len(corners), awake, wp.ones_like(awake)
+        self.tables = [table for table, _ in tables]
+        self._count, self._awake, self.everywhere = len(corners), awake, wp.ones_like(awake)
         self._part = part[corners[:, 0]]
         self.part = upload(self._part, int)  # of each element
         self._threads, capacity = lane_threads(self._count), padded_count(self._count)
@@ -93,25 +126,18 @@ class Elements:
         runs, self._seconds = disjoint_runs(corners), CELL_SECONDS if self.is_cells else TETRAHEDRON_SECONDS
         self._runs, self._run_lengths = upload(runs, int), np.diff(runs)
         self.strain = self.blocks.strain
-        self._patches, self._rubber = _upload_patches(tables), None
+        self.patches, self.rubber = _upload_patches(tables), None
         if rubbers := [(table.rubber, first) for table, first in tables if table.rubber]:
             from warpsim.fem.rubber import RubberForces  # late, since defining kernels takes time
 
-            self._rubber = RubberForces(rubbers, part)
+            self.rubber = RubberForces(rubbers, part)
 
-    def restiffen(self, stiffness: Floats, relaxation: Floats) -> None:
-        """Multiply each table's moduli by its `stiffness`, and its viscosity over its stiffness by its `relaxation`."""
-        factors = np.ones((len(self._tables), self._tables[0].model.shape[1]), np.float32)
-        factors[:, : material.COEFFICIENTS] = stiffness[:, None]
-        factors[:, material.VISCOUS : material.COEFFICIENTS] *= relaxation[:, None]
-        if self.is_cells:
-            factors[:, hexahedra.RATE], factors[:, hexahedra.FLOOR :] = relaxation, stiffness[:, None]
-        model = np.concatenate([table.model * row for table, row in zip(self._tables, factors, strict=True)])
-        self.blocks.model.assign(in_blocks(model))
-        if len(members := self._patches[1].numpy()):  # a patch's energy is the square of its weighted sum
-            weights = [table.weight * root for table, root in zip(self._tables, np.sqrt(stiffness), strict=True)]
-            members["weight"] = np.concatenate(weights)
-            self._patches[1].assign(members)
+    def set_tables(self, tables: list[ElementTable]) -> None:
+        """Write other stiffnesses of the same elements in place."""
+        self.blocks.model.assign(in_blocks(np.concatenate([table.model for table in tables])))
+        if len(members := self.patches[1].numpy()):
+            members["weight"] = np.concatenate([table.weight for table in tables])
+            self.patches[1].assign(members)
 
     def add_gradient(
         self, position: wp.array, gradient: wp.array, viscous: bool = True, everywhere: bool = False
@@ -119,12 +145,12 @@ class Elements:
         """Add the elements' gradient, for the parts that are awake or else `everywhere`. The fourth components gain the
         energy.
         """
-        awake = self._all if everywhere else self._awake
+        awake = self.everywhere if everywhere else self._awake
         self.launch_on_blocks(self._kernels.evaluate, position, awake, float(viscous), self.blocks)
         self.launch_on_runs(self._kernels.scatter, awake, self.blocks, gradient)
         self.add_patches(position, gradient)
-        if self._rubber:
-            self._rubber.add_gradient(position, awake, gradient)
+        if self.rubber:
+            self.rubber.add_gradient(position, awake, gradient)
 
     def launch_on_blocks(self, kernel: wp.Kernel, *arguments: object) -> None:
         launch_shared(kernel, self._threads, [self.corners, *arguments], LANES * self._seconds)
@@ -135,20 +161,20 @@ class Elements:
         launch_shared(kernel, len(self._run_lengths), [self._runs, self.corners, *arguments], seconds)
 
     def add_patches(self, position: wp.array, gradient: wp.array, with_energy: bool = True) -> None:
-        arguments = [*self._patches, position, float(with_energy), gradient]
-        launch(tetrahedra.add_patches, len(self._patches[0]) - 1, arguments)
+        arguments = [*self.patches, position, float(with_energy), gradient]
+        launch(tetrahedra.add_patches, len(self.patches[0]) - 1, arguments)
 
     def flow(self, position: wp.array, awake: wp.array | None = None) -> None:
         """Let elements that are strained past their limit yield, in all parts or in those that are `awake`."""
         if self.yields:
-            awake = self._all if awake is None else awake
+            awake = self.everywhere if awake is None else awake
             self.launch_on_blocks(self._kernels.flow, position, self.part, awake, self.blocks)
 
     def plastic_strain(self, table: int) -> Floats:
         """One table's rows of P - I, and for cells then those of B; see kernels.fem.plastic_hexahedra."""
         rows = self.strain.numpy().reshape(-1, self._kernels.STRAIN_ROWS, LANES)[:, self._kernels.INVERSE :].mT
-        first = sum(len(earlier.corners) for earlier in self._tables[:table])
-        return np.array(rows.reshape(-1, rows.shape[2])[first:][: len(self._tables[table].corners)], float)
+        first = sum(len(earlier.corners) for earlier in self.tables[:table])
+        return np.array(rows.reshape(-1, rows.shape[2])[first:][: len(self.tables[table].corners)], float)
 
     def remember_strain(self, position: wp.array, carryover: float) -> None:
         arguments = [self.corners, position, carryover, self.blocks]

@@ -6,7 +6,7 @@ preconditions the step, so the answer is the same within the tolerance, and it t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from warpsim.arrays import Floats
 from warpsim.fem.calibration import wanted_frequency
@@ -21,6 +21,7 @@ class Restiffening:
 
     stiffness: float = 1.0  # on its moduli
     relaxation: float = 1.0  # on its viscosity over its stiffness
+    tetrahedra: Floats | None = field(default=None, compare=False)  # a further one on the moduli of each
 
     def is_within(self, band: float) -> bool:
         """Whether stiffness and viscosity each change by no more than this factor, either way."""

@@ -25,7 +25,7 @@ class RubberForces:
         columns = {name: joined(name) for name in ("bulk", "variances", "crosses", "edges", "spread")}
         columns |= {"moduli": laws[:, :3], "hardening": laws[:, 3:5], "exponents": laws[:, 5:]}
         self._count = len(laws)
-        self._pieces = assemble(
+        self.pieces = assemble(
             kernels.RubberArrays,
             piece=upload_records(kernels.RubberPiece, part=part[corners[:, 0]], **columns),
             corner=wp.array(corners, dtype=int),
@@ -35,5 +35,9 @@ class RubberForces:
         )
 
     def add_gradient(self, position: wp.array, awake: wp.array, gradient: wp.array) -> None:
-        launch_shared(kernels.evaluate, self._count, [position, awake, self._pieces], PIECE_SECONDS)
-        launch(kernels.scatter, self._count, [awake, self._pieces, gradient])
+        self.add_forces_of(kernels.evaluate, [position, awake], awake, gradient)
+
+    def add_forces_of(self, kernel: wp.Kernel, arguments: list[wp.array], awake: wp.array, result: wp.array) -> None:
+        """A kernel that leaves something at each piece's corners."""
+        launch_shared(kernel, self._count, [*arguments, self.pieces], PIECE_SECONDS)
+        launch(kernels.scatter, self._count, [awake, self.pieces, result])

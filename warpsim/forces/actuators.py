@@ -64,26 +64,26 @@ class Actuators:
     """Those of one method, which has so many `nodes`."""
 
     def __init__(self, listed: list[PlacedActuator], nodes: int, stepping: Stepping) -> None:
-        self.listed, self._time = listed, stepping.time
-        self._curves = stepping.commands.curves([(placed.owner, placed.table, placed.keys()) for placed in listed])
+        curves = stepping.commands.curves([(placed.owner, placed.table, placed.keys()) for placed in listed])
+        self.listed, self.clock = listed, (curves, stepping.time)
         self._numbers = {(placed.body, placed.table.name): number for number, placed in enumerate(listed)}
         kinds: dict[bool, dict[int, PlacedActuator]] = {}
         for number, placed in enumerate(listed):
             kinds.setdefault(isinstance(placed.table, Chamber), {})[number] = placed
-        self._terms = [(*_KERNELS[kind], _upload(of_kind, nodes)) for kind, of_kind in kinds.items()]
+        self.terms = {are_walls: _upload(of_kind, nodes) for are_walls, of_kind in kinds.items()}
         two_way = [placed.volume > 0.0 and not placed.owner.is_sheet for placed in listed]
         self.efforts = upload_records(kernels.Effort, rest_volume=[placed.volume for placed in listed], two_way=two_way)
         self._strokes = wp.zeros(len(listed), wp.float64)
 
     def predict(self) -> None:
-        launch(kernels.read_commands, len(self.efforts), [self._curves, self._time, self.efforts])
+        launch(kernels.read_commands, len(self.efforts), [*self.clock, self.efforts])
 
     def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array) -> None:
-        for summing, _, terms in self._terms:
-            launch(summing, len(terms.scale), [terms, self.efforts, start, delta, self._strokes])
+        for are_walls, terms in self.terms.items():
+            launch(_KERNELS[are_walls][0], len(terms.scale), [terms, self.efforts, start, delta, self._strokes])
         launch(kernels.follow_strokes, len(self.efforts), [self._strokes, self.efforts])
-        for _, adding, terms in self._terms:
-            launch(adding, len(terms.scale), [terms, self.efforts, start, delta, gradient])
+        for are_walls, terms in self.terms.items():
+            launch(_KERNELS[are_walls][1], len(terms.scale), [terms, self.efforts, start, delta, gradient])
 
     def read(self, bodies: list[int], name: str, nodes: Floats) -> Floats:
         """(2, bodies): the length or volume, and the force. `nodes` are the positions of all."""

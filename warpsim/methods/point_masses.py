@@ -174,12 +174,14 @@ class PointMasses:
         if not share @ mobility > 0:
             raise InputError("the vertex is held, so no impulse can set its velocity; choose another")
         struck, impulse = np.flatnonzero(mobility), change / (share @ mobility)
-        gain = np.outer(mobility[struck], impulse)
-        for name, by in zip(
-            _MOTION[1:], (gain, self._stepping.past(-self._stepping.dt * gain, gain), gain), strict=True
-        ):
-            put_rows(getattr(self.nodes, name), struck, getattr(self.nodes, name).numpy()[struck] + by)
+        self.add_motion(struck, np.zeros((len(struck), 3)), np.outer(mobility[struck], impulse))
         return impulse
+
+    def add_motion(self, nodes: Ints, move: Floats, gain: Floats) -> None:
+        """Add to the position and the velocity of some nodes, and to their history as if they had always had it."""
+        past = move + self._stepping.past(-self._stepping.dt * gain, gain)
+        for name, by in zip(_MOTION, (move, gain, past, gain), strict=True):
+            put_rows(getattr(self.nodes, name), nodes, getattr(self.nodes, name).numpy()[nodes] + by)
 
     def grab(self, point: Floats, share: Floats, carried: float | None = None) -> Release:
         """Springs on the nodes in proportion to `share` hold them where they are from `point`. They are sized for the

@@ -24,6 +24,7 @@ class Ability(Enum):
     STRESS = "stress and strain"
     REACTION = "the reaction of a pin or a joint"
     SMALL_STEPS = "small steps"
+    GRADIENTS = "rollout"
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,7 @@ register(
         limits="tear, but along a seam",
         page="cloth.md",
         keys=frozenset(_THROWN | _HELD | {"squash", "fabric", "thickness", "seam", "chamber", "yield_strain"}),
-        abilities=frozenset(_FREE | {Ability.SET_STATE, Ability.SMALL_STEPS, Ability.ACTUATE}),
+        abilities=frozenset(_FREE | {Ability.SET_STATE, Ability.SMALL_STEPS, Ability.ACTUATE, Ability.GRADIENTS}),
         maps=("stiffness", "bend", "pin"),
         thin=True,
         dents=True,

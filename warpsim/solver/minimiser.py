@@ -19,6 +19,7 @@ from warpsim.solver.braking import Braking
 from warpsim.solver.rigid import RigidSolver, per_pair
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns
+from warpsim.solver.watcher import StepWatcher
 
 LANDING_ITERATIONS = 4  # within rigid moves, before the main ones
 BALANCING_STEPS = 2  # of Newton's method
@@ -104,7 +105,7 @@ class Minimiser:
             stopping.Outcomes, **zeros(count, int, "iterations", "misses"), residual=wp.zeros(count, float)
         )
 
-    def solve(self) -> None:
+    def solve(self, watcher: StepWatcher) -> None:
         """Take every `iterate.delta` from its first guess toward the minimum."""
         self._set_relief(0.0)
         if self._contact:
@@ -114,6 +115,7 @@ class Minimiser:
         self._stage.fill_(SMOOTH)
         self._regroup()
         self._converge(smooth=True)
+        watcher.smooth_step_solved()
         if self._contact:
             self._collide(self._contact)
 

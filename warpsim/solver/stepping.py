@@ -53,6 +53,8 @@ class Stepping:
     touching: bool  # whether anything in the scene could collide
     commands: Commands
     rehearsing: bool = False  # whether it is the run-in before frame 0
+    # Whether calm parts sleep, and rolling friction holds them. Either would hide a small change from a rollout.
+    rests: bool = True
     scene_h: float | None = None  # if these steps are longer or shorter than the scene's, the h of those
 
     @staticmethod

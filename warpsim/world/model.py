@@ -1,13 +1,15 @@
 """The model: all that is prepared from a scene and its materials, and that a step never changes."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import replace
 
 import warp as wp
 
+from warpsim.arrays import Floats
 from warpsim.control.commands import Commands
 from warpsim.errors import notices_withheld
-from warpsim.fem.restiffening import Calibrated
+from warpsim.fem.restiffening import Calibrated, Restiffening
 from warpsim.protocol import Restiffenable
 from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
@@ -27,7 +29,8 @@ from warpsim.world.stepper.twins import Twins
 class Model:
     """`resolved` is one world. `materials` are None for a single world that has the scene's own.
 
-    A model that takes the place of an `earlier` one skips the run-in, since it is given that one's state.
+    A model that takes the place of an `earlier` one skips the run-in, since it is given that one's state. `rests` is as
+    in `Stepping`.
     """
 
     def __init__(
@@ -39,22 +42,23 @@ class Model:
         team: Team,
         graph: bool,
         earlier: "Model | None" = None,
+        rests: bool = True,
     ) -> None:
         self._resolved, self._worlds, self._graph = resolved, worlds, graph
         self.prepared = self.materials = materials or material_table(resolved, 1, {})
         self.identity = secrets.token_hex(8)  # by which a snapshot says whose modes its coordinates are of
         whole = in_worlds(resolved, materials) if materials else resolved
         self.commands = Commands(resolved, worlds or 1)
-        self._stepping = Stepping.of(resolved, grab_goal, self.commands)
-        self.roster: Roster = Roster(whole.bodies, self._stepping, graph, earlier.roster if earlier else None)
+        self.stepping = replace(Stepping.of(resolved, grab_goal, self.commands), rests=rests)
+        self.roster: Roster = Roster(whole.bodies, self.stepping, graph, earlier.roster if earlier else None)
         if not earlier:
             run_in(resolved, self.roster, team)
         self._calibrated = [
             [Calibrated(info.young, info.frequencies_hz) for info in self.roster.infos(world)]
             for world in range(worlds or 1)
         ]
-        self.stepper = new_stepper(self.roster.methods, whole, self._stepping, team, graph)
-        self._twins = Twins(resolved, whole, self._stepping, team.size, graph, is_batch=bool(worlds))
+        self.stepper = new_stepper(self.roster.methods, whole, self.stepping, team, graph)
+        self._twins = Twins(resolved, whole, self.stepping, team.size, graph, is_batch=bool(worlds))
         self._settler: Settler | None = None
         self.allow_cuts(True)
         self.controls = Controls(self.roster, self.stepper, self.commands, worlds)
@@ -70,14 +74,22 @@ class Model:
         self._settler = self._settler or Settler(self._twins, self.roster.methods)
         self.stepper.take_rest(self._settler.settle(self.stepper, frame))
 
-    def take_materials(self, materials: MaterialTable) -> bool:
-        """Change to these materials in place, if each is near enough to the one that was prepared. Returns whether they
-        are.
-        """
-        bodies, gravity = self._resolved.bodies, self._stepping.gravity
-        changes = changes_in_place(bodies, gravity, self.prepared, materials, self._calibrated)
+    def _changes_to(self, materials: MaterialTable) -> list[list[Restiffening]] | None:
+        return changes_in_place(
+            self._resolved.bodies, self.stepping.gravity, self.prepared, materials, self._calibrated
+        )
+
+    def can_take(self, materials: MaterialTable) -> bool:
+        """Whether each is near enough to the one that was prepared."""
+        return self._changes_to(materials) is not None
+
+    def take_materials(self, materials: MaterialTable, factors: Mapping[tuple[int, int], Floats] | None = None) -> bool:
+        """Change to these materials in place, if it can. `factors` are `Restiffening.tetrahedra`, by world and body."""
+        bodies, changes = self._resolved.bodies, self._changes_to(materials)
         if changes is None:
             return False
+        for (world, body), each in (factors or {}).items():
+            changes[world][body] = replace(changes[world][body], tetrahedra=each)
         for method in self.roster.methods:
             if isinstance(method, Restiffenable):
                 name = method.info[0].method
@@ -90,7 +102,7 @@ class Model:
 
     def prepared_for(self, materials: MaterialTable) -> "Model":
         """A new model in its start state, which can take these in place."""
-        shared = materials_to_prepare(self._resolved.bodies, self._stepping.gravity, materials)
-        team, goal = Team(self._twins.threads), self._stepping.grab_goal
+        shared = materials_to_prepare(self._resolved.bodies, self.stepping.gravity, materials)
+        team, goal = Team(self._twins.threads), self.stepping.grab_goal
         with notices_withheld():
             return Model(self._resolved, self._worlds, shared, goal, team, self._graph, earlier=self)

@@ -26,10 +26,13 @@ class Sensors:
         colliders = (handle.name for handle in commands.handles if not isinstance(handle.owner, PlacedBody))
         self._things = dict.fromkeys((*roster.members, *colliders))
 
-    def contact_force(self, name: str, other: str | None) -> wp.array:
+    def check_things(self, name: str, other: str | None) -> None:
         for thing in (name,) if other is None else (name, other):
             if not isinstance(thing, str) or thing not in self._things:
                 raise InputError(f"there is no body or collider '{thing}'; {suggestion(str(thing), self._things)}")
+
+    def contact_force(self, name: str, other: str | None) -> wp.array:
+        self.check_things(name, other)
         total = wp.zeros(self._commands.worlds, wp.vec3d)
         if self._contact:
             self._contact.add_force(name, other, total)

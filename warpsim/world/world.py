@@ -1,8 +1,8 @@
 """The world owns time, and is the public face of a simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, SupportsIndex
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
 import warp as wp
@@ -27,8 +27,12 @@ from warpsim.scene.values import ZERO
 from warpsim.scene.worlds import AnyMaterial, MaterialsByBody, MaterialTable, material_table, with_body_materials
 from warpsim.world.inspector import Inspector
 from warpsim.world.model import Model
+from warpsim.world.rollout.rollout import Rollout, rolling_out
 from warpsim.world.roster import world_index
 from warpsim.world.snapshot import Snapshot, extract
+
+if TYPE_CHECKING:
+    from warpsim.world.rollout.source import RolloutSource
 
 
 class World:
@@ -59,7 +63,8 @@ class World:
         nodes = (worlds or 1) * sum(map(rough_nodes, resolved.bodies))
         self.device, self._device_reason = choose_device(device, nodes, threads)
         self.scene = scene = resolved.scene
-        self._frame, self._spoilt = 0, False
+        self._frame, self._spoilt, self._graph = 0, False, graph
+        self._rollouts: RolloutSource | None = None
         if materials and worlds is None:
             raise InputError("materials: are for each of several worlds; give 'worlds' too")
         with about(scene.source), memory_explained(), wp.ScopedDevice(self.device):
@@ -134,6 +139,23 @@ class World:
         with while_none_records(), memory_explained(), wp.ScopedDevice(self.device):
             self._model.settle(self._frame)
         self._recover()
+
+    def rollout(self, frames: int, inputs: Mapping[str, Values] | None = None) -> Rollout:
+        """Step so many frames from now with these [inputs](gradients.md#inputs), and keep what their gradient needs.
+
+        The world stays as it is. A body that stops being finite raises SimulationError.
+        """
+        from warpsim.world.rollout.source import RolloutSource  # late, so that only a rollout pays for its kernels
+
+        frames = whole_number("frames", frames, 1)
+        if self._grab.holds:
+            raise InputError("rollout: a body is grabbed; release it, or hold it with a pin")
+        self._take_edits()
+        with rolling_out(self.device):
+            if not self._rollouts:
+                self._rollouts = RolloutSource(self._resolved, self._model, self.worlds, self.threads, self._graph)
+            run = self._rollouts.run(self._model, self._frame, frames, {} if inputs is None else inputs)
+        return Rollout(run, self.device, bool(self.worlds))
 
     def _answer(self, values: np.ndarray, as_warp: bool = False) -> Any:
         """Values for each world as a program gets them: without that axis, unless this is a batch."""

@@ -7,7 +7,7 @@ import warp as wp
 from scipy import sparse
 from scipy.sparse.linalg import cg, eigsh
 
-from warpsim.arrays import Floats, Ints, ranks, unit
+from warpsim.arrays import Floats, Ints, offsets, ranks, unit
 from warpsim.geometry.remeshing import hinges_of
 from warpsim.kernels.cloth import bending
 from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
@@ -73,6 +73,10 @@ class Hinges:
             viscosity,
         )
 
+    @property
+    def viscous_share(self) -> float:
+        return self.viscosity / (1.0 + self.viscosity)
+
     def folds_by_lifts(self, count: int) -> sparse.csr_array:
         """Each one's a, per move of each of `count` nodes along the normal."""
         return weighted_rows(self.nodes, self.slopes, self.scale**2, count)
@@ -134,11 +138,11 @@ class DeviceHinges:
                 table.rest,
                 table.scale,
                 CRUSHED * table.areas,
-                np.full(len(table.scale), table.viscosity / (1.0 + table.viscosity)),
+                np.full(len(table.scale), table.viscous_share),
             ]
             for table in tables
         ]
-        count = len(hinges)
+        count, self.first = len(hinges), offsets([len(table.scale) for table in tables])
         self.folds = assemble(
             bending.Folds,
             sharpest=sharpest,
@@ -162,12 +166,17 @@ class DeviceHinges:
     def measure(self, awake: wp.array, start: wp.array, delta: wp.array) -> None:
         launch_shared(bending.measure, lane_threads(len(self._rows)), [awake, start, delta, self.folds], LANES * HINGE)
 
-    def add_gradient(self, awake: wp.array, gradient: wp.array) -> None:
-        """Once they are measured."""
-        threads, folds = strided_threads(len(self._rows)), self.folds
-        now = before = folds.load
+    def moments_of(self, loads: wp.array) -> wp.array:
+        """C^-1 loads, in an array that the next call overwrites."""
+        threads = strided_threads(len(self._rows))
+        now = before = loads
         for step, weights in enumerate(self._steps):
             after = self._moments[step % 3]
-            launch(bending.refine, threads, [threads, self._rows, wp.vec4(*weights), folds.load, now, before, after])
+            launch(bending.refine, threads, [threads, self._rows, wp.vec4(*weights), loads, now, before, after])
             now, before = after, now
-        launch(bending.add_gradient, threads, [threads, awake, folds, now, gradient])
+        return now
+
+    def add_gradient(self, awake: wp.array, gradient: wp.array) -> None:
+        """Once they are measured."""
+        threads, moments = strided_threads(len(self._rows)), self.moments_of(self.folds.load)
+        launch(bending.add_gradient, threads, [threads, awake, self.folds, moments, gradient])

@@ -42,6 +42,8 @@ from warpsim.solver.unknowns import Unknowns, new_iterate
 if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
     from warpsim.forces.actuators import Actuators
     from warpsim.methods.cloth.creases import Creases
+    from warpsim.methods.cloth.linearised import LinearisedCloth
+    from warpsim.methods.cloth.small_steps import ClothForces
 
 GRAB_REACH = 2.5  # edges
 
@@ -82,6 +84,7 @@ class ClothMethod:
         # Across itself it gives way as a free mass does.
         jacobian = SparseJacobian(sparse.csr_array(sparse.eye_array(len(part))), inertia, inertia, self._free)
         self._jacobian = jacobian.matrix
+        self._forces: ClothForces | None = None  # if it takes small steps
 
         self.info = [BodyInfo("cloth", float(sheet.mass.sum()), len(sheet.triangles), 0.0) for sheet in self._sheets]
         self.points = wp.zeros(len(self._visible), wp.vec3d)
@@ -149,7 +152,10 @@ class ClothMethod:
                         f"{body.key}.fabric: small steps ease it to {cloth.eased.max():.3g} N/m until it stretches, "
                         'so it may give by 1% more; set solver.integrator = "bdf2" for its stiffness at any strain'
                     )
-            return ClothForces(self._masses, each, self._first, self._leashes, self._creases, self._chambers, slot)
+            self._forces = ClothForces(
+                self._masses, each, self._first, self._leashes, self._creases, self._chambers, slot
+            )
+            return self._forces
 
         return Mechanics(
             part=self._masses.part,
@@ -163,6 +169,14 @@ class ClothMethod:
             thin=True,
             surface=surface,
         )
+
+    def linearised(self) -> "LinearisedCloth":
+        from warpsim.adjoint.linearised import NodeLayout
+        from warpsim.methods.cloth.linearised import LinearisedCloth
+
+        masses, weights = self._masses, sparse.csr_array(sparse.eye_array(len(self._mass)))
+        layout = NodeLayout(masses.nodes, masses.clock[0], self._first, self._mass, self._free, weights)
+        return LinearisedCloth(layout, self._sheets, masses, self._shell, self._forces)
 
     def restart_history(self) -> None:
         self._masses.restart_history()

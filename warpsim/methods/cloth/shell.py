@@ -53,7 +53,7 @@ class Shell:
 
 class DeviceShells:
     def __init__(self, shells: list[Shell], first_node: Ints, first_part: Ints, dt: float, awake: wp.array) -> None:
-        self._awake, self._viscosity, sheets = awake, RELAXATION / dt, [shell.sheet for shell in shells]
+        self._awake, self.viscosity, sheets = awake, RELAXATION / dt, [shell.sheet for shell in shells]
         gradients = np.concatenate([sheet.gradients for sheet in sheets])
         self.panels = upload_records(
             membrane.Weave,
@@ -65,19 +65,19 @@ class DeviceShells:
             limit=np.concatenate([np.full(len(sheet.areas), 1.0 + sheet.limit) for sheet in sheets]),
         )
         self._yarns = wp.zeros(len(self.panels), membrane.Yarns)
-        self._hinges = DeviceHinges([shell.hinges for shell in shells], first_node, first_part, SHARPEST)
+        self.hinges = DeviceHinges([shell.hinges for shell in shells], first_node, first_part, SHARPEST)
 
     @property
     def folds(self) -> Folds:
-        return self._hinges.folds
+        return self.hinges.folds
 
     def remember(self, start: wp.array) -> None:
         launch(membrane.remember, len(self.panels), [self.panels, start, self._yarns])
-        self._hinges.remember(start)
+        self.hinges.remember(start)
 
     def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array) -> None:
         threads = strided_threads(len(self.panels))
-        arguments = [threads, self.panels, self._yarns, self._viscosity, self._awake, delta, gradient]
+        arguments = [threads, self.panels, self._yarns, self.viscosity, self._awake, delta, gradient]
         launch(membrane.add_gradient, threads, arguments)
-        self._hinges.measure(self._awake, start, delta)
-        self._hinges.add_gradient(self._awake, gradient)
+        self.hinges.measure(self._awake, start, delta)
+        self.hinges.add_gradient(self._awake, gradient)

@@ -42,7 +42,7 @@ class ClothForces(HeldPoints):
             [vibration.sheet.triangles + first for vibration, first in zip(each, first_node, strict=False)]
         )
         count = padded_count(len(nodes))
-        self._panels = assemble(
+        self.panels = assemble(
             stretching.WovenTriangles,
             triangles=upload(np.c_[nodes, masses.part[nodes[:, 0]]], wp.vec4i),
             relaxation=RELAXATION,
@@ -53,17 +53,13 @@ class ClothForces(HeldPoints):
         runs = disjoint_runs(nodes)
         self._runs, self._run_seconds = upload(runs, int), TRIANGLE * np.diff(runs)
         first_part, parts = masses.part[first_node[:-1]], [int(vibration.sheet.part[-1]) + 1 for vibration in each]
-        self._hinges = DeviceHinges([vibration.hinges for vibration in each], first_node, first_part, SHARPEST)
-        lags = [
-            vibration.sheet.fabric.damping / vibration.hinges.viscosity if vibration.hinges.viscosity else 1.0
-            for vibration in each
-        ]
-        self._held = assemble(
+        self.hinges = DeviceHinges([vibration.hinges for vibration in each], first_node, first_part, SHARPEST)
+        self.held = assemble(
             folding.HeldBending,
             longest=upload(np.repeat([vibration.longest_hold for vibration in each], parts), float),
             taut=upload(np.repeat([vibration.taut_hold for vibration in each], parts), float),
             tensions=wp.zeros(sum(parts), wp.vec2),
-            lag=upload(np.repeat(lags, parts), float),
+            lag=upload(np.repeat([vibration.fold_lag for vibration in each], parts), float),
             **zeros(sum(parts), float, "until", "lead", "share"),
             due=wp.zeros(sum(parts), int),
             any_due=wp.zeros(1, int),
@@ -79,22 +75,21 @@ class ClothForces(HeldPoints):
 
     def load(self, applied: wp.array) -> None:
         super().load(applied)
-        self._held.until.zero_()
-        self._held.tensions.zero_()
-        threads = strided_threads(len(self._panels.triangles))
-        whose = [self._slot.first_part, self._slot.clocks, self._slot.parts]
-        launch(stretching.sum_tensions, threads, [threads, *whose, self._panels, self._held.tensions])
+        self.held.until.zero_()
+        self.held.tensions.zero_()
+        threads = strided_threads(len(self.panels.triangles))
+        whose = [self.slot.first_part, self.slot.clocks, self.slot.parts]
+        launch(stretching.sum_tensions, threads, [threads, *whose, self.panels, self.held.tensions])
         if self._inflation:
             self._inflation.load()
         if self._tethers:
             self._tethers.load()
 
     def add_forces(self) -> None:
-        slot, panels, held = self._slot, self._panels, self._held
+        slot, panels, held = self.slot, self.panels, self.held
         arguments = [slot.position, slot.active, slot.relaxing, panels]
         launch_shared(stretching.evaluate, lane_threads(len(panels.triangles)), arguments, LANES * TRIANGLE)
-        arguments = [self._runs, slot.active, panels, slot.gradient]
-        launch_shared(stretching.scatter, len(self._run_seconds), arguments, self._run_seconds)
+        self.launch_on_runs(stretching.scatter, slot.active, panels, slot.gradient)
         launch(folding.schedule, len(held.due), [slot.first_part, slot.clocks, slot.parts, held])
         wp.capture_if(held.any_due, self._bend)
         self._masses.components.per_chunk(folding.add_held, held, slot.gradient)
@@ -104,15 +99,19 @@ class ClothForces(HeldPoints):
         if self._tethers:
             self._tethers.restrain()
 
+    def launch_on_runs(self, kernel: wp.Kernel, *arguments: object) -> None:
+        """Over runs of triangles that share no node."""
+        launch_shared(kernel, len(self._run_seconds), [self._runs, *arguments], self._run_seconds)
+
     def _bend(self) -> None:
-        held, folds = self._held, self._hinges.folds
+        held, folds = self.held, self.hinges.folds
         threads = strided_threads(len(folds.hinges))
         self._masses.components.per_chunk(folding.look_ahead, self._velocity, held)
         if self._creases:
-            self._creases.crease(self._slot.position, folds, held.due)
-        self._hinges.measure(held.due, self._slot.position, held.move)
+            self._creases.crease(self.slot.position, folds, held.due)
+        self.hinges.measure(held.due, self.slot.position, held.move)
         launch(folding.follow, threads, [threads, held, folds])
-        self._hinges.add_gradient(held.due, held.gradient)
+        self.hinges.add_gradient(held.due, held.gradient)
 
     def state(self) -> dict[str, wp.array]:
-        return {"past_stress": self._panels.past, "past_folds": self._hinges.folds.before}
+        return {"past_stress": self.panels.past, "past_folds": self.hinges.folds.before}

@@ -76,6 +76,11 @@ class SheetVibration:
             TAUT_RADIANS / (stretching or 1.0),
         )
 
+    @property
+    def fold_lag(self) -> float:
+        """s, of the fold that a hinge's viscous spring draws toward."""
+        return self.sheet.fabric.damping / self.hinges.viscosity if self.hinges.viscosity else 1.0
+
     def model(self) -> Floats:
         """The rows of kernels.cloth.stretching."""
         sheet = self.sheet

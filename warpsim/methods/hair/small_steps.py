@@ -25,7 +25,7 @@ class HairForces(HeldPoints):
             self._tethers.load()
 
     def add_forces(self) -> None:
-        slot = self._slot
+        slot = self.slot
         self._rods.add_gradient(self._arrays, slot.active, slot.relaxing, in_small_steps=True)
         self._rods.kick_twists(self._arrays, self._kicks)
         super().add_forces()

@@ -29,6 +29,7 @@ from warpsim.methods.projective.bulk import FleshBulk
 from warpsim.methods.projective.jerks import JerkFollower
 from warpsim.methods.projective.packing import PackedTets
 from warpsim.methods.projective.readings import FleshReader
+from warpsim.methods.projective.restiffened import Restiffened
 from warpsim.methods.projective.skeleton_pose import skeleton_pose
 from warpsim.methods.projective.turned import TurnedFlesh
 from warpsim.methods.projective.vibration import FleshVibration, flesh_vibration
@@ -43,6 +44,7 @@ if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
     from warpsim.forces.actuators import Actuators
     from warpsim.methods.projective.articulation import Articulation
     from warpsim.methods.projective.drives import Drives
+    from warpsim.methods.projective.linearised import LinearisedFlesh
     from warpsim.methods.projective.prestress import Prestress
 
 GRAB_REACH = 2.5  # edges from the grabbed vertex
@@ -69,9 +71,8 @@ class ProjectiveMethod:
             self._prestress.note_large_strains()
         self._drives = _drives(packed, stepping)
         self._actuators = _actuators(packed, stepping)
-        self._takes_small_steps = False
-        self._changes = [Restiffening()] * len(fleshes)
-        self._stiffening = np.ones(len(fleshes))  # the factor on the moduli that each body is stepped with
+        self._slot: Slot | None = None  # if it takes small steps
+        self._bodies = [Restiffened(flesh, stepping.usual_h) for flesh in fleshes]
         self._readers: dict[PlacedBody, FleshReader] = {}
         self._iterate = iterate = new_iterate(packed.inertia, packed.free)
         self._visible = upload(packed.visible.nodes, int), upload(packed.visible.weights, wp.float64)
@@ -194,23 +195,21 @@ class ProjectiveMethod:
         return [made[flesh.body.original] for flesh in fleshes]
 
     def spectra(self) -> list[Spectrum]:
-        spectra = []
-        for body, (flesh, change) in enumerate(zip(self._packed.fleshes, self._changes, strict=True)):
-            before = self._vibrations[body].spectrum
-            highest, lowest = before.highest * self._stiffening[body] ** 0.5, before.lowest * change.stiffness**0.5
-            spectra += [Spectrum(highest, lowest, before.relaxation * change.relaxation)] * (flesh.component[-1] + 1)
-        return spectra
+        each = zip(self._bodies, self._vibrations, strict=True)
+        return [body.spectrum(made.spectrum) for body, made in each for _ in range(body.flesh.component[-1] + 1)]
 
     def restiffen(self, changes: list[Restiffening]) -> None:
-        fleshes, h, self._changes = self._packed.fleshes, self._stepping.usual_h, changes
-        for body, (flesh, change) in enumerate(zip(fleshes, changes, strict=True)):
-            hertz = tuple(frequency * change.stiffness**0.5 for frequency in flesh.info.frequencies_hz)
-            self.info[body] = replace(flesh.info, young=flesh.info.young * change.stiffness, frequencies_hz=hertz)
-            eased = replace(flesh, info=self.info[body]).kept_stiffness(h) / flesh.kept_stiffness(h)
-            self._stiffening[body] = change.stiffness * eased
-        relaxation = np.array([change.relaxation for change in changes])
+        self._bodies[:] = [replace(body, change=change) for body, change in zip(self._bodies, changes, strict=True)]
+        self.info[:] = [body.info for body in self._bodies]
         for kind in self._elements:
-            kind.restiffen(self._stiffening[self._kinds == kind.kind], relaxation[self._kinds == kind.kind])
+            bodies = zip(np.flatnonzero(self._kinds == kind.kind), kind.tables, strict=True)
+            kind.set_tables([self._bodies[body].table(prepared) for body, prepared in bodies])
+
+    def linearised(self) -> "LinearisedFlesh":
+        from warpsim.methods.projective.linearised import LinearisedFlesh
+
+        inner = self._packed, self._bodies, self._elements, self._actuators, self._masses
+        return LinearisedFlesh(*inner, self._stepping, self._slot, self._vibrations if self._slot else [])
 
     def mechanics(self) -> Mechanics:
         packed, h, each = self._packed, self._stepping.h, self._vibrations
@@ -219,7 +218,7 @@ class ProjectiveMethod:
         def forces(slot: Slot) -> Forces:
             from warpsim.methods.projective.small_steps import FleshForces  # late, since defining kernels takes time
 
-            self._takes_small_steps = True
+            self._slot = slot
             packed.mass[:], packed.inertia[:] = mass, mass / h**2  # which readings and applied forces share
             self._prestress = _prestress(packed, self._stepping)
             kinds = [
@@ -306,7 +305,7 @@ class ProjectiveMethod:
         plastic = elements.plastic_strain(int((self._kinds[:body] == elements.kind).sum())) if elements else None
         sag = self._prestress.sags[body] if self._prestress else None
         nodes = self._nodes.position.numpy()[self._nodes_of(body)]
-        return self._stiffening[body] * self._reader(body).stress(nodes, plastic, sag.moves if sag else None)
+        return self._bodies[body].stiffening * self._reader(body).stress(nodes, plastic, sag.moves if sag else None)
 
     def strain(self, body: int) -> Floats:
         return self._reader(body).field.strain(self._nodes.position.numpy()[self._nodes_of(body)])
@@ -317,7 +316,7 @@ class ProjectiveMethod:
 
     def servo_stiffness(self, body: int, name: str) -> float:
         assert self._actuators
-        return float(self._stiffening[body] * self._actuators.servo_stiffness(body, name))
+        return float(self._bodies[body].stiffening * self._actuators.servo_stiffness(body, name))
 
     def _remember_strain_before(self, seconds: float) -> None:
         """Let viscosity start from the strain of so long ago, as if the nodes had been coasting since."""
@@ -377,7 +376,7 @@ class ProjectiveMethod:
         self._remember_strain(0.0)
         if self._bones:
             self._bones.bones.turn.assign(self._bones.transforms()[:, :3, :3])
-        elif not self._takes_small_steps:
+        elif not self._slot:
             self._guess_past(nodes)
 
     def _guess_past(self, nodes: Ints) -> None:

@@ -28,16 +28,20 @@ class Operators:
     turned: TurnedMatrix | None  # if it is to be used in place of M / h^2 + L
 
 
-@cached
-def prepare_operators(
-    body: TetBody, usual_h: float, h: float, rate_h: float, hessian: str | None, touching: bool
-) -> Operators:
-    volume, enhanced = body.volume, body.body.settings.elements == "enhanced"
+def _moduli(body: TetBody, usual_h: float, rate_h: float) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Of each tetrahedron: the volume that its moduli are multiplied by; mu and lambda times that; its relaxation time
+    over the step; and the lambda of its viscosity.
+    """
     weight, rate = body.soft * body.weight * body.kept_stiffness(usual_h), body.relaxation / rate_h
     mu, lam = (weight * modulus for modulus in body.materials.lame())
     # Viscosity rate (mu |dE|^2 + lambda/2 tr(dE)^2), written for dC = 2 dE. At large strain tr(dE) is no change of
     # volume, so a large lambda would damp all motion.
-    viscous_lam = np.minimum(lam, OWN_BULK * mu)
+    return weight, mu, lam, rate, np.minimum(lam, OWN_BULK * mu)
+
+
+def element_table(body: TetBody, usual_h: float, rate_h: float) -> ElementTable:
+    volume, enhanced = body.volume, body.body.settings.elements == "enhanced"
+    weight, mu, lam, rate, viscous_lam = _moduli(body, usual_h, rate_h)
     elastic = body.materials.energy_coefficients(OWN_BULK if enhanced and not volume.cells else np.inf, True)
     coefficients = np.c_[weight[:, None] * elastic, rate * mu / 4.0, rate * viscous_lam / 4.0]
     element = volume.cells.of_tet if volume.cells else np.arange(len(mu))
@@ -51,7 +55,16 @@ def prepare_operators(
         table = table.yielding_at((totals(element, limits) / np.bincount(element))[kept])
     if (rubber_mu := mu * body.materials.is_rubber).any():
         table = replace(table, rubber=RubberPieces.of(volume, elasticity, rubber_mu, lam, body.materials.rubber))
+    return table
 
+
+@cached
+def prepare_operators(
+    body: TetBody, usual_h: float, h: float, rate_h: float, hessian: str | None, touching: bool
+) -> Operators:
+    volume, enhanced = body.volume, body.body.settings.elements == "enhanced"
+    table, nodes = element_table(body, usual_h, rate_h), volume.nodes
+    _, mu, lam, rate, viscous_lam = _moduli(body, usual_h, rate_h)
     mu, lam = mu * (1.0 + rate), lam + rate * viscous_lam
     elasticity = Elasticity.of(volume.nodes, volume.tets, volume.cells, mu, lam, enhanced)
     scalar = elasticity.laplacian(len(nodes))

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from warpsim.arrays import Floats, Ints
 from warpsim.fem.stress import StressField
@@ -53,6 +54,21 @@ class FleshReader:
         places = np.c_[nodes - nodes.mean(axis=0), np.ones(len(nodes))]
         new = old + places @ np.linalg.lstsq(shown @ places, wanted - shown @ old, rcond=None)[0]
         return np.array(new + factor.solve(shown.T @ (wanted - shown @ new)))
+
+    def fitting_operator(self) -> LinearOperator:
+        """`fitted` at rest and from zero, which is linear, with its transpose."""
+        (shown, factor), nodes = self._fitting, self._volume.nodes
+        places = np.c_[nodes - nodes.mean(axis=0), np.ones(len(nodes))]
+        affine = np.linalg.pinv(shown @ places)
+
+        def forward(wanted: Floats) -> Floats:
+            return self.fitted(nodes, np.zeros_like(nodes), wanted)
+
+        def transposed(values: Floats) -> Floats:
+            smooth = shown @ factor.solve(values)
+            return np.array(smooth + affine.T @ (places.T @ (values - shown.T @ smooth)))
+
+        return LinearOperator(shown.shape[::-1], forward, transposed, forward, float, transposed)
 
     def fitted_velocities(self, nodes: Floats, old: Floats, wanted: Floats) -> Floats:
         """Nodal velocities that give these at the vertices. The fit starts from the old ones if those are nearer than

@@ -32,7 +32,7 @@ class FleshForces(HeldPoints):
         self._kinds = [RelaxingForces(kind, np.array(weight), viscous_time) for kind, weight in elements]
 
     def add_forces(self) -> None:
-        slot = self._slot
+        slot = self.slot
         for kind in self._kinds:
             kind.add_gradient(slot.position, slot.active, slot.relaxing, slot.gradient)
         if self._prestress:
@@ -41,4 +41,4 @@ class FleshForces(HeldPoints):
 
     def store(self) -> None:
         super().store()
-        wp.copy(self._local_position, self._slot.position)
+        wp.copy(self._local_position, self.slot.position)

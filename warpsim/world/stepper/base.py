@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import warp as wp
@@ -15,7 +16,7 @@ from warpsim.contact.surface import Collidable, Surface
 from warpsim.contact.timing import Timing
 from warpsim.errors import InputError
 from warpsim.forces.loads import Loads
-from warpsim.protocol import Explicit, Method, Retimed
+from warpsim.protocol import Differentiable, Explicit, Method, Retimed
 from warpsim.runtime.device import repeatable
 from warpsim.runtime.state import Layout, Saved, State, StateArray
 from warpsim.runtime.threads import Team
@@ -23,6 +24,10 @@ from warpsim.scene.digest import settings_digest
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
 from warpsim.world.stepper.readings import StepContacts, StepConvergence
+
+if TYPE_CHECKING:  # else imported late, so that only a rollout pays for their kernels
+    from warpsim.adjoint.base import Adjoint
+    from warpsim.adjoint.linearised import Linearised
 
 SMALL_STEPS = "small_steps."  # begins the keys that only they save
 OTHER_BODIES = "the snapshot is of other bodies or colliders; restore it into a world of its own scene"
@@ -35,6 +40,7 @@ class Stepper(ABC):
     convergence: StepConvergence | None = None
     summary: str  # which kind of step it is, for the user
     steps: tuple[str, int]  # its integrator, and the fewest steps or small steps in a frame
+    _adjoint: "Adjoint | None" = None
     reason = ""  # why that kind was chosen
 
     def __init__(
@@ -44,7 +50,13 @@ class Stepper(ABC):
         self._worlds = stepping.commands.worlds
         self._graph, self._device, scene = graph, wp.get_device(), resolved.scene
         self._timing = Timing(
-            stepping.time, stepping.dt, stepping.impact_inertia, stepping.gravity, stepping.commands, scene.substeps
+            stepping.time,
+            stepping.dt,
+            stepping.impact_inertia,
+            stepping.gravity,
+            stepping.commands,
+            scene.substeps,
+            stepping.rests,
         )
         self.loads = {id(method): self._new_loads(method) for method in methods if method.unknowns}
         self._settings = np.frombuffer(settings_digest(scene), np.uint8)
@@ -90,7 +102,27 @@ class Stepper(ABC):
         """Record the step's launches: at first, and again whenever a list has been given new arrays."""
         self.state = State(self._motion | self._own_state() | {"time": StateArray(self._stepping.time)}, self._worlds)
         with wp.ScopedDevice(self._device), self._team.recording():
+            if self._adjoint:
+                self._adjoint.fit_capacity()
             self._take_step = partial(self._team.run, repeatable(self._step, self._graph))
+
+    @abstractmethod
+    def _new_adjoint(self, methods: "list[Linearised]") -> "Adjoint":
+        """It is also told of each moment in a step that it must note."""
+
+    def start_taping(self) -> "Adjoint":
+        """From now on each step writes a tape, by which the result can run it backward."""
+        methods = [method.linearised() for method in self._methods if isinstance(method, Differentiable)]
+        self._adjoint = self._new_adjoint(methods)
+        self._record()
+        return self._adjoint
+
+    def grow_tape_if_full(self) -> bool:
+        """If so, what was on it is lost."""
+        assert self._adjoint
+        if grew := self._adjoint.tape.grow_if_full():
+            self._record()
+        return grew
 
     def _begin(self) -> None:
         """A subclass calls this when it is built."""

@@ -1,6 +1,7 @@
 """A step as many small explicit ones."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import warp as wp
 
@@ -15,6 +16,10 @@ from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
 from warpsim.world.stepper.base import SMALL_STEPS, Stepper
+
+if TYPE_CHECKING:  # else imported late, so that only a rollout pays for their kernels
+    from warpsim.adjoint.base import Adjoint
+    from warpsim.adjoint.linearised import Linearised
 
 
 class ExplicitStepper(Stepper):
@@ -53,6 +58,14 @@ class ExplicitStepper(Stepper):
         wp.capture_if(steps.detector.full, None, steps.begin)
         steps.run()
         wp.capture_if(steps.detector.full, None, steps.finish)
+
+    def _new_adjoint(self, methods: "list[Linearised]") -> "Adjoint":
+        from warpsim.adjoint.small_steps import SmallStepsAdjoint
+
+        self._steps.watcher = adjoint = SmallStepsAdjoint(
+            self._steps, methods, self._stepping, self._team.size, self._graph
+        )
+        return adjoint
 
     def _grow_lists(self) -> int | None:
         if not self._steps.detector.overflowed():

@@ -21,9 +21,12 @@ from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.convergence import Convergence
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
+from warpsim.solver.watcher import StepWatcher
 from warpsim.world.stepper.base import Stepper
 
 if TYPE_CHECKING:  # else imported late, since defining kernels takes time
+    from warpsim.adjoint.base import Adjoint
+    from warpsim.adjoint.linearised import Linearised
     from warpsim.contact.ties import Attachments
 
 
@@ -64,6 +67,7 @@ class ImplicitStepper(Stepper):
                 self._wind = WindForce(scene.wind, self.collision, unknowns, stepping.time, stepping.dt)
         unsolved = [(m, m.unknowns) for m in methods if m.unknowns and (touching or not m.unknowns.push)]
         self._blown = [block.pushed for block in unknowns if scene.wind and block.pushed is not None]
+        self._watcher = StepWatcher()
         self._minimiser = self.convergence = None
         if unsolved:
             self._minimiser = Minimiser([block for _, block in unsolved], self.contact, stepping)
@@ -88,6 +92,17 @@ class ImplicitStepper(Stepper):
 
         self.predict()
         return Attachments(resolved, collision, self._timing)
+
+    def _new_adjoint(self, methods: "list[Linearised]") -> "Adjoint":
+        from warpsim.adjoint.implicit import ImplicitAdjoint
+
+        solved = [(method, method.unknowns) for method in self._methods if method.unknowns]
+        worlds = [np.array([part.world for part in method.surface.parts])[block.part] for method, block in solved]
+        blocks = [block for _, block in solved], [self.loads[id(method)].gradient for method, _ in solved]
+        self._watcher = adjoint = ImplicitAdjoint(
+            methods, *blocks, np.concatenate(worlds), self.contact, self._stepping, self._team.size, self._graph
+        )
+        return adjoint
 
     def _grow_lists(self) -> int | None:
         """A step that finds no room for its contacts changes nothing."""
@@ -150,7 +165,7 @@ class ImplicitStepper(Stepper):
         """Predict, minimise, and finish. The step is taken back if a list of contacts was full, or if it fell short."""
         self.predict()
         if self._minimiser:
-            self._minimiser.solve()
+            self._minimiser.solve(self._watcher)
         if self.contact:
             wp.capture_if(self.contact.lists.full, self._turn_back, self._finish_unless_short)
         else:
@@ -165,6 +180,7 @@ class ImplicitStepper(Stepper):
         wp.capture_if(self._refused, self._turn_back, self._finish)
 
     def _finish(self) -> None:
+        self._watcher.step_solved()
         if self._minimiser:
             self._minimiser.finish()
         if self.contact and self.contact.ties:

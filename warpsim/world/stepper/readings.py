@@ -7,6 +7,7 @@ import warp as wp
 
 from warpsim.arrays import Flags, Floats, Ints
 from warpsim.contact.depths import Judged
+from warpsim.contact.sensing import ForceSensors
 
 if TYPE_CHECKING:
     from warpsim.contact.rips import Rips
@@ -30,6 +31,9 @@ class StepContacts(Protocol):
 
     @property
     def sleep(self) -> Sleeping: ...
+
+    @property
+    def sensors(self) -> ForceSensors: ...
 
     def add_force(self, name: str, other: str | None, total: wp.array) -> None:
         """For each world: the last frame's mean contact force on a body or a collider, from `other` or from all."""

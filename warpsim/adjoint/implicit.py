@@ -1,0 +1,184 @@
+"""The implicit step run backward, by linear solves that the step's own factor preconditions."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import warp as wp
+
+from warpsim.adjoint.base import Adjoint
+from warpsim.adjoint.linearised import Linearised
+from warpsim.adjoint.tape import Record
+from warpsim.arrays import Floats, Ints
+from warpsim.contact.system import ContactSystem
+from warpsim.kernels.adjoint import integration as kernels
+from warpsim.kernels.core.launches import launch
+from warpsim.kernels.solver.objective import ALONE
+from warpsim.linalg.residuals import ConjugateResiduals
+from warpsim.runtime.device import assemble, upload, zeros
+from warpsim.solver.stepping import Stepping
+from warpsim.solver.unknowns import Unknowns
+from warpsim.solver.watcher import StepWatcher
+
+if TYPE_CHECKING:  # else imported late, since defining kernels takes time
+    from warpsim.adjoint.constraints import ConstraintAdjoint
+
+# Of the linear solves. Their errors add up over the steps, in each of which the forces change the motion but little.
+TOLERANCE, TOLERANCE_IN_CONTACT = 2e-5, 1e-4
+MEMORY, MEMORY_IN_CONTACT = 24, 64
+
+
+class ImplicitAdjoint(Adjoint, StepWatcher):
+    """`applied` has the loads on each method, and `worlds` is the world of each node."""
+
+    def __init__(
+        self,
+        methods: list[Linearised],
+        unknowns: list[Unknowns],
+        applied: list[wp.array],
+        worlds: Ints,
+        contact: ContactSystem | None,
+        stepping: Stepping,
+        threads: int,
+        graph: bool,
+    ) -> None:
+        super().__init__(methods, 0, stepping, threads, graph)
+        self._unknowns, self._applied, self._worlds, self._scheme = unknowns, applied, worlds, stepping.scheme()
+        self._of_step = assemble(
+            kernels.StepCotangents, **zeros(self._rows, wp.vec4, *vars(kernels.StepCotangents)["vars"])
+        )
+        self._position, self._direction = wp.zeros(self._rows, wp.vec4), wp.zeros(self._rows, wp.vec4)
+        self._inertia = upload(np.concatenate([block.inertia for block in unknowns]), float)
+        self._free = upload(np.concatenate([block.free for block in unknowns]), float)
+        self._continued = wp.ones(1, float)
+        taped = [stepping.time, stepping.commands.device, self._continued, *applied]
+        for method, block in zip(methods, unknowns, strict=True):
+            iterate = block.iterate
+            taped += [iterate.start, iterate.delta, iterate.target, *[iterate.smooth] * bool(contact), *method.taped]
+        self._record = Record(self.tape, taped)
+        self._constraints: ConstraintAdjoint | None = None
+        if contact:
+            from warpsim.adjoint import constraints
+
+            self._feel(contact.materials, contact.sensors.felt.things)
+            self._constraints = constraints.ConstraintAdjoint(contact, self, self._of_step, stepping)
+        self._solver: ConjugateResiduals | None = None
+
+    def fit_capacity(self) -> None:
+        super().fit_capacity()
+        self._capacity = self._rows + (self._constraints.fit_capacity() if self._constraints else 0)
+
+    def begin_run(self, strained: bool = False) -> None:
+        super().begin_run()
+        self._continued.fill_(float(not strained))
+
+    def clear(self) -> None:
+        super().clear()
+        self._of_step.last_position.zero_()
+        self._of_step.last_velocity.zero_()
+        if self._constraints:
+            self._constraints.clear()
+        if self._solver:
+            self._solver.space.shortfall.zero_()
+
+    def start_cotangents(self) -> tuple[Floats, Floats]:
+        """Those changes went into the history too, as `PointMasses.add_motion` has it."""
+        position, velocity = super().start_cotangents()
+        past, past_velocity = (
+            array.numpy()[:, :3] for array in (self._of_step.last_position, self._of_step.last_velocity)
+        )
+        return position + past, velocity + past_velocity + self._stepping.past(-self._stepping.dt * past, past)
+
+    def shortfall(self) -> float:
+        return float(self._solver.space.shortfall.numpy().max()) if self._solver else 0.0
+
+    def smooth_step_solved(self) -> None:
+        if self._constraints:
+            self._constraints.note(smooth=True)
+
+    def step_solved(self) -> None:
+        if self._constraints:
+            self._constraints.note(smooth=False)
+            self._constraints.write()
+        self._record.write()
+        self._continued.fill_(1.0)
+
+    def rewind(self, frame: wp.array, steps: int) -> None:
+        if not self._solver or self._solver.space.capacity < self._capacity:
+            limits = (MEMORY_IN_CONTACT, TOLERANCE_IN_CONTACT) if self._constraints else (MEMORY, TOLERANCE)
+            self._solver = ConjugateResiduals(self._worlds, self._capacity, *limits)
+        super().rewind(frame, steps)
+
+    def _reverse_step(self) -> None:
+        def both_stages() -> None:
+            self._reverse_solve(smooth=False, relief=1.0 - self._stepping.impact_inertia)
+            self._reverse_solve(smooth=True, relief=0.0)
+
+        def one_stage() -> None:
+            launch(kernels.merge_stages, self._rows, [self._of_step])
+            self._reverse_solve(smooth=False, relief=0.0)
+
+        self._record.read()
+        launch(kernels.finish, self._rows, [self._scheme, self.cotangents, self._of_step])
+        for block in self._unknowns:
+            if block.awake is not None:
+                block.awake.fill_(ALONE)
+            if block.align:
+                block.align()
+        if self._constraints:
+            wp.capture_if(self._constraints.read(), both_stages, one_stage)
+        else:
+            one_stage()
+        each = zip(self.methods, self._unknowns, self._views(self.cotangents.position), strict=True)
+        for first, (method, block, of_position) in zip(self.first_node.tolist(), each, strict=False):
+            layout = method.layout
+            pins = [first, self._scheme, layout.tracks, self._stepping.time, layout.nodes]
+            launch(kernels.predict, len(layout.mass), [*pins, self.cotangents, self._of_step])
+            method.recall(block.iterate.start, self._continued, of_position)
+
+    def _scale(self, factor: float, weights: wp.array, values: wp.array, result: wp.array) -> None:
+        launch(kernels.scale, self._rows, [factor, weights, values, result])
+
+    def _reverse_solve(self, smooth: bool, relief: float) -> None:
+        """Of the smooth step, or of the whole. What it leaves of the cotangent of its positions is that of the pins."""
+        assert self._solver
+        space, constraints, methods = self._solver.space, self._constraints, self.methods
+        of_positions = self._of_step.smooth if smooth else self._of_step.end
+        moves = [block.iterate.smooth if smooth else block.iterate.delta for block in self._unknowns]
+
+        def find_direction() -> None:
+            force = space.seed
+            if constraints:
+                force = self._direction
+                wp.copy(force, space.seed, count=self._rows)
+                constraints.add_forces(smooth, -1.0, space.seed, force)
+                self._scale(1.0, self._free, force, force)
+            for block, *rows in zip(self._unknowns, self._views(force), self._views(space.direction), strict=True):
+                block.precondition(*rows)
+            self._scale(1.0 - relief, self._inertia, space.direction, space.image)
+            for method, *rows in zip(methods, self._views(space.direction), self._views(space.image), strict=True):
+                method.add_product(*rows)
+            if constraints:
+                constraints.add_forces(smooth, 1.0, space.seed, space.image)
+                constraints.find_rows(smooth, space)
+            self._scale(1.0, self._free, space.image, space.image)
+
+        for method, block, move, position in zip(
+            methods, self._unknowns, moves, self._views(self._position), strict=True
+        ):
+            launch(kernels.place, len(position), [block.iterate.start, move, position])
+            method.linearise(position, viscous=True)
+        self._scale(1.0, self._free, of_positions, space.residual)
+        if constraints:
+            constraints.begin_system(smooth, space)
+        self._solver.solve(find_direction)
+        self._scale(-1.0, self._free, space.solution, self._direction)
+        for method, *rows in zip(methods, self._views(self._direction), self._views(of_positions), strict=True):
+            method.pull_back(*rows, self.cotangents.commands)
+        if constraints:
+            constraints.add_forces(smooth, -1.0, space.solution, of_positions)
+            constraints.take_solution(smooth, space.solution)
+        for first, block, move, applied in zip(
+            self.first_node.tolist(), self._unknowns, moves, self._applied, strict=False
+        ):
+            arguments = [first, self._scheme, relief, block.iterate, move, applied, space.solution]
+            launch(kernels.take_solution, len(move), [*arguments, self.cotangents, self._of_step])

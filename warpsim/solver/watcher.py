@@ -1,0 +1,11 @@
+"""The moments in an implicit step at which something else may launch kernels of its own, as the tape of a rollout does."""
+
+
+class StepWatcher:
+    """It does nothing."""
+
+    def smooth_step_solved(self) -> None:
+        """The contacts are still the persistent ones. The step may yet be taken back."""
+
+    def step_solved(self) -> None:
+        """The step stands, and has yet to change the state."""

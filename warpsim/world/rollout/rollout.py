@@ -1,0 +1,77 @@
+"""A rollout as a program sees it, and what a world keeps in order to make them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.cache import nothing_stored
+from warpsim.control.inputs import Values
+from warpsim.runtime.hardware import memory_explained
+
+if TYPE_CHECKING:  # else imported late, so that only a rollout pays for their kernels
+    from warpsim.world.rollout.readings import Pair
+    from warpsim.world.rollout.run import TapedRun
+
+
+@contextmanager
+def rolling_out(device: wp.Device) -> Iterator[None]:
+    """Materials that an optimiser tries are not worth a place in the cache."""
+    with memory_explained(), wp.ScopedDevice(device), nothing_stored():
+        yield
+
+
+class Rollout:
+    """What `World.rollout` returns. A reading has an axis of frames, after that of the worlds if there are several.
+    Its first row is the end of the first frame.
+    """
+
+    def __init__(self, run: "TapedRun", device: wp.Device, is_batch: bool) -> None:
+        self._run, self._device, self._is_batch = run, device, is_batch
+
+    def _shown(self, body: str, of_positions: bool, as_warp: bool) -> Any:
+        with rolling_out(self._device):
+            numbers = self._run.kept.shown(body, of_positions).view(wp.float64)
+        shaped = numbers if self._is_batch else numbers.reshape(numbers.shape[1:])
+        return shaped if as_warp else np.asarray(shaped.numpy())
+
+    def _answer(self, values: Floats) -> Floats:
+        return values if self._is_batch else values[0]
+
+    def positions(self, body: str, *, as_warp: bool = False) -> Any:
+        """(frames, n, 3): a body's vertices, m."""
+        return self._shown(body, True, as_warp)
+
+    def velocities(self, body: str, *, as_warp: bool = False) -> Any:
+        """(frames, n, 3), m/s."""
+        return self._shown(body, False, as_warp)
+
+    def contact_force(self, name: str, other: str | None = None) -> Floats:
+        """(frames, 3), as `World.contact_force` gives it, N."""
+        return self._answer(self._run.kept.contact_force((name, other)))
+
+    def extent(self, name: str) -> Floats:
+        """(frames,): a cable's length, m, or a chamber's volume, m^3."""
+        return self._answer(self._run.kept.extent(name))
+
+    def gradient(
+        self,
+        *,
+        positions: Mapping[str, Values] | None = None,
+        velocities: Mapping[str, Values] | None = None,
+        contact_forces: "Mapping[Pair, Values] | None" = None,
+        extents: Mapping[str, Values] | None = None,
+    ) -> dict[str, Floats]:
+        """The derivative of a loss by each input, in that input's shape.
+
+        The arguments are its derivatives by the readings that it uses, by their names and in their shapes. The key of a
+        contact force is its `name`, or `(name, other)`. It may be called again for another loss.
+        """
+        from warpsim.world.rollout.readings import LossCotangents
+
+        given = {"positions": positions, "velocities": velocities, "contact_forces": contact_forces, "extents": extents}
+        with rolling_out(self._device):
+            return self._run.gradient(LossCotangents(self._run.kept, self._is_batch, **given))

@@ -1,0 +1,109 @@
+"""One rollout's way forward and back.
+
+The tapes of the last frames are kept, within a budget. Earlier frames are stepped again from a checkpoint, of which
+there is one for every sqrt(frames), so beyond the budget memory grows only as that root.
+"""
+
+import math
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.errors import SimulationError, notice
+from warpsim.runtime.state import Saved
+from warpsim.world.rollout.commands import FrameCommands
+from warpsim.world.rollout.inputs import Input, InputKind
+from warpsim.world.rollout.makeup import Makeup
+from warpsim.world.rollout.materials import MaterialSlopes, friction_of, friction_slopes
+from warpsim.world.rollout.readings import KeptFrames, LossCotangents
+from warpsim.world.rollout.replica import Replica
+from warpsim.world.rollout.start import StartState
+
+TAPE_BYTES = 256 * 2**20
+WORST_SOLVE = 0.01  # the share of its right side that a linear solve may leave without a note
+
+
+class TapedRun:
+    """It begins at the frame `now` of a world whose state is `saved`."""
+
+    def __init__(
+        self, replica: Replica, makeup: Makeup, inputs: list[Input], frames: int, saved: Saved, now: int, is_batch: bool
+    ) -> None:
+        self._replica, self._makeup, self._inputs, self._frames, self._now = replica, makeup, inputs, frames, now
+        self._friction, self._stride = friction_of(replica, inputs), math.isqrt(frames - 1) + 1
+        self._commands = FrameCommands(replica, [given for given in inputs if given.meaning.is_timed], frames, is_batch)
+        replica.take(makeup, self._friction)
+        replica.restore(saved)
+        replica.stepper.materials_changed()
+        self._start = StartState(replica, self._of_kind(InputKind.START))
+        self._start.apply()
+        self.kept = KeptFrames(replica, frames)
+        self._checkpoints: dict[int, Saved] = {}  # by the frame that follows each
+        self._tapes: dict[int, list[wp.array]] = {}  # of the frames from each checkpoint to the next
+        for first in range(0, frames, self._stride):
+            self._checkpoints[first] = replica.stepper.saved()
+            self._tapes[first] = self._step_from(first, keeping=True)
+            while (
+                len(self._tapes) > 1
+                and 4 * sum(len(tape) for each in self._tapes.values() for tape in each) > TAPE_BYTES
+            ):
+                del self._tapes[min(self._tapes)]
+
+    def _of_kind(self, kind: InputKind) -> list[Input]:
+        return [given for given in self._inputs if given.meaning.kind == kind]
+
+    def _step_from(self, first: int, keeping: bool) -> list[wp.array]:
+        """The replica must be at that checkpoint. It returns the tape of each frame up to the next."""
+        replica, tapes = self._replica, []
+        replica.adjoint.begin_run(strained=self._start.strains and not first)
+        for frame in range(first, min(first + self._stride, self._frames)):
+            self._commands.give(frame, self._now + frame)
+            replica.stepper.advance(replica.substeps, (self._now + frame + 1) * replica.substeps)
+            replica.stepper.clear_loads()
+            if keeping and (failed := self.kept.keep(frame)):
+                cure = "check the inputs, or raise solver.substeps; the world is as it was"
+                raise SimulationError(
+                    f"in a rollout, body '{failed}' stopped being finite", self._now + frame + 1, cure, failed
+                )
+            if replica.stepper.grow_tape_if_full():
+                replica.restore(self._checkpoints[first])
+                return self._step_from(first, keeping)
+            tapes.append(replica.adjoint.tape.take_off())
+        return tapes
+
+    def gradient(self, loss: LossCotangents) -> dict[str, Floats]:
+        replica, adjoint = self._replica, self._replica.adjoint
+        replica.take(self._makeup, self._friction)
+        adjoint.clear()
+        self._commands.begin_rewind()
+        for first in reversed(self._checkpoints):
+            if (tapes := self._tapes.get(first)) is None:
+                replica.restore(self._checkpoints[first])
+                tapes = self._step_from(first, keeping=False)
+            for frame, tape in reversed(list(enumerate(tapes, first))):
+                loss.add(frame)
+                adjoint.rewind(tape, replica.substeps)
+                self._commands.keep_cotangents(frame)
+        slopes = self._slopes()
+        self._check(slopes)
+        return {given.key: loss.scale * given.as_given(slopes[given.key]) for given in self._inputs}
+
+    def _slopes(self) -> dict[str, Floats]:
+        """For each world and frame."""
+        materials = MaterialSlopes(self._replica, self._makeup, self._commands.servo_cotangents)
+        slopes = self._start.slopes() | self._commands.slopes()
+        slopes |= {given.key: materials.of(given) for given in self._of_kind(InputKind.MATERIAL)}
+        return slopes | {
+            given.key: friction_slopes(given, self._replica) for given in self._of_kind(InputKind.FRICTION)
+        }
+
+    def _check(self, slopes: dict[str, Floats]) -> None:
+        for key, values in slopes.items():
+            if not np.isfinite(values).all():
+                cure = "the motion is chaotic, so take fewer frames, or add damping"
+                raise SimulationError(f"the gradient by '{key}' stopped being finite", self._now + self._frames, cure)
+        if (left := self._replica.adjoint.shortfall()) > WORST_SOLVE:
+            notice(
+                f"gradient: a step's linear solve left {left:.0%} of its error, so it is inexact; raise solver.substeps"
+            )
