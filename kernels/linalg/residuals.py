@@ -27,7 +27,6 @@ class ResidualSpace:
     capacity: int  # of a vector
     memory: int  # the earlier directions that are kept
     most_iterations: int
-    tolerance: float
     # per row
     world: wp.array[int]
     solution: wp.array[wp.vec4]
@@ -83,13 +82,13 @@ def measure(threads: int, space: ResidualSpace) -> None:
 
 
 @wp.kernel
-def begin(space: ResidualSpace) -> None:
+def begin(tolerance: float, space: ResidualSpace) -> None:
     """Once the right side is in `residual`, and is measured."""
     squared = space.squares[wp.tid()]
     space.squares[wp.tid()] = wp.float64(0.0)
     running = int(squared > wp.float64(1.0e-60))
     space.progress[wp.tid()] = ResidualProgress(
-        wp.float64(space.tolerance * space.tolerance) * squared, squared, running
+        wp.float64(tolerance * tolerance) * squared, squared, running
     )
     wp.atomic_max(space.running, 0, running)
     if wp.tid() == 0:
@@ -171,7 +170,7 @@ def advance(threads: int, space: ResidualSpace) -> None:
 
 
 @wp.kernel
-def judge(space: ResidualSpace) -> None:
+def judge(tolerance: float, space: ResidualSpace) -> None:
     world = wp.tid()
     progress = space.progress[world]
     squared = space.squares[world]
@@ -183,7 +182,7 @@ def judge(space: ResidualSpace) -> None:
         progress.squared = squared
         progress.running = int(progress.squared > progress.goal and space.iterations[0] + 1 < space.most_iterations)
         if progress.running == 0:
-            left = space.tolerance * float(wp.sqrt(squared / progress.goal))
+            left = tolerance * float(wp.sqrt(squared / progress.goal))
             space.shortfall[world] = wp.max(space.shortfall[world], left)
     space.progress[world] = progress
     wp.atomic_max(space.running, 0, progress.running)

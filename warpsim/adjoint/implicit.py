@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.adjoint.constraints import ConstraintAdjoint
 
 # Of the linear solves. Their errors add up over the steps, in each of which the forces change the motion but little.
-TOLERANCE, TOLERANCE_IN_CONTACT = 2e-5, 1e-4
+TOLERANCE, TOLERANCE_IN_CONTACT = 4e-6, 1e-4
 MEMORY, MEMORY_IN_CONTACT = 24, 64
 
 
@@ -104,8 +104,8 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
 
     def rewind(self, frame: wp.array, steps: int) -> None:
         if not self._solver or self._solver.space.capacity < self._capacity:
-            limits = (MEMORY_IN_CONTACT, TOLERANCE_IN_CONTACT) if self._constraints else (MEMORY, TOLERANCE)
-            self._solver = ConjugateResiduals(self._worlds, self._capacity, *limits)
+            memory = MEMORY_IN_CONTACT if self._constraints else MEMORY
+            self._solver = ConjugateResiduals(self._worlds, self._capacity, memory)
         super().rewind(frame, steps)
 
     def _reverse_step(self) -> None:
@@ -170,7 +170,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         self._scale(1.0, self._free, of_positions, space.residual)
         if constraints:
             constraints.begin_system(smooth, space)
-        self._solver.solve(find_direction)
+        self._solver.solve(find_direction, TOLERANCE_IN_CONTACT if smooth or relief else TOLERANCE)
         self._scale(-1.0, self._free, space.solution, self._direction)
         for method, *rows in zip(methods, self._views(self._direction), self._views(of_positions), strict=True):
             method.pull_back(*rows, self.cotangents.commands)

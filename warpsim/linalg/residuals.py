@@ -19,14 +19,13 @@ class ConjugateResiduals:
     The caller puts the right side into `space.residual`, and if there are more rows sets `length` and their `world`.
     """
 
-    def __init__(self, worlds: Ints, capacity: int, memory: int, tolerance: float) -> None:
+    def __init__(self, worlds: Ints, capacity: int, memory: int) -> None:
         self._worlds, self._threads = int(worlds.max()) + 1, 1 if is_serial() else -(-capacity // chunk_length())
         self.space = assemble(
             kernels.ResidualSpace,
             capacity=capacity,
             memory=memory,
             most_iterations=MOST_ITERATIONS,
-            tolerance=tolerance,
             world=upload(np.pad(worlds, (0, capacity - len(worlds))), int),
             **zeros(capacity, wp.vec4, "solution", "residual", "seed", "direction", "image"),
             **{name: wp.empty(memory * capacity, wp.vec4) for name in ("directions", "images")},
@@ -43,17 +42,17 @@ class ConjugateResiduals:
         for kernel in each:
             launch(kernel, self._threads, [self._threads, self.space])
 
-    def solve(self, find_direction: Callable[[], None]) -> None:
+    def solve(self, find_direction: Callable[[], None], tolerance: float) -> None:
         """`find_direction` preconditions `space.seed` into `space.direction`, and multiplies that into `space.image`."""
 
         def iterate() -> None:
             find_direction()
             self._per_row(kernels.find_overlaps, kernels.orthogonalise, kernels.advance, kernels.measure)
             self.space.running.zero_()
-            launch(kernels.judge, self._worlds, [self.space])
+            launch(kernels.judge, self._worlds, [tolerance, self.space])
             launch(kernels.count_iteration, 1, [self.space])
 
         self._per_row(kernels.measure)
-        launch(kernels.begin, self._worlds, [self.space])
+        launch(kernels.begin, self._worlds, [tolerance, self.space])
         self._per_row(kernels.first_seed)
         wp.capture_while(self.space.running, iterate)

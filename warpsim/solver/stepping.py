@@ -1,7 +1,7 @@
 """What every method is told about time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import warp as wp
@@ -20,6 +20,8 @@ CARRYOVER = {"alpha": 1.0 / 6.0, "bdf2": 1.0 / 3.0, "euler": 0.0}
 # and float32's rounding of its elastic forces would swamp its inertia.
 STIFFEST = 30.0
 STIFFEST_TIED = 1000.0  # a tied body may be part of a structure, whose sag is measured
+# In a rollout a step's error must be far less than the change that a small change of an input makes.
+TAPED_TOLERANCE = 1e-4
 DEFAULT_ITERATIONS = 1500  # a hard impact takes many rounds of its multipliers, and so does a jerk on rubber
 
 
@@ -53,8 +55,7 @@ class Stepping:
     touching: bool  # whether anything in the scene could collide
     commands: Commands
     rehearsing: bool = False  # whether it is the run-in before frame 0
-    # Whether calm parts sleep, and rolling friction holds them. Either would hide a small change from a rollout.
-    rests: bool = True
+    taped: bool = False  # whether these are the steps of a rollout
     scene_h: float | None = None  # if these steps are longer or shorter than the scene's, the h of those
 
     @staticmethod
@@ -77,6 +78,15 @@ class Stepping:
             touching=touching,
             commands=commands,
         )
+
+    def for_rollouts(self) -> "Stepping":
+        tolerance = wp.full(1, min(TAPED_TOLERANCE, self.solver.tolerance), float)
+        return replace(self, taped=True, tolerance=tolerance)
+
+    @property
+    def rests(self) -> bool:
+        """Whether calm parts sleep, and rolling friction holds them. Either would hide a small change from a rollout."""
+        return not self.taped
 
     @property
     def carryover(self) -> float:

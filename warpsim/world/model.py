@@ -29,8 +29,8 @@ from warpsim.world.stepper.twins import Twins
 class Model:
     """`resolved` is one world. `materials` are None for a single world that has the scene's own.
 
-    A model that takes the place of an `earlier` one skips the run-in, since it is given that one's state. `rests` is as
-    in `Stepping`.
+    A model that takes the place of an `earlier` one skips the run-in, since it is given that one's state. A `taped` one
+    is for rollouts.
     """
 
     def __init__(
@@ -42,14 +42,16 @@ class Model:
         team: Team,
         graph: bool,
         earlier: "Model | None" = None,
-        rests: bool = True,
+        taped: bool = False,
     ) -> None:
         self._resolved, self._worlds, self._graph = resolved, worlds, graph
         self.prepared = self.materials = materials or material_table(resolved, 1, {})
         self.identity = secrets.token_hex(8)  # by which a snapshot says whose modes its coordinates are of
         whole = in_worlds(resolved, materials) if materials else resolved
         self.commands = Commands(resolved, worlds or 1)
-        self.stepping = replace(Stepping.of(resolved, grab_goal, self.commands), rests=rests)
+        self.stepping = Stepping.of(resolved, grab_goal, self.commands)
+        if taped:
+            self.stepping = self.stepping.for_rollouts()
         self.roster: Roster = Roster(whole.bodies, self.stepping, graph, earlier.roster if earlier else None)
         if not earlier:
             run_in(resolved, self.roster, team)

@@ -17,8 +17,6 @@ from warpsim.world.materials import materials_to_prepare
 from warpsim.world.model import Model
 from warpsim.world.rollout.makeup import Makeup
 
-# A step's error must be far less than the change that a small change of an input makes. Friction is slow to settle.
-TOLERANCE, TOLERANCE_IN_CONTACT = 1e-4, 5e-4
 
 
 class BodyRows:
@@ -57,12 +55,10 @@ class Replica:
             prepared = materials_to_prepare(self.resolved.bodies, gravity, makeup.materials)
         with notices_withheld():
             self.model = Model(
-                self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, rests=False
+                self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, taped=True
             )
         self.model.allow_cuts(False)
         self.stepper, self.substeps = self.model.stepper, resolved.scene.substeps
-        tolerance = TOLERANCE_IN_CONTACT if self.stepper.contact else TOLERANCE
-        self.model.stepping.tolerance.fill_(min(tolerance, resolved.scene.solver.tolerance))
         self.adjoint = self.stepper.start_taping()
         self.rows: dict[str, BodyRows] = {}
         for name, member in self.model.roster.members.items():
