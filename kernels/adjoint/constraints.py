@@ -2,11 +2,13 @@
 
 Each force f is a fixed point of its augmented Lagrangian, f = clamp(kept f - k offset), and D is the Jacobian of that
 clamp, which for a tie is I. J takes moves of the nodes to offsets, and H is the Hessian without them. Then the
-cotangents z of the nodes' forces, and u of the clamps times k, solve
+cotangents z of the nodes' forces, and u of the clamps times sqrt(k), solve
 
-    H z + J^T D^T u = cotangent of the positions,    u - kept D^T u - k J z = k cotangent of the forces
+    H z + sqrt(k) J^T D^T u = cotangent of the positions
+    u - kept D^T u - sqrt(k) J z = sqrt(k) cotangent of the forces
 
-Friction makes D, and so this system, unsymmetric.
+Friction makes D, and so this system, unsymmetric. It is solved with sqrt(k) J^T D^T times the second row taken off the
+first, which puts the Lagrangian's springs beside H and so converges in half the iterations.
 """
 
 import warp as wp
@@ -210,53 +212,50 @@ def begin_system(
         worlds[rows.first + index] = notes.listed[index].world
         of_force = wp.vec3()
         if is_felt and notes.listed[index].tie < 0:
-            of_force = notes.listed[index].stiffness * felt_cotangent(notes.listed[index].touch.sides, of_contacts)
+            root = wp.sqrt(notes.listed[index].stiffness)
+            of_force = root * felt_cotangent(notes.listed[index].touch.sides, of_contacts)
+            spread(index, -root * through_clamp(index, of_force, notes), notes, rows, right_side)
         put(right_side, rows.first + index, padded(of_force, 0.0))
 
 
 @wp.kernel
-def add_forces(
-    threads: int,
-    sign: float,
-    notes: Constraints,
-    rows: ConstraintRows,
-    vector: wp.array[wp.vec4],
-    result: wp.array[wp.vec4],
-) -> None:
-    """Add sign J^T D^T u."""
+def copy_rows(threads: int, notes: Constraints, rows: ConstraintRows, vector: wp.array[wp.vec4], copy: wp.array[wp.vec4]) -> None:
     for index in range(wp.tid(), notes.count[0], threads):
-        spread(index, sign * through_clamp(index, xyz(fetch(vector, rows.first + index)), notes), notes, rows, result)
+        put(copy, rows.first + index, fetch(vector, rows.first + index))
 
 
 @wp.kernel
-def find_rows(
-    threads: int,
-    notes: Constraints,
-    rows: ConstraintRows,
-    seed: wp.array[wp.vec4],
-    direction: wp.array[wp.vec4],
-    image: wp.array[wp.vec4],
-) -> None:
-    """The constraints' rows of a direction, whose nodes' rows are known, and of the system times that."""
+def multiply(threads: int, notes: Constraints, rows: ConstraintRows, direction: wp.array[wp.vec4], image: wp.array[wp.vec4]) -> None:
+    """The nodes' rows of the image hold H z already."""
     for index in range(wp.tid(), notes.count[0], threads):
-        value = xyz(fetch(seed, rows.first + index))
-        kept = notes.listed[index].kept * through_clamp(index, value, notes)
-        product = value - kept - notes.listed[index].stiffness * offset_along(index, notes, rows, direction)
-        put(direction, rows.first + index, padded(value, 0.0))
+        root = wp.sqrt(notes.listed[index].stiffness)
+        value = xyz(fetch(direction, rows.first + index))
+        product = value - notes.listed[index].kept * through_clamp(index, value, notes)
+        product -= root * offset_along(index, notes, rows, direction)
         put(image, rows.first + index, padded(product, 0.0))
+        spread(index, root * through_clamp(index, value - product, notes), notes, rows, image)
 
 
 @wp.kernel
-def take_solution(threads: int, rows: ConstraintRows, solution: wp.array[wp.vec4], notes: Constraints) -> None:
+def take_solution(
+    threads: int,
+    rows: ConstraintRows,
+    solution: wp.array[wp.vec4],
+    notes: Constraints,
+    of_positions: wp.array[wp.vec4],
+    cotangents: Cotangents,
+) -> None:
+    """A contact's offset is of the move, which is the position that was solved for less that at the start."""
     for index in range(wp.tid(), notes.count[0], threads):
         note = notes.listed[index]
-        value = xyz(fetch(solution, rows.first + index))
-        note.of_offset = -value
+        of_clamp = xyz(fetch(solution, rows.first + index)) / wp.sqrt(note.stiffness)
+        note.of_offset = -note.stiffness * through_clamp(index, of_clamp, notes)
+        spread(index, note.of_offset, notes, rows, of_positions)
         if note.tie < 0:
-            clamped = cone_cotangents(note.trial, note.touch.normal, note.friction, value)
-            note.of_offset = -clamped.trial
-            note.of_normal = clamped.normal / note.stiffness + note.gap * note.of_offset
-            note.of_friction = clamped.friction / note.stiffness
+            spread(index, -note.of_offset, notes, rows, cotangents.position)
+            clamped = cone_cotangents(note.trial, note.touch.normal, note.friction, of_clamp)
+            note.of_normal = clamped.normal + note.gap * note.of_offset
+            note.of_friction = clamped.friction
             of_weights = note.moves * note.of_offset
             for k in range(4):
                 of_weights[k] += wp.dot(point_value(rows.node_weights, note.touch.points[k], solution), note.force)
@@ -285,14 +284,6 @@ def aim_ties(
         for corner in range(3):
             point = rows.ties.column[rows.ties.start[wp.tid()] + 1 + corner]
             add_to_point(rows.node_weights, point, of_face[corner], cotangents.position)
-
-
-@wp.kernel
-def forget_start(threads: int, notes: Constraints, rows: ConstraintRows, cotangents: Cotangents) -> None:
-    """A contact's offset is of the move, which is the position that was solved for less that at the start."""
-    for index in range(wp.tid(), notes.count[0], threads):
-        if notes.listed[index].tie < 0:
-            spread(index, -notes.listed[index].of_offset, notes, rows, cotangents.position)
 
 
 @wp.kernel

@@ -5,8 +5,7 @@ With W = m / h^2 and the inertial target T = x* + h v* + h^2 (gravity + force / 
     W (s - T) + g(s) = persistent contacts' forces                       for the smooth step's positions s
     W (y - T) - relief W (y - s) + g(y) = all contacts' forces           for the new positions y
 
-Each is reversed by one linear solve with its Jacobian: the solution is the cotangent of a force on each node. The fit
-of a free part's spin (kernels.solver.spin) is left out, since it is of second order in the turn of one step.
+Each is reversed by one linear solve with its Jacobian: the solution is the cotangent of a force on each node.
 """
 
 import warp as wp

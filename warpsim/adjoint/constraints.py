@@ -11,7 +11,7 @@ from warpsim.kernels.adjoint import constraints as kernels
 from warpsim.kernels.adjoint.integration import StepCotangents
 from warpsim.kernels.contact.colliders import Shape
 from warpsim.kernels.core.launches import launch, strided_threads
-from warpsim.kernels.linalg.residuals import ResidualSpace
+from warpsim.kernels.linalg.semiconjugate import SolveSpace
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.runtime.device import assemble
 from warpsim.solver.stepping import Stepping
@@ -97,20 +97,19 @@ class ConstraintAdjoint:
         results = self._cotangents, self._of_step, self._of_contacts
         self._stride(kernels.detect, persistent, *shapes, notes, self._rows, *results)
 
-    def begin_system(self, smooth: bool, space: ResidualSpace) -> None:
+    def begin_system(self, smooth: bool, space: SolveSpace) -> None:
         results = space.world, space.length, space.residual
         self._stride(kernels.begin_system, not smooth, self._notes(smooth), self._rows, self._of_contacts, *results)
 
-    def add_forces(self, smooth: bool, sign: float, vector: wp.array, result: wp.array) -> None:
-        self._stride(kernels.add_forces, sign, self._notes(smooth), self._rows, vector, result)
+    def precondition(self, smooth: bool, space: SolveSpace) -> None:
+        self._stride(kernels.copy_rows, self._notes(smooth), self._rows, space.residual, space.direction)
 
-    def find_rows(self, smooth: bool, space: ResidualSpace) -> None:
-        self._stride(kernels.find_rows, self._notes(smooth), self._rows, space.seed, space.direction, space.image)
+    def multiply(self, smooth: bool, space: SolveSpace) -> None:
+        self._stride(kernels.multiply, self._notes(smooth), self._rows, space.direction, space.image)
 
-    def take_solution(self, smooth: bool, solution: wp.array) -> None:
+    def take_solution(self, smooth: bool, solution: wp.array, of_positions: wp.array) -> None:
         notes, ties = self._notes(smooth), self._contact.ties
-        self._stride(kernels.take_solution, self._rows, solution, notes)
-        self._stride(kernels.forget_start, notes, self._rows, self._cotangents)
+        self._stride(kernels.take_solution, self._rows, solution, notes, of_positions, self._cotangents)
         if ties:
             goals = ties.layout.tracks, self._stepping.time, ties.device.tie
             launch(kernels.aim_ties, self._tie_count, [*goals, notes, self._rows, self._cotangents])

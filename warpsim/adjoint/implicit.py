@@ -7,13 +7,14 @@ import warp as wp
 
 from warpsim.adjoint.base import Adjoint
 from warpsim.adjoint.linearised import Linearised
+from warpsim.adjoint.spin import SpinAdjoint
 from warpsim.adjoint.tape import Record
 from warpsim.arrays import Floats, Ints
 from warpsim.contact.system import ContactSystem
 from warpsim.kernels.adjoint import integration as kernels
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver.objective import ALONE
-from warpsim.linalg.residuals import ConjugateResiduals
+from warpsim.linalg.semiconjugate import SemiconjugateGradients
 from warpsim.runtime.device import assemble, upload, zeros
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.unknowns import Unknowns
@@ -23,8 +24,7 @@ if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.adjoint.constraints import ConstraintAdjoint
 
 # Of the linear solves. Their errors add up over the steps, in each of which the forces change the motion but little.
-TOLERANCE, TOLERANCE_IN_CONTACT = 4e-6, 1e-4
-MEMORY, MEMORY_IN_CONTACT = 24, 64
+TOLERANCE, TOLERANCE_IN_CONTACT = 1e-5, 3e-4
 
 
 class ImplicitAdjoint(Adjoint, StepWatcher):
@@ -54,14 +54,18 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         for method, block in zip(methods, unknowns, strict=True):
             iterate = block.iterate
             taped += [iterate.start, iterate.delta, iterate.target, *[iterate.smooth] * bool(contact), *method.taped]
-        self._record = Record(self.tape, taped)
+        each = zip(methods, unknowns, self.first_node.tolist(), applied, strict=False)
+        self._spins = [
+            SpinAdjoint(method.layout, *rows, self._scheme, bool(contact)) for method, *rows in each if method.layout.spins.any()
+        ]
+        self._record = Record(self.tape, taped + [array for spin in self._spins for array in spin.taped])
         self._constraints: ConstraintAdjoint | None = None
         if contact:
             from warpsim.adjoint import constraints
 
             self._feel(contact.materials, contact.sensors.felt.things)
             self._constraints = constraints.ConstraintAdjoint(contact, self, self._of_step, stepping)
-        self._solver: ConjugateResiduals | None = None
+        self._solver: SemiconjugateGradients | None = None
 
     def fit_capacity(self) -> None:
         super().fit_capacity()
@@ -75,6 +79,8 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         super().clear()
         self._of_step.last_position.zero_()
         self._of_step.last_velocity.zero_()
+        for spin in self._spins:
+            spin.clear()
         if self._constraints:
             self._constraints.clear()
         if self._solver:
@@ -104,8 +110,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
 
     def rewind(self, frame: wp.array, steps: int) -> None:
         if not self._solver or self._solver.space.capacity < self._capacity:
-            memory = MEMORY_IN_CONTACT if self._constraints else MEMORY
-            self._solver = ConjugateResiduals(self._worlds, self._capacity, memory)
+            self._solver = SemiconjugateGradients(self._worlds, self._capacity)
         super().rewind(frame, steps)
 
     def _reverse_step(self) -> None:
@@ -118,7 +123,11 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
             self._reverse_solve(smooth=False, relief=0.0)
 
         self._record.read()
+        for spin in self._spins:
+            spin.account(self.cotangents, self._of_step)
         launch(kernels.finish, self._rows, [self._scheme, self.cotangents, self._of_step])
+        for spin in self._spins:
+            spin.correct(self.cotangents, self._of_step)
         for block in self._unknowns:
             if block.awake is not None:
                 block.awake.fill_(ALONE)
@@ -145,21 +154,18 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         of_positions = self._of_step.smooth if smooth else self._of_step.end
         moves = [block.iterate.smooth if smooth else block.iterate.delta for block in self._unknowns]
 
-        def find_direction() -> None:
-            force = space.seed
-            if constraints:
-                force = self._direction
-                wp.copy(force, space.seed, count=self._rows)
-                constraints.add_forces(smooth, -1.0, space.seed, force)
-                self._scale(1.0, self._free, force, force)
-            for block, *rows in zip(self._unknowns, self._views(force), self._views(space.direction), strict=True):
+        def precondition() -> None:
+            for block, *rows in zip(self._unknowns, self._views(space.residual), self._views(space.direction), strict=True):
                 block.precondition(*rows)
+            if constraints:
+                constraints.precondition(smooth, space)
+
+        def multiply() -> None:
             self._scale(1.0 - relief, self._inertia, space.direction, space.image)
             for method, *rows in zip(methods, self._views(space.direction), self._views(space.image), strict=True):
                 method.add_product(*rows)
             if constraints:
-                constraints.add_forces(smooth, 1.0, space.seed, space.image)
-                constraints.find_rows(smooth, space)
+                constraints.multiply(smooth, space)
             self._scale(1.0, self._free, space.image, space.image)
 
         for method, block, move, position in zip(
@@ -167,16 +173,16 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         ):
             launch(kernels.place, len(position), [block.iterate.start, move, position])
             method.linearise(position, viscous=True)
-        self._scale(1.0, self._free, of_positions, space.residual)
+        wp.copy(space.residual, of_positions)
         if constraints:
             constraints.begin_system(smooth, space)
-        self._solver.solve(find_direction, TOLERANCE_IN_CONTACT if smooth or relief else TOLERANCE)
+        self._scale(1.0, self._free, space.residual, space.residual)
+        self._solver.solve(precondition, multiply, TOLERANCE_IN_CONTACT if smooth or relief else TOLERANCE)
         self._scale(-1.0, self._free, space.solution, self._direction)
         for method, *rows in zip(methods, self._views(self._direction), self._views(of_positions), strict=True):
             method.pull_back(*rows, self.cotangents.commands)
         if constraints:
-            constraints.add_forces(smooth, -1.0, space.solution, of_positions)
-            constraints.take_solution(smooth, space.solution)
+            constraints.take_solution(smooth, space.solution, of_positions)
         for first, block, move, applied in zip(
             self.first_node.tolist(), self._unknowns, moves, self._applied, strict=False
         ):

@@ -31,6 +31,7 @@ class NodeLayout:
     first_node: Ints  # of each body
     mass: Floats
     free: Flags
+    spins: Flags  # the parts whose spin the implicit step corrects
     node_weights: sparse.csr_array  # the points of its surface in the implicit step, by its nodes
 
 

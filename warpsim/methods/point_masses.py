@@ -93,6 +93,7 @@ class PointMasses:
             spin=wp.zeros(len(free), spin.SpinFit),
         )
         free = free & bool(stepping.carryover)  # backward Euler is asked for in order to damp
+        self.spins = free
         self._spins, self._masses, self._kicks = free.any(), upload(mass, wp.float64), wp.zeros(len(part), wp.vec3d)
         hardness = np.square(totals(part, stiffness) / totals(part, mass) * stepping.h**2 / HALF_RIGID)
         self.sums = assemble(

@@ -8,4 +8,4 @@ class StepWatcher:
         """The contacts are still the persistent ones. The step may yet be taken back."""
 
     def step_solved(self) -> None:
-        """The step stands, and has yet to change the state."""
+        """The step stands, and has yet to change the methods' motion."""

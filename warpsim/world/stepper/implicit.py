@@ -180,7 +180,6 @@ class ImplicitStepper(Stepper):
         wp.capture_if(self._refused, self._turn_back, self._finish)
 
     def _finish(self) -> None:
-        self._watcher.step_solved()
         if self._minimiser:
             self._minimiser.finish()
         if self.contact and self.contact.ties:
@@ -189,6 +188,7 @@ class ImplicitStepper(Stepper):
             pushed.fill_(1)
         for loads in self.loads.values():
             loads.tell_pushed()
+        self._watcher.step_solved()
         for method in self._methods:
             method.finish()
 
