@@ -76,6 +76,7 @@ class SmallStepsAdjoint(Adjoint, SubstepWatcher):
     def begin_run(self, strained: bool = False) -> None:
         super().begin_run()
         self._step.clear()
+        self._impulses.unsettled.zero_()  # as a substep leaves it, and its reverse does not
 
     def clear(self) -> None:
         super().clear()
