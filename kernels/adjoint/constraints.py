@@ -219,13 +219,17 @@ def begin_system(
 
 
 @wp.kernel
-def copy_rows(threads: int, notes: Constraints, rows: ConstraintRows, vector: wp.array[wp.vec4], copy: wp.array[wp.vec4]) -> None:
+def copy_rows(
+    threads: int, notes: Constraints, rows: ConstraintRows, vector: wp.array[wp.vec4], copy: wp.array[wp.vec4]
+) -> None:
     for index in range(wp.tid(), notes.count[0], threads):
         put(copy, rows.first + index, fetch(vector, rows.first + index))
 
 
 @wp.kernel
-def multiply(threads: int, notes: Constraints, rows: ConstraintRows, direction: wp.array[wp.vec4], image: wp.array[wp.vec4]) -> None:
+def multiply(
+    threads: int, notes: Constraints, rows: ConstraintRows, direction: wp.array[wp.vec4], image: wp.array[wp.vec4]
+) -> None:
     """The nodes' rows of the image hold H z already."""
     for index in range(wp.tid(), notes.count[0], threads):
         root = wp.sqrt(notes.listed[index].stiffness)

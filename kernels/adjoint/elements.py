@@ -12,20 +12,23 @@ import warp as wp
 
 from warpsim.kernels.core import lanes
 from warpsim.kernels.core.extremes import greater
-from warpsim.kernels.core.lanes import accumulate, element_slot, lane_slot, lanes_per_thread, load, padded
+from warpsim.kernels.core.lanes import LANES, accumulate, element_slot, lane_slot, lanes_per_thread, load, padded
 from warpsim.kernels.core.rotation import cofactor, fast_rotation, is_rotation, safe_rotation
 from warpsim.kernels.core.team import Share
 from warpsim.kernels.fem.assembly import ElementBlocks, edge_gatherer
 from warpsim.kernels.fem.material import VISCOUS
 
-# An element's scratch, in blocks. It begins with the edges of x or of d, which the result overwrites. Then come F and R;
+# An element's scratch, in blocks. All that a product reads is in this one array, since with more of them the compiler
+# would have too many overlaps to rule out, and would not vectorise it.
+# It begins with the edges of x or of d, which the result overwrites. Then come F and R;
 DEFORMATION, ROTATION = 21, 30
 # the factor on its viscosity, the share by which its relaxed strain C* caught up with C, and 1 / the time tau of that;
 VISCOSITY, SHARE, RATE = 39, 40, 41
-# the cotangents of tau, of C* now, and of C* a step later;
-OF_LAG, OF_RELAXED, OF_LATER, RELAXED_ROWS = 42, 43, 61, 18
-# and the hourglass modes of a cell. Last are the cotangents of its model's rows.
-MODES, OF_MODEL = 79, 91
+# C*, and the cotangents of tau, of C* now and of C* a step later;
+RELAXED, OF_LAG, OF_RELAXED, OF_LATER, RELAXED_ROWS = 42, 60, 61, 79, 18
+# and a cell's hourglass modes, and the two factors of their work. Last are the cotangents of its model's rows, and then
+# a copy of those rows.
+MODES, FACTORS, OF_MODEL = 97, 109, 133
 LEAST_TWIST = 1.0e-3  # of the determinant in `rotation_change`, which is 8 at rest and 0 where R jumps
 
 
@@ -59,10 +62,10 @@ def stress_changer(pulls: bool) -> wp.Function:
 
     @wp.func(inline=True)
     def stress_change(
-        f: wp.mat33, r: wp.mat33, df: wp.mat33, dr: wp.mat33, model: wp.array[float], at: wp.int64, relaxed: wp.mat33,
-        scratch: wp.array[float], out: wp.int64,
+        f: wp.mat33, r: wp.mat33, df: wp.mat33, dr: wp.mat33, scratch: wp.array[float], out: wp.int64, at: wp.int64,
     ) -> wp.mat33:  # fmt: skip
-        a, b, c, d = load(model, at, 0), load(model, at, 1), load(model, at, 2), load(model, at, 3)
+        """`at` is where the copy of its model is."""
+        a, b, c, d = load(scratch, at, 0), load(scratch, at, 1), load(scratch, at, 2), load(scratch, at, 3)
         stretch = f - r
         t = wp.ddot(r, stretch)
         j = t + 0.5 * (t * t - wp.ddot(stretch, stretch)) + wp.determinant(stretch)
@@ -71,8 +74,8 @@ def stress_changer(pulls: bool) -> wp.Function:
         elastic += (c * dj) * cofactor(f) + (c * j - d) * cofactor_change(f, df)
 
         viscosity = load(scratch, out, VISCOSITY)
-        p, q = viscosity * load(model, at, VISCOUS), viscosity * load(model, at, VISCOUS + 1)
-        change = wp.transpose(f) * f - relaxed
+        p, q = viscosity * load(scratch, at, VISCOUS), viscosity * load(scratch, at, VISCOUS + 1)
+        change = wp.transpose(f) * f - lanes.load_symmetric(scratch, out, RELAXED)
         dc = wp.transpose(f) * df + wp.transpose(df) * f
         drag = (4.0 * p) * change + wp.diag(wp.vec3(2.0 * q * wp.trace(change)))
         of_metric = (2.0 * p) * dc + wp.diag(wp.vec3(q * wp.trace(dc)))
@@ -95,14 +98,16 @@ def stress_changer(pulls: bool) -> wp.Function:
 
 
 def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, ...]:
-    """For the elements of `kind`, in the module `adjoint`, which gives `remember_modes` and `gradient_changer`."""
+    """For the elements of `kind`, in the module `adjoint`, which gives the functions that differ by kind."""
     corners_type, model_rows, strain_rows = kind.Corners, kind.MODEL_ROWS, kind.STRAIN_ROWS
     deformation, remember_modes, gather_edges = kind.deformation, adjoint.remember_modes, edge_gatherer(kind.Corners)
-    edges, rows = len(corners_type()) - 1, OF_MODEL + model_rows
+    finish_pull = adjoint.finish_pull
+    edges, rows = len(corners_type()) - 1, OF_MODEL + 2 * model_rows
+    to_model = LANES * (OF_MODEL + model_rows)
     kernel = wp.kernel(module=wp.get_module(adjoint.__name__))
 
     @wp.func(inline=False)
-    def linearise_lanes(thread: int, model: wp.array[float], scratch: wp.array[float]) -> None:
+    def linearise_lanes(thread: int, model: wp.array[float], strain: wp.array[float], scratch: wp.array[float]) -> None:
         lane = int(0)
         while lane < lanes_per_thread():
             out = lane_slot(thread, lane, rows)
@@ -111,7 +116,9 @@ def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, .
             lanes.store_matrix(scratch, out, DEFORMATION, f)
             lanes.store_matrix(scratch, out, ROTATION, r)
             lanes.store(scratch, out, RATE, wp.where(is_rotation(r), 0.0, 1.0))  # for now, whether R must be redone
-            remember_modes(scratch, out)
+            past = lane_slot(thread, lane, strain_rows)
+            lanes.store_symmetric(scratch, out, RELAXED, lanes.load_symmetric(strain, past, 0))
+            remember_modes(strain, past, scratch, out)
             lane += 1
 
     @kernel
@@ -131,7 +138,7 @@ def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, .
         stop = wp.min(first + lanes_per_thread(), blocks.count)
         for element in range(first, stop):
             gather_edges(corners[element], position, scratch, element_slot(element, rows))
-        linearise_lanes(thread, blocks.model, scratch)
+        linearise_lanes(thread, blocks.model, blocks.strain, scratch)
         for element in range(first, stop):
             out = element_slot(element, rows)
             if load(scratch, out, RATE) != 0.0:
@@ -139,22 +146,27 @@ def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, .
             rates = relaxing[part[element]]
             lanes.store_triple(scratch, out, VISCOSITY, wp.vec3(viscous_time * rates[0], rates[1], rates[0]))
 
+    # A loop of its own, since the compiler does not vectorise it as one with the rest.
+    @wp.func(inline=False)
+    def finish_lanes(thread: int, scratch: wp.array[float]) -> None:
+        lane = int(0)
+        while lane < lanes_per_thread():
+            finish_pull(scratch, lane_slot(thread, lane, rows))
+            lane += 1
+
     def along_direction(pulls: bool) -> wp.Kernel:
         gradient_change = adjoint.gradient_changer(pulls)
 
         @wp.func(inline=False)
-        def change_lanes(
-            thread: int, model: wp.array[float], strain: wp.array[float], scratch: wp.array[float]
-        ) -> None:
+        def change_lanes(thread: int, scratch: wp.array[float]) -> None:
             lane = int(0)
             while lane < lanes_per_thread():
-                at = lane_slot(thread, lane, model_rows)
                 out = lane_slot(thread, lane, rows)
+                at = out + wp.int64(to_model)
                 f = lanes.load_matrix(scratch, out, DEFORMATION)
                 r = lanes.load_matrix(scratch, out, ROTATION)
-                df = deformation(model, at, scratch, out)
-                past = lane_slot(thread, lane, strain_rows)
-                gradient_change(f, r, df, rotation_change(f, r, df), model, at, strain, past, scratch, out)
+                df = deformation(scratch, at, scratch, out)
+                gradient_change(f, r, df, rotation_change(f, r, df), scratch, out, at)
                 lane += 1
 
         def change(
@@ -168,7 +180,9 @@ def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, .
             first = thread * lanes_per_thread()
             for element in range(first, wp.min(first + lanes_per_thread(), blocks.count)):
                 gather_edges(corners[element], direction, scratch, element_slot(element, rows))
-            change_lanes(thread, blocks.model, blocks.strain, scratch)
+            change_lanes(thread, scratch)
+            if wp.static(pulls):
+                finish_lanes(thread, scratch)
 
         change.__qualname__ = "pull_back" if pulls else "multiply"
         return kernel(change)
@@ -191,6 +205,12 @@ def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, .
             accumulate(result, nodes[0], total)
 
     @kernel
+    def copy_model(blocks: ElementBlocks, scratch: wp.array[float]) -> None:
+        element, row = wp.tid()
+        value = load(blocks.model, element_slot(element, model_rows), row)
+        lanes.store(scratch, element_slot(element, rows) + wp.int64(to_model), row, value)
+
+    @kernel
     def recall(carryover: float, weight: wp.array[float], scratch: wp.array[float]) -> None:
         """The reverse of `material.remember_metric`: from the cotangent of this step's C* to that of C at its start.
         `weight` is 0 if that C* was only C.
@@ -205,4 +225,4 @@ def adjoint_kernels(kind: ModuleType, adjoint: ModuleType) -> tuple[wp.Kernel, .
                 lanes.store(scratch, out, OF_LATER + row, now)
                 lane += 1
 
-    return linearise, along_direction(False), along_direction(True), scatter, recall
+    return linearise, along_direction(False), along_direction(True), scatter, copy_model, recall

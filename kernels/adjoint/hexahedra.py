@@ -5,7 +5,17 @@ import sys
 import warp as wp
 
 from warpsim.kernels.adjoint import elements
-from warpsim.kernels.adjoint.elements import MODES, OF_LAG, OF_MODEL, OF_RELAXED, SHARE, VISCOSITY, add_to
+from warpsim.kernels.adjoint.elements import (
+    FACTORS,
+    MODES,
+    OF_LAG,
+    OF_MODEL,
+    OF_RELAXED,
+    RELAXED,
+    SHARE,
+    VISCOSITY,
+    add_to,
+)
 from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import load
 from warpsim.kernels.fem import hexahedra
@@ -34,13 +44,16 @@ def store_modes(scratch: wp.array[float], out: wp.int64, row: int, modes: Modes)
 
 
 @wp.func(inline=True)
-def remember_modes(scratch: wp.array[float], out: wp.int64) -> None:
+def remember_modes(strain: wp.array[float], past: wp.int64, scratch: wp.array[float], out: wp.int64) -> None:
     store_modes(scratch, out, MODES, hourglass(scratch, out))
+    store_modes(scratch, out, RELAXED + 6, load_modes(strain, past, METRICS))
 
 
 @wp.func(inline=True)
-def add_to_stiffness(dh: Modes, lag: Modes, scratch: wp.array[float], out: wp.int64) -> None:
+def finish_pull(scratch: wp.array[float], out: wp.int64) -> None:
     """The derivatives of dH . K lag by the stored entries of K, each of which off its diagonal stands for two."""
+    dh = load_modes(scratch, out, FACTORS)
+    lag = load_modes(scratch, out, FACTORS + 12)
     for m in range(4):
         for n in range(wp.static(m + 1)):
             block = wp.outer(dh[m], lag[n]) + wp.outer(lag[m], dh[n])
@@ -58,17 +71,16 @@ def gradient_changer(pulls: bool) -> wp.Function:
 
     @wp.func(inline=True)
     def gradient_change(
-        f: wp.mat33, r: wp.mat33, df: wp.mat33, dr: wp.mat33, model: wp.array[float], at: wp.int64,
-        strain: wp.array[float], past: wp.int64, scratch: wp.array[float], out: wp.int64,
+        f: wp.mat33, r: wp.mat33, df: wp.mat33, dr: wp.mat33, scratch: wp.array[float], out: wp.int64, at: wp.int64,
     ) -> None:  # fmt: skip
-        by_f = stress_change(f, r, df, dr, model, at, lanes.load_symmetric(strain, past, 0), scratch, out)
+        by_f = stress_change(f, r, df, dr, scratch, out, at)
         q, dq = load_modes(scratch, out, MODES), hourglass(scratch, out)
         h, dh = q * f, dq * f + q * df
-        rate, bracing = load(scratch, out, VISCOSITY) * load(model, at, RATE), load(model, at, BRACING)
-        floor = wp.diag(lanes.load_vector(model, at, FLOOR))
-        unrelaxed = h - load_modes(strain, past, METRICS)
-        rest = times_stiffness(model, at, h + rate * unrelaxed) - floor * h
-        stiff = times_stiffness(model, at, dh)
+        rate, bracing = load(scratch, out, VISCOSITY) * load(scratch, at, RATE), load(scratch, at, BRACING)
+        floor = wp.diag(lanes.load_vector(scratch, at, FLOOR))
+        unrelaxed = h - load_modes(scratch, out, RELAXED + 6)
+        rest = times_stiffness(scratch, at, h + rate * unrelaxed) - floor * h
+        stiff = times_stiffness(scratch, at, dh)
         of_modes = (1.0 + rate) * stiff - floor * dh
         least, least_change = wp.ddot(floor * q, q), 2.0 * wp.ddot(floor * q, dq)
         squared, squared_change = wp.ddot(f - r, f - r), 2.0 * wp.ddot(f - r, df)
@@ -85,14 +97,15 @@ def gradient_changer(pulls: bool) -> wp.Function:
             for m in range(4):
                 kept = 0.5 * bracing * squared_change * wp.length_sq(q[m]) + growth * wp.dot(q[m], dq[m])
                 add_to(scratch, out, OF_MODEL + FLOOR + m, kept - wp.dot(h[m], dh[m]))
-            add_to_stiffness(dh, h + rate * unrelaxed, scratch, out)
+            store_modes(scratch, out, FACTORS, dh)
+            store_modes(scratch, out, FACTORS + 12, h + rate * unrelaxed)
         by_f += wp.transpose(dq) * rest + wp.transpose(q) * of_modes
         by_f += bracing * (least_change * (f - r) + least * (df - dr))
         by_q = of_modes * wp.transpose(f) + rest * wp.transpose(df)
         by_q += floor * ((bracing * squared_change) * q + growth * dq)
-        store_gradient(by_f, by_q, model, at, scratch, out)
+        store_gradient(by_f, by_q, scratch, at, scratch, out)
 
     return gradient_change
 
 
-linearise, multiply, pull_back, scatter, recall = elements.adjoint_kernels(hexahedra, sys.modules[__name__])
+linearise, multiply, pull_back, scatter, copy_model, recall = elements.adjoint_kernels(hexahedra, sys.modules[__name__])

@@ -54,7 +54,11 @@ class StepMotion:
 @wp.func(inline=True)
 def motion_of(i: int, scheme: Scheme, step: StepMotion) -> Motion:
     """The kick is without that of gravity, which is the same at all nodes."""
-    start, smooth, move = node_value(step.iterate.start, i), node_value(step.smooth, i), node_value(step.iterate.delta, i)
+    start, smooth, move = (
+        node_value(step.iterate.start, i),
+        node_value(step.smooth, i),
+        node_value(step.iterate.delta, i),
+    )
     unloaded = node_value(step.iterate.target, i) + node_value(step.applied, i) / step.iterate.inertia[i]
     motion = Motion()
     motion[START] = start
@@ -68,7 +72,12 @@ def motion_of(i: int, scheme: Scheme, step: StepMotion) -> Motion:
 
 @wp.kernel
 def add_nodes(
-    chunks: wp.array[Chunk], scheme: Scheme, step: StepMotion, cotangents: Cotangents, of_step: StepCotangents, spins: SpinCotangents
+    chunks: wp.array[Chunk],
+    scheme: Scheme,
+    step: StepMotion,
+    cotangents: Cotangents,
+    of_step: StepCotangents,
+    spins: SpinCotangents,
 ) -> None:
     chunk = chunks[wp.tid()]
     if spins.is_free[chunk.component] == 0:
@@ -79,7 +88,9 @@ def add_nodes(
     pull = wp.spatial_vector()
     for i in range(chunk.start, chunk.stop):
         motion = motion_of(i, scheme, step)
-        of_change = xyz(fetch(cotangents.velocity, spins.first_node + i) + fetch(of_step.last_velocity, spins.first_node + i))
+        of_change = xyz(
+            fetch(cotangents.velocity, spins.first_node + i) + fetch(of_step.last_velocity, spins.first_node + i)
+        )
         weight += step.iterate.inertia[i]
         motions += step.iterate.inertia[i] * motion
         second += wp.outer(step.iterate.inertia[i] * motion[END], motion[END])
@@ -119,7 +130,12 @@ def add_to_node(values: wp.array[wp.vec4], node: int, value: wp.vec3) -> None:
 
 @wp.kernel
 def correct(
-    chunks: wp.array[Chunk], scheme: Scheme, step: StepMotion, spins: SpinCotangents, cotangents: Cotangents, of_step: StepCotangents
+    chunks: wp.array[Chunk],
+    scheme: Scheme,
+    step: StepMotion,
+    spins: SpinCotangents,
+    cotangents: Cotangents,
+    of_step: StepCotangents,
 ) -> None:
     """After `integration.finish`. The impact's change of velocity is in L too, so the two cancel."""
     chunk = chunks[wp.tid()]

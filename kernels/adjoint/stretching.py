@@ -101,8 +101,9 @@ def pull_lanes(
         hardening = wp.where(strain - limit < load(model, at, HARDEST), strain - limit, 0.0)
         curvature = 6.0 * load(model, at, STOP) * load(model, at, STOP_HARDENING) * hardening
         rattling = wp.where(share < 1.0, RATTLE * greatest[1], 0.0)
-        slopes = wp.vec2(greatest[1] + rattling + curvature * closing, least[1])
-        of_stretches = wp.cw_mul(of_stops, slopes - pulls) + wp.vec2(load(scratch, out, OF_PAST + LAST_STRAIN), 0.0)
+        of_greatest = of_stops[0] * (greatest[1] + rattling + curvature * closing - pulls[0])
+        of_greatest += load(scratch, out, OF_PAST + LAST_STRAIN)
+        of_stretches = wp.vec2(of_greatest, of_stops[1] * (least[1] - pulls[1]))
         lanes.store(scratch, out, OF_PAST + LAST_STRAIN, wp.where(last > limit, -rattling * of_stops[0], 0.0))
         elastic += stress_of_pulls(principal, pulls)
         of_metric += metric_cotangent(principal, pulls, of_elastic, of_stretches)

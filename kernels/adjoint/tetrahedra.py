@@ -5,7 +5,6 @@ import sys
 import warp as wp
 
 from warpsim.kernels.adjoint.elements import adjoint_kernels, cofactor_change, stress_changer
-from warpsim.kernels.core import lanes
 from warpsim.kernels.core.lanes import accumulate, edge_rows, padded
 from warpsim.kernels.core.rotation import cofactor
 from warpsim.kernels.fem import tetrahedra
@@ -13,8 +12,14 @@ from warpsim.kernels.fem.tetrahedra import PatchMember, store_gradient
 
 
 @wp.func(inline=True)
-def remember_modes(scratch: wp.array[float], out: wp.int64) -> None:
+def remember_modes(strain: wp.array[float], past: wp.int64, scratch: wp.array[float], out: wp.int64) -> None:
     """It has none."""
+    return
+
+
+@wp.func(inline=True)
+def finish_pull(scratch: wp.array[float], out: wp.int64) -> None:
+    """Nor a stiffness against them."""
     return
 
 
@@ -23,16 +28,15 @@ def gradient_changer(pulls: bool) -> wp.Function:
 
     @wp.func(inline=True)
     def gradient_change(
-        f: wp.mat33, r: wp.mat33, df: wp.mat33, dr: wp.mat33, model: wp.array[float], at: wp.int64,
-        strain: wp.array[float], past: wp.int64, scratch: wp.array[float], out: wp.int64,
+        f: wp.mat33, r: wp.mat33, df: wp.mat33, dr: wp.mat33, scratch: wp.array[float], out: wp.int64, at: wp.int64,
     ) -> None:  # fmt: skip
-        change = stress_change(f, r, df, dr, model, at, lanes.load_symmetric(strain, past, 0), scratch, out)
-        store_gradient(change, model, at, scratch, out)
+        change = stress_change(f, r, df, dr, scratch, out, at)
+        store_gradient(change, scratch, at, scratch, out)
 
     return gradient_change
 
 
-linearise, multiply, pull_back, scatter, recall = adjoint_kernels(tetrahedra, sys.modules[__name__])
+linearise, multiply, pull_back, scatter, copy_model, recall = adjoint_kernels(tetrahedra, sys.modules[__name__])
 
 
 @wp.kernel

@@ -113,7 +113,9 @@ def find_overlaps(threads: int, space: SolveSpace) -> None:
         world = space.world[row]
         for ago in range(1, remembered(world, space) + 1):
             slot = slot_of(ago, space)
-            wp.atomic_add(space.shares, world, slot, dot_rows(space.directions, slot * space.capacity, space.image, row, end))
+            wp.atomic_add(
+                space.shares, world, slot, dot_rows(space.directions, slot * space.capacity, space.image, row, end)
+            )
         row = end
 
 
@@ -149,7 +151,13 @@ def conjugate(threads: int, space: SolveSpace, sums: wp.array[wp.float64]) -> No
                 put(space.direction, i, fetch(space.direction, i) - share * fetch(space.directions, first + i))
         for ago in range(1, remembered(world, space) + 1):
             slot = slot_of(ago, space)
-            wp.atomic_add(space.products, world, newest, slot, dot_rows(space.images, slot * space.capacity, space.direction, row, end))
+            wp.atomic_add(
+                space.products,
+                world,
+                newest,
+                slot,
+                dot_rows(space.images, slot * space.capacity, space.direction, row, end),
+            )
         wp.atomic_add(space.products, world, newest, newest, dot_rows(space.image, 0, space.direction, row, end))
         wp.atomic_add(sums, world, dot_rows(space.residual, 0, space.direction, row, end))
         row = end

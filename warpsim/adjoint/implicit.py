@@ -24,7 +24,7 @@ if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.adjoint.constraints import ConstraintAdjoint
 
 # Of the linear solves. Their errors add up over the steps, in each of which the forces change the motion but little.
-TOLERANCE, TOLERANCE_IN_CONTACT = 1e-5, 3e-4
+TOLERANCE, TOLERANCE_IN_CONTACT = 3e-6, 3e-4
 
 
 class ImplicitAdjoint(Adjoint, StepWatcher):
@@ -56,7 +56,9 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
             taped += [iterate.start, iterate.delta, iterate.target, *[iterate.smooth] * bool(contact), *method.taped]
         each = zip(methods, unknowns, self.first_node.tolist(), applied, strict=False)
         self._spins = [
-            SpinAdjoint(method.layout, *rows, self._scheme, bool(contact)) for method, *rows in each if method.layout.spins.any()
+            SpinAdjoint(method.layout, *rows, self._scheme, bool(contact))
+            for method, *rows in each
+            if method.layout.spins.any()
         ]
         self._record = Record(self.tape, taped + [array for spin in self._spins for array in spin.taped])
         self._constraints: ConstraintAdjoint | None = None
@@ -155,7 +157,9 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         moves = [block.iterate.smooth if smooth else block.iterate.delta for block in self._unknowns]
 
         def precondition() -> None:
-            for block, *rows in zip(self._unknowns, self._views(space.residual), self._views(space.direction), strict=True):
+            for block, *rows in zip(
+                self._unknowns, self._views(space.residual), self._views(space.direction), strict=True
+            ):
                 block.precondition(*rows)
             if constraints:
                 constraints.precondition(smooth, space)

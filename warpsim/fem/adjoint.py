@@ -15,7 +15,8 @@ from warpsim.kernels.core.launches import lane_threads, launch
 class ElementAdjoint:
     def __init__(self, elements: Elements) -> None:
         self._elements, self._kernels = elements, import_module(f"warpsim.kernels.adjoint.{elements.kind}")
-        self._rows = OF_MODEL + elements.tables[0].model.shape[1]
+        self._model_rows = elements.tables[0].model.shape[1]
+        self._rows = OF_MODEL + 2 * self._model_rows
         self._scratch = wp.zeros(padded_count(elements.blocks.count) * self._rows, float)
         self._of_weights = wp.zeros(len(elements.patches[1]), float)
         self._of_laws = wp.zeros((len(elements.rubber.pieces.piece) if elements.rubber else 0, 9), float)
@@ -25,7 +26,8 @@ class ElementAdjoint:
     def clear(self) -> None:
         for array in (self._scratch, self._of_weights, self._of_laws):
             array.zero_()
-        self._cotangents = []
+        self._cotangents, blocks = [], self._elements.blocks
+        launch(self._kernels.copy_model, (blocks.count, self._model_rows), [blocks, self._scratch])
 
     def linearise(self, position: wp.array, relaxing: wp.array, viscous_time: float) -> None:
         """`relaxing` is as in kernels.explicit.parts, and `viscous_time` as in `RelaxingForces`."""
@@ -62,7 +64,10 @@ class ElementAdjoint:
         if not self._cotangents:
             tables, blocks = self._elements.tables, self._scratch.numpy().reshape(-1, self._rows, LANES)
             columns = {
-                "model": (blocks[:, OF_MODEL:].mT.reshape(len(blocks) * LANES, -1), [len(t.corners) for t in tables]),
+                "model": (
+                    blocks[:, OF_MODEL:][:, : self._model_rows].mT.reshape(len(blocks) * LANES, -1),
+                    [len(t.corners) for t in tables],
+                ),
                 "lag": (blocks[:, OF_LAG].ravel(), [len(t.corners) for t in tables]),
                 "patches": (self._of_weights.numpy(), [len(t.weight) for t in tables]),
                 "rubber": (self._of_laws.numpy(), [len(t.rubber.bulk) if t.rubber else 0 for t in tables]),

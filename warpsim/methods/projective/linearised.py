@@ -51,7 +51,9 @@ class LinearisedFlesh:
 
             self._actuators = ActuatorAdjoint(actuators)
         weights = packed.touching.matrix(len(packed.nodes))
-        self.layout = NodeLayout(masses.nodes, masses.clock[0], packed.first_node, packed.mass, packed.free, masses.spins, weights)
+        self.layout = NodeLayout(
+            masses.nodes, masses.clock[0], packed.first_node, packed.mass, packed.free, masses.spins, weights
+        )
         self.taped = [kind.strain for kind in elements] + ([actuators.efforts] if actuators else [])
         parts = packed.component[-1] + 1
         self._viscous, self._elastic, self._recalling = (

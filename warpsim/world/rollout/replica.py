@@ -18,7 +18,6 @@ from warpsim.world.model import Model
 from warpsim.world.rollout.makeup import Makeup
 
 
-
 class BodyRows:
     """Where one body of the scene is among the nodes of a replica."""
 
@@ -54,9 +53,7 @@ class Replica:
         ):
             prepared = materials_to_prepare(self.resolved.bodies, gravity, makeup.materials)
         with notices_withheld():
-            self.model = Model(
-                self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, taped=True
-            )
+            self.model = Model(self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, taped=True)
         self.model.allow_cuts(False)
         self.stepper, self.substeps = self.model.stepper, resolved.scene.substeps
         self.adjoint = self.stepper.start_taping()
