@@ -1,5 +1,8 @@
 """Soft bodies from real assets, simulated on NVIDIA Warp. The names listed here are the whole public interface."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
 from warpsim.assets import load_asset
 from warpsim.assets.model import Asset
 from warpsim.errors import InputError, SimulationError
@@ -21,7 +24,7 @@ from warpsim.scene.model import Export, Scene, Solver, Wind
 from warpsim.scene.reduced import Actuator, Domain, Example, Modal
 from warpsim.scene.rigging import Flesh, Lattice, SkeletonJoint
 from warpsim.scene.selections import Ball, Keyframe, Pin
-from warpsim.world import Snapshot, World
+from warpsim.world import Rollout, Snapshot, World
 
 __all__ = [
     "Actuator",
@@ -61,6 +64,7 @@ __all__ = [
     "Region",
     "RegionMaterial",
     "Rod",
+    "Rollout",
     "Scatter",
     "Scene",
     "Seam",
@@ -76,3 +80,10 @@ __all__ = [
     "load_scene",
     "run",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """`warpsim.torch` and `warpsim.jax` are imported when they are first used."""
+    if name in ("torch", "jax"):
+        return _import_module(f"warpsim.{name}")
+    raise AttributeError(f"module 'warpsim' has no attribute '{name}'")

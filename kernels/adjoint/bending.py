@@ -95,14 +95,16 @@ def add_to_model(
 
 @wp.kernel
 def add_product(
-    folds: Folds, of_loads: wp.array[float], pulls: bool, changes: FoldChanges, result: wp.array[wp.vec4]
+    folds: Folds, of_loads: wp.array[float], viscous: bool, pulls: bool, changes: FoldChanges, result: wp.array[wp.vec4]
 ) -> None:
-    """In the implicit step. `of_loads` is C^-1 times the changes of a."""
+    """In the implicit step. `of_loads` is C^-1 times the changes of a. Unless it is `viscous`, a at the start is a."""
     index = wp.tid()
-    add_to_nodes(index, of_loads[index], changes.turning[index], folds, result)
+    viscosity = load(folds.model, element_slot(index, MODEL_ROWS), VISCOSITY)
+    of_fold = of_loads[index] * wp.where(viscous, 1.0, 1.0 - viscosity)
+    add_to_nodes(index, of_fold, changes.turning[index], folds, result)
     if pulls:
-        changes.of_before[index] -= load(folds.model, element_slot(index, MODEL_ROWS), VISCOSITY) * of_loads[index]
-        add_to_model(index, of_loads[index], -of_loads[index] * folds.before[index], 0.0, folds, changes)
+        changes.of_before[index] -= viscosity * of_loads[index]
+        add_to_model(index, of_fold, -of_loads[index] * folds.before[index], 0.0, folds, changes)
 
 
 @wp.kernel

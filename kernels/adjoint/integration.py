@@ -108,3 +108,18 @@ def predict(
     put(cotangents.velocity, node, fetch(cotangents.velocity, node) + (1.0 + c) * fetch(step.coasting, node))
     put(step.last_position, node, -c * fetch(step.drifted, node))
     put(step.last_velocity, node, -c * fetch(step.coasting, node))
+
+
+@wp.kernel
+def begin_equilibrium(cotangents: Cotangents, step: StepCotangents) -> None:
+    """In place of `finish`, for a step that ends at rest."""
+    put(step.end, wp.tid(), fetch(cotangents.position, wp.tid()))
+    put(step.smooth, wp.tid(), wp.vec4())
+    put(step.drifted, wp.tid(), wp.vec4())
+    put(cotangents.position, wp.tid(), wp.vec4())
+
+
+@wp.kernel
+def end_equilibrium(step: StepCotangents, cotangents: Cotangents) -> None:
+    """There s stands for the start, so that the relief takes the inertia away."""
+    put(cotangents.position, wp.tid(), fetch(step.drifted, wp.tid()) + fetch(step.smooth, wp.tid()))

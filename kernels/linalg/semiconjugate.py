@@ -10,6 +10,10 @@ The rows of different worlds never meet, and each world is solved on its own.
 import warp as wp
 
 from warpsim.kernels.core.lanes import fetch, put
+from warpsim.kernels.core.runs import add_rows, dot_rows
+
+SYMMETRIC = 2  # the length of the ring for such a system
+NEGLIGIBLE = 1.0e-25  # of residual . preconditioned residual, whose last millionths float32 could not square
 
 
 @wp.struct
@@ -59,17 +63,14 @@ def end_of_world(row: int, stop: int, space: SolveSpace) -> int:
 
 
 @wp.func(inline=True)
-def dot_rows(first: wp.array[wp.vec4], offset: int, second: wp.array[wp.vec4], start: int, stop: int) -> wp.float64:
-    total = wp.vec4d()
-    for row in range(start, stop):
-        total += wp.cw_mul(wp.vec4d(fetch(first, offset + row)), wp.vec4d(fetch(second, row)))
-    return total[0] + total[1] + total[2]
-
-
-@wp.func(inline=True)
 def remembered(world: int, space: SolveSpace) -> int:
-    """The number of earlier directions, which leave a place in the ring for the new one."""
-    return wp.min(space.iterations[0], space.memory[0] - 1) * space.progress[world].running
+    """The number of earlier directions. Once the ring is full, an unsymmetric solve starts afresh from its residual:
+    to forget only the oldest would let it diverge.
+    """
+    count = wp.where(
+        space.memory[0] == SYMMETRIC, wp.min(space.iterations[0], 1), space.iterations[0] % space.memory[0]
+    )
+    return count * space.progress[world].running
 
 
 @wp.func(inline=True)
@@ -96,7 +97,7 @@ def judge(first: bool, tolerance: float, most_iterations: int, sums: wp.array[wp
     sums[world] = wp.float64(0.0)
     if first:
         progress.goal = wp.float64(tolerance * tolerance) * squared
-        progress.running = int(squared > wp.float64(0.0))
+        progress.running = int(not squared <= wp.float64(NEGLIGIBLE))  # so that a NaN is passed on
     elif progress.running != 0 and not (squared > progress.goal and space.iterations[0] < most_iterations):
         progress.running = 0
         space.shortfall[world] = wp.max(space.shortfall[world], tolerance * float(wp.sqrt(squared / progress.goal)))
@@ -127,8 +128,8 @@ def find_shares(space: SolveSpace) -> None:
     for k in range(count):
         slot = slot_of(count - k, space)
         share = wp.float64(space.shares[world, slot])
-        for older in range(count - k + 1, count + 1):
-            share -= space.products[world, slot, slot_of(older, space)] * space.shares[world, slot_of(older, space)]
+        for older in range(k):  # there are several only in a ring that starts at 0
+            share -= space.products[world, slot, older] * space.shares[world, older]
         space.shares[world, slot] = share / space.products[world, slot, slot]
     for slot in range(space.memory[0]):
         space.products[world, slot_of(0, space), slot] = wp.float64(0.0)
@@ -146,9 +147,8 @@ def conjugate(threads: int, space: SolveSpace, sums: wp.array[wp.float64]) -> No
         for ago in range(1, remembered(world, space) + 1):
             share = float(space.shares[world, slot_of(ago, space)])
             first = slot_of(ago, space) * space.capacity
-            for i in range(row, end):
-                put(space.image, i, fetch(space.image, i) - share * fetch(space.images, first + i))
-                put(space.direction, i, fetch(space.direction, i) - share * fetch(space.directions, first + i))
+            add_rows(-share, space.images, first, space.image, row, end)
+            add_rows(-share, space.directions, first, space.direction, row, end)
         for ago in range(1, remembered(world, space) + 1):
             slot = slot_of(ago, space)
             wp.atomic_add(
@@ -199,4 +199,4 @@ def begin(threads: int, symmetric_rows: int, space: SolveSpace) -> None:
         put(space.solution, i, wp.vec4())
     if wp.tid() == 0:
         space.iterations[0] = 0
-        space.memory[0] = wp.where(space.length[0] > symmetric_rows, space.shares.shape[1], 2)
+        space.memory[0] = wp.where(space.length[0] > symmetric_rows, space.shares.shape[1], SYMMETRIC)

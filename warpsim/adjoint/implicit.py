@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # else imported late, since defining kernels takes time
 
 # Of the linear solves. Their errors add up over the steps, in each of which the forces change the motion but little.
 TOLERANCE, TOLERANCE_IN_CONTACT = 3e-6, 3e-4
+KEPT_INERTIA = 1e-4
 
 
 class ImplicitAdjoint(Adjoint, StepWatcher):
@@ -130,26 +131,32 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         launch(kernels.finish, self._rows, [self._scheme, self.cotangents, self._of_step])
         for spin in self._spins:
             spin.correct(self.cotangents, self._of_step)
+        self._align()
+        if self._constraints:
+            wp.capture_if(self._constraints.read(), both_stages, one_stage)
+        else:
+            one_stage()
+        self._predict()
+        for method, block, rows in zip(self.methods, self._unknowns, self._views(self.cotangents.position), strict=True):
+            method.recall(block.iterate.start, self._continued, rows)
+
+    def _align(self) -> None:
+        """Fit the preconditioners to the end of the step."""
         for block in self._unknowns:
             if block.awake is not None:
                 block.awake.fill_(ALONE)
             if block.align:
                 block.align()
-        if self._constraints:
-            wp.capture_if(self._constraints.read(), both_stages, one_stage)
-        else:
-            one_stage()
-        each = zip(self.methods, self._unknowns, self._views(self.cotangents.position), strict=True)
-        for first, (method, block, of_position) in zip(self.first_node.tolist(), each, strict=False):
-            layout = method.layout
-            pins = [first, self._scheme, layout.tracks, self._stepping.time, layout.nodes]
-            launch(kernels.predict, len(layout.mass), [*pins, self.cotangents, self._of_step])
-            method.recall(block.iterate.start, self._continued, of_position)
+
+    def _predict(self) -> None:
+        for first, method in zip(self.first_node.tolist(), self.methods, strict=False):
+            pins = [first, self._scheme, method.layout.tracks, self._stepping.time, method.layout.nodes]
+            launch(kernels.predict, len(method.layout.mass), [*pins, self.cotangents, self._of_step])
 
     def _scale(self, factor: float, weights: wp.array, values: wp.array, result: wp.array) -> None:
         launch(kernels.scale, self._rows, [factor, weights, values, result])
 
-    def _reverse_solve(self, smooth: bool, relief: float) -> None:
+    def _reverse_solve(self, smooth: bool, relief: float, viscous: bool = True) -> None:
         """Of the smooth step, or of the whole. What it leaves of the cotangent of its positions is that of the pins."""
         assert self._solver
         space, constraints, methods = self._solver.space, self._constraints, self.methods
@@ -176,12 +183,12 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
             methods, self._unknowns, moves, self._views(self._position), strict=True
         ):
             launch(kernels.place, len(position), [block.iterate.start, move, position])
-            method.linearise(position, viscous=True)
+            method.linearise(position, viscous)
         wp.copy(space.residual, of_positions)
         if constraints:
             constraints.begin_system(smooth, space)
         self._scale(1.0, self._free, space.residual, space.residual)
-        self._solver.solve(precondition, multiply, TOLERANCE_IN_CONTACT if smooth or relief else TOLERANCE)
+        self._solver.solve(precondition, multiply, TOLERANCE_IN_CONTACT if (smooth or relief) and viscous else TOLERANCE)
         self._scale(-1.0, self._free, space.solution, self._direction)
         for method, *rows in zip(methods, self._views(self._direction), self._views(of_positions), strict=True):
             method.pull_back(*rows, self.cotangents.commands)
@@ -192,3 +199,21 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         ):
             arguments = [first, self._scheme, relief, block.iterate, move, applied, space.solution]
             launch(kernels.take_solution, len(move), [*arguments, self.cotangents, self._of_step])
+
+
+class EquilibriumAdjoint(ImplicitAdjoint):
+    """For steps of backward Euler from an equilibrium that no contact presses on, and so to the same one.
+
+    Neither inertia nor viscosity has a part in it. So the reverse leaves out the viscosity, and keeps only so much
+    inertia that a free body has an answer. What that hands back to the start is a small remainder of the cotangent.
+    """
+
+    def _reverse_step(self) -> None:
+        self._record.read()
+        launch(kernels.begin_equilibrium, self._rows, [self.cotangents, self._of_step])
+        self._align()
+        if self._constraints:
+            self._constraints.read()
+        self._reverse_solve(smooth=False, relief=1.0 - KEPT_INERTIA, viscous=False)
+        self._predict()
+        launch(kernels.end_equilibrium, self._rows, [self._of_step, self.cotangents])

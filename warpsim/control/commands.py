@@ -46,7 +46,7 @@ class Commands:
     """One for each handle in each world. `resolved` is one world. If `frozen`, keyframes and curves stand still."""
 
     def __init__(self, resolved: ResolvedScene, worlds: int, frozen: bool = False) -> None:
-        self._frozen = frozen
+        self.frozen = frozen
         named: list[tuple[str, Owner, Table]] = [
             (collider.name, collider, collider.settings) for collider in resolved.colliders
         ]
@@ -196,7 +196,7 @@ class Commands:
             rotation=upload(rows[:, 4:], wp.vec3d),
             commands=self.device,
             origins=self.origins,
-            frozen=int(self._frozen),
+            frozen=int(self.frozen),
         )
 
 

@@ -10,7 +10,8 @@ from warpsim.kernels.core.launches import chunk_length, is_serial, launch
 from warpsim.kernels.linalg import semiconjugate as kernels
 from warpsim.runtime.device import assemble, upload, zeros
 
-MOST_ITERATIONS, MEMORY = 1000, 64
+MOST_ITERATIONS = 1200
+MEMORY, MEMORY_BYTES = (32, 400), 2**29  # the least and the most earlier directions, and what they may fill
 
 
 class SemiconjugateGradients:
@@ -21,7 +22,9 @@ class SemiconjugateGradients:
     """
 
     def __init__(self, worlds: Ints, capacity: int) -> None:
-        self._rows, count, memory = len(worlds), int(worlds.max()) + 1, MEMORY if capacity > len(worlds) else 2
+        self._rows, count, memory = len(worlds), int(worlds.max()) + 1, kernels.SYMMETRIC
+        if capacity > len(worlds):
+            memory = int(np.clip(MEMORY_BYTES // (32 * capacity + 8 * count * MEMORY[1]), *MEMORY))
         self._threads, self._sums = 1 if is_serial() else -(-capacity // chunk_length()), wp.zeros(count, wp.float64)
         self.space = assemble(
             kernels.SolveSpace,

@@ -72,9 +72,12 @@ class Model:
         self._cuts_allowed = allowed
         self._twins.allow_cuts(self.stepper, allowed)
 
-    def settle(self, frame: int) -> None:
+    def settler(self) -> Settler:
         self._settler = self._settler or Settler(self._twins, self.roster.methods)
-        self.stepper.take_rest(self._settler.settle(self.stepper, frame))
+        return self._settler
+
+    def settle(self, frame: int) -> None:
+        self.stepper.take_rest(self.settler().settle(self.stepper, frame))
 
     def _changes_to(self, materials: MaterialTable) -> list[list[Restiffening]] | None:
         return changes_in_place(

@@ -140,10 +140,11 @@ class World:
             self._model.settle(self._frame)
         self._recover()
 
-    def rollout(self, frames: int, inputs: Mapping[str, Values] | None = None) -> Rollout:
+    def rollout(self, frames: int, inputs: Mapping[str, Values] | None = None, *, settle: bool = False) -> Rollout:
         """Step so many frames from now with these [inputs](gradients.md#inputs), and keep what their gradient needs.
 
-        The world stays as it is. A body that stops being finite raises SimulationError.
+        The world stays as it is. With `settle` each frame is the static equilibrium under that frame's inputs. A body
+        that stops being finite raises SimulationError.
         """
         from warpsim.world.rollout.source import RolloutSource  # late, so that only a rollout pays for its kernels
 
@@ -154,7 +155,7 @@ class World:
         with rolling_out(self.device):
             if not self._rollouts:
                 self._rollouts = RolloutSource(self._resolved, self._model, self.worlds, self.threads, self._graph)
-            run = self._rollouts.run(self._model, self._frame, frames, {} if inputs is None else inputs)
+            run = self._rollouts.run(self._model, self._frame, frames, {} if inputs is None else inputs, bool(settle))
         return Rollout(run, self.device, bool(self.worlds))
 
     def _answer(self, values: np.ndarray, as_warp: bool = False) -> Any:
@@ -204,6 +205,11 @@ class World:
         member = self._model.roster.member(body)
         points = member.method.points
         return np.array(member.among(points.numpy()) if self.worlds else points[member.points].numpy())
+
+    def element_centres(self, body: str) -> Floats:
+        """(elements, 3): where the middle of each of a body's tetrahedra is now, m, in the order of their moduli."""
+        structures = (self.inspector.of_world(world).structure(body) for world in range(self.worlds or 1))
+        return self._answer(np.array([structure.nodes[structure.tets].mean(axis=1) for structure in structures]))
 
     def velocities(self, body: str, *, as_warp: bool = False) -> Any:
         """The velocities of a body's vertices, m/s."""

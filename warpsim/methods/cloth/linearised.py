@@ -66,7 +66,7 @@ class LinearisedCloth:
         nodes, triangles = len(layout.mass), len(shells.panels)
         self._hinges = HingeAdjoint(forces.hinges if forces else shells.hinges, nodes, masses.components.count)
         self._sums = [self._hinges.changes.of_before, self._hinges.changes.of_model]
-        self._position = wp.zeros(0, wp.vec4)
+        self._position, self._viscous = wp.zeros(0, wp.vec4), True
         self.taped = [self._hinges.folds.before]
         if forces:
             self._scratch = wp.zeros(padded_count(triangles) * stretching.ROWS, float)
@@ -127,16 +127,16 @@ class LinearisedCloth:
         return {"model": rows[:, stretching.OF_MODEL :], "lag": rows[:, stretching.OF_LAG], "hinges": hinges}
 
     def linearise(self, position: wp.array, viscous: bool) -> None:
-        self._position = position
+        self._position, self._viscous = position, viscous
         self._hinges.measure(position)
         self._hinges.find_moments()
 
     def _add_product(self, direction: wp.array, result: wp.array, pulls: bool) -> None:
         shells, hinges = self._shells, self._hinges
-        arguments = [shells.panels, shells.viscosity, self._masses.iterate.start, self._position, direction, pulls]
+        arguments = [shells.panels, shells.viscosity * self._viscous, self._masses.iterate.start, self._position, direction, pulls]
         launch(membrane.add_product, len(shells.panels), [*arguments, self._of_weave, result])
         of_loads = hinges.differ(self._position, direction)
-        launch(bending.add_product, hinges.count, [hinges.folds, of_loads, pulls, hinges.changes, result])
+        launch(bending.add_product, hinges.count, [hinges.folds, of_loads, self._viscous, pulls, hinges.changes, result])
 
     def add_product(self, direction: wp.array, result: wp.array) -> None:
         self._add_product(direction, result, pulls=False)

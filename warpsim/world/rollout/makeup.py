@@ -62,6 +62,9 @@ class Makeup:
         """Of each body. They are the same in all worlds."""
         return [settings.region for settings in self.settings[0]]
 
+    def is_like(self, other: "Makeup") -> bool:
+        return self is other or (self.materials == other.materials and not (self.factors or other.factors))
+
     def with_regions(self, resolved: ResolvedScene) -> ResolvedScene:
         regions = {body.original: region for body, region in zip(resolved.bodies, self.regions, strict=True)}
 

@@ -28,7 +28,7 @@ class KeptFrames:
         self.positions, self.velocities = wp.empty(shape, wp.vec3d), wp.empty(shape, wp.vec3d)
         self._first_failed = wp.full(1, NONE_FAILED, int)
         self._read_failed = reader(self._first_failed)
-        self._felt = replica.stepper.contact.sensors.felt if replica.stepper.contact else None
+        self._felt = replica.sensors.felt if replica.sensors else None
         self._sensed = [self._felt.others.flatten(), self._felt.forces.flatten()] if self._felt else []
         self._sensed_by_frame = [wp.empty(frames * len(array), array.dtype) for array in self._sensed]
 
@@ -62,7 +62,7 @@ class KeptFrames:
         """The numbers of the thing that a force is on, and of those that it is from. None if they cannot touch."""
         name, other = pair if isinstance(pair, tuple) and len(pair) == 2 else (pair, None)
         self.replica.model.sensors.check_things(name, other)
-        numbers = self.replica.stepper.contact.sensors.numbers if self.replica.stepper.contact else {}
+        numbers = self.replica.sensors.numbers if self.replica.sensors else {}
         if name not in numbers or (other is not None and other not in numbers):
             return None
         return numbers[name], slice(None) if other is None else numbers[other]

@@ -13,9 +13,12 @@ from warpsim.runtime.device import assemble, upload
 from warpsim.runtime.state import Saved
 from warpsim.runtime.threads import Team
 from warpsim.scene.resolved import ResolvedScene
+from warpsim.scene.worlds import MaterialTable
 from warpsim.world.materials import materials_to_prepare
 from warpsim.world.model import Model
 from warpsim.world.rollout.makeup import Makeup
+from warpsim.world.roster import Roster
+from warpsim.world.stepper import Stepper
 
 
 class BodyRows:
@@ -42,42 +45,47 @@ class BodyRows:
 
 
 class Replica:
+    """Commands and states go to `stepper`. That which is `taped` takes `substeps` for each frame."""
+
     def __init__(
         self, resolved: ResolvedScene, worlds: int | None, makeup: Makeup, start: Model, threads: int, graph: bool
     ) -> None:
-        """It is prepared as the model `start` was if that can take this makeup, so that both take the same steps."""
         self.resolved, self.worlds, self.regions = makeup.with_regions(resolved), worlds or 1, makeup.regions
-        gravity, prepared = np.array(resolved.scene.gravity), start.prepared
-        if not (
-            start.can_take(makeup.materials) and self.regions == [body.settings.region for body in resolved.bodies]
-        ):
-            prepared = materials_to_prepare(self.resolved.bodies, gravity, makeup.materials)
+        same_regions = self.regions == [body.settings.region for body in resolved.bodies]
+        prepared = self._prepared(makeup, start if same_regions else None)
         with notices_withheld():
             self.model = Model(self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, taped=True)
         self.model.allow_cuts(False)
-        self.stepper, self.substeps = self.model.stepper, resolved.scene.substeps
-        self.adjoint = self.stepper.start_taping()
-        self.rows: dict[str, BodyRows] = {}
-        for name, member in self.model.roster.members.items():
-            number = self.model.roster.methods.index(member.method)
-            self.rows[name] = BodyRows(
-                self.adjoint.methods[number], int(self.adjoint.first_node[number]), member.indices
-            )
+        self.stepper, (self.taped, roster, self.substeps) = self.model.stepper, self._taped()
+        self.adjoint, self.rows = self.taped.start_taping(), dict[str, BodyRows]()
+        for name, member in roster.members.items():
+            number = roster.methods.index(member.method)
+            first_node = int(self.adjoint.first_node[number])
+            self.rows[name] = BodyRows(self.adjoint.methods[number], first_node, member.indices)
         self._makeup: Makeup | None = None
-        of_contacts = self.adjoint.of_contacts
+        self.sensors = self.taped.contact.sensors if self.taped.contact else None
+        self.parts, of_contacts = self.sensors.parts if self.sensors else [], self.adjoint.of_contacts
         self.usual_friction: Floats = np.array(of_contacts.materials.numpy()["friction"] if of_contacts else [])
-        self.parts = self.stepper.contact.sensors.parts if self.stepper.contact else []
+
+    def _prepared(self, makeup: Makeup, start: Model | None) -> MaterialTable:
+        """Those of the world's own model if that could take this makeup, so that both take the same steps."""
+        if start and start.can_take(makeup.materials):
+            return start.prepared
+        return materials_to_prepare(self.resolved.bodies, np.array(self.resolved.scene.gravity), makeup.materials)
+
+    def _taped(self) -> tuple[Stepper, Roster, int]:
+        return self.model.stepper, self.model.roster, self.resolved.scene.substeps
 
     def can_take(self, makeup: Makeup) -> bool:
         return makeup.regions == self.regions and self.model.can_take(makeup.materials)
 
+    def _take_materials(self, makeup: Makeup) -> None:
+        self.model.take_materials(makeup.materials, makeup.factors)
+
     def take(self, makeup: Makeup, friction: Floats) -> None:
         """`friction` is that of each of the `parts`."""
-        earlier = self._makeup
-        if earlier is not makeup and (
-            not earlier or earlier.materials != makeup.materials or earlier.factors or makeup.factors
-        ):
-            self.model.take_materials(makeup.materials, makeup.factors)
+        if not (self._makeup and makeup.is_like(self._makeup)):
+            self._take_materials(makeup)
         self._makeup = makeup
         if self.adjoint.of_contacts:
             materials = self.adjoint.of_contacts.materials.numpy()
@@ -85,8 +93,26 @@ class Replica:
             self.adjoint.of_contacts.materials.assign(materials)
 
     def restore(self, saved: Saved) -> None:
-        self.stepper.clear_workspace()
+        self.taped.clear_workspace()
         self.stepper.restore(saved)
+
+    def frame_after(self, now: int, frames: int) -> int:
+        return now + frames
+
+    def advance(self, now: int) -> None:
+        """Take the frame that follows this one."""
+        self.stepper.advance(self.substeps, (now + 1) * self.substeps)
+        self.stepper.clear_loads()
+
+    def has_missed(self) -> bool:
+        """Whether a step of that frame fell short of even the scene's own tolerance."""
+        assert self.stepper.convergence
+        _, residual, converged = self.stepper.convergence.last_frame()
+        return not converged and not 0.0 < residual <= self.resolved.scene.solver.tolerance
+
+    def rewind(self, tape: wp.array) -> None:
+        """Take the cotangents back through one frame."""
+        self.adjoint.rewind(tape, self.substeps)
 
     def body_at(self, node: int) -> str:
         return next(name for name, rows in self.rows.items() if (rows.nodes == node).any())

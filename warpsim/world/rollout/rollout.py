@@ -10,6 +10,7 @@ import warp as wp
 from warpsim.arrays import Floats
 from warpsim.cache import nothing_stored
 from warpsim.control.inputs import Values
+from warpsim.runtime.captures import while_none_records
 from warpsim.runtime.hardware import memory_explained
 
 if TYPE_CHECKING:  # else imported late, so that only a rollout pays for their kernels
@@ -20,7 +21,7 @@ if TYPE_CHECKING:  # else imported late, so that only a rollout pays for their k
 @contextmanager
 def rolling_out(device: wp.Device) -> Iterator[None]:
     """Materials that an optimiser tries are not worth a place in the cache."""
-    with memory_explained(), wp.ScopedDevice(device), nothing_stored():
+    with while_none_records(), memory_explained(), wp.ScopedDevice(device), nothing_stored():
         yield
 
 

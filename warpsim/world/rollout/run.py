@@ -38,7 +38,7 @@ class TapedRun:
         replica.stepper.materials_changed()
         self._start = StartState(replica, self._of_kind(InputKind.START))
         self._start.apply()
-        self.kept = KeptFrames(replica, frames)
+        self.kept, self._has_missed = KeptFrames(replica, frames), False
         self._checkpoints: dict[int, Saved] = {}  # by the frame that follows each
         self._tapes: dict[int, list[wp.array]] = {}  # of the frames from each checkpoint to the next
         for first in range(0, frames, self._stride):
@@ -58,19 +58,27 @@ class TapedRun:
         replica, tapes = self._replica, []
         replica.adjoint.begin_run(strained=self._start.strains and not first)
         for frame in range(first, min(first + self._stride, self._frames)):
-            self._commands.give(frame, self._now + frame)
-            replica.stepper.advance(replica.substeps, (self._now + frame + 1) * replica.substeps)
-            replica.stepper.clear_loads()
-            if keeping and (failed := self.kept.keep(frame)):
-                cure = "check the inputs, or raise solver.substeps; the world is as it was"
-                raise SimulationError(
-                    f"in a rollout, body '{failed}' stopped being finite", self._now + frame + 1, cure, failed
-                )
-            if replica.stepper.grow_tape_if_full():
+            now = replica.frame_after(self._now, frame)
+            self._commands.give(frame, now)
+            replica.advance(now)
+            if keeping:
+                self._keep(frame)
+            if replica.taped.grow_tape_if_full():
                 replica.restore(self._checkpoints[first])
                 return self._step_from(first, keeping)
             tapes.append(replica.adjoint.tape.take_off())
         return tapes
+
+    def _keep(self, frame: int) -> None:
+        now = self._replica.frame_after(self._now, frame + 1)
+        if failed := self.kept.keep(frame):
+            cure = "check the inputs, or raise solver.substeps; the world is as it was"
+            raise SimulationError(f"in a rollout, body '{failed}' stopped being finite", now, cure, failed)
+        if not self._has_missed and self._replica.has_missed():
+            self._has_missed = True
+            notice(
+                f"rollout: a step of frame {now} fell short, so it and its gradient are inexact; raise solver.substeps"
+            )
 
     def gradient(self, loss: LossCotangents) -> dict[str, Floats]:
         replica, adjoint = self._replica, self._replica.adjoint
@@ -83,11 +91,11 @@ class TapedRun:
                 tapes = self._step_from(first, keeping=False)
             for frame, tape in reversed(list(enumerate(tapes, first))):
                 loss.add(frame)
-                adjoint.rewind(tape, replica.substeps)
+                replica.rewind(tape)
                 self._commands.keep_cotangents(frame)
         slopes = self._slopes()
         self._check(slopes)
-        return {given.key: loss.scale * given.as_given(slopes[given.key]) for given in self._inputs}
+        return {given.key: np.asarray(loss.scale * given.as_given(slopes[given.key])) for given in self._inputs}
 
     def _slopes(self) -> dict[str, Floats]:
         """For each world and frame."""

@@ -138,13 +138,13 @@ class Stepper(ABC):
             self._take_step()
         while (unfinished := self._grow_lists()) is not None:
             self._record()
-            for _ in range(total + unfinished - self._steps_taken()):
+            for _ in range(total + unfinished - self.steps_taken()):
                 self._take_step()
 
     def allow_cuts(self, make_finer: "Callable[[], Stepper] | None") -> None:  # noqa: B027
         """Let a step that falls short be taken in halves. Small steps shorten themselves, and have no use for it."""
 
-    def _steps_taken(self) -> int:
+    def steps_taken(self) -> int:
         return round(float(self._stepping.time.numpy()[0]) / self._stepping.dt)
 
     def clear_loads(self) -> None:

@@ -1,6 +1,7 @@
 """A step as one minimisation, over the unknowns of all methods and the contact between them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -94,12 +95,12 @@ class ImplicitStepper(Stepper):
         return Attachments(resolved, collision, self._timing)
 
     def _new_adjoint(self, methods: "list[Linearised]") -> "Adjoint":
-        from warpsim.adjoint.implicit import ImplicitAdjoint
+        from warpsim.adjoint.implicit import EquilibriumAdjoint, ImplicitAdjoint
 
         solved = [(method, method.unknowns) for method in self._methods if method.unknowns]
         worlds = [np.array([part.world for part in method.surface.parts])[block.part] for method, block in solved]
         blocks = [block for _, block in solved], [self.loads[id(method)].gradient for method, _ in solved]
-        self._watcher = adjoint = ImplicitAdjoint(
+        self._watcher = adjoint = (EquilibriumAdjoint if self._stepping.commands.frozen else ImplicitAdjoint)(
             methods, *blocks, np.concatenate(worlds), self.contact, self._stepping, self._team.size, self._graph
         )
         return adjoint
@@ -116,12 +117,21 @@ class ImplicitStepper(Stepper):
         self._make_finer = make_finer
         self._may_cut.fill_(int(bool(make_finer)))
 
+    @contextmanager
+    def without_cuts(self) -> Iterator[None]:
+        make_finer = self._make_finer
+        self.allow_cuts(None)
+        try:
+            yield
+        finally:
+            self.allow_cuts(make_finer)
+
     def advance(self, steps: int, total: int) -> None:
         super().advance(steps, total)
         while self._make_finer and self._read_refused()[0]:
             self._finer = self._finer or self._make_finer()
             self._take_in_halves(self._finer)
-            super().advance(total - self._steps_taken(), total)
+            super().advance(total - self.steps_taken(), total)
 
     def _take_in_halves(self, finer: Stepper) -> None:
         """The step that was refused. It has changed nothing but the ties' forces, which only start the next search."""
@@ -129,7 +139,7 @@ class ImplicitStepper(Stepper):
         saved = self.saved()
         finer.restore(saved | {key: np.nan_to_num(array) for key, array in saved.items() if key == "tie_forces"})
         finer.scale_history(0.5)
-        finer.advance(2, 2 * self._steps_taken() + 2)
+        finer.advance(2, 2 * self.steps_taken() + 2)
         self.restore(finer.saved())
         self.scale_history(2.0)
         self._refused.zero_()

@@ -7,6 +7,7 @@ stopped whenever the speed has peaked, which is as they pass their equilibrium (
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,7 @@ ACCURACY, NOISE = 1e-3, 5e-7  # the move that may be left, over the displacement
 SLOWEST = 0.98  # that a move is taken to shrink in each step
 WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
 MOST_STEPS, MOST_MISSES = 600, 4
+MOST_REFINEMENTS, GAINING = 30, 0.8  # and the share of the last move below which a step still gains
 DRIFT = 2e-5  # of its size: rounding alone can push a free body so far in a step
 FAR_AWAY = 10.0  # times the extent of the scene
 
@@ -53,18 +55,18 @@ class Settler:
         steady = scene.model_copy(update={"wind": scene.wind and scene.wind.model_copy(update={"gusts": 0.0})})
         stepping = replace(twins.stepping, tolerance=wp.clone(twins.stepping.tolerance))
         twins = replace(twins, whole=replace(twins.whole, scene=steady), stepping=stepping)
-        self._twin = twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
+        self.twin = twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
         self._load_steps = LOAD_STEPS_IN_CONTACT if twins.stepping.touching else LOAD_STEPS
         self._middles = [collider.middle for collider in twins.single.colliders]
         self._bodies = bodies
 
     def _positions(self) -> list[Floats]:
-        members = (self._twin.roster.member(body.name) for body in self._bodies)
+        members = (self.twin.roster.member(body.name) for body in self._bodies)
         return [np.array(member.among(member.method.points.numpy())) for member in members]
 
     def _choose_tolerance(self, loading: bool) -> None:
         """A step's forces at work are those that hold up the weight, m g^2 h^2, however little the bodies bend."""
-        methods, stepping = self._twin.roster.methods, self._twin.stepping
+        methods, stepping = self.twin.roster.methods, self.twin.stepping
         weight = (
             sum(info.mass for method in methods for info in method.info)
             * np.square(stepping.gravity * stepping.h).sum()
@@ -75,17 +77,18 @@ class Settler:
             tolerance = min(max(fine * math.sqrt(elastic / weight), least), tolerance)
         stepping.tolerance.fill_(tolerance)
 
-    def settle(self, stepper: Stepper, frame: int) -> Saved:
+    def settle(self, stepper: Stepper, frame: int, before_step: Callable[[], None] = lambda: None) -> Saved:
         """The state at rest, from that of `stepper`, which is left as it is."""
-        twin, stepping = self._twin.stepper, self._twin.stepping
+        twin, stepping = self.twin.stepper, self.twin.stepping
         twin.restore(stepper.saved() | {"time": np.zeros(1), **twin.fresh_counts()})
         twin.stop()
         twin.wake()
-        self._twin.roster.update()
+        self.twin.roster.update()
         loading = self._load_steps * stepping.commands.spread(frame, self._load_steps * stepping.dt)
         way = _Way(self._positions(), self._bodies, self._middles)
         for step in range(1, MOST_STEPS + 1):
             self._choose_tolerance(step < loading)
+            before_step()
             twin.advance(1, step)
             self._check(frame)
             way.add(self._positions())
@@ -97,9 +100,26 @@ class Settler:
                 twin.stop()
         raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} steps", frame)
 
+    def refine(self, before_step: Callable[[], None]) -> Saved:
+        """Go on from a settled state with fine steps, each whole and from rest, for as long as they gain much."""
+        twin, last_move = self.twin.stepper, np.inf
+        self.twin.stepping.tolerance.fill_(FINE[1])
+        with twin.without_cuts():
+            for _ in range(MOST_REFINEMENTS):
+                before = self._positions()
+                twin.stop()
+                before_step()
+                twin.advance(1, twin.steps_taken() + 1)
+                self.twin.roster.update()
+                if not (move := _furthest(self._positions(), before).max()) < GAINING * last_move:
+                    break
+                last_move = move
+        twin.stop()
+        return twin.saved()
+
     def _check(self, frame: int) -> None:
-        twin = self._twin.stepper
-        if failed := self._twin.roster.update():
+        twin = self.twin.stepper
+        if failed := self.twin.roster.update():
             twin.clear_workspace()
             raise _no_equilibrium(failed, "gives way without end", frame)
         if twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:

@@ -57,9 +57,8 @@ class Twins:
         resolved, worlds = replace(self.whole, scene=scene), self.stepping.commands.worlds
         with wp.ScopedDevice(self.stepping.time.device), notices_withheld():
             stepping = Stepping.of(resolved, self.stepping.grab_goal, Commands(self.single, worlds, frozen))
-            stepping = replace(
-                stepping, touching=self.stepping.touching, scene_h=self.stepping.h, tolerance=self.stepping.tolerance
-            )
+            shared = {key: getattr(self.stepping, key) for key in ("touching", "tolerance", "taped")}
+            stepping = replace(stepping, scene_h=self.stepping.h, **shared)
             roster = Roster(resolved.bodies, stepping, self.graph)
             stepper = ImplicitStepper(roster.methods, resolved, stepping, Team(self.threads), self.graph)
         if cuts:

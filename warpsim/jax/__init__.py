@@ -1,0 +1,72 @@
+"""Rollouts that `jax.grad` can differentiate. They need the `jax` extra."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.errors import InputError, check_type
+from warpsim.world import World
+from warpsim.world.rollout.deferred import DeferredRollout, Reading, deferred_gradient
+
+try:
+    import jax
+    import jax.numpy as jnp
+except ImportError:
+    raise ImportError('warpsim.jax needs JAX; install it with: pip install "warpsim[jax]"') from None
+
+__all__ = ["rollout"]
+
+
+def _concrete(array: jax.Array) -> jax.Array:
+    if isinstance(array, jax.core.Tracer):
+        cure = "use jax.grad, jax.value_and_grad or jax.vjp outside of those, and `worlds` for a batch"
+        raise InputError(f"warpsim.jax.rollout: cannot run under jit, vmap or a second derivative; {cure}")
+    return array
+
+
+class JaxRollout(DeferredRollout[jax.Array]):
+    def __init__(self, world: World, frames: int, inputs: Mapping[str, object], settle: bool) -> None:
+        def start(arrays: dict[str, jax.Array]) -> jax.Array:
+            numbers = {key: np.asarray(_concrete(array), float) for key, array in arrays.items()}
+            self._trial = world.rollout(frames, given | numbers, settle=settle)
+            return jnp.zeros(())
+
+        def reverse(_: None, __: jax.Array) -> tuple[dict[str, jax.Array]]:
+            slopes = deferred_gradient(self._trial, self._cotangents)
+            return ({key: jnp.asarray(slopes[key], array.dtype) for key, array in arrays.items()},)
+
+        super().__init__()
+        given: dict = dict(inputs)
+        holds_arrays = (
+            key for key in given if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given[key]))
+        )
+        arrays = {key: jnp.asarray(given[key], float) for key in holds_arrays}
+        token = jax.custom_vjp(start)
+        token.defvjp(lambda arrays: (start(arrays), None), reverse)
+        self._token = token(arrays)
+
+    def _track(self, reading: Reading, values: wp.array | Floats) -> jax.Array:
+        def read(_: jax.Array) -> jax.Array:
+            shared = isinstance(values, wp.array) and jax.config.read("jax_enable_x64")
+            return (
+                jnp.from_dlpack(values)
+                if shared
+                else jnp.asarray(values.numpy() if isinstance(values, wp.array) else values)
+            )
+
+        def reverse(_: None, cotangent: jax.Array) -> tuple[jax.Array]:
+            self._cotangents[reading] = wp.from_jax(_concrete(cotangent))
+            return (jnp.zeros(()),)
+
+        tracked = jax.custom_vjp(read)
+        tracked.defvjp(lambda token: (read(token), None), reverse)
+        return tracked(self._token)
+
+
+def rollout(world: World, frames: int, inputs: Mapping[str, object], *, settle: bool = False) -> JaxRollout:
+    """`World.rollout`, whose inputs may be JAX's arrays. Its readings are too, with a gradient by those."""
+    check_type("world", world, World, "a warpsim.World")
+    check_type("inputs", inputs, Mapping, 'a dict, such as {"beam.young": 2e5}')
+    return JaxRollout(world, frames, inputs, settle)
