@@ -1,44 +1,50 @@
-"""Young's modulus and damping are fitted to a recorded tip trace. The trials of each round are worlds."""
+"""A silicone beam's Young's modulus and damping are fitted to a recorded trace of its tip. It draws fit.png."""
 
 import numpy as np
-from scipy.optimize import least_squares
+from matplotlib.figure import Figure
+from scipy.optimize import minimize
 
 import warpsim
 
-FRAMES, NUDGE = 60, 0.01
+FRAMES = 60
 clamp = warpsim.Pin(box=[[-1, -1, -1], [0, 1, 1]])
-scene = warpsim.Scene(
-    body=[warpsim.Body(name="bar", mesh="builtin:cube", scale=(0.5, 0.1, 0.1), position=(0.25, 0, 0), pin=[clamp])]
-)
-worlds = {count: warpsim.World(scene, worlds=count) for count in (1, 4)}  # for a guess, and for the trials round it
+bar = warpsim.Body(name="bar", mesh="builtin:cube", scale=(0.5, 0.1, 0.1), position=(0.25, 0, 0), pin=[clamp])
+scene = warpsim.Scene(body=[bar])
+world = warpsim.World(scene)
+start = world.positions("bar")
+tip = start[:, 0].argmax()
 
 
-def tip_traces(trials: np.ndarray) -> np.ndarray:
-    """(trials, frames), from the logarithms of each one's modulus and damping."""
-    world = worlds[len(trials)]
-    world.reset()
-    world.set_material("bar", [warpsim.Material(young=young, damping=damping) for young, damping in np.exp(trials)])
-    start, heights = world.positions("bar")[0], []
-    tip = start[:, 0].argmax()
-    for _ in range(FRAMES):
-        world.step()
-        heights.append(world.positions("bar")[:, tip, 1] - start[tip, 1])
-    return np.transpose(heights)
+def swing(young: float, damping: float) -> tuple[warpsim.Rollout, np.ndarray]:
+    """A rollout, and the height of its tip in each frame."""
+    trial = world.rollout(FRAMES, {"bar.young": young, "bar.damping": damping})
+    return trial, trial.positions("bar")[:, tip, 1] - start[tip, 1]
 
 
 def fit(recorded: np.ndarray, young: float, damping: float) -> np.ndarray:
-    def slopes(guess: np.ndarray) -> np.ndarray:
-        traces = tip_traces(guess + NUDGE * np.r_[np.eye(2), -np.eye(2)])
-        return (traces[:2] - traces[2:]).T / (2.0 * NUDGE)
+    def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        """The logarithm of the squared misses, which is about as steep far from the answer as near it."""
+        trial, heights = swing(*np.exp(logs))
+        misses = heights - recorded
+        of_positions = np.zeros((FRAMES, *start.shape))
+        of_positions[:, tip, 1] = 2.0 * misses / (misses @ misses)
+        slopes = trial.gradient(positions={"bar": of_positions})
+        return np.log(misses @ misses), np.exp(logs) * [slopes["bar.young"], slopes["bar.damping"]]
 
-    start = np.log([young, damping])
-    found = least_squares(
-        lambda guess: tip_traces(guess[None])[0] - recorded, start, slopes, bounds=(start - 3, start + 3), xtol=1e-4
-    )
-    return np.exp(found.x)
+    first = np.log([young, damping])
+    bounds = np.c_[first - 2.0, first + 2.0]
+    return np.exp(minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-4}).x)
 
 
 if __name__ == "__main__":
-    recorded = tip_traces(np.log([[2e6, 0.06]]))[0] + np.random.default_rng(0).normal(0.0, 1e-4, FRAMES)
+    recorded = swing(2e6, 0.06)[1] + np.random.default_rng(0).normal(0.0, 1e-4, FRAMES)
     young, damping = fit(recorded, 1e7, 0.3)
     print(f"E = {young:.4g} Pa, damping = {damping:.4f}")
+
+    picture, times = Figure((6, 3.2), layout="constrained"), np.arange(1, FRAMES + 1) / world.scene.fps
+    axes = picture.subplots(subplot_kw={"xlabel": "time, s", "ylabel": "height of the tip, mm"})
+    axes.plot(times, 1e3 * recorded, "k.", label="recorded")
+    axes.plot(times, 1e3 * swing(1e7, 0.3)[1], label="first guess")
+    axes.plot(times, 1e3 * swing(young, damping)[1], label="fitted")
+    axes.legend(loc="lower right")
+    picture.savefig("fit.png")

@@ -32,6 +32,7 @@ TITLES = {
     "effects": "Effects",
     "worlds": "Controls and many worlds",
     "materials": "Changing materials",
+    "gradients": "Gradients",
     "skins": "Skins",
     "blender_solvers": "In Blender",
     "long_runs": "Long runs",

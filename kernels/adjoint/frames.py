@@ -7,6 +7,7 @@ from warpsim.kernels.adjoint.touches import normal_cotangents
 from warpsim.kernels.core.lanes import padded
 
 FAR = 1.0e30
+RUN = 64  # numbers that a thread looks at
 
 
 @wp.struct
@@ -66,15 +67,17 @@ def show(lifted: bool, visible: VisibleVertices, values: wp.array2d[wp.vec3d], s
 @wp.kernel
 def pull_shown(
     lifted: bool,
+    first_frame: int,
     visible: VisibleVertices,
     positions: wp.array2d[wp.vec3d],
     factor: wp.float64,
     of_shown: wp.array3d[wp.vec3d],
     of_values: wp.array2d[wp.vec3],
 ) -> None:
-    """The reverse of `show`, times a factor."""
-    world, frame, vertex = wp.tid()
-    first, of_vertex = world * visible.nodes_per_world, wp.vec3(factor * of_shown[world, frame, vertex])
+    """The reverse of `show`, times a factor, for some frames."""
+    world, nth, vertex = wp.tid()
+    frame = first_frame + nth
+    first, of_vertex = world * visible.nodes_per_world, wp.vec3(factor * of_shown[world, nth, vertex])
     if wp.length_sq(of_vertex) == 0.0:
         return
     for k in range(visible.nodes.shape[1]):
@@ -92,3 +95,11 @@ def add_frame(
 ) -> None:
     cotangents.position[wp.tid()] += padded(of_positions[frame, wp.tid()], 0.0)
     cotangents.velocity[wp.tid()] += padded(of_velocities[frame, wp.tid()], 0.0)
+
+
+@wp.kernel
+def find_largest(numbers: wp.array[wp.float64], largest: wp.array[wp.float64]) -> None:
+    most = wp.float64(0.0)
+    for index in range(RUN * wp.tid(), wp.min(RUN * (wp.tid() + 1), numbers.shape[0])):
+        most = wp.max(most, wp.where(wp.isfinite(numbers[index]), wp.abs(numbers[index]), wp.float64(wp.inf)))
+    wp.atomic_max(largest, 0, most)

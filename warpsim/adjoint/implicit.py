@@ -137,7 +137,9 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         else:
             one_stage()
         self._predict()
-        for method, block, rows in zip(self.methods, self._unknowns, self._views(self.cotangents.position), strict=True):
+        for method, block, rows in zip(
+            self.methods, self._unknowns, self._views(self.cotangents.position), strict=True
+        ):
             method.recall(block.iterate.start, self._continued, rows)
 
     def _align(self) -> None:
@@ -188,7 +190,9 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         if constraints:
             constraints.begin_system(smooth, space)
         self._scale(1.0, self._free, space.residual, space.residual)
-        self._solver.solve(precondition, multiply, TOLERANCE_IN_CONTACT if (smooth or relief) and viscous else TOLERANCE)
+        self._solver.solve(
+            precondition, multiply, TOLERANCE_IN_CONTACT if (smooth or relief) and viscous else TOLERANCE
+        )
         self._scale(-1.0, self._free, space.solution, self._direction)
         for method, *rows in zip(methods, self._views(self._direction), self._views(of_positions), strict=True):
             method.pull_back(*rows, self.cotangents.commands)

@@ -133,10 +133,19 @@ class LinearisedCloth:
 
     def _add_product(self, direction: wp.array, result: wp.array, pulls: bool) -> None:
         shells, hinges = self._shells, self._hinges
-        arguments = [shells.panels, shells.viscosity * self._viscous, self._masses.iterate.start, self._position, direction, pulls]
+        arguments = [
+            shells.panels,
+            shells.viscosity * self._viscous,
+            self._masses.iterate.start,
+            self._position,
+            direction,
+            pulls,
+        ]
         launch(membrane.add_product, len(shells.panels), [*arguments, self._of_weave, result])
         of_loads = hinges.differ(self._position, direction)
-        launch(bending.add_product, hinges.count, [hinges.folds, of_loads, self._viscous, pulls, hinges.changes, result])
+        launch(
+            bending.add_product, hinges.count, [hinges.folds, of_loads, self._viscous, pulls, hinges.changes, result]
+        )
 
     def add_product(self, direction: wp.array, result: wp.array) -> None:
         self._add_product(direction, result, pulls=False)

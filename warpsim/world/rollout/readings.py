@@ -1,17 +1,13 @@
-"""What a rollout keeps of each frame, what a program reads of that, and the cotangents of those readings."""
-
-from collections.abc import Mapping
+"""What a rollout keeps of each frame, and what a program reads of that."""
 
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.control.inputs import Inputs, Values, checked
-from warpsim.errors import InputError, check_type, suggestion
 from warpsim.forces.actuators import ActuatorRows
 from warpsim.kernels.adjoint import frames as kernels
 from warpsim.kernels.core.launches import launch
-from warpsim.runtime.device import put_rows, reader
+from warpsim.runtime.device import reader
 from warpsim.scene.actuation import Cable, Chamber
 from warpsim.world.rollout.replica import BodyRows, Replica
 
@@ -93,70 +89,3 @@ class KeptFrames:
         """(worlds, frames)."""
         rows, sums = self.actuator(name)
         return np.array([[sums.extent(nodes) for nodes in frame] for frame in self.positions.numpy()[:, rows.nodes]]).T
-
-
-class LossCotangents:
-    """The derivatives of a loss by the readings, as those by the nodes of each frame.
-
-    They are divided by the largest of them, `scale`, so that float32 can hold those of any loss.
-    """
-
-    def __init__(self, kept: KeptFrames, is_batch: bool, **given: Mapping[Pair, Values] | None) -> None:
-        self._kept, self._lead = kept, (kept.replica.worlds, kept.frames) if is_batch else (kept.frames,)
-        for what, values in given.items():
-            check_type(what, values, Mapping | None, "a dict, by the names that the readings were asked for")
-        found = {
-            what: {key: self._checked(what, key, values) for key, values in (each or {}).items()}
-            for what, each in given.items()
-        }
-        if not any(found.values()):
-            raise InputError(f"gradient: give the derivative of the loss by some reading: {suggestion('', given)}")
-        self.scale = max(largest for each in found.values() for _, largest in each.values()) or 1.0
-        self._of_positions, self._of_velocities = (wp.zeros(kept.positions.shape, wp.vec3) for _ in range(2))
-        for what, of_nodes in (("positions", self._of_positions), ("velocities", self._of_velocities)):
-            for body, (values, _) in found[what].items():
-                arguments = [what == "positions", kept.rows(str(body)).visible, kept.positions, 1.0 / self.scale]
-                launch(kernels.pull_shown, values.shape, [*arguments, values, of_nodes])
-        for name, (values, _) in found["extents"].items():
-            self._add_extent(str(name), values.numpy() / self.scale)
-        self._forces = [
-            (things, values.numpy() / (self.scale * kept.replica.substeps))
-            for pair, (values, _) in found["contact_forces"].items()
-            if (things := kept.things(pair))
-        ]
-
-    def _checked(self, what: str, key: Pair, values: Values) -> tuple[wp.array, float]:
-        """On the device, with axes for worlds and frames; and its largest magnitude."""
-        kept, shape = self._kept, (3,) * (what != "extents")
-        if what == "extents":
-            kept.actuator(str(key))
-        elif what == "contact_forces":
-            kept.things(key)
-        else:
-            shape = (len(kept.rows(str(key)).visible.heights), 3)
-        subject, whole = f"gradient: {what}[{key!r}]", (kept.replica.worlds, kept.frames, *shape)
-        if isinstance(values, wp.array):
-            staged = Inputs().stage(subject, values, (*self._lead, *shape))
-            numbers, largest = staged.numbers.reshape(whole), max(staged.greatest, -staged.least)
-        else:
-            found = checked(subject, values, (*self._lead, *shape))
-            numbers, largest = wp.array(found.reshape(whole), wp.float64), max(found.max(), -found.min())
-        return numbers.view(wp.vec3d) if shape else numbers, float(largest)
-
-    def _add_extent(self, name: str, cotangents: Floats) -> None:
-        rows, sums = self._kept.actuator(name)
-        positions = self._kept.positions.numpy()[:, rows.nodes]
-        slopes = np.array([[sums.extent_gradient(nodes) for nodes in frame] for frame in positions])
-        place = np.s_[:, rows.nodes]
-        put_rows(self._of_positions, place, self._of_positions.numpy()[place] + cotangents.T[..., None, None] * slopes)
-
-    def add(self, frame: int) -> None:
-        """Before that frame is reversed."""
-        adjoint = self._kept.replica.adjoint
-        arguments = [frame, self._of_positions, self._of_velocities, adjoint.cotangents]
-        launch(kernels.add_frame, self._of_positions.shape[1], arguments)
-        if self._forces and adjoint.of_contacts:
-            felt = np.zeros((*adjoint.of_contacts.felt.shape, 3), np.float32)
-            for (on, source), values in self._forces:
-                felt[:, on, source] += values[:, frame, None] if isinstance(source, slice) else values[:, frame]
-            adjoint.of_contacts.felt.assign(felt)

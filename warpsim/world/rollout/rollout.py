@@ -71,8 +71,8 @@ class Rollout:
         The arguments are its derivatives by the readings that it uses, by their names and in their shapes. The key of a
         contact force is its `name`, or `(name, other)`. It may be called again for another loss.
         """
-        from warpsim.world.rollout.readings import LossCotangents
+        from warpsim.world.rollout.loss import LossCotangents
 
         given = {"positions": positions, "velocities": velocities, "contact_forces": contact_forces, "extents": extents}
         with rolling_out(self._device):
-            return self._run.gradient(LossCotangents(self._run.kept, self._is_batch, **given))
+            return self._run.gradient(LossCotangents(self._run.kept, self._is_batch, given))

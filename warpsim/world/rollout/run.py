@@ -14,9 +14,10 @@ from warpsim.errors import SimulationError, notice
 from warpsim.runtime.state import Saved
 from warpsim.world.rollout.commands import FrameCommands
 from warpsim.world.rollout.inputs import Input, InputKind
+from warpsim.world.rollout.loss import LossCotangents
 from warpsim.world.rollout.makeup import Makeup
 from warpsim.world.rollout.materials import MaterialSlopes, friction_of, friction_slopes
-from warpsim.world.rollout.readings import KeptFrames, LossCotangents
+from warpsim.world.rollout.readings import KeptFrames
 from warpsim.world.rollout.replica import Replica
 from warpsim.world.rollout.start import StartState
 

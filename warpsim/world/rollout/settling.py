@@ -52,7 +52,9 @@ class SettlingReplica(Replica):
         self.stepper.take_rest(settler.refine(self.adjoint.begin_run))
         if self.taped.contact and len(self.taped.contact.pressing_points()):
             cure = "leave out 'settle', and step damped bodies until they are still"
-            raise InputError(f"rollout: something touches at rest, and with friction that depends on the way there; {cure}")
+            raise InputError(
+                f"rollout: something touches at rest, and with friction that depends on the way there; {cure}"
+            )
 
     def has_missed(self) -> bool:
         """A settling that falls short raises an error."""

@@ -1,0 +1,102 @@
+"""The derivatives of a loss by a rollout's readings, as cotangents of each frame's nodes and contact forces."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import warp as wp
+
+from warpsim.arrays import Floats
+from warpsim.control.inputs import Inputs, Values, checked, shape_of
+from warpsim.errors import InputError, check_type
+from warpsim.kernels.adjoint import frames as kernels
+from warpsim.kernels.core.launches import launch
+from warpsim.runtime.device import put_rows
+from warpsim.world.rollout.readings import KeptFrames, Pair
+
+AT_ONCE = 2**21  # numbers that are brought to the device together, so that a long rollout's are never all copied
+
+
+class LossCotangents:
+    """They are divided by the largest of them, `scale`, so that float32 can hold those of any loss."""
+
+    def __init__(self, kept: KeptFrames, is_batch: bool, given: Mapping[str, Mapping | None]) -> None:
+        self._kept, self._lead = kept, (kept.replica.worlds, kept.frames) if is_batch else (kept.frames,)
+        for what, values in given.items():
+            check_type(what, values, Mapping | None, "a dict, by the names that the readings were asked for")
+        found = [
+            (what, key, *self._checked(what, key, values))
+            for what, each in given.items()
+            for key, values in (each or {}).items()
+        ]
+        if not found:
+            raise InputError(f"gradient: has no derivative of the loss; give that by one of: {', '.join(given)}")
+        self.scale = max(largest for *_, largest in found) or 1.0
+        self._of_positions, self._of_velocities = (wp.zeros(kept.positions.shape, wp.vec3) for _ in range(2))
+        self._forces: list[tuple[tuple[int, int | slice], Floats]] = []
+        for what, key, values, _ in found:
+            if what == "extents":
+                self._add_extent(key, np.asarray(values) / self.scale)
+            elif what != "contact_forces":
+                self._add_vertices(key, what == "positions", values)
+            elif things := kept.things(key):
+                self._forces.append((things, np.asarray(values) / (self.scale * kept.replica.substeps)))
+
+    def _checked(self, what: str, key: Pair, values: Values) -> tuple[wp.array | Floats, float]:
+        """With axes for worlds and frames, and its largest magnitude. Vertices' values that are on the device stay."""
+        kept, shape, of_vertices = self._kept, [3] * (what != "extents"), what in ("positions", "velocities")
+        if of_vertices:
+            shape.insert(0, len(kept.rows(str(key)).visible.heights))
+        elif what == "extents":
+            kept.actuator(str(key))
+        else:
+            kept.things(key)
+        subject, wanted = f"gradient: {what}[{key!r}]", (*self._lead, *shape)
+        whole = kept.replica.worlds, kept.frames, *shape
+        if not (of_vertices and isinstance(values, wp.array)):
+            found = checked(subject, values, wanted)
+            return found.reshape(whole), float(max(found.max(), -found.min()))
+        as_it_is = (values.dtype, values.device, values.is_contiguous) == (wp.float64, kept.positions.device, True)
+        if as_it_is and shape_of(values) == wanted and math.isfinite(largest := _largest(values.flatten())):
+            return values.reshape(whole), largest
+        staged = Inputs().stage(subject, values, wanted)
+        return staged.numbers.reshape(whole), max(staged.greatest, -staged.least)
+
+    def _add_vertices(self, body: str, of_positions: bool, values: wp.array | Floats) -> None:
+        def add(first_frame: int, vectors: wp.array) -> None:
+            arguments = [of_positions, first_frame, self._kept.rows(body).visible, self._kept.positions]
+            result = self._of_positions if of_positions else self._of_velocities
+            launch(kernels.pull_shown, vectors.shape, [*arguments, 1.0 / self.scale, vectors, result])
+
+        if isinstance(values, wp.array):
+            return add(0, values.view(wp.vec3d))
+        frames = max(AT_ONCE // values[:, 0].size, 1)
+        for first in range(0, self._kept.frames, frames):
+            if (some := values[:, first : first + frames]).any():
+                add(first, wp.array(np.ascontiguousarray(some), wp.vec3d))
+
+    def _add_extent(self, name: str, cotangents: Floats) -> None:
+        rows, sums = self._kept.actuator(name)
+        positions = self._kept.positions.numpy()[:, rows.nodes]
+        slopes = np.array([[sums.extent_gradient(nodes) for nodes in frame] for frame in positions])
+        place = np.s_[:, rows.nodes]
+        put_rows(self._of_positions, place, self._of_positions.numpy()[place] + cotangents.T[..., None, None] * slopes)
+
+    def add(self, frame: int) -> None:
+        """Before that frame is reversed."""
+        adjoint = self._kept.replica.adjoint
+        arguments = [frame, self._of_positions, self._of_velocities, adjoint.cotangents]
+        launch(kernels.add_frame, self._of_positions.shape[1], arguments)
+        if self._forces and adjoint.of_contacts:
+            felt = np.zeros((*adjoint.of_contacts.felt.shape, 3), np.float32)
+            for (on, source), values in self._forces:
+                felt[:, on, source] += values[:, frame, None] if isinstance(source, slice) else values[:, frame]
+            adjoint.of_contacts.felt.assign(felt)
+
+
+def _largest(numbers: wp.array) -> float:
+    """It is infinite if any is not finite."""
+    largest = wp.zeros(1, wp.float64)
+    threads = -(-len(numbers) // kernels.RUN)
+    launch(kernels.find_largest, threads, [numbers, largest])
+    return float(largest.numpy()[0])
