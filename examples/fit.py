@@ -23,17 +23,17 @@ def swing(young: float, damping: float) -> tuple[warpsim.Rollout, np.ndarray]:
 
 def fit(recorded: np.ndarray, young: float, damping: float) -> np.ndarray:
     def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        """The logarithm of the squared misses, which is about as steep far from the answer as near it."""
+        """The squared misses over the squared trace, and its derivatives by the logarithms of the two values."""
         trial, heights = swing(*np.exp(logs))
-        misses = heights - recorded
+        misses, size = heights - recorded, recorded @ recorded
         of_positions = np.zeros((FRAMES, *start.shape))
-        of_positions[:, tip, 1] = 2.0 * misses / (misses @ misses)
+        of_positions[:, tip, 1] = 2.0 * misses / size
         slopes = trial.gradient(positions={"bar": of_positions})
-        return np.log(misses @ misses), np.exp(logs) * [slopes["bar.young"], slopes["bar.damping"]]
+        return misses @ misses / size, np.exp(logs) * [slopes["bar.young"], slopes["bar.damping"]]
 
     first = np.log([young, damping])
     bounds = np.c_[first - 2.0, first + 2.0]
-    return np.exp(minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-4}).x)
+    return np.exp(minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-5).x)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
+from warpsim import World
+
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
@@ -23,10 +25,43 @@ def test_the_gripper_holds_the_block_up_with_the_set_force():
 
 
 @pytest.mark.slow
-def test_the_fit_finds_both_values_from_five_times_off():
+def test_the_fit_finds_both_values_from_five_times_off(folder):
     found = example("fit")
     assert (found["young"], found["damping"]) == pytest.approx((2e6, 0.06), rel=0.02)
     assert found["fit"](found["recorded"], 4e5, 0.012) == pytest.approx([2e6, 0.06], rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_trunk_follows_its_path_when_the_world_is_stepped_with_the_tensions(folder):
+    found = example("path")
+    world, places = found["world"], []
+    for tensions in found["tensions"].reshape(3, -1).T:
+        for cable, tension in zip(found["CABLES"], tensions, strict=True):
+            world.actuate(cable, tension)
+        world.step()
+        places.append(world.positions("trunk")[found["tip"], [0, 2]])
+    assert np.linalg.norm(places - found["path"], axis=1).max() < 0.004
+    assert (folder / "path.png").stat().st_size
+
+
+@pytest.mark.slow
+def test_the_throw_lands_the_block_on_its_target_in_a_plain_run(folder):
+    found = example("throw")
+    block = found["block"].model_copy(update={"velocity": (found["speeds"][0], 0.5, found["speeds"][1])})
+    world = World(found["world"].scene.model_copy(update={"body": (block,)}))
+    world.step(found["FRAMES"])
+    assert len(found["tried"]) < 8
+    assert world.positions("block").mean(axis=0)[[0, 2]] == pytest.approx(found["TARGET"], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_modulus_for_each_element_shows_the_lump(folder):
+    found = example("lump")
+    moduli, in_lump = found["moduli"], found["in_lump"]
+    assert len(moduli) >= 1000 and moduli[in_lump].mean() > 2.5 * moduli[~in_lump].mean()
+    assert np.average(found["centres"], axis=0, weights=(moduli - moduli.min()) ** 4) == pytest.approx(
+        found["LUMP"], abs=0.01
+    )
 
 
 def test_the_arms_reach_for_their_goals_and_start_again():

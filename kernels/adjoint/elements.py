@@ -1,9 +1,9 @@
 """The derivative of the elements' gradient g(x), along a direction d of the nodes.
 
-g is the gradient of an energy, so its Jacobian is symmetric. The cotangent of x, when that of g is d, is thus the change
-of g along d. The cotangent of anything else is its derivative of the virtual work g . d.
+g is the gradient of an energy, so its Jacobian is symmetric. The cotangent of x, when that of g is d, is thus the
+change of g along d. The cotangent of anything else is the derivative by it of the virtual work g . d.
 
-Capitals such as dF stand for changes along d. The material is that of kernels.fem.material.
+Names such as dF stand for changes along d. The material is that of kernels.fem.material.
 """
 
 from types import ModuleType

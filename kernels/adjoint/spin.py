@@ -1,9 +1,10 @@
 """The reverse of the spin that kernels.solver.spin adds to a free part after a step:
 
-    correction = I^-1 (L at the start + carried + impulse + impact - L),    carried <- c (carried + (1 + rewind) impulse)
+    correction = I^-1 (L at the start + carried + impulse + impact - L)
+    new carried = c (carried + (1 + rewind) impulse)
 
-The correction is tiny, so only the change of that bracket counts. Each of its terms is a sum of m r x u about the centre
-of mass. If z is the cotangent of such a sum, that of u is m z x r, and that of r is m (u - mean u) x z.
+The correction is tiny, so only the change of that bracket counts. Each of its terms is a sum of m r x u about the
+centre of mass. If z is the cotangent of such a sum, that of u is m z x r, and that of r is m (u - mean u) x z.
 
 The fit of the history before the step is left out, since it is of third order in the turn of one step.
 """
@@ -18,8 +19,8 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.integration import Scheme
 from warpsim.kernels.solver.spin import LEAST_INERTIA
 
-# The rows of a node's motion: its place at the start, after the smooth step and at the end; its velocity at the start and
-# after the smooth step; and the smooth step's kick.
+# The rows of a node's motion: its place at the start, after the smooth step and at the end; its velocity at the start
+# and after the smooth step; and the smooth step's kick.
 START, SMOOTH, END, START_VELOCITY, SMOOTH_VELOCITY, KICK = range(6)
 Motion = wp.types.matrix((6, 3), float)
 

@@ -8,7 +8,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.adjoint.linearised import Linearised
-from warpsim.adjoint.tape import Tape
+from warpsim.adjoint.tape import Tape, TapedFrame
 from warpsim.arrays import Floats, offsets
 from warpsim.kernels.adjoint.cotangents import ContactCotangents, Cotangents
 from warpsim.kernels.core.keyframes import Placing
@@ -37,9 +37,11 @@ class Adjoint(ABC):
     def _feel(self, materials: wp.array, things: wp.array) -> None:
         """In a world with contact. The arrays are as in `ContactCotangents`."""
         count = int(things.numpy().max()) + 1
-        felt = wp.zeros((self._stepping.commands.worlds, count, count), wp.vec3)
+        self.of_felt: wp.array = wp.zeros((self._stepping.commands.worlds, count, count), wp.vec3)
         friction = wp.zeros(len(materials), float)
-        self.of_contacts = assemble(ContactCotangents, materials=materials, things=things, felt=felt, friction=friction)
+        self.of_contacts = assemble(
+            ContactCotangents, materials=materials, things=things, felt=self.of_felt, friction=friction
+        )
 
     def _views(self, array: wp.array) -> list[wp.array]:
         """Each method's rows."""
@@ -61,12 +63,12 @@ class Adjoint(ABC):
         for name in vars(Cotangents)["vars"]:
             getattr(self.cotangents, name).zero_()
         if self.of_contacts:
-            self.of_contacts.felt.zero_()
+            self.of_felt.zero_()
             self.of_contacts.friction.zero_()
         for method in self.methods:
             method.clear()
 
-    def rewind(self, frame: wp.array, steps: int) -> None:
+    def rewind(self, frame: TapedFrame, steps: int) -> None:
         """Take the cotangents back through a frame of the tape. It overwrites the state of the world."""
         if not self._rewind:
             with self._team.recording():

@@ -1,4 +1,4 @@
-"""Contacts and ties in the reverse of the implicit step. The smooth step and the whole step each have a list of them."""
+"""Contacts and ties in the reverse of the implicit step. The smooth step and the whole one each have a list."""
 
 import numpy as np
 import warp as wp
@@ -23,12 +23,12 @@ class ConstraintAdjoint:
         self._cotangents, self._of_contacts = adjoint.cotangents, adjoint.of_contacts
         proxies, shapes = contact.collision.proxies, contact.shapes
         weights = sparse.csr_array(sparse.block_diag([method.layout.node_weights for method in adjoint.methods]))
-        weights.resize((len(proxies.part), weights.shape[1]))  # the points of mesh colliders have no nodes
+        of_colliders = sparse.csr_array((len(proxies.part) - weights.shape[0], weights.shape[1]))  # with no nodes
         self._ties = contact.ties.device if contact.ties else None
         self._tie_count = len(self._ties.tie) if self._ties else 0
         self._rows = assemble(
             kernels.ConstraintRows,
-            node_weights=DeviceMatrix(weights).rows,
+            node_weights=DeviceMatrix(sparse.csr_array(sparse.vstack([weights, of_colliders]))).rows,
             ties=self._ties.rows if self._ties else DeviceMatrix(sparse.csr_array(np.zeros((1, 1)))).rows,
             first=weights.shape[1],
         )

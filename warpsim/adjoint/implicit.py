@@ -8,7 +8,7 @@ import warp as wp
 from warpsim.adjoint.base import Adjoint
 from warpsim.adjoint.linearised import Linearised
 from warpsim.adjoint.spin import SpinAdjoint
-from warpsim.adjoint.tape import Record
+from warpsim.adjoint.tape import Record, TapedFrame
 from warpsim.arrays import Floats, Ints
 from warpsim.contact.system import ContactSystem
 from warpsim.kernels.adjoint import integration as kernels
@@ -57,8 +57,8 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
             taped += [iterate.start, iterate.delta, iterate.target, *[iterate.smooth] * bool(contact), *method.taped]
         each = zip(methods, unknowns, self.first_node.tolist(), applied, strict=False)
         self._spins = [
-            SpinAdjoint(method.layout, *rows, self._scheme, bool(contact))
-            for method, *rows in each
+            SpinAdjoint(method.layout, block, first, loads, self._scheme, bool(contact))
+            for method, block, first, loads in each
             if method.layout.spins.any()
         ]
         self._record = Record(self.tape, taped + [array for spin in self._spins for array in spin.taped])
@@ -111,7 +111,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         self._record.write()
         self._continued.fill_(1.0)
 
-    def rewind(self, frame: wp.array, steps: int) -> None:
+    def rewind(self, frame: TapedFrame, steps: int) -> None:
         if not self._solver or self._solver.space.capacity < self._capacity:
             self._solver = SemiconjugateGradients(self._worlds, self._capacity)
         super().rewind(frame, steps)
@@ -194,8 +194,10 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
             precondition, multiply, TOLERANCE_IN_CONTACT if (smooth or relief) and viscous else TOLERANCE
         )
         self._scale(-1.0, self._free, space.solution, self._direction)
-        for method, *rows in zip(methods, self._views(self._direction), self._views(of_positions), strict=True):
-            method.pull_back(*rows, self.cotangents.commands)
+        for method, direction, rows in zip(
+            methods, self._views(self._direction), self._views(of_positions), strict=True
+        ):
+            method.pull_back(direction, rows, self.cotangents.commands)
         if constraints:
             constraints.take_solution(smooth, space.solution, of_positions)
         for first, block, move, applied in zip(

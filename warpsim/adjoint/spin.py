@@ -29,7 +29,7 @@ class SpinAdjoint:
         )
         motion = {"smooth": iterate.smooth if contact else iterate.delta, "velocity": layout.nodes.velocity}
         self._motion = assemble(kernels.StepMotion, iterate=iterate, applied=applied, **motion)
-        self.taped = [iterate.drift, layout.nodes.velocity, self._spins.pushed]
+        self.taped: list[wp.array] = [iterate.drift, layout.nodes.velocity, self._spins.pushed]
 
     def clear(self) -> None:
         self._spins.of_carried.zero_()

@@ -1,6 +1,7 @@
 """What a run writes down on the device as it goes, and reads back in the opposite order."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import warp as wp
 
@@ -9,6 +10,12 @@ from warpsim.kernels.core.launches import launch, strided_threads
 from warpsim.runtime.device import assemble, reader, writer
 
 FIRST_WORDS, GROWTH = 2**22, 2
+ROOM = 1.1  # over a frame's length, so that its memory can serve most others
+
+
+class TapedFrame(NamedTuple):
+    words: wp.array
+    length: int
 
 
 class Tape:
@@ -35,15 +42,19 @@ class Tape:
     def discard(self) -> None:
         self._set_top(0)
 
-    def take_off(self) -> wp.array:
-        frame = wp.empty(int(self._read_top()[0]), int, device=self.stack.top.device)
-        wp.copy(frame, self.stack.words, count=len(frame))
+    def take_off(self, spare: list[TapedFrame]) -> TapedFrame:
+        """Into the memory of a `spare` frame, if that is large enough. New memory for each would fragment the heap."""
+        length = int(self._read_top()[0])
+        words = spare.pop().words if spare else None
+        if words is None or len(words) < length:
+            words = wp.empty(int(ROOM * length), int, device=self.stack.top.device)
+        wp.copy(words, self.stack.words, count=length)
         self.discard()
-        return frame
+        return TapedFrame(words, length)
 
-    def put_on(self, frame: wp.array) -> None:
-        wp.copy(self.stack.words, frame)
-        self._set_top(len(frame))
+    def put_on(self, frame: TapedFrame) -> None:
+        wp.copy(self.stack.words, frame.words, count=frame.length)
+        self._set_top(frame.length)
 
 
 def _as_words(array: wp.array) -> wp.array:

@@ -27,7 +27,7 @@ class TieAdjoint:
         self._clocks, self._goals = (bodies.clocks, bodies.parts.world), (ties.layout.tracks, time)
         self._mobilities, self._cotangents = mobilities, cotangents
         self._each = wp.zeros(len(self._ties.tie), kernels.TieCotangents)
-        self.taped = [self._ties.tie, self._ties.force, self._unsettled]  # after each iteration
+        self.taped: list[wp.array] = [self._ties.tie, self._ties.force, self._unsettled]  # after each iteration
 
     def clear(self) -> None:
         self._each.zero_()

@@ -55,7 +55,7 @@ class ElementAdjoint:
         self._elements.launch_on_runs(self._kernels.scatter, self._scratch, result)
 
     def recall(self, carryover: float, continued: wp.array, nowhere: wp.array, result: wp.array) -> None:
-        """The reverse of `remember_strain`. It must be linearised there with a share of 1, and `nowhere` is all zero."""
+        """The reverse of `remember_strain`. It must be linearised there with a share of 1. `nowhere` is zeros."""
         launch(self._kernels.recall, lane_threads(self._elements.blocks.count), [carryover, continued, self._scratch])
         self._add_own(self._kernels.pull_back, nowhere, result)
 

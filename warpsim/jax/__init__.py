@@ -7,7 +7,7 @@ import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.errors import InputError, check_type
-from warpsim.world import World
+from warpsim.world import Rollout, World
 from warpsim.world.rollout.deferred import DeferredRollout, Reading, deferred_gradient
 
 try:
@@ -26,42 +26,44 @@ def _concrete(array: jax.Array) -> jax.Array:
     return array
 
 
+def _as_array(values: wp.array | Floats) -> jax.Array:
+    """It shares a Warp array's memory if JAX has float64 enabled."""
+    if not isinstance(values, wp.array):
+        return jnp.asarray(values)
+    return jnp.from_dlpack(values) if jax.config.read("jax_enable_x64") else jnp.asarray(values.numpy())
+
+
 class JaxRollout(DeferredRollout[jax.Array]):
+    """Its rules do not refer to it, so that its tape is freed as soon as they are."""
+
     def __init__(self, world: World, frames: int, inputs: Mapping[str, object], settle: bool) -> None:
         def start(arrays: dict[str, jax.Array]) -> jax.Array:
             numbers = {key: np.asarray(_concrete(array), float) for key, array in arrays.items()}
-            self._trial = world.rollout(frames, given | numbers, settle=settle)
+            trials.append(world.rollout(frames, given | numbers, settle=settle))
             return jnp.zeros(())
 
         def reverse(_: None, __: jax.Array) -> tuple[dict[str, jax.Array]]:
-            slopes = deferred_gradient(self._trial, self._cotangents)
+            slopes = deferred_gradient(trials[0], cotangents)
             return ({key: jnp.asarray(slopes[key], array.dtype) for key, array in arrays.items()},)
 
         super().__init__()
         given: dict = dict(inputs)
-        holds_arrays = (
-            key for key in given if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given[key]))
-        )
-        arrays = {key: jnp.asarray(given[key], float) for key in holds_arrays}
+        trials, cotangents = list[Rollout](), self._cotangents
+        leaves = {key: jax.tree.leaves(value) for key, value in given.items()}
+        tracked = [key for key in given if any(isinstance(leaf, jax.Array) for leaf in leaves[key])]
+        arrays = {key: jnp.asarray(given[key], float) for key in tracked}
         token = jax.custom_vjp(start)
         token.defvjp(lambda arrays: (start(arrays), None), reverse)
         self._token = token(arrays)
+        self._trial = trials[0]
 
     def _track(self, reading: Reading, values: wp.array | Floats) -> jax.Array:
-        def read(_: jax.Array) -> jax.Array:
-            shared = isinstance(values, wp.array) and jax.config.read("jax_enable_x64")
-            return (
-                jnp.from_dlpack(values)
-                if shared
-                else jnp.asarray(values.numpy() if isinstance(values, wp.array) else values)
-            )
-
         def reverse(_: None, cotangent: jax.Array) -> tuple[jax.Array]:
-            self._cotangents[reading] = wp.from_jax(_concrete(cotangent))
+            cotangents[reading] = wp.from_jax(_concrete(cotangent))
             return (jnp.zeros(()),)
 
-        tracked = jax.custom_vjp(read)
-        tracked.defvjp(lambda token: (read(token), None), reverse)
+        cotangents, tracked = self._cotangents, jax.custom_vjp(lambda _: _as_array(values))
+        tracked.defvjp(lambda _: (_as_array(values), None), reverse)
         return tracked(self._token)
 
 

@@ -105,7 +105,7 @@ class Minimiser:
             stopping.Outcomes, **zeros(count, int, "iterations", "misses"), residual=wp.zeros(count, float)
         )
 
-    def solve(self, watcher: StepWatcher) -> None:
+    def solve(self, watcher: StepWatcher | None = None) -> None:
         """Take every `iterate.delta` from its first guess toward the minimum."""
         self._set_relief(0.0)
         if self._contact:
@@ -115,7 +115,8 @@ class Minimiser:
         self._stage.fill_(SMOOTH)
         self._regroup()
         self._converge(smooth=True)
-        watcher.smooth_step_solved()
+        if watcher:
+            watcher.smooth_step_solved()
         if self._contact:
             self._collide(self._contact)
 

@@ -85,7 +85,7 @@ class Stepping:
 
     @property
     def rests(self) -> bool:
-        """Whether calm parts sleep, and rolling friction holds them. Either would hide a small change from a rollout."""
+        """Whether calm parts sleep, and rolling friction holds them. Either would hide a change from a rollout."""
         return not self.taped
 
     @property

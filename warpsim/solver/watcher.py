@@ -1,4 +1,4 @@
-"""The moments in an implicit step at which something else may launch kernels of its own, as the tape of a rollout does."""
+"""The moments in an implicit step at which something else may launch kernels, as a rollout's tape does."""
 
 
 class StepWatcher:

@@ -12,6 +12,7 @@ from warpsim.world.rollout.deferred import DeferredRollout, Reading, deferred_gr
 
 try:
     import torch
+    from torch.autograd.function import FunctionCtx, once_differentiable
 except ImportError:
     raise ImportError('warpsim.torch needs PyTorch; install it with: pip install "warpsim[torch]"') from None
 
@@ -20,35 +21,37 @@ __all__ = ["rollout"]
 
 class _Token(torch.autograd.Function):
     @staticmethod
-    def forward(context, trial: Rollout, cotangents: dict[Reading, Values], keys: list[str], *tensors: torch.Tensor):  # type: ignore[no-untyped-def]
+    def forward(
+        context: FunctionCtx, trial: Rollout, cotangents: dict[Reading, Values], keys: list[str], *tensors: torch.Tensor
+    ) -> torch.Tensor:
         context.run, context.kinds = (trial, cotangents, keys), [(tensor.dtype, tensor.device) for tensor in tensors]
         return torch.zeros(())
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(context, _: torch.Tensor) -> tuple[torch.Tensor | None, ...]:  # type: ignore[no-untyped-def]
+    @once_differentiable
+    def backward(context: FunctionCtx, _: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         trial, cotangents, keys = context.run
         slopes = deferred_gradient(trial, cotangents)
         each = zip(keys, context.kinds, strict=True)
-        return (
-            None,
-            None,
-            None,
-            *(torch.as_tensor(slopes[key], dtype=kind, device=place) for key, (kind, place) in each),
-        )
+        by_tensors = [torch.as_tensor(slopes[key], dtype=kind, device=place) for key, (kind, place) in each]
+        return None, None, None, *by_tensors
 
 
 class _Tracked(torch.autograd.Function):
     @staticmethod
     def forward(
-        context, token: torch.Tensor, cotangents: dict[Reading, Values], reading: Reading, values: wp.array | Floats
-    ):  # type: ignore[no-untyped-def]
+        context: FunctionCtx,
+        token: torch.Tensor,
+        cotangents: dict[Reading, Values],
+        reading: Reading,
+        values: wp.array | Floats,
+    ) -> torch.Tensor:
         context.place = cotangents, reading
         return wp.to_torch(values) if isinstance(values, wp.array) else torch.from_numpy(values)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(context, cotangent: torch.Tensor) -> tuple[torch.Tensor | None, ...]:  # type: ignore[no-untyped-def]
+    @once_differentiable
+    def backward(context: FunctionCtx, cotangent: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         cotangents, reading = context.place
         cotangents[reading] = wp.from_torch(cotangent.contiguous(), requires_grad=False)
         return torch.zeros(()), None, None, None

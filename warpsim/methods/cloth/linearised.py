@@ -65,22 +65,16 @@ class LinearisedCloth:
         self.layout, self._sheets, self._masses, self._shells, self._forces = layout, sheets, masses, shells, forces
         nodes, triangles = len(layout.mass), len(shells.panels)
         self._hinges = HingeAdjoint(forces.hinges if forces else shells.hinges, nodes, masses.components.count)
-        self._sums = [self._hinges.changes.of_before, self._hinges.changes.of_model]
+        self._sums: list[wp.array] = [self._hinges.changes.of_before, self._hinges.changes.of_model]
         self._position, self._viscous = wp.zeros(0, wp.vec4), True
-        self.taped = [self._hinges.folds.before]
+        self.taped: list[wp.array] = [self._hinges.folds.before]
         if forces:
             self._scratch = wp.zeros(padded_count(triangles) * stretching.ROWS, float)
             self._past, self._before = wp.zeros_like(forces.panels.past), wp.zeros_like(self._hinges.folds.before)
             self._of_held, self._ahead, self._of_ahead = (wp.zeros(nodes, wp.vec4) for _ in range(3))
             self._sums += [self._scratch, self._of_held]
-            self.taped = [
-                self._past,
-                self._before,
-                forces.held.due,
-                forces.held.lead,
-                forces.held.share,
-                forces.held.move,
-            ]
+            held = forces.held
+            self.taped = [self._past, self._before, held.due, held.lead, held.share, held.move]
         else:
             self._of_weave = assemble(
                 membrane.WeaveCotangents,

@@ -108,11 +108,11 @@ class BondForces(HeldPoints):
         self._runs, self._run_seconds = upload(runs, int), BOND * np.diff(runs)
 
     def load(self, applied: wp.array) -> None:
-        slot = self._slot
+        slot = self.slot
         launch(kernels.load_spins, len(self._spins), [slot.first_frame, self._spins, applied, slot.points.frames])
 
     def add_forces(self) -> None:
-        slot, bonds = self._slot, self._bonds
+        slot, bonds = self.slot, self._bonds
         arguments = [slot.position, self._orientation, slot.active, slot.relaxing, bonds]
         launch_shared(kernels.evaluate, lane_threads(len(bonds.ends)), arguments, 2 * LANES * BOND)
         arguments = [self._runs, slot.active, bonds, slot.gradient, self._torque]
@@ -120,7 +120,7 @@ class BondForces(HeldPoints):
         super().add_forces()
 
     def store(self) -> None:
-        slot = self._slot
+        slot = self.slot
         launch(kernels.store_spins, len(self._spins), [slot.first_frame, slot.parts, slot.points.frames, self._spins])
         self._stored()
 

@@ -29,7 +29,7 @@ from warpsim.solver.stepping import Stepping
 
 
 class LinearisedFlesh:
-    """`bodies` is the method's own list, which follows its materials. In small steps it has a `slot` and `vibrations`."""
+    """`bodies` is the method's own list, which follows its materials. Small steps give a `slot` and `vibrations`."""
 
     def __init__(
         self,

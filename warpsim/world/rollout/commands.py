@@ -1,5 +1,7 @@
 """Inputs that a program could give before each frame: forces, actuators and moves."""
 
+from typing import cast
+
 import numpy as np
 import warp as wp
 
@@ -23,7 +25,9 @@ class FrameCommands:
             if given.meaning.kind == InputKind.MOVE:
                 self._moves.setdefault(self._handles[given.key].number, {})[given.meaning.field] = given
         cotangents, has_forces = replica.adjoint.cotangents, len(self._handles) < len(inputs)
-        self._kept = [cotangents.commands.flatten()] * bool(self._handles) + [cotangents.force] * has_forces
+        self._kept: list[wp.array] = [cast(wp.array, cotangents.commands).flatten()] * bool(self._handles) + [
+            cotangents.force
+        ] * has_forces
         self._frames = frames
         self._by_frame: list[wp.array] = []
 

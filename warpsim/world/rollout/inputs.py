@@ -82,8 +82,8 @@ def _body_meanings(body: PlacedBody, elements: int) -> dict[str, Meaning]:
         fields = {"stretch": (NUMBER, (2,))} | dict.fromkeys(("shear", "bend", "density", "damping"), (NUMBER,))
     found = {field: Meaning(InputKind.MATERIAL, body.name, field, shapes) for field, shapes in fields.items()}
     found["friction"] = Meaning(InputKind.FRICTION, body.name, "friction", (NUMBER,))
-    each_vertex = (len(body.points), 3)
-    starts = dict.fromkeys(("position", "velocity", "angular_velocity"), VECTOR)
+    each_vertex: Shape = (len(body.points), 3)
+    starts: dict[str, Shape] = dict.fromkeys(("position", "velocity", "angular_velocity"), VECTOR)
     for field, shape in (starts | dict.fromkeys(("positions", "velocities"), each_vertex)).items():
         found[field] = Meaning(InputKind.START, body.name, field, (shape,))
     for field, shape in {"force": VECTOR, "forces": each_vertex}.items():

@@ -11,7 +11,6 @@ from warpsim.control.inputs import Inputs, Values, checked, shape_of
 from warpsim.errors import InputError, check_type
 from warpsim.kernels.adjoint import frames as kernels
 from warpsim.kernels.core.launches import launch
-from warpsim.runtime.device import put_rows
 from warpsim.world.rollout.readings import KeptFrames, Pair
 
 AT_ONCE = 2**21  # numbers that are brought to the device together, so that a long rollout's are never all copied
@@ -22,8 +21,8 @@ class LossCotangents:
 
     def __init__(self, kept: KeptFrames, is_batch: bool, given: Mapping[str, Mapping | None]) -> None:
         self._kept, self._lead = kept, (kept.replica.worlds, kept.frames) if is_batch else (kept.frames,)
-        for what, values in given.items():
-            check_type(what, values, Mapping | None, "a dict, by the names that the readings were asked for")
+        for what, by_name in given.items():
+            check_type(what, by_name, Mapping | None, "a dict, by the names that the readings were asked for")
         found = [
             (what, key, *self._checked(what, key, values))
             for what, each in given.items()
@@ -79,8 +78,9 @@ class LossCotangents:
         rows, sums = self._kept.actuator(name)
         positions = self._kept.positions.numpy()[:, rows.nodes]
         slopes = np.array([[sums.extent_gradient(nodes) for nodes in frame] for frame in positions])
-        place = np.s_[:, rows.nodes]
-        put_rows(self._of_positions, place, self._of_positions.numpy()[place] + cotangents.T[..., None, None] * slopes)
+        of_positions = self._of_positions.numpy()
+        of_positions[:, rows.nodes] += cotangents.T[..., None, None] * slopes
+        self._of_positions.assign(of_positions)
 
     def add(self, frame: int) -> None:
         """Before that frame is reversed."""
@@ -88,10 +88,10 @@ class LossCotangents:
         arguments = [frame, self._of_positions, self._of_velocities, adjoint.cotangents]
         launch(kernels.add_frame, self._of_positions.shape[1], arguments)
         if self._forces and adjoint.of_contacts:
-            felt = np.zeros((*adjoint.of_contacts.felt.shape, 3), np.float32)
+            felt = np.zeros((*adjoint.of_felt.shape, 3), np.float32)
             for (on, source), values in self._forces:
                 felt[:, on, source] += values[:, frame, None] if isinstance(source, slice) else values[:, frame]
-            adjoint.of_contacts.felt.assign(felt)
+            adjoint.of_felt.assign(felt)
 
 
 def _largest(numbers: wp.array) -> float:

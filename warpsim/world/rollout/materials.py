@@ -34,7 +34,7 @@ def _along(cotangents: Parameters, parameters: Callable[[float], Parameters], st
     """The derivative of cotangents . parameters(change). At the edge of a value's range, or where the tables change
     their shape, it is taken to one side.
     """
-    sides = {}
+    sides: dict[float, Parameters] = {}
     for change in (step, -step, 0.0):
         with suppress(ValidationError):
             if len(sides) < 2 and _fit(found := parameters(change), cotangents):

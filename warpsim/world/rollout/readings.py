@@ -1,11 +1,14 @@
 """What a rollout keeps of each frame, and what a program reads of that."""
 
+from typing import cast
+
 import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.forces.actuators import ActuatorRows
 from warpsim.kernels.adjoint import frames as kernels
+from warpsim.kernels.contact.sensing import SLOTS
 from warpsim.kernels.core.launches import launch
 from warpsim.runtime.device import reader
 from warpsim.scene.actuation import Cable, Chamber
@@ -25,7 +28,8 @@ class KeptFrames:
         self._first_failed = wp.full(1, NONE_FAILED, int)
         self._read_failed = reader(self._first_failed)
         self._felt = replica.sensors.felt if replica.sensors else None
-        self._sensed = [self._felt.others.flatten(), self._felt.forces.flatten()] if self._felt else []
+        sensed = (self._felt.others, self._felt.forces) if self._felt else ()
+        self._sensed = [cast(wp.array, array).flatten() for array in sensed]
         self._sensed_by_frame = [wp.empty(frames * len(array), array.dtype) for array in self._sensed]
 
     def keep(self, frame: int) -> str | None:
@@ -68,7 +72,7 @@ class KeptFrames:
         total = np.zeros((self.replica.worlds, self.frames, 3))
         if (things := self.things(pair)) and self._felt:
             others, forces = (
-                by_frame.numpy().reshape(self.frames, *self._felt.others.shape, -1)
+                by_frame.numpy().reshape(self.frames, len(self._felt.steps), SLOTS, -1)
                 for by_frame in self._sensed_by_frame
             )
             (on, source), own = things, self._felt.things.numpy()[: others.shape[1], None, None]

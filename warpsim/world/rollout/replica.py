@@ -6,6 +6,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.adjoint.linearised import Linearised
+from warpsim.adjoint.tape import TapedFrame
 from warpsim.arrays import Floats, Ints
 from warpsim.errors import notices_withheld
 from warpsim.kernels.adjoint.frames import VisibleVertices
@@ -110,7 +111,7 @@ class Replica:
         _, residual, converged = self.stepper.convergence.last_frame()
         return not converged and not 0.0 < residual <= self.resolved.scene.solver.tolerance
 
-    def rewind(self, tape: wp.array) -> None:
+    def rewind(self, tape: TapedFrame) -> None:
         """Take the cotangents back through one frame."""
         self.adjoint.rewind(tape, self.substeps)
 

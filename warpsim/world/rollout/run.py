@@ -7,8 +7,8 @@ there is one for every sqrt(frames), so beyond the budget memory grows only as t
 import math
 
 import numpy as np
-import warp as wp
 
+from warpsim.adjoint.tape import TapedFrame
 from warpsim.arrays import Floats
 from warpsim.errors import SimulationError, notice
 from warpsim.runtime.state import Saved
@@ -21,7 +21,7 @@ from warpsim.world.rollout.readings import KeptFrames
 from warpsim.world.rollout.replica import Replica
 from warpsim.world.rollout.start import StartState
 
-TAPE_BYTES = 256 * 2**20
+TAPE_BYTES = 512 * 2**20
 WORST_SOLVE = 0.01  # the share of its right side that a linear solve may leave without a note
 
 
@@ -41,20 +41,20 @@ class TapedRun:
         self._start.apply()
         self.kept, self._has_missed = KeptFrames(replica, frames), False
         self._checkpoints: dict[int, Saved] = {}  # by the frame that follows each
-        self._tapes: dict[int, list[wp.array]] = {}  # of the frames from each checkpoint to the next
+        self._tapes: dict[int, list[TapedFrame]] = {}  # of the frames from each checkpoint to the next
+        spare: list[TapedFrame] = []
         for first in range(0, frames, self._stride):
             self._checkpoints[first] = replica.stepper.saved()
-            self._tapes[first] = self._step_from(first, keeping=True)
             while (
-                len(self._tapes) > 1
-                and 4 * sum(len(tape) for each in self._tapes.values() for tape in each) > TAPE_BYTES
+                self._tapes and sum(tape.words.capacity for each in self._tapes.values() for tape in each) > TAPE_BYTES
             ):
-                del self._tapes[min(self._tapes)]
+                spare += self._tapes.pop(min(self._tapes))
+            self._tapes[first] = self._step_from(first, spare, keeping=True)
 
     def _of_kind(self, kind: InputKind) -> list[Input]:
         return [given for given in self._inputs if given.meaning.kind == kind]
 
-    def _step_from(self, first: int, keeping: bool) -> list[wp.array]:
+    def _step_from(self, first: int, spare: list[TapedFrame], keeping: bool) -> list[TapedFrame]:
         """The replica must be at that checkpoint. It returns the tape of each frame up to the next."""
         replica, tapes = self._replica, []
         replica.adjoint.begin_run(strained=self._start.strains and not first)
@@ -66,8 +66,8 @@ class TapedRun:
                 self._keep(frame)
             if replica.taped.grow_tape_if_full():
                 replica.restore(self._checkpoints[first])
-                return self._step_from(first, keeping)
-            tapes.append(replica.adjoint.tape.take_off())
+                return self._step_from(first, spare, keeping)
+            tapes.append(replica.adjoint.tape.take_off(spare))
         return tapes
 
     def _keep(self, frame: int) -> None:
@@ -86,10 +86,12 @@ class TapedRun:
         replica.take(self._makeup, self._friction)
         adjoint.clear()
         self._commands.begin_rewind()
+        spare: list[TapedFrame] = []
         for first in reversed(self._checkpoints):
             if (tapes := self._tapes.get(first)) is None:
                 replica.restore(self._checkpoints[first])
-                tapes = self._step_from(first, keeping=False)
+                tapes = self._step_from(first, spare, keeping=False)
+                spare = list(tapes)
             for frame, tape in reversed(list(enumerate(tapes, first))):
                 loss.add(frame)
                 replica.rewind(tape)

@@ -5,8 +5,8 @@ whatever is left of the cotangent. The way to it plays no part, as it would with
 """
 
 import numpy as np
-import warp as wp
 
+from warpsim.adjoint.tape import TapedFrame
 from warpsim.errors import InputError
 from warpsim.fem.restiffening import Restiffening
 from warpsim.protocol import Restiffenable
@@ -60,7 +60,7 @@ class SettlingReplica(Replica):
         """A settling that falls short raises an error."""
         return False
 
-    def rewind(self, tape: wp.array) -> None:
+    def rewind(self, tape: TapedFrame) -> None:
         """A remainder that is not small is that of a free body's place, which no input moves."""
         remainder = self.adjoint.cotangents.position
         last = first = np.linalg.norm(remainder.numpy())

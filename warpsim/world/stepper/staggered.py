@@ -103,7 +103,7 @@ class BothSteps:
     """The contacts and the convergence of the cloth's and the flesh's steps, read as those of one."""
 
     def __init__(self, cloth: SmallSteps, flesh: ImplicitStepper) -> None:
-        self.ties, self.sleep = cloth.ties, cloth.sleep
+        self.ties, self.sleep, self.sensors = cloth.ties, cloth.sleep, cloth.sensors
         self._contacts: list[StepContacts] = [cloth, *filter(None, [flesh.contact])]
         self._convergences: list[StepConvergence] = [cloth, *filter(None, [flesh.convergence])]
 

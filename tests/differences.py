@@ -1,0 +1,87 @@
+"""Gradients of rollouts beside central differences of the same rollouts."""
+
+import numpy as np
+
+from helpers import block, brick
+from sheets import cloth, grid
+from warpsim import Fabric, Pin, Scene, Solver, World
+
+KINDS = ["alpha", "explicit"]
+ROOT = Pin(name="root", box=[[-9, -9, -9], [1e-6, 9, 9]])
+
+
+def arm(cells=True, **keys):
+    """0.5 m along +X, held at x = 0: of cells, or of tetrahedra."""
+    keys = {"name": "arm", "position": (0.25, 0, 0), "pin": [ROOT], "young": 5e5, "damping": 0.1} | keys
+    return brick((0.5, 0.1, 0.1), resolution=10, **keys) if cells else block((0.5, 0.1, 0.1), (8, 2, 2), **keys)
+
+
+def flap(**keys):
+    """A square of cloth, 0.4 m wide."""
+    fabric = Fabric(bend=1e-3, stretch=(50.0, 30.0), shear=10.0)
+    return cloth(grid((0.4, 0.4), (8, 8)), **({"name": "flap", "fabric": fabric, "resolution": 8} | keys))
+
+
+def world_by(integrator, *bodies, worlds=None, graph=True, **keys):
+    return World(Scene(body=bodies, solver=Solver(integrator=integrator), **keys), worlds=worlds, graph=graph)
+
+
+def ramp(frames, last):
+    """From rest, to this value in the last frame."""
+    return np.multiply.outer(np.linspace(0, 1, frames + 1)[1:] ** 2, last)
+
+
+class Loss:
+    """A random weighted sum of every body's positions and velocities, which is smooth in space and in time."""
+
+    def __init__(self, world, frames, seed=0):
+        rng, self.cotangents = np.random.default_rng(seed), {"positions": {}, "velocities": {}}
+        for body in world.bodies:
+            points = world.positions(body)
+            arms = (points - points.mean(axis=-2, keepdims=True)) / np.ptp(points, axis=-2).max()
+            field = (arms @ rng.normal(size=(3, 3)) + rng.normal(size=3)) / points.shape[-2]
+            weights = ramp(frames, 1.0 / frames)[:, None, None] * field[..., None, :, :]
+            self.cotangents["positions"][body], self.cotangents["velocities"][body] = weights, 0.05 * weights[..., ::-1]
+
+    def of(self, trial):
+        readings = {
+            "positions": trial.positions,
+            "velocities": trial.velocities,
+            "contact_forces": trial.contact_force,
+            "extents": trial.extent,
+        }
+        return sum(
+            np.sum(weights * readings[what](key))
+            for what, each in self.cotangents.items()
+            for key, weights in each.items()
+        )
+
+
+def slope_by_differences(function, reach):
+    """The odd part of the function is fitted by a cubic, which takes out both its curvature and float32's noise."""
+    steps = reach * np.linspace(0, 1, 6)[1:]
+    odd = [0.5 * (function(step) - function(-step)) for step in steps]
+    return np.linalg.lstsq(np.c_[steps, steps**3], odd, rcond=None)[0][0]
+
+
+def gradient_errors(world, frames, inputs, reach=0.04, loss=None, along=None, settle=False):
+    """For each input, the error of its gradient along a random direction, over the derivative by differences.
+
+    `along` gives the direction for some keys. By default each number changes in proportion to the largest.
+    """
+    loss, rng, errors = loss or Loss(world, frames), np.random.default_rng(1), {}
+    inputs = {key: np.array(value, float) for key, value in inputs.items()}
+    slopes = world.rollout(frames, inputs, settle=settle).gradient(**loss.cotangents)
+    for key, value in inputs.items():
+        assert slopes[key].shape == value.shape
+        direction = (along or {}).get(key, np.abs(value).max() * rng.uniform(0.3, 1.0, value.shape))
+
+        def nudged(step, key=key, value=value, direction=direction):
+            return loss.of(world.rollout(frames, inputs | {key: value + step * direction}, settle=settle))
+
+        errors[key] = abs(np.sum(slopes[key] * direction) / slope_by_differences(nudged, reach) - 1.0)
+    return errors
+
+
+def over(errors, most):
+    return {key: error for key, error in errors.items() if not error < most}
