@@ -71,19 +71,25 @@ def take_solution(
     move: wp.array[wp.vec4],
     applied: wp.array[wp.vec4],
     solution: wp.array[wp.vec4],
+    left: wp.array[wp.vec4],
     cotangents: Cotangents,
     step: StepCotangents,
 ) -> None:
-    """Pass the cotangent of the forces to the target, the applied force and the mass. `move` is what was solved for."""
-    i, node = wp.tid(), first_node + wp.tid()
+    """Pass the cotangent z of the forces to the target, the applied force and the mass. `move` is what was solved for.
+
+    `left` is the right side less all forces but inertia, and so is (1 - relief) W z plus the solve's residual. The
+    target takes that, since with W z alone each step would lose the residual's share of a slow motion's cotangent.
+    """
+    i = wp.tid()
+    node = first_node + i
     of_force = fetch(solution, node)
-    of_target = iterate.inertia[i] * of_force
+    of_target = (iterate.free[i] / (1.0 - relief)) * fetch(left, node)
     put(step.drifted, node, fetch(step.drifted, node) + of_target)
     put(step.coasting, node, fetch(step.coasting, node) + float(scheme.h) * of_target)
     put(step.smooth, node, fetch(step.smooth, node) - relief * of_target)
     put(cotangents.force, node, fetch(cotangents.force, node) + of_force)
     lag = fetch(move, i) - fetch(iterate.target, i) - relief * (fetch(move, i) - fetch(iterate.smooth, i))
-    cotangents.log_mass[node] += wp.dot(of_force, fetch(applied, i)) - wp.dot(of_target, lag)
+    cotangents.log_mass[node] += wp.dot(of_force, fetch(applied, i) - iterate.inertia[i] * lag)
 
 
 @wp.kernel

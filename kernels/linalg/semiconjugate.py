@@ -12,6 +12,10 @@ import warp as wp
 from warpsim.kernels.core.lanes import fetch, put
 from warpsim.kernels.core.runs import add_rows, dot_rows
 
+STARTING, ITERATING, CHECKING = range(3)
+# An unsymmetric solve can pass through huge residuals, whose rounding the one that it sums then hides. So the true one is
+# found at the end, and if that is over DRIFTED times the tolerance there is another round.
+DRIFTED, MOST_ROUNDS, MOST_ITERATIONS = 2.0, 4, 800
 SYMMETRIC = 2  # the length of the ring for such a system
 NEGLIGIBLE = 1.0e-25  # of residual . preconditioned residual, whose last millionths float32 could not square
 
@@ -20,7 +24,9 @@ NEGLIGIBLE = 1.0e-25  # of residual . preconditioned residual, whose last millio
 class SolveProgress:
     """One world's."""
 
-    goal: wp.float64  # for residual . preconditioned residual
+    first: wp.float64  # residual . preconditioned residual, at the start
+    left: float  # the residual, over the right side
+    rounds: int
     running: int
 
 
@@ -29,6 +35,7 @@ class SolveSpace:
     capacity: int  # of a vector
     # per row
     world: wp.array[int]
+    right_side: wp.array[wp.vec4]
     solution: wp.array[wp.vec4]
     residual: wp.array[wp.vec4]
     direction: wp.array[wp.vec4]
@@ -90,19 +97,40 @@ def measure(threads: int, space: SolveSpace, sums: wp.array[wp.float64]) -> None
 
 
 @wp.kernel
-def judge(first: bool, tolerance: float, most_iterations: int, sums: wp.array[wp.float64], space: SolveSpace) -> None:
+def judge(stage: int, tolerance: float, sums: wp.array[wp.float64], space: SolveSpace) -> None:
     world = wp.tid()
     progress = space.progress[world]
     squared = wp.abs(sums[world])
     sums[world] = wp.float64(0.0)
-    if first:
-        progress.goal = wp.float64(tolerance * tolerance) * squared
-        progress.running = int(not squared <= wp.float64(NEGLIGIBLE))  # so that a NaN is passed on
-    elif progress.running != 0 and not (squared > progress.goal and space.iterations[0] < most_iterations):
-        progress.running = 0
-        space.shortfall[world] = wp.max(space.shortfall[world], tolerance * float(wp.sqrt(squared / progress.goal)))
+    if stage == STARTING:
+        progress.first = squared
+        progress.rounds = 0
+    if stage != ITERATING:
+        progress.running = int(progress.first > wp.float64(NEGLIGIBLE))
+        progress.rounds += 1
+    if progress.running != 0:
+        progress.left = float(wp.sqrt(squared / progress.first))
+        enough = wp.where(stage == CHECKING, DRIFTED * tolerance, tolerance)
+        progress.running = int(progress.left > enough and space.iterations[0] < MOST_ITERATIONS)
+        progress.running *= int(progress.rounds <= MOST_ROUNDS)
     space.progress[world] = progress
     wp.atomic_max(space.running, 0, progress.running)
+
+
+@wp.kernel
+def find_residual(threads: int, space: SolveSpace) -> None:
+    """Once `image` is A times the solution."""
+    rows = rows_of(wp.tid(), threads, space)
+    for i in range(rows[0], rows[1]):
+        put(space.residual, i, fetch(space.right_side, i) - fetch(space.image, i))
+    if wp.tid() == 0:
+        space.iterations[0] = 0
+
+
+@wp.kernel
+def end(space: SolveSpace) -> None:
+    space.shortfall[wp.tid()] = wp.max(space.shortfall[wp.tid()], space.progress[wp.tid()].left)
+    space.progress[wp.tid()].left = 0.0
 
 
 @wp.kernel
@@ -197,6 +225,7 @@ def begin(threads: int, symmetric_rows: int, space: SolveSpace) -> None:
     rows = rows_of(wp.tid(), threads, space)
     for i in range(rows[0], rows[1]):
         put(space.solution, i, wp.vec4())
+        put(space.right_side, i, fetch(space.residual, i))
     if wp.tid() == 0:
         space.iterations[0] = 0
         space.memory[0] = wp.where(space.length[0] > symmetric_rows, space.shares.shape[1], SYMMETRIC)

@@ -19,6 +19,7 @@ from warpsim.solver.stepping import Stepping
 
 # The most substeps in a step, which bounds the cost of a frame: so many times the fewest, or else this many.
 MOST_REFINEMENT, MOST_ANYWAY = 16, 256
+KEPT_SUBSTEPS = 0.85, 1.5  # times the fewest that the bodies need, between which `Stepping.usual_substeps` serve
 NODE, FRAME = 1.5e-9, 2e-8  # s, to kick or to drift one
 
 
@@ -29,6 +30,8 @@ class ExplicitBodies:
         self, mechanics: list[Mechanics], driven: list[Collidable], surface: Surface, stepping: Stepping
     ) -> None:
         self._stepping, self.fewest = stepping, fewest_substeps(mechanics, stepping.dt)
+        if KEPT_SUBSTEPS[0] * self.fewest <= stepping.usual_substeps <= KEPT_SUBSTEPS[1] * self.fewest:
+            self.fewest = stepping.usual_substeps
         first_part = offsets(
             [len(method.spectra) for method in mechanics] + [len(obstacle.surface.parts) for obstacle in driven]
         )

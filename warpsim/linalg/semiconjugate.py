@@ -10,7 +10,6 @@ from warpsim.kernels.core.launches import chunk_length, is_serial, launch
 from warpsim.kernels.linalg import semiconjugate as kernels
 from warpsim.runtime.device import assemble, upload, zeros
 
-MOST_ITERATIONS = 1200
 MEMORY, MEMORY_BYTES = (32, 400), 2**29  # the least and the most earlier directions, and what they may fill
 
 
@@ -30,7 +29,7 @@ class SemiconjugateGradients:
             kernels.SolveSpace,
             capacity=capacity,
             world=upload(np.pad(worlds, (0, capacity - len(worlds))), int),
-            **zeros(capacity, wp.vec4, "solution", "residual", "direction", "image"),
+            **zeros(capacity, wp.vec4, "right_side", "solution", "residual", "direction", "image"),
             **{name: wp.empty(memory * capacity, wp.vec4) for name in ("directions", "images")},
             progress=wp.zeros(count, kernels.SolveProgress),
             shares=wp.zeros((count, memory), wp.float64),
@@ -47,10 +46,10 @@ class SemiconjugateGradients:
         """`precondition` makes `space.direction` of `space.residual`, and `multiply` makes `space.image` of that."""
         space, sums = self.space, self._sums
 
-        def judge(first: bool) -> None:
+        def judge(stage: int) -> None:
             precondition()
             self._per_row(kernels.measure, space, sums)
-            launch(kernels.judge, len(sums), [first, tolerance, MOST_ITERATIONS, sums, space])
+            launch(kernels.judge, len(sums), [stage, tolerance, sums, space])
 
         def iterate() -> None:
             multiply()
@@ -59,8 +58,16 @@ class SemiconjugateGradients:
             self._per_row(kernels.conjugate, space, sums)
             self._per_row(kernels.advance, sums, space)
             launch(kernels.end_iteration, len(sums), [sums, space])
-            judge(first=False)
+            judge(kernels.ITERATING)
+
+        def checked_round() -> None:
+            wp.capture_while(space.running, iterate)
+            wp.copy(space.direction, space.solution)
+            multiply()
+            self._per_row(kernels.find_residual, space)
+            judge(kernels.CHECKING)
 
         self._per_row(kernels.begin, self._rows, space)
-        judge(first=True)
-        wp.capture_while(space.running, iterate)
+        judge(kernels.STARTING)
+        wp.capture_while(space.running, checked_round if space.capacity > self._rows else iterate)
+        launch(kernels.end, len(sums), [space])

@@ -56,6 +56,9 @@ class Stepping:
     commands: Commands
     rehearsing: bool = False  # whether it is the run-in before frame 0
     taped: bool = False  # whether these are the steps of a rollout
+    # The small steps in a step of an earlier rollout. If they still serve they are kept, since another count would make
+    # the result jump between two materials that hardly differ.
+    usual_substeps: int = 0
     scene_h: float | None = None  # if these steps are longer or shorter than the scene's, the h of those
 
     @staticmethod
@@ -79,9 +82,9 @@ class Stepping:
             commands=commands,
         )
 
-    def for_rollouts(self) -> "Stepping":
+    def for_rollouts(self, usual_substeps: int) -> "Stepping":
         tolerance = wp.full(1, min(TAPED_TOLERANCE, self.solver.tolerance), float)
-        return replace(self, taped=True, tolerance=tolerance)
+        return replace(self, taped=True, usual_substeps=usual_substeps, tolerance=tolerance)
 
     @property
     def rests(self) -> bool:

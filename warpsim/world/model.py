@@ -29,8 +29,8 @@ from warpsim.world.stepper.twins import Twins
 class Model:
     """`resolved` is one world. `materials` are None for a single world that has the scene's own.
 
-    A model that takes the place of an `earlier` one skips the run-in, since it is given that one's state. A `taped` one
-    is for rollouts.
+    A model that takes the place of an `earlier` one skips the run-in, since it is given that one's state. One for
+    rollouts takes as many small steps as the model that it `rolls_out`, if it can.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class Model:
         team: Team,
         graph: bool,
         earlier: "Model | None" = None,
-        taped: bool = False,
+        rolls_out: "Model | None" = None,
     ) -> None:
         self._resolved, self._worlds, self._graph = resolved, worlds, graph
         self.prepared = self.materials = materials or material_table(resolved, 1, {})
@@ -50,8 +50,9 @@ class Model:
         whole = in_worlds(resolved, materials) if materials else resolved
         self.commands = Commands(resolved, worlds or 1)
         self.stepping = Stepping.of(resolved, grab_goal, self.commands)
-        if taped:
-            self.stepping = self.stepping.for_rollouts()
+        if rolls_out:
+            kind, in_frame = rolls_out.stepper.steps
+            self.stepping = self.stepping.for_rollouts(in_frame // resolved.scene.substeps * (kind == "explicit"))
         self.roster: Roster = Roster(whole.bodies, self.stepping, graph, earlier.roster if earlier else None)
         if not earlier:
             run_in(resolved, self.roster, team)

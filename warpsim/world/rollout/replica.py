@@ -49,13 +49,23 @@ class Replica:
     """Commands and states go to `stepper`. That which is `taped` takes `substeps` for each frame."""
 
     def __init__(
-        self, resolved: ResolvedScene, worlds: int | None, makeup: Makeup, start: Model, threads: int, graph: bool
+        self,
+        resolved: ResolvedScene,
+        worlds: int | None,
+        makeup: Makeup,
+        start: Model,
+        like: Model,
+        threads: int,
+        graph: bool,
     ) -> None:
+        """`start` is the world's own model, and `like` is that or the last replica's."""
         self.resolved, self.worlds, self.regions = makeup.with_regions(resolved), worlds or 1, makeup.regions
         same_regions = self.regions == [body.settings.region for body in resolved.bodies]
         prepared = self._prepared(makeup, start if same_regions else None)
         with notices_withheld():
-            self.model = Model(self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, taped=True)
+            self.model = Model(
+                self.resolved, worlds, prepared, wp.zeros(1, wp.vec3d), Team(threads), graph, rolls_out=like
+            )
         self.model.allow_cuts(False)
         self.stepper, (self.taped, roster, self.substeps) = self.model.stepper, self._taped()
         self.adjoint, self.rows = self.taped.start_taping(), dict[str, BodyRows]()

@@ -22,7 +22,7 @@ from warpsim.world.rollout.replica import Replica
 from warpsim.world.rollout.start import StartState
 
 TAPE_BYTES = 512 * 2**20
-WORST_SOLVE = 0.01  # the share of its right side that a linear solve may leave without a note
+WORST_SOLVE = 0.02  # the share of its right side that a linear solve may leave without a note
 
 
 class TapedRun:

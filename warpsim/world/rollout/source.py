@@ -28,5 +28,6 @@ class RolloutSource:
         makeup = makeup_of(self._resolved.bodies, model.materials, inputs)
         if not (settle in self._replicas and self._replicas[settle].can_take(makeup)):
             kind = SettlingReplica if settle else Replica
-            self._replicas[settle] = kind(self._resolved, self._worlds, makeup, model, self._threads, self._graph)
+            like = self._replicas[settle].model if settle in self._replicas else model
+            self._replicas[settle] = kind(self._resolved, self._worlds, makeup, model, like, self._threads, self._graph)
         return TapedRun(self._replicas[settle], makeup, inputs, frames, model.stepper.saved(), now, bool(self._worlds))
