@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from helpers import block, brick
+from helpers import block
 from sheets import cloth, grid
-from warpsim import Fabric, Pin, Scene, Solver, World
+from warpsim import Asset, Fabric, Pin, Scene, Solver, World
 
 KINDS = ["alpha", "explicit"]
 ROOT = Pin(name="root", box=[[-9, -9, -9], [1e-6, 9, 9]])
@@ -13,7 +13,8 @@ ROOT = Pin(name="root", box=[[-9, -9, -9], [1e-6, 9, 9]])
 def arm(cells=True, **keys):
     """0.5 m along +X, held at x = 0: of cells, or of tetrahedra."""
     keys = {"name": "arm", "position": (0.25, 0, 0), "pin": [ROOT], "young": 5e5, "damping": 0.1} | keys
-    return brick((0.5, 0.1, 0.1), resolution=10, **keys) if cells else block((0.5, 0.1, 0.1), (8, 2, 2), **keys)
+    body = block((0.5, 0.1, 0.1), (8, 2, 2), **keys)
+    return body.model_copy(update={"mesh": Asset(body.mesh.meshes), "resolution": 10}) if cells else body
 
 
 def flap(**keys):
@@ -59,27 +60,34 @@ class Loss:
 
 def slope_by_differences(function, reach):
     """The odd part of the function is fitted by a cubic, which takes out both its curvature and float32's noise."""
-    steps = reach * np.linspace(0, 1, 6)[1:]
+    steps = reach * np.linspace(0, 1, 9)[1:]
     odd = [0.5 * (function(step) - function(-step)) for step in steps]
     return np.linalg.lstsq(np.c_[steps, steps**3], odd, rcond=None)[0][0]
 
 
-def gradient_errors(world, frames, inputs, reach=0.04, loss=None, along=None, settle=False):
+def gradient_errors(world, frames, inputs, reach=0.04, readings=None, along=None, settle=False):
     """For each input, the error of its gradient along a random direction, over the derivative by differences.
 
-    `along` gives the direction for some keys. By default each number changes in proportion to the largest.
+    Both are vectors, for several losses, since the derivative of one may happen to be near 0. `readings` has cotangents
+    that all of them share. `along` gives the direction for some keys; by default each number changes in proportion to
+    the largest.
     """
-    loss, rng, errors = loss or Loss(world, frames), np.random.default_rng(1), {}
+    losses, rng, errors = [Loss(world, frames, seed) for seed in range(4)], np.random.default_rng(1), {}
+    for loss in losses:
+        loss.cotangents |= readings or {}
     inputs = {key: np.array(value, float) for key, value in inputs.items()}
-    slopes = world.rollout(frames, inputs, settle=settle).gradient(**loss.cotangents)
+    trial = world.rollout(frames, inputs, settle=settle)
+    gradients = [trial.gradient(**loss.cotangents) for loss in losses]
     for key, value in inputs.items():
-        assert slopes[key].shape == value.shape
+        assert gradients[0][key].shape == value.shape
         direction = (along or {}).get(key, np.abs(value).max() * rng.uniform(0.3, 1.0, value.shape))
 
         def nudged(step, key=key, value=value, direction=direction):
-            return loss.of(world.rollout(frames, inputs | {key: value + step * direction}, settle=settle))
+            trial = world.rollout(frames, inputs | {key: value + step * direction}, settle=settle)
+            return np.array([loss.of(trial) for loss in losses])
 
-        errors[key] = abs(np.sum(slopes[key] * direction) / slope_by_differences(nudged, reach) - 1.0)
+        wanted, found = slope_by_differences(nudged, reach), [np.sum(each[key] * direction) for each in gradients]
+        errors[key] = float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))
     return errors
 
 

@@ -13,8 +13,8 @@ from warpsim.kernels.core.lanes import fetch, put
 from warpsim.kernels.core.runs import add_rows, dot_rows
 
 STARTING, ITERATING, CHECKING = range(3)
-# An unsymmetric solve can pass through huge residuals, whose rounding the one that it sums then hides. So the true one is
-# found at the end, and if that is over DRIFTED times the tolerance there is another round.
+# An unsymmetric solve can pass through huge residuals, whose rounding the one that it sums then hides. So the true
+# one is found at the end, and if that is over DRIFTED times the tolerance there is another round.
 DRIFTED, MOST_ROUNDS, MOST_ITERATIONS = 2.0, 4, 800
 SYMMETRIC = 2  # the length of the ring for such a system
 NEGLIGIBLE = 1.0e-25  # of residual . preconditioned residual, whose last millionths float32 could not square

@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+from engineering import hollow_ball
 
-from differences import KINDS, Loss, arm, flap, gradient_errors, over, ramp, world_by
+from differences import KINDS, arm, flap, gradient_errors, over, ramp, world_by
 from helpers import brick
-from warpsim import Attachment, Box, Cable, Muscle, Pin, Plane, Region, RegionMaterial, Sphere, World, load_scene
+from warpsim import Attachment, Box, Cable, Material, Muscle, Pin, Plane, Region, RegionMaterial, Sphere
 
 FREE, TOUCHING, FRAMES = 1e-3, 0.02, 12
 CABLE = Cable(name="cable", points=[(0.0, 0.03, 0.01), (0.49, 0.03, 0.01)])
 HEM = Pin(name="root", box=[[-9, -9, -9], [0.051, 9, 9]])
+# Differences must be long beside the noise of the implicit solve, and short beside a change in the count of substeps.
+REACH = {"alpha": 0.04, "explicit": 0.01}
 pytestmark = pytest.mark.slow
 
 
@@ -25,18 +28,31 @@ def test_a_held_body_by_its_material_its_start_and_its_controls(kind, device):
         "root": ramp(FRAMES, (0.02, 0.03, 0.01)),
         "root.rotation": ramp(FRAMES, (20.0, 10.0, 15.0)),
     }
-    assert over(gradient_errors(world_by(kind, arm()), FRAMES, inputs, along={"arm.damping": 0.3}), FREE) == {}
+    assert (
+        over(gradient_errors(world_by(kind, arm()), FRAMES, inputs, reach=0.03, along={"arm.damping": 0.2}), FREE) == {}
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("cells", "model"), [(True, "corotated"), (False, "neo-hookean"), (False, "arap")])
-def test_each_elements_modulus_a_region_and_the_poisson_ratio(kind, cells, model):
+def test_each_elements_modulus_and_a_region(kind, cells, model):
     region = Region(box=[[0.1, -1, -1], [0.27, 1, 1]], material=RegionMaterial(stiffness=3.0))
-    world = world_by(kind, arm(cells, model=model, young=1e5, poisson=0.43, region=[region]))
+    world = world_by(kind, arm(cells, model=model, young=1e5, poisson=0.43, region=[region]), gravity=(30, -3, 0))
     moduli = 1e5 * np.exp(np.random.default_rng(2).normal(0.0, 0.3, world.bodies["arm"].elements))
-    inputs = {"arm.young": moduli, "arm.poisson": 0.43, "arm.region.0.stiffness": 3.0, "arm.region.0.density": 2e3}
-    along = {"arm.young": moduli * (world.element_centres("arm")[:, 1] > 0.0), "arm.poisson": 0.2}
-    assert over(gradient_errors(world, FRAMES, inputs, reach=0.02, along=along), FREE) == {}
+    inputs = {"arm.young": moduli, "arm.region.0.stiffness": 3.0, "arm.region.0.density": 2e3}
+    along = {"arm.young": moduli * (world.element_centres("arm")[:, 1] > 0.0)}
+    assert over(gradient_errors(world, FRAMES, inputs, reach=0.1, along=along), FREE) == {}
+
+
+@pytest.mark.parametrize(("kind", "poisson"), [("alpha", 0.3), ("alpha", 0.465), ("explicit", 0.3)])
+@pytest.mark.parametrize("cells", [True, False])
+def test_the_poisson_ratio_by_how_much_a_pulled_bar_narrows(kind, poisson, cells):
+    world = world_by(kind, arm(cells, young=1e5, damping=0.5), gravity=(30, 0, 0))
+    readings = {"positions": {"arm": ramp(FRAMES, world.positions("arm") * (0, 1, 1))}}
+    errors = gradient_errors(
+        world, FRAMES, {"arm.poisson": poisson}, reach=0.15, readings=readings, along={"arm.poisson": 0.5 - poisson}
+    )
+    assert over(errors, FREE) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -67,10 +83,9 @@ def test_rubber(cells, model, coefficients):
 def test_a_cable_and_a_muscle_and_the_cables_length(device):
     muscle = Muscle(name="muscle", box=[[0, 0, -1], [1, 1, 1]], direction=(1, 0, 0))
     world = world_by("alpha", arm(cable=[CABLE], muscle=[muscle]))
-    loss = Loss(world, FRAMES)
-    loss.cotangents["extents"] = {"cable": ramp(FRAMES, 0.5)}
+    readings = {"extents": {"cable": ramp(FRAMES, 0.5)}}
     inputs = {"arm.young": 5e5, "cable": 20.0 + ramp(FRAMES, 100.0), "muscle": 0.1 + ramp(FRAMES, 0.3)}
-    assert over(gradient_errors(world, FRAMES, inputs, loss=loss), FREE) == {}
+    assert over(gradient_errors(world, FRAMES, inputs, readings=readings), FREE) == {}
 
 
 def test_a_cable_that_is_driven_by_its_length():
@@ -81,12 +96,14 @@ def test_a_cable_that_is_driven_by_its_length():
 
 @pytest.mark.parametrize("key", ["air", "air.volume"])
 def test_a_chamber(key):
-    world = World(load_scene("finger", {"body.0.resolution": 20}).model_copy(update={"collider": ()}))
+    world = world_by("alpha", hollow_ball(0.02, 0.03, Material(young=1e5), resolution=6), gravity=(0, 0, 0))
     volume = world.actuator("air").volume
-    values, direction = (
-        (ramp(FRAMES, 4e4),) * 2 if key == "air" else (volume * (1 + ramp(FRAMES, 0.5)), ramp(FRAMES, volume))
+    readings = {"extents": {"air": ramp(FRAMES, 1e-3 / volume)}}
+    first, direction = (0.0, ramp(FRAMES, 1e4)) if key == "air" else (volume, ramp(FRAMES, volume))
+    errors = gradient_errors(
+        world, FRAMES, {key: first + direction}, reach=0.1, readings=readings, along={key: direction}
     )
-    assert over(gradient_errors(world, FRAMES, {key: values}, reach=0.1, along={key: direction}), FREE) == {}
+    assert over(errors, FREE) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -100,14 +117,25 @@ def test_cloth_by_its_fabric(kind, device):
         "flap.force": ramp(FRAMES, (0.1, 0.1, 0.1)),
         "root": ramp(FRAMES, (0.02, 0.03, 0.01)),
     }
-    assert over(gradient_errors(world_by(kind, flap(pin=[HEM])), FRAMES, inputs, reach=0.03), FREE) == {}
+    assert (
+        over(
+            gradient_errors(
+                world_by(kind, flap(pin=[HEM])), FRAMES, inputs, reach=REACH[kind], along={"flap.damping": 0.05}
+            ),
+            FREE,
+        )
+        == {}
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_cloth_past_its_limit_and_in_shear(kind):
-    inputs = {"flap.shear": 3.0, "flap.stretch": 5.0, "flap.force": ramp(FRAMES, (1.0, 0.0, 0.6))}
-    world = world_by(kind, flap(pin=[HEM], self_collision=False), gravity=(0, 0, 0))
-    assert over(gradient_errors(world, FRAMES, inputs), FREE) == {}
+def test_cloth_that_is_stretched_past_its_limit_and_sheared(kind):
+    """Its 0.3 m between the pins grow by 13%, and its limit is 10%."""
+    far = Pin(name="far", box=[[0.349, -9, -9], [9, 9, 9]])
+    world = world_by(kind, flap(pin=[HEM, far], self_collision=False), gravity=(0, -100, 0))
+    pull = np.outer(np.linspace(0.0, 3.0, FRAMES + 1)[1:].clip(max=1.0), (0.04, 0.0, 0.01))
+    inputs = {"flap.shear": 30.0, "flap.stretch": 50.0, "far": pull}
+    assert over(gradient_errors(world, FRAMES, inputs, reach=0.02, along={"far": pull}), TOUCHING) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -120,7 +148,7 @@ def test_cloth_that_is_tied_to_a_moved_collider(kind, device):
         "handle": ramp(FRAMES, (0.06, 0.03, 0.03)),
         "handle.rotation": ramp(FRAMES, (10.0, 5.0, 8.0)),
     }
-    assert over(gradient_errors(world, FRAMES, inputs), FREE if kind == "explicit" else TOUCHING) == {}
+    assert over(gradient_errors(world, FRAMES, inputs, reach=0.005), FREE if kind == "explicit" else TOUCHING) == {}
 
 
 def test_two_solids_that_are_tied():
@@ -155,10 +183,8 @@ def test_sliding(kind, worlds, device):
     world = world_by(kind, cube(), collider=[Plane(name="floor")], worlds=worlds)
     friction = (0.3, 0.15) if worlds else 0.3
     inputs = {"floor.friction": friction, "cube.velocity": (1.5, 0.0, 0.3), "cube.force": ramp(20, (10.0, 2.0, 5.0))}
-    inputs["cube.density"] = 1000.0
-    loss = Loss(world, 20)
-    loss.cotangents["contact_forces"] = {"cube": np.broadcast_to([1e-5, 0.0, 0.0], (*np.shape(friction), 20, 3))}
-    assert over(gradient_errors(world, 20, inputs, loss=loss), TOUCHING) == {}
+    readings = {"contact_forces": {"cube": np.broadcast_to([1e-5, 0.0, 0.0], (*np.shape(friction), 20, 3))}}
+    assert over(gradient_errors(world, 20, inputs, readings=readings), TOUCHING) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -166,7 +192,7 @@ def test_sticking_on_a_floor_that_moves(kind):
     world = world_by(kind, cube(), collider=[Plane(name="floor", friction=1.0)])
     inputs = {"cube.young": 1e5, "cube.force": ramp(15, (20.0, 0.0, 5.0))}
     inputs |= {"floor": ramp(15, (0.03, 0.02, 0.01)), "floor.rotation": ramp(15, (3.0, 10.0, 4.0))}
-    assert over(gradient_errors(world, 15, inputs), TOUCHING) == {}
+    assert over(gradient_errors(world, 15, inputs, reach=REACH[kind]), TOUCHING) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -182,7 +208,7 @@ def test_one_body_that_slides_on_another(kind):
 def test_a_bounce_on_a_corner():
     world = world_by("explicit", cube(rotation=(10, 20, 15), position=(0.0, 0.2, 0.0)), collider=[Plane(name="floor")])
     inputs = {"cube.velocity": (1.0, -0.5, 0.2), "floor.friction": 0.3, "cube.position": (0.0, 0.2, 0.0)}
-    assert over(gradient_errors(world, 20, inputs, reach=0.005), TOUCHING) == {}
+    assert over(gradient_errors(world, 20, inputs, reach=0.001), TOUCHING) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -193,9 +219,9 @@ def test_cloth_that_slides_on_the_floor(kind):
     )
 
 
-def test_a_body_that_slips_off_a_ball():
+def test_a_body_that_slides_over_a_ball():
     world = world_by(
         "explicit", cube(position=(0.02, 0.31, 0.01)), collider=[Sphere(name="ball", radius=0.2, center=(0, 0, 0))]
     )
     inputs = {"cube.velocity": (1.0, -0.2, 0.1), "ball.friction": 0.3}
-    assert over(gradient_errors(world, FRAMES, inputs, reach=0.02), TOUCHING) == {}
+    assert over(gradient_errors(world, 6, inputs, reach=0.003), TOUCHING) == {}

@@ -19,7 +19,7 @@ CABLE = Cable(name="cable", points=[(0.0, 0.03, 0.01), (0.49, 0.03, 0.01)])
 
 
 def sliding(kind, **keys):
-    cube = brick(name="cube", young=1e5, position=(0, 0.105, 0), velocity=(1, 0, 0))
+    cube = brick(name="cube", young=1e5, damping=0.5, position=(0, 0.1, 0), velocity=(1, 0, 0))
     return world_by(kind, cube, collider=[Plane(name="floor", friction=0.3)], **keys)
 
 

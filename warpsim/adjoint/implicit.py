@@ -1,6 +1,6 @@
 """The implicit step run backward, by linear solves that the step's own factor preconditions."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import warp as wp
@@ -23,8 +23,8 @@ from warpsim.solver.watcher import StepWatcher
 if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.adjoint.constraints import ConstraintAdjoint
 
-# Of the linear solves. The first leaves a gradient within 0.05%, and the second within 0.5%.
-TOLERANCE, TOLERANCE_IN_CONTACT = 1e-4, 3e-3
+# Of the linear solves. The first leaves a gradient within 0.02%, and the second within 0.5%.
+TOLERANCE, TOLERANCE_IN_CONTACT = 2e-5, 3e-3
 KEPT_INERTIA = 1e-4
 
 
@@ -197,7 +197,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         for method, direction, rows in zip(
             methods, self._views(self._direction), self._views(of_positions), strict=True
         ):
-            method.pull_back(direction, rows, self.cotangents.commands)
+            method.pull_back(direction, rows, cast(wp.array, self.cotangents.commands))
         if constraints:
             constraints.take_solution(smooth, space.solution, of_positions)
         for first, block, move, applied in zip(

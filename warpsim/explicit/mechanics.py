@@ -35,6 +35,7 @@ class Spectrum:
     highest: float  # rad/s; 0 if the method keeps it stable at any step
     lowest: float = 0.0  # rad/s, by which its damping is given
     relaxation: float = 0.0  # its largest viscosity over stiffness, s
+    stiffest: float = 1.0  # a further factor on some of its moduli, which shortens its substeps but leaves its lag
 
     @property
     def longest_substep(self) -> float:
@@ -53,7 +54,7 @@ class Spectrum:
 
     def rate_squared(self, substep: float) -> float:
         """(substeps a second)^2 that it needs at rest."""
-        return self.highest**2 * (1.0 + self.relaxation / self.lag(substep)) / (4.0 * AT_MOST)
+        return self.stiffest * self.highest**2 * (1.0 + self.relaxation / self.lag(substep)) / (4.0 * AT_MOST)
 
 
 @dataclass(frozen=True)

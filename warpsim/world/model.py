@@ -21,7 +21,7 @@ from warpsim.world.materials import changes_in_place, materials_to_prepare
 from warpsim.world.roster import Roster
 from warpsim.world.run_in import run_in
 from warpsim.world.sensors import Sensors
-from warpsim.world.stepper import new_stepper
+from warpsim.world.stepper import Stepper, new_stepper
 from warpsim.world.stepper.settling import Settler
 from warpsim.world.stepper.twins import Twins
 
@@ -60,7 +60,7 @@ class Model:
             [Calibrated(info.young, info.frequencies_hz) for info in self.roster.infos(world)]
             for world in range(worlds or 1)
         ]
-        self.stepper = new_stepper(self.roster.methods, whole, self.stepping, team, graph)
+        self.stepper: Stepper = new_stepper(self.roster.methods, whole, self.stepping, team, graph)
         self._twins = Twins(resolved, whole, self.stepping, team.size, graph, is_batch=bool(worlds))
         self._settler: Settler | None = None
         self.allow_cuts(True)

@@ -81,7 +81,7 @@ class LinearisedCloth:
                 start_strain=wp.zeros(triangles, wp.vec3),
                 stiffness=wp.zeros(triangles, wp.vec4),
             )
-            self._sums += [self._of_weave.start_strain, self._of_weave.stiffness]
+            self._sums.extend((self._of_weave.start_strain, self._of_weave.stiffness))
 
     def clear(self) -> None:
         for array in self._sums:

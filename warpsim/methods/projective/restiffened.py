@@ -13,8 +13,6 @@ from warpsim.fem.restiffening import Restiffening
 from warpsim.methods.projective.body import TetBody
 from warpsim.protocol import BodyInfo
 
-OCTAVE_STEPS = 4  # the stiffest element's factor is rounded up, so that small changes leave the substeps as they are
-
 
 @dataclass(frozen=True)
 class Restiffened:
@@ -51,11 +49,7 @@ class Restiffened:
         return prepared.restiffened(self.factors(), self.change.relaxation)
 
     def spectrum(self, prepared: Spectrum) -> Spectrum:
-        change, stiffest = self.change, 1.0
-        if change.tetrahedra is not None:
-            stiffest = 2.0 ** (np.ceil(OCTAVE_STEPS * np.log2(change.tetrahedra.max()) + 0.5) / OCTAVE_STEPS)
-        highest, lowest = (
-            prepared.highest * (stiffest * self.stiffening) ** 0.5,
-            prepared.lowest * change.stiffness**0.5,
-        )
-        return Spectrum(highest, lowest, prepared.relaxation * change.relaxation)
+        change = self.change
+        highest, lowest = prepared.highest * self.stiffening**0.5, prepared.lowest * change.stiffness**0.5
+        stiffest = 1.0 if change.tetrahedra is None else float(change.tetrahedra.max())
+        return Spectrum(highest, lowest, prepared.relaxation * change.relaxation, stiffest)
