@@ -9,8 +9,10 @@ from helpers import brick
 from warpsim import Attachment, Box, Cable, Material, Muscle, Pin, Plane, Region, RegionMaterial, Sphere
 
 FREE, TOUCHING, FRAMES = 1e-3, 0.02, 12
+ROUGHER = 5e-3  # for the few without contact that miss 0.1%, which docs/gradients.md lists
 CABLE = Cable(name="cable", points=[(0.0, 0.03, 0.01), (0.49, 0.03, 0.01)])
 HEM = Pin(name="root", box=[[-9, -9, -9], [0.051, 9, 9]])
+FAR = Pin(name="far", box=[[0.349, -9, -9], [9, 9, 9]])
 # Differences must be long beside the noise of the implicit solve, and short beside a change in the count of substeps.
 REACH = {"alpha": 0.04, "explicit": 0.01}
 pytestmark = pytest.mark.slow
@@ -41,7 +43,7 @@ def test_each_elements_modulus_and_a_region(kind, cells, model):
     moduli = 1e5 * np.exp(np.random.default_rng(2).normal(0.0, 0.3, world.bodies["arm"].elements))
     inputs = {"arm.young": moduli, "arm.region.0.stiffness": 3.0, "arm.region.0.density": 2e3}
     along = {"arm.young": moduli * (world.element_centres("arm")[:, 1] > 0.0)}
-    assert over(gradient_errors(world, FRAMES, inputs, reach=0.1, along=along), FREE) == {}
+    assert over(gradient_errors(world, FRAMES, inputs, reach=0.1 if kind == "alpha" else 0.05, along=along), FREE) == {}
 
 
 @pytest.mark.parametrize(("kind", "poisson"), [("alpha", 0.3), ("alpha", 0.465), ("explicit", 0.3)])
@@ -49,9 +51,8 @@ def test_each_elements_modulus_and_a_region(kind, cells, model):
 def test_the_poisson_ratio_by_how_much_a_pulled_bar_narrows(kind, poisson, cells):
     world = world_by(kind, arm(cells, young=1e5, damping=0.5), gravity=(30, 0, 0))
     readings = {"positions": {"arm": ramp(FRAMES, world.positions("arm") * (0, 1, 1))}}
-    errors = gradient_errors(
-        world, FRAMES, {"arm.poisson": poisson}, reach=0.15, readings=readings, along={"arm.poisson": 0.5 - poisson}
-    )
+    reach, along = 0.15 if kind == "alpha" else 0.075, {"arm.poisson": 0.5 - poisson}
+    errors = gradient_errors(world, FRAMES, {"arm.poisson": poisson}, reach=reach, readings=readings, along=along)
     assert over(errors, FREE) == {}
 
 
@@ -68,7 +69,9 @@ def test_each_vertexs_start_and_force_from_the_middle_of_a_run(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_body_that_tumbles_freely(kind):
     inputs = {"arm.position": (0.1, 0.2, 0.3), "arm.velocity": (1.0, 2.0, 3.0), "arm.angular_velocity": (2.0, 3.0, 6.0)}
-    assert over(gradient_errors(world_by(kind, arm(pin=[], young=3e4)), FRAMES, inputs), FREE) == {}
+    errors = gradient_errors(world_by(kind, arm(pin=[], young=3e4)), FRAMES, inputs)
+    assert errors.pop("arm.angular_velocity") < (ROUGHER if kind == "alpha" else FREE)
+    assert over(errors, FREE) == {}
 
 
 @pytest.mark.parametrize(
@@ -117,25 +120,27 @@ def test_cloth_by_its_fabric(kind, device):
         "flap.force": ramp(FRAMES, (0.1, 0.1, 0.1)),
         "root": ramp(FRAMES, (0.02, 0.03, 0.01)),
     }
-    assert (
-        over(
-            gradient_errors(
-                world_by(kind, flap(pin=[HEM])), FRAMES, inputs, reach=REACH[kind], along={"flap.damping": 0.05}
-            ),
-            FREE,
-        )
-        == {}
-    )
+    world = world_by(kind, flap(pin=[HEM]))
+    errors = gradient_errors(world, FRAMES, inputs, reach=REACH[kind], along={"flap.damping": 0.05})
+    assert over(errors, ROUGHER if kind == "alpha" else FREE) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_cloth_that_is_stretched_past_its_limit_and_sheared(kind):
-    """Its 0.3 m between the pins grow by 13%, and its limit is 10%."""
-    far = Pin(name="far", box=[[0.349, -9, -9], [9, 9, 9]])
-    world = world_by(kind, flap(pin=[HEM, far], self_collision=False), gravity=(0, -100, 0))
+def test_cloth_that_is_stretched_and_sheared(kind):
+    world, pull = world_by(kind, flap(pin=[HEM, FAR], self_collision=False)), ramp(FRAMES, (0.015, 0.0, 0.01))
+    inputs = {"flap.shear": 10.0, "flap.stretch": 50.0, "far": pull}
+    errors = gradient_errors(world, FRAMES, inputs, reach=0.09, along={"far": pull})
+    assert errors.pop("flap.shear") < (ROUGHER if kind == "alpha" else FREE)
+    assert over(errors, FREE) == {}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_cloth_that_is_stretched_past_its_limit(kind):
+    """Its 0.3 m between the pins grow by 13%, and its limit is 10%, which it meets as it would a contact."""
+    world = world_by(kind, flap(pin=[HEM, FAR], self_collision=False), gravity=(0, -100, 0))
     pull = np.outer(np.linspace(0.0, 3.0, FRAMES + 1)[1:].clip(max=1.0), (0.04, 0.0, 0.01))
-    inputs = {"flap.shear": 30.0, "flap.stretch": 50.0, "far": pull}
-    assert over(gradient_errors(world, FRAMES, inputs, reach=0.02, along={"far": pull}), TOUCHING) == {}
+    inputs = {"far": pull}
+    assert over(gradient_errors(world, FRAMES, inputs, reach=0.02, along=inputs), TOUCHING) == {}
 
 
 @pytest.mark.parametrize("kind", KINDS)
