@@ -25,14 +25,18 @@ def corners_of_wall(walls: Terms, wall: int, values: wp.array[wp.vec4]) -> wp.ma
     return corners
 
 
+@wp.func(inline=True)
+def lengthening(fibres: Terms, fibre: int, position: wp.array[wp.vec4], direction: wp.array[wp.vec4]) -> float:
+    """The derivative of its length along the direction."""
+    span = point_value(fibres.rows, fibre, position)
+    return wp.dot(span, point_value(fibres.rows, fibre, direction)) / wp.max(wp.length(span), fibres.slack[fibre])
+
+
 @wp.kernel
 def sum_fibres(
     fibres: Terms, position: wp.array[wp.vec4], direction: wp.array[wp.vec4], strokes: wp.array[float]
 ) -> None:
-    span = point_value(fibres.rows, wp.tid(), position)
-    longer = wp.dot(span, point_value(fibres.rows, wp.tid(), direction)) / wp.max(
-        wp.length(span), fibres.slack[wp.tid()]
-    )
+    longer = lengthening(fibres, wp.tid(), position, direction)
     wp.atomic_sub(strokes, fibres.actuator[wp.tid()], fibres.scale[wp.tid()] * longer)
 
 
@@ -64,10 +68,7 @@ def add_to_scales(
     direction: wp.array[wp.vec4],
     of_scales: wp.array[float],
 ) -> None:
-    span = point_value(fibres.rows, wp.tid(), position)
-    longer = wp.dot(span, point_value(fibres.rows, wp.tid(), direction)) / wp.max(
-        wp.length(span), fibres.slack[wp.tid()]
-    )
+    longer = lengthening(fibres, wp.tid(), position, direction)
     of_scales[wp.tid()] += efforts[fibres.actuator[wp.tid()]].force * longer
 
 

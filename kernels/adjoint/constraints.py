@@ -67,7 +67,7 @@ class Constraint:
 
 
 @wp.struct
-class Constraints:
+class ConstraintNotes:
     """The ties come first."""
 
     listed: wp.array[Constraint]
@@ -91,7 +91,7 @@ class NotedScene:
 
 
 @wp.kernel
-def note_ties(ties: wp.array[Tie], rows: Rows, scene: NotedScene, flow: Flow, notes: Constraints) -> None:
+def note_ties(ties: wp.array[Tie], rows: Rows, scene: NotedScene, flow: Flow, notes: ConstraintNotes) -> None:
     first = rows.start[wp.tid()]
     places = Places()
     for k in range(wp.min(rows.start[wp.tid() + 1] - first, 4)):
@@ -107,7 +107,12 @@ def note_ties(ties: wp.array[Tie], rows: Rows, scene: NotedScene, flow: Flow, no
 
 @wp.kernel
 def note_contacts(
-    threads: int, contacts: wp.array[Contact], count: wp.array[int], scene: NotedScene, flow: Flow, notes: Constraints
+    threads: int,
+    contacts: wp.array[Contact],
+    count: wp.array[int],
+    scene: NotedScene,
+    flow: Flow,
+    notes: ConstraintNotes,
 ) -> None:
     """Those that press, once a solve has converged."""
     for index in range(wp.tid(), wp.min(count[0], contacts.shape[0]), threads):
@@ -156,7 +161,7 @@ def note_contacts(
 
 
 @wp.func(inline=True)
-def offset_along(index: int, notes: Constraints, rows: ConstraintRows, values: wp.array[wp.vec4]) -> wp.vec3:
+def offset_along(index: int, notes: ConstraintNotes, rows: ConstraintRows, values: wp.array[wp.vec4]) -> wp.vec3:
     """A row of J times values at the nodes."""
     total = wp.vec3()
     if notes.listed[index].tie >= 0:
@@ -172,7 +177,7 @@ def offset_along(index: int, notes: Constraints, rows: ConstraintRows, values: w
 
 
 @wp.func(inline=True)
-def spread(index: int, value: wp.vec3, notes: Constraints, rows: ConstraintRows, values: wp.array[wp.vec4]) -> None:
+def spread(index: int, value: wp.vec3, notes: ConstraintNotes, rows: ConstraintRows, values: wp.array[wp.vec4]) -> None:
     """The transpose of `offset_along`."""
     if notes.listed[index].tie >= 0:
         for k in range(rows.ties.start[index], rows.ties.start[index + 1]):
@@ -186,7 +191,7 @@ def spread(index: int, value: wp.vec3, notes: Constraints, rows: ConstraintRows,
 
 
 @wp.func(inline=True)
-def through_clamp(index: int, value: wp.vec3, notes: Constraints) -> wp.vec3:
+def through_clamp(index: int, value: wp.vec3, notes: ConstraintNotes) -> wp.vec3:
     """D^T value."""
     if notes.listed[index].tie >= 0:
         return value
@@ -198,7 +203,7 @@ def through_clamp(index: int, value: wp.vec3, notes: Constraints) -> wp.vec3:
 def begin_system(
     threads: int,
     is_felt: bool,
-    notes: Constraints,
+    notes: ConstraintNotes,
     rows: ConstraintRows,
     of_contacts: ContactCotangents,
     worlds: wp.array[int],
@@ -220,7 +225,7 @@ def begin_system(
 
 @wp.kernel
 def copy_rows(
-    threads: int, notes: Constraints, rows: ConstraintRows, vector: wp.array[wp.vec4], copy: wp.array[wp.vec4]
+    threads: int, notes: ConstraintNotes, rows: ConstraintRows, vector: wp.array[wp.vec4], copy: wp.array[wp.vec4]
 ) -> None:
     for index in range(wp.tid(), notes.count[0], threads):
         put(copy, rows.first + index, fetch(vector, rows.first + index))
@@ -228,7 +233,7 @@ def copy_rows(
 
 @wp.kernel
 def multiply(
-    threads: int, notes: Constraints, rows: ConstraintRows, direction: wp.array[wp.vec4], image: wp.array[wp.vec4]
+    threads: int, notes: ConstraintNotes, rows: ConstraintRows, direction: wp.array[wp.vec4], image: wp.array[wp.vec4]
 ) -> None:
     """The nodes' rows of the image hold H z already."""
     for index in range(wp.tid(), notes.count[0], threads):
@@ -245,7 +250,7 @@ def take_solution(
     threads: int,
     rows: ConstraintRows,
     solution: wp.array[wp.vec4],
-    notes: Constraints,
+    notes: ConstraintNotes,
     of_positions: wp.array[wp.vec4],
     cotangents: Cotangents,
 ) -> None:
@@ -272,7 +277,7 @@ def aim_ties(
     tracks: Tracks,
     time: wp.array[wp.float64],
     ties: wp.array[Tie],
-    notes: Constraints,
+    notes: ConstraintNotes,
     rows: ConstraintRows,
     cotangents: Cotangents,
 ) -> None:
@@ -291,7 +296,7 @@ def aim_ties(
 
 
 @wp.kernel
-def copy_notes(threads: int, notes: Constraints, copies: Constraints) -> None:
+def copy_notes(threads: int, notes: ConstraintNotes, copies: ConstraintNotes) -> None:
     if wp.tid() == 0:
         copies.count[0] = notes.count[0]
     for index in range(wp.tid(), notes.count[0], threads):
@@ -306,7 +311,7 @@ def detect(
     time: wp.array[wp.float64],
     dt: wp.float64,
     first_shape: int,
-    notes: Constraints,
+    notes: ConstraintNotes,
     rows: ConstraintRows,
     cotangents: Cotangents,
     step: StepCotangents,
@@ -344,5 +349,5 @@ def detect(
 
 
 @wp.kernel
-def find_touching(ties: int, smooth: Constraints, whole: Constraints, touching: wp.array[int]) -> None:
+def find_touching(ties: int, smooth: ConstraintNotes, whole: ConstraintNotes, touching: wp.array[int]) -> None:
     touching[0] = int(wp.max(smooth.count[0], whole.count[0]) > ties)

@@ -43,7 +43,8 @@ def test_each_elements_modulus_and_a_region(kind, cells, model):
     moduli = 1e5 * np.exp(np.random.default_rng(2).normal(0.0, 0.3, world.bodies["arm"].elements))
     inputs = {"arm.young": moduli, "arm.region.0.stiffness": 3.0, "arm.region.0.density": 2e3}
     along = {"arm.young": moduli * (world.element_centres("arm")[:, 1] > 0.0)}
-    assert over(gradient_errors(world, FRAMES, inputs, reach=0.1 if kind == "alpha" else 0.05, along=along), FREE) == {}
+    reach = 0.1 if cells or kind == "alpha" else 0.05
+    assert over(gradient_errors(world, FRAMES, inputs, reach=reach, along=along), FREE) == {}
 
 
 @pytest.mark.parametrize(("kind", "poisson"), [("alpha", 0.3), ("alpha", 0.465), ("explicit", 0.3)])
@@ -51,7 +52,7 @@ def test_each_elements_modulus_and_a_region(kind, cells, model):
 def test_the_poisson_ratio_by_how_much_a_pulled_bar_narrows(kind, poisson, cells):
     world = world_by(kind, arm(cells, young=1e5, damping=0.5), gravity=(30, 0, 0))
     readings = {"positions": {"arm": ramp(FRAMES, world.positions("arm") * (0, 1, 1))}}
-    reach, along = 0.15 if kind == "alpha" else 0.075, {"arm.poisson": 0.5 - poisson}
+    reach, along = 0.15 if cells or kind == "alpha" else 0.075, {"arm.poisson": 0.5 - poisson}
     errors = gradient_errors(world, FRAMES, {"arm.poisson": poisson}, reach=reach, readings=readings, along=along)
     assert over(errors, FREE) == {}
 

@@ -5,7 +5,7 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.adjoint.base import Adjoint
-from warpsim.adjoint.tape import Record
+from warpsim.adjoint.tape import TapeRecord
 from warpsim.contact.system import ContactSystem
 from warpsim.kernels.adjoint import constraints as kernels
 from warpsim.kernels.adjoint.integration import StepCotangents
@@ -43,10 +43,10 @@ class ConstraintAdjoint:
         self._tracks = shapes.clock[0] if shapes else stepping.commands.tracks([])
         # The last are those of the next step's smooth step, which were found in this one.
         self._whole, self._smooth, self._persistent = (
-            assemble(kernels.Constraints, listed=wp.zeros(0, kernels.Constraint), count=wp.zeros(1, int))
+            assemble(kernels.ConstraintNotes, listed=wp.zeros(0, kernels.Constraint), count=wp.zeros(1, int))
             for _ in range(3)
         )
-        self._records = Record(adjoint.tape, []), Record(adjoint.tape, [])
+        self._records = TapeRecord(adjoint.tape, []), TapeRecord(adjoint.tape, [])
         self._touching = wp.zeros(1, int)
 
     def fit_capacity(self) -> int:
@@ -62,7 +62,7 @@ class ConstraintAdjoint:
             record.set_list(notes.listed, notes.count)
         return capacity
 
-    def _notes(self, smooth: bool) -> kernels.Constraints:
+    def _notes(self, smooth: bool) -> kernels.ConstraintNotes:
         return self._smooth if smooth else self._whole
 
     def _stride(self, kernel: wp.Kernel, *arguments: object) -> None:
@@ -92,7 +92,7 @@ class ConstraintAdjoint:
         launch(kernels.find_touching, 1, [self._tie_count, self._smooth, self._whole, self._touching])
         return self._touching
 
-    def _detect(self, notes: kernels.Constraints, persistent: bool) -> None:
+    def _detect(self, notes: kernels.ConstraintNotes, persistent: bool) -> None:
         shapes = self._tracks, self._stepping.time, self._stepping.dt, len(self._scene.centres)
         results = self._cotangents, self._of_step, self._of_contacts
         self._stride(kernels.detect, persistent, *shapes, notes, self._rows, *results)

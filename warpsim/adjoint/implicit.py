@@ -8,7 +8,7 @@ import warp as wp
 from warpsim.adjoint.base import Adjoint
 from warpsim.adjoint.linearised import Linearised
 from warpsim.adjoint.spin import SpinAdjoint
-from warpsim.adjoint.tape import Record, TapedFrame
+from warpsim.adjoint.tape import TapedFrame, TapeRecord
 from warpsim.arrays import Floats, Ints
 from warpsim.contact.system import ContactSystem
 from warpsim.kernels.adjoint import integration as kernels
@@ -61,7 +61,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
             for method, block, first, loads in each
             if method.layout.spins.any()
         ]
-        self._record = Record(self.tape, taped + [array for spin in self._spins for array in spin.taped])
+        self._record = TapeRecord(self.tape, taped + [array for spin in self._spins for array in spin.taped])
         self._constraints: ConstraintAdjoint | None = None
         if contact:
             from warpsim.adjoint import constraints

@@ -9,7 +9,7 @@ import warp as wp
 
 from warpsim.adjoint.base import Adjoint
 from warpsim.adjoint.linearised import Linearised
-from warpsim.adjoint.tape import Record
+from warpsim.adjoint.tape import TapeRecord
 from warpsim.explicit.system import SmallSteps
 from warpsim.explicit.watcher import SubstepWatcher
 from warpsim.kernels.adjoint import contact_notes, impulses, leapfrog
@@ -47,12 +47,12 @@ class SmallStepsAdjoint(Adjoint, SubstepWatcher):
             **zeros(1, int, "waiting_count", "fresh_count"),
         )
         evaluated = [array for method in methods for array in method.taped]
-        self._beginning = Record(self.tape, [clock, nodes.acceleration])
-        self._kick = Record(self.tape, [nodes.position, nodes.gradient, parts.kick, parts.relaxing, *evaluated])
-        self._iteration = Record(self.tape, self._ties.taped if self._ties else [])
-        self._substep = Record(self.tape, [clock, solved.iterations, self._reused], self._iteration)
-        self._run = Record(self.tape, [], self._substep)
-        self._step = Record(self.tape, [stepping.time, stepping.commands.device], self._run)
+        self._beginning = TapeRecord(self.tape, [clock, nodes.acceleration])
+        self._kick = TapeRecord(self.tape, [nodes.position, nodes.gradient, parts.kick, parts.relaxing, *evaluated])
+        self._iteration = TapeRecord(self.tape, self._ties.taped if self._ties else [])
+        self._substep = TapeRecord(self.tape, [clock, solved.iterations, self._reused], self._iteration)
+        self._run = TapeRecord(self.tape, [], self._substep)
+        self._step = TapeRecord(self.tape, [stepping.time, stepping.commands.device], self._run)
 
     def fit_capacity(self) -> None:
         super().fit_capacity()

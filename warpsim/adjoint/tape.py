@@ -63,14 +63,14 @@ def _as_words(array: wp.array) -> wp.array:
     return wp.array(ptr=array.ptr, dtype=int, shape=count, device=array.device)
 
 
-class Record:
+class TapeRecord:
     """Some arrays that are written to the tape together. To read them is to put them back where they came from.
 
     A record that is written after several of another kind, such as a step after its substeps, names that kind as
     `inner`. On the way back, `inner.unwind` then finds just those.
     """
 
-    def __init__(self, tape: Tape, arrays: Sequence[wp.array], inner: "Record | None" = None) -> None:
+    def __init__(self, tape: Tape, arrays: Sequence[wp.array], inner: "TapeRecord | None" = None) -> None:
         self._stack, self._inner = tape.stack, inner
         self._pending = wp.zeros(1, int)  # whether one is on the tape since the last outer record
         self._arrays = [array for array in arrays if array.size] + [self._pending] + ([inner._pending] if inner else [])
