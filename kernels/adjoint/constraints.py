@@ -27,9 +27,9 @@ from warpsim.kernels.adjoint.touches import (
     Places,
     TouchGeometry,
     cone_cotangents,
-    first_of_others,
     normal_cotangents,
     touch_cotangents,
+    touch_geometry,
 )
 from warpsim.kernels.contact.colliders import Shape
 from warpsim.kernels.contact.contact_energy import trial_force
@@ -124,21 +124,14 @@ def note_contacts(
         parts = scene.centres.shape[0]
         places = Places()
         moves = Places()
-        place = wp.vec3()
         for k in range(4):
             point = contact.points[k]
             places[k] = wp.vec3(scene.centres[scene.part[point]] - scene.centres[part]) + flow.position[point]
             moves[k] = flow.move[point]
-            place += wp.max(contact.weights[k], 0.0) * places[k]
         note = Constraint()
-        touch = TouchGeometry()
-        touch.points = contact.points
-        touch.weights = contact.weights
-        touch.normal = contact.normal
+        origin = scene.centres[part]
+        touch = touch_geometry(contact.points, contact.weights, contact.normal, origin, places, contact.other < 0)
         touch.sides = wp.vec2i(part, contact.other)
-        touch.others = first_of_others(contact.weights, contact.other < 0)
-        touch.place = scene.centres[part] + wp.vec3d(place)
-        touch.places = places - wp.outer(wp.vec4(1.0), place)
         touch.tolerance = contact.tolerance
         if contact.other < 0:
             shape = wp.where(contact.key < 0, -1 - contact.key, contact.key % scene.shapes.shape[0])

@@ -5,7 +5,7 @@ Only contacts that carry an impulse are noted: each iteration that they take, an
 
 import warp as wp
 
-from warpsim.kernels.adjoint.touches import Places, TouchGeometry, first_of_others
+from warpsim.kernels.adjoint.touches import Places, TouchGeometry, touch_geometry
 from warpsim.kernels.collision.candidates import Candidate
 from warpsim.kernels.collision.shapes import MovingShape
 from warpsim.kernels.core.lanes import fetch, xyz
@@ -136,20 +136,12 @@ def note_contacts(
         origin, shape = origin_now(contact.sides[0], parts, clock), contact.sides[1] - parts.world.shape[0]
         places = Places()
         velocities = Places()
-        place = wp.vec3()
         for k in range(4):
             offset = origin_now(part_of_point[touch.points[k]], parts, clock) - origin
             places[k] = wp.vec3(offset) + xyz(fetch(impulses.found_at, touch.points[k]))
             velocities[k] = xyz(fetch(impulses.velocity, touch.points[k]))
-            place += wp.max(touch.weights[k], 0.0) * places[k]
-        geometry = TouchGeometry()
-        geometry.points = touch.points
-        geometry.weights = touch.weights
-        geometry.normal = touch.normal
+        geometry = touch_geometry(touch.points, touch.weights, touch.normal, origin, places, shape >= 0)
         geometry.sides = contact.sides
-        geometry.others = first_of_others(touch.weights, shape >= 0)
-        geometry.place = origin + wp.vec3d(place)
-        geometry.places = places - wp.outer(wp.vec4(1.0), place)
         geometry.tolerance = contact.tolerance
         note = ContactNote()
         if shape >= 0:

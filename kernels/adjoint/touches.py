@@ -59,9 +59,22 @@ class TouchGeometry:
 
 
 @wp.func(inline=True)
-def first_of_others(weights: wp.vec4, on_shape: bool) -> int:
-    """Two parts meet by a point and a triangle, or by two edges."""
-    return wp.where(on_shape, 4, wp.where(weights[1] > 0.0, 2, 1))
+def touch_geometry(
+    points: wp.vec4i, weights: wp.vec4, normal: wp.vec3, origin: wp.vec3d, places: Places, on_shape: bool
+) -> TouchGeometry:
+    """`places` are from `origin`. The caller adds the sides, the shape and the tolerance."""
+    place = wp.vec3()
+    for k in range(4):
+        place += wp.max(weights[k], 0.0) * places[k]
+    touch = TouchGeometry()
+    touch.points = points
+    touch.weights = weights
+    touch.normal = normal
+    # Two parts meet by a point and a triangle, or by two edges.
+    touch.others = wp.where(on_shape, 4, wp.where(weights[1] > 0.0, 2, 1))
+    touch.place = origin + wp.vec3d(place)
+    touch.places = places - wp.outer(wp.vec4(1.0), place)
+    return touch
 
 
 @wp.struct

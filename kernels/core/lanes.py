@@ -36,6 +36,11 @@ def in_blocks(table: np.ndarray) -> np.ndarray:
     return filled.reshape(-1, LANES, table.shape[1]).mT.ravel()
 
 
+def from_blocks(blocks: np.ndarray, rows: int) -> np.ndarray:
+    """The inverse of `in_blocks`, which keeps the elements that fill up the last block."""
+    return blocks.reshape(-1, rows, LANES).mT.reshape(-1, rows)
+
+
 @wp.func_native(f"""
 {IF_GPU}
     return 1;

@@ -8,7 +8,7 @@ import warp as wp
 from warpsim.arrays import Floats, offsets
 from warpsim.fem.elements import Elements
 from warpsim.kernels.adjoint.elements import OF_LAG, OF_MODEL
-from warpsim.kernels.core.lanes import LANES, padded_count
+from warpsim.kernels.core.lanes import from_blocks, padded_count
 from warpsim.kernels.core.launches import lane_threads, launch
 
 
@@ -62,13 +62,11 @@ class ElementAdjoint:
     def cotangents(self, table: int) -> dict[str, Floats]:
         """Those of one table's `parameters`, and of the lag of its viscosity."""
         if not self._cotangents:
-            tables, blocks = self._elements.tables, self._scratch.numpy().reshape(-1, self._rows, LANES)
+            tables, scratch = self._elements.tables, from_blocks(self._scratch.numpy(), self._rows)
+            elements = [len(t.corners) for t in tables]
             columns = {
-                "model": (
-                    blocks[:, OF_MODEL:][:, : self._model_rows].mT.reshape(len(blocks) * LANES, -1),
-                    [len(t.corners) for t in tables],
-                ),
-                "lag": (blocks[:, OF_LAG].ravel(), [len(t.corners) for t in tables]),
+                "model": (scratch[:, OF_MODEL:][:, : self._model_rows], elements),
+                "lag": (scratch[:, OF_LAG], elements),
                 "patches": (self._of_weights.numpy(), [len(t.weight) for t in tables]),
                 "rubber": (self._of_laws.numpy(), [len(t.rubber.bulk) if t.rubber else 0 for t in tables]),
             }

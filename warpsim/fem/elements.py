@@ -8,7 +8,7 @@ import warp as wp
 
 from warpsim.arrays import Flags, Floats, Ints, totals
 from warpsim.fem.elasticity import Elasticity, RubberPieces
-from warpsim.kernels.core.lanes import LANES, in_blocks, padded_count
+from warpsim.kernels.core.lanes import LANES, from_blocks, in_blocks, padded_count
 from warpsim.kernels.core.launches import disjoint_runs, lane_threads, launch
 from warpsim.kernels.fem import assembly, hexahedra, material, tetrahedra
 from warpsim.runtime.device import assemble, upload, upload_records
@@ -172,9 +172,9 @@ class Elements:
 
     def plastic_strain(self, table: int) -> Floats:
         """One table's rows of P - I, and for cells then those of B; see kernels.fem.plastic_hexahedra."""
-        rows = self.strain.numpy().reshape(-1, self._kernels.STRAIN_ROWS, LANES)[:, self._kernels.INVERSE :].mT
+        rows = from_blocks(self.strain.numpy(), self._kernels.STRAIN_ROWS)[:, self._kernels.INVERSE :]
         first = sum(len(earlier.corners) for earlier in self.tables[:table])
-        return np.array(rows.reshape(-1, rows.shape[2])[first:][: len(self.tables[table].corners)], float)
+        return np.array(rows[first:][: len(self.tables[table].corners)], float)
 
     def remember_strain(self, position: wp.array, carryover: float) -> None:
         arguments = [self.corners, position, carryover, self.blocks]

@@ -6,7 +6,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
-from warpsim.errors import InputError, check_type
+from warpsim.errors import InputError
 from warpsim.world import Rollout, World
 from warpsim.world.rollout.deferred import DeferredRollout, Reading, deferred_gradient
 
@@ -46,7 +46,7 @@ class JaxRollout(DeferredRollout[jax.Array]):
             slopes = deferred_gradient(trials[0], cotangents)
             return ({key: jnp.asarray(slopes[key], array.dtype) for key, array in arrays.items()},)
 
-        super().__init__()
+        super().__init__(world, inputs)
         given: dict = dict(inputs)
         trials, cotangents = list[Rollout](), self._cotangents
         leaves = {key: jax.tree.leaves(value) for key, value in given.items()}
@@ -69,6 +69,4 @@ class JaxRollout(DeferredRollout[jax.Array]):
 
 def rollout(world: World, frames: int, inputs: Mapping[str, object], *, settle: bool = False) -> JaxRollout:
     """`World.rollout`, whose inputs may be JAX's arrays. Its readings are too, with a gradient by those."""
-    check_type("world", world, World, "a warpsim.World")
-    check_type("inputs", inputs, Mapping, 'a dict, such as {"beam.young": 2e5}')
     return JaxRollout(world, frames, inputs, settle)

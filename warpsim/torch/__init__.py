@@ -6,7 +6,6 @@ import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.control.inputs import Values
-from warpsim.errors import check_type
 from warpsim.world import Rollout, World
 from warpsim.world.rollout.deferred import DeferredRollout, Reading, deferred_gradient
 
@@ -67,7 +66,7 @@ def _gathered(value: object) -> object:
 
 class TorchRollout(DeferredRollout[torch.Tensor]):
     def __init__(self, world: World, frames: int, inputs: Mapping[str, object], settle: bool) -> None:
-        super().__init__()
+        super().__init__(world, inputs)
         given: dict = {key: _gathered(value) for key, value in inputs.items()}
         tensors = {key: value for key, value in given.items() if torch.is_tensor(value)}
         numbers = {key: tensor.detach().double().cpu().numpy() for key, tensor in tensors.items()}
@@ -81,6 +80,4 @@ class TorchRollout(DeferredRollout[torch.Tensor]):
 
 def rollout(world: World, frames: int, inputs: Mapping[str, object], *, settle: bool = False) -> TorchRollout:
     """`World.rollout`, whose inputs may be tensors. Its readings are float64 tensors, with a gradient by those."""
-    check_type("world", world, World, "a warpsim.World")
-    check_type("inputs", inputs, Mapping, 'a dict, such as {"beam.young": 2e5}')
     return TorchRollout(world, frames, inputs, settle)

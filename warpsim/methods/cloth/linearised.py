@@ -11,7 +11,7 @@ from warpsim.adjoint.linearised import NodeLayout, Parameters
 from warpsim.arrays import Floats, Ints, offsets
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels.adjoint import bending, membrane, stretching
-from warpsim.kernels.core.lanes import LANES, padded_count
+from warpsim.kernels.core.lanes import LANES, from_blocks, padded_count
 from warpsim.kernels.core.launches import lane_threads, launch
 from warpsim.methods.cloth.hinges import HINGE, DeviceHinges, Hinges
 from warpsim.methods.cloth.sheet import Sheet
@@ -117,7 +117,7 @@ class LinearisedCloth:
         hinges = self._hinges.changes.of_model.numpy()[slice(*self._hinges.hinges.first[body : body + 2])]
         if not self._forces:
             return {"model": self._of_weave.stiffness.numpy()[triangles], "hinges": hinges}
-        rows = self._scratch.numpy().reshape(-1, stretching.ROWS, LANES).mT.reshape(-1, stretching.ROWS)[triangles]
+        rows = from_blocks(self._scratch.numpy(), stretching.ROWS)[triangles]
         return {"model": rows[:, stretching.OF_MODEL :], "lag": rows[:, stretching.OF_LAG], "hinges": hinges}
 
     def linearise(self, position: wp.array, viscous: bool) -> None:

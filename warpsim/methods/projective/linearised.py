@@ -63,9 +63,10 @@ class LinearisedFlesh:
         self._fits: dict[int, LinearOperator] = {}
 
     def clear(self) -> None:
-        for part in (*self._kinds.values(), *[self._actuators] * bool(self._actuators)):
-            assert part
-            part.clear()
+        for kind in self._kinds.values():
+            kind.clear()
+        if self._actuators:
+            self._actuators.clear()
 
     def visible(self, body: int) -> tuple[Embedding, Floats]:
         visible = self._packed.fleshes[body].volume.visible

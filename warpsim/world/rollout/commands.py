@@ -67,10 +67,14 @@ class FrameCommands:
             wp.copy(by_frame, array, dest_offset=frame * len(array))
             array.zero_()
 
+    def _of_command(self, key: str) -> Floats:
+        """(worlds, frames, 2, 2, 3): of its placing before and after each frame."""
+        each = self._by_frame[0].numpy().reshape(self._frames, self._replica.worlds, -1, 2, 2, 3)
+        return np.asarray(each[:, :, self._handles[key].number].swapaxes(0, 1))
+
     def _of_placings(self, key: str) -> Floats:
         """(worlds, frames, 2, 3): of the placing that was commanded for each frame. The next frame starts from it."""
-        each = self._by_frame[0].numpy().reshape(self._frames, self._replica.worlds, -1, 2, 2, 3)
-        each = each[:, :, self._handles[key].number].swapaxes(0, 1)
+        each = self._of_command(key)
         return np.array(each[:, :, AFTER] + np.pad(each[:, 1:, BEFORE], ((0, 0), (0, 1), (0, 0), (0, 0))))
 
     def slopes(self) -> dict[str, Floats]:
@@ -102,6 +106,5 @@ class FrameCommands:
         found = {}
         for given in self._inputs:
             if given.meaning.field in ("length", "volume") and self._handles[given.key].owner.name == body:
-                each = self._by_frame[0].numpy().reshape(self._frames, self._replica.worlds, -1, 2, 2, 3)
-                found[self._handles[given.key].name] = each[:, world, self._handles[given.key].number, :, 1, 1].sum()
+                found[self._handles[given.key].name] = self._of_command(given.key)[world, :, :, TRANSLATION, 1].sum()
         return found

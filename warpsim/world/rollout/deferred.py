@@ -6,14 +6,16 @@ run backward once, however many readings the loss has.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Generic, TypeVar
 
 import warp as wp
 
 from warpsim.arrays import Floats
 from warpsim.control.inputs import Values
-from warpsim.world.rollout.rollout import Rollout
+from warpsim.errors import check_type
+from warpsim.world import Rollout, World
+from warpsim.world.rollout.inputs import check_is_inputs
 
 Array = TypeVar("Array")
 Reading = tuple[str, str | tuple[str, str | None]]  # an argument of `Rollout.gradient`, and a key of that
@@ -24,7 +26,9 @@ class DeferredRollout(ABC, Generic[Array]):
 
     _trial: Rollout
 
-    def __init__(self) -> None:
+    def __init__(self, world: World, inputs: Mapping[str, object]) -> None:
+        check_type("world", world, World, "a warpsim.World")
+        check_is_inputs(inputs)
         self._readings: dict[Reading, Array] = {}  # each is made once, so that the library sums its cotangents
         self._cotangents: dict[Reading, Values] = {}
 

@@ -160,8 +160,12 @@ _RIVALS = [
 ]
 
 
-def read_inputs(given: Mapping[str, Values], known: dict[str, Meaning], frames: int, worlds: int | None) -> list[Input]:
+def check_is_inputs(given: object) -> None:
     check_type("inputs", given, Mapping, 'a dict, such as {"beam.young": 2e5}')
+
+
+def read_inputs(given: Mapping[str, Values], known: dict[str, Meaning], frames: int, worlds: int | None) -> list[Input]:
+    check_is_inputs(given)
     inputs: list[Input] = []
     for key, values in given.items():
         if key not in known:
