@@ -126,7 +126,7 @@ def relax(
                 found.applied += (CARRIED / clock.kick) * found.force
             found.force *= (1.0 - CARRIED) * float(not struck and wp.length_sq(note.force) > 0.0)
 
-        mobility = wp.trace(contact.mobility) / 3.0
+        mobility = contact.mobility.mean
         error = note.velocity - note.least_speed * normal
         trial = before.applied - error / mobility
         solved = into_cone(trial, normal, contact.friction)

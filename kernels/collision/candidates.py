@@ -7,7 +7,7 @@ candidates are a chain in one pool. A new search leaves the old chain behind, un
 import warp as wp
 
 from warpsim.kernels.collision import crossings, shapes, sheets
-from warpsim.kernels.collision.mesh import CollisionMesh, Patches, Triangle, at, convex_edges, extents
+from warpsim.kernels.collision.mesh import CollisionMesh, Patches, Triangle, at, convex_edges
 from warpsim.kernels.collision.neighbours import LEAST_REACH, Neighbours
 from warpsim.kernels.collision.patch_pairs import (
     CANDIDATES,
@@ -24,9 +24,11 @@ from warpsim.kernels.contact.contacts import MARGIN, margin_between
 from warpsim.kernels.contact.ellipsoids import APART
 from warpsim.kernels.contact.faces import are_apart_at_rest
 from warpsim.kernels.contact.proxies import ContactMaterial
-from warpsim.kernels.core.extremes import greater, greatest, higher, least, lesser, lower
+from warpsim.kernels.core.extremes import greater, greatest, least, lesser
 from warpsim.kernels.core.geometry import area_vector, nearest_weights
-from warpsim.kernels.core.lanes import fetch, padded, xyz
+from warpsim.kernels.core.lanes import fetch, xyz
+from warpsim.kernels.core.octets import lowest_bit
+from warpsim.kernels.core.sieve import Partners, sieve
 from warpsim.kernels.core.team import Share, count_up, span_of
 from warpsim.kernels.explicit.clock import Clock, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, origin_now
@@ -86,6 +88,7 @@ class PairSearch:
     tolerance: float
     thickness: float  # of the two triangles at hand
     old_head: int
+    old_contacts: int  # the `hashed_bit` of each old candidate that was a contact
     head: int
     fits: bool
     substep: int  # its serial number
@@ -103,13 +106,28 @@ def allowed_depth(
 
 
 @wp.func(inline=True)
+def hashed_bit(candidate: Candidate) -> int:
+    return 1 << ((candidate.first + 5 * candidate.second) & 31)
+
+
+@wp.func(inline=True)
+def contacts_among(head: int, found: Candidates) -> int:
+    """Their `hashed_bit`s, which spare most new candidates a walk along this chain."""
+    bits = int(0)
+    while head >= 0:
+        bits |= wp.where(wp.length_sq(found.pool[head].normal) > 0.0, hashed_bit(found.pool[head]), 0)
+        head = found.pool[head].next
+    return bits
+
+
+@wp.func(inline=True)
 def add_candidate(
     kind: int, first: int, second: int, gap: float, search: wp.ref[PairSearch], found: Candidates
 ) -> None:
     """`gap` is a lower bound. One that is about to touch takes over the force that it had."""
     due = gap - search.depth - search.tolerance
     candidate = Candidate(kind, first, second, search.head, due, search.thickness, wp.vec3(), wp.vec3())
-    index = wp.where(due < 0.0, search.old_head, -1)
+    index = wp.where(due < 0.0 and search.old_contacts & hashed_bit(candidate) != 0, search.old_head, -1)
     while index >= 0:
         if found.pool[index].first == first and found.pool[index].second == second and found.pool[index].kind == kind:
             candidate.force = found.pool[index].force
@@ -150,25 +168,6 @@ def placed_triangle(face: int, offset: wp.vec3, mesh: CollisionMesh) -> PlacedTr
     placed.normal = wp.normalize(area_vector(placed.corners))
     placed.padding = greatest(wp.vec3(a[3], b[3], c[3]))
     return placed
-
-
-@wp.func(inline=True)
-def triangle_extents(face: int, axis: wp.vec3, mesh: CollisionMesh) -> tuple[wp.vec4, wp.vec4]:
-    """A triangle's least and greatest coordinates, laid out as those of a `PatchBound`."""
-    low = wp.vec4(1.0e30)
-    high = -low
-    for k in range(3):
-        point = fetch(mesh.position, mesh.triangles[face].corners[k])
-        here = padded(xyz(point), wp.dot(axis, xyz(point)))
-        low = lower(low, here - wp.vec4(point[3]))
-        high = higher(high, here + wp.vec4(point[3]))
-    return low, high
-
-
-@wp.func(inline=True)
-def comes_within(reach: float, low: wp.vec4, high: wp.vec4, other_low: wp.vec4, other_high: wp.vec4) -> bool:
-    gaps = higher(low - other_high, other_low - high)
-    return greater(greatest(xyz(gaps)), gaps[3]) < reach
 
 
 @wp.func(inline=True)
@@ -310,52 +309,43 @@ def search_triangles(
 
 
 @wp.func(inline=True)
-def triangles_near(patch: int, other: int, offset: wp.vec3, reach: float, mesh: CollisionMesh, patches: Patches) -> int:
-    """A bit for each of a patch's that comes within reach of another's bounds."""
-    bound = extents(other, patches.bounds[other].axis, mesh, patches)
-    shift = padded(offset, wp.dot(offset, bound.axis))
-    first = patches.first_triangle[patch]
-    bits = int(0)
-    for face in range(first, patches.first_triangle[patch + 1]):
-        low, high = triangle_extents(face, bound.axis, mesh)
-        bits |= int(comes_within(reach, low + shift, high + shift, bound.low, bound.high)) << (face - first)
-    return bits
-
-
-@wp.func(inline=True)
 def search_patches(
-    patch: int, other: int, search: wp.ref[PairSearch], mesh: CollisionMesh, patches: Patches, found: Candidates
-) -> None:
-    reach = search.margin + search.reach
-    own_near = triangles_near(patch, other, search.offset, reach, mesh, patches)
-    if own_near == 0:
-        return
-    other_near = triangles_near(other, patch, -search.offset, reach, mesh, patches)
+    patch: int, other: int, cloth: bool, search: wp.ref[PairSearch], mesh: CollisionMesh, patches: Patches,
+    found: Candidates,
+) -> float:  # fmt: skip
+    """Returns a lower bound on the gap between their features."""
     first = patches.first_triangle[patch]
     other_first = patches.first_triangle[other]
+    counts = wp.vec2i(patches.first_triangle[patch + 1] - first, patches.first_triangle[other + 1] - other_first)
+    reach = search.margin + search.reach
+    partners = Partners()
+    gap = sieve(patches.tables, mesh.position, wp.vec2i(patch, other), counts, search.offset, reach, cloth, partners)
+    if gap >= reach:
+        return gap - search.margin
+    own_near = int(0)
+    other_near = int(0)
+    for k in range(counts[0]):
+        own_near |= int(partners[k] != 0) << k
+        other_near |= partners[k]
     own_flat = int(0)
     other_flat = int(0)
     if search.adjoining != 0:
         own_flat = sheets.flat_triangles(patch, own_near, mesh, patches)
-        other_flat = own_flat
-        if other != patch:
-            other_flat = sheets.flat_triangles(other, other_near, mesh, patches)
-    for face in range(first, wp.where(other_near == 0, 0, patches.first_triangle[patch + 1])):
-        if (own_near >> (face - first)) & 1 == 0:
-            continue
-        a = placed_triangle(face, wp.vec3(), mesh)
+        other_flat = sheets.flat_triangles(other, other_near, mesh, patches)
+    while own_near != 0:
+        i = lowest_bit(own_near)
+        own_near &= own_near - 1
+        a = placed_triangle(first + i, wp.vec3(), mesh)
         a.edges = convex_edges(a.triangle, a.corners, a.normal, mesh)
         a.corners = a.corners + wp.matrix_from_rows(search.offset, search.offset, search.offset)
-        low, high = triangle_extents(face, a.normal, mesh)
-        shift = padded(search.offset, wp.dot(search.offset, a.normal))
-        for other_face in range(wp.where(patch == other, face + 1, other_first), patches.first_triangle[other + 1]):
-            if (other_near >> (other_face - other_first)) & 1 != 0:
-                other_low, other_high = triangle_extents(other_face, a.normal, mesh)
-                if not comes_within(reach, low + shift, high + shift, other_low, other_high):
-                    continue
-                both_flat = (own_flat >> (face - first)) & (other_flat >> (other_face - other_first)) & 1 != 0
-                if not (both_flat and sheets.triangles_adjoin(a.triangle, mesh.triangles[other_face], mesh)):
-                    search_triangles(a, placed_triangle(other_face, wp.vec3(), mesh), search, mesh, found)
+        left = partners[i]
+        while left != 0:
+            j = lowest_bit(left)
+            left &= left - 1
+            both_flat = (own_flat >> i) & (other_flat >> j) & 1 != 0
+            if not (both_flat and sheets.triangles_adjoin(a.triangle, mesh.triangles[other_first + j], mesh)):
+                search_triangles(a, placed_triangle(other_first + j, wp.vec3(), mesh), search, mesh, found)
+    return gap - search.margin
 
 
 @wp.func(inline=True)
@@ -503,13 +493,16 @@ def renew(
             search.adjoining = pair.adjoining
             search.substep = clock.serial
             search.old_head = pair.head
+            search.old_contacts = contacts_among(pair.head, found)
             unseen = wp.where(material.cloth + other.cloth != 0, 0.0, clock.since)  # cloth has its crossings for that
             search.depth = allowed_depth(pair, unseen, material, other, found.depth)
             if material.cloth * other.cloth != 0:  # it has no inside to be deep in
                 search.depth = 0.0
             search.reach = wp.max(pair.reach + search.tolerance, search.depth)
             if shape < 0:
-                search_patches(pair.patch, pair.other_patch, search, mesh, patches, found)
+                cloth = material.cloth + other.cloth != 0
+                gap = search_patches(pair.patch, pair.other_patch, cloth, search, mesh, patches, found)
+                pair.reach = wp.where(gap > search.reach, gap - search.tolerance, pair.reach)
             else:
                 search_shape(pair.patch, near.shapes[shape].shape, origin, search, mesh, patches, found)
         if search.fits:

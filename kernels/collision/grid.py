@@ -2,6 +2,8 @@
 
 import warp as wp
 
+from warpsim.kernels.core.extremes import greater, greatest
+
 CELL = 2.0  # over the geometric mean of the boxes' sizes
 AROUND = 27  # cells
 
@@ -19,9 +21,9 @@ class PartGrid:
     members: wp.array2d[int]  # the parts of each world
 
 
-@wp.func
+@wp.func(inline=True)
 def overlapping(low: wp.vec3, high: wp.vec3, other_low: wp.vec3, other_high: wp.vec3) -> bool:
-    return wp.max(wp.max(low - other_high, other_low - high)) <= 0.0
+    return greater(greatest(low - other_high), greatest(other_low - high)) <= 0.0
 
 
 @wp.func(inline=True)

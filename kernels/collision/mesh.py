@@ -1,17 +1,19 @@
 """The surfaces of all parts as one mesh, and the bounds round its patches.
 
-Positions are from each part's origin. A patch is a run of a few triangles, under one box of its part's tree. An
+Positions are from each part's origin. A patch is a run of up to eight triangles, under one box of its part's tree. An
 ellipsoid is listed as a triangle whose three corners are its centre.
 """
 
 import warp as wp
 
+from warpsim.kernels.collision.tree import MovingBox, PatchTree, set_box
 from warpsim.kernels.contact.proxies import ContactMaterial
-from warpsim.kernels.core.extremes import higher, lesser, lower
+from warpsim.kernels.core.extremes import higher, lesser
 from warpsim.kernels.core.geometry import area_vector
 from warpsim.kernels.core.lanes import fetch, padded, put, xyz
+from warpsim.kernels.core.sieve import PatchTable
+from warpsim.kernels.core.spans import Span, span_along, span_of_values
 from warpsim.kernels.core.team import Share, raise_to, span_of
-from warpsim.kernels.core.trees import Tree, set_box
 from warpsim.kernels.explicit.points import CarriedPoints, frame_of, has_frame, motion_of, position_of
 
 FLAT = 0.01  # the sine below which an edge is no convex edge, or two edges are parallel
@@ -66,11 +68,12 @@ class PatchBound:
 
 @wp.struct
 class Patches:
-    tree: Tree
+    tree: PatchTree
     part: wp.array[int]
     first_triangle: wp.array[int]
+    tables: wp.array[PatchTable]
     first_corner: wp.array[int]
-    corners: wp.array[int]
+    corners: wp.array[int]  # padded for kernels.core.spans
     first_ring: wp.array[int]
     ring: wp.array[int]  # its corners, and the points next to those
     first_around: wp.array[int]
@@ -157,29 +160,15 @@ def pad_corners(corners: wp.array[int], patches: Patches, mesh: CollisionMesh) -
 
 
 @wp.func(inline=True)
-def extents(patch: int, axis: wp.vec3, mesh: CollisionMesh, patches: Patches) -> PatchBound:
-    bound = PatchBound()
-    low = wp.vec4(1.0e30)
-    high = -low
-    for k in range(patches.first_corner[patch], patches.first_corner[patch + 1]):
-        point = fetch(mesh.position, patches.corners[k])
-        here = padded(xyz(point), wp.dot(axis, xyz(point)))
-        low = lower(low, here - wp.vec4(point[3]))
-        high = higher(high, here + wp.vec4(point[3]))
-    bound.low = low
-    bound.high = high
-    bound.axis = axis
-    return bound
+def extents(patch: int, a: wp.vec3, b: wp.vec3, c: wp.vec3, d: wp.vec3, mesh: CollisionMesh, patches: Patches) -> Span:
+    """Of a patch with its thickness, along four axes."""
+    return span_along(patches.first_corner, patches.corners, patch, mesh.position, wp.matrix_from_cols(a, b, c, d))
 
 
 @wp.func(inline=True)
 def bound_velocity(patch: int, mesh: CollisionMesh, patches: Patches) -> None:
-    low = wp.vec4(1.0e30)
-    high = -low
-    for k in range(patches.first_corner[patch], patches.first_corner[patch + 1]):
-        velocity = fetch(mesh.velocity, patches.corners[k])
-        low = lower(low, velocity)
-        high = higher(high, velocity)
+    span = span_of_values(patches.first_corner, patches.corners, patch, mesh.velocity)
+    low, high = span[0], span[1]
     put(patches.velocity, patch, padded(0.5 * xyz(low + high), 0.5 * wp.length(xyz(high - low)) + high[3]))
 
 
@@ -228,7 +217,9 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
         area = wp.vec3()
         for face in range(first, stop):
             area += area_vector(corners_of(mesh.triangles[face].corners, mesh))
-        bound = extents(patch, wp.normalize(area), mesh, patches)
+        axis = wp.normalize(area)
+        box = extents(patch, wp.vec3(1.0, 0.0, 0.0), wp.vec3(0.0, 1.0, 0.0), wp.vec3(0.0, 0.0, 1.0), axis, mesh, patches)
+        bound = PatchBound(box[0], box[1], axis, 0.0)
         if mesh.materials[patches.part[patch]].touches_itself != 0:
             cosine = float(1.0)
             for face in range(first, stop):
@@ -237,4 +228,4 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
             bound.spread = wp.acos(cosine)
         patches.bounds[patch] = bound
         bound_velocity(patch, mesh, patches)
-        set_box(patches.tree, patches.tree.patches[patch], xyz(bound.low), xyz(bound.high))
+        set_box(patches.tree.slot[patch], MovingBox(bound.low, bound.high, fetch(patches.velocity, patch)), patches.tree)

@@ -10,9 +10,11 @@ import warp as wp
 from warpsim.kernels.collision.grid import PartGrid, enclose, next_near
 from warpsim.kernels.collision.mesh import Patches
 from warpsim.kernels.collision.shapes import MovingShape, speed_toward, surface_velocity, turning_speed
+from warpsim.kernels.collision.tree import box_round
 from warpsim.kernels.contact.colliders import signed_distance
 from warpsim.kernels.contact.contacts import MARGIN, collide
 from warpsim.kernels.contact.proxies import ContactMaterial
+from warpsim.kernels.core.lanes import xyz
 from warpsim.kernels.explicit.clock import Clocks, lookahead
 from warpsim.kernels.explicit.parts import PartMotions, local_speed, origin_now
 
@@ -120,15 +122,16 @@ def enclose_parts(clocks: Clocks, parts: PartMotions, patches: Patches, near: Ne
     part = wp.tid()
     world = parts.world[part]
     clock = clocks.clock[world]
-    box = patches.tree.boxes[patches.tree.root[part]]
+    box = box_round(patches.tree.root[part], patches.tree)
+    low, high = xyz(box.low), xyz(box.high)
     tolerance = wp.where(part < parts.dynamic, near.materials[part].tolerance, 0.0)
     if near.stale[world] != 0:
         seconds = 1.5 * (clocks.dt - clock.elapsed + LOOKAHEAD * lookahead(clock))
         near.leeway[part] = seconds * world_speed(part, parts) + LEAST_REACH * tolerance
-        near.radius[part] = wp.length(wp.max(wp.abs(box.low), wp.abs(box.high)))
+        near.radius[part] = wp.length(wp.max(wp.abs(low), wp.abs(high)))
     centre = wp.vec3(origin_now(part, parts, clock) - parts.origin[grid.members[world, 0]])
     padding = wp.vec3(near.leeway[part] + MARGIN * tolerance + 1.0e-6 * wp.length(centre))
-    enclose(part, centre + box.low - padding, centre + box.high + padding, grid)
+    enclose(part, centre + low - padding, centre + high + padding, grid)
 
 
 @wp.func(inline=True)

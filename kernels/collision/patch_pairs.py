@@ -6,17 +6,18 @@ have the same order on any number of CPU threads, and so that the next search fi
 
 import warp as wp
 
-from warpsim.kernels.collision.mesh import CollisionMesh, PatchBound, Patches, at
+from warpsim.kernels.collision.mesh import CollisionMesh, PatchBound, Patches, at, extents
 from warpsim.kernels.collision.neighbours import Neighbour, Neighbours
 from warpsim.kernels.collision.shapes import standoff
 from warpsim.kernels.collision.sheets import patches_adjoin
+from warpsim.kernels.collision.tree import MovingBox, Walk, enter, next_patch
 from warpsim.kernels.contact.colliders import Shape, signed_distance
 from warpsim.kernels.contact.contacts import margin_between
 from warpsim.kernels.contact.patches import FOLDED
-from warpsim.kernels.core.extremes import greatest, higher, lesser, lower
+from warpsim.kernels.core.extremes import greatest, higher, lesser
 from warpsim.kernels.core.lanes import fetch, padded, xyz
+from warpsim.kernels.core.octets import lowest_bit
 from warpsim.kernels.core.team import Share, count_up, span_of
-from warpsim.kernels.core.trees import next_patch
 from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.parts import PartMotions, origin_now
 
@@ -25,6 +26,7 @@ NEVER = -1  # in place of a substep
 # Two patches are paired if they could meet at their own speeds, or by this share of their parts' reach more; a blow
 # from elsewhere seldom adds as much. But it is at least so many tolerances.
 SURPRISE, LEAST_SURPRISE = 0.2, 12.0
+WORD = 31  # the bits of an int, without its sign
 PAIRS, PATCH_PAIRS, CANDIDATES = range(3)  # the lists that can be too short
 
 
@@ -69,29 +71,18 @@ class IndexSet:
     has: wp.array[int]
 
 
+@wp.struct
+class BitRows:
+    """Sets of indices, in which index i is bit i % WORD of word i // WORD."""
+
+    start: wp.array[int]
+    words: wp.array[wp.vec2i]  # the number of each that has any, and its bits
+
+
 @wp.func(inline=True)
 def include(index: int, indices: IndexSet) -> None:
     if wp.atomic_exch(indices.has, index, 1) == 0:
         indices.listed[wp.atomic_add(indices.count, 0, 1)] = index
-
-
-@wp.func(inline=True)
-def projections(
-    patch: int, axes: wp.mat33, offset: wp.vec3, mesh: CollisionMesh, patches: Patches
-) -> tuple[wp.vec4, wp.vec4]:
-    """The least and the most of a patch along three axes, which are columns."""
-    low = wp.vec4(1.0e30)
-    high = -low
-    x = padded(axes[0], 0.0)
-    y = padded(axes[1], 0.0)
-    z = padded(axes[2], 0.0)
-    for k in range(patches.first_corner[patch], patches.first_corner[patch + 1]):
-        point = fetch(mesh.position, patches.corners[k])
-        along = point[0] * x + point[1] * y + point[2] * z
-        low = lower(low, along - wp.vec4(point[3]))
-        high = higher(high, along + wp.vec4(point[3]))
-    shift = padded(offset * axes, 0.0)
-    return low + shift, high + shift
 
 
 @wp.func(inline=True)
@@ -100,10 +91,10 @@ def patch_gap(patch: int, other: int, offset: wp.vec3, mesh: CollisionMesh, patc
     bound = patches.bounds[patch]
     others = patches.bounds[other]
     line = wp.normalize(xyz(bound.low + bound.high - others.low - others.high) + 2.0 * offset)
-    axes = wp.matrix_from_cols(bound.axis, others.axis, line)
-    low, high = projections(patch, axes, offset, mesh, patches)
-    other_low, other_high = projections(other, axes, wp.vec3(), mesh, patches)
-    return greatest(xyz(higher(low - other_high, other_low - high)))
+    own = extents(patch, bound.axis, others.axis, line, line, mesh, patches)
+    theirs = extents(other, bound.axis, others.axis, line, line, mesh, patches)
+    shift = wp.vec4(wp.dot(offset, bound.axis), wp.dot(offset, others.axis), wp.dot(offset, line), 0.0)
+    return greatest(xyz(higher(own[0] + shift - theirs[1], theirs[0] - own[1] - shift)))
 
 
 @wp.func(inline=True)
@@ -111,8 +102,7 @@ def shape_gap(patch: int, shape: Shape, origin: wp.vec3d, mesh: CollisionMesh, p
     """A lower bound on the distance from a patch to a shape, which is convex and so lies behind its tangent plane."""
     corner = at(patches.corners[patches.first_corner[patch]], mesh)
     distance, normal = signed_distance(shape, origin + wp.vec3d(corner))
-    low, _high = projections(patch, wp.matrix_from_cols(normal, normal, normal), -corner, mesh, patches)
-    return distance + low[0]
+    return distance + extents(patch, normal, normal, normal, normal, mesh, patches)[0, 0] - wp.dot(normal, corner)
 
 
 @wp.func(inline=True)
@@ -160,22 +150,19 @@ def search_part(
     origins = wp.vec3(parts.velocity[pair.owner] - parts.velocity[pair.other])
     per_speed = neighbour.reach / wp.max(neighbour.speed, 1.0e-30)
     surprise = wp.max(SURPRISE * neighbour.reach, LEAST_SURPRISE * tolerance)
-    low = xyz(patch_bound.low) + neighbour.offset
-    high = xyz(patch_bound.high) + neighbour.offset
-    most = wp.vec3(neighbour.reach + margin)
+    offset, velocity = padded(neighbour.offset, 0.0), fetch(patches.velocity, pair.patch) + padded(origins, 0.0)
+    walk = Walk()
+    walk.box = MovingBox(patch_bound.low + offset, patch_bound.high + offset, velocity)
+    walk.seconds = per_speed
+    walk.reach = wp.vec2(surprise + margin, neighbour.reach + margin)
+    walk.least_patch = wp.where(pair.owner == pair.other, pair.patch, 0)
+    enter(patches.tree.root[pair.other], walk, patches.tree)
     index = old[0]
-    found = int(-1)
     while True:
-        found = next_patch(patches.tree, pair.other, found, low - most, high + most)
+        found = next_patch(walk, patches.tree)
         if found < 0:
             break
-        bound = patches.bounds[found]
-        speed = closing_speed(pair.patch, found, origins, patches)
-        reach = lesser(surprise + per_speed * speed, neighbour.reach)
-        between_boxes = xyz(higher(higher(padded(low, 0.0) - bound.high, bound.low - padded(high, 0.0)), wp.vec4()))
-        if wp.length(between_boxes) > reach + margin:
-            continue
-        if pair.owner == pair.other and (found < pair.patch or not can_fold_together(patch_bound, bound)):
+        if pair.owner == pair.other and not can_fold_together(patch_bound, patches.bounds[found]):
             continue
         while index < old[1] and pairs.pairs[wp.min(index, old[1] - 1)].other_patch < found:
             index += 1
@@ -188,6 +175,7 @@ def search_part(
             if pair.owner == pair.other and mesh.materials[pair.owner].cloth != 0:
                 near.adjoining = int(patches_adjoin(pair.patch, found, patches))
             near.reach = patch_gap(pair.patch, found, neighbour.offset, mesh, patches) - margin - tolerance
+        reach = lesser(surprise + per_speed * closing_speed(pair.patch, found, origins, patches), neighbour.reach)
         if near.head >= 0 or near.adjoining != 0 or near.reach - near.travel < reach:
             add_to_pool(near, pairs)
 
@@ -265,20 +253,12 @@ def arrange(threads: int, pairs: PatchPairs, tracked: IndexSet, near_shape: wp.a
 
 
 @wp.kernel
-def mark_points(
-    threads: int, mesh: CollisionMesh, patches: Patches, tracked: IndexSet, near_shape: wp.array[int], needed: IndexSet
-) -> None:
-    """Mark the points that must be updated: those of the tracked patches, the ring round each, and a patch's watched
-    vertices if it is near a shape.
-    """
+def mark_points(threads: int, tracked: IndexSet, near_shape: wp.array[int], needs: BitRows, needed: IndexSet) -> None:
+    """Mark the points that must be updated for the tracked patches, each by a bit of `needed.has`."""
     for index in range(wp.tid(), tracked.count[0], threads):
         patch = tracked.listed[index]
-        for k in range(patches.first_ring[patch], patches.first_ring[patch + 1]):
-            wp.atomic_max(needed.has, patches.ring[k], 1)
-        if near_shape[patch] != 0:
-            first = mesh.first_watched[patches.first_triangle[patch]]
-            for k in range(first, mesh.first_watched[patches.first_triangle[patch + 1]]):
-                wp.atomic_max(needed.has, mesh.watched[k], 1)
+        for k in range(needs.start[2 * patch], needs.start[2 * patch + 1 + near_shape[patch]]):
+            wp.atomic_or(needed.has, needs.words[k][0], needs.words[k][1])
         tracked.has[patch] = 0
         near_shape[patch] = 0
 
@@ -286,7 +266,9 @@ def mark_points(
 @wp.kernel
 def list_marked(threads: int, indices: IndexSet) -> None:
     """List the marked indices. On a CPU they come in order, so their arrays are then read from front to back."""
-    for index in range(wp.tid(), indices.has.shape[0], threads):
-        if indices.has[index] != 0:
-            indices.listed[wp.atomic_add(indices.count, 0, 1)] = index
-            indices.has[index] = 0
+    for word in range(wp.tid(), (indices.has.shape[0] + WORD - 1) // WORD, threads):
+        bits = indices.has[word]
+        indices.has[word] = 0
+        while bits != 0:
+            indices.listed[wp.atomic_add(indices.count, 0, 1)] = WORD * word + lowest_bit(bits)
+            bits &= bits - 1

@@ -23,6 +23,7 @@ from warpsim.kernels.collision.features import (
 from warpsim.kernels.collision.mesh import CollisionMesh, Patches, Triangle, at, corners_of
 from warpsim.kernels.core.extremes import lesser
 from warpsim.kernels.core.geometry import area_vector, nearest_weights
+from warpsim.kernels.core.octets import lowest_bit
 
 # A connected piece of cloth whose normals are all within this cosine of one direction cannot touch itself
 # (Volino and Magnenat-Thalmann 1994).
@@ -173,16 +174,18 @@ def faces_axis(area: wp.vec3, axis: wp.vec3) -> bool:
 @wp.func(inline=True)
 def flat_triangles(patch: int, chosen: int, mesh: CollisionMesh, patches: Patches) -> int:
     """Among the `chosen` bits, the triangles of a patch that form a flat piece with all those round them."""
-    first = patches.first_triangle[patch]
-    for face in range(first, patches.first_triangle[patch + 1]):
-        corners = mesh.triangles[face].corners
+    left = chosen
+    while left != 0:
+        nth = lowest_bit(left)
+        left &= left - 1
+        corners = mesh.triangles[patches.first_triangle[patch] + nth].corners
         normal = wp.normalize(area_vector(corners_of(corners, mesh)))
-        corner = wp.where((chosen >> (face - first)) & 1 != 0, 0, 3)
+        corner = int(0)
         while corner < 3:
             here = at(corners[corner], mesh)
             for k in range(mesh.fan_start[corners[corner]], mesh.fan_start[corners[corner] + 1]):
                 if not faces_axis(wp.cross(at(mesh.fan[k][0], mesh) - here, at(mesh.fan[k][1], mesh) - here), normal):
-                    chosen &= ~(1 << (face - first))
+                    chosen &= ~(1 << nth)
             corner += 1
     return chosen
 

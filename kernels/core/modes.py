@@ -148,3 +148,18 @@ def modal_move(
 """)  # fmt: skip
 def combine_modes(basis: wp.array[wp.vec4], row: int, coordinates: wp.array[float], first: int, count: int) -> wp.vec3:
     """The sum over a < count of basis[row + a] coordinates[first + a]."""
+
+
+@wp.func_native(FOUR + """
+    const four* shape = (const four*)basis.data + row;
+    four place = shape[0], rate = place * 0.0f;
+    for (int a = 0; a < count; ++a) {
+        place = place + shape[a + 1] * coordinates.data[first + a];
+        rate = rate + shape[a + 1] * rates.data[first + a];
+    }
+    return wp::mat_t<2, 3, float>({place[0], place[1], place[2], rate[0], rate[1], rate[2]});
+""")  # fmt: skip
+def modal_motion(
+    basis: wp.array[wp.vec4], row: int, coordinates: wp.array[float], rates: wp.array[float], first: int, count: int
+) -> wp.types.matrix((2, 3), float):
+    """X + sum q_a U_a and its rate, in one pass."""

@@ -68,6 +68,18 @@ WILDEST = 1.0e8  # m/s; a body that is faster has failed, and must not take othe
 
 
 @wp.struct
+class Mobility:
+    """What the iterations need of the matrix M: the change of relative velocity per impulse, with split masses."""
+
+    along: float  # normal . M normal
+    response: wp.vec3  # M normal
+    mean: float  # of its eigenvalues
+    normal_mass: float  # 1 / along
+    # 1 / its larger eigenvalue across the normal: with one step for both directions, friction opposes the slip exactly.
+    tangent_mass: float
+
+
+@wp.struct
 class ContactImpulse:
     touch: Touch
     candidate: int
@@ -86,7 +98,7 @@ class ContactImpulse:
     most_force: float
     load: float  # its share in the mass splitting
     tolerance_speed: float  # the speed at which it would sink by its tolerance within the horizon
-    mobility: wp.mat33  # the change of relative velocity per impulse, with split masses
+    mobility: Mobility
     applied: wp.vec3  # the impulse that the velocities already include
     solved: wp.vec3  # the last iteration's impulse before Nesterov's momentum was added
     force: wp.vec3  # the force that this substep started from
@@ -140,13 +152,17 @@ def weighted(touch: Touch, values: wp.array[wp.vec4]) -> wp.vec4:
     return total
 
 
-@wp.func
+@wp.func(inline=True)
+def with_friction(pressure: float, shear: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
+    """The impulse with this normal part, and as much of this tangential part as Coulomb's law allows."""
+    return pressure * normal + lesser(friction * pressure / greater(wp.length(shear), 1.0e-30), 1.0) * shear
+
+
+@wp.func(inline=True)
 def into_cone(impulse: wp.vec3, normal: wp.vec3, friction: float) -> wp.vec3:
     """Clamp an impulse to Coulomb's cone: no pull, and |tangential| <= friction * normal."""
     pressure = wp.dot(impulse, normal)
-    shear = impulse - pressure * normal
-    pressure = greater(pressure, 0.0)
-    return pressure * normal + lesser(friction * pressure / greater(wp.length(shear), 1.0e-30), 1.0) * shear
+    return with_friction(greater(pressure, 0.0), impulse - pressure * normal, normal, friction)
 
 
 @wp.func(inline=True)
@@ -351,30 +367,31 @@ def rolling_mobility(point: int, arm: wp.vec3, points: CarriedPoints) -> wp.mat3
 
 
 @wp.func(inline=True)
-def split_mobility(touch: Touch, load: float, points: CarriedPoints, impulses: Impulses) -> wp.mat33:
+def split_mobility(touch: Touch, load: float, points: CarriedPoints, impulses: Impulses) -> Mobility:
     mobility = rolling_mobility(touch.points[0], touch.arm, points)
     mobility += rolling_mobility(touch.points[3], touch.other_arm, points)
     for k in range(4):
         mobility += wp.abs(touch.weights[k]) * impulses.mobility[touch.points[k]]
-    return mobility / load
+    size = wp.trace(mobility)
+    mobility *= 1.0 / size  # so that squares neither overflow nor vanish
+    size /= load
+    response = mobility * touch.normal
+    along = wp.dot(touch.normal, response)
+    mean = 0.5 * (1.0 - along)
+    squares = wp.ddot(mobility, mobility) - 2.0 * wp.length_sq(response) + along * along
+    across = mean + wp.sqrt(greater(0.5 * squares - mean * mean, 0.0))
+    return Mobility(size * along, size * response, size / 3.0, 1.0 / (size * along), 1.0 / (size * across))
 
 
-@wp.func
-def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: wp.mat33, normal: wp.vec3, friction: float) -> wp.vec3:
+@wp.func(inline=True)
+def coulomb_step(impulse: wp.vec3, error: wp.vec3, mobility: Mobility, normal: wp.vec3, friction: float) -> wp.vec3:
     """One projected step on a contact: first its normal impulse, and then the friction under that. `error` is the
     relative velocity less the least separating one.
     """
-    response = mobility * normal
-    along = wp.dot(normal, response)
     old = wp.dot(impulse, normal)
-    pressure = greater(old - wp.dot(error, normal) / along, 0.0)
-    slip = error + (pressure - old) * response
-    slip -= wp.dot(slip, normal) * normal
-    # The larger eigenvalue across the normal: with one step for both directions, friction opposes the slip exactly.
-    mean = 0.5 * (wp.trace(mobility) - along)
-    squares = wp.ddot(mobility, mobility) - 2.0 * wp.length_sq(response) + along * along
-    across = mean + wp.sqrt(greater(0.5 * squares - mean * mean, 0.0))
-    return into_cone(impulse + (pressure - old) * normal - slip / across, normal, friction)
+    pressure = greater(old - wp.dot(error, normal) * mobility.normal_mass, 0.0)
+    shear = impulse - mobility.tangent_mass * (error + (pressure - old) * mobility.response)
+    return with_friction(pressure, shear - wp.dot(shear, normal) * normal, normal, friction)
 
 
 @wp.func
@@ -385,8 +402,7 @@ def recovery_under_load(contact: ContactImpulse) -> float:
     push that out too would make the force grow for as long as the contact lasts. A rolling ball's older contacts are
     those behind it, and they would drive it on.
     """
-    normal = contact.touch.normal
-    sag = wp.dot(normal, contact.mobility * normal) * wp.dot(normal, contact.applied)
+    sag = contact.mobility.along * wp.dot(contact.touch.normal, contact.applied)
     if contact.cloth != 0 and sag * contact.tolerance > PINCHED * contact.spacing * contact.tolerance_speed:
         return 0.0
     sag = lesser(sag, wp.where(contact.cloth == 1, CLOTH_MOST_SAG, MOST_SAG) * contact.tolerance_speed)
@@ -430,15 +446,15 @@ def relax(threads: int, reused: bool, clocks: Clocks, points: CarriedPoints, imp
         if idle or not wp.length_sq(error) < WILDEST * WILDEST:
             impulses.contacts[index].solved = wp.vec3()
             continue
-        size = wp.trace(contact.mobility)  # so that squares neither overflow nor vanish
-        solved = coulomb_step(contact.applied, error / size, contact.mobility / size, touch.normal, contact.friction)
+        solved = coulomb_step(contact.applied, error, contact.mobility, touch.normal, contact.friction)
         done = impulses.iterations[world]
-        momentum = wp.where(done + 1 < MOST_ITERATIONS, float(done) / float(done + 3), 0.0)
-        if wp.dot(solved - contact.applied, solved - contact.solved) < 0.0:  # it has overshot
-            momentum = 0.0
-        applied = into_cone(solved + momentum * (solved - contact.solved), touch.normal, contact.friction)
+        applied = wp.vec3(solved)
+        if done > 0 and done + 1 < MOST_ITERATIONS:
+            overshot = wp.dot(solved - contact.applied, solved - contact.solved) < 0.0
+            momentum = wp.where(overshot, 0.0, float(done) / float(done + 3))
+            applied = into_cone(solved + momentum * (solved - contact.solved), touch.normal, contact.friction)
         most_impulse = contact.most_force * clocks.clock[world].kick
-        yields = wp.dot(applied, touch.normal) > most_impulse and contact.cloth != 0
+        yields = contact.cloth != 0 and wp.dot(applied, touch.normal) > most_impulse
         if yields:
             applied *= most_impulse / wp.dot(applied, touch.normal)
             solved = applied
@@ -509,8 +525,7 @@ def record(
         candidates.pool[contact.candidate].force = force
         if contact.cloth == 1 and wp.max(contact.sides) < penetration.shape[0]:
             # A heavy body on light cloth: it gives by force h^2 / mass, so the substep h must be short enough.
-            normal = contact.touch.normal
-            pressing = wp.dot(normal, contact.mobility * normal) * wp.max(wp.dot(normal, force), 0.0)
+            pressing = contact.mobility.along * wp.max(wp.dot(contact.touch.normal, force), 0.0)
             wp.atomic_max(clocks.rate, contact.world, wp.sqrt(pressing / (CLOTH_MOST_SAG * contact.tolerance)))
         impulse = contact.earlier + contact.applied
         if wp.length_sq(impulse) > 0.0:

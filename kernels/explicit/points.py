@@ -8,7 +8,7 @@ The second sum is over a point's influences. The nodes of those frames are in th
 import warp as wp
 
 from warpsim.kernels.core.lanes import accumulate, fetch, padded, put, xyz
-from warpsim.kernels.core.modes import combine_modes
+from warpsim.kernels.core.modes import combine_modes, modal_motion
 from warpsim.kernels.core.sparse import Rows, TwoVectors, gather_row, row_times, row_times_both, scatter_row
 from warpsim.kernels.explicit.frames import TurningFrames
 from warpsim.kernels.explicit.nodes import LumpedNodes
@@ -68,10 +68,16 @@ def motion_of(point: int, points: CarriedPoints) -> TwoVectors:
     motion = row_times_both(points.node_weights, point, points.nodes.position, points.nodes.velocity)
     for k in range(points.first_influence[point], points.first_influence[point + 1]):
         influence = points.influences[k]
-        arm = arm_of(influence.frame, influence.row, points)
+        frames, frame = points.frames, influence.frame
+        first = frames.first_mode[frame]
+        local = modal_motion(
+            points.basis, influence.row, frames.coordinate, frames.rate, first, frames.first_mode[frame + 1] - first
+        )
+        arm = frames.axes[frame] * local[0]
         put(points.arms, k, padded(arm, 0.0))
+        velocity = wp.cross(xyz(fetch(frames.spin, frame)), arm) + frames.axes[frame] * local[1]
         motion[0] = motion[0] + influence.weight * arm
-        motion[1] = motion[1] + influence.weight * velocity_on_frame(influence.frame, influence.row, arm, points)
+        motion[1] = motion[1] + influence.weight * velocity
     return motion
 
 

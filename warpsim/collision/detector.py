@@ -142,9 +142,7 @@ class Detector:
         launch(neighbours.commit_pairs, self._parts.dynamic, [self.near])
         launch(patch_pairs.allot_runs, len(self._patch_worlds), [self.patch_pairs])
         self._stride(patch_pairs.arrange, self.patch_pairs, self._tracked, self._near_shape)
-        self._stride(
-            patch_pairs.mark_points, self.mesh, self._bounded.patches, self._tracked, self._near_shape, self._needed
-        )
+        self._stride(patch_pairs.mark_points, self._tracked, self._near_shape, self._bounded.needs, self._needed)
         self._stride(patch_pairs.list_marked, self._needed)
         self._spare.count.zero_()
         self._stride(candidates.compact, self.patch_pairs, self.candidates, self._spare)

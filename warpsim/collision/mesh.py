@@ -4,15 +4,19 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Floats, Ints, offsets
+from warpsim.arrays import Floats, Ints, offsets, ranks
+from warpsim.collision.tree import PatchTrees
 from warpsim.contact.surface import Surface
 from warpsim.contact.topology import Topology, patch_corners
-from warpsim.contact.trees import BoxTrees
 from warpsim.geometry.graphs import adjacency, ring_links
+from warpsim.geometry.hierarchy import nested_order
 from warpsim.geometry.proxy import Details
 from warpsim.kernels.collision import mesh as kernels
-from warpsim.kernels.collision.patch_pairs import IndexSet
+from warpsim.kernels.collision.patch_pairs import WORD, BitRows, IndexSet
 from warpsim.kernels.core.launches import launch, spanning_threads
+from warpsim.kernels.core.octets import EIGHT
+from warpsim.kernels.core.sieve import PatchTable, patch_tables
+from warpsim.kernels.core.spans import STRIDE
 from warpsim.kernels.explicit.points import CarriedPoints
 from warpsim.runtime.device import assemble, upload, upload_records, zeros
 from warpsim.runtime.threads import launch_shared
@@ -28,11 +32,11 @@ class BoundedMesh:
         places, part_count = surface.points[triangles].mean(axis=1), len(surface.parts)
         cloth = np.array([part.cloth for part in surface.parts])[surface.part[triangles[:, 0]]]
         lining = np.pad(surface.lining, (0, len(centres)))
-        places[cloth & lining] += 2.0 * np.ptp(surface.points)  # its large triangles get patches of their own
-        self._trees = BoxTrees(places, surface.part[triangles[:, 0]], [False] * part_count)
-        order = np.argsort(self._trees.patch, kind="stable")
+        group = 2 * surface.part[triangles[:, 0]] + (cloth & lining)  # its large triangles get patches of their own
+        order = nested_order(places, group, EIGHT)
+        patch = np.cumsum(ranks(np.bincount(group)) % EIGHT == 0) - 1
         triangles, two_sided = triangles[order], np.pad(surface.two_sided, (0, len(centres)))[order]
-        topology, patch = Topology.of(surface.points, triangles, two_sided), self._trees.patch[order]
+        topology = Topology.of(surface.points, triangles, two_sided)
         first_watched, watched = _by_triangle(surface.watched, order)
         first_detail, details = _by_triangle(surface.details, order)
         weights = surface.watched.weights[watched]
@@ -68,6 +72,7 @@ class BoundedMesh:
             first_detail=upload(first_detail, int),
             details=upload(np.c_[surface.details.weights, surface.details.height][details], wp.vec4),
         )
+        first_triangle = offsets(np.bincount(patch))
         first_corner, corners = patch_corners(patch, triangles)
         self.patch_part: Ints = surface.part[corners[first_corner[:-1]]]
         shape = len(self.patch_part), len(surface.points)
@@ -77,11 +82,17 @@ class BoundedMesh:
         links = adjacency(len(surface.points), ring_links(triangles))
         rings = sparse.csr_array(rings + rings @ links)
         rings.sort_indices()
+        # Two rows for each patch: the points that it needs, and those that it also needs when it is near a shape.
+        rows = np.r_[2 * rings.tocoo().row, 2 * np.repeat(patch, np.diff(first_watched)) + 1]
+        self.needs = _bit_rows(rows, np.r_[rings.indices, surface.watched.point[watched]], 2 * shape[0], shape[1])
+        first_corner, corners = _padded_runs(first_corner, corners)
+        self._trees = PatchTrees(np.bincount(self.patch_part, minlength=part_count))
         self.patches = assemble(
             kernels.Patches,
             tree=self._trees.tree,
             part=upload(self.patch_part, int),
-            first_triangle=upload(offsets(np.bincount(patch)), int),
+            first_triangle=upload(first_triangle, int),
+            tables=upload(patch_tables(first_triangle, triangles, topology.owns, topology.wings >= 0), PatchTable),
             first_corner=upload(first_corner, int),
             corners=upload(corners, int),
             first_ring=upload(rings.indptr, int),
@@ -118,7 +129,20 @@ class BoundedMesh:
             launch_shared(kernels.thicken, threads, [threads, self.patches, self._points, self.mesh], 2 * seconds)
             launch(kernels.pad_corners, len(self._corners), [self._corners, self.patches, self.mesh])
         launch_shared(kernels.bound_patches, threads, [threads, self.mesh, self.patches], seconds)
-        self._trees.bound()
+        self._trees.refit(self.patches.refit)
+
+
+def _bit_rows(rows: Ints, indices: Ints, row_count: int, index_count: int) -> BitRows:
+    """No row has an index twice, so that its bits can be summed."""
+    words = sparse.csr_array((1 << indices % WORD, (rows, indices // WORD)), (row_count, index_count))
+    return assemble(BitRows, start=upload(words.indptr, int), words=upload(np.c_[words.indices, words.data], wp.vec2i))
+
+
+def _padded_runs(first: Ints, values: Ints) -> tuple[Ints, Ints]:
+    """Each run is made a multiple of STRIDE long by repeating its last value."""
+    lengths = -(-np.diff(first) // STRIDE) * STRIDE
+    rows = np.minimum(np.repeat(first[:-1], lengths) + ranks(lengths), np.repeat(first[1:] - 1, lengths))
+    return offsets(lengths), values[rows]
 
 
 def _by_triangle(details: Details, order: Ints) -> tuple[Ints, Ints]:
