@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from warpsim import Solver, World
+from warpsim import World
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -34,7 +34,7 @@ def test_the_fit_finds_both_values_from_five_times_off(folder):
 @pytest.mark.slow
 def test_the_trunk_follows_its_path_when_the_world_is_stepped_with_the_tensions(folder):
     found = example("path")
-    world, places = World(found["world"].scene.model_copy(update={"solver": Solver(tolerance=1e-3)})), []
+    world, places = World(found["world"].scene), []
     for tensions in found["tensions"].reshape(3, -1).T:
         for cable, tension in zip(found["CABLES"], tensions, strict=True):
             world.actuate(cable, tension)

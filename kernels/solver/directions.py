@@ -12,6 +12,8 @@ from warpsim.kernels.core.vectors import Iterate
 from warpsim.kernels.solver.objective import AS_CHORD, AS_TANGENT, DONE, NEGLIGIBLE, PROBING, SEARCHING, Search
 from warpsim.kernels.solver.parts import Pairs, Parts, wrench_at
 from warpsim.kernels.solver.stopping import (
+    FINE_ENOUGH,
+    FINER,
     FORCING,
     PATIENCE,
     PERSISTENCE,
@@ -121,18 +123,21 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
         floor = noise_floor(island, scales[island], search)
         line.reference = wp.max(search.forces[island] + floor / (goals.tolerance[0] * goals.tolerance[0]), 1.0e-37)
         alone = search.touched[island] == 0
+        hangs = alone and search.held[island] != 0
         left = -slope / wp.where(alone, wp.max(scales[island], MOST_UNSCALED), 1.0)
         line.residual = wp.sqrt(wp.abs(left) / line.reference)
         if line.iterations == line.opening:
             line.goal = wp.max(
                 aim_of(line, search.touched[island]), FORCING * line.residual * float(search.touched[island])
             )
+            if line.iterations == 0 and hangs:
+                line.goal = wp.min(wp.max(FINER * line.goal, FINE_ENOUGH), line.goal)
             line.strict_goal = line.goal
             if line.iterations == 0 and (search.touched[island] == 0 or line.residual < line.enough):
                 line.strict_goal = wp.clamp(REDUCTION * line.residual, STRICTEST * goals.tolerance[0], line.goal)
         line.iterations += 1
         goal = wp.where(line.iterations < line.opening + PATIENCE, line.strict_goal, line.goal)
-        floor *= wp.where(alone and search.held[island] != 0 and line.iterations < PERSISTENCE, USUAL_NOISE, 1.0)
+        floor *= wp.where(hangs and line.iterations < PERSISTENCE, USUAL_NOISE, 1.0)
         enough = goal * goal * (search.forces[island] + floor / (goals.tolerance[0] * goals.tolerance[0]))
         line.closing = int(left <= wp.max(enough, floor) or line.iterations >= line.limit)
     line.stage = DONE

@@ -30,6 +30,10 @@ REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
 PERSISTENCE, USUAL_NOISE = 32, 0.05
 # For the same reason, during its first EASY iterations contact is solved to FINER times the tolerance.
 EASY, FINER = 12, 0.1
+# The forces at work in a held body include its weight. A force that is left over, step after step, swings a soft one as
+# far as a wind of that share of its weight would. So its first descent also aims at FINER times the tolerance, though
+# not below FINE_ENOUGH.
+FINE_ENOUGH = 1.0e-3
 # The rounding error as a share of the stored energy, which matters in a body that is stretched far.
 STRESS_ROUNDING = 1.0e-8
 # After a part has missed the tolerance in so many steps that could be cut no further, cutting is not its cure, and is

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import warpsim
-from helpers import beam, block, tip_drop, trajectory, world_of
+from helpers import beam, block, slow, tip_drop, trajectory, world_of
 from warpsim import Plane, Scene, Solver
 
 
@@ -25,6 +25,16 @@ def test_the_error_falls_with_the_tolerance(device, keys):
     exact = swing(1e-4)
     errors = [np.linalg.norm(swing(tolerance) - exact) / np.linalg.norm(exact) for tolerance in (0.5, 0.05, 0.005)]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
+
+
+@pytest.mark.parametrize(("resolution", "young"), [(12, 2e5), slow(20, 2e5), slow(12, 6e5)])
+def test_a_soft_body_that_hangs_follows_its_converged_run_at_the_default_tolerance(resolution, young):
+    def swing(keys):
+        keys |= {"body.0.resolution": resolution, "body.0.material.young": young}
+        return trajectory(warpsim.World(warpsim.load_scene("trunk", keys)), 150, "trunk")
+
+    exact = swing({"solver.tolerance": 1e-4})
+    assert np.linalg.norm(swing({}) - exact, axis=2).max() < 0.003 * np.ptp(exact[0, :, 1])
 
 
 @pytest.mark.parametrize("linear", ["cholesky", "cg"])
