@@ -18,8 +18,7 @@ from warpsim.runtime.hardware import find_device
 
 ARCHITECTURES = 75, 86, 120
 MOST_STACK, MOST_SPILLED = 6144, 64  # bytes; the narrow phase comes near both, and no other kernel spills
-# Bytes of a kernel's parameters. The implicit step's detection has more, which needs a driver for CUDA 12.1 or later.
-MOST_PARAMETERS, MOST_IN_CONTACT = 4096, 4900
+MOST_PARAMETERS = 4096  # bytes
 
 
 def find_ptxas() -> str:
@@ -61,11 +60,12 @@ def faults_of(name: str) -> list[str]:
         (ptx,) = Path(folder).rglob("*.ptx")
         found = {(own, key): value for own in ARCHITECTURES for key, value in demands(ptx, own).items()}
         parameters = parameter_bytes(ptx.read_text(encoding="utf-8"))
-    most = MOST_IN_CONTACT if name.startswith("warpsim.kernels.contact.") else MOST_PARAMETERS
     stack, spilled = (max(own) for own in zip(*found.values(), strict=True))
     print(f"{name}: stack {stack}, spills {spilled}, parameters {max(parameters.values())}", flush=True)
     return [
-        f"{name}: {kernel} has {size} bytes of parameters" for kernel, size in parameters.items() if size > most
+        f"{name}: {kernel} has {size} bytes of parameters"
+        for kernel, size in parameters.items()
+        if size > MOST_PARAMETERS
     ] + [
         f"{name}: {function} has {stack} bytes of stack and spills {spilled} on sm_{architecture}"
         for (architecture, function), (stack, spilled) in found.items()

@@ -219,7 +219,9 @@ def list_neighbours(
 
 
 @wp.kernel
-def find_pairs(parts: Parts, proxies: Proxies, grid: PartGrid, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
+def find_pairs(
+    parts: Parts, proxies: Proxies, grid: PartGrid, neighbours: wp.array[wp.vec2i], pairs: Pairs, contacts: Contacts
+) -> None:
     a = wp.tid()
     count = list_neighbours(a, -1, parts, proxies, grid, pairs)
     first = wp.atomic_add(pairs.count, 0, count)
@@ -228,7 +230,7 @@ def find_pairs(parts: Parts, proxies: Proxies, grid: PartGrid, boxes: Boxes, pai
         count = 0
     elif count > 0:
         list_neighbours(a, first, parts, proxies, grid, pairs)
-    boxes.neighbours[a] = wp.vec2i(first, first + count)
+    neighbours[a] = wp.vec2i(first, first + count)
 
 
 @wp.kernel

@@ -180,13 +180,14 @@ def stays_clear(point: int, bound: wp.vec4, boxes: Boxes) -> bool:
 def test_points(
     share: Share,
     chunks: wp.array[Chunk],
-    shapes: Shapes,
+    stored: wp.array[Shapes],
     proxies: Proxies,
     boxes: Boxes,
     pairs: Pairs,
     contacts: Contacts,
 ) -> None:
     """A point of an exact proxy is a visible vertex, and needs no thickness."""
+    shapes = stored[0]
     chunk = chunks[share.first + wp.tid()]
     part = chunk.component
     for nth in range(wp.where(is_due(part, part, proxies, boxes, contacts), shapes.near.shape[1], 0)):
@@ -321,12 +322,13 @@ def test_triangles(
     share: Share,
     chunks: wp.array[Chunk],
     faces: Faces,
-    shapes: Shapes,
+    stored: wp.array[Shapes],
     proxies: Proxies,
     boxes: Boxes,
     pairs: Pairs,
     contacts: Contacts,
 ) -> None:
+    shapes = stored[0]
     chunk = chunks[share.first + wp.tid()]
     for nth in range(shapes.near.shape[1]):
         index = shape_of(chunk.component, nth, proxies, shapes)

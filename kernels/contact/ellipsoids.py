@@ -145,13 +145,14 @@ def try_faces(
 def test(
     ellipsoids: wp.array[int],
     first: wp.array[int],
-    surfaces: Surfaces,
+    stored: wp.array[Surfaces],
     proxies: Proxies,
     boxes: Boxes,
     pairs: Pairs,
     contacts: Contacts,
 ) -> None:
     """`first` is each part's range in `ellipsoids`, whose points are consecutive."""
+    surfaces = stored[0]
     point = ellipsoids[wp.tid()]
     neighbours = boxes.neighbours[proxies.part[point]]
     if contacts.check[0] > 0 or is_asleep(proxies.part[point], boxes):

@@ -11,7 +11,7 @@ from warpsim.kernels.contact.patches import Surfaces, bit_of, next_near
 from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.team import Share, span_of
 from warpsim.kernels.core.trees import BATCH, Batch
-from warpsim.kernels.solver.parts import Pairs
+from warpsim.kernels.solver.parts import Pair, Pairs
 
 
 @wp.func(inline=True)
@@ -59,14 +59,51 @@ def meet_part(
             break
 
 
+@wp.struct
+class Nearby:
+    """The fields of `Boxes` and of `Pairs` that the kernel below uses.
+
+    With both whole its parameters would pass 4,096 bytes, and if it read them from an array it would spill registers.
+    """
+
+    point_low: wp.array[wp.vec3]
+    point_high: wp.array[wp.vec3]
+    move: wp.array[wp.vec3]
+    drift: wp.array[float]
+    leeway: wp.array[float]
+    asleep: wp.array[int]
+    search_range: wp.array[float]
+    padding: wp.array[float]
+    neighbours: wp.array[wp.vec2i]
+    pair: wp.array[Pair]
+    touching: wp.array[int]
+
+
+@wp.func(inline=True)
+def boxes_of(nearby: Nearby) -> Boxes:
+    boxes = Boxes()
+    boxes.point_low = nearby.point_low
+    boxes.point_high = nearby.point_high
+    boxes.move = nearby.move
+    boxes.drift = nearby.drift
+    boxes.leeway = nearby.leeway
+    boxes.asleep = nearby.asleep
+    boxes.search_range = nearby.search_range
+    boxes.padding = nearby.padding
+    return boxes
+
+
 @wp.kernel
 def test_patches(
-    share: Share, threads: int, surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts
+    share: Share, threads: int, surfaces: Surfaces, proxies: Proxies, nearby: Nearby, contacts: Contacts
 ) -> None:
+    pairs = Pairs()
+    pairs.pair = nearby.pair
+    pairs.touching = nearby.touching
     span = span_of(share.first + wp.tid(), threads, surfaces.part.shape[0])
     for patch in range(span[0], span[1], span[2]):
         if surfaces.near[patch] != 0:
-            neighbours = boxes.neighbours[surfaces.part[patch]]
+            neighbours = nearby.neighbours[surfaces.part[patch]]
             for index in range(neighbours[0], neighbours[1]):
-                if surfaces.near[patch] & bit_of(index - neighbours[0]) != 0:
-                    meet_part(patch, index, surfaces, proxies, boxes, pairs, contacts)
+                if surfaces.near[patch] & bit_of(index - nearby.neighbours[surfaces.part[patch]][0]) != 0:
+                    meet_part(patch, index, surfaces, proxies, boxes_of(nearby), pairs, contacts)

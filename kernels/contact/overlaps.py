@@ -142,8 +142,10 @@ def leave(point: int, meeting: Meeting, surfaces: Surfaces, proxies: Proxies, pa
 
 @wp.kernel
 def test_points(
-    chunks: wp.array[Chunk], surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts
-) -> None:
+    chunks: wp.array[Chunk], stored: wp.array[Surfaces], proxies: Proxies, boxes: Boxes, pairs: Pairs,
+    contacts: Contacts,
+) -> None:  # fmt: skip
+    surfaces = stored[0]
     chunk = chunks[wp.tid()]
     if contacts.check[0] > 0 or is_asleep(chunk.component, boxes):
         return

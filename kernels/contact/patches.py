@@ -158,9 +158,11 @@ def sphere_is_clear(patch: int, pair: Pair, surfaces: Surfaces, boxes: Boxes) ->
 
 @wp.kernel
 def bound_patches(
-    share: Share, threads: int, surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts
-) -> None:
+    share: Share, threads: int, stored: wp.array[Surfaces], proxies: Proxies, boxes: Boxes, pairs: Pairs,
+    contacts: Contacts,
+) -> None:  # fmt: skip
     """A patch that is clear of all its part's neighbours gets an empty box."""
+    surfaces = stored[0]
     span = span_of(share.first + wp.tid(), threads, surfaces.part.shape[0])
     for patch in range(span[0], span[1], span[2]):
         part = surfaces.part[patch]
@@ -267,8 +269,10 @@ def next_near(patch: int, after: int, pair: Pair, surfaces: Surfaces, proxies: P
 
 @wp.kernel
 def find_near(
-    share: Share, threads: int, surfaces: Surfaces, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts
-) -> None:
+    share: Share, threads: int, stored: wp.array[Surfaces], proxies: Proxies, boxes: Boxes, pairs: Pairs,
+    contacts: Contacts,
+) -> None:  # fmt: skip
+    surfaces = stored[0]
     span = span_of(share.first + wp.tid(), threads, surfaces.part.shape[0])
     for patch in range(span[0], span[1], span[2]):
         box = surfaces.tree.boxes[surfaces.tree.patches[patch]]

@@ -13,6 +13,7 @@ SPANS = 64
 
 
 def launch(kernel: wp.Kernel, threads: int | Sequence[int], arguments: Sequence[object]) -> None:
+    options.check_contiguous(arguments)
     wp.launch(kernel, threads, arguments, block_dim=BLOCK_DIM if wp.get_device().is_cuda else 1)
 
 

@@ -15,7 +15,7 @@ from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.launches import launch, spanning_threads, strided_threads
 from warpsim.kernels.solver.parts import Pairs, Parts
 from warpsim.linalg.components import Components
-from warpsim.runtime.device import assemble, upload
+from warpsim.runtime.device import assemble, stored, upload
 from warpsim.runtime.threads import launch_shared
 
 PATCH = 5e-8  # s, to bound one
@@ -55,11 +55,12 @@ class ProxyDetector:
             slabs=wp.zeros(patch_count, patches.Slab),
             near=wp.zeros(patch_count, int),
         )
+        self._stored = stored(self._surfaces)
 
     def find_pairs(self, parts: Parts, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
         grid, count = self._grid, len(boxes.move)
         fill_grid(grid, lambda: launch(broad_phase.sweep_boxes, count, [proxies, boxes, contacts, grid]))
-        launch(broad_phase.find_pairs, count, [parts, proxies, grid, boxes, pairs, contacts])
+        launch(broad_phase.find_pairs, count, [parts, proxies, grid, boxes.neighbours, pairs, contacts])
         launch(broad_phase.cap_pairs, 1, [pairs])
 
     def test_patches(
@@ -67,15 +68,18 @@ class ProxyDetector:
     ) -> None:
         """The guard's zones are joined by one CPU thread."""
         surfaces, threads = self._surfaces, spanning_threads(len(self._surfaces.part))
-        scene, seconds = [threads, surfaces, proxies, boxes, pairs, contacts], PATCH * len(surfaces.part) / threads
+        scene, seconds = [threads, self._stored, proxies, boxes, pairs, contacts], PATCH * len(surfaces.part) / threads
         launch_shared(patches.bound_patches, threads, scene, seconds)
         self._tree.bound()
         launch_shared(patches.find_near, threads, scene, 2 * seconds)
-        launch_shared(patches.open_patches, threads, scene[:4], seconds)
-        launch_shared(narrow_phase.test_patches, threads, scene, 0.0 if guarding else 8 * seconds)
+        launch_shared(patches.open_patches, threads, [threads, surfaces, proxies, boxes], seconds)
+        names = vars(narrow_phase.Nearby)["vars"]
+        fields = {name: getattr(boxes if hasattr(boxes, name) else pairs, name) for name in names}
+        arguments = [threads, surfaces, proxies, assemble(narrow_phase.Nearby, **fields), contacts]
+        launch_shared(narrow_phase.test_patches, threads, arguments, 0.0 if guarding else 8 * seconds)
 
     def detect(self, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
-        scene = [self._surfaces, proxies, boxes, pairs, contacts]
+        scene = [self._stored, proxies, boxes, pairs, contacts]
         if len(self._surfaces.part):
             self.test_patches(proxies, boxes, pairs, contacts)
             self._runs.per_chunk(overlaps.test_points, *scene)

@@ -15,7 +15,7 @@ from warpsim.kernels.contact.proxies import Proxies
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.solver.parts import Pairs
 from warpsim.linalg.components import Components
-from warpsim.runtime.device import assemble, upload, upload_records, zeros
+from warpsim.runtime.device import assemble, stored, upload, upload_records, zeros
 from warpsim.scene.colliders import AnyCollider, Box, Capsule, Plane, Sphere
 from warpsim.scene.resolved import PlacedCollider
 
@@ -77,7 +77,7 @@ class ShapeDetector(ColliderShapes):
             **zeros((len(surface.parts), each), int, "near", "reached"),
             bound=wp.zeros((len(surface.parts), each), wp.vec4),
         )
-        self._points = Components(surface.part)
+        self._stored, self._points = stored(self.shapes), Components(surface.part)
         details = surface.details
         needed = len(details.height) or self.can_poke
         self._triangles = (
@@ -98,7 +98,7 @@ class ShapeDetector(ColliderShapes):
         launch(kernels.find_near, self.shapes.near.shape, [proxies, boxes, self.shapes])
 
     def detect(self, proxies: Proxies, boxes: Boxes, pairs: Pairs, contacts: Contacts) -> None:
-        scene = [self.shapes, proxies, boxes, pairs, contacts]
+        scene = [self._stored, proxies, boxes, pairs, contacts]
         self._points.share_chunks(kernels.test_points, *scene, seconds=1e-8)
         if self._triangles:
             self._triangles.share_chunks(kernels.test_triangles, self._faces, *scene, seconds=1e-8)

@@ -8,6 +8,7 @@ import numpy as np
 import warp as wp
 from numpy.typing import ArrayLike
 
+from warpsim.kernels.options import check_contiguous
 from warpsim.runtime.captures import while_none_steps
 
 Struct = TypeVar("Struct")
@@ -71,11 +72,19 @@ def upload_records(struct: Any, **columns: ArrayLike) -> wp.array:
 
 def assemble(struct: type[Struct], **fields: object) -> Struct:
     """An instance of a Warp struct with every field given."""
+    check_contiguous(fields.values())
     instance = struct()
     for field in vars(struct)["vars"]:
         setattr(instance, field, fields.pop(field))
     assert not fields, f"unknown fields {list(fields)}"
     return instance
+
+
+def stored(instance: Any) -> wp.array:
+    """A struct as an array of one, for a kernel whose parameters would else pass the 4,096 bytes that every GPU takes.
+    Later changes of its fields are not seen, and the caller must keep it alive.
+    """
+    return wp.array([instance], dtype=instance._cls)
 
 
 def zeros(shape: int | tuple[int, ...], dtype: Any, *names: str) -> dict[str, wp.array]:
