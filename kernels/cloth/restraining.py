@@ -3,6 +3,7 @@
 import warp as wp
 
 from warpsim.kernels.cloth.following import Leash, place_on_skin
+from warpsim.kernels.core.extremes import greater, lesser
 from warpsim.kernels.core.lanes import fetch, padded, put, xyz
 from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.nodes import LumpedNodes
@@ -57,15 +58,16 @@ def restrain(threads: int, tethers: wp.array[Tether], clocks: Clocks, parts: Par
             continue
         elapsed = clocks.clock[parts.world[tether.part]].elapsed
         place = xyz(fetch(nodes.position, tether.node)) - elapsed * tether.velocity
-        seconds = wp.max(TAUT * clocks.dt, 2.0 * h)
+        per_second = 1.0 / greater(TAUT * clocks.dt, 2.0 * h)
+        coasting = fetch(nodes.velocity, tether.node) + h * fetch(nodes.acceleration, tether.node)
         for k in range(2):
             away = place - xyz(tether.spheres[k])
             radius = tether.spheres[k][3]
-            if 4.0 * wp.length_sq(away) > wp.min(radius * radius, 1.0e30):
+            if 4.0 * wp.length_sq(away) > lesser(radius * radius, 1.0e30):
                 gradient = fetch(nodes.gradient, tether.node)
-                kicked = (
-                    fetch(nodes.velocity, tether.node) + h * fetch(nodes.acceleration, tether.node) - gain * gradient
-                )
-                outward = wp.normalize(away)
-                too_fast = wp.dot(outward, xyz(kicked) - tether.velocity) - (radius - wp.length(away)) / seconds
-                put(nodes.gradient, tether.node, gradient + padded(wp.max(too_fast, 0.0) / gain * outward, 0.0))
+                distance = wp.length(away)
+                # The speed by which it is too fast, times the distance.
+                excess = wp.dot(away, xyz(coasting - gain * gradient) - tether.velocity)
+                excess -= distance * (radius - distance) * per_second
+                if excess > 0.0:
+                    put(nodes.gradient, tether.node, gradient + padded(excess / gain / wp.length_sq(away) * away, 0.0))

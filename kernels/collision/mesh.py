@@ -218,7 +218,9 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
         for face in range(first, stop):
             area += area_vector(corners_of(mesh.triangles[face].corners, mesh))
         axis = wp.normalize(area)
-        box = extents(patch, wp.vec3(1.0, 0.0, 0.0), wp.vec3(0.0, 1.0, 0.0), wp.vec3(0.0, 0.0, 1.0), axis, mesh, patches)
+        box = extents(
+            patch, wp.vec3(1.0, 0.0, 0.0), wp.vec3(0.0, 1.0, 0.0), wp.vec3(0.0, 0.0, 1.0), axis, mesh, patches
+        )
         bound = PatchBound(box[0], box[1], axis, 0.0)
         if mesh.materials[patches.part[patch]].touches_itself != 0:
             cosine = float(1.0)
@@ -228,4 +230,6 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
             bound.spread = wp.acos(cosine)
         patches.bounds[patch] = bound
         bound_velocity(patch, mesh, patches)
-        set_box(patches.tree.slot[patch], MovingBox(bound.low, bound.high, fetch(patches.velocity, patch)), patches.tree)
+        set_box(
+            patches.tree.slot[patch], MovingBox(bound.low, bound.high, fetch(patches.velocity, patch)), patches.tree
+        )

@@ -91,7 +91,7 @@ def enter(node: int, walk: wp.ref[Walk], tree: PatchTree) -> None:
     walk.left = boxes_within(tree.boxes, node, box.low, box.high, box.velocity, walk.seconds, walk.reach)
     walk.left &= (1 << branch.children) - 1
     if walk.least_patch > branch.first_patch:
-        walk.left &= -1 << ((walk.least_patch - branch.first_patch) // branch.patches_per_child)
+        walk.left &= -1 << wp.min((walk.least_patch - branch.first_patch) // branch.patches_per_child, EIGHT)
 
 
 @wp.func(inline=True)

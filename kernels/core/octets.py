@@ -43,7 +43,9 @@ class MovingBoxes:
 
     low: wp.types.matrix((3, EIGHT), float)
     high: wp.types.matrix((3, EIGHT), float)
-    velocity: wp.types.matrix((4, EIGHT), float)  # the middle of those within it, and the most that any departs from that
+    velocity: wp.types.matrix(
+        (4, EIGHT), float
+    )  # the middle of those within it, and the most that any departs from that
 
 
 @wp.func_native(OCTET + """
