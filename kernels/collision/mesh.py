@@ -230,6 +230,4 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
             bound.spread = wp.acos(cosine)
         patches.bounds[patch] = bound
         bound_velocity(patch, mesh, patches)
-        set_box(
-            patches.tree.slot[patch], MovingBox(bound.low, bound.high, fetch(patches.velocity, patch)), patches.tree
-        )
+        set_box(patches.tree.slot[patch], MovingBox(box[0], box[1], fetch(patches.velocity, patch)), patches.tree)

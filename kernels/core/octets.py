@@ -6,8 +6,8 @@ from warpsim.kernels.options import IF_GPU
 
 EIGHT = 8  # floats in 256 bits
 
-# Starts a snippet. A `real` or an `integer` is WIDTH numbers, so code that loops over the lanes in steps of WIDTH serves
-# both kinds of device. `which` counts a step's lanes, and `bits_of` packs their comparisons.
+# Starts a snippet. A `real` or an `integer` is WIDTH numbers, so code that loops over the lanes in steps of WIDTH
+# serves both kinds of device. `which` counts a step's lanes, and `bits_of` packs their comparisons.
 OCTET = IF_GPU + """
 #define INLINE
     typedef float real, stored_real;
@@ -43,9 +43,7 @@ class MovingBoxes:
 
     low: wp.types.matrix((3, EIGHT), float)
     high: wp.types.matrix((3, EIGHT), float)
-    velocity: wp.types.matrix(
-        (4, EIGHT), float
-    )  # the middle of those within it, and the most that any departs from that
+    velocity: wp.types.matrix((4, EIGHT), float)  # the middle of those within each, and the most that any differs
 
 
 @wp.func_native(OCTET + """

@@ -117,7 +117,8 @@ _DISTANCES = """
             real squared = corner_aside[k] * corner_aside[k] + height[k] * height[k];
             squared = (is_free[k] & ((owned & (1 << k)) != 0)) ? squared : endless;
             found.free_corner = lesser(found.free_corner, squared);
-            const real least = greater(greater(lesser(height[k], height[next]), -greater(height[k], height[next])), none);
+            real least = greater(lesser(height[k], height[next]), -greater(height[k], height[next]));
+            least = greater(least, none);
             squared = (owned & (8 << k)) != 0 ? edge_aside[k] * edge_aside[k] + least * least : endless;
             found.edge = lesser(found.edge, squared);
             found.free_edge = lesser(found.free_edge, (is_free[k] & is_free[next]) ? squared : endless);
@@ -138,7 +139,8 @@ _DISTANCES = """
             auto of_a = [](const auto& x) { return x; };
             auto of_b = [&](const auto& x) { return lane_of(x, j); };
             real gap = lane + which < (patches[0] == patches[1] ? j : counts[0]) ? -endless : endless;
-            for (int d = 0; d < 3; ++d) gap = greater(gap, greater(a.low[d] - of_b(b.high[d]), of_b(b.low[d]) - a.high[d]));
+            for (int d = 0; d < 3; ++d)
+                gap = greater(gap, greater(a.low[d] - of_b(b.high[d]), of_b(b.low[d]) - a.high[d]));
             if (bits_of(gap < 2.0f * reach)) {  // else their boxes tell enough
                 const Distances ab = distances(a, of_a, b, of_b), ba = distances(b, of_b, a, of_a);
                 real squared = lesser(greater(ab.free_edge, ba.edge), greater(ab.edge, ba.free_edge));

@@ -44,7 +44,7 @@ LEAST_FREEDOM = 0.25
 # Iterations that stop early act as a spring, which is stiffer the more there are. A spring whose stiffness changes does
 # work, so their number is the same in every substep. There are more only while a contact would sink in by SINKING
 # tolerances before the next substep, as it may in a blow.
-USUAL_ITERATIONS, MOST_ITERATIONS = 4, 24
+USUAL_ITERATIONS, MOST_ITERATIONS = 4, 32
 SINKING = 0.3
 # The next substep starts from this share of the last change of force. The rest acts as a damper on that spring. Without
 # it a stack would rock, and a ball would roll ever faster.

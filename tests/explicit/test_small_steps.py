@@ -98,7 +98,7 @@ def test_substeps_follow_the_stiffness_of_a_stretched_bar_and_back(device, model
 
 
 @each_method
-@pytest.mark.parametrize("speed", [3.0, 20.0, slow(80.0)])
+@pytest.mark.parametrize("speed", [3.0, 20.0, slow(21.0), slow(23.0), slow(80.0)])
 def test_a_soft_body_that_is_hurled_at_the_floor_gains_no_energy(device, method, speed):
     keys = {"position": (0, 0.4, 0), "rotation": (20, 30, 10), "velocity": (0, -speed, 0), "method": method}
     world = world_of(brick(young=1e5, resolution=5, **keys), collider=[Plane()], solver=EXPLICIT)
