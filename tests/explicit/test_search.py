@@ -50,7 +50,7 @@ def feature_gap(a, b):
     return np.sqrt(min(*corners, np.square(own[:, None] - other).sum(axis=2).min()))
 
 
-@pytest.mark.parametrize(("seed", "counts"), enumerate([(8, 8), (3, 8), (8, 1), (5, 6)]))
+@pytest.mark.parametrize(("seed", "counts"), [(0, (8, 8)), (1, (3, 8)), (2, (8, 1)), (3, (5, 6))])
 def test_the_sieve_keeps_every_near_pair_of_triangles_and_few_others(seed, counts):
     rng, reach = np.random.default_rng(seed), 0.1
     corners = rng.uniform(-0.5, 0.5, (sum(counts), 1, 3)) + rng.normal(0, 0.3, (sum(counts), 3, 3))
