@@ -42,7 +42,8 @@ INTRODUCTION = """# Benchmarks
 `python tools/figures.py` measures all of this in about an hour, and writes this page; `--device cuda` does so on a
 GPU. It needs the `peers` extra. warpsim and its peers each have one thread, unless a row says otherwise. Memory is the
 host's. A frame's time is its quickest in up to five runs; even so, times vary by a third, and on a shared host can
-double, so trust the ratios. [Validation](validation.md) has the accuracy against closed forms.
+double, so trust the ratios. Those differ by about a fifth between processors with and without AVX-512.
+[Validation](validation.md) has the accuracy against closed forms.
 
 Measured on {machine}.
 """

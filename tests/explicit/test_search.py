@@ -89,7 +89,7 @@ def plant(boxes: wp.array[MovingBox], tree: PatchTree):
 def walk_from_each(boxes: wp.array[MovingBox], part: int, tree: PatchTree, order: wp.array2d[int]):
     walk = Walk(boxes[wp.tid()], 0.02, wp.vec2(0.05, 0.15), wp.tid(), 0, 0, wp.uint64(0))
     enter(tree.root[part], walk, tree)
-    count = int(0)  # noqa: UP018 - Warp takes a bare number for a constant
+    count = wp.int32(0)
     found = next_patch(walk, tree)
     while found >= 0:
         count += 1
