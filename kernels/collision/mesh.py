@@ -6,7 +6,7 @@ ellipsoid is listed as a triangle whose three corners are its centre.
 
 import warp as wp
 
-from warpsim.kernels.collision.tree import MovingBox, PatchTree, set_box
+from warpsim.kernels.collision.tree import MovingBox, PatchTree, set_box, velocity_bound
 from warpsim.kernels.contact.proxies import ContactMaterial
 from warpsim.kernels.core.extremes import higher, lesser
 from warpsim.kernels.core.geometry import area_vector
@@ -58,7 +58,7 @@ class CollisionMesh:
 
 @wp.struct
 class PatchBound:
-    """A patch's box, with its thickness. The fourth components are its least and greatest extent along `axis`."""
+    """A patch's box, with its thickness."""
 
     low: wp.vec4
     high: wp.vec4
@@ -160,16 +160,16 @@ def pad_corners(corners: wp.array[int], patches: Patches, mesh: CollisionMesh) -
 
 
 @wp.func(inline=True)
-def extents(patch: int, a: wp.vec3, b: wp.vec3, c: wp.vec3, d: wp.vec3, mesh: CollisionMesh, patches: Patches) -> Span:
-    """Of a patch with its thickness, along four axes."""
-    return span_along(patches.first_corner, patches.corners, patch, mesh.position, wp.matrix_from_cols(a, b, c, d))
+def extents(patch: int, axes: wp.mat33, mesh: CollisionMesh, patches: Patches) -> Span:
+    """Of a patch with its thickness, along three axes, which are columns."""
+    rows = wp.matrix_from_rows(padded(axes[0], 0.0), padded(axes[1], 0.0), padded(axes[2], 0.0))
+    return span_along(patches.first_corner, patches.corners, patch, mesh.position, rows)
 
 
 @wp.func(inline=True)
 def bound_velocity(patch: int, mesh: CollisionMesh, patches: Patches) -> None:
     span = span_of_values(patches.first_corner, patches.corners, patch, mesh.velocity)
-    low, high = span[0], span[1]
-    put(patches.velocity, patch, padded(0.5 * xyz(low + high), 0.5 * wp.length(xyz(high - low)) + high[3]))
+    put(patches.velocity, patch, velocity_bound(span[0], span[1]))
 
 
 @wp.kernel
@@ -217,11 +217,8 @@ def bound_patches(share: Share, threads: int, mesh: CollisionMesh, patches: Patc
         area = wp.vec3()
         for face in range(first, stop):
             area += area_vector(corners_of(mesh.triangles[face].corners, mesh))
-        axis = wp.normalize(area)
-        box = extents(
-            patch, wp.vec3(1.0, 0.0, 0.0), wp.vec3(0.0, 1.0, 0.0), wp.vec3(0.0, 0.0, 1.0), axis, mesh, patches
-        )
-        bound = PatchBound(box[0], box[1], axis, 0.0)
+        box = extents(patch, wp.identity(3, float), mesh, patches)
+        bound = PatchBound(box[0], box[1], wp.normalize(area), 0.0)
         if mesh.materials[patches.part[patch]].touches_itself != 0:
             cosine = float(1.0)
             for face in range(first, stop):

@@ -91,8 +91,9 @@ def patch_gap(patch: int, other: int, offset: wp.vec3, mesh: CollisionMesh, patc
     bound = patches.bounds[patch]
     others = patches.bounds[other]
     line = wp.normalize(xyz(bound.low + bound.high - others.low - others.high) + 2.0 * offset)
-    own = extents(patch, bound.axis, others.axis, line, line, mesh, patches)
-    theirs = extents(other, bound.axis, others.axis, line, line, mesh, patches)
+    axes = wp.matrix_from_cols(bound.axis, others.axis, line)
+    own = extents(patch, axes, mesh, patches)
+    theirs = extents(other, axes, mesh, patches)
     shift = wp.vec4(wp.dot(offset, bound.axis), wp.dot(offset, others.axis), wp.dot(offset, line), 0.0)
     return greatest(xyz(higher(own[0] + shift - theirs[1], theirs[0] - own[1] - shift)))
 
@@ -102,7 +103,8 @@ def shape_gap(patch: int, shape: Shape, origin: wp.vec3d, mesh: CollisionMesh, p
     """A lower bound on the distance from a patch to a shape, which is convex and so lies behind its tangent plane."""
     corner = at(patches.corners[patches.first_corner[patch]], mesh)
     distance, normal = signed_distance(shape, origin + wp.vec3d(corner))
-    return distance + extents(patch, normal, normal, normal, normal, mesh, patches)[0, 0] - wp.dot(normal, corner)
+    lowest = extents(patch, wp.matrix_from_cols(normal, normal, normal), mesh, patches)[0, 0]
+    return distance + lowest - wp.dot(normal, corner)
 
 
 @wp.func(inline=True)

@@ -44,6 +44,12 @@ def set_box(slot: int, box: MovingBox, tree: PatchTree) -> None:
         tree.boxes[node].velocity[d, lane] = box.velocity[d]
 
 
+@wp.func(inline=True)
+def velocity_bound(low: wp.vec4, high: wp.vec4) -> wp.vec4:
+    """The `velocity` of a box that holds others, from the least and the most of theirs."""
+    return padded(0.5 * xyz(low + high), 0.5 * wp.length(xyz(high - low)) + high[3])
+
+
 @wp.func
 def box_round(node: int, tree: PatchTree) -> MovingBox:
     """That of all its children."""
@@ -58,7 +64,7 @@ def box_round(node: int, tree: PatchTree) -> MovingBox:
         box.high = higher(box.high, padded(boxes.high[:, lane], 0.0))
         slowest = lower(slowest, boxes.velocity[:, lane])
         fastest = higher(fastest, boxes.velocity[:, lane])
-    box.velocity = padded(0.5 * xyz(slowest + fastest), 0.5 * wp.length(xyz(fastest - slowest)) + fastest[3])
+    box.velocity = velocity_bound(slowest, fastest)
     return box
 
 

@@ -105,5 +105,6 @@ def test_patches(
         if surfaces.near[patch] != 0:
             neighbours = nearby.neighbours[surfaces.part[patch]]
             for index in range(neighbours[0], neighbours[1]):
+                # The start is read again, since keeping it would spill one more register on a GPU.
                 if surfaces.near[patch] & bit_of(index - nearby.neighbours[surfaces.part[patch]][0]) != 0:
                     meet_part(patch, index, surfaces, proxies, boxes_of(nearby), pairs, contacts)

@@ -31,9 +31,9 @@ class StateArray:
     fields: tuple[str, ...] = ()  # of its struct, if the others are constants that differ between worlds
 
     def in_worlds(self, world_of_part: Ints) -> "StateArray":
-        return (
-            self if self.owner is None else replace(self, owner=np.concatenate([world_of_part, [PADDING]])[self.owner])
-        )
+        if self.owner is None:
+            return self
+        return replace(self, owner=np.concatenate([world_of_part, [PADDING]])[self.owner])
 
 
 @dataclass(frozen=True)
