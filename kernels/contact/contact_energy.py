@@ -175,9 +175,12 @@ def count_crowds(
 
 @wp.kernel
 def choose_stiffness(
-    threads: int, crowds: wp.array[float], proxies: Proxies, pairs: Pairs, parts: Parts, contacts: Contacts
-) -> None:
-    """Each contact's k: the two bounds above, as springs in series."""
+    threads: int, lengthening: float, crowds: wp.array[float], proxies: Proxies, pairs: Pairs, parts: Parts,
+    contacts: Contacts,
+) -> None:  # fmt: skip
+    """Each contact's k: the two bounds above, as springs in series. In steps that are longer than the scene's, held
+    parts keep the bound of those, since it also limits their force.
+    """
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         compliance = float(0.0)
@@ -192,7 +195,7 @@ def choose_stiffness(
         depth = wp.max(
             SINKING * wp.max(wp.length(contacts.fall), load[2] / wp.max(load[0], 1.0)), 0.1 * contact.tolerance
         )
-        inertia = parts.own_inertia[lighter]
+        inertia = parts.own_inertia[lighter] * wp.where(pair.near < 0, lengthening * lengthening, 1.0)
         whole = OVER_INERTIA * inertia + wp.min(load[1] / depth, MOST_LOAD * inertia) * float(pair.near >= 0)
         contacts.contact[index].stiffness = contact.boost / (compliance / OVER_FLESH + wp.max(load[0], 1.0) / whole)
 

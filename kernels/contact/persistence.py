@@ -46,15 +46,20 @@ def hand_back(threads: int, contacts: Contacts) -> None:
 
 
 @wp.kernel
-def keep(threads: int, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
-    """Keep for the next step the contacts with a positive normal force or a negative gap."""
+def keep(threads: int, settling: bool, proxies: Proxies, pairs: Pairs, contacts: Contacts) -> None:
+    """Keep for the next step the contacts with a positive normal force or a negative gap.
+
+    Steps that are `settling` are of backward Euler, which no load kicks. So they take over all of it at once, and their
+    smooth step does not swing far through what they touch.
+    """
     if wp.tid() == 0:
         contacts.kept_count[PAIRS] = pairs.count[0]
     for index in range(wp.tid(), listed(contacts), threads):
         contact = contacts.contact[index]
         approach = approach_of(contact, proxies.move, proxies.turn)
         if wp.dot(contact.normal, contact.force) > 0.0 or approach > contact.gap:
-            contact.gap = wp.max(wp.lerp(approach, contact.approach, HANDOVER), 0.0)
+            contact.gap = wp.max(wp.lerp(approach, contact.approach, HANDOVER * float(not settling)), 0.0)
+            contact.settled = wp.max(contact.settled, int(settling))
             contacts.kept[wp.atomic_add(contacts.kept_count, CONTACTS, 1)] = contact
 
 

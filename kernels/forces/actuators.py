@@ -15,7 +15,7 @@ hold is limp. Suction is such a spring too: it fades as the last of the volume g
 import warp as wp
 
 from warpsim.kernels.core.keyframes import Tracks, pose
-from warpsim.kernels.core.lanes import padded, xyz
+from warpsim.kernels.core.lanes import accumulate, padded, xyz
 from warpsim.kernels.core.sparse import Rows, row_times
 
 EMPTY = 0.05  # the share of a chamber's volume below which suction fades
@@ -83,7 +83,7 @@ def energy_of(terms: Terms, term: int, effort: Effort, stroke: float) -> float:
 @wp.func(inline=True)
 def add_to_row(rows: Rows, row: int, force: wp.vec3, energy: float, gradient: wp.array[wp.vec4]) -> None:
     for k in range(rows.start[row], rows.start[row + 1]):
-        wp.atomic_add(gradient, rows.column[k], padded(rows.value[k] * force, energy * float(k == rows.start[row])))
+        accumulate(gradient, rows.column[k], padded(rows.value[k] * force, energy * float(k == rows.start[row])))
 
 
 @wp.func(inline=True)

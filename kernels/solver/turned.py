@@ -43,10 +43,16 @@ def fit_turns(
         turns[k] = safe_rotation(f)
 
 
+@wp.func
+def suits(awake: int, slender: int) -> bool:
+    """Whether a part that is `awake` in this way takes the turned Hessian rather than the scalar one."""
+    return awake == ALONE or (awake != 0 and slender != 0)
+
+
 @wp.kernel
 def find_served(awake: wp.array[int], slender: wp.array[int], served: wp.array[int]) -> None:
     part = wp.tid()
-    served[part] = int(awake[part] == ALONE or (awake[part] != 0 and slender[part] != 0))
+    served[part] = int(suits(awake[part], slender[part]))
 
 
 @wp.kernel

@@ -4,7 +4,7 @@ from engineering import beyond, loaded_scene, settled_beside_a_run
 
 from cases import G
 from helpers import WEIGHTLESS, beam, block, five_methods, slow, trajectory, world_of
-from warpsim import Box, InputError, Material, Pin, Plane, Scene, SimulationError, World
+from warpsim import Box, Capsule, InputError, Material, Pin, Plane, Scene, SimulationError, World
 
 
 @pytest.mark.parametrize("keys", [{}, slow({"particles": 20}), slow({"modes": 6}), slow({"domains": 3})], ids=str)
@@ -26,6 +26,29 @@ def test_a_thrown_block_lands_and_its_weight_is_read_at_once(keys):
     assert world.contact_force("block") == pytest.approx([0, 8 * G, 0], abs=0.2)
     points = trajectory(world, 20)
     assert abs(points[0, :, 1].min()) < 1e-3 and np.abs(points - points[0]).max() < 1e-3
+
+
+def lever(young, **keys):
+    """A hand that turns a beam about its root, and a post in the way of its far end."""
+    hand = Pin(name="hand", box=beyond(0, high=1e-6))
+    body = beam((10, 1, 1), young=young, damping=0.7, pin=[hand], scale=(1, 0.25, 0.5), friction=0.0, **keys)
+    return world_of(
+        body, collider=[Capsule(name="post", start=(0.6, 0.4, -1), end=(0.6, 0.4, 1), radius=0.06)], gravity=WEIGHTLESS
+    )
+
+
+@pytest.mark.parametrize("young", [2e7, slow(2e5), slow(2e9)])
+def test_a_command_cannot_swing_a_held_body_past_what_is_in_its_way_and_the_force_is_that_of_a_slow_run(young):
+    settled, stepped = lever(young), lever(young)
+    settled.move("hand", rotation=(0, 0, 50))
+    settled.settle()
+    for frame in range(frames := 400 if young < 1e6 else 100):
+        stepped.move("hand", rotation=(0, 0, 50 * min(2 * (frame + 1) / frames, 1)))
+        stepped.step()
+    force = stepped.contact_force("post")
+    assert np.linalg.norm(force) > 1e-7 * young
+    assert settled.contact_force("post") == pytest.approx(force, abs=0.03 * np.linalg.norm(force))
+    assert np.abs(settled.positions("beam") - stepped.positions("beam")).max() < 0.003
 
 
 def test_keyframes_stand_still_and_commands_are_completed():

@@ -77,9 +77,17 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
     def begin_run(self, strained: bool = False) -> None:
         super().begin_run()
         self._continued.fill_(float(not strained))
+        self._forget_tangents()
+
+    def _forget_tangents(self) -> None:
+        """So that a run that is taken again, or run backward again, gives the same numbers."""
+        for block in self._unknowns:
+            if block.tangent:
+                block.tangent.forget()
 
     def clear(self) -> None:
         super().clear()
+        self._forget_tangents()
         self._of_step.last_position.zero_()
         self._of_step.last_velocity.zero_()
         for spin in self._spins:
@@ -186,6 +194,8 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         ):
             launch(kernels.place, len(position), [block.iterate.start, move, position])
             method.linearise(position, viscous)
+            if block.tangent:
+                block.tangent.refit_if_worn(position)
         wp.copy(space.residual, of_positions)
         if constraints:
             constraints.begin_system(smooth, space)
@@ -213,6 +223,9 @@ class EquilibriumAdjoint(ImplicitAdjoint):
     Neither inertia nor viscosity has a part in it. So the reverse leaves out the viscosity, and keeps only so much
     inertia that a free body has an answer. What that hands back to the start is a small remainder of the cotangent.
     """
+
+    def _forget_tangents(self) -> None:
+        """Each settling begins without them, and then the one that it ends with serves its reverse."""
 
     def _reverse_step(self) -> None:
         self._record.read()

@@ -209,9 +209,8 @@ class ContactSystem:
         self._per_contact(
             contact_energy.count_crowds, self._contacts, self._proxies, self._flow, self._crowds, self.pairs
         )
-        self._per_contact(
-            contact_energy.choose_stiffness, self._crowds, self._proxies, self.pairs, self._parts, self._contacts
-        )
+        scene = self._proxies, self.pairs, self._parts, self._contacts
+        self._per_contact(contact_energy.choose_stiffness, self._timing.lengthening, self._crowds, *scene)
 
     def add_gradient(self, energies: wp.array) -> None:
         """Add the contacts' and the ties' forces to each method's gradient, and their energy to each island's."""
@@ -251,7 +250,7 @@ class ContactSystem:
         self._regain_margins()
         self.sleep.settle(self._parts, self._boxes)
         self._contacts.kept_count.zero_()
-        self._per_contact(persistence.keep, self._proxies, self.pairs, self._contacts)
+        self._per_contact(persistence.keep, self._timing.commands.frozen, self._proxies, self.pairs, self._contacts)
 
     def _measure_overlaps(self) -> None:
         self._contacts.overlap.zero_()

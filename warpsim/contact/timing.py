@@ -16,4 +16,5 @@ class Timing:
     gravity: Floats
     commands: Commands
     substeps: int
-    rests: bool  # as in solver.stepping.Stepping
+    rests: bool  # this and the next as in solver.stepping.Stepping
+    lengthening: float

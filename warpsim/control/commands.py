@@ -119,15 +119,19 @@ class Commands:
             command["after"][:, 1, :2] = np.c_[goals, stiffness]
             command["mode"], command["start"], command["span"] = FROM_COMMAND, now, 1.0 / self._fps
 
-    def spread(self, frame: int, seconds: float) -> bool:
-        """Turn the clock back from this frame to 0, and let the commands given in it take so long. Are there any?"""
+    def rewind(self, frame: int) -> bool:
+        """Turn the clock back from this frame to 0. The commands given in it then wait for `spread`. Are there any?"""
         with self._editing() as commands:
             mode, now = commands["mode"], frame / self._fps
             new = (mode != 0) & (commands["start"] == now)
             mode[:] = np.where(new, np.where(mode == FROM_KEYS, FROM_KEYS, FROM_COMMAND), HELD_VALUE * (mode != 0))
-            commands["start"], commands["span"] = 0.0, seconds
         self.origins.assign(self.origins.numpy() - now)
         return bool(new.any())
+
+    def spread(self, start: float, seconds: float) -> None:
+        """Let those commands take effect from this time on, over so long."""
+        with self._editing() as commands:
+            commands["start"], commands["span"] = start, seconds
 
     def complete(self) -> None:
         """Finish every move at once, as if it had been commanded long ago."""

@@ -1,5 +1,6 @@
 """The local step on the device."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -123,7 +124,7 @@ class Elements:
             parts=upload(np.c_[parts.min(axis=1), parts.max(axis=1) + 1], wp.vec2i),
             count=self._count,
         )
-        runs, self._seconds = disjoint_runs(corners), CELL_SECONDS if self.is_cells else TETRAHEDRON_SECONDS
+        runs, self.seconds = disjoint_runs(corners), CELL_SECONDS if self.is_cells else TETRAHEDRON_SECONDS
         self._runs, self._run_lengths = upload(runs, int), np.diff(runs)
         self.strain = self.blocks.strain
         self.patches, self.rubber = _upload_patches(tables), None
@@ -152,13 +153,23 @@ class Elements:
         if self.rubber:
             self.rubber.add_gradient(position, awake, gradient)
 
-    def launch_on_blocks(self, kernel: wp.Kernel, *arguments: object) -> None:
-        launch_shared(kernel, self._threads, [self.corners, *arguments], LANES * self._seconds)
+    def on_other_corners(self, corners: Ints) -> Callable[[wp.array, wp.array, wp.array], None]:
+        """`add_gradient` without patches and rubber, were these the corners. It takes `awake` after the positions."""
+        other = upload(corners, self.corners.dtype)
 
-    def launch_on_runs(self, kernel: wp.Kernel, *arguments: object) -> None:
+        def add_gradient(position: wp.array, awake: wp.array, gradient: wp.array) -> None:
+            self.launch_on_blocks(self._kernels.evaluate, position, awake, 1.0, self.blocks, corners=other)
+            self.launch_on_runs(self._kernels.scatter, awake, self.blocks, gradient, corners=other)
+
+        return add_gradient
+
+    def launch_on_blocks(self, kernel: wp.Kernel, *arguments: object, corners: wp.array | None = None) -> None:
+        launch_shared(kernel, self._threads, [corners or self.corners, *arguments], LANES * self.seconds)
+
+    def launch_on_runs(self, kernel: wp.Kernel, *arguments: object, corners: wp.array | None = None) -> None:
         """Launch over runs of elements that share no node, so that no two CPU threads add to the same one."""
-        seconds = self._run_lengths * self._seconds / 3
-        launch_shared(kernel, len(self._run_lengths), [self._runs, self.corners, *arguments], seconds)
+        seconds = self._run_lengths * self.seconds / 3
+        launch_shared(kernel, len(self._run_lengths), [self._runs, corners or self.corners, *arguments], seconds)
 
     def add_patches(self, position: wp.array, gradient: wp.array, with_energy: bool = True) -> None:
         arguments = [*self.patches, position, float(with_energy), gradient]
@@ -178,7 +189,7 @@ class Elements:
 
     def remember_strain(self, position: wp.array, carryover: float) -> None:
         arguments = [self.corners, position, carryover, self.blocks]
-        launch_shared(self._kernels.remember, self._threads, arguments, LANES * self._seconds / 2)
+        launch_shared(self._kernels.remember, self._threads, arguments, LANES * self.seconds / 2)
 
     def strain_state(self) -> StateArray:
         """The strain that viscosity and plasticity remember, which is stored as [block][row][lane]."""

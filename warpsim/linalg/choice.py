@@ -4,7 +4,7 @@ import numpy as np
 import warp as wp
 from scipy import sparse
 
-from warpsim.arrays import Ints
+from warpsim.arrays import Ints, offsets
 from warpsim.cache import cached
 from warpsim.kernels.core.launches import is_serial
 from warpsim.linalg import LinearSolver
@@ -42,7 +42,8 @@ def _solver(
     if axes == 1:
         return ScalarCholesky(matrices[0], part, awake)
     made = {key: _factor(matrix) for key, matrix in {id(matrix): matrix for matrix in matrices}.items()}
-    return BlockCholesky([made[id(matrix)] for matrix in matrices], part, awake)
+    first_nodes = offsets([matrix.shape[0] // 3 for matrix in matrices])[:-1]
+    return BlockCholesky([made[id(matrix)] for matrix in matrices], first_nodes, part, awake)
 
 
 @cached

@@ -110,14 +110,17 @@ def _halved(lower: sparse.csc_array) -> Ints:
 
 
 class BlockCholesky:
-    """For bodies end to end, each with a factor that its copies share."""
+    """For bodies whose nodes begin at `first_nodes`, each with a factor that its copies share."""
 
-    def __init__(self, factors: list[BlockFactor], part: Ints, awake: wp.array) -> None:
+    def __init__(self, factors: list[BlockFactor], first_nodes: Ints, part: Ints, awake: wp.array) -> None:
         distinct = {id(factor): factor for factor in factors}
         shared, factor_of = list(distinct.values()), np.array([list(distinct).index(id(factor)) for factor in factors])
-        first_node, first = offsets([len(f.order) for f in factors]), offsets([len(f.first) - 1 for f in shared])
+        stops, first = (
+            first_nodes + np.array([len(f.order) for f in factors]),
+            offsets([len(f.first) - 1 for f in shared]),
+        )
         room = offsets([6 * len(factor.order) + supernodes.WIDTH for factor in factors])
-        panels = assemble(
+        self.panels = assemble(
             supernodes.Panels,
             order=upload(np.concatenate([f.order for f in shared]), int),
             nodes=upload(np.concatenate([np.c_[f.first[:-1], np.diff(f.first)] for f in shared]), wp.vec2i),
@@ -126,17 +129,17 @@ class BlockCholesky:
             value_start=upload(offsets(np.concatenate([np.diff(f.value_start) for f in shared])), wp.int64),
             values=upload(np.concatenate([f.values for f in shared]), float),
         )
-        systems = upload_records(
+        self.systems = upload_records(
             supernodes.BlockSystem,
-            parts=np.c_[part[first_node[:-1]], part[first_node[1:] - 1] + 1],
-            nodes=np.c_[first_node[:-1], first_node[1:]],
+            parts=np.c_[part[first_nodes], part[stops - 1] + 1],
+            nodes=np.c_[first_nodes, stops],
             first_order=offsets([len(f.order) for f in shared])[factor_of],
             supernodes=np.c_[first[factor_of], first[factor_of + 1]],
             work=room[:-1],
         )
-        self._arguments, self._work = [systems, panels, awake], wp.zeros(int(room[-1]), float)
-        self._seconds = np.array([ENTRY / 3 * len(factor.values) for factor in factors])
+        self._arguments, self._work = [self.systems, self.panels, awake], wp.zeros(int(room[-1]), float)
+        self.seconds = np.array([ENTRY / 3 * len(factor.values) for factor in factors])
 
     def solve(self, right: wp.array, solution: wp.array) -> None:
         arguments = [*self._arguments, right, self._work, solution]
-        launch_shared(supernodes.substitute, len(self._seconds), arguments, self._seconds)
+        launch_shared(supernodes.substitute, len(self.seconds), arguments, self.seconds)

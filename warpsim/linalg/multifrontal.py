@@ -59,7 +59,7 @@ def eliminate(graph: sparse.csr_array, first: Ints) -> tuple[list[Ints], Ints]:
     return below, parent
 
 
-def find_supernodes(graph: sparse.csr_array) -> Supernodes:
+def find_supernodes(graph: sparse.csr_array, widest: float = np.inf) -> Supernodes:
     order, count = nested_dissection(graph), graph.shape[0]
     below, parent = eliminate(sparse.csr_array(graph[order][:, order]), np.arange(count + 1))
     tree = sparse.csr_array((np.ones(count), (np.where(parent < 0, count, parent), np.arange(count))), (count + 1,) * 2)
@@ -68,9 +68,8 @@ def find_supernodes(graph: sparse.csr_array) -> Supernodes:
     for place, node in enumerate(post.tolist()):
         width, blocks = place + 1 - first[-1], blocks + len(below[node]) + 1
         related = parent[post[place - 1]] in (node, parent[node])
-        if width > 1 and not (
-            related and width * (len(below[node]) + (width + 1) / 2) <= PADDING * blocks + FREE_BLOCKS
-        ):
+        is_dense = width * (len(below[node]) + (width + 1) / 2) <= PADDING * blocks + FREE_BLOCKS
+        if width > 1 and not (related and is_dense and width <= widest):
             first, blocks = [*first, place], len(below[node]) + 1
     order, bounds = order[post], np.array([*first, count])
     return Supernodes(order, bounds, eliminate(sparse.csr_array(graph[order][:, order]), bounds)[0])

@@ -57,6 +57,7 @@ class Minimiser:
         self._blocks = [_Block(*block) for block in zip(unknowns, first_parts, strict=False)]
         self._manifolds = [block.manifold for block in unknowns if block.manifold]
         self._aligners = [block.align for block in unknowns if block.align]
+        self._tangents = [(b.tangent, first) for b, first in zip(unknowns, first_parts, strict=False) if b.tangent]
         columns = zip(*(block.part_columns() for block in unknowns), strict=True)
         compliance, least_turning, tolerances = map(np.concatenate, columns)
         self._rigid = RigidSolver(
@@ -119,6 +120,8 @@ class Minimiser:
             watcher.smooth_step_solved()
         if self._contact:
             self._collide(self._contact)
+        for tangent, _ in self._tangents:
+            tangent.end_step()
 
     def _collide(self, contact: ContactSystem) -> None:
         """Detect the contacts along the moves and solve for them, until a check finds nothing new."""
@@ -165,7 +168,7 @@ class Minimiser:
 
     def clear_workspace(self) -> None:
         """Zero the scratch that a failure may have left a NaN in. A solve starts by multiplying these arrays by 0,
-        which would keep it.
+        which would keep it. Tangent Hessians are forgotten too.
         """
         tables = self._tables
         stale: list = [tables.step_change, tables.response_change, tables.inverse_curvature, tables.shares]
@@ -175,6 +178,8 @@ class Minimiser:
             stale += [block.iterate.direction, memory.solved, memory.last_solved, memory.steps, memory.responses]
         for array in stale:
             array.zero_()
+        for tangent, _ in self._tangents:
+            tangent.forget()
 
     def _set_relief(self, relief: float) -> None:
         for block in self._blocks if self._contact else ():
@@ -283,6 +288,8 @@ class Minimiser:
     def _quasi_newton_direction(self) -> None:
         parts, search, tables = self.parts, self._search, self._tables
         arguments: tuple[object, ...]
+        for tangent, first_part in self._tangents:
+            tangent.refit_if_slow(first_part, parts.island, search, tables)
         for block in self._blocks:
             iterate, memory = block.iterate, block.memory
             arguments = iterate, parts, search, block.waking, memory

@@ -92,6 +92,11 @@ class Stepping:
         return not self.taped
 
     @property
+    def is_unbroken(self) -> bool:
+        """Whether a program sees only whole runs of these steps, and cannot save or restore one between them."""
+        return self.taped or self.commands.frozen
+
+    @property
     def carryover(self) -> float:
         return CARRYOVER[self.integrator]
 
@@ -105,6 +110,11 @@ class Stepping:
         bodies.
         """
         return self.scene_h or self.h
+
+    @property
+    def lengthening(self) -> float:
+        """How many times longer these steps are than the scene's, and at least 1."""
+        return max(self.h / self.usual_h, 1.0)
 
     @property
     def impact_inertia(self) -> float:

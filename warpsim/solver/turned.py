@@ -38,11 +38,11 @@ class TurnedHessian:
     def __init__(
         self, matrices: list[TurnedMatrix], nodes: Ints, part: Ints, awake: wp.array, linear: str | None
     ) -> None:
-        self._awake, self._served, self._part = awake, wp.zeros_like(awake), upload(part, int)
+        self._awake, self._served, self.part = awake, wp.zeros_like(awake), upload(part, int)
         slender = np.repeat(
             [matrix.slender for matrix in matrices], [matrix.matrix.shape[0] // 3 for matrix in matrices]
         )
-        self._slender = upload(np.isin(np.arange(len(awake)), part[slender]), int)
+        self.slender = upload(np.isin(np.arange(len(awake)), part[slender]), int)
         self._solver = block_solver([matrix.matrix for matrix in matrices], part, self._served, linear)
         self.nodes, self.turns = upload(nodes, int), wp.zeros(len(nodes), wp.mat33)
         self._force, self._move = wp.zeros(len(nodes), wp.vec4), wp.zeros(len(nodes), wp.vec4)
@@ -52,9 +52,9 @@ class TurnedHessian:
 
     def solve(self, move: wp.array, replaced: wp.array) -> None:
         """Put the answer to that force in place of the part `replaced` of `move`, which may be all of it."""
-        launch(kernels.find_served, len(self._served), [self._awake, self._slender, self._served])
+        launch(kernels.find_served, len(self._served), [self._awake, self.slender, self._served])
         self._solver.solve(self._force, self._move)
-        arguments = [self._part, self._served, self.nodes, self.turns, self._move, replaced, move]
+        arguments = [self.part, self._served, self.nodes, self.turns, self._move, replaced, move]
         launch(kernels.turn_out, len(self.nodes), arguments)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import warp as wp
@@ -13,6 +13,9 @@ from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.chunks import POINT
 from warpsim.kernels.core.vectors import Iterate
 from warpsim.runtime.device import assemble, upload, zeros
+
+if TYPE_CHECKING:  # else imported late, since defining kernels takes time
+    from warpsim.solver.tangent import TangentHessian
 
 FLOAT32_ROUNDING = 6e-8
 
@@ -51,6 +54,7 @@ class Unknowns:
     anchored: bool | Flags = False  # whether something other than a held node resists a part's rigid moves
     manifold: Manifold | None = None
     align: Callable[[], None] | None = None  # fit `precondition` to `iterate.delta`, if it depends on the pose
+    tangent: "TangentHessian | None" = None  # to which `precondition` turns once it is factored
     kind: Ints | None = None  # of kernels.core.chunks; by default all are points
     # A method whose `predict` finds the minimum without contact gives this, to find it again under other forces.
     push: Callable[[wp.array], None] | None = None

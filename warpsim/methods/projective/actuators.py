@@ -92,13 +92,12 @@ def _chamber(flesh: TetBody, chamber: Chamber) -> ActuatorRows:
         raise InputError("its point is in no closed cavity; move it into one, inside a separate inner surface")
     volumes = totals(shell, volumes)
     cavity = around[np.abs(volumes[around]).argmin()]
-    rows = _walls(flesh.volume, triangles[shell == cavity][:, :: int(np.sign(volumes[cavity]))])
-    return ActuatorRows(rows, np.ones(rows.shape[0] // 3), np.zeros(0))
+    return _walls(flesh.volume, triangles[shell == cavity][:, :: int(np.sign(volumes[cavity]))])
 
 
-def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
-    """The matrix from the nodes to the corners of the visible triangles that face out of a cavity. Large triangles are
-    split, so that they press on every cell behind them.
+def _walls(volume: Volume, triangles: Ints) -> ActuatorRows:
+    """Of the visible triangles that face out of a cavity. Large triangles are split, so that they press on every cell
+    behind them.
     """
     used, triangles = np.unique(triangles, return_inverse=True)
     carried = volume.visible[used]
@@ -107,7 +106,8 @@ def _walls(volume: Volume, triangles: Ints) -> sparse.csr_array:
         normals = sum_by(triangles.ravel(), np.repeat(area_vectors(points, triangles), 3, axis=0), len(points))
         new = slice(len(used), None)
         carried = carried.followed_by(embed_on_surface(points[new], unit(normals[new]), volume.nodes, volume.cells))
-    return carried[triangles.ravel()].matrix(len(volume.nodes))
+    corners = triangles.ravel()
+    return ActuatorRows(carried[corners].matrix(len(volume.nodes)), np.ones(len(corners) // 3), np.zeros(0), corners)
 
 
 def _muscle(flesh: TetBody, muscle: Muscle) -> ActuatorRows:

@@ -18,7 +18,7 @@ from warpsim.fem.restiffening import Restiffening
 from warpsim.forces.grab import Release
 from warpsim.forces.loads import VertexWeights
 from warpsim.geometry.graphs import adjacency, ring_links
-from warpsim.kernels.core.launches import launch
+from warpsim.kernels.core.launches import is_serial, launch
 from warpsim.kernels.geometry import embedding
 from warpsim.kernels.solver.objective import ALONE
 from warpsim.linalg import LinearSolver
@@ -46,6 +46,7 @@ if TYPE_CHECKING:  # else imported late, since defining their kernels takes time
     from warpsim.methods.projective.drives import Drives
     from warpsim.methods.projective.linearised import LinearisedFlesh
     from warpsim.methods.projective.prestress import Prestress
+    from warpsim.solver.tangent import TangentHessian
 
 GRAB_REACH = 2.5  # edges from the grabbed vertex
 STRAIN_KEYS = {  # of the state, by the kind of element
@@ -84,6 +85,7 @@ class ProjectiveMethod:
         self._bones = self._articulation(linear)
         self._scalar = self._bones or (linear if packed.uses_scalar else None)
         self._turned = TurnedFlesh(packed, self._awake, stepping.solver.linear) if packed.turned else None
+        self._tangent = self._tangent_hessian()
         stiffness = packed.stiffness()
         jacobian = SparseJacobian(packed.touching.matrix(len(packed.nodes)), packed.inertia, stiffness, packed.free)
         self._jacobian = jacobian.matrix
@@ -106,7 +108,8 @@ class ProjectiveMethod:
             pushed=self._masses.sums.pushed,
             anchored=packed.anchored(),
             manifold=self._bones,
-            align=partial(self._turned.fit_turns, iterate.start, iterate.delta) if self._turned else None,
+            align=partial(self._align, iterate.start, iterate.delta) if self._turned else None,
+            tangent=self._tangent,
         )
 
     def _articulation(self, flesh: LinearSolver) -> "Articulation | None":
@@ -118,6 +121,19 @@ class ProjectiveMethod:
         if self._drives:
             self._drives.attach(bones)
         return bones
+
+    def _tangent_hessian(self) -> "TangentHessian | None":
+        """For flesh without bones that pins or actuators can strain far, unless the scene has chosen its matrices."""
+        packed, stepping = self._packed, self._stepping
+        fleshes = {body: packed.fleshes[body] for body in packed.turned if not packed.fleshes[body].skeleton}
+        bodies = [body for body, flesh in fleshes.items() if flesh.pivots or flesh.body.settings.soft_actuators]
+        if not (self._turned and bodies and is_serial()) or stepping.solver.hessian or stepping.solver.linear == "cg":
+            return None
+        from warpsim.methods.projective.tangent import tangent_terms
+        from warpsim.solver.tangent import TangentHessian
+
+        terms = tangent_terms(packed, bodies, self._elements, self._turned, self._actuators, self._prestress)
+        return TangentHessian(terms, self._turned, self._iterate, self._awake, stepping.is_unbroken) if terms else None
 
     def _start_state(self) -> PointMasses:
         packed, stepping = self._packed, self._stepping
@@ -149,7 +165,19 @@ class ProjectiveMethod:
         if self._drives:
             self._drives.pull(self._nodes, self._iterate)
 
+    def _align(self, start: wp.array, delta: wp.array) -> None:
+        if self._turned:
+            self._turned.fit_turns(start, delta)
+        if self._tangent:
+            self._tangent.follow_turns()
+
     def _precondition(self, force: wp.array, move: wp.array) -> None:
+        if self._tangent:
+            self._tangent.precondition(force, move, self._solve_at_rest)
+        else:
+            self._solve_at_rest(force, move)
+
+    def _solve_at_rest(self, force: wp.array, move: wp.array) -> None:
         """Bones move, and carry the flesh along, by the scalar matrix. The turned one is for flesh on held bones."""
         if self._turned:
             self._turned.take(force)
@@ -389,9 +417,8 @@ class ProjectiveMethod:
         forces = (self._inner_forces() + packed.mass[:, None] * stepping.gravity) * packed.free[:, None]
         move = wp.zeros_like(iterate.position)
         self._awake.fill_(ALONE)
-        if self._turned:
-            self._turned.fit_turns(iterate.position, move)
-        self._precondition(upload(np.c_[forces, np.zeros(len(forces))], wp.vec4), move)
+        self._align(iterate.position, move)
+        self._solve_at_rest(upload(np.c_[forces, np.zeros(len(forces))], wp.vec4), move)
         untouched = nodes[self._masses.sums.pushed.numpy()[packed.component[nodes]] == 0]
         self._masses.add_past_acceleration(untouched, move.numpy()[untouched, :3] / stepping.h**2)
         self._guess_past_strain()

@@ -59,8 +59,8 @@ class Prestress:
         self._made, self.energy = made, sum(sag.energy for sag in self.sags if sag)
         each = zip(self.sags, np.diff(packed.first_node), strict=True)
         matrix = sparse.block_diag([sag.densities if sag else sparse.csr_array((count, count)) for sag, count in each])
-        self._densities = DeviceMatrix(sparse.csr_array(matrix))
-        start, other = (array.numpy() for array in (self._densities.rows.start, self._densities.rows.column))
+        self.densities = DeviceMatrix(sparse.csr_array(matrix))
+        start, other = (array.numpy() for array in (self.densities.rows.start, self.densities.rows.column))
         spans = np.repeat(packed.nodes, np.diff(start), axis=0) - packed.nodes[other]
         self._rest_squares = upload(np.square(spans).sum(axis=1), float)
 
@@ -69,5 +69,5 @@ class Prestress:
             note_large_strain(body, sag.strain)
 
     def add_gradient(self, position: wp.array, gradient: wp.array, with_energy: bool = True) -> None:
-        arguments = [self._densities.rows, self._rest_squares, position, float(with_energy), gradient]
+        arguments = [self.densities.rows, self._rest_squares, position, float(with_energy), gradient]
         launch(kernels.add_gradient, len(gradient), arguments)

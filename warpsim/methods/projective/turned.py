@@ -29,7 +29,11 @@ class TurnedFlesh(TurnedHessian):
             neighbour=upload(np.concatenate(numbered), int),
             weight=upload(np.concatenate(weights), wp.vec3),
         )
+        self._unmoved = wp.zeros(len(packed.nodes), wp.vec4)
 
     def fit_turns(self, start: wp.array, delta: wp.array) -> None:
-        arguments = [self.nodes, self._stencils, start, delta, self.turns]
-        launch(kernels.fit_turns, len(self.nodes), arguments)
+        launch(kernels.fit_turns, len(self.nodes), [self.nodes, self._stencils, start, delta, self.turns])
+
+    def fit_turns_at(self, position: wp.array, turns: wp.array) -> None:
+        """The same, into another array than its own."""
+        launch(kernels.fit_turns, len(self.nodes), [self.nodes, self._stencils, position, self._unmoved, turns])

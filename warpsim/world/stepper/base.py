@@ -57,6 +57,7 @@ class Stepper(ABC):
             stepping.commands,
             scene.substeps,
             stepping.rests,
+            stepping.lengthening,
         )
         self.loads = {id(method): self._new_loads(method) for method in methods if method.unknowns}
         self._settings = np.frombuffer(settings_digest(scene), np.uint8)

@@ -6,37 +6,34 @@ stopped whenever the speed has peaked, which is as they pass their equilibrium (
 """
 
 import math
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Flags, Floats
+from warpsim.arrays import Floats
 from warpsim.errors import InputError, SimulationError
 from warpsim.protocol import Method
 from warpsim.runtime.state import Saved
-from warpsim.scene.resolved import PlacedBody
 from warpsim.world.stepper.base import Stepper
 from warpsim.world.stepper.twins import MOST_CUTS, Twins
+from warpsim.world.stepper.way import Way, furthest
 
-# Of its size: how far the smallest body falls in a step from rest. With contact the turned Hessian is not fitted again
-# within a step, so a long one would hide its error from the stopping test.
-FALL, FALL_IN_CONTACT = 0.5, 0.02
-REACH = 3.0  # w h of the slowest mode, if nothing can touch and that makes the step longer
+# Of its size: how far the smallest body falls in a step from rest. A loose body that may touch takes short steps, since
+# its path decides where it comes to rest. All others take long ones.
+FALL, LOOSE_FALL = 0.5, 0.02
+REACH, REACH_IN_CONTACT = 10.0, 3.0  # w h of the slowest mode, if that makes a long step longer
 ROUGH = 0.01  # the tolerance of a step while the load changes
 # The error that a later one may leave, as a share of the deformation, and its least tolerance. L-BFGS sees only a part
 # of the error in the soft modes of a body that is bent far. Friction is slow to settle any finer.
 FINE, FINE_IN_CONTACT = (1e-4, 1e-5), (1e-2, 1e-3)
-LOAD_STEPS, LOAD_STEPS_IN_CONTACT = 2, 40  # over which a new command takes effect
-ACCURACY, NOISE = 1e-3, 5e-7  # the move that may be left, over the displacement and over the size
-SLOWEST = 0.98  # that a move is taken to shrink in each step
-WINDOW, TREMBLE = 10, 3.0  # it only trembles if in so many steps it has got no further than this times the accuracy
+MOST_SHARE, LEAST_SHARE = 1 / 2, 1 / 40  # of a new command, that takes effect in one step
+# Of its size: how far such a step may take a body that could touch, and one that does. Contact follows straight paths,
+# and friction remembers them.
+STRIDE, STRIDE_IN_CONTACT = 0.25, 0.02
 MOST_STEPS, MOST_MISSES = 600, 4
 MOST_REFINEMENTS, GAINING = 30, 0.8  # and the share of the last move below which a step still gains
-DRIFT = 2e-5  # of its size: rounding alone can push a free body so far in a step
-FAR_AWAY = 10.0  # times the extent of the scene
 
 
 class Settler:
@@ -44,19 +41,19 @@ class Settler:
         if obstacle := twins.obstacle():
             raise InputError(f"settle: {obstacle}, which has no rest; step the world instead")
         scene, bodies = twins.single.scene, twins.single.bodies
-        fall = FALL_IN_CONTACT if twins.stepping.touching else FALL
+        touching, infos = twins.stepping.touching, [info for method in methods for info in method.info]
+        is_held = all(method.unknowns and not method.unknowns.part_columns()[0].any() for method in methods)
+        self._is_loose = touching and not (is_held and all(info.frequencies_hz for info in infos))
+        fall = LOOSE_FALL if self._is_loose else FALL
         h = math.sqrt(fall * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
-        slowest = min(
-            (hertz for method in methods for info in method.info for hertz in info.frequencies_hz), default=0.0
-        )
-        if slowest and not twins.stepping.touching:
-            h = max(h, REACH / (2.0 * math.pi * slowest))
+        slowest = min((hertz for info in infos for hertz in info.frequencies_hz), default=0.0)
+        if slowest and not self._is_loose:
+            h = max(h, (REACH_IN_CONTACT if touching else REACH) / (2.0 * math.pi * slowest))
         solver = scene.solver.model_copy(update={"integrator": "euler", "substeps": 1})
         steady = scene.model_copy(update={"wind": scene.wind and scene.wind.model_copy(update={"gusts": 0.0})})
         stepping = replace(twins.stepping, tolerance=wp.clone(twins.stepping.tolerance))
         twins = replace(twins, whole=replace(twins.whole, scene=steady), stepping=stepping)
         self.twin = twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
-        self._load_steps = LOAD_STEPS_IN_CONTACT if twins.stepping.touching else LOAD_STEPS
         self._middles = [collider.middle for collider in twins.single.colliders]
         self._bodies = bodies
 
@@ -81,24 +78,56 @@ class Settler:
         """The state at rest, from that of `stepper`, which is left as it is."""
         twin, stepping = self.twin.stepper, self.twin.stepping
         twin.restore(stepper.saved() | {"time": np.zeros(1), **twin.fresh_counts()})
+        twin.clear_workspace()
         twin.stop()
         twin.wake()
         self.twin.roster.update()
-        loading = self._load_steps * stepping.commands.spread(frame, self._load_steps * stepping.dt)
-        way = _Way(self._positions(), self._bodies, self._middles)
-        for step in range(1, MOST_STEPS + 1):
-            self._choose_tolerance(step < loading)
+        way = Way(self._positions(), self._bodies, self._middles)
+
+        def take_step(loading: bool) -> list[Floats]:
+            self._choose_tolerance(loading)
             before_step()
-            twin.advance(1, step)
+            twin.advance(1, twin.steps_taken() + 1)
             self._check(frame)
-            way.add(self._positions())
+            return self._positions()
+
+        loaded = self._load(way, take_step) if stepping.commands.rewind(frame) else 0
+        for _ in range(loaded, MOST_STEPS):
+            way.add(take_step(False))
             if lost := way.lost_body():
                 raise _no_equilibrium(lost, "moves off for ever", frame)
-            if way.has_ended(since=loading):
+            if way.has_ended(since=loaded):
                 return twin.saved()
-            if step > loading and (way.has_peaked() or way.drifts(1).all()):
+            if way.has_peaked() or way.drifts(1).all():
                 twin.stop()
         raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} steps", frame)
+
+    def _load(self, way: Way, take_step: Callable[[bool], list[Floats]]) -> int:
+        """Let the new commands take effect by shares, and return the count of steps. One that strides too far is taken
+        again with a smaller share.
+        """
+        twin, stepping = self.twin.stepper, self.twin.stepping
+        most = LEAST_SHARE if self._is_loose else MOST_SHARE
+        done, share = 0.0, most
+        while done < 1.0 - 1e-9:
+            share, before = min(share, 1.0 - done), twin.saved()
+            stepping.commands.spread((twin.steps_taken() - done / share) * stepping.dt, stepping.dt / share)
+            positions = take_step(True)
+            excess = way.stride_to(positions) / self._longest_stride()
+            if excess > 1.0 and share > LEAST_SHARE:
+                twin.restore(before)
+            else:
+                way.add(positions)
+                done += share
+                if not self._is_loose:  # else the next first guess would go on along the tangents of the turns
+                    twin.stop()
+            share = float(np.clip(share / np.clip(2.0 * excess, 0.5, 4.0), LEAST_SHARE, most))
+        return twin.steps_taken()
+
+    def _longest_stride(self) -> float:
+        if not (contact := self.twin.stepper.contact):
+            return np.inf
+        return STRIDE_IN_CONTACT if len(contact.pressing_points()) else STRIDE
 
     def refine(self, before_step: Callable[[], None]) -> Saved:
         """Go on from a settled state with fine steps, each whole and from rest, for as long as they gain much."""
@@ -111,7 +140,7 @@ class Settler:
                 before_step()
                 twin.advance(1, twin.steps_taken() + 1)
                 self.twin.roster.update()
-                if not (move := _furthest(self._positions(), before).max()) < GAINING * last_move:
+                if not (move := furthest(self._positions(), before).max()) < GAINING * last_move:
                     break
                 last_move = move
         twin.stop()
@@ -124,53 +153,6 @@ class Settler:
             raise _no_equilibrium(failed, "gives way without end", frame)
         if twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:
             raise _no_equilibrium(twin.convergence.worst_body(), "does not converge under its load", frame)
-
-
-class _Way:
-    """Where each body's vertices were after the last few steps."""
-
-    def __init__(self, start: list[Floats], bodies: list[PlacedBody], collider_middles: list[Floats]) -> None:
-        self._start, self._bodies, self._sizes = start, bodies, np.array([body.size for body in bodies])
-        places = np.concatenate([points.reshape(-1, 3) for points in (*start, *collider_middles)])
-        self._extent = np.ptp(places, axis=0).max()
-        self._recent, self._moves = deque([start], WINDOW + 1), [np.full(len(bodies), np.inf)]
-
-    def add(self, positions: list[Floats]) -> None:
-        self._moves.append(_furthest(positions, self._recent[-1]))
-        self._recent.append(positions)
-
-    def has_peaked(self) -> bool:
-        """Whether the step before the last made a longer move than those beside it."""
-        moves = [move.max() for move in self._moves[-3:]]
-        return len(moves) == 3 and moves[0] < moves[1] > moves[2]
-
-    def drifts(self, steps: int) -> Flags:
-        """Whether each body has moved no more than rounding can explain, in each of so many steps."""
-        return (np.array(self._moves[-steps:]) < DRIFT * self._sizes).all(axis=0)
-
-    def lost_body(self) -> str | None:
-        travel = _furthest(self._recent[-1], self._start)
-        return self._bodies[travel.argmax()].name if travel.max() > FAR_AWAY * self._extent else None
-
-    def restless_body(self) -> str:
-        return self._bodies[(self._moves[-1] / self._sizes).argmax()].name
-
-    def has_ended(self, since: int) -> bool:
-        """Twice the moves that are left have summed to little, as a geometric series; or they only tremble or drift."""
-        steps = len(self._moves) - 1 - since
-        if steps < 2:
-            return False
-        displacement = _furthest(self._recent[-1], [body.points for body in self._bodies])
-        enough = np.maximum(ACCURACY * np.minimum(displacement, self._sizes), NOISE * self._sizes)
-        moves = np.array(self._moves[-3:])
-        left = moves[1:] / (1.0 - (moves[1:] / moves[:-1].clip(1e-300)).clip(max=SLOWEST))
-        idle = (_furthest(self._recent[-1], self._recent[0]) <= TREMBLE * enough) | self.drifts(WINDOW)
-        return bool(((left <= enough).all(axis=0) | (idle & (steps >= WINDOW))).all())
-
-
-def _furthest(these: list[Floats], those: list[Floats]) -> Floats:
-    """The largest distance between the vertices of each body."""
-    return np.array([np.linalg.norm(a - b, axis=-1).max() for a, b in zip(these, those, strict=True)])
 
 
 def _no_equilibrium(body: str, fault: str, frame: int) -> SimulationError:
