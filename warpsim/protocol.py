@@ -164,6 +164,9 @@ class Restiffenable(Protocol):
 
 @runtime_checkable
 class Stressed(Protocol):
+    def stress_obstacle(self, body: int) -> str | None:
+        """Why this body has no stress to read, with the cure."""
+
     def stress(self, body: int) -> Floats:
         """Cauchy's tensor at each visible vertex."""
 

@@ -15,7 +15,7 @@ def add_blocks(pairs: wp.array[wp.vec2i], blocks: wp.array[wp.mat33d], matrix: B
 
 
 def random_system(size, shift, random):
-    """Springs between near points, less `shift` times the identity; and its blocks, each pair's once, in either order."""
+    """Springs between near points, less `shift` times the identity; and each pair's block, in either order."""
     points = random.uniform(size=(size, 3))
     near = np.linalg.norm(points[:, None] - points, axis=2) < (3 / size) ** (1 / 3)
     whole = np.zeros((size, size, 3, 3))

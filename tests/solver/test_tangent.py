@@ -67,7 +67,7 @@ STRAINED = {
     "patches": lambda: beam((10, 3, 3), poisson=0.49, pin=[CLAMP, ram(1.5, 40.0, 1 - 1e-6)]),
     "cable": lambda: bar(0.1, 0.015, cable=[TENDON], **SOFT),
     "muscle": lambda: bar(0.1, 0.015, muscle=[FLEXOR], **SOFT),
-    "prestress": lambda: bar(0.1, 0.015, sag_free=True, **SOFT),
+    "prestress": lambda: bar(0.1, 0.015, sag_free=True, **SOFT | {"material": Material(young=3e4)}),
 }
 
 

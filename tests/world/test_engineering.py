@@ -7,7 +7,7 @@ from engineering import ROOT, bar, beyond
 
 from cases import G, slab
 from helpers import IMPLICIT, WEIGHTLESS, beam, block, slow, trajectory, world_of
-from warpsim import Attachment, Body, Cable, InputError, Material, Pin, Scene, Solver, Sphere, World
+from warpsim import Attachment, Body, Cable, Domain, InputError, Material, Pin, Scene, Solver, Sphere, World
 
 
 def assert_near(case, share):
@@ -41,6 +41,41 @@ def test_a_slender_body_sags_in_full_under_what_lies_on_it(ruler):
 )
 def test_the_stress_is_that_of_the_surface(size, keys):
     assert_near(engineering.fibre_stress(*size, **keys), 0.03)
+
+
+@pytest.mark.parametrize(
+    ("young", "keys"),
+    [(1e6, {"method": "modal"}), (1e8, {"domains": 2}), slow(2e10, {"modes": 24}), slow(2e10, {"domains": 1})],
+    ids=str,
+)
+def test_so_it_is_in_a_reduced_body(young, keys):
+    """The first sags by a third of its length, which its linear modes show as a stretch that bears no stress."""
+    assert_near(engineering.fibre_stress(0.2, 0.02, young, resolution=20, **keys), 0.03)
+
+
+@pytest.mark.parametrize("keys", [{"method": "modal"}, {"domains": 1}], ids=str)
+def test_a_reduced_body_has_the_stress_of_its_weight_however_it_is_turned_or_tuned(keys):
+    world = world_of(bar(0.2, 0.02, material=Material(frequency=40.0, poisson=0.3), resolution=20, **keys))
+    rest, along = world.positions("bar"), np.array([1.0, 0.0, -np.sqrt(3)]) / 2
+    here, young = np.linalg.norm(rest - (0.05, 0.02, 0.01), axis=1).argmin(), world.bodies["bar"].young
+    if "domains" in keys:
+        young *= (60.0 / world.bodies["bar"].frequencies_hz[0]) ** 2
+        world.tune("bar", Domain(box=beyond(0), frequency=60.0))
+    world.move("root", rotation=(0, 60, 0))
+    world.settle()
+    right = 3000 * G * (0.2 - rest[here, 0]) ** 2 / 0.02
+    assert world.stress("bar", tensor=True)[here] == pytest.approx(right * np.outer(along, along), abs=0.04 * right)
+    assert along @ world.strain("bar")[here] @ along == pytest.approx(right / young, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"), [({"modes": 0}, "is rigid"), ({"domains": 2, "sag_free": True}, "is sag_free")], ids=str
+)
+def test_a_body_whose_modes_do_not_show_its_stress_says_why(keys, reason):
+    world = world_of(beam(**keys))
+    assert not world.inspector.has_stress("beam")
+    with pytest.raises(InputError, match=f"body 'beam' has no stress or strain to read, since it {reason}"):
+        world.stress("beam")
 
 
 def test_in_tetrahedra_the_stress_balances_the_bending_moment():

@@ -28,17 +28,28 @@ def test_a_thrown_block_lands_and_its_weight_is_read_at_once(keys):
     assert abs(points[0, :, 1].min()) < 1e-3 and np.abs(points - points[0]).max() < 1e-3
 
 
-def lever(young, **keys):
+def lever(young):
     """A hand that turns a beam about its root, and a post in the way of its far end."""
     hand = Pin(name="hand", box=beyond(0, high=1e-6))
-    body = beam((10, 1, 1), young=young, damping=0.7, pin=[hand], scale=(1, 0.25, 0.5), friction=0.0, **keys)
+    body = beam((10, 1, 1), young=young, damping=0.7, pin=[hand], scale=(1, 0.25, 0.5), friction=0.0)
     return world_of(
         body, collider=[Capsule(name="post", start=(0.6, 0.4, -1), end=(0.6, 0.4, 1), radius=0.06)], gravity=WEIGHTLESS
     )
 
 
+def test_a_command_cannot_swing_a_held_body_past_what_is_in_its_way():
+    """The ball is beyond the straight path of the beam's tip from 0 to 60 degrees, though not beyond its arc."""
+    ball = block((0.06,) * 3, (1, 1, 1), position=(0.85, 0.49, 0), pin=[Pin(box=beyond(2, high=-0.029))], young=1e4)
+    hand = Pin(name="hand", box=beyond(0, high=1e-6))
+    world = world_of(beam((10, 1, 1), young=2e9, pin=[hand], scale=(1, 0.1, 0.1)), ball, gravity=WEIGHTLESS)
+    settler, touches = world._model.settler(), []
+    world.move("hand", rotation=(0, 0, 120))
+    settler.settle(world._model.stepper, 0, lambda: touches.append(len(settler.twin.stepper.contact.pressing_points())))
+    assert any(touches)
+
+
 @pytest.mark.parametrize("young", [2e7, slow(2e5), slow(2e9)])
-def test_a_command_cannot_swing_a_held_body_past_what_is_in_its_way_and_the_force_is_that_of_a_slow_run(young):
+def test_a_held_body_presses_on_what_is_in_its_way_as_it_does_in_a_slow_run(young):
     settled, stepped = lever(young), lever(young)
     settled.move("hand", rotation=(0, 0, 50))
     settled.settle()

@@ -90,7 +90,7 @@ class UsdWriter:
         }
         self._stressed = {name for name in self._meshes if self._options.stress and self._inspector.has_stress(name)}
         if self._options.stress and len(self._stressed) < len(bodies):
-            notice("export.stress has an effect only on a body of method 'projective' that is not exported as a skin")
+            notice("export.stress has an effect only on a body that has a stress, and is not exported as a skin")
         self._skeletons = self._define_skeletons(paths, names.claim("Skeletons"))
         self._tet_meshes: dict[str, TetMeshPrim] = {}
         if self._options.tets:

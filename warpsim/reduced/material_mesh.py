@@ -16,7 +16,7 @@ from warpsim.geometry.graphs import sharing_pairs
 from warpsim.geometry.proxy import Proxy, coarse_surface
 from warpsim.geometry.volume import Embedding, Volume, embed_at_nodes, tet_volumes
 from warpsim.reduced.bases import DomainMesh
-from warpsim.reduced.model import AnchoredActuator, DomainModel, PinSpring, ReducedModel, Sharing
+from warpsim.reduced.model import AnchoredActuator, DomainModel, PinSpring, ReducedModel, Sharing, SolidMesh
 from warpsim.scene.resolved import PlacedBody
 
 SPRINGS_PER_DOMAIN = 6  # three fix a frame, and the rest hold its modes
@@ -69,7 +69,11 @@ class MaterialMesh:
         shape = (len(self.volume.nodes), len(nodes))
         return Sharing(domains, nodes, sparse.csc_array((masses / totals(rows, masses)[rows], (rows, columns)), shape))
 
-    def model(self, body: PlacedBody, sharing: Sharing, young: float, frequencies: Floats) -> ReducedModel:
+    def model(
+        self, body: PlacedBody, sharing: Sharing, young: float, frequencies: Floats, linear: bool
+    ) -> ReducedModel:
+        """`linear` modes have the modulus `young` in their own stiffness, and others in their domain's `stiffening`."""
+        stiffening = young if linear and not body.settings.material.modulus else 1.0
         volume, spacing = self.volume, max(body.size / body.settings.modal.proxy, self.volume.spacing)
         proxy, touching = replace(volume.proxy, points=volume.touching.of(volume.nodes)), volume.touching
         if not body.exact:
@@ -86,6 +90,7 @@ class MaterialMesh:
             young=young,
             frequencies_hz=tuple(frequencies.tolist()),
             structure=(nodes, volume.tets),
+            solid=SolidMesh(volume, self.materials, self.enhanced, sharing, linear, stiffening),
         )
 
 

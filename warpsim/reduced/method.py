@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import warp as wp
+from scipy.spatial.transform import Rotation
 
 from warpsim.arrays import Flags, Floats, offsets, totals
 from warpsim.contact.jacobians import launch_following
@@ -27,6 +29,7 @@ from warpsim.reduced.dynamics import Dynamics
 from warpsim.reduced.model import ReducedModel
 from warpsim.reduced.packing import PackedDomains
 from warpsim.reduced.sketches import ModeSketches
+from warpsim.reduced.stresses import ReducedStresses, stress_obstacle
 from warpsim.runtime.device import assemble, put_rows, reader, upload
 from warpsim.runtime.state import StateArray
 from warpsim.runtime.threads import launch_shared
@@ -118,6 +121,7 @@ class ReducedMethod:
         self._jacobian = DomainJacobian(packed, dynamics, self._frames, self._skins["touching"], stepping.h)
         self._first_point = offsets([len(body.points) for body in bodies])
         self._poses, self._modes = reader(dynamics.reduced.now.pose), reader(dynamics.reduced.now.modes)
+        self._readers: dict[int, ReducedStresses] = {}  # by the id of a model
 
         self.info = [
             BodyInfo(name, sum(d.mass for d in m.domains), m.elements, m.young, m.frequencies_hz) for m in models
@@ -312,6 +316,27 @@ class ReducedMethod:
         launch(domain_skin.skin_points, len(nodes), [self._frames, self._skins["nodes"], nodes])
         pinned = skin.point[np.isin(skin.domain, driven) & (model.mobility(skin, 1.0) == 0)]
         return Structure(np.array(nodes.numpy()[first[body] : first[body + 1]]), tets, pinned, strain)
+
+    def stress_obstacle(self, body: int) -> str | None:
+        return stress_obstacle(self._packed.models[body])
+
+    def _stresses(self, body: int) -> tuple[ReducedStresses, tuple[Floats, Floats, list[Floats]]]:
+        """A body's reader, and the present state as that takes it."""
+        packed, model = self._packed, self._packed.models[body]
+        if id(model) not in self._readers:
+            self._readers[id(model)] = ReducedStresses(model)
+        first, stop = packed.first[body : body + 2]
+        poses, modes, bounds = self._poses()[first:stop], self._modes()[:, 0], packed.first_mode[first : stop + 1]
+        coordinates = [modes[start + 1 : end] for start, end in pairwise(bounds)]
+        return self._readers[id(model)], (poses["position"], Rotation.from_quat(poses["turn"]).as_matrix(), coordinates)
+
+    def stress(self, body: int) -> Floats:
+        reader, state = self._stresses(body)
+        return reader.stress(*state, self._dynamics.reduced.tuning.numpy()[slice(*self._packed.first[body : body + 2])])
+
+    def strain(self, body: int) -> Floats:
+        reader, state = self._stresses(body)
+        return reader.strain(*state)
 
     def tune(self, bodies: list[int], table: Domain) -> None:
         domains = self._packed.models[bodies[0]].domains

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from warpsim.arrays import Floats, Ints, offsets, ranks, totals
 from warpsim.assets.rig import Rig
+from warpsim.fem.materials import Materials
 from warpsim.geometry.proxy import Proxy
-from warpsim.geometry.volume import Embedding
+from warpsim.geometry.volume import Embedding, Volume
 from warpsim.reduced.bases import ModalBasis
 from warpsim.scene.selections import Keyframed
 
@@ -160,6 +161,18 @@ class Sharing:
         return replace(skin, weight=skin.weight / totals(skin.point, skin.weight)[skin.point])
 
 
+@dataclass(frozen=True)
+class SolidMesh:
+    """The one mesh that a body's domains are cut from."""
+
+    volume: Volume
+    materials: Materials
+    enhanced: bool
+    sharing: Sharing
+    is_linear: bool  # whether the domains' modes are
+    stiffening: float  # a factor on the materials that those modes have, beside each domain's own
+
+
 @dataclass
 class ReducedModel:
     """One body as domains of modes. They are in the order of their parts, and parents come first."""
@@ -174,6 +187,7 @@ class ReducedModel:
     young: float
     frequencies_hz: tuple[float, ...]
     structure: tuple[DomainSkin, Ints] | None = None  # the nodes and tetrahedra, if it has one mesh
+    solid: SolidMesh | None = None  # and what gives their stress
     joints: list[tuple[AnchorPoint, AnchorPoint]] = field(default_factory=list)
     springs: list[PinSpring] = field(default_factory=list)
     actuators: list[AnchoredActuator] = field(default_factory=list)

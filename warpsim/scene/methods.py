@@ -147,7 +147,7 @@ register(
         limits="dent locally, or bend far without bones",
         page="modal.md",
         keys=frozenset(_MESHED | _CLIP | {"squash", "bone", "bone.modes", "modes", "actuator", "modal"}),
-        abilities=frozenset(_FREE | {Ability.MOVE_BONE, Ability.SMALL_STEPS}),
+        abilities=frozenset(_FREE | {Ability.MOVE_BONE, Ability.SMALL_STEPS, Ability.STRESS}),
         usual_nodes=50,
     )
 )
@@ -159,7 +159,7 @@ register(
         limits="close loops, or squash",
         page="substructure.md",
         keys=frozenset(_MESHED | {"modes", "actuator", "domains", "domain", "subtree", "sag_free"}),
-        abilities=frozenset(_FREE | {Ability.TUNE}),
+        abilities=frozenset(_FREE | {Ability.TUNE, Ability.STRESS}),
         rooted=True,
         integrator="bdf2",  # since its tree is linearised only once in a step
         usual_nodes=1000,

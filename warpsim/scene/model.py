@@ -87,7 +87,7 @@ class Export(Table):
     tets: bool = False
     """Write each body's simulation mesh as a TetMesh."""
     stress: bool = False
-    """Write the von Mises stress of `projective` bodies, Pa, as the primvar `stress`."""
+    """Write the von Mises stress of the bodies that have one, Pa, as the primvar `stress`."""
     instanced: Names = ()
     """Meshes of like pieces, such as `["leaves"]`, to write as a PointInstancer. Each moves, but does not bend."""
     skinned: bool = False

@@ -67,7 +67,9 @@ class Inspector:
         return saved
 
     def has_stress(self, body: str) -> bool:
-        return self._roster.members[body].body.declaration.can(Ability.STRESS)
+        member = self._roster.members[body]
+        can = member.body.declaration.can(Ability.STRESS)
+        return can and not member.able(Ability.STRESS).stress_obstacle(member.index)
 
     def contact_points(self) -> Floats:
         return self._contact.pressing_points() if self._contact else np.zeros((0, 3))

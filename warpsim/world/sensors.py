@@ -56,16 +56,21 @@ class Sensors:
             points = points - (rigid_fits(np.broadcast_to(rest, points.shape), points) @ [*pivot, 1.0])[:, None, :3]
         return np.stack([forces.sum(axis=1), np.cross(points, forces).sum(axis=1)], axis=1)
 
-    def stress(self, body: str, tensor: bool) -> Floats:
+    def _stressed(self, body: str) -> tuple[Stressed, list[int]]:
         member = self._roster.member(body)
         method: Stressed = member.able(Ability.STRESS)
-        found = np.array([method.stress(index) for index in member.indices])
+        if obstacle := method.stress_obstacle(member.index):
+            raise InputError(f"body '{body}' has no stress or strain to read, since it {obstacle}")
+        return method, member.indices
+
+    def stress(self, body: str, tensor: bool) -> Floats:
+        method, indices = self._stressed(body)
+        found = np.array([method.stress(index) for index in indices])
         return found if tensor else von_mises(found)
 
     def strain(self, body: str) -> Floats:
-        member = self._roster.member(body)
-        method: Stressed = member.able(Ability.STRESS)
-        return np.array([method.strain(index) for index in member.indices])
+        method, indices = self._stressed(body)
+        return np.array([method.strain(index) for index in indices])
 
     def actuator(self, name: str) -> tuple[Floats | None, Floats | None, Floats]:
         """A cable's length or a chamber's volume, with None for the other, and the force."""

@@ -78,7 +78,7 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
         rows, mass = domain.shape.rows, domain.shape.node_mass
         domain.start = np.einsum("n,nd,nad->a", mass, rows[:, 0] * np.subtract(settings.squash, 1.0), rows[:, 1:])
     sharing = mesh.sharing(domains, nodes)
-    model = mesh.model(body, sharing, young, frequencies)
+    model = mesh.model(body, sharing, young, frequencies, linear=True)
     model.drag, model.corrected = settings.modal.mass_damping, settings.modal.correction
     if bones:
         model.joints = point_joints(bones, mesh, sharing, settings.modal.spread)

@@ -328,6 +328,9 @@ class ProjectiveMethod:
             self._readers[flesh.body.original] = FleshReader(flesh, flesh.kept_stiffness(self._stepping.usual_h))
         return self._readers[flesh.body.original]
 
+    def stress_obstacle(self, body: int) -> str | None:
+        return None
+
     def stress(self, body: int) -> Floats:
         elements = next((kind for kind in self._elements if kind.kind == self._kinds[body] and kind.yields), None)
         plastic = elements.plastic_strain(int((self._kinds[:body] == elements.kind).sum())) if elements else None

@@ -61,7 +61,7 @@ def prepare_body(body: PlacedBody, gravity: Floats) -> ReducedModel:
         limbs, nodes = cut_limbs(body, mesh, held)
         drive = None if limbs[0].material.floats else drive
         domains, young, frequencies = _domains(body, limbs, drive, gravity, by_size=False)
-        model = mesh.model(body, mesh.sharing(domains, nodes), young, frequencies)
+        model = mesh.model(body, mesh.sharing(domains, nodes), young, frequencies, linear=False)
     model.lumping = LUMPINGS[settings.subtree]
     model.sag_free = settings.sag_free and bool(drive)
     if settings.sag_free and not drive:
