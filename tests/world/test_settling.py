@@ -4,7 +4,7 @@ from engineering import beyond, loaded_scene, settled_beside_a_run
 
 from cases import G
 from helpers import WEIGHTLESS, beam, block, five_methods, slow, trajectory, world_of
-from warpsim import Box, Capsule, InputError, Material, Pin, Plane, Scene, SimulationError, World
+from warpsim import Body, Box, Capsule, InputError, Material, Pin, Plane, Scene, SimulationError, World
 
 
 @pytest.mark.parametrize("keys", [{}, slow({"particles": 20}), slow({"modes": 6}), slow({"domains": 3})], ids=str)
@@ -26,6 +26,19 @@ def test_a_thrown_block_lands_and_its_weight_is_read_at_once(keys):
     assert world.contact_force("block") == pytest.approx([0, 8 * G, 0], abs=0.2)
     points = trajectory(world, 20)
     assert abs(points[0, :, 1].min()) < 1e-3 and np.abs(points - points[0]).max() < 1e-3
+
+
+@pytest.mark.parametrize(("fabric", "cuts"), [("denim", 12), slow("polyester", 30)])
+def test_loose_cloth_drapes_and_then_stays(fabric, cuts):
+    table = Box(name="table", center=(0, 0.25, 0), size=(0.4, 0.5, 0.4))
+    sheet = Body(name="sheet", mesh="builtin:sheet", fabric=fabric, resolution=cuts, position=(0, 0.55, 0))
+    world = world_of(sheet, collider=[table, Plane()])
+    world.settle()
+    assert world.frame == 0 and not world.velocities("sheet").any()
+    assert world.contact_force("sheet")[1] == pytest.approx(G * world.bodies["sheet"].mass, rel=0.05)
+    points = trajectory(world, 60)
+    assert 0.5 < points[0, :, 1].max() < 0.55 and points[0, :, 1].min() < 0.2
+    assert np.abs(points - points[0]).max() < 0.005
 
 
 def lever(young):

@@ -74,7 +74,7 @@ class Model:
         self._twins.allow_cuts(self.stepper, allowed)
 
     def settler(self) -> Settler:
-        self._settler = self._settler or Settler(self._twins, self.roster.methods)
+        self._settler = self._settler or Settler(self._twins, self.roster.methods, self.stepper.steps[0])
         return self._settler
 
     def settle(self, frame: int) -> None:

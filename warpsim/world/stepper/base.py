@@ -145,6 +145,14 @@ class Stepper(ABC):
     def allow_cuts(self, make_finer: "Callable[[], Stepper] | None") -> None:  # noqa: B027
         """Let a step that falls short be taken in halves. Small steps shorten themselves, and have no use for it."""
 
+    @contextmanager
+    def without_cuts(self) -> Iterator[None]:
+        yield
+
+    def fresh_counts(self) -> Saved:
+        """The part of a saved state that says that no step has fallen short yet."""
+        return {key: array for key, array in self._own_start.items() if key.startswith("convergence.")}
+
     def steps_taken(self) -> int:
         return round(float(self._stepping.time.numpy()[0]) / self._stepping.dt)
 

@@ -144,10 +144,6 @@ class ImplicitStepper(Stepper):
         self.scale_history(2.0)
         self._refused.zero_()
 
-    def fresh_counts(self) -> Saved:
-        """The part of a saved state that says that no step has fallen short yet."""
-        return {key: array for key, array in self._own_start.items() if key.startswith("convergence.")}
-
     def predict(self) -> None:
         for method in self._methods:
             method.predict()

@@ -3,6 +3,9 @@
 Each step is Newton's method for the equilibrium, held back by the inertia m / h^2. That keeps a free body in hand and
 lets contact follow the way. A mode of frequency w is left with 1 / sqrt(1 + w^2 h^2) of its swing. Slower ones are
 stopped whenever the speed has peaked, which is as they pass their equilibrium (Cundall's kinetic damping).
+
+Such steps do not converge on loose cloth that folds onto itself. That takes its own small steps, with kinetic damping
+alone.
 """
 
 import math
@@ -16,9 +19,10 @@ from warpsim.arrays import Floats
 from warpsim.errors import InputError, SimulationError
 from warpsim.protocol import Method
 from warpsim.runtime.state import Saved
+from warpsim.scene.methods import METHODS
 from warpsim.world.stepper.base import Stepper
 from warpsim.world.stepper.twins import MOST_CUTS, Twins
-from warpsim.world.stepper.way import Way, furthest
+from warpsim.world.stepper.way import WINDOW, Way, furthest
 
 # Of its size: how far the smallest body falls in a step from rest. A loose body that may touch takes short steps, since
 # its path decides where it comes to rest. All others take long ones.
@@ -37,12 +41,13 @@ MOST_REFINEMENTS, GAINING = 30, 0.8  # and the share of the last move below whic
 
 
 class Settler:
-    def __init__(self, twins: Twins, methods: list[Method]) -> None:
+    def __init__(self, twins: Twins, methods: list[Method], integrator: str) -> None:
+        """`methods` and `integrator` are those of the world's own steps."""
         if obstacle := twins.obstacle():
             raise InputError(f"settle: {obstacle}, which has no rest; step the world instead")
         scene, bodies = twins.single.scene, twins.single.bodies
         touching, infos = twins.stepping.touching, [info for method in methods for info in method.info]
-        is_held = all(method.unknowns and not method.unknowns.part_columns()[0].any() for method in methods)
+        is_held = not any(map(_has_free_part, methods))
         self._is_loose = touching and not (is_held and all(info.frequencies_hz for info in infos))
         fall = LOOSE_FALL if self._is_loose else FALL
         h = math.sqrt(fall * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
@@ -53,7 +58,10 @@ class Settler:
         steady = scene.model_copy(update={"wind": scene.wind and scene.wind.model_copy(update={"gusts": 0.0})})
         stepping = replace(twins.stepping, tolerance=wp.clone(twins.stepping.tolerance))
         twins = replace(twins, whole=replace(twins.whole, scene=steady), stepping=stepping)
-        self.twin = twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
+        drapes = any(METHODS[method.info[0].method].thin and _has_free_part(method) for method in methods)
+        self._is_explicit = drapes and touching and integrator == "explicit" and not stepping.taped
+        self.twin = twins.make_frozen() if self._is_explicit else twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
+        self._stride = max(round(h / self.twin.stepping.dt), 1)  # the twin's own steps in one of these
         self._middles = [collider.middle for collider in twins.single.colliders]
         self._bodies = bodies
 
@@ -85,20 +93,23 @@ class Settler:
         way = Way(self._positions(), self._bodies, self._middles)
 
         def take_step(loading: bool) -> list[Floats]:
-            self._choose_tolerance(loading)
+            if not self._is_explicit:
+                self._choose_tolerance(loading)
             before_step()
-            twin.advance(1, twin.steps_taken() + 1)
+            twin.advance(self._stride, twin.steps_taken() + self._stride)
             self._check(frame)
             return self._positions()
 
         loaded = self._load(way, take_step) if stepping.commands.rewind(frame) else 0
+        calm = 0  # steps in a row in which it seemed to have ended
         for _ in range(loaded, MOST_STEPS):
             way.add(take_step(False))
             if lost := way.lost_body():
                 raise _no_equilibrium(lost, "moves off for ever", frame)
-            if way.has_ended(since=loaded):
+            calm = calm + 1 if way.has_ended(since=loaded) else 0
+            if calm > WINDOW * self._is_explicit:  # cloth jitters, and so is stopped often enough to hide a slow slide
                 return twin.saved()
-            if way.has_peaked() or way.drifts(1).all():
+            if not calm and (way.has_peaked() or way.drifts(1).all()):
                 twin.stop()
         raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} steps", frame)
 
@@ -111,7 +122,8 @@ class Settler:
         done, share = 0.0, most
         while done < 1.0 - 1e-9:
             share, before = min(share, 1.0 - done), twin.saved()
-            stepping.commands.spread((twin.steps_taken() - done / share) * stepping.dt, stepping.dt / share)
+            span = self._stride * stepping.dt / share
+            stepping.commands.spread(twin.steps_taken() * stepping.dt - done * span, span)
             positions = take_step(True)
             excess = way.stride_to(positions) / self._longest_stride()
             if excess > 1.0 and share > LEAST_SHARE:
@@ -122,7 +134,7 @@ class Settler:
                 if not self._is_loose:  # else the next first guess would go on along the tangents of the turns
                     twin.stop()
             share = float(np.clip(share / np.clip(2.0 * excess, 0.5, 4.0), LEAST_SHARE, most))
-        return twin.steps_taken()
+        return twin.steps_taken() // self._stride
 
     def _longest_stride(self) -> float:
         if not (contact := self.twin.stepper.contact):
@@ -151,8 +163,12 @@ class Settler:
         if failed := self.twin.roster.update():
             twin.clear_workspace()
             raise _no_equilibrium(failed, "gives way without end", frame)
-        if twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:
+        if not self._is_explicit and twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:
             raise _no_equilibrium(twin.convergence.worst_body(), "does not converge under its load", frame)
+
+
+def _has_free_part(method: Method) -> bool:
+    return bool(method.unknowns and method.unknowns.part_columns()[0].any())
 
 
 def _no_equilibrium(body: str, fault: str, frame: int) -> SimulationError:

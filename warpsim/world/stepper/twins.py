@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import warp as wp
 
@@ -15,9 +14,7 @@ from warpsim.scene.resolved import ResolvedScene
 from warpsim.solver.stepping import Stepping
 from warpsim.world.roster import Roster
 from warpsim.world.stepper.base import Stepper
-
-if TYPE_CHECKING:  # else imported late, since defining kernels takes time
-    from warpsim.world.stepper.implicit import ImplicitStepper
+from warpsim.world.stepper.choice import new_stepper
 
 MOST_CUTS = 2  # so a step is taken in quarters at the least, and at most seven solves are spent on it
 
@@ -25,7 +22,7 @@ MOST_CUTS = 2  # so a step is taken in quarters at the least, and at most seven 
 @dataclass(frozen=True)
 class Twin:
     roster: Roster
-    stepper: "ImplicitStepper"
+    stepper: Stepper
     stepping: Stepping
 
 
@@ -49,23 +46,34 @@ class Twins:
         ]
         return next(iter(found), None)
 
-    def make(self, fps: float, solver: Solver, cuts: int, frozen: bool = False) -> Twin:
-        """A twin in the start state. Its steps may be cut so many times, and `frozen` is as in `Commands`."""
-        from warpsim.world.stepper.implicit import ImplicitStepper
-
+    def _prepare(self, fps: float, solver: Solver, frozen: bool) -> tuple[Roster, ResolvedScene, Stepping]:
         scene = self.whole.scene.model_copy(update={"fps": fps, "solver": solver})
         resolved, worlds = replace(self.whole, scene=scene), self.stepping.commands.worlds
+        stepping = Stepping.of(resolved, self.stepping.grab_goal, Commands(self.single, worlds, frozen))
+        shared = {key: getattr(self.stepping, key) for key in ("touching", "tolerance", "taped")}
+        stepping = replace(stepping, scene_h=self.stepping.h, **shared)
+        return Roster(resolved.bodies, stepping, self.graph), resolved, stepping
+
+    def make(self, fps: float, solver: Solver, cuts: int, frozen: bool = False) -> Twin:
+        """An implicit twin in the start state. Its steps may be cut so many times, and `frozen` is as in `Commands`."""
+        from warpsim.world.stepper.implicit import ImplicitStepper  # late, since defining kernels takes time
+
         with wp.ScopedDevice(self.stepping.time.device), notices_withheld():
-            stepping = Stepping.of(resolved, self.stepping.grab_goal, Commands(self.single, worlds, frozen))
-            shared = {key: getattr(self.stepping, key) for key in ("touching", "tolerance", "taped")}
-            stepping = replace(stepping, scene_h=self.stepping.h, **shared)
-            roster = Roster(resolved.bodies, stepping, self.graph)
+            roster, resolved, stepping = self._prepare(fps, solver, frozen)
             stepper = ImplicitStepper(roster.methods, resolved, stepping, Team(self.threads), self.graph)
         if cuts:
-            stepper.allow_cuts(partial(self._finer, fps, solver, scene.substeps, cuts, frozen))
+            stepper.allow_cuts(partial(self._finer, fps, solver, resolved.scene.substeps, cuts, frozen))
         return Twin(roster, stepper, stepping)
 
-    def _finer(self, fps: float, solver: Solver, substeps: int, cuts: int, frozen: bool) -> "ImplicitStepper":
+    def make_frozen(self) -> Twin:
+        """A twin with the scene's own steps, of either kind, whose keyframes stand still."""
+        with wp.ScopedDevice(self.stepping.time.device), notices_withheld():
+            roster, resolved, stepping = self._prepare(self.whole.scene.fps, self.whole.scene.solver, True)
+            return Twin(
+                roster, new_stepper(roster.methods, resolved, stepping, Team(self.threads), self.graph), stepping
+            )
+
+    def _finer(self, fps: float, solver: Solver, substeps: int, cuts: int, frozen: bool) -> Stepper:
         return self.make(fps, solver.model_copy(update={"substeps": 2 * substeps}), cuts - 1, frozen).stepper
 
     def allow_cuts(self, stepper: Stepper, allowed: bool = True) -> None:
