@@ -1,6 +1,7 @@
 """Write docs/validation.md, from the scenes that the tests build."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import engineering
 
 import cases
 from cases import G, elastica, hanging_strip
+from warpsim import World, load_scene
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "validation.md"
 METHODS = ("projective", "modal", "substructure", "particles")
@@ -41,6 +43,8 @@ Its first call prepares the bodies again.
 | scene | difference, of the displacement | first call, of the run's time | later calls |
 |---|---|---|---|
 {settling}
+
+The slowest frame of the `finger` takes {finger} times as long as its mean one.
 
 ## Cloth
 
@@ -142,6 +146,19 @@ def settling_row(name: str) -> str:
     return f"| `{name}` | {error:.2%} | {seconds[0] / seconds[2]:.2f} | {seconds[1] / seconds[2]:.2f} |"
 
 
+def worst_frame(name: str) -> float:
+    """Its time over the mean frame's, each the quicker of two runs on one thread."""
+    world = World(load_scene(name), threads=1)
+    seconds = np.zeros((2, world.scene.frames))
+    for run, frame in np.ndindex(seconds.shape):
+        if not frame:
+            world.reset()
+        began = time.perf_counter()
+        world.step()
+        seconds[run, frame] = time.perf_counter() - began
+    return float(seconds.min(axis=0).max() / seconds.min(axis=0).mean())
+
+
 def strip_row(load: float) -> str:
     expected = elastica(load)
     return f"| {load} | {expected:.3g} | {' | '.join(cell(hanging_strip(load, own), expected) for own in (0, 0.35))} |"
@@ -152,6 +169,7 @@ def main() -> None:
     tables = {
         "engineering": engineering_rows(),
         "settling": map(settling_row, ("cantilever", "trunk", "finger")),
+        "finger": [f"{worst_frame('finger'):.1f}"],
         "strips": map(strip_row, (1, 10, 100, 1000)),
     }
     text = head + solids() + ENDING.format(**{name: "\n".join(rows) for name, rows in tables.items()})

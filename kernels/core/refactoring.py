@@ -156,7 +156,7 @@ def invert_top(matrix: wp.ref[BlockMatrix], supernode: int, spare: int, runs: in
             blocks[spare + k] = as_block(y)
             pivot += y * wp.transpose(get(blocks, top + j * width + k))
         w = inverse_root(wp.float64(0.5) * (pivot + wp.transpose(pivot)))
-        if not wp.isfinite(w):
+        if not wp.isfinite(wp.trace(w)):
             return False
         blocks[spare + j] = as_block(wp.identity(3, wp.float64))
         inverse = -wp.transpose(w) * w

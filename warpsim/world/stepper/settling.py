@@ -11,6 +11,7 @@ alone.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import warp as wp
@@ -23,6 +24,9 @@ from warpsim.scene.methods import METHODS
 from warpsim.world.stepper.base import Stepper
 from warpsim.world.stepper.twins import MOST_CUTS, Twins
 from warpsim.world.stepper.way import WINDOW, Way, furthest
+
+if TYPE_CHECKING:
+    from warpsim.solver.convergence import Convergence
 
 # Of its size: how far the smallest body falls in a step from rest. A loose body that may touch takes short steps, since
 # its path decides where it comes to rest. All others take long ones.
@@ -163,8 +167,9 @@ class Settler:
         if failed := self.twin.roster.update():
             twin.clear_workspace()
             raise _no_equilibrium(failed, "gives way without end", frame)
-        if not self._is_explicit and twin.convergence and twin.convergence.missed_steps().max() >= MOST_MISSES:
-            raise _no_equilibrium(twin.convergence.worst_body(), "does not converge under its load", frame)
+        convergence = None if self._is_explicit else cast("Convergence | None", twin.convergence)
+        if convergence and convergence.missed_steps().max() >= MOST_MISSES:
+            raise _no_equilibrium(convergence.worst_body(), "does not converge under its load", frame)
 
 
 def _has_free_part(method: Method) -> bool:
