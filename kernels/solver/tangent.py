@@ -48,10 +48,8 @@ def end_solve(refits: Refits) -> None:
 
 
 @wp.kernel
-def find_slow(patience: float, first_part: int, islands: wp.array[int], search: Search, refits: Refits) -> None:
-    """One thread does all parts. The rate decides only for one that has no factor yet. `patience` is the count
-    that may be spent in vain, in costs.
-    """
+def find_slow(first_part: int, islands: wp.array[int], search: Search, refits: Refits) -> None:
+    """One thread does all parts. The rate decides only for one that has no factor yet."""
     refits.any_due[0] = 0
     for part in range(refits.due.shape[0]):
         island = islands[first_part + part]
@@ -59,7 +57,7 @@ def find_slow(patience: float, first_part: int, islands: wp.array[int], search: 
         is_slow = bool(False)
         if cost > 0.0 and line.stage == MOVED:
             wait.least = wp.where(wait.watched == 0, line.residual, wp.min(wait.least, line.residual))
-            is_slow = float(wait.iterations) >= patience * cost
+            is_slow = float(wait.iterations) >= cost
             if wait.watched % WINDOW == 0:
                 if wait.watched > 0 and wait.is_factored == 0:
                     rate = wp.log(wait.earlier / wait.least) / float(WINDOW)

@@ -83,8 +83,7 @@ class TangentHessian:
         def start_afresh() -> None:
             launch(kernels.start_afresh, 1, [first_part, islands, self._refits.due, search, tables])
 
-        patience = 1.0 if self._kept else 2.0  # a factor that is not kept must pay for itself in what is left of a step
-        launch(kernels.find_slow, 1, [patience, first_part, islands, search, self._refits])
+        launch(kernels.find_slow, 1, [first_part, islands, search, self._refits])
         wp.capture_if(self._refits.any_due, lambda: self._refit(self._iterate.position, start_afresh))
 
     def refit_if_worn(self, position: wp.array) -> None:
