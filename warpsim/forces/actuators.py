@@ -111,10 +111,10 @@ class Actuators:
             launch(add_fibres, 1, [due, part, self.terms[False], self.efforts, position, matrix])
 
     def node_seconds(self) -> Floats:
-        """About how long `add_gradient` takes on a CPU, shared out among the nodes."""
+        """About how long `add_gradient` takes on a CPU, with each actuator's time at one of its nodes."""
         seconds = np.zeros(self._nodes)
         for placed in self.listed:
-            seconds[placed.first_node + placed.sums.rows.indices[0]] += TERM_SECONDS * len(placed.sums.scale)
+            seconds[placed.first_node + placed.sums.rows.indices[:1]] += TERM_SECONDS * len(placed.sums.scale)
         return seconds
 
     def read(self, bodies: list[int], name: str, nodes: Floats) -> Floats:

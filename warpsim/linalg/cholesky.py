@@ -115,10 +115,8 @@ class BlockCholesky:
     def __init__(self, factors: list[BlockFactor], first_nodes: Ints, part: Ints, awake: wp.array) -> None:
         distinct = {id(factor): factor for factor in factors}
         shared, factor_of = list(distinct.values()), np.array([list(distinct).index(id(factor)) for factor in factors])
-        stops, first = (
-            first_nodes + np.array([len(f.order) for f in factors]),
-            offsets([len(f.first) - 1 for f in shared]),
-        )
+        stops = first_nodes + np.array([len(factor.order) for factor in factors])
+        first = offsets([len(factor.first) - 1 for factor in shared])
         room = offsets([6 * len(factor.order) + supernodes.WIDTH for factor in factors])
         self.panels = assemble(
             supernodes.Panels,

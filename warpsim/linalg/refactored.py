@@ -77,9 +77,7 @@ class RefactoredCholesky:
         supernode, rank = np.full(len(part), -1), np.zeros(len(part), np.int64)
         for plan, row, earlier in zip(factors, first_rows, offsets([len(size) for size in sizes]), strict=False):
             rank[nodes[row + plan.order]] = np.arange(len(plan.order))
-            supernode[nodes[row + plan.order]] = earlier + np.repeat(
-                np.arange(len(plan.first) - 1), np.diff(plan.first)
-            )
+            supernode[nodes[row + plan.order]] = earlier + np.digitize(np.arange(len(plan.order)), plan.first[1:])
         first_block = np.concatenate([start + offsets(size)[:-1] for start, size in zip(first, sizes, strict=False)])
         self.matrix = assemble(
             kernels.BlockMatrix,
