@@ -41,6 +41,20 @@ def test_loose_cloth_drapes_and_then_stays(fabric, cuts):
     assert np.abs(points - points[0]).max() < 0.005
 
 
+def test_a_load_step_that_falls_short_is_taken_again_with_a_smaller_share(monkeypatch):
+    def twisted():
+        ends = [Pin(box=beyond(0, high=1e-6)), Pin(name="hand", box=beyond(0, low=1 - 1e-6))]
+        world = world_of(beam(pin=ends), gravity=WEIGHTLESS)
+        world.move("hand", translation=(0.5, 0, 0), rotation=(170, 0, 0))
+        world.settle()
+        return world.positions("beam"), world._model.settler().twin.stepper
+
+    exact, _ = twisted()
+    monkeypatch.setattr("warpsim.solver.stepping.DEFAULT_ITERATIONS", 12)
+    found, twin = twisted()
+    assert np.abs(found - exact).max() < 1e-3 and not twin.convergence.missed_steps().any()
+
+
 def lever(young):
     """A hand that turns a beam about its root, and a post in the way of its far end."""
     hand = Pin(name="hand", box=beyond(0, high=1e-6))

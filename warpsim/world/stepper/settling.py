@@ -10,6 +10,7 @@ alone.
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
@@ -96,18 +97,18 @@ class Settler:
         self.twin.roster.update()
         way = Way(self._positions(), self._bodies, self._middles)
 
-        def take_step(loading: bool) -> list[Floats]:
+        def take_step(loading: bool) -> None:
             if not self._is_explicit:
                 self._choose_tolerance(loading)
             before_step()
             twin.advance(self._stride, twin.steps_taken() + self._stride)
-            self._check(frame)
-            return self._positions()
 
-        loaded = self._load(way, take_step) if stepping.commands.rewind(frame) else 0
+        loaded = self._load(way, take_step, frame) if stepping.commands.rewind(frame) else 0
         calm = 0  # steps in a row in which it seemed to have ended
         for _ in range(loaded, MOST_STEPS):
-            way.add(take_step(False))
+            take_step(False)
+            self._check(frame)
+            way.add(self._positions())
             if lost := way.lost_body():
                 raise _no_equilibrium(lost, "moves off for ever", frame)
             calm = calm + 1 if way.has_ended(since=loaded) else 0
@@ -117,9 +118,9 @@ class Settler:
                 twin.stop()
         raise _no_equilibrium(way.restless_body(), f"still moves after {MOST_STEPS} steps", frame)
 
-    def _load(self, way: Way, take_step: Callable[[bool], list[Floats]]) -> int:
-        """Let the new commands take effect by shares, and return the count of steps. One that strides too far is taken
-        again with a smaller share.
+    def _load(self, way: Way, take_step: Callable[[bool], None], frame: int) -> int:
+        """Let the new commands take effect by shares, and return the count of steps. One that strides too far, or falls
+        short, is taken again with a smaller share. Only one with the least share is cut in time.
         """
         twin, stepping = self.twin.stepper, self.twin.stepping
         most = LEAST_SHARE if self._is_loose else MOST_SHARE
@@ -128,17 +129,27 @@ class Settler:
             share, before = min(share, 1.0 - done), twin.saved()
             span = self._stride * stepping.dt / share
             stepping.commands.spread(twin.steps_taken() * stepping.dt - done * span, span)
-            positions = take_step(True)
-            excess = way.stride_to(positions) / self._longest_stride()
+            with twin.without_cuts() if share > LEAST_SHARE else nullcontext():
+                take_step(True)
+            excess = np.inf
+            if not (self.twin.roster.update() or self._has_fallen_short()):
+                excess = way.stride_to(self._positions()) / self._longest_stride()
             if excess > 1.0 and share > LEAST_SHARE:
+                twin.clear_workspace()
                 twin.restore(before)
+                most = most if np.isfinite(excess) else max(share / 2.0, LEAST_SHARE)
             else:
-                way.add(positions)
+                self._check(frame)
+                way.add(self._positions())
                 done += share
                 if not self._is_loose:  # else the next first guess would go on along the tangents of the turns
                     twin.stop()
             share = float(np.clip(share / np.clip(2.0 * excess, 0.5, 4.0), LEAST_SHARE, most))
         return twin.steps_taken() // self._stride
+
+    def _has_fallen_short(self) -> bool:
+        convergence = self.twin.stepper.convergence
+        return bool(convergence and not convergence.last_frame()[2])
 
     def _longest_stride(self) -> float:
         if not (contact := self.twin.stepper.contact):
