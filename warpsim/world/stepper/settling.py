@@ -32,7 +32,9 @@ if TYPE_CHECKING:
 # Of its size: how far the smallest body falls in a step from rest. A loose body that may touch takes short steps, since
 # its path decides where it comes to rest. All others take long ones.
 FALL, LOOSE_FALL = 0.5, 0.02
-REACH, REACH_IN_CONTACT = 10.0, 3.0  # w h of the slowest mode, if that makes a long step longer
+# w h of the slowest mode, if that makes a long step longer. The second needs a tangent Hessian and no contact: the
+# turned one would hide the error of so long a step from the stopping test.
+REACH, FAR_REACH = 3.0, 10.0
 ROUGH = 0.01  # the tolerance of a step while the load changes
 # The error that a later one may leave, as a share of the deformation, and its least tolerance. L-BFGS sees only a part
 # of the error in the soft modes of a body that is bent far. Friction is slow to settle any finer.
@@ -58,7 +60,8 @@ class Settler:
         h = math.sqrt(fall * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
         slowest = min((hertz for info in infos for hertz in info.frequencies_hz), default=0.0)
         if slowest and not self._is_loose:
-            h = max(h, (REACH_IN_CONTACT if touching else REACH) / (2.0 * math.pi * slowest))
+            is_exact = not touching and all(method.unknowns and method.unknowns.tangent for method in methods)
+            h = max(h, (FAR_REACH if is_exact else REACH) / (2.0 * math.pi * slowest))
         solver = scene.solver.model_copy(update={"integrator": "euler", "substeps": 1})
         steady = scene.model_copy(update={"wind": scene.wind and scene.wind.model_copy(update={"gusts": 0.0})})
         stepping = replace(twins.stepping, tolerance=wp.clone(twins.stepping.tolerance))
