@@ -16,15 +16,7 @@ MODULES = [f"{__package__}.{file.parent.name}.{file.stem}" for file in Path(__fi
 # Warp counts a negative index from the end, and multiplies each index by a stride, which costs the CPU a tenth of a
 # step. These overloads do neither. So an array of one dimension must be contiguous, which `check_contiguous` asserts,
 # and no index may be negative, at which the emulated GPU stops.
-PLAINLY_INDEXED = (
-    "collision",
-    "explicit",
-    "cloth",
-    "fem",
-    "forces",
-    "particles",
-    "reduced",
-)  # the packages that have them
+PLAINLY_INDEXED = "collision", "explicit", "cloth", "fem", "forces", "particles", "reduced"  # packages
 PLAIN_INDEXING = """
 namespace wp {
 template <typename T> inline T* address(const array_t<T>& values, int index) {

@@ -76,7 +76,14 @@ def frame_seconds(world, frames: int | None = None, skinned: bool = True, repeat
 def compared_seconds(
     worlds: Sequence, frames: int | None = None, skinned: bool = True, repeats: int = 5
 ) -> list[float]:
-    """The same of worlds whose runs take turns, so that a busy moment of the machine cannot spoil all of one's."""
+    """The same of several worlds."""
+    return [sum(times) / len(times) for times in quickest_frames(worlds, frames, skinned, repeats)]
+
+
+def quickest_frames(
+    worlds: Sequence, frames: int | None = None, skinned: bool = True, repeats: int = 5
+) -> list[list[float]]:
+    """Each frame's seconds. The worlds' runs take turns, so that a busy moment cannot spoil all of one's."""
     frames, starts = frames or worlds[0].scene.frames, [world.snapshot() for world in worlds]
     best = [[float("inf")] * frames for _ in worlds]
     for _ in range(repeats):
@@ -88,7 +95,7 @@ def compared_seconds(
                 began = time.perf_counter()
                 world.step()
                 times[frame] = min(times[frame], time.perf_counter() - began)
-    return [sum(times) / frames for times in best]
+    return best
 
 
 def in_fresh_process(job: Callable, *arguments: object, environment: dict[str, str] | None = None) -> Any:

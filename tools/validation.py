@@ -1,7 +1,6 @@
 """Write docs/validation.md, from the scenes that the tests build."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -148,15 +147,8 @@ def settling_row(name: str) -> str:
 
 def worst_frame(name: str) -> float:
     """Its time over the mean frame's, each the quicker of two runs on one thread."""
-    world = World(load_scene(name), threads=1)
-    seconds = np.zeros((2, world.scene.frames))
-    for run, frame in np.ndindex(seconds.shape):
-        if not frame:
-            world.reset()
-        began = time.perf_counter()
-        world.step()
-        seconds[run, frame] = time.perf_counter() - began
-    return float(seconds.min(axis=0).max() / seconds.min(axis=0).mean())
+    (seconds,) = measuring.quickest_frames([World(load_scene(name), threads=1)], skinned=False, repeats=2)
+    return float(max(seconds) / np.mean(seconds))
 
 
 def strip_row(load: float) -> str:

@@ -113,8 +113,9 @@ def add_elements(due: wp.array[int], probes: Probes, scratch: wp.array2d[wp.mat3
                 left -= differenced(probes, element, i, j) * p[j]
             u[i] = left
             torques -= p[i] * left
+        inverse_moments = wp.inverse(moments)
         for i in range(1, probes.corners):
-            p[i] = p[i] * wp.inverse(moments)
+            p[i] = p[i] * inverse_moments
             u[i] = u[i] - wp.float64(0.5) * (p[i] * torques)
             sums[i] = wp.mat33d()
 

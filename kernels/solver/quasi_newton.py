@@ -126,11 +126,16 @@ def record(
         pair += 1
 
 
+@wp.func(inline=True)
+def drop_pairs(island: int, tables: Tables) -> None:
+    for pair in range(PAIRS):
+        tables.inverse_curvature[island, pair] = 0.0
+
+
 @wp.kernel
 def forget(anew: bool, search: Search, tables: Tables) -> None:
     """Drop the stored pairs. With `anew`, before a first descent, also reset the scale of H0."""
-    for pair in range(PAIRS):
-        tables.inverse_curvature[wp.tid(), pair] = 0.0
+    drop_pairs(wp.tid(), tables)
     tables.newest[wp.tid()] = 0
     if anew:
         tables.scale[wp.tid()] = 1.0
@@ -201,8 +206,7 @@ def choose_shares(least_alone: float, search: Search, tables: Tables) -> None:
     attempts = int(0)
     while attempts < 2 and not slope < 0.0:
         if attempts == 1:  # rounding, or an inexact solve, has spoilt the memory
-            for pair in range(PAIRS):
-                tables.inverse_curvature[island, pair] = 0.0
+            drop_pairs(island, tables)
         slope = two_loops(island, tables)
         attempts += 1
     for pair in range(PAIRS + 1):

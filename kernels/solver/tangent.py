@@ -8,7 +8,7 @@ import warp as wp
 
 from warpsim.kernels.core.rotation import safe_rotation
 from warpsim.kernels.solver.objective import MOVED, READY, Search
-from warpsim.kernels.solver.quasi_newton import PAIRS, Tables
+from warpsim.kernels.solver.quasi_newton import Tables, drop_pairs
 from warpsim.kernels.solver.turned import suits
 
 WINDOW = 10  # iterations over which that rate is taken
@@ -107,8 +107,7 @@ def start_afresh(first_part: int, islands: wp.array[int], due: wp.array[int], se
             island = islands[first_part + part]
             search.lines[island].stage = READY
             tables.scale[island] = 1.0
-            for pair in range(PAIRS):
-                tables.inverse_curvature[island, pair] = 0.0
+            drop_pairs(island, tables)
 
 
 @wp.kernel

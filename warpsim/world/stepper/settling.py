@@ -54,8 +54,8 @@ class Settler:
             raise InputError(f"settle: {obstacle}, which has no rest; step the world instead")
         scene, bodies = twins.single.scene, twins.single.bodies
         touching, infos = twins.stepping.touching, [info for method in methods for info in method.info]
-        is_held = not any(map(_has_free_part, methods))
-        self._is_loose = touching and not (is_held and all(info.frequencies_hz for info in infos))
+        free = [method for method in methods if _has_free_part(method)]
+        self._is_loose = touching and bool(free or not all(info.frequencies_hz for info in infos))
         fall = LOOSE_FALL if self._is_loose else FALL
         h = math.sqrt(fall * min(body.size for body in bodies) / max(math.hypot(*scene.gravity), 9.81))
         slowest = min((hertz for info in infos for hertz in info.frequencies_hz), default=0.0)
@@ -66,10 +66,10 @@ class Settler:
         steady = scene.model_copy(update={"wind": scene.wind and scene.wind.model_copy(update={"gusts": 0.0})})
         stepping = replace(twins.stepping, tolerance=wp.clone(twins.stepping.tolerance))
         twins = replace(twins, whole=replace(twins.whole, scene=steady), stepping=stepping)
-        drapes = any(METHODS[method.info[0].method].thin and _has_free_part(method) for method in methods)
+        drapes = any(METHODS[method.info[0].method].thin for method in free)
         self._is_explicit = drapes and touching and integrator == "explicit" and not stepping.taped
         self.twin = twins.make_frozen() if self._is_explicit else twins.make(1.0 / h, solver, MOST_CUTS, frozen=True)
-        self._stride = max(round(h / self.twin.stepping.dt), 1)  # the twin's own steps in one of these
+        self._substeps = max(round(h / self.twin.stepping.dt), 1)  # the twin's own steps in one of these
         self._middles = [collider.middle for collider in twins.single.colliders]
         self._bodies = bodies
 
@@ -104,13 +104,13 @@ class Settler:
             if not self._is_explicit:
                 self._choose_tolerance(loading)
             before_step()
-            twin.advance(self._stride, twin.steps_taken() + self._stride)
+            twin.advance(self._substeps, twin.steps_taken() + self._substeps)
 
         loaded = self._load(way, take_step, frame) if stepping.commands.rewind(frame) else 0
         calm = 0  # steps in a row in which it seemed to have ended
         for _ in range(loaded, MOST_STEPS):
             take_step(False)
-            self._check(frame)
+            self._check(self.twin.roster.update(), frame)
             way.add(self._positions())
             if lost := way.lost_body():
                 raise _no_equilibrium(lost, "moves off for ever", frame)
@@ -130,25 +130,25 @@ class Settler:
         done, share = 0.0, most
         while done < 1.0 - 1e-9:
             share, before = min(share, 1.0 - done), twin.saved()
-            span = self._stride * stepping.dt / share
+            span = self._substeps * stepping.dt / share
             stepping.commands.spread(twin.steps_taken() * stepping.dt - done * span, span)
             with twin.without_cuts() if share > LEAST_SHARE else nullcontext():
                 take_step(True)
-            excess = np.inf
-            if not (self.twin.roster.update() or self._has_fallen_short()):
-                excess = way.stride_to(self._positions()) / self._longest_stride()
+            failed, positions, excess = self.twin.roster.update(), self._positions(), np.inf
+            if not (failed or self._has_fallen_short()):
+                excess = way.stride_to(positions) / self._longest_stride()
             if excess > 1.0 and share > LEAST_SHARE:
                 twin.clear_workspace()
                 twin.restore(before)
                 most = most if np.isfinite(excess) else max(share / 2.0, LEAST_SHARE)
             else:
-                self._check(frame)
-                way.add(self._positions())
+                self._check(failed, frame)
+                way.add(positions)
                 done += share
                 if not self._is_loose:  # else the next first guess would go on along the tangents of the turns
                     twin.stop()
             share = float(np.clip(share / np.clip(2.0 * excess, 0.5, 4.0), LEAST_SHARE, most))
-        return twin.steps_taken() // self._stride
+        return twin.steps_taken() // self._substeps
 
     def _has_fallen_short(self) -> bool:
         convergence = self.twin.stepper.convergence
@@ -176,9 +176,10 @@ class Settler:
         twin.stop()
         return twin.saved()
 
-    def _check(self, frame: int) -> None:
+    def _check(self, failed: str | None, frame: int) -> None:
+        """`failed` names a body that is no longer finite."""
         twin = self.twin.stepper
-        if failed := self.twin.roster.update():
+        if failed:
             twin.clear_workspace()
             raise _no_equilibrium(failed, "gives way without end", frame)
         convergence = None if self._is_explicit else cast("Convergence | None", twin.convergence)
