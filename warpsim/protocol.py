@@ -14,6 +14,7 @@ from warpsim.contact.surface import ProxyViews, Surface
 from warpsim.explicit.mechanics import Mechanics, Spectrum
 from warpsim.fem.restiffening import Restiffening
 from warpsim.forces.grab import Release
+from warpsim.forces.reactions import PinLoads
 from warpsim.geometry.graphs import ring_links
 from warpsim.geometry.volume import Embedding
 from warpsim.runtime.state import StateArray
@@ -187,14 +188,14 @@ class Driven(Protocol):
 
 @runtime_checkable
 class Reacting(Protocol):
-    def pin_loads(self, bodies: list[int], pin: int, on_surface: Floats, on_nodes: Floats) -> tuple[Floats, Floats]:
-        """The points by which that pin holds each, and the forces on it there, given the outer forces."""
+    def pin_loads(self, on_surface: Floats, on_nodes: Floats) -> PinLoads:
+        """What all its bodies put on their pins, given the outer forces on its surface and on its `Unknowns`."""
 
+
+@runtime_checkable
+class Jointed(Protocol):
     def joint_loads(self, bodies: list[int], joint: str) -> Floats:
         """The force and the torque on that joint's first bone in each."""
-
-    def pin_pivot(self, body: int, pin: int) -> tuple[Floats, Floats]:
-        """The points by which a pin holds a body, and the pin's pivot, at rest."""
 
 
 @runtime_checkable
@@ -253,7 +254,8 @@ PROTOCOLS: dict[Ability, type] = {
     Ability.RESTIFFEN: Restiffenable,
     Ability.SETTLE: Retimed,
     Ability.STRESS: Stressed,
-    Ability.REACTION: Reacting,
+    Ability.PIN_REACTION: Reacting,
+    Ability.JOINT_REACTION: Jointed,
     Ability.SMALL_STEPS: Explicit,
     Ability.GRADIENTS: Differentiable,
 }

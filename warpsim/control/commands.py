@@ -179,6 +179,11 @@ class Commands:
         )
         return self._upload(keys, slots, [pivot for *_, pivot in motions], smooth)
 
+    def tracks_of(self, handle: Handle, tracks: Tracks) -> Flags:
+        """Which of these tracks a handle moves, in any world."""
+        command = tracks.slot.numpy()[:, 0]
+        return np.array((command >= 0) & (command % len(self.handles) == handle.number))
+
     def curves(self, curves: Sequence[tuple[Owner, Table | None, Keys]]) -> Tracks:
         """Curves of a time and up to three values, stored as tracks that translate by those."""
         keys = [[(*key, 0, 0, 0, 0, 0)[:7] for key in curve] for *_, curve in curves]

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from warpsim.arrays import Flags, Floats, Ints, offsets, totals
 from warpsim.errors import InputError
 from warpsim.forces.grab import RELAXATION, Release, grab_spring
+from warpsim.forces.reactions import PinLoads
 from warpsim.kernels.core.keyframes import Tracks
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.core.vectors import Iterate
@@ -149,11 +150,17 @@ class PointMasses:
         for name, by in zip(_MOTION[2:], earlier, strict=True):
             put_rows(getattr(self.nodes, name), nodes, getattr(self.nodes, name).numpy()[nodes] + by)
 
-    def pin_accelerations(self) -> Floats:
-        """Each node's acceleration if a pin holds it, and else 0."""
-        found = wp.zeros(len(self.part), wp.vec3d)
-        launch(integration.find_pin_accelerations, len(found), [self.dt, *self.clock, self.nodes, found])
-        return np.array(found.numpy())
+    def accelerations(self) -> Floats:
+        """In the last step, but for its impacts."""
+        return np.array(self.nodes.velocity.numpy() - self.nodes.last_velocity.numpy()) / self._stepping.history_span
+
+    def pin_loads(self, forces: Floats) -> PinLoads:
+        """A pin bears these forces on the nodes that it holds, and their weight and inertia."""
+        accelerations, track = wp.zeros(len(self.part), wp.vec3d), self.nodes.track.numpy()
+        launch(integration.find_pin_accelerations, len(track), [self.dt, *self.clock, self.nodes, accelerations])
+        held = track >= 0
+        force = (forces + self._mass[:, None] * (self._stepping.gravity - accelerations.numpy()))[held]
+        return PinLoads(self.clock[0], track[held], self.nodes.position.numpy()[held], force, np.zeros_like(force))
 
     def scale_history(self, ratio: float) -> None:
         for now, past in zip(_MOTION[:2], _MOTION[2:], strict=True):

@@ -32,7 +32,7 @@ class DomainConstraints:
         self._player = Player([packed.bodies[index] for index in playing], rigs, fps, time, dt) if rigs else None
         self._clip = self._player.poses.world if self._player else wp.zeros((1, 0), wp.mat44d)
         self._first_node = dict(zip(playing, self._player.first_node if self._player else (), strict=False))
-        self._drives = upload_rows(kernels.DrivenRoot, list(map(self._drive, np.flatnonzero(packed.driven).tolist())))
+        self.drives = upload_rows(kernels.DrivenRoot, list(map(self._drive, np.flatnonzero(packed.driven).tolist())))
         self.part_mass = np.bincount(packed.part, packed.mass)
         springs, actuators = [], []
         for index, (body, model) in enumerate(zip(packed.bodies, packed.models, strict=True)):
@@ -52,6 +52,7 @@ class DomainConstraints:
         self._stretch = wp.zeros(len(springs), wp.vec3d)
         self.actuators = upload_rows(kernels.Lever, actuators)
         self._tracks = stepping.commands.tracks(self._motions)
+        self.clock = self._tracks, time
         self._link()
         self._start_in_the_clip()
 
@@ -100,7 +101,7 @@ class DomainConstraints:
     def drive(self, reduced: Domains) -> None:
         if self._player:
             self._player.pose(1, 0)
-        launch(kernels.drive, len(self._drives), [self._drives, self._tracks, self._time, self._clip, reduced])
+        launch(kernels.drive, len(self.drives), [self.drives, self._tracks, self._time, self._clip, reduced])
 
     def add_forces(self, h: float, basis: wp.array, reduced: Domains) -> None:
         goals = self._tracks, self._time, self._goal

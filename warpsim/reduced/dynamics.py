@@ -21,6 +21,7 @@ from warpsim.runtime.threads import launch_shared
 from warpsim.solver.stepping import Stepping, scaled_past
 
 CLOSING_STEPS = 2  # of Newton's method on the joints, once the step is taken
+INSTANT = 1e-6  # s, a step so short that assembling it brakes no domain
 DOMAIN = 2e-6  # s, to assemble one
 
 
@@ -31,7 +32,7 @@ class Dynamics:
         """The last to take room in `packed`."""
         self._packed, self._constraints, self._iterate = packed, constraints, iterate
         scheme = self._scheme = stepping.scheme()
-        self._dt, self._past = stepping.dt, stepping.past
+        self._dt, self._past, self._span = stepping.dt, stepping.past, stepping.history_span
         self._h, self._gravity = float(scheme.h), scheme.gravity
         self.basis, self._family = packed.upload_basis(), packed.family()
         self._levels = [upload(level, int) for level in packed.levels()]
@@ -240,6 +241,22 @@ class Dynamics:
         momenta = np.c_[bulk["momentum"], bulk["spin"] + np.cross(centre, bulk["momentum"])]
         return sum_by(self._packed.part, momenta, len(self.anchored))
 
+    def weight_and_inertia(self) -> tuple[Floats, Floats, Floats]:
+        """Each domain's origin, its centre of mass, and the force and the torque of m (g - a) about that origin. The
+        accelerations are those of the last step.
+        """
+        reduced, span = self.reduced, self._span
+        poses, modes = np.array(reduced.now.pose.numpy()), np.array(reduced.now.modes.numpy())
+        poses["acceleration"] = (poses["velocity"] - reduced.past.numpy()["velocity"]) / span
+        modes[:, 2] = (modes[:, 1] - reduced.past_modes.numpy()[:, 1]) / span
+        reduced.trial.pose.assign(poses)
+        reduced.trial.modes.assign(modes)
+        self._by_levels(domain_trees.follow_parents, self._levels[1:], True)
+        self._assemble(INSTANT)
+        layouts, origins = reduced.domains.numpy(), np.array(reduced.trial.pose.numpy()["position"])
+        wrenches = reduced.store.numpy()[(layouts["vector"] + layouts["modes"])[:, None] + np.arange(6)]
+        return origins, origins + reduced.bulk.numpy()["arm"], wrenches / INSTANT**2
+
     def factor_mass(self) -> None:
         """Now. `solve` then takes impulses to the changes of velocity."""
         self._try_the_present(True)
@@ -257,12 +274,11 @@ class Dynamics:
         wp.copy(reduced.now.modes, new_modes)
         self.follow_roots()
         change, past = reduced.now.pose.numpy()["velocity"] - poses["velocity"], np.array(reduced.past.numpy())
-        span = self._dt + float(self._scheme.rewind) * self._h
-        past["move"] += span * change
+        past["move"] += self._span * change
         past["velocity"] += change
         reduced.past.assign(past)
         reduced.past_modes.assign(
-            reduced.past_modes.numpy() + (reduced.now.modes.numpy() - modes)[:, 1:2] * [span, 1.0]
+            reduced.past_modes.numpy() + (reduced.now.modes.numpy() - modes)[:, 1:2] * [self._span, 1.0]
         )
         free_parts = np.array(self._free_parts.parts.numpy())
         for name in ("momenta", "last_momenta"):
@@ -271,7 +287,7 @@ class Dynamics:
 
     def restart_history(self) -> None:
         """Make up a history in which all domains were coasting."""
-        reduced, span = self.reduced, self._dt + float(self._scheme.rewind) * self._h
+        reduced, span = self.reduced, self._span
         past, twists = np.array(reduced.past.numpy()), reduced.now.pose.numpy()["velocity"]
         past["move"], past["velocity"] = span * twists, twists
         reduced.past.assign(past)

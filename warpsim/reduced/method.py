@@ -15,6 +15,7 @@ from warpsim.contact.surface import ContactPart, ProxyViews, Surface
 from warpsim.errors import InputError
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release, grab_spring
+from warpsim.forces.reactions import PinLoads
 from warpsim.kernels.contact.proxies import Chosen, Flow
 from warpsim.kernels.core.chunks import INNER, POINT, TURN
 from warpsim.kernels.core.launches import launch
@@ -261,6 +262,15 @@ class ReducedMethod:
         self._set_frames(self._dynamics.reduced.now)
         self._load(vertices, forces)
         self._dynamics.each(domain_nodes.add_to_forces, self._dynamics.systems, on_nodes)
+
+    def pin_loads(self, on_surface: Floats, on_nodes: Floats) -> PinLoads:
+        from warpsim.reduced.reactions import domain_pin_loads  # late, since defining kernels takes time
+
+        points = wp.zeros(len(on_surface), wp.vec3d)
+        self._set_frames(self._dynamics.reduced.now)
+        launch(domain_skin.skin_points, len(points), [self._frames, self._skins["touching"], points])
+        on_points = self.surface.part, points.numpy(), on_surface
+        return domain_pin_loads(self._packed, self._dynamics, self._constraints, on_points, on_nodes)
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         dynamics, point = self._dynamics, int(self._first_point[body]) + vertex

@@ -22,7 +22,8 @@ class Ability(Enum):
     RESTIFFEN = "set_material with no new preparation"
     SETTLE = "settle"
     STRESS = "stress and strain"
-    REACTION = "the reaction of a pin or a joint"
+    PIN_REACTION = "the reaction of a pin"
+    JOINT_REACTION = "the reaction of a joint"
     SMALL_STEPS = "small steps"
     GRADIENTS = "rollout"
 
@@ -86,7 +87,7 @@ _SOLID = {"material", "region", "glue"}
 _MESHED = _THROWN | _HELD | _SOLID | {"meshing", "elements"}
 _CLIP = {"clip", "loop", "skeleton"}
 _PUSHED = {Ability.APPLY_FORCE, Ability.MOVE_PIN}
-_FREE = _PUSHED | {Ability.SET_VELOCITY, Ability.SETTLE}
+_FREE = _PUSHED | {Ability.SET_VELOCITY, Ability.SETTLE, Ability.PIN_REACTION}
 
 register(
     Declaration(

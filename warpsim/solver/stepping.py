@@ -134,6 +134,11 @@ class Stepping:
     def rate_h(self) -> float:
         return (1.0 - self.rate_carryover) * self.dt
 
+    @property
+    def history_span(self) -> float:
+        """The time over which a value differs from its `past`, at a steady rate."""
+        return self.dt + self.rewind * self.h
+
     def past(self, before: Floats, rate: Floats) -> Floats:
         """The integrator's history of what was at `before` a step ago, and now changes at `rate`."""
         return before - self.rewind * self.h * rate

@@ -9,7 +9,7 @@ from warpsim.control.commands import Commands
 from warpsim.errors import InputError, suggestion
 from warpsim.fem.stress import von_mises
 from warpsim.meshing.readings import rigid_fits
-from warpsim.protocol import Boned, Driven, Played, Reacting, Stressed
+from warpsim.protocol import Boned, Driven, Jointed, Played, Reacting, Stressed
 from warpsim.rigging.rigs import local_rig
 from warpsim.scene.actuation import Cable, Chamber
 from warpsim.scene.articulation import Joint
@@ -43,18 +43,19 @@ class Sensors:
             return found
         handle = self._commands.find(name, (Pin, Joint), "pin, joint, attachment or seam")
         member = self._roster.member(handle.owner.name)
-        method: Reacting = member.able(Ability.REACTION, "hold it by an attachment")
         if not isinstance(handle.table, Pin):
-            return method.joint_loads(member.indices, handle.name)
-        pin = member.body.settings.pin.index(handle.table)
-        outer = self._stepper.surface_forces(member.method), self._stepper.loads[id(method)].last_forces()
-        (points, forces), (rest, pivot) = (
-            method.pin_loads(member.indices, pin, *outer),
-            method.pin_pivot(member.index, pin),
-        )
-        if len(rest):
-            points = points - (rigid_fits(np.broadcast_to(rest, points.shape), points) @ [*pivot, 1.0])[:, None, :3]
-        return np.stack([forces.sum(axis=1), np.cross(points, forces).sum(axis=1)], axis=1)
+            jointed: Jointed = member.able(Ability.JOINT_REACTION)
+            return jointed.joint_loads(member.indices, handle.name)
+        method: Reacting = member.able(Ability.PIN_REACTION, "hold it by an attachment")
+        on_nodes = self._stepper.loads[id(method)].last_forces()
+        loads = method.pin_loads(self._stepper.surface_forces(member.method), on_nodes)
+        chosen = self._commands.tracks_of(handle, loads.tracks)
+        if not chosen.any() or chosen[loads.indeterminate].any():
+            raise InputError(
+                f"pin '{name}': body '{member.body.name}' has bones that follow a clip, or more than one that is held, "
+                "so the pin's share of the load is not known; use method 'projective'"
+            )
+        return loads.about_pivots(chosen, self._stepper.time, self._commands.worlds)
 
     def _stressed(self, body: str) -> tuple[Stressed, list[int]]:
         member = self._roster.member(body)

@@ -17,6 +17,7 @@ from warpsim.errors import notice
 from warpsim.explicit.mechanics import Forces, Mechanics, Slot
 from warpsim.forces.grab import Release
 from warpsim.forces.loads import VertexWeights
+from warpsim.forces.reactions import PinLoads
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels.cloth import sheets as kernels
@@ -88,7 +89,7 @@ class ClothMethod:
 
         self.info = [BodyInfo("cloth", float(sheet.mass.sum()), len(sheet.triangles), 0.0) for sheet in self._sheets]
         self.points = wp.zeros(len(self._visible), wp.vec3d)
-        self.surface = self._surface(lined=False)[0]
+        self.surface, self._touching = self._surface(lined=False)
         self.unknowns: Unknowns | None = Unknowns(
             part=part,
             nodes=rest,
@@ -146,6 +147,7 @@ class ClothMethod:
             from warpsim.methods.cloth.small_steps import ClothForces  # late, since defining kernels takes time
 
             self._mass[:], self._energies = mass, [vibration.energy for vibration in each]
+            self._touching = weights
             for body, cloth in zip(self._bodies, each, strict=True):
                 if body is body.original and (cloth.eased < cloth.sheet.moduli).any() and not self._stepping.rehearsing:
                     notice(
@@ -241,6 +243,26 @@ class ClothMethod:
     def servo_stiffness(self, body: int, name: str) -> float:
         assert self._chambers
         return self._chambers.servo_stiffness(body, name)
+
+    def _inner_forces(self) -> Floats:
+        """The force of the fabric and the chambers on each node, between steps."""
+        masses = self._masses
+        x, move = masses.nodes.position.numpy(), self._stepping.dt * masses.nodes.velocity.numpy()
+        local = x - x[np.searchsorted(masses.part, masses.part)]  # from each part's first node, for float32's sake
+        position, before, moves = (upload(np.pad(a, ((0, 0), (0, 1))), wp.vec4) for a in (local, local - move, move))
+        gradient = wp.zeros_like(position)
+        if self._forces:
+            self._forces.add_gradient_between_steps(position, gradient)
+        else:
+            self._shell.remember(before)
+            self._shell.add_gradient(before, moves, gradient, everywhere=True)
+        if self._chambers:
+            self._chambers.predict()
+            self._chambers.add_gradient(position, wp.zeros_like(position), gradient)
+        return -np.array(gradient.numpy()[:, :3], float)
+
+    def pin_loads(self, on_surface: Floats, on_nodes: Floats) -> PinLoads:
+        return self._masses.pin_loads(self._inner_forces() + on_nodes + self._touching.T @ on_surface)
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         carried = self._sheets[body].visible[np.array([vertex])]

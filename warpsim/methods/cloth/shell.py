@@ -75,9 +75,10 @@ class DeviceShells:
         launch(membrane.remember, len(self.panels), [self.panels, start, self._yarns])
         self.hinges.remember(start)
 
-    def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array) -> None:
-        threads = strided_threads(len(self.panels))
-        arguments = [threads, self.panels, self._yarns, self.viscosity, self._awake, delta, gradient]
+    def add_gradient(self, start: wp.array, delta: wp.array, gradient: wp.array, everywhere: bool = False) -> None:
+        """In the parts that are awake, or `everywhere`."""
+        threads, awake = strided_threads(len(self.panels)), wp.ones_like(self._awake) if everywhere else self._awake
+        arguments = [threads, self.panels, self._yarns, self.viscosity, awake, delta, gradient]
         launch(membrane.add_gradient, threads, arguments)
-        self.hinges.measure(self._awake, start, delta)
-        self.hinges.add_gradient(self._awake, gradient)
+        self.hinges.measure(awake, start, delta)
+        self.hinges.add_gradient(awake, gradient)

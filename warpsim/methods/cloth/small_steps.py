@@ -86,10 +86,8 @@ class ClothForces(HeldPoints):
             self._tethers.load()
 
     def add_forces(self) -> None:
-        slot, panels, held = self.slot, self.panels, self.held
-        arguments = [slot.position, slot.active, slot.relaxing, panels]
-        launch_shared(stretching.evaluate, lane_threads(len(panels.triangles)), arguments, LANES * TRIANGLE)
-        self.launch_on_runs(stretching.scatter, slot.active, panels, slot.gradient)
+        slot, held = self.slot, self.held
+        self._add_stretching(slot.position, slot.active, slot.relaxing, slot.gradient)
         launch(folding.schedule, len(held.due), [slot.first_part, slot.clocks, slot.parts, held])
         wp.capture_if(held.any_due, self._bend)
         self._masses.components.per_chunk(folding.add_held, held, slot.gradient)
@@ -98,6 +96,21 @@ class ClothForces(HeldPoints):
         super().add_forces()
         if self._tethers:
             self._tethers.restrain()
+
+    def add_gradient_between_steps(self, position: wp.array, gradient: wp.array) -> None:
+        """Of stretch and bending, without the yarns' viscosity. It leaves the state as it is."""
+        everywhere = wp.ones_like(self.slot.active)
+        elastic = wp.full(len(everywhere), wp.vec2(0.0, 1.0), wp.vec2)  # no viscous spring, and no memory
+        past = wp.clone(self.panels.past)
+        self._add_stretching(position, everywhere, elastic, gradient)
+        wp.copy(self.panels.past, past)
+        self.hinges.measure(everywhere, position, wp.zeros_like(position))
+        self.hinges.add_gradient(everywhere, gradient)
+
+    def _add_stretching(self, position: wp.array, active: wp.array, relaxing: wp.array, gradient: wp.array) -> None:
+        threads = lane_threads(len(self.panels.triangles))
+        launch_shared(stretching.evaluate, threads, [position, active, relaxing, self.panels], LANES * TRIANGLE)
+        self.launch_on_runs(stretching.scatter, active, self.panels, gradient)
 
     def launch_on_runs(self, kernel: wp.Kernel, *arguments: object) -> None:
         """Over runs of triangles that share no node."""

@@ -13,6 +13,7 @@ from warpsim.contact.surface import ProxyViews
 from warpsim.explicit.mechanics import Mechanics
 from warpsim.forces.grab import Release
 from warpsim.forces.loads import VertexWeights
+from warpsim.forces.reactions import PinLoads
 from warpsim.kernels.core.chunks import POINT, TURN
 from warpsim.kernels.core.lanes import LANES
 from warpsim.kernels.core.launches import lane_threads, launch
@@ -22,6 +23,7 @@ from warpsim.linalg.choice import scalar_solver
 from warpsim.meshing.readings import rigid_fits, surface_strain, volume_now
 from warpsim.methods.particles.local_global import BOND, LocalGlobal
 from warpsim.methods.particles.packing import PackedParticles
+from warpsim.methods.particles.reactions import particle_pin_loads
 from warpsim.methods.particles.skinning import ParticleSkin
 from warpsim.methods.particles.ties import tie_tensors
 from warpsim.methods.particles.touching import ParticleJacobian
@@ -291,6 +293,9 @@ class ParticleMethod:
         self._weights.spread(points, forces, on_nodes)
         arguments = [self._weights.rows, points, forces, self.points, self._masses.nodes.position]
         launch(loads.spread_torques, len(points), [*arguments, on_nodes[self._count :]])
+
+    def pin_loads(self, on_surface: Floats, on_nodes: Floats) -> PinLoads:
+        return particle_pin_loads(self._packed, self._particles, self._masses, self._stepping, (on_surface, on_nodes))
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         point = int(self._first_point[body]) + vertex

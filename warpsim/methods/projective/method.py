@@ -17,6 +17,7 @@ from warpsim.fem.operators import shape_gradients
 from warpsim.fem.restiffening import Restiffening
 from warpsim.forces.grab import Release
 from warpsim.forces.loads import VertexWeights
+from warpsim.forces.reactions import PinLoads
 from warpsim.geometry.graphs import adjacency, ring_links
 from warpsim.kernels.core.launches import is_serial, launch
 from warpsim.kernels.geometry import embedding
@@ -371,20 +372,13 @@ class ProjectiveMethod:
             self._actuators.add_gradient(position, wp.zeros_like(position), gradient)
         return -np.array(gradient.numpy()[:, :3], float)
 
-    def pin_loads(self, bodies: list[int], pin: int, on_surface: Floats, on_nodes: Floats) -> tuple[Floats, Floats]:
-        packed = self._packed
-        forces = self._inner_forces() + on_nodes + packed.touching.matrix(len(packed.nodes)).T @ on_surface
-        forces += packed.mass[:, None] * (self._stepping.gravity - self._masses.pin_accelerations())
-        held = np.array([packed.first_node[body] + np.flatnonzero(packed.fleshes[body].pin == pin) for body in bodies])
-        return self._nodes.position.numpy()[held], forces[held]
+    def pin_loads(self, on_surface: Floats, on_nodes: Floats) -> PinLoads:
+        touching = self._packed.touching.matrix(len(on_nodes))
+        return self._masses.pin_loads(self._inner_forces() + on_nodes + touching.T @ on_surface)
 
     def joint_loads(self, bodies: list[int], joint: str) -> Floats:
         assert self._bones
         return self._bones.joint_loads(bodies, joint)
-
-    def pin_pivot(self, body: int, pin: int) -> tuple[Floats, Floats]:
-        flesh = self._packed.fleshes[body]
-        return flesh.volume.nodes[flesh.pin == pin], flesh.pivots[pin]
 
     def set_velocity(self, body: int, vertex: int, velocity: Floats) -> Floats:
         carried = self._packed.fleshes[body].volume.visible[np.array([vertex])]

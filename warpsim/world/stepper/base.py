@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,7 +48,8 @@ class Stepper(ABC):
         self, methods: list[Method], resolved: ResolvedScene, stepping: Stepping, team: Team, graph: bool
     ) -> None:
         self._methods, self._stepping, self._team = methods, stepping, team
-        self._worlds = stepping.commands.worlds
+        self._worlds, self.time = stepping.commands.worlds, stepping.time
+        self._points_of: dict[int, slice] = {}  # by the id of a method
         self._graph, self._device, scene = graph, wp.get_device(), resolved.scene
         self._timing = Timing(
             stepping.time,
@@ -271,19 +273,19 @@ class Stepper(ABC):
         self.wake()
 
     def surface_forces(self, method: Method) -> Floats:
-        """The force of contacts and attachments on each point of a method's surface, at the end of the last step."""
-        forces = np.zeros((len(method.surface.points), 3))
-        if self.contact and id(method) in self._first_points:
+        """The outer force on each point of a method's surface, at the end of the last step."""
+        of_method = self._points_of.get(id(method), slice(0, len(method.surface.points)))
+        forces = np.zeros((of_method.stop, 3))
+        if self.contact and id(method) in self._points_of:
             points, pushes = self.contact.point_forces()
-            points = points - self._first_points[id(method)]
-            of_method = (points >= 0) & (points < len(forces))
-            np.add.at(forces, points[of_method], pushes[of_method])
-        return forces
+            within = (points >= 0) & (points < len(forces))
+            np.add.at(forces, points[within], pushes[within])
+        return forces[of_method]
 
     def _place_surfaces(self, methods: Sequence[object], surfaces: list[Surface]) -> None:
-        """Remember where each method's surface begins among the points that contact numbers."""
-        first = offsets([len(surface.points) for surface in surfaces]).tolist()
-        self._first_points = dict(zip(map(id, methods), first, strict=False))
+        """Remember where each method's surface lies among the points that contact numbers."""
+        bounds = pairwise(offsets([len(surface.points) for surface in surfaces]).tolist())
+        self._points_of = {id(method): slice(*ends) for method, ends in zip(methods, bounds, strict=False)}
 
     def wake(self) -> None:
         if self.contact:

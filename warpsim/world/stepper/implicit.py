@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import warp as wp
 
+from warpsim.arrays import Floats
 from warpsim.contact.state import CollisionState
 from warpsim.contact.surface import Collidable, ContactPart, Coupling
 from warpsim.contact.system import ContactSystem
@@ -65,7 +66,7 @@ class ImplicitStepper(Stepper):
             if scene.wind:
                 from warpsim.forces.wind import WindForce  # late, since defining kernels takes time
 
-                self._wind = WindForce(scene.wind, self.collision, unknowns, stepping.time, stepping.dt)
+                self._wind = WindForce(scene.wind, self.collision, unknowns, stepping)
         unsolved = [(m, m.unknowns) for m in methods if m.unknowns and (touching or not m.unknowns.push)]
         self._blown = [block.pushed for block in unknowns if scene.wind and block.pushed is not None]
         self._watcher = StepWatcher()
@@ -206,6 +207,10 @@ class ImplicitStepper(Stepper):
         if self._minimiser:
             self._minimiser.clear_workspace()
 
+    def surface_forces(self, method: Method) -> Floats:
+        forces = super().surface_forces(method)
+        return forces - self._wind.gradient.array.numpy()[self._points_of[id(method)]] if self._wind else forces
+
     def _own_state(self) -> dict[str, StateArray]:
         state = {}
         if contact := self.contact:
@@ -214,6 +219,9 @@ class ImplicitStepper(Stepper):
                 state[f"{len(self._methods)}.{key}"] = StateArray(array, worlds)
             if ties := contact.ties:
                 state |= {key: StateArray(array, ties.layout.world) for key, array in ties.state().items()}
+        if self._wind and self.collision:
+            worlds = np.array([part.world for part in self.collision.yielding.parts])
+            state["wind_gradient"] = self._wind.gradient.in_worlds(worlds)
         if self.convergence:
             state |= {key: StateArray(array, self._solved_worlds) for key, array in self.convergence.state().items()}
         return state
