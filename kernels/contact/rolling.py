@@ -20,13 +20,20 @@ GYRATION = 0.4  # a ball's inertia over m r^2
 
 
 @wp.struct
+class RigidFits:
+    """For each part, the sums from which a rigid motion is fitted to its points' moves."""
+
+    moments: wp.array[wp.mat44]  # sum (r, 1) (r, 1)^T
+    moves: wp.array[wp.spatial_vector]  # sum (move, r x move)
+
+
+@wp.struct
 class Rolling:
     """A row for each part. The kernel that uses a sum clears it."""
 
     friction: wp.array[float]  # the slope on which it stays, unless it would slide
     hold: wp.array[float]  # the sum of friction times pressure
-    moments: wp.array[wp.mat44]  # sum (r, 1) (r, 1)^T
-    moves: wp.array[wp.spatial_vector]  # sum (move, r x move)
+    fits: RigidFits
     spring: wp.array[wp.vec3]  # angular accelerations times dt^2
     turn: wp.array[wp.vec3]
 
@@ -41,18 +48,45 @@ def add_holds(threads: int, contacts: Contacts, pairs: Pairs, rolling: Rolling) 
             wp.atomic_add(rolling.hold, pair.near, wp.min(contact.friction, rolling.friction[pair.near]) * pressure)
 
 
+@wp.func(inline=True)
+def halfway(point: int, proxies: Proxies) -> wp.vec3:
+    """With r taken there, a finite turn moves each point by exactly a cross product with it."""
+    return proxies.position[point] + 0.5 * proxies.move[point]
+
+
+@wp.func(inline=True)
+def add_moves_of(chunk: Chunk, proxies: Proxies, fits: RigidFits) -> None:
+    moments = wp.mat44()
+    moves = wp.spatial_vector()
+    for point in range(chunk.start, chunk.stop):
+        arm = halfway(point, proxies)
+        moments += wp.outer(padded(arm, 1.0), padded(arm, 1.0))
+        moves += wp.spatial_vector(proxies.move[point], wp.cross(arm, proxies.move[point]))
+    wp.atomic_add(fits.moments, chunk.component, moments)
+    wp.atomic_add(fits.moves, chunk.component, moves)
+
+
+@wp.func
+def spread_of(moments: wp.mat44) -> wp.mat33:
+    """The sum of r r^T, about the points' middle."""
+    second = wp.matrix_from_rows(xyz(moments[0]), xyz(moments[1]), xyz(moments[2]))
+    return second - wp.outer(xyz(moments[3]), xyz(moments[3]) / moments[3, 3])
+
+
+@wp.func(inline=True)
+def fitted_turn(part: int, fits: RigidFits) -> wp.vec3:
+    moments = fits.moments[part]
+    spread = spread_of(moments)
+    size = wp.max(wp.trace(spread), 1.0e-30)
+    middle = xyz(moments[3]) / moments[3, 3]
+    swirl = wp.spatial_bottom(fits.moves[part]) - wp.cross(middle, wp.spatial_top(fits.moves[part]))
+    return wp.inverse(wp.diag(wp.vec3(1.001)) - spread / size) * (swirl / size)
+
+
 @wp.kernel
 def add_moves(chunks: wp.array[Chunk], proxies: Proxies, rolling: Rolling) -> None:
-    chunk = chunks[wp.tid()]
-    if rolling.hold[chunk.component] > 0.0:
-        moments = wp.mat44()
-        moves = wp.spatial_vector()
-        for point in range(chunk.start, chunk.stop):
-            arm = proxies.position[point] + 0.5 * proxies.move[point]
-            moments += wp.outer(padded(arm, 1.0), padded(arm, 1.0))
-            moves += wp.spatial_vector(proxies.move[point], wp.cross(arm, proxies.move[point]))
-        wp.atomic_add(rolling.moments, chunk.component, moments)
-        wp.atomic_add(rolling.moves, chunk.component, moves)
+    if rolling.hold[chunks[wp.tid()].component] > 0.0:
+        add_moves_of(chunks[wp.tid()], proxies, rolling.fits)
 
 
 @wp.func
@@ -66,24 +100,19 @@ def resist(share: float, parts: Parts, rolling: Rolling) -> None:
     (h / dt)^2.
     """
     part = wp.tid()
-    moments = rolling.moments[part]
+    moments = rolling.fits.moments[part]
     turn = wp.vec3()
     limit = float(0.0)
     if moments[3, 3] > 3.0:
-        middle = xyz(moments[3]) / moments[3, 3]
-        second = wp.matrix_from_rows(xyz(moments[0]), xyz(moments[1]), xyz(moments[2])) - wp.outer(
-            xyz(moments[3]), middle
-        )
-        size = wp.max(wp.trace(second), 1.0e-30)
-        swirl = wp.spatial_bottom(rolling.moves[part]) - wp.cross(middle, wp.spatial_top(rolling.moves[part]))
-        turn = wp.inverse(wp.diag(wp.vec3(1.001)) - second / size) * (swirl / size)
+        turn = fitted_turn(part, rolling.fits)
+        size = wp.max(wp.trace(spread_of(moments)), 1.0e-30)
         held = rolling.hold[part] / (share * parts.own_inertia[part] * wp.sqrt(size / moments[3, 3]))
         limit = held / (GYRATION * (1.0 + wp.length_sq(turn) * rolling.friction[part] / (FADED * held)))
     rolling.spring[part] = at_most(rolling.spring[part] - SPRING * turn, limit)
     rolling.turn[part] = at_most(rolling.spring[part] - DAMPER * turn, limit)
     rolling.hold[part] = 0.0
-    rolling.moments[part] = wp.mat44()
-    rolling.moves[part] = wp.spatial_vector()
+    rolling.fits.moments[part] = wp.mat44()
+    rolling.fits.moves[part] = wp.spatial_vector()
 
 
 @wp.kernel

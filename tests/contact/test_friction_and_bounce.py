@@ -38,7 +38,14 @@ def test_a_block_sticks_for_ten_seconds(device, method, young, side, friction):
 @each_method
 @pytest.mark.parametrize(
     ("young", "radius", "height", "restitution"),
-    [(1e8, 0.05, 0.5, 0.8), (1e8, 0.05, 0.513, 0.8), slow(1e7, 0.03, 0.25, 0.5), slow(1e9, 0.2, 3.0, 0.9)],
+    [
+        (1e8, 0.05, 0.5, 0.8),
+        (1e7, 0.05, 0.37, 0.6),
+        slow(1e8, 0.05, 0.513, 0.8),
+        slow(1e7, 0.05, 0.25, 0.3),
+        slow(1e7, 0.03, 0.25, 0.5),
+        slow(1e9, 0.2, 3.0, 0.9),
+    ],
 )
 def test_a_hard_ball_rises_to_the_square_of_its_restitution(device, method, young, radius, height, restitution):
     risen = bounce_height(method, young, radius, height, restitution)

@@ -9,7 +9,7 @@ from warpsim import Box, Keyframe
 SIDE, YOUNG, POISSON = 0.2, 1e5, 0.3
 
 
-def in_vice(method, share, **keys):
+def in_vice(method, share, young=YOUNG, **keys):
     """The jaws close by this share of the cube in 0.5 s, hold for 0.2 s, and open again in 0.5 s."""
     travel = 0.01 + 0.5 * SIDE * share
     jaws = [
@@ -25,7 +25,7 @@ def in_vice(method, share, **keys):
         )
         for name, side in (("right", 1), ("left", -1))
     ]
-    cube = brick(method=method, young=YOUNG, poisson=POISSON, resolution=5, **keys)
+    cube = brick(method=method, young=young, poisson=POISSON, resolution=5, **keys)
     return world_of(cube, collider=jaws, gravity=WEIGHTLESS)
 
 
@@ -36,9 +36,12 @@ def test_a_modal_cube_pushes_back_by_hookes_law(device):
     assert np.ptp(world.positions("block")[:, 1]) == pytest.approx(SIDE * (1 + 0.05 * POISSON), rel=0.002)
 
 
-@pytest.mark.parametrize(("method", "share"), [("modal", 0.3), ("substructure", 0.1), slow("substructure", 0.3)])
-def test_a_squeezed_cube_gets_its_volume_back(device, method, share):
-    world = in_vice(method, share)
+@pytest.mark.parametrize(
+    ("method", "share", "young"),
+    [("modal", 0.3, 1e5), ("substructure", 0.1, 1e7), slow("substructure", 0.3, 1e5), slow("substructure", 0.3, 1e8)],
+)
+def test_a_squeezed_cube_gets_its_volume_back(device, method, share, young):
+    world = in_vice(method, share, young)
     world.step(40)
     assert np.ptp(world.positions("block")[:, 0]) < 1.005 * SIDE * (1 - share)
     world.step(60)

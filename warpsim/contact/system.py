@@ -32,6 +32,10 @@ if TYPE_CHECKING:
 MOST_CHECKS = 12  # in a step; two or three are usual in an impact
 
 
+def _new_fits(parts: int) -> rolling.RigidFits:
+    return assemble(rolling.RigidFits, moments=wp.zeros(parts, wp.mat44), moves=wp.zeros(parts, wp.spatial_vector))
+
+
 class ContactSystem:
     def __init__(
         self,
@@ -69,12 +73,12 @@ class ContactSystem:
             rolling.Rolling,
             friction=upload([part.rolling_friction * timing.rests for part in surface.parts], float),
             hold=wp.zeros(parts, float),
-            moments=wp.zeros(parts, wp.mat44),
-            moves=wp.zeros(parts, wp.spatial_vector),
+            fits=_new_fits(parts),
             **zeros(parts, wp.vec3, "spring", "turn"),
         )
         things = surface.parts + (self.shapes.parts if self.shapes else [])
         self.sensors = ForceSensors(things, len(collision.yielding.parts), timing)
+        self._rebound_fits = _new_fits(parts) if any(thing.settings.restitution for thing in things) else None
         self.worlds = np.array([part.world for part in surface.parts])
         self._finest = min(part.tolerance for part in surface.parts)
         self._guarded = any(part.exact for part in collision.yielding.parts)
@@ -135,8 +139,18 @@ class ContactSystem:
         launch(broad_phase.choose_search_ranges, count, [self._finest, self._parts, proxies, self._contacts, boxes])
         self._per_contact(broad_phase.age_pairs, self.pairs)
         wp.capture_if(boxes.stale, self._detect)
+        if self._rebound_fits:
+            self._allow_for_squash(self._rebound_fits)
         self._per_contact(broad_phase.find_broken, proxies, self.pairs, self._contacts)
         launch(broad_phase.count_check, 1, [MOST_CHECKS, self._contacts, self.lists.full, self.unanswered])
+
+    def _allow_for_squash(self, fits: rolling.RigidFits) -> None:
+        from warpsim.kernels.contact import rebounds  # late, since defining kernels takes time
+
+        fits.moments.zero_()
+        fits.moves.zero_()
+        self._runs.per_chunk(rebounds.add_moves, self._proxies, fits)
+        self._per_contact(rebounds.allow_for_squash, self._proxies, fits, self.pairs, self._contacts)
 
     def check_again(self) -> None:
         """Only exact surfaces are checked a second time."""

@@ -5,13 +5,16 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from warpsim.arrays import Flags, Floats, Ints, best_by, totals
+from warpsim.assets.model import boundary_faces
 from warpsim.errors import InputError, notice
 from warpsim.geometry.graphs import adjacency, components, distance_graph
+from warpsim.geometry.soup import area_vectors
 from warpsim.methods.substructure.limb import Limb
 from warpsim.reduced.material_mesh import MaterialMesh, is_wide
 from warpsim.scene.resolved import PlacedBody
 
 DEFAULT_DOMAINS = 8  # a right angle then bends each by about 10 degrees
+STUBBY = 1.5  # a body's reach from its root over its thickness, below which it is not cut if it can be squeezed
 FEWEST_TETS = 24  # four cells, to leave nodes off its interfaces
 LIGHTEST = 0.04  # of the mean mass; a lighter piece of a band goes to its parent
 
@@ -43,9 +46,7 @@ def cut_limbs(body: PlacedBody, mesh: MaterialMesh, held: Flags) -> tuple[list[L
     if by_regions:
         label, parent = _by_regions(body, mesh, pairs, sources, joined)
     else:
-        label, parent = _by_bands(
-            mesh, pairs, distance, asked or min(DEFAULT_DOMAINS, max(len(mass) // FEWEST_TETS, 1))
-        )
+        label, parent = _by_bands(mesh, pairs, distance, asked or _default_count(body, mesh, distance[joined].max()))
         if asked and len(parent) != asked:
             notice(
                 f"{body.key}.domains: its shape gives {len(parent)} domains, the nearest to {asked} that form a tree"
@@ -73,6 +74,18 @@ def cut_limbs(body: PlacedBody, mesh: MaterialMesh, held: Flags) -> tuple[list[L
         nodes.append(cut_nodes)
         taken = (taken if index else np.zeros_like(held)) | np.isin(np.arange(len(held)), cut_nodes)
     return limbs, nodes
+
+
+def _default_count(body: PlacedBody, mesh: MaterialMesh, reach: float) -> int:
+    """`reach` is the greatest distance from the root. The bands of a stubby body are thin shells, whose pieces would
+    splay apart under pressure.
+    """
+    volume = mesh.volume
+    area = np.linalg.norm(area_vectors(volume.nodes, boundary_faces(volume.tets)), axis=1).sum()
+    thickness = 6.0 * volume.corner_volume.sum() / area  # a cube's side, or a ball's diameter
+    if body.squeezable and not body.settings.domain and reach < STUBBY * thickness:
+        return 1
+    return min(DEFAULT_DOMAINS, max(len(volume.tets) // FEWEST_TETS, 1))
 
 
 def _by_regions(body: PlacedBody, mesh: MaterialMesh, pairs: Ints, sources: Ints, joined: Flags) -> tuple[Ints, Ints]:
