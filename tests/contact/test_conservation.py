@@ -7,13 +7,6 @@ from helpers import WEIGHTLESS, block, boxes, slow, world_of
 from warpsim import Body, Material, Plane
 
 
-def aim_for(value, goal, known):
-    """Past the `goal` it is an expected failure, up to what is `known` of it (docs/contact.md)."""
-    assert value < known
-    if value >= goal:
-        pytest.xfail(f"{value:.3g} misses {goal:g}")
-
-
 @pytest.mark.parametrize(
     "methods", [("projective",) * 2, ("modal",) * 2, ("particles",) * 2, slow(("modal", "particles"))]
 )
@@ -35,7 +28,7 @@ def test_an_off_centre_collision_keeps_both_momenta_and_gains_no_energy(device, 
         assert now.energy < 1.0001 * before.energy
     assert world.velocities("b1")[:, 0].mean() > -0.5
     lost = np.linalg.norm(now.angular_momentum - before.angular_momentum) / np.linalg.norm(before.angular_momentum)
-    aim_for(lost, *((1e-5, 1e-5) if set(methods) == {"modal"} else (1e-3, 1.2e-3)))
+    assert lost < (1e-5 if set(methods) == {"modal"} else 1e-3)
 
 
 @pytest.mark.parametrize("young", [1e5, 3e5, 1e6, 3e6, 1e7])
@@ -54,9 +47,8 @@ def assert_stands_still(world, heights):
     middles = np.array([world.positions(name).mean(axis=0) for name in world.bodies])
     assert middles[:, 1] == pytest.approx(heights, abs=5e-3)
     assert world.measure().penetration < 2e-4
-    lean = np.abs(middles - start)[:, ::2].max()
-    speed = max(np.abs(world.velocities(name)).max() for name in world.bodies)
-    aim_for(max(lean / 1e-3, speed / 4e-3), 1.0, 3.5)
+    assert np.abs(middles - start)[:, ::2].max() < 1e-3
+    assert max(np.abs(world.velocities(name)).max() for name in world.bodies) < 4e-3
 
 
 @pytest.mark.parametrize("method", ["projective", slow("modal"), slow("particles")])

@@ -43,6 +43,7 @@ SIZES = (1e-6, 1e7)  # m; what float32 squares and cubes can hold
 DRAFT_DETAIL = 0.25
 MANY_CURVES = 10
 COLLIDER_SAMPLES, MOST_SAMPLED_POINTS = 120, 20_000_000  # a second, and in all, of one that its file moves
+OUTWEIGHED = 100.0  # the ratio of masses from which a body must keep more of its stiffness, to bear another
 
 
 def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
@@ -50,7 +51,17 @@ def resolve(scene: Scene | ResolvedScene) -> ResolvedScene:
         return scene
     check_type("scene", scene, Scene, "a Scene, such as load_scene returns")
     with about(scene.source):
-        return ResolvedScene(*dressed(scene, _with_ties(scene, place_bodies(scene))), _place_colliders(scene))
+        bodies = _with_burdens(_with_ties(scene, place_bodies(scene)))
+        return ResolvedScene(*dressed(scene, bodies), _place_colliders(scene))
+
+
+def _with_burdens(bodies: list[PlacedBody]) -> list[PlacedBody]:
+    """A body's mass is taken as that of its box, since none is meshed yet."""
+    solids = dict.fromkeys(b.original for b in bodies if not (b.declaration.thin or b.plays_a_clip or b.settings.pin))
+    masses = {body: body.settings.material.density * body.box_volume for body in solids}
+    heaviest = max(masses.values(), default=0.0)
+    light = [body for body, mass in masses.items() if OUTWEIGHED * mass < heaviest]
+    return changed(bodies, light, partial(replace, outweighed=True)) if light else bodies
 
 
 def _with_ties(scene: Scene, bodies: list[PlacedBody]) -> list[PlacedBody]:

@@ -32,6 +32,7 @@ class PlacedBody:
     wearer: str = ""  # the name of the body whose garment it is
     worn: bool = False  # whether it is cloth or hair on a rig, as a garment or by an attachment
     tied: bool = False  # whether an attachment holds it to something, and neither is cloth
+    outweighed: bool = False  # whether a far heavier body of the scene is free to lie on it
     tied_vertices: tuple[int, ...] = ()  # of a sag-free body: those by which attachments hold it up
     fitting_rig: Rig | None = None  # of a wearer, in the pose that its garments from other files were modelled on
     pattern: Asset | None = (
@@ -115,6 +116,10 @@ class PlacedBody:
     @property
     def size(self) -> float:
         return float(self._extent.max())
+
+    @property
+    def box_volume(self) -> float:
+        return float(np.prod(self._extent))
 
     @property
     def diagonal(self) -> float:

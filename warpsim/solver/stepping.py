@@ -19,15 +19,16 @@ CARRYOVER = {"alpha": 1.0 / 6.0, "bdf2": 1.0 / 3.0, "euler": 0.0}
 # Radians in h of a free body's lowest mode. Beyond this it is 90 times harder than any contact, so rigid to the eye,
 # and float32's rounding of its elastic forces would swamp its inertia.
 STIFFEST = 30.0
+STIFFEST_OUTWEIGHED = 100.0  # a load makes it give in proportion to the ratio of the masses
 STIFFEST_TIED = 1000.0  # a tied body may be part of a structure, whose sag is measured
 # In a rollout a step's error must be far less than the change that a small change of an input makes.
 TAPED_TOLERANCE = 1e-4
 DEFAULT_ITERATIONS = 1500  # a hard impact takes many rounds of its multipliers, and so does a jerk on rubber
 
 
-def kept_stiffness(frequencies: tuple[float, ...], h: float, tied: bool) -> float:
+def kept_stiffness(frequencies: tuple[float, ...], h: float, body: PlacedBody) -> float:
     """The share of it that a free body is stepped with."""
-    stiffest = STIFFEST_TIED if tied else STIFFEST
+    stiffest = STIFFEST_TIED if body.tied else STIFFEST_OUTWEIGHED if body.outweighed else STIFFEST
     return min(1.0, (stiffest / (2.0 * math.pi * frequencies[0] * h)) ** 2) if frequencies else 1.0
 
 

@@ -24,7 +24,7 @@ from warpsim.solver.stepping import Stepping, kept_stiffness
 def _prepare(body: PlacedBody, stepping: Stepping) -> Prepared:
     prepared = prepare_body(body, stepping.gravity)
     if not (prepared.pivots or body.settings.yield_strain):
-        kept = kept_stiffness(prepared.info.frequencies_hz, stepping.usual_h, body.tied)
+        kept = kept_stiffness(prepared.info.frequencies_hz, stepping.usual_h, body)
         prepared = replace(prepared, graph=prepared.graph.stiffened(kept))
     if body.settings.sag_free and len(prepared.relaxation):
         prepared = replace(prepared, sag=sag_strains(body, prepared.graph, prepared.ties, stepping.gravity))

@@ -68,7 +68,7 @@ class TetBody:
         return replace(self, body=body, volume=volume, pivots=[moved(pivot) for pivot in self.pivots])
 
     def kept_stiffness(self, h: float) -> float:
-        return 1.0 if self.pivots or self.skeleton else kept_stiffness(self.info.frequencies_hz, h, self.body.tied)
+        return 1.0 if self.pivots or self.skeleton else kept_stiffness(self.info.frequencies_hz, h, self.body)
 
     def motion(self, stepping: Stepping) -> Floats:
         """The start state as `start_motion` gives it, but with pinned nodes at rest."""
