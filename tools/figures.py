@@ -29,6 +29,7 @@ TITLES = {
     "substructure": "Substructuring",
     "papers": "Beside the published methods",
     "cloth": "Cloth",
+    "garments": "Garments",
     "effects": "Effects",
     "worlds": "Controls and many worlds",
     "materials": "Changing materials",

@@ -98,10 +98,13 @@ def quickest_frames(
     return best
 
 
-def in_fresh_process(job: Callable, *arguments: object, environment: dict[str, str] | None = None) -> Any:
-    """`job` is a function of the running script, which ends by calling `run_benchmark`."""
+def in_fresh_process(
+    job: Callable, *arguments: object, environment: dict[str, str] | None = None, seconds: float | None = None
+) -> Any:
+    """`job` is a function of the running script, which ends by calling `run_benchmark`. It is stopped after `seconds`."""
     command = [sys.executable, sys.argv[0], "--child", json.dumps([job.__name__, *arguments])]
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=os.environ | (environment or {}))
+    settings = os.environ | (environment or {})
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=settings, timeout=seconds)
     return json.loads(done.stdout.splitlines()[-1])
 
 

@@ -63,3 +63,12 @@ def test_a_snapshot_goes_on_under_the_other_kind_of_step(method, solvers):
     for world in (first, second):
         world.step(15)
     assert np.abs(second.positions("block") - first.positions("block")).max() < 0.003
+
+
+@pytest.mark.parametrize("method", ["projective", "modal"])
+def test_a_hard_prop_in_a_soft_heap_is_named_with_its_cure(caplog, method):
+    heap = [block(name=f"toy{index}", young=5e4, position=(0.3 * index, 0.2, 0)) for index in range(3)]
+    world = world_of(*heap, block(name="prop", young=1e9, method=method, position=(0, 1, 0)), collider=[Plane()])
+    is_slowed = method == "projective"
+    assert bool(world.inspector.step_reason) == is_slowed
+    assert ("body.prop: it alone is too stiff for small steps" in caplog.text) == is_slowed

@@ -18,6 +18,7 @@ IMPLICIT_KEYS = ("hessian", "linear", "tolerance", "iterations")  # of the solve
 # something, each with a global solve, but about 8 for those that pins hold up.
 EVEN_RATE, EVEN_RATE_IF_HELD = 4800.0, 1200.0
 EVEN_RATE_OF_CLOTH = 60_000.0  # for which it needs some 250 iterations, each several times as dear
+HEAP = 4  # bodies, from which it matters that one of them slows the rest
 STIFF = 400.0  # rad/s; a reduced body whose lowest mode is faster is as good as rigid in a substep
 
 
@@ -36,7 +37,7 @@ def new_stepper(methods: list[Method], resolved: ResolvedScene, stepping: Steppi
         reason = "nothing can touch"
     if not reason:
         mechanics = [method.mechanics() for method in methods if isinstance(method, Explicit)]
-        reason = "" if integrator else _why_implicit_is_better(mechanics, resolved, stepping)
+        reason = "" if integrator else _why_implicit_is_better(methods, mechanics, resolved, stepping)
     stepper: Stepper
     if reason:  # they are imported late, since defining kernels takes time
         from warpsim.world.stepper.implicit import ImplicitStepper
@@ -62,6 +63,17 @@ def _note_dents(resolved: ResolvedScene) -> None:
         if body.settings.yield_strain and body.declaration.dents:
             why = "in implicit steps a blow that is over in a few of them leaves too small a dent"
             notice(f"{body.key}.yield_strain: {why}; raise solver.substeps until the dent grows no more")
+
+
+def _note_stiff_prop(too_stiff: set[str], resolved: ResolvedScene) -> None:
+    """One rigid body can take small steps as a `modal` one, whatever its stiffness."""
+    bodies = [body for body in resolved.bodies if not body.world]
+    props = [body for body in bodies if body.name in too_stiff]
+    if len(props) == 1 and len(bodies) >= HEAP and not (props[0].settings.pin or props[0].declaration.thin):
+        notice(
+            f"{props[0].key}: it alone is too stiff for small steps, so all bodies take the slower implicit step; "
+            'if it need not dent, set its method = "modal"'
+        )
 
 
 def _has_thin_body(resolved: ResolvedScene) -> bool:
@@ -97,7 +109,9 @@ def _obstacle(methods: list[Method], resolved: ResolvedScene) -> str | None:
     return next(filter(None, found), None)
 
 
-def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene, stepping: Stepping) -> str:
+def _why_implicit_is_better(
+    methods: list[Method], mechanics: list[Mechanics], resolved: ResolvedScene, stepping: Stepping
+) -> str:
     if all(method.few_unknowns for method in mechanics):
         return "it is cheaper for bodies with so few unknowns"
     spectra = [spectrum for method in mechanics for spectrum in method.spectra]
@@ -110,6 +124,10 @@ def _why_implicit_is_better(mechanics: list[Mechanics], resolved: ResolvedScene,
         EVEN_RATE_OF_CLOTH if method.thin or method.yields else EVEN_RATE_IF_HELD if all_held else EVEN_RATE
         for method in mechanics
     ]
-    if rate > max(np.average(even_rates, weights=[len(method.mass) for method in mechanics]), 4.0 / stepping.dt):
+    even_rate = max(float(np.average(even_rates, weights=[len(method.mass) for method in mechanics])), 4.0 / stepping.dt)
+    if rate > even_rate:
+        names = [part.names[0] for method in methods if isinstance(method, Explicit) for part in method.surface.parts]
+        stiff = {name for name, part in zip(names, spectra, strict=True) if part.longest_substep * even_rate < 1.0}
+        _note_stiff_prop(stiff, resolved)
         return f"it is cheaper than {rate / stepping.fps:,.0f} small steps a frame"
     return "bodies start in one another" if starts_overlapping(resolved) else ""
