@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from helpers import WEIGHTLESS, block, boxes, slow, world_of
-from warpsim import Body, Material, Plane
+from helpers import WEIGHTLESS, block, boxes, brick, slow, world_of
+from warpsim import Body, Material, Plane, Solver
 
 
 @pytest.mark.parametrize(
@@ -12,13 +12,13 @@ from warpsim import Body, Material, Plane
 )
 @pytest.mark.parametrize(("young", "restitution"), [(1e7, 0.0), slow(1e6, 0.0), slow(1e9, 0.8)])
 def test_an_off_centre_collision_keeps_both_momenta_and_gains_no_energy(device, methods, young, restitution):
-    def brick(index, size, **keys):
+    def cuboid(index, size, **keys):
         mesh, material = boxes((-np.array(size), size)), Material(young=young)
         return Body(name=f"b{index}", mesh=mesh, method=methods[index], resolution=6, material=material, **keys)
 
     motion = {"velocity": (2, 0, 0), "angular_velocity": (1, 2, 0), "restitution": restitution}
-    first = brick(0, (0.1, 0.05, 0.07), position=(-0.3, 0.04, 0.02), rotation=(10, 20, 30), **motion)
-    second = brick(1, (0.07, 0.1, 0.05), position=(0.1, -0.04, 0), rotation=(40, 0, 10), velocity=(-1, 0, 0.1))
+    first = cuboid(0, (0.1, 0.05, 0.07), position=(-0.3, 0.04, 0.02), rotation=(10, 20, 30), **motion)
+    second = cuboid(1, (0.07, 0.1, 0.05), position=(0.1, -0.04, 0), rotation=(40, 0, 10), velocity=(-1, 0, 0.1))
     world = world_of(first, second, gravity=WEIGHTLESS)
     before = world.measure()
     for _ in range(30):
@@ -29,6 +29,16 @@ def test_an_off_centre_collision_keeps_both_momenta_and_gains_no_energy(device, 
     assert world.velocities("b1")[:, 0].mean() > -0.5
     lost = np.linalg.norm(now.angular_momentum - before.angular_momentum) / np.linalg.norm(before.angular_momentum)
     assert lost < (1e-5 if set(methods) == {"modal"} else 1e-3)
+
+
+def test_a_hard_blow_in_an_implicit_step_keeps_the_angular_momentum():
+    motion = {"rotation": (10, 20, 30), "velocity": (10, 0, 0), "angular_velocity": (1, 2, 0)}
+    first = brick((0.2, 0.1, 0.14), name="first", young=1e7, position=(-0.3, 0.04, 0.02), **motion)
+    second = brick((0.14, 0.2, 0.1), young=1e7, position=(0.1, -0.04, 0), rotation=(40, 0, 10), velocity=(-1, 0, 0.1))
+    world = world_of(first, second, gravity=WEIGHTLESS, solver=Solver(integrator="alpha"))
+    before = world.measure().angular_momentum
+    world.step(30)
+    assert world.measure().angular_momentum == pytest.approx(before, abs=1e-5 * np.linalg.norm(before))
 
 
 @pytest.mark.parametrize("young", [1e5, 3e5, 1e6, 3e6, 1e7])

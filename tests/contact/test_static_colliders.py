@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from helpers import WEIGHTLESS, ball, block, trajectory, world_of
+from helpers import WEIGHTLESS, ball, block, brick, slow, trajectory, world_of
 from warpsim import Body, Box, Capsule, Material, Plane, Solver, Sphere
 
 SLOPE = np.radians(20)
@@ -77,3 +77,11 @@ def test_two_frictions_combine_as_their_geometric_mean(device, own, other, both)
     body = block((0.2, 0.1, 0.2), (3, 2, 3), position=(0, 0.05, 0), friction=own)
     slid = trajectory(world_of(body, gravity=(7, -10, 0), collider=[Plane(friction=other)]), 60)[:, :, 0].mean(axis=1)
     assert (slid[60] - 2 * slid[40] + slid[20]) * 3**2 == pytest.approx(7 - 10 * both, abs=0.2)
+
+
+@pytest.mark.parametrize("spin", [10, slow(30)])
+def test_a_tumbling_bar_of_domains_stays_above_the_floor(spin):
+    """Contact first meets its domains' moves only to first order in their turns."""
+    motion = {"rotation": (10, 20, 30), "velocity": (0, -4, 0), "angular_velocity": (0, 3, spin)}
+    bar = brick((0.6, 0.1, 0.1), young=1e8, method="substructure", resolution=12, position=(0, 0.6, 0), **motion)
+    assert trajectory(world_of(bar, collider=[Plane()]), 40)[:, :, 1].min() > -5e-4
