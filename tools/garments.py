@@ -1,6 +1,6 @@
-"""A cape of 56 vertices on the running `pup`, here and in release 0.2, which git provides. A time is that of the set-up,
-the run-in and 24 frames. That release takes garments only from the rig's own file, so it is given the fitted one as a
-mesh of the rig. It is stopped at ten times our time. Arguments name other scenes, of one rig with one garment.
+"""A cape of 56 vertices on the running `pup`, here and in release 0.2, which git provides. A time is that of the
+set-up, the run-in and 24 frames. That release takes garments only from the rig's own file, so it is given the fitted
+one as a mesh of the rig. It is stopped at ten times our time. Arguments name other scenes, of one rig with one garment.
 """
 
 import subprocess

@@ -101,7 +101,7 @@ def quickest_frames(
 def in_fresh_process(
     job: Callable, *arguments: object, environment: dict[str, str] | None = None, seconds: float | None = None
 ) -> Any:
-    """`job` is a function of the running script, which ends by calling `run_benchmark`. It is stopped after `seconds`."""
+    """`job` is a function of the running script, which ends by calling `run_benchmark`. It has at most `seconds`."""
     command = [sys.executable, sys.argv[0], "--child", json.dumps([job.__name__, *arguments])]
     settings = os.environ | (environment or {})
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=settings, timeout=seconds)

@@ -9,6 +9,7 @@ from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.nodes import LumpedNodes
 from warpsim.kernels.explicit.parts import PartMotions
 
+UNBOUNDED = 1.0e15  # m; a sphere with a greater radius holds nothing
 TAUT = 0.25  # steps in which a node that is outside its sphere is drawn back; at least two substeps
 
 
@@ -51,6 +52,8 @@ def load(
 def restrain(threads: int, tethers: wp.array[Tether], clocks: Clocks, parts: PartMotions, nodes: LumpedNodes) -> None:
     """Add the force that keeps the kick from taking a node out of its spheres. It must come after all other forces."""
     for index in range(wp.tid(), tethers.shape[0], threads):
+        if lesser(tethers[index].spheres[0, 3], tethers[index].spheres[1, 3]) > UNBOUNDED:
+            continue
         tether = tethers[index]
         h = parts.kick[tether.part]
         gain = h * nodes.inverse_mass[tether.node]
@@ -63,7 +66,7 @@ def restrain(threads: int, tethers: wp.array[Tether], clocks: Clocks, parts: Par
         for k in range(2):
             away = place - xyz(tether.spheres[k])
             radius = tether.spheres[k][3]
-            if 4.0 * wp.length_sq(away) > lesser(radius * radius, 1.0e30):
+            if 4.0 * wp.length_sq(away) > lesser(radius * radius, UNBOUNDED * UNBOUNDED):
                 gradient = fetch(nodes.gradient, tether.node)
                 distance = wp.length(away)
                 # The speed by which it is too fast, times the distance.

@@ -60,7 +60,7 @@ class ExplicitBodies:
         self._node_part, self._stiffness_share = part[:moved], of_nodes(lambda method: method.stiffness_share)[:moved]
         self.set_spectra([spectrum for method in mechanics for spectrum in method.spectra])
         self.dynamic_chunks, self._all_chunks = Components(part[:moved]), Components(part)
-        self._path = [wp.zeros(len(part) * self.reuses_contacts, wp.vec4) for _ in range(2)]
+        self._path = [wp.zeros(moved * self.reuses_contacts, wp.vec4) for _ in range(2)]
         self._part_mass = upload(totals(part, of_nodes(lambda method: method.mass)), wp.float64)
         self.free: Flags = ~np.concatenate([method.held_parts() for method in mechanics])
         self.spins = assemble(
@@ -205,7 +205,7 @@ class ExplicitBodies:
     def remember_paths(self) -> None:
         """When the contacts are found."""
         for kept, now in zip(self._path, (self.nodes.position, self.nodes.velocity), strict=True):
-            wp.copy(kept, now)
+            wp.copy(kept, now, count=len(kept))
 
     def choose_reuse(self, materials: wp.array) -> None:
         """After a drift: which worlds take their next substep with the same contacts."""

@@ -124,7 +124,9 @@ def _why_implicit_is_better(
         EVEN_RATE_OF_CLOTH if method.thin or method.yields else EVEN_RATE_IF_HELD if all_held else EVEN_RATE
         for method in mechanics
     ]
-    even_rate = max(float(np.average(even_rates, weights=[len(method.mass) for method in mechanics])), 4.0 / stepping.dt)
+    even_rate = max(
+        float(np.average(even_rates, weights=[len(method.mass) for method in mechanics])), 4.0 / stepping.dt
+    )
     if rate > even_rate:
         names = [part.names[0] for method in methods if isinstance(method, Explicit) for part in method.surface.parts]
         stiff = {name for name, part in zip(names, spectra, strict=True) if part.longest_substep * even_rate < 1.0}
