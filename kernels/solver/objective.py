@@ -124,6 +124,14 @@ class Waking:
 
 
 @wp.func(inline=True)
+def leads_its_part(index: int, chunks: wp.array[Chunk]) -> bool:
+    """Whether this is the first chunk of a part's points, which alone writes what the part has only one of."""
+    return chunks[index].kind == POINT and (
+        index == 0 or chunks[wp.max(index - 1, 0)].component != chunks[index].component
+    )
+
+
+@wp.func(inline=True)
 def wake(part: int, island: int, search: Search, waking: Waking) -> None:
     if waking.awake.shape[0] > 0:
         how = wp.where(search.touched[island] == 0, ALONE, IN_CONTACT)
@@ -167,13 +175,16 @@ def advance(
     island = parts.island[chunk.component]
     if share.first + wp.tid() == 0:
         search.searching[0] = 0
-    wake(chunk.component, island, search, waking)
+    leads = leads_its_part(share.first + wp.tid(), chunks)
+    if leads:
+        wake(chunk.component, island, search, waking)
     if search.lines[island].stage == DONE and search.lines[island].move == 0.0:
         return
-    search.energy[chunk.component] = wp.float64(0.0)
-    search.tried_slope[chunk.component] = 0.0
-    parts.wrench[chunk.component] = wp.spatial_vector()
-    parts.moments[chunk.component] = wp.vec4()
+    if leads:
+        search.energy[chunk.component] = wp.float64(0.0)
+        search.tried_slope[chunk.component] = 0.0
+        parts.wrench[chunk.component] = wp.spatial_vector()
+        parts.moments[chunk.component] = wp.vec4()
     if search.lines[island].twisting != 0 and parts.compliance[chunk.component] > 0.0:
         add_twist(chunk, search.lines[island].twisting, parts, iterate)
     move_nodes(iterate, search.lines[island].move, chunk.start, chunk.stop, chunk.kind == TURN)

@@ -14,7 +14,7 @@ from warpsim.kernels.core.lanes import fetch, padded, put
 from warpsim.kernels.core.team import Share, post_float, post_vector
 from warpsim.kernels.core.vectors import Iterate, add_shares, four_dots
 from warpsim.kernels.solver.directions import add_inertial_load
-from warpsim.kernels.solver.objective import DONE, MOVED, Line, Search, Waking, wake
+from warpsim.kernels.solver.objective import DONE, MOVED, Line, Search, Waking, leads_its_part, wake
 from warpsim.kernels.solver.parts import Parts
 
 PAIRS = 8  # about the iterations of a step
@@ -65,7 +65,8 @@ def remove_net_force(
     """
     chunk = chunks[share.first + wp.tid()]
     island = parts.island[chunk.component]
-    wake(chunk.component, island, search, waking)
+    if leads_its_part(share.first + wp.tid(), chunks):
+        wake(chunk.component, island, search, waking)
     net = padded(wp.spatial_top(parts.wrench[chunk.component]), 0.0) * parts.compliance[chunk.component]
     if search.lines[island].stage == DONE:
         for j in range(chunk.start, chunk.stop):
