@@ -356,8 +356,9 @@ def search_box(
     """A triangle and its edges against the corners and edges of a shape's box."""
     padding = shape.radius + placed.padding
     search.thickness = placed.padding
+    is_ball = wp.max(shape.half_size) == 0.0  # its box is one point
     feature = int(0)
-    while feature < shapes.BOX_CORNERS:
+    while feature < wp.where(is_ball, 1, shapes.BOX_CORNERS):
         signs = shapes.corner_signs(feature, shape)
         if not shapes.is_repeat(signs):
             tip = shapes.place_on_box(signs, shape, origin)
@@ -366,7 +367,7 @@ def search_box(
                 add_candidate(TRIANGLE_BOX_CORNER, placed.index, feature, gap, search, found)
         feature += 1
     feature = int(0)
-    while feature < 3 * shapes.BOX_EDGES:
+    while feature < wp.where(is_ball, 0, 3 * shapes.BOX_EDGES):
         k = feature % 3
         edge = feature // 3
         signs = shapes.edge_signs(edge, shape)
