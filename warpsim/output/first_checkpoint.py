@@ -24,7 +24,6 @@ ADDED_STATE = (
     "felt_steps",
     "felt_others",
     "felt_forces",
-    "wind_gradient",
     "loads",
     "commands",
     "origins",

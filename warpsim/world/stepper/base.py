@@ -30,6 +30,7 @@ if TYPE_CHECKING:  # else imported late, so that only a rollout pays for their k
     from warpsim.adjoint.base import Adjoint
     from warpsim.adjoint.linearised import Linearised
 
+WIND = "wind_gradient"  # the key of the last step's drag
 SMALL_STEPS = "small_steps."  # begins the keys that only they save
 OTHER_BODIES = "the snapshot is of other bodies or colliders; restore it into a world of its own scene"
 
@@ -220,6 +221,8 @@ class Stepper(ABC):
         """Other materials may have had the other kind of step. Then only the bodies' motion carries over."""
         other_kind = _is_of_small_steps(saved) != _is_of_small_steps(self._own_start)
         saved = saved | self._own_start if other_kind else saved
+        calm = {key: drag for key, drag in self._own_start.items() if key.endswith(WIND)}
+        saved = calm | saved  # it may be of a scene without wind
         if not (self.state.fits(saved) and self._lists_fit(saved)):
             raise InputError(OTHER_BODIES)
         self.state.load(saved)

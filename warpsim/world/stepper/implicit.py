@@ -24,7 +24,7 @@ from warpsim.solver.convergence import Convergence
 from warpsim.solver.minimiser import Minimiser
 from warpsim.solver.stepping import Stepping
 from warpsim.solver.watcher import StepWatcher
-from warpsim.world.stepper.base import Stepper
+from warpsim.world.stepper.base import WIND, Stepper
 
 if TYPE_CHECKING:  # else imported late, since defining kernels takes time
     from warpsim.adjoint.base import Adjoint
@@ -221,7 +221,7 @@ class ImplicitStepper(Stepper):
                 state |= {key: StateArray(array, ties.layout.world) for key, array in ties.state().items()}
         if self._wind and self.collision:
             worlds = np.array([part.world for part in self.collision.yielding.parts])
-            state["wind_gradient"] = self._wind.gradient.in_worlds(worlds)
+            state[WIND] = self._wind.gradient.in_worlds(worlds)
         if self.convergence:
             state |= {key: StateArray(array, self._solved_worlds) for key, array in self.convergence.state().items()}
         return state
