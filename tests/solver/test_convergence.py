@@ -42,10 +42,10 @@ def test_a_soft_body_that_hangs_follows_its_converged_run_at_the_default_toleran
 def test_the_turned_hessian_solves_a_slender_bar_at_once_and_is_chosen_for_it(device, keys, linear):
     bar = block((1.0, 0.04, 0.04), (25, 2, 2), position=(0.5, 0, 0), pin=beam().pin, young=2e9, **keys)
     scalar, turned, chosen = (
-        iterations(world_of(bar, solver=Solver(hessian=hessian, linear=linear)), 3)
+        iterations(world_of(bar, solver=Solver(hessian=hessian, linear=linear)), 7)
         for hessian in ("scalar", "turned", None)
     )
-    assert chosen == turned and 3 * max(turned) < max(scalar)
+    assert chosen == turned and 3 * np.median(turned) < np.median(scalar)
 
 
 def test_a_soft_block_keeps_the_scalar_matrix():
