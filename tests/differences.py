@@ -1,5 +1,7 @@
 """Gradients of rollouts beside central differences of the same rollouts."""
 
+from functools import partial
+
 import numpy as np
 
 from helpers import block
@@ -50,6 +52,11 @@ class Loss:
             "velocities": trial.velocities,
             "contact_forces": trial.contact_force,
             "extents": trial.extent,
+            "reactions": trial.reaction,
+            "actuator_forces": trial.actuator_force,
+            "stresses": trial.stress,
+            "stress_tensors": partial(trial.stress, tensor=True),
+            "strains": trial.strain,
         }
         return sum(
             np.sum(weights * readings[what](key))
@@ -65,16 +72,25 @@ def slope_by_differences(function, reach):
     return np.linalg.lstsq(np.c_[steps, steps**3], odd, rcond=None)[0][0]
 
 
-def gradient_errors(world, frames, inputs, reach=0.04, readings=None, along=None, settle=False):
+def slope_between_jumps(function, reach):
+    """The median of the slopes of eight intervals. A force jumps a little wherever the count of substeps changes."""
+    steps = reach * np.linspace(0, 1, 9)
+    odd = [0.5 * (function(step) - function(-step)) for step in steps[1:]]
+    return np.median(np.diff(odd, axis=0, prepend=0.0), axis=0) / steps[1]
+
+
+def gradient_errors(
+    world, frames, inputs, reach=0.04, readings=None, along=None, settle=False, only=None, slope=slope_by_differences
+):
     """For each input, the error of its gradient along a random direction, over the derivative by differences.
 
     Both are vectors, for several losses, since the derivative of one may happen to be near 0. `readings` has cotangents
     that all of them share. `along` gives the direction for some keys; by default each number changes in proportion to
-    the largest.
+    the largest. With `only`, a function of a seed, each loss has just the cotangents that this gives.
     """
     losses, rng, errors = [Loss(world, frames, seed) for seed in range(4)], np.random.default_rng(1), {}
-    for loss in losses:
-        loss.cotangents |= readings or {}
+    for seed, loss in enumerate(losses):
+        loss.cotangents = only(seed) if only else loss.cotangents | (readings or {})
     inputs = {key: np.array(value, float) for key, value in inputs.items()}
     trial = world.rollout(frames, inputs, settle=settle)
     gradients = [trial.gradient(**loss.cotangents) for loss in losses]
@@ -86,7 +102,7 @@ def gradient_errors(world, frames, inputs, reach=0.04, readings=None, along=None
             trial = world.rollout(frames, inputs | {key: value + step * direction}, settle=settle)
             return np.array([loss.of(trial) for loss in losses])
 
-        wanted, found = slope_by_differences(nudged, reach), [np.sum(each[key] * direction) for each in gradients]
+        wanted, found = slope(nudged, reach), [np.sum(each[key] * direction) for each in gradients]
         errors[key] = float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))
     return errors
 

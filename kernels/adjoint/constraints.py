@@ -21,6 +21,7 @@ from warpsim.kernels.adjoint.cotangents import (
     add_to_track,
     felt_cotangent,
     point_value,
+    push_cotangents,
 )
 from warpsim.kernels.adjoint.integration import StepCotangents
 from warpsim.kernels.adjoint.touches import (
@@ -91,7 +92,9 @@ class NotedScene:
 
 
 @wp.kernel
-def note_ties(ties: wp.array[Tie], rows: Rows, scene: NotedScene, flow: Flow, notes: ConstraintNotes) -> None:
+def note_ties(
+    ties: wp.array[Tie], forces: wp.array[wp.vec3], rows: Rows, scene: NotedScene, flow: Flow, notes: ConstraintNotes
+) -> None:
     first = rows.start[wp.tid()]
     places = Places()
     for k in range(wp.min(rows.start[wp.tid() + 1] - first, 4)):
@@ -101,6 +104,7 @@ def note_ties(ties: wp.array[Tie], rows: Rows, scene: NotedScene, flow: Flow, no
     note.world = scene.materials[scene.part[rows.column[first]]].world
     note.stiffness = ties[wp.tid()].stiffness
     note.kept = ties[wp.tid()].kept
+    note.force = forces[wp.tid()]
     note.touch.places = places
     notes.listed[wp.tid()] = note
 
@@ -209,9 +213,14 @@ def begin_system(
     for index in range(wp.tid(), notes.count[0], threads):
         worlds[rows.first + index] = notes.listed[index].world
         of_force = wp.vec3()
-        if is_felt and notes.listed[index].tie < 0:
+        if is_felt:
+            of_force = offset_along(index, notes, rows, of_contacts.pushes)
+            if notes.listed[index].tie < 0:
+                of_force += felt_cotangent(notes.listed[index].touch.sides, of_contacts)
+            else:
+                of_force += of_contacts.ties[index]
             root = wp.sqrt(notes.listed[index].stiffness)
-            of_force = root * felt_cotangent(notes.listed[index].touch.sides, of_contacts)
+            of_force *= root
             spread(index, -root * through_clamp(index, of_force, notes), notes, rows, right_side)
         put(right_side, rows.first + index, padded(of_force, 0.0))
 
@@ -246,6 +255,7 @@ def take_solution(
     notes: ConstraintNotes,
     of_positions: wp.array[wp.vec4],
     cotangents: Cotangents,
+    of_contacts: ContactCotangents,
 ) -> None:
     """A contact's offset is of the move, which is the position that was solved for less that at the start."""
     for index in range(wp.tid(), notes.count[0], threads):
@@ -258,10 +268,16 @@ def take_solution(
             clamped = cone_cotangents(note.trial, note.touch.normal, note.friction, of_clamp)
             note.of_normal = clamped.normal + note.gap * note.of_offset
             note.of_friction = clamped.friction
-            of_weights = note.moves * note.of_offset
+            _of_force, of_weights = push_cotangents(
+                note.touch.points, note.touch.weights, note.force, rows.node_weights, of_contacts
+            )
+            of_weights += note.moves * note.of_offset
             for k in range(4):
                 of_weights[k] += wp.dot(point_value(rows.node_weights, note.touch.points[k], solution), note.force)
             note.of_weights = of_weights
+        elif note.kept == 0.0:  # a plain spring on a node of cloth, whose force is in proportion to its stiffness
+            node = rows.node_weights.column[rows.node_weights.start[rows.ties.column[rows.ties.start[index]]]]
+            wp.atomic_add(cotangents.log_spring, node, wp.dot(of_clamp, note.force))
         notes.listed[index] = note
 
 

@@ -18,6 +18,7 @@ class Cotangents:
     velocity: wp.array[wp.vec4]
     force: wp.array[wp.vec4]  # that a program applies
     log_mass: wp.array[float]
+    log_spring: wp.array[float]  # of the stiffness of the springs that tie cloth in the implicit step
     commands: wp.array2d[Placing]  # of each one's placing BEFORE and AFTER its frame
 
 
@@ -29,6 +30,9 @@ class ContactCotangents:
     things: wp.array[int]  # the body or collider of each part
     felt: wp.array3d[wp.vec3]  # [world, thing, other]: of the force on the first from the second, in one step
     friction: wp.array[float]  # per part
+    # Of what a frame's last step leaves for the reactions. The reverse of that step zeroes them.
+    pushes: wp.array[wp.vec4]  # per node: the force of contacts and ties on it
+    ties: wp.array[wp.vec3]  # per tie: its force
 
 
 @wp.func(inline=True)
@@ -87,6 +91,21 @@ def add_to_track(
 @wp.func(inline=True)
 def point_value(node_weights: Rows, point: int, values: wp.array[wp.vec4]) -> wp.vec3:
     return xyz(row_times(node_weights, point, values))
+
+
+@wp.func(inline=True)
+def push_cotangents(
+    points: wp.vec4i, weights: wp.vec4, force: wp.vec3, node_weights: Rows, of_contacts: ContactCotangents
+) -> tuple[wp.vec3, wp.vec4]:
+    """Those of a contact's force and of its weights, from the `pushes` that it gave the nodes."""
+    of_force = wp.vec3()
+    of_weights = wp.vec4()
+    for k in range(4):
+        if weights[k] != 0.0:
+            at_point = point_value(node_weights, points[k], of_contacts.pushes)
+            of_force += weights[k] * at_point
+            of_weights[k] = wp.dot(at_point, force)
+    return of_force, of_weights
 
 
 @wp.func(inline=True)

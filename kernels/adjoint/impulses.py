@@ -14,11 +14,13 @@ from warpsim.kernels.adjoint.cotangents import (
     add_to_point,
     add_to_track,
     felt_cotangent,
+    push_cotangents,
 )
 from warpsim.kernels.adjoint.leapfrog import Mobilities, push_cotangent, weigh_mobility
 from warpsim.kernels.adjoint.touches import cone_cotangents, touch_cotangents
 from warpsim.kernels.collision.features import Touch
 from warpsim.kernels.core.keyframes import Tracks
+from warpsim.kernels.core.sparse import Rows
 from warpsim.kernels.explicit.clock import Clocks
 from warpsim.kernels.explicit.impulses import CARRIED, MOST_ITERATIONS, SINKING, into_cone
 
@@ -71,7 +73,15 @@ def hand_over(handover: Handover, handovers: Handovers) -> None:
 
 
 @wp.kernel
-def begin_contacts(threads: int, notes: ContactNotes, handovers: Handovers, each: wp.array[ImpulseCotangents]) -> None:
+def begin_contacts(
+    threads: int,
+    notes: ContactNotes,
+    handovers: Handovers,
+    node_weights: Rows,
+    of_contacts: ContactCotangents,
+    each: wp.array[ImpulseCotangents],
+) -> None:
+    """The force that each contact left went to a later contact, and at the end of a frame to the reactions."""
     if wp.tid() == 0:
         handovers.fresh_count[0] = 0
     for index in range(wp.tid(), notes.contact_count[0], threads):
@@ -82,6 +92,12 @@ def begin_contacts(threads: int, notes: ContactNotes, handovers: Handovers, each
             if handovers.waiting[later].key == notes.contacts[index].key:
                 found.force = handovers.waiting[later].force
             later = handovers.waiting[later].next
+        touch = notes.contacts[index].contact.touch
+        of_force, of_weights = push_cotangents(
+            touch.points, touch.weights, notes.contacts[index].contact.force, node_weights, of_contacts
+        )
+        found.force += of_force
+        found.weights = of_weights
         each[notes.contacts[index].index] = found
 
 

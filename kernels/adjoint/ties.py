@@ -2,7 +2,7 @@
 
 import warp as wp
 
-from warpsim.kernels.adjoint.cotangents import Cotangents, add_to_point, add_to_track, point_value
+from warpsim.kernels.adjoint.cotangents import ContactCotangents, Cotangents, add_to_point, add_to_track, point_value
 from warpsim.kernels.adjoint.leapfrog import Mobilities, push_cotangent, weigh_mobility
 from warpsim.kernels.adjoint.touches import normal_cotangents
 from warpsim.kernels.core.keyframes import Tracks, carry
@@ -14,6 +14,7 @@ from warpsim.kernels.explicit.ties import TieImpulses
 
 @wp.struct
 class TieCotangents:
+    mean_force: wp.vec3
     force: wp.vec3
     applied: wp.vec3
     error: wp.vec3  # in the iteration at hand
@@ -35,12 +36,23 @@ def apply_cotangent(
 
 
 @wp.kernel
+def take_mean_forces(
+    ties: TieImpulses, mobilities: Mobilities, of_contacts: ContactCotangents, each: wp.array[TieCotangents]
+) -> None:
+    total = of_contacts.ties[wp.tid()]
+    for k in range(ties.rows.start[wp.tid()], ties.rows.start[wp.tid() + 1]):
+        total += ties.rows.value[k] * point_value(mobilities.node_weights, ties.rows.column[k], of_contacts.pushes)
+    each[wp.tid()].mean_force = total
+
+
+@wp.kernel
 def carry_forces(clocks: Clocks, worlds: wp.array[int], ties: TieImpulses, each: wp.array[TieCotangents]) -> None:
     clock = clocks.clock[worlds[ties.tie[wp.tid()].sides[0]]]
     found = TieCotangents()
+    found.mean_force = each[wp.tid()].mean_force
     found.force = each[wp.tid()].force
     if clock.solving != 0 and clock.kick > 0.0:
-        found.applied = (CARRIED / clock.kick) * found.force
+        found.applied = (CARRIED / clock.kick) * found.force + found.mean_force / clocks.dt
         found.force *= 1.0 - CARRIED
     each[wp.tid()] = found
 

@@ -101,7 +101,7 @@ class ContactImpulse:
     mobility: Mobility
     applied: wp.vec3  # the impulse that the velocities already include
     solved: wp.vec3  # the last iteration's impulse before Nesterov's momentum was added
-    force: wp.vec3  # the force that this substep started from
+    force: wp.vec3  # the force that this substep started from; after its last, the one that it leaves
     earlier: wp.vec3  # the sum of its impulses in the substeps before this one
 
 
@@ -523,6 +523,7 @@ def record(
         contact = impulses.contacts[index]
         force = carried_force(contact, clocks.clock[contact.world].kick)
         candidates.pool[contact.candidate].force = force
+        impulses.contacts[index].force = force
         if contact.cloth == 1 and wp.max(contact.sides) < penetration.shape[0]:
             # A heavy body on light cloth: it gives by force h^2 / mass, so the substep h must be short enough.
             pressing = contact.mobility.along * wp.max(wp.dot(contact.touch.normal, force), 0.0)

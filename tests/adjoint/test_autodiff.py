@@ -48,6 +48,24 @@ def test_torch(world, wanted, monkeypatch):
         assert tensor.grad.numpy() == pytest.approx(wanted[key], rel=1e-5, abs=0)
 
 
+def test_torch_reaches_forces_and_stresses(world):
+    import torch
+
+    young = torch.tensor(4e5, dtype=torch.float64, requires_grad=True)
+    trial, plain = warpsim.torch.rollout(world, 5, INPUTS | {"arm.young": young}), world.rollout(5, INPUTS)
+    readings = {
+        ("reactions", "root"): trial.reaction("root"),
+        ("actuator_forces", "cable"): trial.actuator_force("cable"),
+        ("stresses", "arm"): trial.stress("arm"),
+        ("stress_tensors", "arm"): trial.stress("arm", tensor=True),
+        ("strains", "arm"): trial.strain("arm"),
+    }
+    sum(values.square().sum() / values.detach().square().sum() for values in readings.values()).backward()
+    arrays = {key: values.detach().numpy() for key, values in readings.items()}
+    cotangents = {what: {name: 2.0 * values / np.square(values).sum()} for (what, name), values in arrays.items()}
+    assert young.grad.item() == pytest.approx(plain.gradient(**cotangents)["arm.young"], rel=1e-4)
+
+
 def test_torch_shares_the_memory_of_a_reading(world, monkeypatch):
     made, positions = [], warpsim.Rollout.positions
     monkeypatch.setattr(

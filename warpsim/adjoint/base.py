@@ -12,6 +12,7 @@ from warpsim.adjoint.tape import Tape, TapedFrame
 from warpsim.arrays import Floats, offsets
 from warpsim.kernels.adjoint.cotangents import ContactCotangents, Cotangents
 from warpsim.kernels.core.keyframes import Placing
+from warpsim.kernels.core.sparse import Rows
 from warpsim.runtime.device import assemble, repeatable, view, zeros
 from warpsim.runtime.threads import Team
 from warpsim.solver.stepping import Stepping
@@ -23,25 +24,42 @@ class Adjoint(ABC):
     of_contacts: "ContactCotangents | None" = None
 
     def __init__(self, methods: list[Linearised], driven: int, stepping: Stepping, threads: int, graph: bool) -> None:
-        self.methods, self.tape, self._stepping = methods, Tape(), stepping
+        self.methods, self.tape, self.stepping = methods, Tape(), stepping
         self.first_node = offsets([len(method.layout.mass) for method in methods])
         self._rows, self._team, self._graph = int(self.first_node[-1]) + driven, Team(threads), graph
         self.cotangents = assemble(
             Cotangents,
             **zeros(self._rows, wp.vec4, "position", "velocity", "force"),
-            log_mass=wp.zeros(self._rows, float),
+            **zeros(self._rows, float, "log_mass", "log_spring"),
             commands=wp.zeros((len(stepping.commands.device), 2), Placing),
         )
         self._rewind: Callable[[], None] | None = None
 
-    def _feel(self, materials: wp.array, things: wp.array) -> None:
-        """In a world with contact. The arrays are as in `ContactCotangents`."""
-        count = int(things.numpy().max()) + 1
-        self.of_felt: wp.array = wp.zeros((self._stepping.commands.worlds, count, count), wp.vec3)
-        friction = wp.zeros(len(materials), float)
+    def _feel(self, materials: wp.array, things: wp.array, node_weights: Rows, ties: int) -> None:
+        """In a world with contact. The arrays are as in `ContactCotangents`, and `node_weights` carry the points of the
+        surface.
+        """
+        self.node_weights, count = node_weights, int(things.numpy().max()) + 1
+        self.of_felt: wp.array = wp.zeros((self.stepping.commands.worlds, count, count), wp.vec3)
         self.of_contacts = assemble(
-            ContactCotangents, materials=materials, things=things, felt=self.of_felt, friction=friction
+            ContactCotangents,
+            materials=materials,
+            things=things,
+            felt=self.of_felt,
+            friction=wp.zeros(len(materials), float),
+            pushes=wp.zeros(self._rows, wp.vec4),
+            ties=wp.zeros(ties, wp.vec3),
         )
+
+    def forget_reactions(self) -> None:
+        """Once the cotangents of a frame's reactions have been passed to its contacts and ties."""
+        assert self.of_contacts
+        self.of_contacts.pushes.zero_()
+        if len(self.of_contacts.ties):
+            self.of_contacts.ties.zero_()
+
+    def rows_of(self, method: Linearised) -> slice:
+        return slice(*self.first_node[self.methods.index(method) :][:2].tolist())
 
     def _views(self, array: wp.array) -> list[wp.array]:
         """Each method's rows."""
@@ -64,6 +82,7 @@ class Adjoint(ABC):
             getattr(self.cotangents, name).zero_()
         if self.of_contacts:
             self.of_felt.zero_()
+            self.forget_reactions()
             self.of_contacts.friction.zero_()
         for method in self.methods:
             method.clear()

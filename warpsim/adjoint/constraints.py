@@ -5,32 +5,39 @@ import warp as wp
 from scipy import sparse
 
 from warpsim.adjoint.base import Adjoint
+from warpsim.adjoint.linearised import Linearised
 from warpsim.adjoint.tape import TapeRecord
 from warpsim.contact.system import ContactSystem
 from warpsim.kernels.adjoint import constraints as kernels
 from warpsim.kernels.adjoint.integration import StepCotangents
 from warpsim.kernels.contact.colliders import Shape
 from warpsim.kernels.core.launches import launch, strided_threads
+from warpsim.kernels.core.sparse import Rows
 from warpsim.kernels.linalg.semiconjugate import SolveSpace
 from warpsim.linalg.matrix import DeviceMatrix
 from warpsim.runtime.device import assemble
 from warpsim.solver.stepping import Stepping
 
 
+def surface_weights(methods: list[Linearised], contact: ContactSystem) -> Rows:
+    """From the nodes to the points of the surface."""
+    weights = sparse.csr_array(sparse.block_diag([method.layout.node_weights for method in methods]))
+    of_colliders = len(contact.collision.proxies.part) - weights.shape[0], weights.shape[1]  # which have no nodes
+    return DeviceMatrix(sparse.csr_array(sparse.vstack([weights, sparse.csr_array(of_colliders)]))).rows
+
+
 class ConstraintAdjoint:
     def __init__(self, contact: ContactSystem, adjoint: Adjoint, of_step: StepCotangents, stepping: Stepping) -> None:
         self._contact, self._stepping, self._of_step = contact, stepping, of_step
-        self._cotangents, self._of_contacts = adjoint.cotangents, adjoint.of_contacts
+        self._adjoint, self._cotangents, self._of_contacts = adjoint, adjoint.cotangents, adjoint.of_contacts
         proxies, shapes = contact.collision.proxies, contact.shapes
-        weights = sparse.csr_array(sparse.block_diag([method.layout.node_weights for method in adjoint.methods]))
-        of_colliders = sparse.csr_array((len(proxies.part) - weights.shape[0], weights.shape[1]))  # with no nodes
         self._ties = contact.ties.device if contact.ties else None
         self._tie_count = len(self._ties.tie) if self._ties else 0
         self._rows = assemble(
             kernels.ConstraintRows,
-            node_weights=DeviceMatrix(sparse.csr_array(sparse.vstack([weights, of_colliders]))).rows,
+            node_weights=adjoint.node_weights,
             ties=self._ties.rows if self._ties else DeviceMatrix(sparse.csr_array(np.zeros((1, 1)))).rows,
-            first=weights.shape[1],
+            first=int(adjoint.first_node[-1]),
         )
         self._scene = assemble(
             kernels.NotedScene,
@@ -76,7 +83,8 @@ class ConstraintAdjoint:
         self._contact.follow_moves()
         notes.count.fill_(self._tie_count)
         if self._ties:
-            launch(kernels.note_ties, self._tie_count, [self._ties.tie, self._ties.rows, self._scene, flow, notes])
+            ties = self._ties.tie, self._ties.force, self._ties.rows
+            launch(kernels.note_ties, self._tie_count, [*ties, self._scene, flow, notes])
         self._stride(kernels.note_contacts, contacts.contact, contacts.count, self._scene, flow, notes)
 
     def write(self) -> None:
@@ -109,7 +117,9 @@ class ConstraintAdjoint:
 
     def take_solution(self, smooth: bool, solution: wp.array, of_positions: wp.array) -> None:
         notes, ties = self._notes(smooth), self._contact.ties
-        self._stride(kernels.take_solution, self._rows, solution, notes, of_positions, self._cotangents)
+        self._stride(
+            kernels.take_solution, self._rows, solution, notes, of_positions, self._cotangents, self._of_contacts
+        )
         if ties:
             goals = ties.layout.tracks, self._stepping.time, ties.device.tie
             launch(kernels.aim_ties, self._tie_count, [*goals, notes, self._rows, self._cotangents])
@@ -117,3 +127,4 @@ class ConstraintAdjoint:
             self._stride(kernels.copy_notes, notes, self._persistent)
         else:
             self._detect(notes, persistent=False)
+            self._adjoint.forget_reactions()

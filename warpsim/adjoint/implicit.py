@@ -66,7 +66,8 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         if contact:
             from warpsim.adjoint import constraints
 
-            self._feel(contact.materials, contact.sensors.felt.things)
+            weights, ties = constraints.surface_weights(methods, contact), contact.ties
+            self._feel(contact.materials, contact.sensors.felt.things, weights, len(ties.layout.rows) if ties else 0)
             self._constraints = constraints.ConstraintAdjoint(contact, self, self._of_step, stepping)
         self._solver: SemiconjugateGradients | None = None
 
@@ -103,7 +104,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
         past, past_velocity = (
             array.numpy()[:, :3] for array in (self._of_step.last_position, self._of_step.last_velocity)
         )
-        return position + past, velocity + past_velocity + self._stepping.past(-self._stepping.dt * past, past)
+        return position + past, velocity + past_velocity + self.stepping.past(-self.stepping.dt * past, past)
 
     def shortfall(self) -> float:
         return float(self._solver.space.shortfall.numpy().max()) if self._solver else 0.0
@@ -126,7 +127,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
 
     def _reverse_step(self) -> None:
         def both_stages() -> None:
-            self._reverse_solve(smooth=False, relief=1.0 - self._stepping.impact_inertia)
+            self._reverse_solve(smooth=False, relief=1.0 - self.stepping.impact_inertia)
             self._reverse_solve(smooth=True, relief=0.0)
 
         def one_stage() -> None:
@@ -160,7 +161,7 @@ class ImplicitAdjoint(Adjoint, StepWatcher):
 
     def _predict(self) -> None:
         for first, method in zip(self.first_node.tolist(), self.methods, strict=False):
-            pins = [first, self._scheme, method.layout.tracks, self._stepping.time, method.layout.nodes]
+            pins = [first, self._scheme, method.layout.tracks, self.stepping.time, method.layout.nodes]
             launch(kernels.predict, len(method.layout.mass), [*pins, self.cotangents, self._of_step])
 
     def _scale(self, factor: float, weights: wp.array, values: wp.array, result: wp.array) -> None:

@@ -25,7 +25,8 @@ class SmallStepsAdjoint(Adjoint, SubstepWatcher):
         bodies, detector, solved = steps.bodies, steps.detector, steps.solver.impulses
         driven = len(bodies.nodes.position) - sum(len(method.layout.mass) for method in methods)
         super().__init__(methods, driven, stepping, threads, graph)
-        self._feel(detector.mesh.materials, steps.sensors.felt.things)
+        ties = len(steps.ties.layout.rows) if steps.ties else 0
+        self._feel(detector.mesh.materials, steps.sensors.felt.things, bodies.points.node_weights, ties)
         self._steps, self._bodies, self._impulses = steps, bodies, solved
         nodes, parts, clock = bodies.nodes, bodies.parts, bodies.clocks.clock
         self._mobilities = assemble(
@@ -117,11 +118,13 @@ class SmallStepsAdjoint(Adjoint, SubstepWatcher):
         self._step.write()
 
     def _reverse_step(self) -> None:
-        stepping, firsts = self._stepping, self.first_node.tolist()
+        stepping, firsts = self.stepping, self.first_node.tolist()
         self._step.read()
         for method, first in zip(self.methods, firsts, strict=False):
             arguments = [first, method.layout.tracks, stepping.time, method.layout.nodes, self.cotangents]
             launch(leapfrog.place_pins, len(method.layout.mass), arguments)
+        if self._ties:
+            self._ties.begin_step(self.of_contacts)
         self._run.unwind(self._reverse_run)
         self._beginning.read()
         self._reverse_drift()
@@ -132,7 +135,8 @@ class SmallStepsAdjoint(Adjoint, SubstepWatcher):
 
     def _reverse_run(self) -> None:
         bodies, notes, handovers = self._bodies, self._notes, self._handovers
-        self._per_contact(impulses.begin_contacts, notes, handovers, self._each)
+        self._per_contact(impulses.begin_contacts, notes, handovers, self.node_weights, self.of_contacts, self._each)
+        self.forget_reactions()
         self._substep.unwind(self._reverse_substep)
         shapes = *self._steps.shapes.clock, len(bodies.worlds)
         results = self.cotangents, self.of_contacts, handovers

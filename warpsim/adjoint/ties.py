@@ -5,14 +5,14 @@ import warp as wp
 from warpsim.explicit.bodies import ExplicitBodies
 from warpsim.explicit.ties import ImpulseTies
 from warpsim.kernels.adjoint import ties as kernels
-from warpsim.kernels.adjoint.cotangents import Cotangents
+from warpsim.kernels.adjoint.cotangents import ContactCotangents, Cotangents
 from warpsim.kernels.adjoint.leapfrog import Mobilities
 from warpsim.kernels.core.launches import launch
 from warpsim.kernels.explicit.impulses import Impulses
 
 
 class TieAdjoint:
-    """Each call reverses the one of `ImpulseTies` with its name."""
+    """Each call of a substep reverses the one of `ImpulseTies` with its name."""
 
     def __init__(
         self,
@@ -31,6 +31,10 @@ class TieAdjoint:
 
     def clear(self) -> None:
         self._each.zero_()
+
+    def begin_step(self, of_contacts: "ContactCotangents | None") -> None:
+        """Before a step is reversed, take the cotangents of its mean forces."""
+        launch(kernels.take_mean_forces, len(self._each), [self._ties, self._mobilities, of_contacts, self._each])
 
     def carry_forces(self) -> None:
         launch(kernels.carry_forces, len(self._each), [*self._clocks, self._ties, self._each])

@@ -105,17 +105,38 @@ class TieLayout:
         shares = [np.outer(row.weights, force) for row, force in zip(self.rows, forces, strict=True)]
         return np.concatenate([points, *(row.points for row in self.rows)]), np.concatenate([pushes, *shares])
 
-    def reaction(self, name: str, forces: Floats, places: Floats) -> Floats | None:
-        """(worlds, 2, 3): on its second thing, about the middle of what is tied. `forces` are on the tied points."""
-        signs = np.array([bundle.sign * any(name == known for known in bundle.names) for bundle in self._bundles])
-        ties = np.flatnonzero(signs[self.bundle])
-        if not len(ties):
-            return None
-        ties = ties[np.argsort(self.world[ties], kind="stable")]
-        forces = -(signs[self.bundle[ties], None] * forces[ties]).reshape(self._worlds, -1, 3)
-        places = places[self.first[ties]].reshape(forces.shape)
+    def bears(self, name: str) -> bool:
+        return any(name == known for bundle in self._bundles for known in bundle.names)
+
+    def _on_second_thing(self, name: str, forces: Floats, places: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+        """The ties with this name; the signs that turn their forces onto the second thing; those forces; and their arms
+        from the middle of what is tied. Each has an axis of worlds.
+        """
+        signs = np.array([-bundle.sign * (name in bundle.names) for bundle in self._bundles])[self.bundle]
+        named = np.flatnonzero(signs)
+        ties = named[np.argsort(self.world[named], kind="stable")].reshape(self._worlds, -1)
+        places = places[self.first[ties]]
         arms = places - 0.5 * (places.min(axis=1, keepdims=True) + places.max(axis=1, keepdims=True))
+        return ties, signs[ties, None], signs[ties, None] * forces[ties], arms
+
+    def reaction(self, name: str, forces: Floats, places: Floats) -> Floats:
+        """(worlds, 2, 3): on its second thing, about the middle of what is tied. `forces` are on the tied points."""
+        *_, forces, arms = self._on_second_thing(name, forces, places)
         return np.stack([forces.sum(axis=1), np.cross(arms, forces).sum(axis=1)], axis=1)
+
+    def reaction_cotangents(
+        self, name: str, forces: Floats, places: Floats, of_reactions: Floats
+    ) -> tuple[Floats, Floats]:
+        """The reverse of `reaction`: those of each tie's force, and of the place of its point."""
+        ties, signs, forces, arms = self._on_second_thing(name, forces, places)
+        of_force, of_torque = of_reactions[:, :1], of_reactions[:, 1:]
+        of_arms = np.cross(forces, of_torque)
+        extremes = (arms == arms.min(axis=1, keepdims=True), arms == arms.max(axis=1, keepdims=True))
+        in_middle = sum(0.5 * extreme / extreme.sum(axis=1, keepdims=True) for extreme in extremes)
+        of_forces, of_places = np.zeros((2, len(self.rows), 3))
+        of_forces[ties] = signs * (of_force + np.cross(of_torque, arms))
+        of_places[ties] = of_arms - in_middle * of_arms.sum(axis=1, keepdims=True)
+        return of_forces, of_places
 
 
 def has_ties(resolved: ResolvedScene) -> bool:

@@ -101,9 +101,8 @@ class Attachments:
     def finish(self) -> None:
         self.rips.rip(self.device.force)
 
-    def reaction(self, name: str) -> Floats | None:
-        """As `TieLayout.reaction`."""
-        return self.layout.reaction(name, self.device.force.numpy(), self._places(moved=True))
+    def loads(self) -> tuple[Floats, Floats]:
+        return np.array(self.device.force.numpy(), float), self._places(moved=True)
 
     def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
         return self.layout.with_tie_forces(points, pushes, self.device.force.numpy())

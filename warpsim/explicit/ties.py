@@ -74,10 +74,9 @@ class ImpulseTies:
     def finish(self) -> None:
         self.rips.rip(self.device.mean_force)
 
-    def reaction(self, name: str) -> Floats | None:
-        """As `TieLayout.reaction`."""
+    def loads(self) -> tuple[Floats, Floats]:
         moves = self._timing.dt * self._bodies.parts.velocity.numpy()[self._part.numpy()]
-        return self.layout.reaction(name, self.device.mean_force.numpy(), self._places() + moves)
+        return np.array(self.device.mean_force.numpy(), float), self._places() + moves
 
     def with_forces(self, points: Ints, pushes: Floats) -> tuple[Ints, Floats]:
         return self.layout.with_tie_forces(points, pushes, self.device.mean_force.numpy())

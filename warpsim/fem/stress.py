@@ -41,15 +41,18 @@ class StressField:
         at_nodes = at_nodes if cells else _extrapolation(volume, at_nodes) @ at_nodes
         self._at_vertices = sparse.csr_array(volume.visible.matrix(len(volume.nodes)) @ at_nodes)
 
-    def _at_visible(self, means: Floats, variation: Floats | float) -> Floats:
-        at_corners = np.repeat(means[:, None], self._elasticity.corners.shape[1], axis=1) + variation
+    def _corners(self, nodes: Floats) -> Floats:
+        """Those of each element, from the first of them."""
+        return nodes[self._elasticity.corners] - nodes[self._elasticity.corners[:, :1]]
+
+    def _at_visible(self, at_corners: Floats) -> Floats:
+        at_corners = np.broadcast_to(at_corners, (*self._elasticity.corners.shape, 3, 3))
         return np.array(self._at_vertices @ at_corners.reshape(-1, 9)).reshape(-1, 3, 3)
 
-    def _deformation(self, nodes: Floats, plastic: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+    def _deformation(self, corners: Floats, plastic: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Each element's F and rotation, and the small strain that each corner has on top, in the world's axes. With a
         `plastic` strain they are the elastic parts of those.
         """
-        corners = nodes[self._elasticity.corners] - nodes[self._elasticity.corners[:, :1]]
         f, flowed = corners.mT @ self._elasticity.gradients, np.zeros((len(corners), 7, 3))
         if plastic is not None:
             flowed[self._elasticity.mu > 0, : plastic.shape[1] // 3] = plastic.reshape(len(plastic), -1, 3)
@@ -64,17 +67,31 @@ class StressField:
         return turn[:, None] @ self._corner_strains.of(modes) @ turn.mT[:, None]
 
     def strain(self, nodes: Floats) -> Floats:
-        f, _, variation = self._deformation(nodes)
+        return self._at_visible(self._corner_strain(self._corners(nodes)))
+
+    def _corner_strain(self, corners: Floats) -> Floats:
+        f, _, variation = self._deformation(corners)
         strains, axes = _principal_strains(f)
         inverse = (axes * np.exp(-strains)[:, None] @ axes.mT)[:, None]  # d log(stretch) = d stretch / stretch
-        return self._at_visible(axes * strains[:, None] @ axes.mT, 0.5 * (inverse @ variation + variation @ inverse))
+        return np.array(
+            (axes * strains[:, None] @ axes.mT)[:, None] + 0.5 * (inverse @ variation + variation @ inverse)
+        )
 
     def stress(self, nodes: Floats, plastic: Floats | None = None, sag: Floats | None = None) -> Floats:
         """Cauchy's stress at the visible vertices, from the energy in kernels.fem.material and kernels.fem.rubber,
         without viscosity. `plastic` is from `Elements.plastic_strain`, and `sag` has the moves of the nodes whose
         stress a sag-free body starts with.
         """
-        (f, turn, variation), elasticity = self._deformation(nodes, plastic), self._elasticity
+        stress, swelling = self._corner_stress(self._corners(nodes), plastic, sag)
+        patches = self._elasticity.swelling
+        tension = patches.T @ (patches @ swelling) / self._size
+        return self._at_visible(stress + tension[:, None, None, None] * np.eye(3))
+
+    def _corner_stress(
+        self, corners: Floats, plastic: Floats | None = None, sag: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Each element's stress at its corners, without the tension of its patch; and its swelling, det F - 1."""
+        (f, turn, variation), elasticity = self._deformation(corners, plastic), self._elasticity
         a, b, c, d = self._coefficients.T[:, :, None, None]
         swelling, volume = np.einsum("eij,eij->e", turn, f)[:, None, None] - 3.0, np.linalg.det(f)
         kirchhoff = (2.0 * a * (f - turn) + (b * swelling + d) * turn) @ f.mT
@@ -86,17 +103,19 @@ class StressField:
             strains, axes = (values[self._element[self._rubber]] for values in _principal_strains(f))
             principal = self._rubber_mu[:, None] * principal_stresses(strains, self._laws)
             np.add.at(kirchhoff, self._element[self._rubber], axes * principal[:, None] @ axes.mT)
-        of_patches = elasticity.swelling.T @ (elasticity.swelling @ (volume - 1.0)) / self._size
-        tension = c * (volume - 1.0)[:, None, None] - d + of_patches[:, None, None]
+        tension = c * (volume - 1.0)[:, None, None] - d
         means = kirchhoff / np.abs(volume).clip(LEAST_STRETCH)[:, None, None] + tension * np.eye(3)
         mu, lam = ((modulus / self._size)[:, None, None, None] for modulus in (elasticity.mu, elasticity.lam))
         trace = np.einsum("ekii->ek", variation)[..., None, None]
-        return self._at_visible(means, 2.0 * mu * variation + lam * trace * np.eye(3))
+        return means[:, None] + 2.0 * mu * variation + lam * trace * np.eye(3), volume - 1.0
+
+
+def deviators(stress: Floats) -> Floats:
+    return np.array(stress - np.einsum("...ii->...", stress)[..., None, None] / 3.0 * np.eye(3))
 
 
 def von_mises(stress: Floats) -> Floats:
-    mean = np.einsum("...ii->...", stress)[..., None, None] / 3.0
-    return np.array(np.sqrt(1.5) * np.linalg.norm(stress - mean * np.eye(3), axis=(-2, -1)))
+    return np.array(np.sqrt(1.5) * np.linalg.norm(deviators(stress), axis=(-2, -1)))
 
 
 def _principal_strains(f: Floats) -> tuple[Floats, Floats]:

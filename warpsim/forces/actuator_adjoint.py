@@ -23,15 +23,33 @@ class ActuatorAdjoint:
 
     def add_product(self, position: wp.array, direction: wp.array, result: wp.array) -> None:
         self._strokes.zero_()
+        self._add_product(position, direction, result)
+
+    def _add_product(self, position: wp.array, direction: wp.array, result: wp.array) -> None:
         for are_walls, terms in self._actuators.terms.items():
             launch(_KERNELS[are_walls][0], len(terms.scale), [terms, position, direction, self._strokes])
         for are_walls, terms in self._actuators.terms.items():
             arguments = [terms, self._actuators.efforts, self._strokes, position, direction, result]
             launch(_KERNELS[are_walls][1], len(terms.scale), arguments)
 
+    def evaluate(self, position: wp.array) -> None:
+        """Find the efforts between steps."""
+        self._actuators.predict()
+        self._actuators.add_gradient(position, wp.zeros_like(position), wp.zeros_like(position))
+
     def pull_back(self, position: wp.array, direction: wp.array, result: wp.array, of_commands: wp.array) -> None:
+        self._strokes.zero_()
+        self._pull_back(position, direction, result, of_commands)
+
+    def pull_forces(self, of_forces: Floats, position: wp.array, result: wp.array, of_commands: wp.array) -> None:
+        """From the cotangent of each one's force, which acts as minus a change of its stroke does."""
+        self.evaluate(position)
+        self._strokes.assign(-of_forces.astype(np.float32))
+        self._pull_back(position, wp.zeros_like(position), result, of_commands)
+
+    def _pull_back(self, position: wp.array, direction: wp.array, result: wp.array, of_commands: wp.array) -> None:
         actuators = self._actuators
-        self.add_product(position, direction, result)
+        self._add_product(position, direction, result)
         arguments = [*actuators.clock, actuators.efforts, self._strokes, of_commands]
         launch(kernels.add_to_commands, len(self._strokes), arguments)
         if self._fibres:

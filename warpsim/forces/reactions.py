@@ -22,14 +22,21 @@ class PinLoads:
     couple: Floats
     indeterminate: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # tracks whose load is not known
 
-    def about_pivots(self, chosen: Flags, time: wp.array, worlds: int) -> Floats:
-        """(worlds, 2, 3): the force on the `chosen` tracks, and the torque about where their pivots now are."""
+    def arms(self, time: wp.array) -> Floats:
+        """To each point, from where its track's pivot now is."""
+        return self.point - carried(self.tracks, time, self.track, self.tracks.pivot.numpy()[self.track])
+
+    def about_pivots(self, chosen: Flags, arms: Floats, worlds: int) -> Floats:
+        """(worlds, 2, 3): the force and the torque on the `chosen` tracks."""
         on_chosen = chosen[self.track]
-        track, force = self.track[on_chosen], self.force[on_chosen]
-        arms = self.point[on_chosen] - carried(self.tracks, time, track, self.tracks.pivot.numpy()[track])
-        world = self.tracks.slot.numpy()[track, 1]
-        torque = self.couple[on_chosen] + np.cross(arms, force)
-        return np.stack([sum_by(world, force, worlds), sum_by(world, torque, worlds)], axis=1)
+        world = self.tracks.slot.numpy()[self.track[on_chosen], 1]
+        loads = self.force, self.couple + np.cross(arms, self.force)
+        return np.stack([sum_by(world, load[on_chosen], worlds) for load in loads], axis=1)
+
+    def cotangents(self, chosen: Flags, arms: Floats, of_reactions: Floats) -> tuple[Floats, Floats]:
+        """The reverse of `about_pivots`: those of the forces and of the arms."""
+        of_loads = of_reactions[self.tracks.slot.numpy()[self.track, 1]] * chosen[self.track, None, None]
+        return of_loads[:, 0] + np.cross(of_loads[:, 1], arms), np.cross(self.force, of_loads[:, 1])
 
 
 def carried(tracks: Tracks, time: wp.array, track: Ints, points: Floats) -> Floats:

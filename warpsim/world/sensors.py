@@ -3,11 +3,12 @@
 import numpy as np
 import warp as wp
 
-from warpsim.arrays import Floats
+from warpsim.arrays import Flags, Floats
 from warpsim.assets.rig import affine
-from warpsim.control.commands import Commands
+from warpsim.control.commands import Commands, Handle
 from warpsim.errors import InputError, suggestion
 from warpsim.fem.stress import von_mises
+from warpsim.forces.reactions import PinLoads
 from warpsim.meshing.readings import rigid_fits
 from warpsim.protocol import Boned, Driven, Jointed, Played, Reacting, Stressed
 from warpsim.rigging.rigs import local_rig
@@ -18,6 +19,7 @@ from warpsim.scene.resolved import PlacedBody
 from warpsim.scene.selections import Pin
 from warpsim.world.roster import Member, Roster
 from warpsim.world.stepper import Stepper
+from warpsim.world.stepper.readings import TieReadings
 
 
 class Sensors:
@@ -38,14 +40,29 @@ class Sensors:
             self._contact.add_force(name, other, total)
         return total
 
+    def ties_with(self, name: str) -> TieReadings | None:
+        """The world's ties, if an attachment or a seam has this name."""
+        ties = self._contact.ties if self._contact else None
+        return ties if ties and isinstance(name, str) and ties.layout.bears(name) else None
+
     def reaction(self, name: str) -> Floats:
-        if self._contact and self._contact.ties and (found := self._contact.ties.reaction(name)) is not None:
-            return found
-        handle = self._commands.find(name, (Pin, Joint), "pin, joint, attachment or seam")
-        member = self._roster.member(handle.owner.name)
+        if ties := self.ties_with(name):
+            return ties.layout.reaction(name, *ties.loads())
+        handle = self._bearer(name)
         if not isinstance(handle.table, Pin):
+            member = self._roster.member(handle.owner.name)
             jointed: Jointed = member.able(Ability.JOINT_REACTION)
             return jointed.joint_loads(member.indices, handle.name)
+        _, loads, chosen = self.pin_loads(name)
+        return loads.about_pivots(chosen, loads.arms(self._stepper.time), self._commands.worlds)
+
+    def _bearer(self, name: str) -> Handle:
+        return self._commands.find(name, (Pin, Joint), "pin, joint, attachment or seam")
+
+    def pin_loads(self, name: str) -> tuple[str, PinLoads, Flags]:
+        """A pin's body, the loads on all pins of its method, and which of their tracks are this pin's."""
+        handle = self._bearer(name)
+        member = self._roster.member(handle.owner.name)
         method: Reacting = member.able(Ability.PIN_REACTION, "hold it by an attachment")
         on_nodes = self._stepper.loads[id(method)].last_forces()
         loads = method.pin_loads(self._stepper.surface_forces(member.method), on_nodes)
@@ -55,9 +72,9 @@ class Sensors:
                 f"pin '{name}': body '{member.body.name}' has bones that follow a clip, or more than one that is held, "
                 "so the pin's share of the load is not known; use method 'projective'"
             )
-        return loads.about_pivots(chosen, self._stepper.time, self._commands.worlds)
+        return handle.owner.name, loads, chosen
 
-    def _stressed(self, body: str) -> tuple[Stressed, list[int]]:
+    def stressed(self, body: str) -> tuple[Stressed, list[int]]:
         member = self._roster.member(body)
         method: Stressed = member.able(Ability.STRESS)
         if obstacle := method.stress_obstacle(member.index):
@@ -65,12 +82,12 @@ class Sensors:
         return method, member.indices
 
     def stress(self, body: str, tensor: bool) -> Floats:
-        method, indices = self._stressed(body)
+        method, indices = self.stressed(body)
         found = np.array([method.stress(index) for index in indices])
         return found if tensor else von_mises(found)
 
     def strain(self, body: str) -> Floats:
-        method, indices = self._stressed(body)
+        method, indices = self.stressed(body)
         return np.array([method.strain(index) for index in indices])
 
     def actuator(self, name: str) -> tuple[Floats | None, Floats | None, Floats]:

@@ -7,13 +7,14 @@ import numpy as np
 import warp as wp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from warpsim.adjoint.linearised import NodeLayout, Parameters
+from warpsim.adjoint.linearised import NodeLayout, Parameters, coasting_for
 from warpsim.arrays import Floats, Ints, offsets
 from warpsim.geometry.volume import Embedding
 from warpsim.kernels.adjoint import bending, membrane, stretching
 from warpsim.kernels.core.lanes import LANES, from_blocks, padded_count
 from warpsim.kernels.core.launches import lane_threads, launch
 from warpsim.methods.cloth.hinges import HINGE, DeviceHinges, Hinges
+from warpsim.methods.cloth.preconditioner import bracing_springs
 from warpsim.methods.cloth.sheet import Sheet
 from warpsim.methods.cloth.shell import DeviceShells, Shell
 from warpsim.methods.cloth.small_steps import TRIANGLE, ClothForces
@@ -61,18 +62,24 @@ class LinearisedCloth:
         masses: PointMasses,
         shells: DeviceShells,
         forces: ClothForces | None,
+        h: float,
     ) -> None:
+        self._h = h
         self.layout, self._sheets, self._masses, self._shells, self._forces = layout, sheets, masses, shells, forces
         nodes, triangles = len(layout.mass), len(shells.panels)
         self._hinges = HingeAdjoint(forces.hinges if forces else shells.hinges, nodes, masses.components.count)
         self._sums: list[wp.array] = [self._hinges.changes.of_before, self._hinges.changes.of_model]
         self._position, self._viscous = wp.zeros(0, wp.vec4), True
         self.taped: list[wp.array] = [self._hinges.folds.before]
+        self.between_steps: list[wp.array] = [self._hinges.folds.before] if forces and self._hinges.count else []
         if forces:
-            self._scratch = wp.zeros(padded_count(triangles) * stretching.ROWS, float)
+            # The reactions have a scratch of their own, since the other holds the cotangents of the yarns' past.
+            self._scratch, self._of_reactions = (
+                wp.zeros(padded_count(triangles) * stretching.ROWS, float) for _ in range(2)
+            )
             self._past, self._before = wp.zeros_like(forces.panels.past), wp.zeros_like(self._hinges.folds.before)
             self._of_held, self._ahead, self._of_ahead = (wp.zeros(nodes, wp.vec4) for _ in range(3))
-            self._sums += [self._scratch, self._of_held]
+            self._sums += [self._scratch, self._of_reactions, self._of_held]
             held = forces.held
             self.taped = [self._past, self._before, held.due, held.lead, held.share, held.move]
         else:
@@ -102,7 +109,9 @@ class LinearisedCloth:
         sheet = replace(sheet, fabric=(settings.fabric or Fabric()).model_copy(update={"limit": sheet.limit}))
         if not self._forces:
             shell = Shell.of(sheet, dt)
-            return {"model": shell.stiffness, "hinges": _hinge_rows(shell.hinges, 0.0), "log_mass": np.log(sheet.mass)}
+            springs = bracing_springs((shell.stretching + shell.bending).diagonal(), sheet.mass / self._h**2)
+            of_nodes = {"log_mass": np.log(sheet.mass), "log_spring": np.log(springs)}
+            return {"model": shell.stiffness, "hinges": _hinge_rows(shell.hinges, 0.0)} | of_nodes
         vibration = SheetVibration.of(sheet, dt)
         spectrum = vibration.spectrum
         return {
@@ -117,8 +126,33 @@ class LinearisedCloth:
         hinges = self._hinges.changes.of_model.numpy()[slice(*self._hinges.hinges.first[body : body + 2])]
         if not self._forces:
             return {"model": self._of_weave.stiffness.numpy()[triangles], "hinges": hinges}
-        rows = from_blocks(self._scratch.numpy(), stretching.ROWS)[triangles]
-        return {"model": rows[:, stretching.OF_MODEL :], "lag": rows[:, stretching.OF_LAG], "hinges": hinges}
+        rows, of_reactions = (
+            from_blocks(scratch.numpy(), stretching.ROWS)[triangles] for scratch in (self._scratch, self._of_reactions)
+        )
+        model = (rows + of_reactions)[:, stretching.OF_MODEL :]
+        return {"model": model, "lag": rows[:, stretching.OF_LAG], "hinges": hinges}
+
+    def reverse_inner_forces(
+        self,
+        position: wp.array,
+        velocity: wp.array,
+        direction: wp.array,
+        of_position: wp.array,
+        of_velocity: wp.array,
+        of_commands: wp.array,
+    ) -> None:
+        if self._forces:
+            self.linearise(position, viscous=True)
+            elastic = wp.full(self._masses.components.count, wp.vec2(0.0, 1.0), wp.vec2)
+            self._reverse_stretching(position, direction, elastic, self._of_reactions, of_position)
+            self._add_bending(direction, of_position, pulls=True)
+            return
+        with coasting_for(self._masses.dt, position, velocity, of_position, of_velocity) as (before, of_before):
+            wp.copy(self._masses.iterate.start, before)
+            self._hinges.hinges.remember(before)
+            self.linearise(position, viscous=True)
+            self._add_product(direction, of_position, pulls=True)
+            self._recall(before, of_before)
 
     def linearise(self, position: wp.array, viscous: bool) -> None:
         self._position, self._viscous = position, viscous
@@ -126,7 +160,7 @@ class LinearisedCloth:
         self._hinges.find_moments()
 
     def _add_product(self, direction: wp.array, result: wp.array, pulls: bool) -> None:
-        shells, hinges = self._shells, self._hinges
+        shells = self._shells
         arguments = [
             shells.panels,
             shells.viscosity * self._viscous,
@@ -136,6 +170,10 @@ class LinearisedCloth:
             pulls,
         ]
         launch(membrane.add_product, len(shells.panels), [*arguments, self._of_weave, result])
+        self._add_bending(direction, result, pulls)
+
+    def _add_bending(self, direction: wp.array, result: wp.array, pulls: bool) -> None:
+        hinges = self._hinges
         of_loads = hinges.differ(self._position, direction)
         launch(
             bending.add_product, hinges.count, [hinges.folds, of_loads, self._viscous, pulls, hinges.changes, result]
@@ -148,6 +186,9 @@ class LinearisedCloth:
         self._add_product(direction, result, pulls=True)
 
     def recall(self, start: wp.array, continued: wp.array, result: wp.array) -> None:
+        self._recall(start, result)
+
+    def _recall(self, start: wp.array, result: wp.array) -> None:
         hinges = self._hinges
         launch(membrane.recall, len(self._shells.panels), [self._shells.panels, start, self._of_weave, result])
         hinges.hinges.remember(start)
@@ -172,12 +213,19 @@ class LinearisedCloth:
 
         forces, hinges, per_chunk = self._forces, self._hinges, self._masses.components.per_chunk
         assert forces
-        slot, panels, held = forces.slot, forces.panels, forces.held
-        arguments = [slot.position, direction, slot.relaxing, panels, self._past, self._scratch]
-        launch_shared(stretching.pull_back, lane_threads(len(panels.triangles)), arguments, 2 * LANES * TRIANGLE)
-        forces.launch_on_runs(stretching.scatter, panels.triangles, self._scratch, of_position)
+        slot, held = forces.slot, forces.held
+        self._reverse_stretching(slot.position, direction, slot.relaxing, self._scratch, of_position)
         per_chunk(bending.gather_held, slot.position, direction, held, self._of_held, self._ahead)
         wp.capture_if(held.any_due, reverse_bending)
+
+    def _reverse_stretching(
+        self, position: wp.array, direction: wp.array, relaxing: wp.array, scratch: wp.array, result: wp.array
+    ) -> None:
+        assert self._forces
+        panels = self._forces.panels
+        arguments = [position, direction, relaxing, panels, self._past, scratch]
+        launch_shared(stretching.pull_back, lane_threads(len(panels.triangles)), arguments, 2 * LANES * TRIANGLE)
+        self._forces.launch_on_runs(stretching.scatter, panels.triangles, scratch, result)
 
 
 def _hinge_rows(hinges: Hinges, lag: float) -> Floats:

@@ -177,8 +177,10 @@ class ClothMethod:
         from warpsim.methods.cloth.linearised import LinearisedCloth
 
         masses, weights = self._masses, sparse.csr_array(sparse.eye_array(len(self._mass)))
-        layout = NodeLayout(masses.nodes, masses.clock[0], self._first, self._mass, self._free, masses.spins, weights)
-        return LinearisedCloth(layout, self._sheets, masses, self._shell, self._forces)
+        layout = NodeLayout(
+            masses.nodes, masses.clock[0], self._first, masses.part, self._mass, self._free, masses.spins, weights
+        )
+        return LinearisedCloth(layout, self._sheets, masses, self._shell, self._forces, self._stepping.h)
 
     def restart_history(self) -> None:
         self._masses.restart_history()

@@ -42,7 +42,7 @@ class ClothPreconditioner:
         )
 
     def brace(self, nodes: Ints) -> Floats:
-        springs = BRACING[0] * self.stiffness[nodes] + BRACING[1] * self._inertia[nodes]
+        springs = bracing_springs(self.stiffness[nodes], self._inertia[nodes])
         self._factor(self._inertia + np.bincount(nodes, springs, len(self._inertia)))
         return springs
 
@@ -55,6 +55,10 @@ class ClothPreconditioner:
         self._in_plane.solve(force, move)
         self._out_of_plane.solve(self._pushes, self._lifts)
         launch(kernels.add_normal, len(move), [self._normals, self._lifts, move])
+
+
+def bracing_springs(stiffness: Floats, inertia: Floats) -> Floats:
+    return BRACING[0] * stiffness + BRACING[1] * inertia
 
 
 def _stiffening(shell: Shell) -> Floats:

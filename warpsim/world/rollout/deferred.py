@@ -53,6 +53,19 @@ class DeferredRollout(ABC, Generic[Array]):
     def extent(self, name: str) -> Array:
         return self._read(("extents", name), lambda: self._trial.extent(name))
 
+    def reaction(self, name: str) -> Array:
+        return self._read(("reactions", name), lambda: self._trial.reaction(name))
+
+    def actuator_force(self, name: str) -> Array:
+        return self._read(("actuator_forces", name), lambda: self._trial.actuator_force(name))
+
+    def stress(self, body: str, *, tensor: bool = False) -> Array:
+        reading = "stress_tensors" if tensor else "stresses", body
+        return self._read(reading, lambda: self._trial.stress(body, tensor=tensor))
+
+    def strain(self, body: str) -> Array:
+        return self._read(("strains", body), lambda: self._trial.strain(body))
+
 
 def deferred_gradient(trial: Rollout, cotangents: dict[Reading, Values]) -> dict[str, Floats]:
     """It empties the cotangents."""

@@ -1,4 +1,4 @@
-"""The derivatives of a loss by a rollout's readings, as cotangents of each frame's nodes and contact forces."""
+"""The derivatives of a loss by a rollout's readings, as cotangents of each frame's nodes and forces."""
 
 import math
 from collections.abc import Mapping
@@ -11,15 +11,23 @@ from warpsim.control.inputs import Inputs, Values, checked, shape_of
 from warpsim.errors import InputError, check_type
 from warpsim.kernels.adjoint import frames as kernels
 from warpsim.kernels.core.launches import launch
+from warpsim.world.rollout.loads import KeptLoads, Load
 from warpsim.world.rollout.readings import KeptFrames, Pair
+from warpsim.world.rollout.replica import BodyRows
+from warpsim.world.rollout.stresses import KeptStresses, StressTerms
 
 AT_ONCE = 2**21  # numbers that are brought to the device together, so that a long rollout's are never all copied
+# The shape of each kind of reading in one frame of one world: for each vertex of a body, or else in all.
+OF_VERTICES = {"positions": (3,), "velocities": (3,), "stresses": (), "stress_tensors": (3, 3), "strains": (3, 3)}
+IN_ALL = {"contact_forces": (3,), "extents": (), "reactions": (2, 3), "actuator_forces": ()}
+MOTION = "positions", "velocities"
 
 
 class LossCotangents:
     """They are divided by the largest of them, `scale`, so that float32 can hold those of any loss."""
 
-    def __init__(self, kept: KeptFrames, is_batch: bool, given: Mapping[str, Mapping | None]) -> None:
+    def __init__(self, kept: KeptFrames, loads: KeptLoads, is_batch: bool, given: Mapping[str, Mapping | None]) -> None:
+        self._loads = loads
         self._kept, self._lead = kept, (kept.replica.worlds, kept.frames) if is_batch else (kept.frames,)
         for what, by_name in given.items():
             check_type(what, by_name, Mapping | None, "a dict, by the names that the readings were asked for")
@@ -33,26 +41,42 @@ class LossCotangents:
         self.scale = max(largest for *_, largest in found) or 1.0
         self._of_positions, self._of_velocities = (wp.zeros(kept.positions.shape, wp.vec3) for _ in range(2))
         self._forces: list[tuple[tuple[int, int | slice], Floats]] = []
+        self._of_loads: dict[Load, Floats] = {}
+        self.stress_terms: dict[tuple[str, int], StressTerms] = {}  # by body and world
         for what, key, values, _ in found:
-            if what == "extents":
-                self._add_extent(key, np.asarray(values) / self.scale)
-            elif what != "contact_forces":
+            if what in MOTION:
                 self._add_vertices(key, what == "positions", values)
-            elif things := kept.things(key):
-                self._forces.append((things, np.asarray(values) / (self.scale * kept.replica.substeps)))
+            else:
+                self._add_reading(what, key, np.asarray(values) / self.scale)
+
+    def _add_reading(self, what: str, key: Pair, cotangents: Floats) -> None:
+        if what in OF_VERTICES:
+            self._add_stresses(what, str(key), cotangents)
+        elif what == "extents":
+            self._add_extent(str(key), cotangents)
+        elif what != "contact_forces":
+            self._of_loads[what, str(key)] = cotangents
+        elif things := self._kept.things(key):
+            self._forces.append((things, cotangents / self._kept.replica.substeps))
+
+    def _shape(self, what: str, key: Pair) -> tuple[int, ...]:
+        """It refuses a key that names nothing."""
+        if what in OF_VERTICES:
+            return len(self._kept.rows(str(key)).visible.heights), *OF_VERTICES[what]
+        if what == "extents":
+            self._kept.actuator(str(key))
+        elif what == "contact_forces":
+            self._kept.things(key)
+        else:
+            self._loads.values((what, str(key)))
+        return IN_ALL[what]
 
     def _checked(self, what: str, key: Pair, values: Values) -> tuple[wp.array | Floats, float]:
-        """With axes for worlds and frames, and its largest magnitude. Vertices' values that are on the device stay."""
-        kept, shape, of_vertices = self._kept, [3] * (what != "extents"), what in ("positions", "velocities")
-        if of_vertices:
-            shape.insert(0, len(kept.rows(str(key)).visible.heights))
-        elif what == "extents":
-            kept.actuator(str(key))
-        else:
-            kept.things(key)
+        """With axes for worlds and frames, and its largest magnitude. Those of motion that are on the device stay."""
+        kept, shape = self._kept, self._shape(what, key)
         subject, wanted = f"gradient: {what}[{key!r}]", (*self._lead, *shape)
         whole = kept.replica.worlds, kept.frames, *shape
-        if not (of_vertices and isinstance(values, wp.array)):
+        if not (what in MOTION and isinstance(values, wp.array)):
             found = checked(subject, values, wanted)
             return found.reshape(whole), float(max(found.max(), -found.min()))
         as_it_is = (values.dtype, values.device, values.is_contiguous) == (wp.float64, kept.positions.device, True)
@@ -78,8 +102,20 @@ class LossCotangents:
         rows, sums = self._kept.actuator(name)
         positions = self._kept.positions.numpy()[:, rows.nodes]
         slopes = np.array([[sums.extent_gradient(nodes) for nodes in frame] for frame in positions])
+        self._add_nodes(rows, cotangents[..., None, None] * slopes.swapaxes(0, 1))
+
+    def _add_stresses(self, what: str, body: str, cotangents: Floats) -> None:
+        stresses = KeptStresses(self._kept, body)
+        if what == "stresses":
+            cotangents = stresses.from_von_mises(cotangents)
+        self._add_nodes(stresses.rows, stresses.node_slopes(cotangents, of_strain=what == "strains"))
+        for world, found in stresses.terms(cotangents).items() if what != "strains" else ():
+            self.stress_terms.setdefault((body, world), StressTerms([])).terms.extend(found.terms)
+
+    def _add_nodes(self, rows: BodyRows, cotangents: Floats) -> None:
+        """(worlds, frames, nodes, 3), of the positions."""
         of_positions = self._of_positions.numpy()
-        of_positions[:, rows.nodes] += cotangents.T[..., None, None] * slopes
+        of_positions[:, rows.nodes] += cotangents.swapaxes(0, 1)
         self._of_positions.assign(of_positions)
 
     def add(self, frame: int) -> None:
@@ -87,6 +123,9 @@ class LossCotangents:
         adjoint = self._kept.replica.adjoint
         arguments = [frame, self._of_positions, self._of_velocities, adjoint.cotangents]
         launch(kernels.add_frame, self._of_positions.shape[1], arguments)
+        for load, cotangents in self._of_loads.items():
+            if cotangents[:, frame].any():
+                self._loads.pull_back(load, frame, cotangents[:, frame])
         if self._forces and adjoint.of_contacts:
             felt = np.zeros((*adjoint.of_felt.shape, 3), np.float32)
             for (on, source), values in self._forces:

@@ -4,8 +4,9 @@ Preparation makes those numbers from a material in many steps, among them an eig
 and in float64, so its own derivative is taken as a central difference. No frame is stepped again for that.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 from pydantic import ValidationError
@@ -17,6 +18,7 @@ from warpsim.methods.projective.linearised import LinearisedFlesh
 from warpsim.world.rollout.inputs import Input, InputKind
 from warpsim.world.rollout.makeup import Makeup, body_value, columns_of, is_by_element, with_input
 from warpsim.world.rollout.replica import Replica
+from warpsim.world.rollout.stresses import StressTerms
 
 STEP = 3e-3  # of a value's scale. The tables are rounded to float32, so a shorter one would gain nothing.
 LEAST_DAMPING = 1e-3  # the scale of a damping of 0
@@ -50,11 +52,19 @@ def _fit(parameters: Parameters, cotangents: Parameters) -> bool:
 
 
 class MaterialSlopes:
-    """It reads a replica whose adjoint is back at the start. `servos` gives `FrameCommands.servo_cotangents`."""
+    """It reads a replica whose adjoint is back at the start. `servos` gives `FrameCommands.servo_cotangents`, and
+    `stresses` are by body and world.
+    """
 
-    def __init__(self, replica: Replica, makeup: Makeup, servos: Callable[[str, int], Parameters]) -> None:
-        self._replica, self._makeup, self._servos = replica, makeup, servos
-        self._of_log_mass = replica.adjoint.cotangents.log_mass.numpy()
+    def __init__(
+        self,
+        replica: Replica,
+        makeup: Makeup,
+        servos: Callable[[str, int], Parameters],
+        stresses: Mapping[tuple[str, int], StressTerms],
+    ) -> None:
+        self._replica, self._makeup, self._servos, self._stresses = replica, makeup, servos, stresses
+        self._of_nodes = {key: getattr(replica.adjoint.cotangents, key).numpy() for key in ("log_mass", "log_spring")}
 
     def of(self, given: Input) -> Floats:
         slopes, bodies = np.zeros((self._replica.worlds, 1, *given.shape)), self._replica.resolved.bodies
@@ -67,25 +77,29 @@ class MaterialSlopes:
         body, settings = self._replica.resolved.bodies[column], self._makeup.settings[world][column]
         rows, servos = self._replica.rows[body.name], self._servos(body.name, world)
         index, whole = rows.indices[world], np.asarray(body_value(given, value))
-        cotangents = rows.method.parameter_cotangents(index) | {"log_mass": self._of_log_mass[rows.nodes[world]]}
+        cotangents = rows.method.parameter_cotangents(index)
+        cotangents |= {key: values[rows.nodes[world]] for key, values in self._of_nodes.items()}
         cotangents |= {f"servo.{name}": cotangent for name, cotangent in servos.items()}
+        stress, flesh = self._stresses.get((body.name, world)), cast(LinearisedFlesh, rows.method)
 
         def slope(component: tuple[int, ...]) -> float:
             def parameters(change: float) -> Parameters:
                 nudged = np.array(whole)
                 nudged[component] += change
-                return rows.method.parameters(
-                    index, with_input(settings, body.is_cloth, given.meaning, nudged), list(servos)
-                )
+                changed = with_input(settings, body.is_cloth, given.meaning, nudged)
+                directly = stress.value(flesh.stress_field(index, changed)) if stress else 0.0
+                return rows.method.parameters(index, changed, list(servos)) | {"directly": np.array(directly)}
 
-            return _along(cotangents, parameters, STEP * _scale(given.meaning.field, whole, component))
+            return _along(
+                cotangents | {"directly": np.ones(())}, parameters, STEP * _scale(given.meaning.field, whole, component)
+            )
 
         slopes = np.reshape([slope(component) for component in np.ndindex(whole.shape)], whole.shape)
         if not is_by_element(given):
             return slopes
         # Each modulus is its factor times their geometric mean.
-        assert isinstance(rows.method, LinearisedFlesh)
-        of_logs = rows.method.factor_cotangents(index) * value / whole
+        directly = stress.stiffness_slopes(flesh.stress_field(index)) if stress else 0.0
+        of_logs = flesh.factor_cotangents(index, directly) * value / whole
         return np.array((of_logs + (slopes * whole - of_logs.sum()) / len(value)) / value)
 
 

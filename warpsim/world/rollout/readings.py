@@ -6,6 +6,7 @@ import numpy as np
 import warp as wp
 
 from warpsim.arrays import Floats
+from warpsim.control.commands import Handle
 from warpsim.forces.actuators import ActuatorRows
 from warpsim.kernels.adjoint import frames as kernels
 from warpsim.kernels.contact.sensing import SLOTS
@@ -84,8 +85,11 @@ class KeptFrames:
             np.add.at(total, worlds, (signs * forces).sum(axis=2).swapaxes(0, 1))
         return total / self.replica.substeps
 
+    def actuator_handle(self, name: str) -> Handle:
+        return self.replica.model.commands.find(name, (Cable, Chamber), "cable or chamber")
+
     def actuator(self, name: str) -> tuple[BodyRows, ActuatorRows]:
-        handle = self.replica.model.commands.find(name, (Cable, Chamber), "cable or chamber")
+        handle = self.actuator_handle(name)
         rows = self.replica.rows[handle.owner.name]
         return rows, rows.method.actuator_rows(rows.indices[0], handle.name)
 

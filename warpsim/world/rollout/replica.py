@@ -19,6 +19,7 @@ from warpsim.world.materials import materials_to_prepare
 from warpsim.world.model import Model
 from warpsim.world.rollout.makeup import Makeup
 from warpsim.world.roster import Roster
+from warpsim.world.sensors import Sensors
 from warpsim.world.stepper import Stepper
 
 
@@ -74,6 +75,8 @@ class Replica:
             first_node = int(self.adjoint.first_node[number])
             self.rows[name] = BodyRows(self.adjoint.methods[number], first_node, member.indices)
         self._makeup: Makeup | None = None
+        self.taped_sensors = Sensors(roster, self.taped, self.adjoint.stepping.commands)
+        self.loads_in_use: set[tuple[str, str]] = set()  # see rollout.loads
         self.sensors = self.taped.contact.sensors if self.taped.contact else None
         self.parts, of_contacts = self.sensors.parts if self.sensors else [], self.adjoint.of_contacts
         self.usual_friction: Floats = np.array(of_contacts.materials.numpy()["friction"] if of_contacts else [])

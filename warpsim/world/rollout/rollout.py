@@ -10,6 +10,7 @@ import warp as wp
 from warpsim.arrays import Floats
 from warpsim.cache import nothing_stored
 from warpsim.control.inputs import Values
+from warpsim.fem.stress import von_mises
 from warpsim.runtime.captures import while_none_records
 from warpsim.runtime.hardware import memory_explained
 
@@ -58,6 +59,27 @@ class Rollout:
         """(frames,): a cable's length, m, or a chamber's volume, m^3."""
         return self._answer(self._run.kept.extent(name))
 
+    def reaction(self, name: str) -> Floats:
+        """(frames, 2, 3), as `World.reaction` gives it: the force, N, and the torque, N m."""
+        with rolling_out(self._device):
+            return self._answer(self._run.loads.values(("reactions", str(name))))
+
+    def actuator_force(self, name: str) -> Floats:
+        """(frames,): a cable's tension, N, or a chamber's pressure, Pa."""
+        with rolling_out(self._device):
+            return self._answer(self._run.loads.values(("actuator_forces", str(name))))
+
+    def stress(self, body: str, *, tensor: bool = False) -> Floats:
+        """(frames, n): von Mises's stress at each vertex, Pa; or with `tensor` Cauchy's, (frames, n, 3, 3)."""
+        with rolling_out(self._device):
+            tensors = self._run.stresses(body).tensors(of_strain=False)
+        return self._answer(tensors if tensor else von_mises(tensors))
+
+    def strain(self, body: str) -> Floats:
+        """(frames, n, 3, 3): the logarithmic strain at each vertex."""
+        with rolling_out(self._device):
+            return self._answer(self._run.stresses(body).tensors(of_strain=True))
+
     def gradient(
         self,
         *,
@@ -65,14 +87,27 @@ class Rollout:
         velocities: Mapping[str, Values] | None = None,
         contact_forces: "Mapping[Pair, Values] | None" = None,
         extents: Mapping[str, Values] | None = None,
+        reactions: Mapping[str, Values] | None = None,
+        actuator_forces: Mapping[str, Values] | None = None,
+        stresses: Mapping[str, Values] | None = None,
+        stress_tensors: Mapping[str, Values] | None = None,
+        strains: Mapping[str, Values] | None = None,
     ) -> dict[str, Floats]:
         """The derivative of a loss by each input, in that input's shape.
 
         The arguments are its derivatives by the readings that it uses, by their names and in their shapes. The key of a
         contact force is its `name`, or `(name, other)`. It may be called again for another loss.
         """
-        from warpsim.world.rollout.loss import LossCotangents
-
-        given = {"positions": positions, "velocities": velocities, "contact_forces": contact_forces, "extents": extents}
+        given = {
+            "positions": positions,
+            "velocities": velocities,
+            "contact_forces": contact_forces,
+            "extents": extents,
+            "reactions": reactions,
+            "actuator_forces": actuator_forces,
+            "stresses": stresses,
+            "stress_tensors": stress_tensors,
+            "strains": strains,
+        }
         with rolling_out(self._device):
-            return self._run.gradient(LossCotangents(self._run.kept, self._is_batch, given))
+            return self._run.gradient(self._is_batch, given)

@@ -50,6 +50,7 @@ class SettlingReplica(Replica):
         settler = self.model.settler()
         settler.settle(self.stepper, now, self.adjoint.begin_run)
         self.stepper.take_rest(settler.refine(self.adjoint.begin_run))
+        self.taped.clear_loads()
         if self.taped.contact and len(self.taped.contact.pressing_points()):
             cure = "leave out 'settle', and step damped bodies until they are still"
             raise InputError(

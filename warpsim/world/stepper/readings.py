@@ -11,13 +11,15 @@ from warpsim.contact.sensing import ForceSensors
 
 if TYPE_CHECKING:
     from warpsim.contact.rips import Rips
+    from warpsim.contact.tie_layout import TieLayout
 
 
 class TieReadings(Protocol):
     rips: "Rips"
+    layout: "TieLayout"
 
-    def reaction(self, name: str) -> Floats | None:
-        """(worlds, 2, 3): the force and the torque of the attachment or seam with this name. None if there is none."""
+    def loads(self) -> tuple[Floats, Floats]:
+        """The force on each tie's point in the last step, and the places of all points of the surface."""
 
 
 class Sleeping(Protocol):
