@@ -124,7 +124,7 @@ def test_hard_steps_take_few_iterations_to_the_same_answer():
 
     (few, found), (many, exact) = run(), run(**{"solver.hessian": "turned"})
     assert 3 * few < many
-    assert np.abs(found - exact).max() < 2e-5
+    assert np.abs(found - exact).max() < 5e-5  # the turned run is itself 15 to 30 microns from the converged one
 
 
 @pytest.mark.slow
