@@ -126,6 +126,8 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
         hangs = alone and search.held[island] != 0
         left = -slope / wp.where(alone, wp.max(scales[island], MOST_UNSCALED), 1.0)
         line.residual = wp.sqrt(wp.abs(left) / line.reference)
+        if line.iterations == 0:
+            line.stirred = int(line.residual >= line.enough)
         if line.iterations == line.opening:
             line.goal = wp.max(
                 aim_of(line, search.touched[island]), FORCING * line.residual * float(search.touched[island])
@@ -133,7 +135,7 @@ def begin_search(aim: int, goals: Goals, rigid_slope: wp.array[float], scales: w
             if line.iterations == 0 and hangs:
                 line.goal = wp.min(wp.max(FINER * line.goal, FINE_ENOUGH), line.goal)
             line.strict_goal = line.goal
-            if line.iterations == 0 and (search.touched[island] == 0 or line.residual < line.enough):
+            if line.iterations == 0 and (search.touched[island] == 0 or line.stirred == 0):
                 line.strict_goal = wp.clamp(REDUCTION * line.residual, STRICTEST * goals.tolerance[0], line.goal)
         line.iterations += 1
         goal = wp.where(line.iterations < line.opening + PATIENCE, line.strict_goal, line.goal)

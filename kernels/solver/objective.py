@@ -52,6 +52,7 @@ class Line:
     iterations: int  # of L-BFGS in this step
     budget: int  # the iteration count at which the step gives up
     enough: float  # the residual at which the step is solved
+    stirred: int  # whether the step began with a residual above that
     opening: int  # the iteration count at which this descent began
     limit: int  # the iteration count at which it ends
     goal: float  # the residual at which this descent ends

@@ -16,14 +16,17 @@ IMPACT = 1  # the answer to the first check for new contacts
 LATE_IMPACT = 2  # the answer to a later check
 
 
+Tally = wp.types.vector(5, float)
+
+
 @wp.struct
 class Tallies:
-    """Four numbers that pass from old islands to new ones: the iterations, the residual, whether the solve failed, and
-    whether there is contact (2 if with something that is held).
+    """Five numbers that pass from old islands to new ones: the iterations, the residual, whether the solve failed,
+    whether there is contact (2 if with something that is held), and whether it is `stirred`.
     """
 
-    of_part: wp.array[wp.vec4]
-    of_island: wp.array[wp.vec4]
+    of_part: wp.array[Tally]
+    of_island: wp.array[Tally]
 
 
 @wp.kernel
@@ -35,13 +38,12 @@ def hand_over(stage: wp.array[int], parts: Parts, search: Search, tallies: Talli
     line = search.lines[parts.island[part]]
     touched = search.touched[parts.island[part]]
     residual = wp.where(stage[0] == IMPACT and touched != 0, wp.inf, line.residual)
-    tally = wp.vec4(
-        float(line.iterations), residual, float(line.failed), float(touched * (1 + search.held[parts.island[part]]))
-    )
-    tallies.of_part[part] = wp.where(stage[0] == SMOOTH, wp.vec4(0.0, wp.inf, 0.0, 0.0), tally)
+    contact = touched * (1 + search.held[parts.island[part]])
+    tally = Tally(float(line.iterations), residual, float(line.failed), float(contact), float(line.stirred))
+    tallies.of_part[part] = wp.where(stage[0] == SMOOTH, Tally(0.0, wp.inf, 0.0, 0.0, 0.0), tally)
     if parts.asleep[part] != 0:  # as if solved, on something held
-        tallies.of_part[part] = wp.vec4(0.0, 0.0, 0.0, 2.0)
-    tallies.of_island[part] = wp.vec4()
+        tallies.of_part[part] = Tally(0.0, 0.0, 0.0, 2.0, 0.0)
+    tallies.of_island[part] = Tally()
 
 
 @wp.kernel
@@ -71,7 +73,7 @@ def find_touched(threads: int, pairs: Pairs, islands: wp.array[int], tallies: Ta
     for index in range(wp.tid(), pairs.count[0], threads):
         if pairs.touching[index] != 0:
             pair = pairs.pair[index]
-            tally = wp.vec4(0.0, wp.where(pairs.touching[index] == FRESH, wp.inf, 0.0), 0.0, 1.0)
+            tally = Tally(0.0, wp.where(pairs.touching[index] == FRESH, wp.inf, 0.0), 0.0, 1.0, 0.0)
             wp.atomic_max(tallies.of_island, islands[wp.where(pair.a < islands.shape[0], pair.a, pair.b)], tally)
 
 
@@ -87,6 +89,7 @@ def take_over(stage: wp.array[int], goals: Goals, tallies: Tallies, search: Sear
     search.lines[island].iterations = int(tally[0])
     search.lines[island].residual = tally[1]
     search.lines[island].failed = int(tally[2])
+    search.lines[island].stirred = int(tally[4])
     budget = wp.max(goals.iterations, int(tally[0]) + int(stage[0] == IMPACT and tally[1] == wp.inf))
     rough = stage[0] == SMOOTH and tally[3] != 0.0
     search.lines[island].budget = wp.where(rough, (budget + 1) // 2, budget)

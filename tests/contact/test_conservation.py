@@ -53,17 +53,22 @@ def test_a_landing_that_a_step_half_resolves_gains_no_energy(device, young):
 
 def assert_stands_still(world, heights):
     start = [world.positions(name).mean(axis=0) for name in world.bodies]
-    world.step(240)
+    world.step(220)
+    speeds = []
+    for _ in range(20):  # a whole sway
+        world.step()
+        speeds += [np.abs(world.velocities(name)).max() for name in world.bodies]
     middles = np.array([world.positions(name).mean(axis=0) for name in world.bodies])
     assert middles[:, 1] == pytest.approx(heights, abs=5e-3)
     assert world.measure().penetration < 2e-4
     assert np.abs(middles - start)[:, ::2].max() < 1e-3
-    assert max(np.abs(world.velocities(name)).max() for name in world.bodies) < 4e-3
+    assert max(speeds) < 4e-3
 
 
+@pytest.mark.parametrize("crooked", [0.004, slow(0.01)])
 @pytest.mark.parametrize("method", ["projective", slow("modal"), slow("particles")])
-def test_a_tower_of_ten_stands_still(device, method):
-    places = [(0.004 * (-1) ** i, 0.1 + 0.2 * i, 0) for i in range(10)]
+def test_a_tower_of_ten_stands_still(device, method, crooked):
+    places = [(crooked * (-1) ** i, 0.1 + 0.2 * i, 0) for i in range(10)]
     tower = [block(name=f"b{i}", young=1e8, method=method, position=place) for i, place in enumerate(places)]
     assert_stands_still(world_of(*tower, collider=[Plane()]), 0.1 + 0.2 * np.arange(10))
 

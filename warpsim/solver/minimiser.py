@@ -83,7 +83,7 @@ class Minimiser:
             shares=wp.zeros((count, PAIRS), wp.vec2),
             **zeros((count, PAIRS, PAIRS), float, "step_change", "response_change"),
         )
-        self._tallies = assemble(regrouping.Tallies, **zeros(count, wp.vec4, "of_part", "of_island"))
+        self._tallies = assemble(regrouping.Tallies, **zeros(count, regrouping.Tally, "of_part", "of_island"))
         self._shortfalls = assemble(
             stopping.Shortfalls,
             due=wp.zeros(count, int),
