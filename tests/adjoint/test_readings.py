@@ -128,13 +128,13 @@ def test_the_reaction_of_cloth(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_pin_whose_nodes_are_pressed_on(kind):
-    """The pad is one cell thick and held below, so the cube's weight reaches the pin in part through contact alone."""
+    """The cube lies where all of the pad is held, so its load reaches the pin through contact alone."""
     pad = brick(
         (0.5, 0.04, 0.4),
         name="pad",
         young=1e5,
         resolution=6,
-        pin=[Pin(name="base", box=[[-1, -1, -1], [1, -0.019, 1]])],
+        pin=[Pin(name="base", box=[[-1, -1, -1], [0.12, 1, 1]])],
     )
     cube = brick((0.1,) * 3, name="cube", young=1e5, damping=0.3, position=(0.02, 0.071, 0.01), rotation=(0, 20, 0))
     trial = world_by(kind, pad, cube).rollout(40, {"cube.force": (1.0, -10.0, 0.5), "cube.density": 1e3})
