@@ -34,7 +34,7 @@ def _as_array(values: wp.array | Floats) -> jax.Array:
 
 
 class JaxRollout(DeferredRollout[jax.Array]):
-    """Its rules do not refer to it, so that its tape is freed as soon as they are."""
+    """Its rules do not refer to it, so that its frames are freed as soon as they are."""
 
     def __init__(self, world: World, frames: int, inputs: Mapping[str, object], settle: bool) -> None:
         def start(arrays: dict[str, jax.Array]) -> jax.Array:

@@ -76,6 +76,7 @@ class Replica:
             self.rows[name] = BodyRows(self.adjoint.methods[number], first_node, member.indices)
         self._makeup: Makeup | None = None
         self.taped_sensors = Sensors(roster, self.taped, self.adjoint.stepping.commands)
+        self.last_tapes: dict[int, list[TapedFrame]] = {}  # see rollout.run
         self.loads_in_use: set[tuple[str, str]] = set()  # see rollout.loads
         self.sensors = self.taped.contact.sensors if self.taped.contact else None
         self.parts, of_contacts = self.sensors.parts if self.sensors else [], self.adjoint.of_contacts

@@ -2,6 +2,9 @@
 
 The tapes of the last frames are kept, within a budget. Earlier frames are stepped again from a checkpoint, of which
 there is one for every sqrt(frames), so beyond the budget memory grows only as that root.
+
+A rollout takes over the memory of the last one's tapes, since to touch new memory can take longer than the steps. If
+that one is still asked for a gradient, it steps all of its frames again.
 """
 
 import math
@@ -45,8 +48,10 @@ class TapedRun:
         self.kept, self._has_missed = KeptFrames(replica, frames), False
         self.loads = KeptLoads(self.kept, self._step_again)
         self._checkpoints: dict[int, Saved] = {}  # by the frame that follows each
+        spare = [tape for tapes in reversed(replica.last_tapes.values()) for tape in reversed(tapes)]
+        replica.last_tapes.clear()
         self._tapes: dict[int, list[TapedFrame]] = {}  # of the frames from each checkpoint to the next
-        spare: list[TapedFrame] = []
+        replica.last_tapes = self._tapes
         for first in range(0, frames, self._stride):
             self._checkpoints[first] = replica.stepper.saved()
             while (
