@@ -1,6 +1,7 @@
 """The gripper of `examples/gripper.py` picks up its block of 384 tetrahedra, in one world and in many. A step's
 time includes its controls and readings. MuJoCo's flex has the same mesh, material, jaws and controller, at its cheapest
-setting that lifts the block.
+setting that lifts the block. By default this block takes small steps, though for so slow a grip the implicit step is
+the cheaper.
 """
 
 import runpy
@@ -101,6 +102,9 @@ def main() -> None:
     verdict("time of 256 over 25", seconds[256] / seconds[25], "×", most=12)
     verdict("time for each of 256 over one alone", seconds[256] / 256 / seconds[1], "×", most=1)
     verdict("a frame with a control and a reading, over a plain one", cost_of_control(), "×", most=1.2)
+    implicit = one_thread(EXAMPLE["scene"].model_copy(update={"solver": warpsim.Solver(integrator="alpha")}))
+    took, error = picking_seconds(implicit, 5), 1000 * abs(implicit.pose("block")[1, 3] - 0.125)
+    figure('one world with `integrator = "alpha"`', f"{FRAMES / took:,.0f} frames a second, slip {error:.1f} mm")
     for integrator, settings in (("discrete", (1, 2, 4, 8)), ("Euler", (16, 32, 64))):
         for substeps in settings:
             took, height = mujoco_pick(integrator, substeps)
