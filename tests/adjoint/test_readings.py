@@ -1,5 +1,7 @@
 """Reactions, actuators' forces, stress and strain: as the world reads them, and their gradients beside differences."""
 
+import weakref
+
 import numpy as np
 import pytest
 from engineering import hollow_ball
@@ -58,6 +60,23 @@ def test_what_names_no_such_reading_is_refused():
     with pytest.raises(InputError, match=r"reactions\['root'\]: has shape \(2, 3\); give it \(2, 2, 3\)"):
         trial.gradient(reactions={"root": np.ones((2, 3))})
     assert trial.reaction("root").shape == (2, 2, 3)
+
+
+def test_a_rollout_is_freed_as_soon_as_it_is_dropped():
+    trial = world_by("alpha", arm()).rollout(2)
+    trial.gradient(reactions={"root": np.ones((2, 2, 3))})
+    run = weakref.ref(trial._run)
+    del trial
+    assert run() is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_methods_reaction_in_a_world_of_two(kind):
+    world = world_by(kind, arm(), flap(position=(0.0, 0.0, 1.0), pin=[HEM]))
+    of_arm = gradient_errors(world, FRAMES, {"arm.velocity": (0.0, 1.0, 1.5)}, 0.08, only=reaction("arm.root"))
+    of_flap = gradient_errors(world, FRAMES, {"flap.density": 0.2}, only=reaction("flap.root"), **DIFFERENCES[kind])
+    assert over(of_arm | of_flap, BOUND[kind]) == {}
 
 
 @pytest.mark.slow

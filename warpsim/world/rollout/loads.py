@@ -28,10 +28,8 @@ class Noted:
 
 
 class KeptLoads:
-    """`step_again` takes the rollout's frames once more, and calls what it is given after each."""
-
-    def __init__(self, kept: KeptFrames, step_again: Callable[[Callable[[int], None]], None]) -> None:
-        self._kept, self._replica, self._step_again = kept, kept.replica, step_again
+    def __init__(self, kept: KeptFrames) -> None:
+        self._kept, self._replica = kept, kept.replica
         self._reverse = LoadAdjoint(kept.replica.adjoint, kept.positions, kept.velocities)
         self._noted: dict[Load, dict[int, Noted]] = {load: {} for load in kept.replica.loads_in_use}
         self._moments: dict[int, list[wp.array]] = {}
@@ -43,13 +41,15 @@ class KeptLoads:
         for load, by_frame in self._noted.items():
             by_frame[frame] = self._note(load)
 
-    def values(self, load: Load) -> Floats:
-        """With axes for worlds and frames."""
-        if load not in self._noted:
+    def values(self, load: Load, step_again: Callable[[Callable[[int], None]], None]) -> Floats:
+        """With axes for worlds and frames. `step_again` takes the rollout's frames once more, and calls what it is
+        given after each.
+        """
+        if len(self._noted.get(load, ())) < self._kept.frames:
             self._note(load)  # which refuses a wrong name
             self._noted[load] = {}
             self._replica.loads_in_use.add(load)
-            self._step_again(self.keep)
+            step_again(self.keep)
         return np.stack([self._noted[load][frame].value for frame in range(self._kept.frames)], axis=1)
 
     def pull_back(self, load: Load, frame: int, cotangents: Floats) -> None:

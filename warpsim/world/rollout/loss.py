@@ -1,7 +1,7 @@
 """The derivatives of a loss by a rollout's readings, as cotangents of each frame's nodes and forces."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import warp as wp
@@ -26,8 +26,15 @@ MOTION = "positions", "velocities"
 class LossCotangents:
     """They are divided by the largest of them, `scale`, so that float32 can hold those of any loss."""
 
-    def __init__(self, kept: KeptFrames, loads: KeptLoads, is_batch: bool, given: Mapping[str, Mapping | None]) -> None:
-        self._loads = loads
+    def __init__(
+        self,
+        kept: KeptFrames,
+        loads: KeptLoads,
+        read_load: Callable[[Load], Floats],
+        is_batch: bool,
+        given: Mapping[str, Mapping | None],
+    ) -> None:
+        self._loads, self._read_load = loads, read_load
         self._kept, self._lead = kept, (kept.replica.worlds, kept.frames) if is_batch else (kept.frames,)
         for what, by_name in given.items():
             check_type(what, by_name, Mapping | None, "a dict, by the names that the readings were asked for")
@@ -68,7 +75,7 @@ class LossCotangents:
         elif what == "contact_forces":
             self._kept.things(key)
         else:
-            self._loads.values((what, str(key)))
+            self._read_load((what, str(key)))
         return IN_ALL[what]
 
     def _checked(self, what: str, key: Pair, values: Values) -> tuple[wp.array | Floats, float]:

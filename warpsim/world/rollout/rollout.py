@@ -62,12 +62,12 @@ class Rollout:
     def reaction(self, name: str) -> Floats:
         """(frames, 2, 3), as `World.reaction` gives it: the force, N, and the torque, N m."""
         with rolling_out(self._device):
-            return self._answer(self._run.loads.values(("reactions", str(name))))
+            return self._answer(self._run.load(("reactions", str(name))))
 
     def actuator_force(self, name: str) -> Floats:
         """(frames,): a cable's tension, N, or a chamber's pressure, Pa."""
         with rolling_out(self._device):
-            return self._answer(self._run.loads.values(("actuator_forces", str(name))))
+            return self._answer(self._run.load(("actuator_forces", str(name))))
 
     def stress(self, body: str, *, tensor: bool = False) -> Floats:
         """(frames, n): von Mises's stress at each vertex, Pa; or with `tensor` Cauchy's, (frames, n, 3, 3)."""

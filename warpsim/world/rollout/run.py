@@ -18,7 +18,7 @@ from warpsim.errors import SimulationError, notice
 from warpsim.runtime.state import Saved
 from warpsim.world.rollout.commands import FrameCommands
 from warpsim.world.rollout.inputs import Input, InputKind
-from warpsim.world.rollout.loads import KeptLoads
+from warpsim.world.rollout.loads import KeptLoads, Load
 from warpsim.world.rollout.loss import LossCotangents
 from warpsim.world.rollout.makeup import Makeup
 from warpsim.world.rollout.materials import MaterialSlopes, friction_of, friction_slopes
@@ -46,7 +46,7 @@ class TapedRun:
         self._start = StartState(replica, self._of_kind(InputKind.START))
         self._start.apply()
         self.kept, self._has_missed = KeptFrames(replica, frames), False
-        self.loads = KeptLoads(self.kept, self._step_again)
+        self._loads = KeptLoads(self.kept)
         self._checkpoints: dict[int, Saved] = {}  # by the frame that follows each
         spare = [tape for tapes in reversed(replica.last_tapes.values()) for tape in reversed(tapes)]
         replica.last_tapes.clear()
@@ -91,6 +91,9 @@ class TapedRun:
         """A later rollout may have given the replica others."""
         self._replica.take(self._makeup, self._friction)
 
+    def load(self, load: Load) -> Floats:
+        return self._loads.values(load, self._step_again)
+
     def stresses(self, body: str) -> KeptStresses:
         self.take_materials()
         return KeptStresses(self.kept, body)
@@ -100,7 +103,7 @@ class TapedRun:
         if failed := self.kept.keep(frame):
             cure = "check the inputs, or raise solver.substeps; the world is as it was"
             raise SimulationError(f"in a rollout, body '{failed}' stopped being finite", now, cure, failed)
-        self.loads.keep(frame)
+        self._loads.keep(frame)
         if not self._has_missed and self._replica.has_missed():
             self._has_missed = True
             notice(
@@ -110,7 +113,7 @@ class TapedRun:
     def gradient(self, is_batch: bool, cotangents: Mapping[str, Mapping | None]) -> dict[str, Floats]:
         replica, adjoint = self._replica, self._replica.adjoint
         self.take_materials()
-        loss = LossCotangents(self.kept, self.loads, is_batch, cotangents)
+        loss = LossCotangents(self.kept, self._loads, self.load, is_batch, cotangents)
         adjoint.clear()
         self._commands.begin_rewind()
         spare: list[TapedFrame] = []
