@@ -69,8 +69,12 @@ def test_a_pin_holds_it_and_a_program_moves_that_in_each_world():
 def test_an_attachment_carries_its_weight():
     tie = Attachment(name="hook", bodies=("block", "floor"), box=[[-1, 0.09, -1], [1, 1, 1]])
     world = World(Scene(body=[block(method=NAME)], collider=[Plane(name="floor", point=(0, -1, 0))], attachment=[tie]))
-    world.step(60)
-    assert world.reaction("hook")[0] == pytest.approx([0, -8.0 * 9.81, 0], abs=1.0)
+    world.step(50)
+    forces = []
+    for _ in range(20):
+        world.step()
+        forces.append(world.reaction("hook")[0])
+    assert np.mean(forces, axis=0) == pytest.approx([0, -8.0 * 9.81, 0], abs=0.3)
 
 
 def test_a_run_goes_on_from_a_checkpoint_bit_for_bit(folder):
