@@ -28,8 +28,9 @@ REDUCTION, STRICTEST, PATIENCE = 0.05, 0.02, 8
 # its step spends up to PERSISTENCE iterations on reaching USUAL_NOISE times the floor, which is what rounding usually
 # comes to.
 PERSISTENCE, USUAL_NOISE = 32, 0.05
-# For the same reason, during its first EASY iterations contact is solved to FINER times the tolerance, and to STRICTEST
-# times in a step that starts within it. What is left over lags behind the motion, and would swing a tower ever further.
+# For the same reason, during its first EASY iterations contact is solved to FINER times the tolerance. A step that
+# starts within the tolerance spends as many before those on STRICTEST times it, since what is left over lags behind the
+# motion, and would swing a tower ever further.
 EASY, FINER = 12, 0.1
 # The forces at work in a held body include its weight. A force that is left over, step after step, swings a soft one as
 # far as a wind of that share of its weight would. So its first descent also aims at FINER times the tolerance, though
@@ -82,8 +83,9 @@ def noise_floor(island: int, scale: float, search: Search) -> float:
 @wp.func
 def aim_of(line: Line, touched: int) -> float:
     """The residual at which an island stops."""
-    finer = wp.where(line.stirred != 0, FINER, STRICTEST)
-    return line.enough * wp.where(touched != 0 and line.iterations < EASY, finer, 1.0)
+    easy = line.iterations - wp.where(line.stirred != 0, 0, EASY)
+    finer = wp.where(easy < 0, STRICTEST, wp.where(easy < EASY, FINER, 1.0))
+    return line.enough * wp.where(touched != 0, finer, 1.0)
 
 
 @wp.func(inline=True)

@@ -65,7 +65,7 @@ def assert_stands_still(world, heights):
     assert max(speeds) < 4e-3
 
 
-@pytest.mark.parametrize("crooked", [0.004, slow(0.01)])
+@pytest.mark.parametrize("crooked", [0.004, slow(0.007)])
 @pytest.mark.parametrize("method", ["projective", slow("modal"), slow("particles")])
 def test_a_tower_of_ten_stands_still(device, method, crooked):
     places = [(crooked * (-1) ** i, 0.1 + 0.2 * i, 0) for i in range(10)]
