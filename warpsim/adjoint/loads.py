@@ -21,26 +21,31 @@ class LoadAdjoint:
     """
 
     def __init__(self, adjoint: Adjoint, positions: wp.array, velocities: wp.array) -> None:
-        self._adjoint, self._motion, self.frame = adjoint, (positions, velocities), 0
+        self._adjoint, self._motion = adjoint, (positions, velocities)
         stepping, self._of_commands = adjoint.stepping, cast(wp.array, adjoint.cotangents.commands)
         remembered = [array for method in adjoint.methods for array in method.between_steps]
         self.moment: list[wp.array] = [stepping.time, stepping.commands.device, *remembered]
 
-    def _state(self, method: Linearised) -> tuple[wp.array, wp.array]:
+    def _state(self, method: Linearised, frame: int) -> tuple[wp.array, wp.array]:
         """The positions and the velocities of its nodes."""
         rows, part = self._adjoint.rows_of(method), method.layout.part
-        x, v = (by_frame[self.frame].numpy()[rows] for by_frame in self._motion)
-        return _padded(x - x[np.searchsorted(part, part)]), _padded(
-            v
-        )  # from each part's first node, for float32's sake
+        x, v = (by_frame[frame].numpy()[rows] for by_frame in self._motion)
+        local = x - x[np.searchsorted(part, part)]  # from each part's first node, for float32's sake
+        return _padded(local), _padded(v)
 
     def pull_actuator(
-        self, method: Linearised, reverse: Callable[[Floats, wp.array, wp.array, wp.array], None], of_forces: Floats
+        self,
+        method: Linearised,
+        reverse: Callable[[Floats, wp.array, wp.array, wp.array], None],
+        frame: int,
+        of_forces: Floats,
     ) -> None:
         of_position = self._adjoint.cotangents.position[self._adjoint.rows_of(method)]
-        reverse(of_forces, self._state(method)[0], of_position, self._of_commands)
+        reverse(of_forces, self._state(method, frame)[0], of_position, self._of_commands)
 
-    def pull_pins(self, method: Linearised, loads: PinLoads, chosen: Flags, arms: Floats, of_reactions: Floats) -> None:
+    def pull_pins(
+        self, method: Linearised, loads: PinLoads, chosen: Flags, arms: Floats, frame: int, of_reactions: Floats
+    ) -> None:
         """The reverse of `PointMasses.pin_loads` and `PinLoads.about_pivots`."""
         from warpsim.kernels.adjoint import loads as kernels  # late, since defining kernels takes time
 
@@ -53,12 +58,14 @@ class LoadAdjoint:
         arguments = [rows.start, *clock, wp.vec3(*stepping.gravity), layout.nodes, *given, cotangents]
         launch(kernels.pull_pins, len(held), arguments)
         results = cotangents.position[rows], cotangents.velocity[rows], self._of_commands
-        method.reverse_inner_forces(*self._state(method), _padded(-of_forces), *results)
+        method.reverse_inner_forces(*self._state(method, frame), _padded(-of_forces), *results)
         if adjoint.of_contacts:
             _add(adjoint.of_contacts.pushes, rows, np.pad(of_forces, ((0, 0), (0, 1))))
 
-    def pull_ties(self, layout: TieLayout, name: str, loads: tuple[Floats, Floats], of_reactions: Floats) -> None:
-        """The reverse of `TieLayout.reaction`."""
+    def pull_ties(
+        self, layout: TieLayout, name: str, loads: tuple[Floats, Floats], frame: int, of_reactions: Floats
+    ) -> None:
+        """The reverse of `TieLayout.reaction`. The `loads` have all that it needs of the frame."""
         from warpsim.kernels.adjoint import loads as kernels
 
         adjoint, (of_forces, of_places) = self._adjoint, layout.reaction_cotangents(name, *loads, of_reactions)

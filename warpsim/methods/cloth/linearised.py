@@ -152,7 +152,7 @@ class LinearisedCloth:
             self._hinges.hinges.remember(before)
             self.linearise(position, viscous=True)
             self._add_product(direction, of_position, pulls=True)
-            self._recall(before, of_before)
+            self.recall(before, wp.zeros(1, float), of_before)
 
     def linearise(self, position: wp.array, viscous: bool) -> None:
         self._position, self._viscous = position, viscous
@@ -186,9 +186,6 @@ class LinearisedCloth:
         self._add_product(direction, result, pulls=True)
 
     def recall(self, start: wp.array, continued: wp.array, result: wp.array) -> None:
-        self._recall(start, result)
-
-    def _recall(self, start: wp.array, result: wp.array) -> None:
         hinges = self._hinges
         launch(membrane.recall, len(self._shells.panels), [self._shells.panels, start, self._of_weave, result])
         hinges.hinges.remember(start)

@@ -24,7 +24,7 @@ class Noted:
     """One load after one frame, for each world, and what passes its cotangent on."""
 
     value: Floats
-    pull_back: Callable[[Floats], None]
+    pull_back: Callable[[int, Floats], None]  # it takes the frame too
 
 
 class KeptLoads:
@@ -56,8 +56,7 @@ class KeptLoads:
         """Before that frame is reversed."""
         for array, then in zip(self._reverse.moment, self._moments[frame], strict=True):
             wp.copy(array, then)
-        self._reverse.frame = frame
-        self._noted[load][frame].pull_back(cotangents)
+        self._noted[load][frame].pull_back(frame, cotangents)
 
     def _note(self, load: Load) -> Noted:
         what, name = load
